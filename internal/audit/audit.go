@@ -1,0 +1,50 @@
+// Package audit defines the record, the event and their identity.
+//
+// Fingerprints and ids are a stored format: docs/identity.md specifies them,
+// and they must never change.
+package audit
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"time"
+)
+
+// Fingerprint identifies what a record says. Identical actions share one.
+type Fingerprint [sha256.Size]byte
+
+// ID identifies one event, on any machine.
+type ID [16]byte
+
+// ID returns the id of the nth event with this fingerprint, counting from 1.
+func (f Fingerprint) ID(occurrence uint64) ID {
+	var input [len(f) + 8]byte
+	copy(input[:], f[:])
+	binary.BigEndian.PutUint64(input[len(f):], occurrence)
+	sum := sha256.Sum256(input[:])
+	return ID(sum[:len(ID{})])
+}
+
+// String returns the id as 32 hex digits.
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// Record is one element of a page.
+type Record struct {
+	// JSON is the record as it came, on one line.
+	JSON        []byte
+	Fingerprint Fingerprint
+	// Time is actionTime in UTC, or zero where that is unreadable.
+	Time time.Time
+}
+
+// Event is one occurrence of a record, as sinks receive it.
+type Event struct {
+	ID ID
+	// Tenant is the tenant's name, which needs no escaping in any format or path.
+	Tenant string
+	// Time is actionTime in UTC, or the time of collection where that is unreadable.
+	Time time.Time
+	// Record is JSON on one line. It is usually an object, and may hold broken Unicode.
+	Record []byte
+}

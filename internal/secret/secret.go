@@ -1,0 +1,46 @@
+// Package secret keeps credentials out of logs and errors.
+package secret
+
+import (
+	"encoding/json"
+	"net/url"
+	"strings"
+	"unicode"
+)
+
+const mask = "[redacted]"
+
+// Text is a credential. It prints as a mask; convert it to string to use it.
+type Text string
+
+func (Text) String() string { return mask }
+
+// GoString masks %#v.
+func (Text) GoString() string { return mask }
+
+// MarshalText masks JSON and structured logs.
+func (Text) MarshalText() ([]byte, error) { return []byte(mask), nil }
+
+// Quotable makes a server's words fit for a message: one short line, without
+// any of the secrets, which servers do echo.
+func Quotable(text string, secrets ...Text) string {
+	const longest = 400
+	for _, secret := range secrets {
+		for _, spelling := range spellings(string(secret)) {
+			text = strings.ReplaceAll(text, spelling, mask)
+		}
+	}
+	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
+	if len(text) > longest {
+		text = text[:longest] + "…"
+	}
+	return strings.ToValidUTF8(text, "")
+}
+
+func spellings(secret string) []string {
+	if secret == "" {
+		return nil
+	}
+	quoted, _ := json.Marshal(secret)
+	return []string{secret, url.QueryEscape(secret), url.PathEscape(secret), string(quoted[1 : len(quoted)-1])}
+}

@@ -1,0 +1,103 @@
+// Package setting reads typed values from a YAML file. It collects every
+// mistake with its line, so that one run shows the user all of them.
+package setting
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// File is a config file that is being read.
+type File struct {
+	name     string
+	dir      string
+	blocks   []*Block
+	problems []problem
+}
+
+type problem struct {
+	line int
+	text string
+}
+
+// Error lists what is wrong with a config file, a line for each mistake.
+type Error struct{ Problems []string }
+
+func (e *Error) Error() string { return strings.Join(e.Problems, "\n") }
+
+// Read parses the file and returns its top-level block. Errors are *Error.
+func Read(name string) (*Block, error) {
+	text, err := ReadText(name)
+	if err != nil {
+		return nil, &Error{[]string{fmt.Sprintf("cannot read the config: %v; name it with --config FILE", err)}}
+	}
+	return Parse(name, text)
+}
+
+// Parse is Read for text at hand. Relative paths start at the folder of name.
+func Parse(name, text string) (*Block, error) {
+	dir, err := filepath.Abs(filepath.Dir(name))
+	if err != nil {
+		return nil, &Error{[]string{fmt.Sprintf("%s: %v", name, err)}}
+	}
+	file := &File{name: name, dir: dir}
+	root := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	for {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, &Error{[]string{name + ": " + explainSyntax(err)}}
+		}
+		switch content := document.Content[0]; {
+		case isNull(content):
+		case content.Kind != yaml.MappingNode:
+			file.report(content.Line, "the file must hold keys and values, such as `tenants:` and `sinks:`")
+		case len(root.Content) > 0:
+			file.report(content.Line, "a second YAML document begins here; remove the `---` before it")
+		default:
+			root = content
+		}
+	}
+	if err := file.err(); err != nil {
+		return nil, err
+	}
+	return file.block("", root), nil
+}
+
+// A secret that begins with * would be quoted back as an anchor's name.
+var anchorName = regexp.MustCompile(`anchor '.*'`)
+
+func explainSyntax(err error) string {
+	text := anchorName.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "anchor")
+	return text + "; indent with spaces, and put quotes around a value that begins with * @ % or holds `: `, and around ${NAME} inside { } or [ ]"
+}
+
+func (f *File) report(line int, text string) {
+	f.problems = append(f.problems, problem{line, text})
+}
+
+func (f *File) err() error {
+	if len(f.problems) == 0 {
+		return nil
+	}
+	const mostShown = 20
+	slices.SortStableFunc(f.problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
+	var lines []string
+	for _, p := range f.problems[:min(len(f.problems), mostShown)] {
+		lines = append(lines, fmt.Sprintf("%s: line %d: %s", f.name, p.line, p.text))
+	}
+	if hidden := len(f.problems) - mostShown; hidden > 0 {
+		lines = append(lines, fmt.Sprintf("%s: and %d more", f.name, hidden))
+	}
+	return &Error{lines}
+}

@@ -1,0 +1,36 @@
+package setting
+
+import (
+	"strings"
+
+	"auditshipper/internal/secret"
+)
+
+// HasSecret reports whether the key or key_file has a value.
+func (b *Block) HasSecret(key string) bool {
+	inline, inFile := b.Has(key), b.Has(key+"_file")
+	return inline || inFile
+}
+
+// Secret returns the key's value, or the text of the file that key_file names,
+// without line ends after it. It is empty where neither is set.
+func (b *Block) Secret(key string) secret.Text {
+	if !b.HasSecret(key) {
+		return ""
+	}
+	text := b.String(key, "")
+	if fileKey := key + "_file"; b.Has(fileKey) {
+		if b.Has(key) {
+			b.Fail(fileKey, "%s is set too; keep one of the two", key)
+		}
+		key = fileKey
+		var err error
+		if text, err = DecodeText(b.FileBytes(fileKey)); err != nil {
+			b.Fail(fileKey, "%v", err)
+		}
+	}
+	if text = strings.TrimRight(text, "\r\n"); text == "" {
+		b.Fail(key, "the secret is empty; fill it in or remove the key")
+	}
+	return secret.Text(text)
+}

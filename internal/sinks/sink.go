@@ -1,0 +1,110 @@
+// Package sinks defines what a destination must do, and holds the one loop
+// that delivers to all of them. A sink writes and says what went wrong; retry,
+// backoff, batching and dead letters belong to the loop.
+package sinks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/setting"
+)
+
+// Sink is one destination. One goroutine at a time calls its methods.
+type Sink interface {
+	// Write returns nil once every event is as safe as the destination can make
+	// it; the cursor then moves and the events are gone from the spool.
+	//
+	// ErrTooLarge and *Partial have their own meanings. Any other error is a
+	// failure of the whole sink, and the same batch comes again, also after a
+	// restart. Write returns soon after ctx ends, and keeps no part of the batch.
+	Write(ctx context.Context, batch Batch) error
+	Close() error
+}
+
+// Batch is one or more events in the order of collection.
+type Batch struct {
+	Events  []audit.Event
+	Journal Journal
+}
+
+// Journal lets a sink note what it is about to write, so that after a failure
+// or a crash it can tell how far it got. It serves sinks that are not Limited
+// and return neither ErrTooLarge nor *Partial.
+type Journal interface {
+	// Note returns what was last saved for this very batch, or nil.
+	Note() []byte
+	// Save stores the note durably. From then on the batch comes again with
+	// exactly the same events until a Write of it returns nil.
+	Save(note []byte) error
+}
+
+// Limited is a Sink that wants smaller batches than the default.
+type Limited interface {
+	// Limit gives the most events, and bytes of records, for one Write. A single
+	// larger event still comes, alone.
+	Limit() (events, bytes int)
+}
+
+// ErrTooLarge says that the batch was refused for its size. It comes again in
+// halves, and an event that is too large alone becomes a dead letter.
+var ErrTooLarge = errors.New("too large for the sink")
+
+// Partial reports a batch whose events fared differently. Those that it does
+// not name were delivered.
+type Partial struct {
+	// Rejected events will never be accepted, and become dead letters.
+	Rejected []Rejection
+	// Unsent holds the indexes of events to send again, and Cause says why.
+	Unsent []int
+	Cause  error
+}
+
+// Rejection names an event by its index in the batch.
+type Rejection struct {
+	Index  int
+	Reason string
+}
+
+func (p *Partial) Error() string {
+	if p.Cause != nil {
+		return p.Cause.Error()
+	}
+	return fmt.Sprintf("%d events were rejected and %d not sent", len(p.Rejected), len(p.Unsent))
+}
+
+func (p *Partial) Unwrap() error { return p.Cause }
+
+// Throttled is a failure for which the destination named a pause.
+type Throttled struct {
+	Pause time.Duration
+	Cause error
+}
+
+func (t *Throttled) Error() string { return t.Cause.Error() }
+func (t *Throttled) Unwrap() error { return t.Cause }
+
+// Configure reads a sink's own keys, and reports what is wrong to the block.
+// Its result is used only if nothing is.
+type Configure func(block *setting.Block) Target
+
+// Target is a sink as configured.
+type Target struct {
+	// Open makes the sink without reaching its destination, which may be down.
+	Open func(Env) (Sink, error)
+	// Claim names what only one sink may write to, such as a path, or is empty.
+	Claim string
+}
+
+// Stdout is the Claim of a sink that writes to standard output.
+const Stdout = "standard output"
+
+// Env is what the program gives a sink.
+type Env struct {
+	Log *zap.Logger
+}
