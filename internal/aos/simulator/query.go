@@ -1,0 +1,179 @@
+package simulator
+
+import (
+	"cmp"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	maxSpan = 7 * 24 * time.Hour
+	// keptQueries bounds the memory of a long run. Older skipTokens are refused.
+	keptQueries = 1 << 16
+)
+
+// query is a request for a first page, remembered for the pages that follow.
+type query struct {
+	id                  uint64
+	clientID            string
+	opened              time.Time
+	parameters          url.Values
+	start, end          time.Time
+	products, locations []string
+
+	mu       sync.Mutex
+	selected bool
+	held     int // how many records the store held at the time
+	matches  timeline
+}
+
+func parseQuery(parameters url.Values) (*query, error) {
+	start, startErr := time.Parse(time.RFC3339, parameters.Get("startTime"))
+	end, endErr := time.Parse(time.RFC3339, parameters.Get("endTime"))
+	switch {
+	case startErr != nil || endErr != nil:
+		return nil, errors.New("startTime and endTime are required, in ISO 8601")
+	case end.Before(start):
+		return nil, errors.New("endTime lies before startTime")
+	case end.Sub(start) > maxSpan:
+		return nil, errors.New("startTime and endTime may be at most 7 days apart")
+	}
+	return &query{
+		opened:     time.Now(),
+		parameters: parameters,
+		start:      start,
+		end:        end,
+		products:   filterValues(parameters["productTypes"]),
+		locations:  filterValues(parameters["geoLocations"]),
+	}, nil
+}
+
+// filterValues accepts both repeated parameters and lists with commas.
+func filterValues(parameters []string) []string {
+	return strings.FieldsFunc(strings.Join(parameters, ","), func(r rune) bool { return r == ',' })
+}
+
+// page returns the records from an offset on, and whether more follow.
+func (q *query) page(all timeline, b *Behaviour, offset int) (timeline, bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if !q.selected || b.OffsetPaging && q.held != len(all) {
+		q.selected, q.held, q.matches = true, len(all), q.selectFrom(all, b)
+	}
+	total := len(q.matches)
+	from := min(offset, total)
+	to := min(from+cmp.Or(b.PageSize, DefaultPageSize), total)
+	if b.Order != NewestFirst {
+		return q.matches[from:to], to < total
+	}
+	page := slices.Clone(q.matches[total-to : total-from])
+	slices.Reverse(page)
+	return page, to < total
+}
+
+func (q *query) selectFrom(all timeline, b *Behaviour) timeline {
+	matches := all.between(q.start, q.end, b.Bounds)
+	if b.AppearAfter > 0 {
+		matches = matches[:matches.firstAfter(b.now().Add(-b.AppearAfter))]
+	}
+	if b.Reach > 0 {
+		matches = matches[matches.firstFrom(b.now().Add(-b.Reach)):]
+	}
+	if len(q.products)+len(q.locations) > 0 {
+		matches = slices.DeleteFunc(slices.Clone(matches), func(r *storedRecord) bool {
+			return !b.passes(q.products, r.Product) || !b.passes(q.locations, r.GeoLocation)
+		})
+	}
+	if b.Order == Unordered {
+		// A rank that depends on the record alone keeps the order between pages.
+		rank := func(r *storedRecord) uint64 { return rand.NewPCG(r.serial, b.Seed^q.id).Uint64() }
+		matches = slices.Clone(matches)
+		slices.SortFunc(matches, func(x, y *storedRecord) int { return cmp.Compare(rank(x), rank(y)) })
+	}
+	return matches
+}
+
+func (b *Behaviour) passes(filter []string, value string) bool {
+	if len(filter) == 0 {
+		return true
+	}
+	if b.FirstFilterValueOnly {
+		filter = filter[:1]
+	}
+	return slices.Contains(filter, value)
+}
+
+// now is the server's clock.
+func (b *Behaviour) now() time.Time { return time.Now().Add(b.ClockSkew) }
+
+// position is a page of a query: what a skipToken stands for.
+type position struct {
+	query  *query
+	page   int // from 1
+	offset int
+}
+
+// skipToken holds characters that are damaged by escaping them twice or not at all.
+func (p position) skipToken() string {
+	return "+/" + base64.StdEncoding.EncodeToString(fmt.Appendf(nil, "%d %d %d", p.query.id, p.page, p.offset))
+}
+
+type queryTable struct {
+	mu     sync.Mutex
+	lastID uint64
+	open   map[uint64]*query
+}
+
+// ExpireSkipTokens makes the server refuse every skipToken given out so far.
+func (s *Server) ExpireSkipTokens() {
+	s.queries.mu.Lock()
+	defer s.queries.mu.Unlock()
+	clear(s.queries.open)
+}
+
+// locate finds the page that a request asks for, and opens a query if it is a first one.
+func (t *queryTable) locate(clientID string, parameters url.Values, b *Behaviour) (position, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if parameters.Has("skipToken") {
+		return t.resume(clientID, parameters.Get("skipToken"), b)
+	}
+	q, err := parseQuery(parameters)
+	if err != nil {
+		return position{}, err
+	}
+	if t.open == nil {
+		t.open = map[uint64]*query{}
+	}
+	t.lastID++
+	q.id, q.clientID = t.lastID, clientID
+	t.open[q.id] = q
+	delete(t.open, q.id-keptQueries)
+	return position{query: q, page: 1}, nil
+}
+
+func (t *queryTable) resume(clientID, skipToken string, b *Behaviour) (position, error) {
+	refused := errors.New("the skipToken is invalid or has expired")
+	text, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(skipToken, "+/"))
+	if err != nil {
+		return position{}, refused
+	}
+	var id uint64
+	var p position
+	if _, err := fmt.Sscanf(string(text), "%d %d %d", &id, &p.page, &p.offset); err != nil || p.offset < 0 {
+		return position{}, refused
+	}
+	p.query = t.open[id]
+	if p.query == nil || p.query.clientID != clientID ||
+		b.SkipTokenLifetime > 0 && time.Since(p.query.opened) > b.SkipTokenLifetime {
+		return position{}, refused
+	}
+	return p, nil
+}
