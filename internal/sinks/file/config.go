@@ -1,0 +1,56 @@
+// Package file is the sink that appends a line for each event to local files.
+// docs/file-sink.md explains how it keeps each line once through crashes.
+package file
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/durable"
+	"auditshipper/internal/format"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks"
+)
+
+const stdoutPath = "/dev/stdout"
+
+// Configure reads the keys path and format.
+func Configure(block *setting.Block) sinks.Target {
+	text := block.Required("path", `a file such as audit.jsonl, or "-" for standard output`)
+	line := format.Named(block.Choice("format", format.Default, format.Names()...))
+	if text == "-" {
+		text = stdoutPath
+	}
+	path, err := parsePattern(block.Dir(), text)
+	if err != nil {
+		block.Fail("path", "%v", err)
+	} else if namesFolder(text, path) {
+		block.Fail("path", "%q is a folder; add a file's name, such as %q", text, filepath.Join(text, "audit.jsonl"))
+	}
+	claim := filepath.Clean(text)
+	switch {
+	case claim == stdoutPath:
+		claim = sinks.Stdout
+	case !filepath.IsAbs(claim):
+		claim = filepath.Join(block.Dir(), claim)
+	}
+	return sinks.Target{
+		Claim: claim,
+		Open: func(env sinks.Env) (sinks.Sink, error) {
+			return newSink(durable.OS{}, path, line, env.Log), nil
+		},
+	}
+}
+
+func namesFolder(text string, path pattern) bool {
+	if last := text[strings.LastIndexByte(text, '/')+1:]; last == "" || last == "." || last == ".." {
+		return true
+	}
+	if path.varies() {
+		return false
+	}
+	info, err := os.Stat(path.expand(audit.Event{}))
+	return err == nil && info.IsDir()
+}
