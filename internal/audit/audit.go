@@ -48,3 +48,23 @@ type Event struct {
 	// Record is JSON on one line. It is usually an object, and may hold broken Unicode.
 	Record []byte
 }
+
+// Event returns the record's nth occurrence, counting from 1.
+func (r *Record) Event(tenant string, occurrence uint32, collected time.Time) Event {
+	event := Event{ID: r.Fingerprint.ID(uint64(occurrence)), Tenant: tenant, Time: r.Time, Record: r.JSON}
+	if event.Time.IsZero() {
+		event.Time = collected.UTC().Truncate(time.Second)
+	}
+	return event
+}
+
+// Fitting returns how many of the leading events fit both limits, but at least one.
+func Fitting(events []Event, mostEvents, mostBytes int) int {
+	size := 0
+	for i := range events {
+		if size += len(events[i].Record); i > 0 && (i >= mostEvents || size > mostBytes) {
+			return i
+		}
+	}
+	return len(events)
+}

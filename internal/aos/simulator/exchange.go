@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -26,6 +27,8 @@ type exchange struct {
 type reply struct {
 	status int // 0 drops the connection
 	body   []byte
+	// padding is how many spaces follow the body. They are never all in memory.
+	padding int
 	// withheld is how many bytes of the body are announced but never sent.
 	withheld int
 	// stall keeps the connection open and silent until the client leaves.
@@ -61,10 +64,7 @@ func (x *exchange) complete() {
 		x.server.log.end(x.number, r.status)
 	}
 	if r.status != 0 {
-		x.writer.Header().Set("Content-Length", strconv.Itoa(len(r.body)))
-		x.writer.WriteHeader(r.status)
-		_, _ = x.writer.Write(r.body[:len(r.body)-r.withheld])
-		_ = http.NewResponseController(x.writer).Flush()
+		x.send(r)
 	}
 	if r.stall {
 		<-x.incoming.Context().Done()
@@ -73,6 +73,20 @@ func (x *exchange) complete() {
 	if r.status == 0 || r.withheld > 0 {
 		panic(http.ErrAbortHandler) // net/http's way to drop a connection
 	}
+}
+
+// send ignores errors: a client may leave whenever it likes.
+func (x *exchange) send(r reply) {
+	if r.padding == 0 {
+		x.writer.Header().Set("Content-Length", strconv.Itoa(len(r.body)))
+	}
+	x.writer.WriteHeader(r.status)
+	_, err := x.writer.Write(r.body[:len(r.body)-r.withheld])
+	spaces := bytes.Repeat([]byte{' '}, min(r.padding, 1<<16))
+	for left := r.padding; left > 0 && err == nil; left -= len(spaces) {
+		_, err = x.writer.Write(spaces[:min(left, len(spaces))])
+	}
+	_ = http.NewResponseController(x.writer).Flush()
 }
 
 func (x *exchange) decide() reply {

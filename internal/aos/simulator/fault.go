@@ -94,6 +94,16 @@ func Truncated() Fault {
 	}
 }
 
+// Oversized sends the proper body and then that many spaces, without announcing
+// a length. Only its size is wrong with it.
+func Oversized(spaces int) Fault {
+	return func(x *exchange) reply {
+		r := x.answer()
+		r.padding = spaces
+		return r
+	}
+}
+
 // RepeatedLink sends the proper records with a link to the same page.
 func RepeatedLink() Fault {
 	return pageFault(func(x *exchange) reply {

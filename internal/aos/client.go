@@ -1,0 +1,107 @@
+// Package aos speaks to the audit API of AvePoint Online Services: regions,
+// tokens, pages and retries.
+//
+// A token goes only to the configured origin, and no error holds a secret.
+package aos
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/oauth2"
+	"golang.org/x/sync/semaphore"
+
+	"auditshipper/internal/secret"
+	"auditshipper/internal/transport"
+)
+
+// Config is what it takes to reach one tenant.
+type Config struct {
+	// TenantID goes into each record's fingerprint.
+	TenantID  string
+	Endpoints Endpoints
+	ClientID  string
+	// ClientSecret is used where Certificate is nil.
+	ClientSecret secret.Text
+	Certificate  *Certificate
+	Route        transport.Route
+	// Timeout is for each request, with its body.
+	Timeout time.Duration
+	// Concurrency is how many requests may run at once.
+	Concurrency int
+}
+
+// Pool is what the clients of one process share: connections, and a cap on
+// requests. Requests wait their turn in order, and no tenant queues more than
+// its own concurrency, so the cap is shared fairly.
+type Pool struct {
+	slots *semaphore.Weighted
+	mu    sync.Mutex
+	http  map[transport.Route]*http.Client
+}
+
+// NewPool returns a pool that runs at most maxRequests at once.
+func NewPool(maxRequests int) *Pool {
+	return &Pool{slots: semaphore.NewWeighted(int64(maxRequests)), http: map[transport.Route]*http.Client{}}
+}
+
+// Close drops the idle connections.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, client := range p.http {
+		client.CloseIdleConnections()
+	}
+}
+
+// Client reads one tenant's records. It is safe for concurrent use.
+type Client struct {
+	config Config
+	log    *zap.Logger
+	http   *http.Client
+	// slots are the tenant's own and then the pool's.
+	slots [2]*semaphore.Weighted
+
+	tokenLock *semaphore.Weighted
+	token     *oauth2.Token
+
+	pauseLock   sync.Mutex
+	pausedUntil time.Time
+}
+
+// NewClient makes no request.
+func (p *Pool) NewClient(config Config, log *zap.Logger) *Client {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.http[config.Route] == nil {
+		p.http[config.Route] = config.Route.NewClient()
+	}
+	return &Client{
+		config:    config,
+		log:       log,
+		http:      p.http[config.Route],
+		slots:     [...]*semaphore.Weighted{semaphore.NewWeighted(int64(config.Concurrency)), p.slots},
+		tokenLock: semaphore.NewWeighted(1),
+	}
+}
+
+// beginRequest waits for a turn, and only then starts the request's time.
+func (c *Client) beginRequest(ctx context.Context) (context.Context, func(), error) {
+	own, shared := c.slots[0], c.slots[1]
+	if err := own.Acquire(ctx, 1); err != nil {
+		return nil, nil, err
+	}
+	if err := shared.Acquire(ctx, 1); err != nil {
+		own.Release(1)
+		return nil, nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
+	return ctx, func() {
+		cancel()
+		shared.Release(1)
+		own.Release(1)
+	}, nil
+}

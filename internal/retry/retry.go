@@ -1,0 +1,75 @@
+// Package retry decides how long to pause after a failure, and when to stop trying.
+package retry
+
+import (
+	"context"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+)
+
+// Forever is a patience that never runs out.
+const Forever = time.Duration(math.MaxInt64)
+
+// NewBackoff returns pauses that grow, with jitter, from 200 ms to 30 s.
+func NewBackoff() *backoff.ExponentialBackOff {
+	pauses := backoff.NewExponentialBackOff()
+	pauses.InitialInterval, pauses.Multiplier, pauses.MaxInterval = 200*time.Millisecond, 2, 30*time.Second
+	pauses.Reset()
+	return pauses
+}
+
+// Sleep waits for the duration, or fails when ctx ends.
+func Sleep(ctx context.Context, duration time.Duration) error {
+	if duration > 0 {
+		timer := time.NewTimer(duration)
+		defer timer.Stop()
+		select {
+		case <-timer.C:
+		case <-ctx.Done():
+		}
+	}
+	return context.Cause(ctx)
+}
+
+// Patience measures how long something has kept failing against a limit. It is
+// safe for concurrent use.
+type Patience struct {
+	limit time.Duration
+	mu    sync.Mutex
+	since time.Time
+}
+
+// NewPatience returns a patience that lasts for the limit.
+func NewPatience(limit time.Duration) *Patience { return &Patience{limit: limit} }
+
+// Limit is how long the failures may last.
+func (p *Patience) Limit() time.Duration { return p.limit }
+
+// Failed starts the clock unless it is running.
+func (p *Patience) Failed() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.since.IsZero() {
+		p.since = time.Now()
+	}
+}
+
+// Succeeded stops and resets the clock.
+func (p *Patience) Succeeded() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.since = time.Time{}
+}
+
+// Left returns how much longer the failures may last.
+func (p *Patience) Left() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.since.IsZero() {
+		return p.limit
+	}
+	return max(p.limit-time.Since(p.since), 0)
+}

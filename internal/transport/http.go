@@ -1,0 +1,88 @@
+package transport
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
+)
+
+// Route is how HTTP requests reach their server. Equal routes can share a client.
+type Route struct {
+	TLS   TLS
+	proxy secret.Text
+}
+
+// ReadRoute reads the keys `tls` and `proxy_url`.
+func ReadRoute(block *setting.Block) Route {
+	route := Route{TLS: ReadTLS(block)}
+	if proxy := block.URL("proxy_url", "http", "https", "socks5"); proxy != nil {
+		route.proxy = secret.Text(proxy.String())
+	}
+	return route
+}
+
+// NewClient returns a client that follows no redirect, so that no credential
+// goes anywhere but where the config says. Requests bring their own deadline.
+func (r Route) NewClient() *http.Client {
+	proxy := http.ProxyFromEnvironment
+	if fixed, err := url.Parse(string(r.proxy)); err == nil && r.proxy != "" {
+		proxy = http.ProxyURL(fixed)
+	}
+	return &http.Client{
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			Proxy:               proxy,
+			DialContext:         (&net.Dialer{Timeout: 30 * time.Second}).DialContext,
+			TLSClientConfig:     r.TLS.Config(),
+			TLSHandshakeTimeout: 30 * time.Second,
+			MaxIdleConnsPerHost: 64,
+			IdleConnTimeout:     90 * time.Second,
+		},
+	}
+}
+
+// IsLoopback reports whether the URL's host is this machine.
+func IsLoopback(u *url.URL) bool {
+	address, err := netip.ParseAddr(u.Hostname())
+	return strings.EqualFold(u.Hostname(), "localhost") || err == nil && address.IsLoopback()
+}
+
+// RetryAfter returns the pause that a reply asks for, up to an hour, or 0.
+func RetryAfter(header http.Header) time.Duration {
+	value := strings.TrimSpace(header.Get("Retry-After"))
+	seconds, err := strconv.ParseFloat(value, 64)
+	if err != nil {
+		until, err := http.ParseTime(value)
+		if err != nil {
+			return 0
+		}
+		seconds = until.Sub(ServerTime(header)).Seconds()
+	}
+	if seconds > 0 {
+		return time.Duration(min(seconds, time.Hour.Seconds()) * float64(time.Second))
+	}
+	return 0
+}
+
+// ServerTime returns the reply's Date, or the local time where it has none.
+func ServerTime(header http.Header) time.Time {
+	if date, err := http.ParseTime(header.Get("Date")); err == nil {
+		return date.UTC()
+	}
+	return time.Now().UTC()
+}
+
+func withoutURL(err error) error {
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		return request.Err
+	}
+	return err
+}
