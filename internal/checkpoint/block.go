@@ -1,0 +1,123 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/zstd"
+
+	"auditshipper/internal/audit"
+)
+
+// block is a run of events in the spool, for the sinks that it names.
+type block struct {
+	events int
+	// size is the length of the events before compression.
+	size       int
+	sinks      []string
+	compressed []byte
+}
+
+// The options are constant, so neither constructor can fail. Values have their
+// own checksum.
+var (
+	compressor, _   = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false))
+	decompressor, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(2))
+	scratchBuffers  = sync.Pool{New: func() any { return new([]byte) }}
+)
+
+func encodeBlock(events []audit.Event, sinks []string) []byte {
+	buffer := scratchBuffers.Get().(*[]byte)
+	defer scratchBuffers.Put(buffer)
+	plain := (*buffer)[:0]
+	for i := range events {
+		plain = appendEvent(plain, &events[i])
+	}
+	value := binary.AppendUvarint(plain[len(plain):], uint64(len(events)))
+	value = binary.AppendUvarint(value, uint64(len(plain)))
+	value = appendText(value, strings.Join(sinks, ","))
+	value = compressor.EncodeAll(plain, value)
+	*buffer = plain
+	return append(make([]byte, 0, len(value)+crc32.Size), value...)
+}
+
+func decodeBlock(value []byte) (block, error) {
+	r := reader{rest: value}
+	b := block{events: int(r.number()), size: int(r.number()), sinks: strings.Split(string(r.text()), ",")}
+	b.compressed = r.rest
+	return b, r.err
+}
+
+// unpack appends the block's events to dst, and their text to buffer.
+func (b block) unpack(dst []audit.Event, buffer []byte) ([]audit.Event, []byte, error) {
+	start := len(buffer)
+	buffer, err := decompressor.DecodeAll(b.compressed, buffer)
+	if err != nil {
+		return nil, nil, damage("a block of the spool: " + err.Error())
+	}
+	r := reader{rest: buffer[start:]}
+	for range b.events {
+		dst = append(dst, r.event())
+	}
+	return dst, buffer, r.err
+}
+
+func appendEvent(dst []byte, event *audit.Event) []byte {
+	dst = appendTime(append(dst, event.ID[:]...), event.Time)
+	return appendText(appendText(dst, event.Tenant), event.Record)
+}
+
+func appendTime(dst []byte, t time.Time) []byte {
+	return binary.AppendUvarint(binary.AppendUvarint(dst, secondOf(t)), uint64(t.Nanosecond()))
+}
+
+func appendText[T string | []byte](dst []byte, text T) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
+}
+
+// reader takes values off the front of rest, and remembers running short.
+type reader struct {
+	rest []byte
+	err  error
+	// tenant spares an allocation for each event.
+	tenant string
+}
+
+func (r *reader) take(size uint64) []byte {
+	if size > uint64(len(r.rest)) {
+		r.err, r.rest = damage("a value is shorter than it says"), nil
+		return nil
+	}
+	taken := r.rest[:size:size]
+	r.rest = r.rest[size:]
+	return taken
+}
+
+func (r *reader) number() uint64 {
+	n, size := binary.Uvarint(r.rest)
+	if size <= 0 {
+		size = len(r.rest) + 1
+	}
+	r.take(uint64(size))
+	return n
+}
+
+func (r *reader) text() []byte { return r.take(r.number()) }
+
+func (r *reader) time() time.Time {
+	return time.Unix(int64(r.number())+time.Time{}.Unix(), int64(r.number())).UTC()
+}
+
+func (r *reader) event() audit.Event {
+	var event audit.Event
+	copy(event.ID[:], r.take(uint64(len(event.ID))))
+	event.Time = r.time()
+	if tenant := r.text(); string(tenant) != r.tenant {
+		r.tenant = string(tenant)
+	}
+	event.Tenant, event.Record = r.tenant, r.text()
+	return event
+}

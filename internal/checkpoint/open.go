@@ -1,0 +1,113 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+	"go.uber.org/zap"
+
+	"auditshipper/internal/durable"
+)
+
+const (
+	// FileName is the state's name within its folder.
+	FileName = "state.db"
+	// FormatVersion is the format that this program writes.
+	FormatVersion = 1
+
+	metaBucket = "meta"
+	formatKey  = "format"
+)
+
+// The ways in which Open refuses a state. Each leaves it untouched.
+var (
+	ErrLocked  = errors.New("in use by another process")
+	ErrDamaged = errors.New("damaged")
+	ErrNewer   = errors.New("from a newer auditshipper")
+)
+
+// Open checks and opens the state in dir, or creates it where there is none.
+func Open(dir string, log *zap.Logger) (*Store, error) {
+	s := &Store{
+		path:    filepath.Join(dir, FileName),
+		log:     log,
+		queue:   make(chan *Pending, maxGroup),
+		stopped: make(chan struct{}),
+	}
+	if err := s.open(dir); err != nil {
+		if s.lock != nil {
+			_ = s.lock.Close()
+		}
+		return nil, s.explainOpen(err)
+	}
+	s.announceChange()
+	go s.write()
+	err := s.update(func(t *txn) error {
+		spool, err := t.spoolTotals()
+		s.spoolBytes.Store(spool.Bytes)
+		return errors.Join(err, t.table(scratchTable).deletePrefix(nil))
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) open(dir string) (err error) {
+	if err := durable.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if s.lock, err = os.Open(dir); err != nil {
+		return err
+	}
+	if err := syscall.Flock(int(s.lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		return err
+	}
+	if _, err = os.Lstat(s.path); errors.Is(err, fs.ErrNotExist) {
+		// Built aside, so that an empty or half-made file is always damage.
+		s.db, err = s.replaceFile(initialize)
+		return err
+	}
+	if err := s.guard(s.verify); err != nil {
+		return err
+	}
+	_ = os.Remove(s.sparePath()) // What a crash during compaction left, if anything.
+	s.db, err = bolt.Open(s.path, 0o600, boltOptions())
+	return err
+}
+
+func (s *Store) explainOpen(err error) error {
+	switch {
+	case errors.Is(err, syscall.EWOULDBLOCK), errors.Is(err, bolterrors.ErrTimeout):
+		return fmt.Errorf("the state %s is locked: it is %w. Stop that auditshipper or let it finish, or set another state_dir", s.path, ErrLocked)
+	case errors.Is(err, ErrDamaged), errors.Is(err, ErrNewer):
+		return err
+	}
+	return fmt.Errorf("cannot open the state %s: %w; state_dir must be a folder that this user can write, on a disk with room", s.path, err)
+}
+
+// boltOptions sets a time-out, since bbolt would wait for a lock for ever.
+func boltOptions() *bolt.Options { return &bolt.Options{Timeout: 100 * time.Millisecond} }
+
+func initialize(db *bolt.DB) error {
+	return db.Update(func(tx *bolt.Tx) error {
+		for _, name := range tableNames {
+			if _, err := tx.CreateBucket([]byte(name)); err != nil {
+				return err
+			}
+		}
+		meta, err := tx.CreateBucket([]byte(metaBucket))
+		if err != nil {
+			return err
+		}
+		return meta.Put([]byte(formatKey), []byte(strconv.Itoa(FormatVersion)))
+	})
+}

@@ -1,0 +1,118 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"errors"
+	"slices"
+
+	"auditshipper/internal/audit"
+)
+
+// A block is the least that a cursor moves by, so it stays small.
+const (
+	blockEvents = 1000
+	blockBytes  = 1 << 20
+)
+
+type spoolTotals struct {
+	// Next is the number of the next block.
+	Next  uint64 `json:"next"`
+	Bytes int64  `json:"bytes"`
+}
+
+func (t *txn) spoolTotals() (spoolTotals, error) {
+	return getJSON[spoolTotals](t.table(totalsTable), spoolTable)
+}
+
+// SpoolBytes is the compressed size of all that waits for some sink.
+func (s *Store) SpoolBytes() int64 { return s.spoolBytes.Load() }
+
+func blockKey(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
+
+// spool queues the events for the sinks.
+func (t *txn) spool(events []audit.Event, sinks []string) error {
+	if len(events) == 0 {
+		return nil
+	}
+	if len(sinks) == 0 {
+		return errors.New("events with no sink would be lost")
+	}
+	totals, err := t.spoolTotals()
+	if err != nil {
+		return err
+	}
+	keys := make([]string, len(sinks))
+	for i, sink := range sinks {
+		keys[i] = sinkKey(sink)
+		cursor, err := t.cursor(sink)
+		if err != nil {
+			return err
+		}
+		if cursor.Backlog == 0 {
+			cursor.Next = totals.Next
+		}
+		cursor.Backlog += len(events)
+	}
+	for len(events) > 0 {
+		count := audit.Fitting(events, blockEvents, blockBytes)
+		value := encodeBlock(events[:count], keys)
+		if err := t.table(spoolTable).put(blockKey(totals.Next), value); err != nil {
+			return err
+		}
+		totals.Next++
+		totals.Bytes += int64(len(value))
+		events = events[count:]
+	}
+	return putJSON(t.table(totalsTable), spoolTable, totals)
+}
+
+// spooled is a block and where it lies.
+type spooled struct {
+	block
+	number     uint64
+	storedSize int
+}
+
+// scanSpool visits the sink's blocks from a number on, until visit returns false.
+func (t *txn) scanSpool(sink string, from uint64, visit func(spooled) (bool, error)) error {
+	return t.table(spoolTable).scan(nil, blockKey(from), func(key, value []byte) (bool, error) {
+		b, err := decodeBlock(value)
+		if err != nil || !slices.Contains(b.sinks, sinkKey(sink)) {
+			return true, err
+		}
+		return visit(spooled{b, binary.BigEndian.Uint64(key), len(value)})
+	})
+}
+
+// advance moves the sink's cursor over its blocks before end, and deletes
+// those that no other sink waits for.
+func (t *txn) advance(sink string, end uint64) error {
+	cursor, err := t.cursor(sink)
+	if err != nil {
+		return err
+	}
+	totals, err := t.spoolTotals()
+	if err != nil {
+		return err
+	}
+	err = t.scanSpool(sink, cursor.Next, func(b spooled) (bool, error) {
+		if b.number >= end {
+			return false, nil
+		}
+		cursor.Next, cursor.Backlog = b.number+1, cursor.Backlog-b.events
+		for _, other := range b.sinks {
+			if waiting, err := t.cursor(other); err != nil || waiting.Next <= b.number {
+				return cursor.Backlog > 0, err
+			}
+		}
+		totals.Bytes -= int64(b.storedSize)
+		return cursor.Backlog > 0, t.table(spoolTable).delete(blockKey(b.number))
+	})
+	if err != nil {
+		return err
+	}
+	if err := t.table(notesTable).delete([]byte(sinkKey(sink))); err != nil {
+		return err
+	}
+	return putJSON(t.table(totalsTable), spoolTable, totals)
+}

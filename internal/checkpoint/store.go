@@ -1,0 +1,178 @@
+// Package checkpoint keeps all that must survive a restart in one bbolt file:
+// each tenant's mark, the count of every fingerprint, the spool, each sink's
+// cursor, and dead letters. docs/state.md gives the format.
+//
+// A record's count and its place in the spool are written in one transaction,
+// so an event is either unknown or on its way to every sink. Every value has a
+// checksum, nothing returned points into the file, and no transaction is held
+// while a caller runs.
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	"go.uber.org/zap"
+)
+
+// Store is an open state. It is safe for concurrent use until Close.
+type Store struct {
+	path string
+	log  *zap.Logger
+	// lock is the folder, since compaction replaces the file.
+	lock *os.File
+
+	// swap is held for writing while db is being replaced.
+	swap sync.RWMutex
+	db   *bolt.DB
+
+	queue   chan *Pending
+	stopped chan struct{}
+
+	changed    atomic.Pointer[chan struct{}]
+	spoolBytes atomic.Int64
+	tallies    atomic.Uint64
+}
+
+// Pending is a write that has been queued.
+type Pending struct {
+	apply func(*txn) error
+	done  chan struct{}
+	err   error
+}
+
+// Finished reports whether Wait would return at once.
+func (p *Pending) Finished() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Wait returns nil once the write is on disk.
+func (p *Pending) Wait() error {
+	<-p.done
+	return p.err
+}
+
+// Close finishes the queued writes and releases the state.
+func (s *Store) Close() error {
+	close(s.queue)
+	<-s.stopped
+	return errors.Join(s.db.Close(), s.lock.Close())
+}
+
+// Changed returns a channel that the next commit closes. Take it before
+// looking at the state, or a change may be missed.
+func (s *Store) Changed() <-chan struct{} { return *s.changed.Load() }
+
+func (s *Store) announceChange() {
+	next := make(chan struct{})
+	if previous := s.changed.Swap(&next); previous != nil {
+		close(*previous)
+	}
+}
+
+func (s *Store) submit(apply func(*txn) error) *Pending {
+	pending := &Pending{apply: apply, done: make(chan struct{})}
+	s.queue <- pending
+	return pending
+}
+
+func (s *Store) update(apply func(*txn) error) error { return s.submit(apply).Wait() }
+
+// maxGroup bounds how many writes share a commit, and how many may wait for one.
+const maxGroup = 64
+
+// write is the only writer. Whatever queues up during one commit shares the
+// next, which is what makes syncing affordable.
+func (s *Store) write() {
+	defer close(s.stopped)
+	tidy := time.NewTicker(10 * time.Second)
+	defer tidy.Stop()
+	for {
+		select {
+		case <-tidy.C:
+			s.shrinkIfWasteful()
+		case first, open := <-s.queue:
+			if !open {
+				s.shrinkIfWasteful()
+				return
+			}
+			s.commitGroup(first)
+		}
+	}
+}
+
+func (s *Store) commitGroup(first *Pending) {
+	group := []*Pending{first}
+	err := s.guard(func() error {
+		tx, err := s.db.Begin(true)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }() // A no-op after Commit.
+		t := newTxn(tx)
+		for i := 0; i < len(group); i++ {
+			if err := group[i].apply(t); err != nil {
+				return err
+			}
+			if len(group) < maxGroup && len(s.queue) > 0 {
+				group = append(group, <-s.queue)
+			}
+		}
+		return s.commit(t)
+	})
+	for _, pending := range group {
+		pending.apply, pending.err = nil, err
+		close(pending.done)
+	}
+}
+
+func (s *Store) commit(t *txn) error {
+	if err := t.flushCursors(); err != nil || !t.dirty {
+		return err
+	}
+	spool, err := t.spoolTotals()
+	if err != nil {
+		return err
+	}
+	defer s.announceChange()
+	if err := t.tx.Commit(); err != nil {
+		return fmt.Errorf("cannot write the state %s: %w; nothing is lost, and work goes on once its disk has room and takes writes", s.path, err)
+	}
+	s.spoolBytes.Store(spool.Bytes)
+	return nil
+}
+
+func (s *Store) view(read func(*txn) error) error {
+	s.swap.RLock()
+	defer s.swap.RUnlock()
+	return s.guard(func() error {
+		return s.db.View(func(tx *bolt.Tx) error { return read(newTxn(tx)) })
+	})
+}
+
+// guard turns the ways in which damage shows, bbolt's panics and memory faults
+// among them, into one error.
+func (s *Store) guard(work func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = damage(fmt.Sprint(cause))
+		}
+		if detail, ok := errors.AsType[damage](err); ok {
+			err = fmt.Errorf("the state %s is %w (%s). Restore it from a backup, or move it away to collect again from `start`, which repeats records in sinks that cannot drop duplicates",
+				s.path, ErrDamaged, string(detail))
+		}
+	}()
+	return work()
+}
