@@ -1,0 +1,50 @@
+package poller
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/dustin/go-humanize"
+	"go.uber.org/zap"
+
+	"auditshipper/internal/checkpoint"
+)
+
+// Gate pauses every tenant's collecting while the spool is full. Pages that are
+// already on their way still go in, so the spool can pass its limit by those.
+type Gate struct {
+	store  *checkpoint.Store
+	limit  int64
+	log    *zap.Logger
+	paused atomic.Bool
+}
+
+// NewGate returns a gate that closes at limit bytes.
+func NewGate(store *checkpoint.Store, limit int64, log *zap.Logger) *Gate {
+	return &Gate{store: store, limit: limit, log: log}
+}
+
+// Full reports whether the spool is at its limit.
+func (g *Gate) Full() bool { return g.store.SpoolBytes() >= g.limit }
+
+func (g *Gate) wait(ctx context.Context) error {
+	for {
+		changed := g.store.Changed()
+		if !g.Full() {
+			// A slow sink keeps the spool near its limit; that is one pause, not many.
+			if g.store.SpoolBytes() <= g.limit/2 && g.paused.Swap(false) {
+				g.log.Info("the spool has room again, so collecting goes on")
+			}
+			return nil
+		}
+		if !g.paused.Swap(true) {
+			g.log.Warn("the spool is full, so collecting pauses; nothing is dropped. Mend the sink that has a backlog, or raise spool.max_size",
+				zap.String("max_size", humanize.IBytes(uint64(g.limit))))
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
