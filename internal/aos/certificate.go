@@ -4,7 +4,7 @@ import (
 	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
-	"crypto/sha1" //nolint:gosec // The vendor names a certificate by its SHA-1 thumbprint.
+	"crypto/sha1" // The vendor names a certificate by its SHA-1 thumbprint.
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
@@ -99,7 +99,7 @@ func (c *Certificate) assertion(clientID, tokenURL string) (string, error) {
 		"nbf": notBefore.Unix(),
 		"exp": notBefore.Add(time.Hour).Unix(),
 	})
-	thumbprint := sha1.Sum(c.leaf.Raw) //nolint:gosec // See the import.
+	thumbprint := sha1.Sum(c.leaf.Raw) // See the import.
 	token.Header["kid"] = fmt.Sprintf("%X", thumbprint)
 	token.Header["x5t"] = base64.RawURLEncoding.EncodeToString(thumbprint[:])
 	return token.SignedString(c.key)

@@ -1,7 +1,7 @@
 package simulator
 
 import (
-	"crypto/sha1" //nolint:gosec // The vendor names keys by their SHA-1 thumbprint.
+	"crypto/sha1" // The vendor names keys by their SHA-1 thumbprint.
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -45,7 +45,7 @@ func (x *exchange) verificationKey(token *jwt.Token) (any, error) {
 	if certificate == nil {
 		return nil, errors.New("the app has no certificate")
 	}
-	thumbprint := sha1.Sum(certificate.Raw) //nolint:gosec // See the import.
+	thumbprint := sha1.Sum(certificate.Raw) // See the import.
 	if token.Header["kid"] != fmt.Sprintf("%X", thumbprint) ||
 		token.Header["x5t"] != base64.RawURLEncoding.EncodeToString(thumbprint[:]) {
 		return nil, errors.New("kid and x5t must be the thumbprint of the app's certificate")

@@ -87,7 +87,7 @@ func (x *exchange) renderPage(records timeline, nextLink string) reply {
 	case len(records) == 0 && b.EmptyData == AsNull:
 		body = append(body, `"data":null`...)
 	case len(records) > 0 || b.EmptyData != AsMissing:
-		dice := rand.New(rand.NewPCG(b.Seed, x.position.query.id)) //nolint:gosec // Repeatable on purpose.
+		dice := rand.New(rand.NewPCG(b.Seed, x.position.query.id)) // Repeatable on purpose.
 		body = append(body, `"data":[`...)
 		for _, record := range records {
 			body = append(append(body, b.respell(record.JSON, dice)...), ',')

@@ -17,7 +17,7 @@ const (
 // oldest first. The same arguments give the same records. They print whole
 // seconds, and about one in a hundred is identical to the one before.
 func Generate(seed uint64, count int, from, to time.Time) []Record {
-	g := generator{dice: rand.New(rand.NewPCG(seed, 0))} //nolint:gosec // Repeatable on purpose.
+	g := generator{dice: rand.New(rand.NewPCG(seed, 0))} // Repeatable on purpose.
 	offsets := make([]time.Duration, count)
 	for i := range offsets {
 		offsets[i] = time.Duration(g.dice.Int64N(max(1, int64(to.Sub(from))))).Truncate(tick)

@@ -23,12 +23,12 @@ import (
 // The credentials that a server accepts unless its Options name others.
 const (
 	DefaultClientID     = "5d1c9e7a-0000-4000-8000-00000000a05a"
-	DefaultClientSecret = "simulated-client-secret" //nolint:gosec // It opens only the simulator.
+	DefaultClientSecret = "simulated-client-secret" // It opens only the simulator.
 )
 
 const (
 	auditPath = "/aos/audit"
-	tokenPath = "/connect/token" //nolint:gosec // A path, not a credential.
+	tokenPath = "/connect/token" // A path, not a credential.
 )
 
 // Options are the settings that are fixed for a server's life.
@@ -143,7 +143,7 @@ func (s *Server) SetBehaviour(behaviour Behaviour) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.behaviour = behaviour
-	s.dice = rand.New(rand.NewPCG(behaviour.Seed, 0)) //nolint:gosec // Repeatable on purpose.
+	s.dice = rand.New(rand.NewPCG(behaviour.Seed, 0)) // Repeatable on purpose.
 }
 
 // Script answers the endpoint's next requests with these faults, one each.

@@ -54,7 +54,7 @@ func (s *store) add(records []Record) {
 
 	arrivals := make([]storedRecord, len(records))
 	for i, record := range records {
-		arrivals[i] = storedRecord{Record: record, serial: uint64(len(s.records) + i)} //nolint:gosec // Not negative.
+		arrivals[i] = storedRecord{Record: record, serial: uint64(len(s.records) + i)} // Not negative.
 	}
 	slices.SortStableFunc(arrivals, func(a, b storedRecord) int { return a.At.Compare(b.At) })
 

@@ -3,7 +3,7 @@ package simulator_test
 import (
 	"crypto/rand"
 	"crypto/rsa"
-	"crypto/sha1" //nolint:gosec // The vendor names keys by their SHA-1 thumbprint.
+	"crypto/sha1" // The vendor names keys by their SHA-1 thumbprint.
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
@@ -69,7 +69,7 @@ func TestEachPartOfAnAssertionIsChecked(t *testing.T) {
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	require.NoError(t, err)
 	certificate := &x509.Certificate{Raw: []byte("only hashed"), PublicKey: key.Public()}
-	thumbprint := sha1.Sum(certificate.Raw) //nolint:gosec // See the import.
+	thumbprint := sha1.Sum(certificate.Raw) // See the import.
 	api := start(t, simulator.Options{Certificate: certificate})
 
 	type spoiler func(*jwt.Token, *jwt.RegisteredClaims)
