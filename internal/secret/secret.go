@@ -2,8 +2,6 @@
 package secret
 
 import (
-	"encoding/json"
-	"net/url"
 	"strings"
 	"unicode"
 )
@@ -25,22 +23,10 @@ func (Text) MarshalText() ([]byte, error) { return []byte(mask), nil }
 // any of the secrets, which servers do echo.
 func Quotable(text string, secrets ...Text) string {
 	const longest = 400
-	for _, secret := range secrets {
-		for _, spelling := range spellings(string(secret)) {
-			text = strings.ReplaceAll(text, spelling, mask)
-		}
-	}
+	text = masked(text, secrets)
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
 	if len(text) > longest {
 		text = text[:longest] + "…"
 	}
 	return strings.ToValidUTF8(text, "")
-}
-
-func spellings(secret string) []string {
-	if secret == "" {
-		return nil
-	}
-	quoted, _ := json.Marshal(secret)
-	return []string{secret, url.QueryEscape(secret), url.PathEscape(secret), string(quoted[1 : len(quoted)-1])}
 }
