@@ -2,6 +2,7 @@ package aos
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -65,10 +66,16 @@ func parsePage(tenantID string, body []byte) (Page, error) {
 			})
 		}
 		value, err := scanner.Value()
-		if err == nil && isLink && json.Unmarshal(value, &page.nextLink) != nil {
-			err = errors.New("nextLink is not a string")
+		if err != nil || !isLink {
+			return err
 		}
-		return err
+		var link string
+		if json.Unmarshal(value, &link) != nil {
+			return errors.New("nextLink is not a string")
+		}
+		// A repeat that is empty must not end the query early.
+		page.nextLink = cmp.Or(strings.TrimSpace(link), page.nextLink)
+		return nil
 	})
 	if err == nil {
 		err = scanner.End()
@@ -81,6 +88,5 @@ func parsePage(tenantID string, body []byte) (Page, error) {
 	case other && !documented:
 		return Page{}, failure(Transient, "the API's reply is not the documented JSON: it has neither data nor nextLink")
 	}
-	page.nextLink = strings.TrimSpace(page.nextLink)
 	return page, nil
 }
