@@ -1,10 +1,12 @@
 package setting
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -172,12 +174,11 @@ func (b *Block) URL(key string, schemes ...string) *url.URL {
 // quote the text, which may hold a password.
 func ParseURL(text string, schemes ...string) (*url.URL, error) {
 	parsed, err := url.Parse(strings.TrimSpace(text))
-	if err == nil && parsed.Hostname() != "" {
-		for _, scheme := range schemes {
-			if parsed.Scheme == scheme {
-				return parsed, nil
-			}
-		}
+	if err != nil || parsed.Hostname() == "" || !slices.Contains(schemes, parsed.Scheme) {
+		return nil, fmt.Errorf("not a usable URL; write a host after %s://", strings.Join(schemes, ":// or "))
 	}
-	return nil, fmt.Errorf("not a usable URL; write a host after %s://", strings.Join(schemes, ":// or "))
+	if _, err := strconv.ParseUint(parsed.Port(), 10, 16); err != nil && parsed.Port() != "" {
+		return nil, errors.New("the URL's port is too high; write one up to 65535")
+	}
+	return parsed, nil
 }

@@ -20,7 +20,7 @@ func ParseSchedule(text string) (cron.Schedule, error) {
 	}
 	if len(fields) > 0 && fields[0] == "@every" {
 		// The library would silently turn anything shorter into a second.
-		interval, err := ParseDuration(strings.Join(fields[1:], ""))
+		interval, err := ParseDuration(strings.Join(fields[1:], " "))
 		if err != nil {
 			return nil, err
 		}

@@ -52,6 +52,8 @@ func readPEM(block *setting.Block, key string) string {
 	text, err := setting.DecodeText(content)
 	if err != nil {
 		block.Fail(key, "not a PEM file; name one that holds a -----BEGIN line")
+	} else if text == "" && block.Has(key) {
+		block.Fail(key, "the file is empty; name one that holds a -----BEGIN line")
 	}
 	return text
 }
