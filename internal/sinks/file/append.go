@@ -77,7 +77,12 @@ func (s *sink) appendShare(share *share) error {
 			return err
 		}
 	}
-	return s.confirm(share.path, file, end)
+	if err := s.confirm(share.path, file, end); err != nil || end == start+int64(len(missing)) {
+		return err
+	}
+	// They are not at the mark, so the note must say that they are safe.
+	share.leave(len(missing))
+	return errMoved
 }
 
 // openAs opens the path, or returns errMoved if it does not name the wanted file.
