@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -136,9 +137,21 @@ func (s *Store) Read(sink string, mostEvents, mostBytes int, batch *Batch) error
 
 // SaveNote stores a sink's note on the batch, and so fixes where the batch ends.
 func (s *Store) SaveNote(batch *Batch, note []byte) error {
+	passed := false
 	err := s.update(func(t *txn) error {
+		cursor, err := t.cursor(batch.sink)
+		if err != nil {
+			return err
+		}
+		// An error from here would fail the other writes of the commit too.
+		if passed = cursor.Passed(batch.end); passed {
+			return nil
+		}
 		return t.table(notesTable).put([]byte(sinkKey(batch.sink)), append(blockKey(batch.end), note...))
 	})
+	if err == nil && passed {
+		return errors.New("the batch no longer waits for " + batch.sink)
+	}
 	if err == nil {
 		batch.Note = bytes.Clone(note)
 	}
@@ -157,6 +170,9 @@ func (s *Store) Acknowledge(batch *Batch, rejected []DeadLetter) error {
 			if err := t.addDeadLetter(batch.sink, letter); err != nil {
 				return err
 			}
+		}
+		if cursor.Passed(batch.end) {
+			return nil // Any note is a later batch's.
 		}
 		return t.advance(batch.sink, batch.end)
 	})

@@ -16,7 +16,7 @@ const (
 	keySize    = secondSize + 16
 	entrySize  = keySize + 4
 	// chunkEntries keeps a chunk near the size of a page.
-	chunkEntries = 160
+	chunkEntries = 156
 )
 
 // countKey is a record's second, so that writes stay local, and then the first
@@ -137,12 +137,16 @@ func (l ledger) raise(c census) ([]uint32, error) {
 	return before, nil
 }
 
-// store writes a chunk, in even parts if it has grown too long.
+// store writes a chunk, in parts if it has grown too long. They are even, except
+// at the ledger's end: time moves on, so room left there would never be used.
 func (l ledger) store(upTo, entries []byte) error {
 	for parts := (len(entries)/entrySize + chunkEntries - 1) / chunkEntries; parts > 0; parts-- {
 		size := len(entries) / entrySize / parts * entrySize
 		key := upTo
 		if parts > 1 {
+			if bytes.Equal(upTo, lastKey) {
+				size = chunkEntries * entrySize
+			}
 			key = entries[size-entrySize:][:keySize]
 		}
 		chunk := append(make([]byte, 0, size+crc32.Size), entries[:size]...)

@@ -3,7 +3,9 @@ package checkpoint
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 
 	"auditshipper/internal/audit"
 )
@@ -41,9 +43,15 @@ func (t *txn) spool(events []audit.Event, sinks []string) error {
 	if err != nil {
 		return err
 	}
-	keys := make([]string, len(sinks))
-	for i, sink := range sinks {
-		keys[i] = sinkKey(sink)
+	var keys []string
+	for _, sink := range sinks {
+		if strings.Contains(sink, ",") {
+			return fmt.Errorf("the sink's name %q has a comma; rename the sink", sink)
+		}
+		if slices.Contains(keys, sinkKey(sink)) {
+			continue
+		}
+		keys = append(keys, sinkKey(sink))
 		cursor, err := t.cursor(sink)
 		if err != nil {
 			return err

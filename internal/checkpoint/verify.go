@@ -7,6 +7,7 @@ import (
 	"hash/fnv"
 	"os"
 	"strconv"
+	"syscall"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -22,6 +23,8 @@ func (s *Store) verify() error {
 		return err
 	}
 	defer file.Close()
+	// A mapping that a panic leaves behind would hold the lock beyond Close.
+	defer func() { _ = syscall.Flock(int(file.Fd()), syscall.LOCK_UN) }()
 	if err := verifyHeaders(file); err != nil {
 		return err
 	}
