@@ -38,14 +38,19 @@ type Config struct {
 // requests. Requests wait their turn in order, and no tenant queues more than
 // its own concurrency, so the cap is shared fairly.
 type Pool struct {
-	slots *semaphore.Weighted
-	mu    sync.Mutex
-	http  map[transport.Route]*http.Client
+	slots, doubtful *semaphore.Weighted
+
+	mu   sync.Mutex
+	http map[transport.Route]*http.Client
 }
 
 // NewPool returns a pool that runs at most maxRequests at once.
 func NewPool(maxRequests int) *Pool {
-	return &Pool{slots: semaphore.NewWeighted(int64(maxRequests)), http: map[transport.Route]*http.Client{}}
+	return &Pool{
+		slots:    semaphore.NewWeighted(int64(maxRequests)),
+		doubtful: semaphore.NewWeighted(int64(maxRequests+3) / 4),
+		http:     map[transport.Route]*http.Client{},
+	}
 }
 
 // Close drops the idle connections.
@@ -62,8 +67,7 @@ type Client struct {
 	config Config
 	log    *zap.Logger
 	http   *http.Client
-	// slots are the tenant's own and then the pool's.
-	slots [2]*semaphore.Weighted
+	turns  *turns
 
 	tokenLock *semaphore.Weighted
 	token     *oauth2.Token
@@ -83,25 +87,20 @@ func (p *Pool) NewClient(config Config, log *zap.Logger) *Client {
 		config:    config,
 		log:       log,
 		http:      p.http[config.Route],
-		slots:     [...]*semaphore.Weighted{semaphore.NewWeighted(int64(config.Concurrency)), p.slots},
+		turns:     newTurns(p, config.Concurrency),
 		tokenLock: semaphore.NewWeighted(1),
 	}
 }
 
 // beginRequest waits for a turn, and only then starts the request's time.
 func (c *Client) beginRequest(ctx context.Context) (context.Context, func(), error) {
-	own, shared := c.slots[0], c.slots[1]
-	if err := own.Acquire(ctx, 1); err != nil {
-		return nil, nil, err
-	}
-	if err := shared.Acquire(ctx, 1); err != nil {
-		own.Release(1)
+	release, err := c.turns.take(ctx)
+	if err != nil {
 		return nil, nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
 	return ctx, func() {
 		cancel()
-		shared.Release(1)
-		own.Release(1)
+		release()
 	}, nil
 }

@@ -82,7 +82,8 @@ func (c *Client) getWithToken(ctx context.Context, req request) (Page, error) {
 
 func (c *Client) get(ctx context.Context, req request, token, earlierToken secret.Text) (Page, error) {
 	secrets := []secret.Text{token, earlierToken, c.config.ClientSecret}
-	reply, body, err := c.exchange(ctx, req.url, token)
+	reply, body, err := c.exchange(ctx, req.url, token) //nolint:bodyclose // exchange closes it.
+	c.turns.observe(err)
 	switch {
 	case errors.Is(err, errPageTooLarge):
 		return Page{}, failure(QueryFailed, "%w", err)

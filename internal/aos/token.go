@@ -62,6 +62,9 @@ func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 		c.honourRetryAfter(refused.Response.Header)
 		return nil, c.tokenRefusal(refused, credential)
 	}
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		c.turns.observe(ctx.Err())
+	}
 	if err != nil {
 		return nil, connectionFailure("the token service", err, credential)
 	}
