@@ -60,7 +60,8 @@ var ErrTooLarge = errors.New("too large for the sink")
 type Partial struct {
 	// Rejected events will never be accepted, and become dead letters.
 	Rejected []Rejection
-	// Unsent holds the indexes of events to send again, and Cause says why.
+	// Unsent holds the indexes of events to send again, and Cause says why. With
+	// no Cause, and other events settled, they go again without a pause.
 	Unsent []int
 	Cause  error
 }

@@ -1,0 +1,188 @@
+package sinks_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+	"go.uber.org/zap"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/sinktest"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+type writeFunc func(context.Context, []audit.Event) error
+
+func (f writeFunc) Write(ctx context.Context, batch sinks.Batch) error { return f(ctx, batch.Events) }
+func (writeFunc) Close() error                                         { return nil }
+
+type limited struct {
+	writeFunc
+	events int
+}
+
+func (l limited) Limit() (events, bytes int) { return l.events, 1 << 20 }
+
+// rig is a real state with a backlog, on a fake clock.
+type rig struct {
+	*testing.T
+	store  *checkpoint.Store
+	stats  sinks.Stats
+	events []audit.Event
+	taken  []audit.ID
+}
+
+func withBacklog(t *testing.T, count int, test func(*rig)) {
+	dir, events := t.TempDir(), sinktest.Events(0, count)
+	var records []audit.Record
+	for _, event := range events {
+		record, err := audit.NewScanner(sinktest.Tenant, event.Record).Record()
+		require.NoError(t, err)
+		records = append(records, record)
+	}
+	// Outside the bubble, since the compressor's channels outlive it.
+	store, err := checkpoint.Open(dir, zap.NewNop())
+	require.NoError(t, err)
+	require.NoError(t, store.Add(checkpoint.Intake{TenantID: sinktest.Tenant, TenantName: sinktest.Tenant, Sinks: []string{"s"}}, records).Wait())
+	require.NoError(t, store.Close())
+
+	synctest.Test(t, func(t *testing.T) {
+		store, err := checkpoint.Open(dir, zap.NewNop())
+		require.NoError(t, err)
+		t.Cleanup(func() { assert.NoError(t, store.Close()) })
+		test(&rig{T: t, store: store, events: events})
+	})
+}
+
+// runFor runs the loop for some time on the fake clock, and then stops it.
+func (r *rig) runFor(duration time.Duration, sink sinks.Sink) checkpoint.Cursor {
+	ctx, cancel := context.WithTimeout(r.Context(), duration)
+	defer cancel()
+	sinks.NewLoop("s", sink, r.store, &r.stats, zap.NewNop()).Run(ctx)
+	cursors, err := r.store.Cursors()
+	require.NoError(r, err)
+	return cursors.Of("s")
+}
+
+func (r *rig) take(_ context.Context, events []audit.Event) error {
+	r.taken = append(r.taken, ids(events)...)
+	return nil
+}
+
+func (r *rig) deadLetters() (letters []checkpoint.DeadLetter) {
+	require.NoError(r, r.store.DeadLetters("s", func(letter checkpoint.DeadLetter) error {
+		letters = append(letters, letter)
+		return nil
+	}))
+	return letters
+}
+
+func ids(events []audit.Event) (list []audit.ID) {
+	for _, event := range events {
+		list = append(list, event.ID)
+	}
+	return list
+}
+
+func TestFailureHoldsTheCursorAndBacksOff(t *testing.T) {
+	withBacklog(t, 10, func(r *rig) {
+		attempts := 0
+		cursor := r.runFor(time.Hour, writeFunc(func(context.Context, []audit.Event) error {
+			attempts++
+			return errors.New("down")
+		}))
+
+		assert.Equal(r, checkpoint.Cursor{Backlog: 10, LastError: "down"}, cursor)
+		assert.InDelta(r, 125, attempts, 40, "about one in 30 s")
+		assert.Equal(r, checkpoint.Cursor{Next: 1}, r.runFor(time.Minute, writeFunc(r.take)))
+		assert.Equal(r, ids(r.events), r.taken)
+	})
+}
+
+func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
+	withBacklog(t, 1000, func(r *rig) {
+		huge, writes := r.events[37].ID, 0
+		cursor := r.runFor(time.Minute, writeFunc(func(ctx context.Context, events []audit.Event) error {
+			if writes++; slices.Contains(ids(events), huge) {
+				return sinks.ErrTooLarge
+			}
+			return r.take(ctx, events)
+		}))
+
+		assert.Equal(r, checkpoint.Cursor{Next: 1, DeadLetters: 1}, cursor)
+		assert.Equal(r, slices.Delete(ids(r.events), 37, 38), r.taken)
+		assert.Equal(r, huge, r.deadLetters()[0].Event.ID)
+		assert.Less(r, writes, 40)
+	})
+}
+
+func TestOnlyUnsentEventsGoAgain(t *testing.T) {
+	withBacklog(t, 4, func(r *rig) {
+		r.runFor(time.Minute, writeFunc(func(ctx context.Context, events []audit.Event) error {
+			if len(events) == 4 {
+				return &sinks.Partial{Rejected: []sinks.Rejection{{Index: 0, Reason: "no fit"}}, Unsent: []int{1, 3}, Cause: errors.New("busy")}
+			}
+			return r.take(ctx, events)
+		}))
+
+		assert.Equal(r, []audit.ID{r.events[1].ID, r.events[3].ID}, r.taken)
+		assert.Equal(r, "no fit", r.deadLetters()[0].Reason)
+		assert.EqualValues(r, 3, r.stats.Delivered.Load())
+		assert.EqualValues(r, 1, r.stats.Rejected.Load())
+	})
+}
+
+func TestLimitedSinkGetsSmallBatches(t *testing.T) {
+	withBacklog(t, 2500, func(r *rig) {
+		r.runFor(time.Minute, limited{func(ctx context.Context, events []audit.Event) error {
+			assert.LessOrEqual(r, len(events), 300)
+			return r.take(ctx, events)
+		}, 300})
+
+		assert.Equal(r, ids(r.events), r.taken)
+	})
+}
+
+func TestPauseThatTheDestinationAsksForIsKept(t *testing.T) {
+	withBacklog(t, 1, func(r *rig) {
+		attempts := 0
+		var hurrying sync.WaitGroup
+		r.runFor(25*time.Minute, writeFunc(func(context.Context, []audit.Event) error {
+			attempts++
+			hurrying.Go(func() { <-time.After(time.Second); r.stats.Hurry() })
+			return &sinks.Throttled{Pause: 10 * time.Minute, Cause: errors.New("429")}
+		}))
+		hurrying.Wait()
+
+		assert.Equal(r, 3, attempts)
+	})
+}
+
+func TestStopWaitsBrieflyForAWrite(t *testing.T) {
+	for takes, backlog := range map[time.Duration]int{2 * time.Second: 0, time.Hour: 5} {
+		withBacklog(t, 5, func(r *rig) {
+			started := time.Now()
+			cursor := r.runFor(time.Second, writeFunc(func(ctx context.Context, _ []audit.Event) error {
+				select {
+				case <-time.After(takes):
+				case <-ctx.Done():
+				}
+				return ctx.Err()
+			}))
+
+			assert.Equal(r, backlog, cursor.Backlog)
+			assert.LessOrEqual(r, time.Since(started), 3*time.Second)
+		})
+	}
+}

@@ -1,0 +1,70 @@
+package sinks
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Stats is what others can see of a sink's loop. It outlives a reload, and its
+// zero value is ready for concurrent use.
+type Stats struct {
+	Delivered, Rejected atomic.Int64
+
+	mu            sync.Mutex
+	failure       Failure
+	hurry         chan struct{}
+	lastRejection time.Time
+}
+
+// Failure is a run of failed attempts. Err is nil while there is none.
+type Failure struct {
+	Err   error
+	Since time.Time
+}
+
+// Failure returns why the sink fails at present.
+func (s *Stats) Failure() Failure {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.failure
+}
+
+// Hurry ends a backoff, for a user who may just have mended the sink. A pause
+// that the destination asked for goes on.
+func (s *Stats) Hurry() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.hurry != nil {
+		close(s.hurry)
+		s.hurry = nil
+	}
+}
+
+// failed returns a channel that Hurry closes.
+func (s *Stats) failed(err error) <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.failure.Err == nil {
+		s.failure.Since = time.Now()
+	}
+	s.failure.Err, s.hurry = err, make(chan struct{})
+	return s.hurry
+}
+
+func (s *Stats) succeeded() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.failure = Failure{}
+}
+
+// rejectionIsNews keeps a stream of dead letters to one line in ten minutes.
+func (s *Stats) rejectionIsNews() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.lastRejection) < 10*time.Minute {
+		return false
+	}
+	s.lastRejection = time.Now()
+	return true
+}
