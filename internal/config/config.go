@@ -1,0 +1,104 @@
+// Package config reads and checks the config file. It makes no request and
+// writes nothing, and it reports every mistake at once as a *setting.Error.
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/robfig/cron/v3"
+
+	"auditshipper/internal/poller"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/timespec"
+)
+
+// Config is a checked config file.
+type Config struct {
+	// Path is the file's name as the user gave it.
+	Path     string
+	StateDir string
+	Schedule cron.Schedule
+	// Listen is the address for metrics, or empty.
+	Listen       string
+	Log          Log
+	SpoolMaxSize int64
+	// MaxRequests caps the requests of all tenants together.
+	MaxRequests int
+	Tenants     []poller.Tenant
+	Sinks       []Sink
+	// Warnings are about values that may be right, and so are not refused.
+	Warnings []string
+}
+
+// Log says what is logged, and how. An empty Format leaves the choice open.
+type Log struct{ Level, Format string }
+
+// Load reads the file.
+func Load(path string) (*Config, error) {
+	root, err := setting.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	log := root.Block("log")
+	c := &Config{
+		Path:     path,
+		StateDir: readStateDir(root),
+		Schedule: setting.Parsed(root, "schedule", "*/5 * * * *", timespec.ParseSchedule),
+		Listen:   setting.Parsed(root, "listen", "", parseListen),
+		Log: Log{
+			Level:  log.Choice("level", "info", "debug", "info", "warn", "error"),
+			Format: log.Choice("format", "", "json", "console"),
+		},
+		SpoolMaxSize: root.Block("spool").Size("max_size", 10<<30),
+		MaxRequests:  root.Int("max_requests", 64, 1, 4096),
+	}
+	tenantBlocks := c.readTenants(root)
+	c.readSinks(root)
+	c.routeTenants(tenantBlocks)
+	if err := root.Finish(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func readStateDir(root *setting.Block) string {
+	fromSystemd, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":")
+	dir := root.Path("state_dir", cmp.Or(fromSystemd, "state"))
+	if dir == "" {
+		root.Fail("state_dir", "empty; name a folder, or remove the key")
+	}
+	return dir
+}
+
+func parseListen(text string) (string, error) {
+	_, port, err := net.SplitHostPort(text)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil && text != "" {
+		return "", fmt.Errorf("%q is not an address; write a host and a port, such as 127.0.0.1:9464", text)
+	}
+	return text, nil
+}
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,100}$`)
+
+// names holds the line of each name so far, by its lower case.
+type names map[string]int
+
+func (taken names) read(block *setting.Block) string {
+	name := block.Required("name", "a name of letters, digits, _ and -")
+	if line, repeated := taken[strings.ToLower(name)]; repeated {
+		block.Fail("name", "%q is taken on line %d; choose a name that differs by more than letter case", name, line)
+	} else if !validName.MatchString(name) {
+		block.Fail("name", "%q will not do; use at most 100 of the letters A to Z, digits, _ and -", name)
+	}
+	taken[strings.ToLower(name)] = block.Line("name")
+	return name
+}

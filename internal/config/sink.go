@@ -1,0 +1,99 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/all"
+)
+
+// Sink is one entry of sinks.
+type Sink struct {
+	Name, Type string
+	// Tenants names those whose events it takes; empty means all.
+	Tenants []string
+	sinks.Target
+}
+
+// Takes reports whether the sink gets the events of the named tenant.
+func (s Sink) Takes(tenant string) bool {
+	return len(s.Tenants) == 0 || slices.ContainsFunc(s.Tenants, func(name string) bool { return strings.EqualFold(name, tenant) })
+}
+
+// TenantNames lists the tenants in the file's order.
+func (c *Config) TenantNames() []string {
+	list := make([]string, len(c.Tenants))
+	for i := range c.Tenants {
+		list[i] = c.Tenants[i].Name
+	}
+	return list
+}
+
+// SinkNames lists the sinks in the file's order.
+func (c *Config) SinkNames() []string {
+	list := make([]string, len(c.Sinks))
+	for i := range c.Sinks {
+		list[i] = c.Sinks[i].Name
+	}
+	return list
+}
+
+// UsesStdout reports whether a sink writes to standard output.
+func (c *Config) UsesStdout() bool {
+	return slices.ContainsFunc(c.Sinks, func(s Sink) bool { return s.Claim == sinks.Stdout })
+}
+
+func (c *Config) readSinks(root *setting.Block) {
+	blocks := root.Blocks("sinks")
+	if len(blocks) == 0 {
+		root.Fail("sinks", "no sinks, so records would go nowhere; add one such as `- {name: local, type: file, path: audit.jsonl}`")
+	}
+	types := slices.Sorted(maps.Keys(all.Types))
+	taken, claims := names{}, map[string]string{}
+	for _, block := range blocks {
+		sink := Sink{Name: taken.read(block), Type: block.Choice("type", "", types...), Tenants: c.readSinkTenants(block)}
+		block.Has("tls") // Every sink takes it; those with a network read it.
+		if sink.Type == "" {
+			block.Fail("type", "missing; set it to one of %s", strings.Join(types, ", "))
+			block.IgnoreRest()
+		} else {
+			sink.Target = all.Types[sink.Type](block)
+		}
+		if other, claimed := claims[sink.Claim]; claimed && sink.Claim != "" {
+			block.Fail("path", "the sink %s writes to %s too; give each its own", other, sink.Claim)
+		}
+		claims[sink.Claim] = sink.Name
+		c.Sinks = append(c.Sinks, sink)
+	}
+}
+
+func (c *Config) readSinkTenants(block *setting.Block) []string {
+	wanted, known := block.Strings("tenants"), c.TenantNames()
+	if block.Has("tenants") && len(wanted) == 0 {
+		block.Fail("tenants", "empty, so the sink would get nothing; name tenants, or remove the key for all")
+	}
+	for _, name := range wanted {
+		if _, err := setting.Find(name, known); err != nil && len(known) > 0 {
+			block.Fail("tenants", "the tenant %v", err)
+		}
+	}
+	return wanted
+}
+
+// routeTenants gives each tenant its sinks.
+func (c *Config) routeTenants(blocks []*setting.Block) {
+	for i := range c.Tenants {
+		tenant := &c.Tenants[i]
+		for _, sink := range c.Sinks {
+			if sink.Takes(tenant.Name) {
+				tenant.Sinks = append(tenant.Sinks, sink.Name)
+			}
+		}
+		if len(tenant.Sinks) == 0 && len(c.Sinks) > 0 {
+			blocks[i].Fail("name", "no sink takes %q, so its records would go nowhere; add it to a sink's tenants", tenant.Name)
+		}
+	}
+}

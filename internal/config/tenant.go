@@ -1,0 +1,125 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"auditshipper/internal/aos"
+	"auditshipper/internal/poller"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/timespec"
+	"auditshipper/internal/transport"
+)
+
+func (c *Config) readTenants(root *setting.Block) []*setting.Block {
+	blocks := root.Blocks("tenants")
+	if len(blocks) == 0 {
+		root.Fail("tenants", "no tenants; add one with name, region, client_id and client_secret")
+	}
+	taken, ids := names{}, map[string]string{}
+	for _, block := range blocks {
+		tenant := c.readTenant(block, taken.read(block))
+		if other, repeated := ids[tenant.API.TenantID]; repeated && other != tenant.Name {
+			block.Fail("id", "%q is the id of the tenant %s too; give each its own", tenant.API.TenantID, other)
+		}
+		ids[tenant.API.TenantID] = tenant.Name
+		c.Tenants = append(c.Tenants, tenant)
+	}
+	return blocks
+}
+
+func (c *Config) readTenant(block *setting.Block, name string) poller.Tenant {
+	sweep := block.Block("sweep")
+	tenant := poller.Tenant{
+		Name: name,
+		API: aos.Config{
+			TenantID:    cmp.Or(strings.TrimSpace(block.String("id", "")), name),
+			Endpoints:   readEndpoints(block),
+			ClientID:    block.Required("client_id", "the app's client ID, from Administration > App registrations"),
+			Route:       transport.ReadRoute(block),
+			Timeout:     setting.Parsed(block, "timeout", "60s", timespec.ParsePositiveDuration),
+			Concurrency: block.Int("concurrency", 4, 1, 256),
+		},
+		Start:         setting.Parsed(block, "start", "30d", timespec.ParseMoment),
+		Lookback:      setting.Parsed(block, "lookback", "1h", timespec.ParseSpan),
+		SweepSchedule: setting.Parsed(sweep, "schedule", "@daily", timespec.ParseSchedule),
+		SweepRange:    setting.Parsed(sweep, "range", "7d", timespec.ParseSpan),
+		Products:      c.readFilter(block, "products", aos.Products()),
+		GeoLocations:  c.readFilter(block, "geo_locations", aos.GeoLocations()),
+	}
+	if id := tenant.API.TenantID; len(id) > 200 || strings.ContainsFunc(id, unicode.IsControl) {
+		block.Fail("id", "will not do; write one line of at most 200 bytes")
+	}
+	if now := time.Now(); tenant.Start.At(now).After(now) {
+		c.warn(block, "start", "lies in the future, so nothing is collected until then")
+	}
+	readCredential(block, &tenant.API)
+	return tenant
+}
+
+func readEndpoints(block *setting.Block) aos.Endpoints {
+	endpoints := aos.RegionEndpoints(block.Choice("region", "", aos.Regions()...))
+	api, token := transport.ReadGuardedURL(block, "api_url"), transport.ReadGuardedURL(block, "token_url")
+	switch custom := block.Has("api_url") || block.Has("token_url"); {
+	case block.Has("region") && custom:
+		block.Fail("region", "api_url or token_url is set too; keep either region or both URLs")
+	case block.Has("region"):
+	case !custom:
+		block.Fail("region", "missing; set it to one of %s", strings.Join(aos.Regions(), ", "))
+	case api == nil:
+		block.Fail("api_url", "missing; token_url needs it")
+	case token == nil:
+		block.Fail("token_url", "missing; api_url needs it")
+	case strings.HasSuffix(strings.ToLower(strings.TrimRight(api.Path, "/")), "/aos/audit") || api.RawQuery != "" || api.Fragment != "":
+		block.Fail("api_url", "too long; end it before /aos/audit")
+	default:
+		endpoints = aos.Endpoints{API: strings.TrimRight(api.String(), "/"), Token: token.String()}
+	}
+	return endpoints
+}
+
+func readCredential(block *setting.Block, api *aos.Config) {
+	api.ClientSecret = block.Secret("client_secret")
+	content, password := block.FileBytes("certificate_file"), block.Secret("certificate_password")
+	switch hasSecret, hasCertificate := block.HasSecret("client_secret"), block.Has("certificate_file"); {
+	case hasSecret && hasCertificate:
+		block.Fail("certificate_file", "client_secret is set too; keep one of the two")
+	case !hasSecret && !hasCertificate:
+		block.Fail("client_secret", "missing; set client_secret, client_secret_file or certificate_file")
+	case hasCertificate:
+		var err error
+		if api.Certificate, err = aos.ParseCertificate(content, password); err != nil {
+			block.Fail("certificate_file", "%v", err)
+		}
+	}
+}
+
+// readFilter returns the values sorted and in the vendor's spelling, or nil for all.
+func (c *Config) readFilter(block *setting.Block, key string, documented []string) []string {
+	var values []string
+	for _, value := range block.Strings(key) {
+		known := slices.IndexFunc(documented, func(code string) bool { return strings.EqualFold(code, value) })
+		code, isDisplayName := aos.ProductCode(value)
+		switch {
+		case known >= 0:
+			value = documented[known]
+		case isDisplayName && key == "products":
+			block.Fail(key, "%q is a display name; write its code, %s", value, code)
+		case value == "" || strings.Contains(value, ","):
+			block.Fail(key, "%q is not one value; write a list, such as [%s, %s]", value, documented[0], documented[1])
+		default:
+			c.warn(block, key, fmt.Sprintf("%q is not a documented value and may match nothing; the nearest is %s", value, setting.Nearest(value, documented)))
+		}
+		values = append(values, value)
+	}
+	slices.Sort(values)
+	return slices.Compact(values)
+}
+
+func (c *Config) warn(block *setting.Block, key, text string) {
+	c.Warnings = append(c.Warnings, fmt.Sprintf("%s: line %d: %s: %s", c.Path, block.Line(key), key, text))
+}
