@@ -18,10 +18,10 @@ import (
 	"auditshipper/test/harness"
 )
 
-// breakFileSink puts a folder where the sink's file belongs, which stops even root.
+// breakFileSink links the sink's file to a folder that is not there, which stops even root.
 func breakFileSink(t *testing.T, rig *harness.Rig) (mend func()) {
 	t.Helper()
-	require.NoError(t, os.Mkdir(rig.Path(harness.OutputFile), 0o700))
+	require.NoError(t, os.Symlink("unmounted/audit.jsonl", rig.Path(harness.OutputFile)))
 	return func() { require.NoError(t, os.Remove(rig.Path(harness.OutputFile))) }
 }
 
@@ -96,6 +96,9 @@ func TestFileSinkFollowsLogrotate(t *testing.T) {
 		rig.Populate(3, 50)
 		daemon := rig.Start("run")
 		awaitAllShipped(rig, daemon)
+		// Lines that vanish before the sink has confirmed them are rightly written again.
+		asked := rig.API.RequestCount(simulator.AuditAPI)
+		daemon.Await("it has moved on", func() bool { return rig.API.RequestCount(simulator.AuditAPI) >= asked+2 })
 
 		require.NoError(t, rotate(rig.Path(harness.OutputFile), daemon))
 		later := series(rig.Ago(10*time.Minute), 5)

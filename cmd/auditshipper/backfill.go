@@ -1,0 +1,42 @@
+package main
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+)
+
+func newBackfill() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "backfill --from TIME",
+		Short: "Collect a range of history; it is safe to repeat",
+		Long: `Collect a range of history and deliver what was not shipped before. It is safe
+to repeat, and it does not move the mark from which polls go on.`,
+		Example: `  auditshipper backfill --from 3y
+  auditshipper backfill --from 2026-01-01 --to 2026-02-01 --tenant contoso
+  auditshipper backfill --from 90d --resend siem`,
+		Args: cobra.NoArgs,
+	}
+	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
+	span, tenants := addRangeFlags(command), addTenantFlag(command)
+	resend := command.Flags().String("resend", "", "also give this `SINK` what was shipped before")
+	cobra.CheckErr(command.MarkFlagRequired("from"))
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		past, err := span.past()
+		if err != nil {
+			return err
+		}
+		request := daemon.Backfill{Selection: daemon.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
+		return withService(configFile.path(), func(service *daemon.Service, results io.Writer) error {
+			bar := progressBar{activity: "collecting"}
+			summary, err := service.Backfill(command.Context(), request, bar.update)
+			if bar.clear(); err != nil {
+				return err
+			}
+			return printSummary(results, summary, *asJSON)
+		})
+	}
+	return command
+}

@@ -1,0 +1,103 @@
+// Command auditshipper ships the audit records of AvePoint Online Services to
+// files, archives and SIEMs, with none lost and none doubled.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+	"auditshipper/internal/setting"
+)
+
+const (
+	exitUndone = 1
+	exitUsage  = 64
+	exitConfig = 78
+)
+
+// stopDeadline ends a process that a dead disk or a blocked pipe keeps from
+// stopping. That loses nothing, since the state survives a kill at any moment.
+const stopDeadline = 4 * time.Second
+
+// errUndone ends a command whose report has already said what is wrong.
+var errUndone = errors.New("something is left undone")
+
+func main() {
+	// A closed pipe must be a sink's error, not the end of the process.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
+	code := execute(ctx, os.Args[1:])
+	stop()
+	os.Exit(code)
+}
+
+func execute(ctx context.Context, args []string) int {
+	root := newRoot()
+	root.SetArgs(args)
+	begun := false
+	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
+		if err := command.ValidateRequiredFlags(); err != nil {
+			return err
+		}
+		begun = true
+		go exitAfterDeadline(ctx, command)
+		return nil
+	}
+	command, err := root.ExecuteContextC(ctx)
+	_, wrongConfig := errors.AsType[*setting.Error](err)
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errUndone):
+		return exitUndone
+	case !begun || errors.Is(err, daemon.ErrUsage):
+		fmt.Fprintf(os.Stderr, "auditshipper: %v\nSee `%s --help`.\n", err, command.CommandPath())
+		return exitUsage
+	case wrongConfig:
+		fmt.Fprintln(os.Stderr, err)
+		return exitConfig
+	}
+	fmt.Fprintln(os.Stderr, "auditshipper:", err)
+	return exitUndone
+}
+
+func exitAfterDeadline(ctx context.Context, command *cobra.Command) {
+	<-ctx.Done()
+	time.Sleep(stopDeadline)
+	if command.Name() == "run" {
+		os.Exit(0)
+	}
+	os.Exit(exitUndone)
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "auditshipper",
+		Short: "Ship the audit records of AvePoint Online Services, with none lost and none doubled",
+		Long: `auditshipper polls the audit API of AvePoint Online Services, drops what it has
+seen before, and delivers the rest to files, archives and SIEMs.
+
+Exit codes: 0 all done, 1 something is left undone, 64 wrong usage, 78 wrong config.`,
+		Example: `  auditshipper demo
+  auditshipper once --config config.yaml
+  auditshipper run --config config.yaml`,
+		Version:       readBuild().String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.AddCommand(newDemo(), newRun(), newOnce(), newBackfill(), newVersion())
+	return root
+}
+
+func usageError(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", daemon.ErrUsage, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"auditshipper/internal/daemon"
+	"auditshipper/internal/display"
+)
+
+func printJSON[T any](out io.Writer, value T) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+// printTable aligns the rows under the tab-separated header. It prints nothing
+// where there is no row.
+func printTable(out io.Writer, header string, rows [][]string) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, header)
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = display.Line(cell)
+		}
+		fmt.Fprintln(table, strings.TrimRight(strings.Join(row, "\t"), "\t"))
+	}
+	return table.Flush()
+}
+
+// printSummary returns errUndone for a job that left something undone.
+func printSummary(out io.Writer, summary daemon.Summary, asJSON bool) error {
+	var err error
+	if asJSON {
+		err = printJSON(out, summary)
+	} else {
+		_, err = io.WriteString(out, summaryText(summary))
+	}
+	if err == nil && !summary.Done() {
+		return errUndone
+	}
+	return err
+}
+
+func summaryText(summary daemon.Summary) string {
+	var text strings.Builder
+	for _, tenant := range summary.Tenants {
+		fmt.Fprintf(&text, "tenant %s: fetched %d, new %d%s%s%s\n", tenant.Name, tenant.Fetched, tenant.New,
+			countIfAny("late", tenant.Late), countIfAny("resent", tenant.Resent), failureIfAny(tenant.Error))
+	}
+	for _, sink := range summary.Sinks {
+		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s\n", sink.Name, sink.Delivered,
+			countIfAny("dead letters", sink.DeadLetters), countIfAny("backlog", sink.Backlog), failureIfAny(sink.Error))
+	}
+	return text.String()
+}
+
+func countIfAny(label string, count int) string {
+	if count == 0 {
+		return ""
+	}
+	return fmt.Sprintf(", %s %d", label, count)
+}
+
+func failureIfAny(reason string) string {
+	if reason == "" {
+		return ""
+	}
+	return "; FAILED: " + display.Line(reason)
+}

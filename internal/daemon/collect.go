@@ -1,0 +1,120 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"auditshipper/internal/poller"
+)
+
+// Once polls every tenant, sweeps where that is due or forced, and delivers.
+func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration) (Summary, error) {
+	u := s.current()
+	return s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
+		return p.Poll(ctx, forceSweep, retryFor)
+	})
+}
+
+// Selection names a range of some tenants, or of all.
+type Selection struct {
+	Range    poller.Range  `json:"range"`
+	Tenants  []string      `json:"tenants"`
+	RetryFor time.Duration `json:"retry_for"`
+}
+
+// Backfill asks for a range to be collected.
+type Backfill struct {
+	Selection
+	// Resend names a sink that also gets what was shipped before, or is empty.
+	Resend string `json:"resend"`
+}
+
+// Progress is how far a long command has got.
+type Progress struct {
+	Fraction float64 `json:"fraction"`
+	Records  int     `json:"records"`
+}
+
+// Backfill collects a range and delivers it. Calls of onProgress do not overlap.
+func (s *Service) Backfill(ctx context.Context, request Backfill, onProgress func(Progress)) (Summary, error) {
+	u := s.current()
+	pollers, err := u.pollersNamed(request.Tenants)
+	if err != nil {
+		return Summary{}, err
+	}
+	if request.Resend != "" {
+		sink, err := u.sinkNamed(request.Resend)
+		if err != nil {
+			return Summary{}, err
+		}
+		request.Resend = sink.Name
+		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Name) }) {
+			return Summary{}, fmt.Errorf("%w: the sink %s takes none of these tenants; add them to its tenants", ErrUsage, sink.Name)
+		}
+	}
+	meter := &progressMeter{parts: len(pollers), report: onProgress}
+	return s.collect(ctx, u, pollers, request.RetryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
+		work := poller.Backfill{Range: request.Range, RetryFor: request.RetryFor, OnProgress: meter.part()}
+		if slices.Contains(p.Sinks, request.Resend) {
+			work.Resend = request.Resend
+		}
+		return p.Backfill(ctx, work)
+	})
+}
+
+// collect runs an operation for all the tenants at once, and delivers.
+func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Poller, retryFor time.Duration,
+	operation func(context.Context, *poller.Poller) (poller.Counts, error),
+) (summary Summary, err error) {
+	summary.Tenants = make([]TenantSummary, len(pollers))
+	summary.Sinks, err = s.runJob(ctx, u, retryFor, nil, func(ctx context.Context) error {
+		inParallel(pollers, func(i int, p *poller.Poller) {
+			counts, err := operation(ctx, p)
+			summary.Tenants[i] = TenantSummary{Name: p.Name, Counts: counts, Error: describe(ctx, err)}
+		})
+		return nil
+	})
+	return summary, err
+}
+
+func inParallel[T any](items []T, work func(int, T)) {
+	var group sync.WaitGroup
+	for i, item := range items {
+		group.Go(func() { work(i, item) })
+	}
+	group.Wait()
+}
+
+// describe prefers the reason for a stop to what the stop did to a request.
+func describe(ctx context.Context, err error) string {
+	switch {
+	case err == nil:
+		return ""
+	case ctx.Err() != nil:
+		return context.Cause(ctx).Error()
+	}
+	return err.Error()
+}
+
+// progressMeter adds up the progress of several tenants.
+type progressMeter struct {
+	mu     sync.Mutex
+	parts  int
+	total  Progress
+	report func(Progress)
+}
+
+func (m *progressMeter) part() func(float64, poller.Counts) {
+	var last Progress
+	return func(fraction float64, sofar poller.Counts) {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.total.Fraction += (fraction - last.Fraction) / float64(m.parts)
+		m.total.Records += sofar.Fetched - last.Records
+		last = Progress{fraction, sofar.Fetched}
+		m.report(m.total)
+	}
+}
