@@ -123,7 +123,7 @@ func (s *Service) startDelivery(u *setup) error {
 	delivery := newCrew(context.Background())
 	for i, configured := range u.Sinks {
 		log := s.log.With(zap.String("sink", configured.Name))
-		sink, err := configured.Open(sinks.Env{Log: log})
+		sink, err := configured.Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
 		if err != nil {
 			delivery.stop()
 			return fmt.Errorf("cannot open the sink %s: %w", configured.Name, err)

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -49,6 +50,14 @@ type Limited interface {
 	// Limit gives the most events, and bytes of records, for one Write. A single
 	// larger event still comes, alone.
 	Limit() (events, bytes int)
+}
+
+// Checker is a Sink that can try its destination. Check is called on a sink of
+// its own, perhaps beside one that is writing.
+type Checker interface {
+	// Check ships nothing and changes nothing. It says in a few words what it
+	// found, or fails with the cause and the fix.
+	Check(ctx context.Context) (found string, err error)
 }
 
 // ErrTooLarge says that the batch was refused for its size. It comes again in
@@ -108,4 +117,6 @@ const Stdout = "standard output"
 // Env is what the program gives a sink.
 type Env struct {
 	Log *zap.Logger
+	// Shortened counts the events that were delivered with a value cut to fit.
+	Shortened *atomic.Int64
 }

@@ -9,7 +9,7 @@ import (
 // Stats is what others can see of a sink's loop. It outlives a reload, and its
 // zero value is ready for concurrent use.
 type Stats struct {
-	Delivered, Rejected atomic.Int64
+	Delivered, Rejected, Shortened atomic.Int64
 
 	mu            sync.Mutex
 	failure       Failure

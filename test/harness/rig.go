@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -29,9 +30,10 @@ const History = 20 * Day
 
 // Rig is one installation of the program: a folder, a config and a simulator.
 type Rig struct {
-	t   testing.TB
-	Dir string
-	API *simulator.Server
+	moreSinks []string
+	t         testing.TB
+	Dir       string
+	API       *simulator.Server
 	// Config is written anew for each command. It starts with one tenant,
 	// "contoso", and one file sink, "local".
 	Config Config
@@ -98,6 +100,15 @@ func (r *Rig) AddTenant(name string) {
 	r.Config.Tenants = append(r.Config.Tenants, tenant)
 }
 
+// AddSink adds a sink of any type after those of Config, which must have one.
+// Write it as one line of YAML: {name: siem, type: …}.
+func (r *Rig) AddSink(format string, args ...any) {
+	r.moreSinks = append(r.moreSinks, fmt.Sprintf(format, args...))
+}
+
+// RemoveAddedSinks undoes every AddSink.
+func (r *Rig) RemoveAddedSinks() { r.moreSinks = nil }
+
 // Populate gives the simulator records that are spread over History.
 func (r *Rig) Populate(seed uint64, count int) []simulator.Record {
 	records := simulator.Generate(seed, count, r.Ago(History), r.Now)
@@ -128,6 +139,9 @@ func (r *Rig) ConfigText() string {
 	r.t.Helper()
 	text, err := yaml.Marshal(r.Config)
 	require.NoError(r.t, err)
+	for _, sink := range r.moreSinks {
+		text = fmt.Appendf(text, "    - %s\n", sink)
+	}
 	return string(text)
 }
 
