@@ -18,6 +18,7 @@ type Format func(dst []byte, event audit.Event) []byte
 const Default = "json"
 
 var formats = map[string]Format{
+	"ecs":  ECS,
 	"json": JSON,
 	"raw":  Raw,
 }

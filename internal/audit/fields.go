@@ -1,0 +1,131 @@
+package audit
+
+import "unicode/utf8"
+
+// Member is one of the members that AOS documents.
+type Member uint8
+
+// The documented members. `for m := range MemberCount` visits them all.
+const (
+	ActionTime Member = iota
+	ActionUser
+	ClientIP
+	ActionName
+	Action
+	ActionParameters
+	OperationType
+	Status
+	Comment
+	ObjectType
+	ObjectName
+	PreviousValue
+	CurrentValue
+	Product
+	Module
+	Functionality
+	ControllerName
+	GeoLocation
+	PartnerTenantOwner
+	AdditionalDetails
+	MemberCount
+)
+
+var memberNames = [MemberCount]string{
+	"actionTime", "actionUser", "clientIP", "actionName", "action", "actionParameters",
+	"operationType", "status", "comment", "objectType", "objectName", "previousValue",
+	"currentValue", "product", "module", "functionality", "controllerName", "geoLocation",
+	"partnerTenantOwner", "additionalDetails",
+}
+
+// String returns the name as AOS spells it.
+func (m Member) String() string { return memberNames[m] }
+
+// MemberNamed returns the documented member with exactly this name.
+func MemberNamed(name []byte) (Member, bool) { return findMember(name, 0) }
+
+// findMember starts at the likely member, since records keep to one order.
+func findMember(name []byte, likely Member) (Member, bool) {
+	for i := range MemberCount {
+		if m := (likely + i) % MemberCount; memberNames[m] == string(name) {
+			return m, true
+		}
+	}
+	return 0, false
+}
+
+// Fields holds a record's members as valid UTF-8. The zero value is ready, and
+// one that is used again stops allocating. What it returns points into the
+// record or into itself, and lasts until the next Read.
+type Fields struct {
+	values, texts [MemberCount][]byte
+	arena, other  []byte
+}
+
+// Read takes the members of a record, which may be any JSON value. Of a
+// repeated member the last value that is not null counts, as it does for an
+// event's time.
+func (f *Fields) Read(record []byte) {
+	*f = Fields{arena: f.arena[:0], other: f.other[:0]}
+	var likely Member
+	for name, value := range Members(record) {
+		m, documented := findMember(f.text(name), likely)
+		if !documented {
+			f.addOther(name, value)
+			continue
+		}
+		likely = m + 1
+		if string(value) == "null" {
+			continue
+		}
+		if f.values[m] != nil {
+			f.addOther(name, f.values[m])
+		}
+		f.values[m] = value
+		if m == AdditionalDetails {
+			f.texts[m] = f.valid(value)
+		} else {
+			f.texts[m] = f.text(value)
+		}
+	}
+	if len(f.other) > 0 {
+		f.other = append(f.other, '}')
+	}
+}
+
+// Has reports whether the member is present and not null.
+func (f *Fields) Has(m Member) bool { return f.values[m] != nil }
+
+// Text returns what a string says, and the JSON text of any other value.
+// AdditionalDetails is always JSON text. A missing or null member is empty.
+func (f *Fields) Text(m Member) []byte { return f.texts[m] }
+
+// Other returns the JSON text of one object that holds the unknown members and
+// the earlier values of repeated ones. It is empty if there are none.
+func (f *Fields) Other() []byte { return f.other }
+
+func (f *Fields) addOther(name, value []byte) {
+	separator := byte(',')
+	if len(f.other) == 0 {
+		separator = '{'
+	}
+	f.other = AppendValidUTF8(append(f.other, separator), name)
+	f.other = AppendValidUTF8(append(f.other, ':'), value)
+}
+
+func (f *Fields) text(value []byte) []byte {
+	if isString(value) && plainRun(value, 1) == len(value)-1 {
+		return f.valid(unquoted(value))
+	}
+	start := len(f.arena)
+	f.arena = AppendText(f.arena, value)
+	return f.arena[start:len(f.arena):len(f.arena)]
+}
+
+func (f *Fields) valid(text []byte) []byte {
+	if utf8.Valid(text) {
+		return text[:len(text):len(text)]
+	}
+	start := len(f.arena)
+	f.arena = AppendValidUTF8(f.arena, text)
+	return f.arena[start:len(f.arena):len(f.arena)]
+}

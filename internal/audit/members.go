@@ -1,0 +1,119 @@
+package audit
+
+import (
+	"bytes"
+	"iter"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+var wholeRecordName = []byte(`"record"`)
+
+// Members yields the JSON text of each name and value of an event's record, in
+// order. A record that is not an object yields itself under the name "record".
+// It relies on the Scanner having checked the text and removed white space.
+func Members(record []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(name, value []byte) bool) {
+		if len(record) == 0 {
+			return
+		}
+		if record[0] != '{' {
+			yield(wholeRecordName, record)
+			return
+		}
+		for i := 1; i < len(record) && record[i] == '"'; {
+			colon := stringEnd(record, i)
+			end := valueEnd(record, colon+1)
+			if end <= colon+1 || !yield(record[i:colon], record[colon+1:end]) {
+				return
+			}
+			i = end + 1
+		}
+	}
+}
+
+// stringEnd returns the position after the string that opens at i.
+func stringEnd(text []byte, i int) int {
+	for i = plainRun(text, i+1); i < len(text); i = plainRun(text, i+1) {
+		switch text[i] {
+		case '"':
+			return i + 1
+		case '\\':
+			i++
+		}
+	}
+	return len(text)
+}
+
+// valueEnd returns the position after the member's value that starts at i.
+func valueEnd(text []byte, i int) int {
+	for depth := 0; i < len(text); i++ {
+		switch text[i] {
+		case '"':
+			i = stringEnd(text, i) - 1
+		case '{', '[':
+			depth++
+		case '}', ']':
+			if depth--; depth < 0 {
+				return i
+			}
+		case ',':
+			if depth == 0 {
+				return i
+			}
+		}
+	}
+	return len(text)
+}
+
+func isString(value []byte) bool { return len(value) >= 2 && value[0] == '"' }
+
+// AppendText appends what a JSON string says, or the JSON text of any other
+// value. Broken Unicode becomes U+FFFD.
+func AppendText(dst, value []byte) []byte {
+	if !isString(value) {
+		return AppendValidUTF8(dst, value)
+	}
+	for rest := unquoted(value); ; {
+		i := bytes.IndexByte(rest, '\\')
+		if i < 0 {
+			return AppendValidUTF8(dst, rest)
+		}
+		r, size := unescape(rest[i:])
+		dst = utf8.AppendRune(AppendValidUTF8(dst, rest[:i]), r)
+		rest = rest[i+size:]
+	}
+}
+
+// unescape reads the escape or surrogate pair that opens the text.
+func unescape(text []byte) (r rune, size int) {
+	const unitSize = len(`\u0000`)
+	s := Scanner{text: text}
+	if unit, ok := s.codeUnit(0); ok {
+		low, _ := s.codeUnit(unitSize)
+		if paired := utf16.DecodeRune(unit, low); paired != utf8.RuneError {
+			return paired, 2 * unitSize
+		}
+		return unit, unitSize
+	}
+	if len(text) < 2 {
+		return '\\', 1
+	}
+	if i := strings.IndexByte("bfnrt", text[1]); i >= 0 {
+		return rune("\b\f\n\r\t"[i]), 2
+	}
+	return rune(text[1]), 2
+}
+
+// AppendValidUTF8 appends text with U+FFFD for each byte that is not UTF-8.
+func AppendValidUTF8(dst, text []byte) []byte {
+	if utf8.Valid(text) {
+		return append(dst, text...)
+	}
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		dst, text = utf8.AppendRune(dst, r), text[size:]
+	}
+	return dst
+}
