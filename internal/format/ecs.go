@@ -41,33 +41,29 @@ var ecsTypes = [...]string{
 	create: "creation", read: "access", update: "change", remove: "deletion",
 }
 
+// ecsSubjects holds each subject's category, and the type that it adds.
+var ecsSubjects = [...]struct{ category, kind string }{
+	userSubject: {"iam", "user"}, groupSubject: {"iam", "group"}, rightsSubject: {category: "iam"},
+	fileSubject: {category: "file"}, settingSubject: {category: "configuration"},
+}
+
 // appendECSCategory keeps to the types that ECS expects with each category.
 func appendECSCategory(dst []byte, v *view) []byte {
-	category, kind := "", ecsTypes[v.verb]
-	switch about := subjectOf(&v.Fields); {
+	about, kind := ecsSubjects[v.subject], ecsTypes[v.verb]
+	switch {
 	case v.isAuthentication():
-		category = "authentication"
-	case about == fileSubject:
-		category = "file"
-	case about == settingSubject:
-		category = "configuration"
-	case about != unknownSubject:
-		if v.verb == read {
-			kind = "info"
-		}
-		dst = append(append(dst, `,"category":["iam"],"type":["`...), kind...)
-		switch about {
-		case userSubject:
-			dst = append(dst, `","user`...)
-		case groupSubject:
-			dst = append(dst, `","group`...)
-		}
-		return append(dst, `"]`...)
+		about.category, about.kind = "authentication", ""
+	case about.category == "iam" && v.verb == read:
+		kind = "info"
 	}
-	if category != "" {
-		dst = append(append(append(dst, `,"category":["`...), category...), `"]`...)
+	if about.category != "" {
+		dst = append(append(append(dst, `,"category":["`...), about.category...), `"]`...)
 	}
-	return append(append(append(dst, `,"type":["`...), kind...), `"]`...)
+	dst = append(append(dst, `,"type":["`...), kind...)
+	if about.kind != "" {
+		dst = append(append(dst, `","`...), about.kind...)
+	}
+	return append(dst, `"]`...)
 }
 
 // appendECSParties appends user, source and related.
@@ -85,7 +81,7 @@ func appendECSParties(dst []byte, v *view) []byte {
 		dst = append(appendAddress(dst, v), '}')
 	}
 	var target []byte
-	if name := v.Text(audit.ObjectName); subjectOf(&v.Fields) == userSubject && string(name) != string(user) {
+	if name := v.Text(audit.ObjectName); v.subject == userSubject && string(name) != string(user) {
 		target = name
 	}
 	if len(user)+len(target)+len(v.addresses) == 0 {

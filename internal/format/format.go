@@ -18,8 +18,11 @@ type Format func(dst []byte, event audit.Event) []byte
 const Default = "json"
 
 var formats = map[string]Format{
+	"cef":  CEF,
 	"ecs":  ECS,
 	"json": JSON,
+	"leef": LEEF,
+	"ocsf": OCSF,
 	"raw":  Raw,
 }
 

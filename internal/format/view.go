@@ -21,6 +21,7 @@ const (
 type view struct {
 	audit.Fields
 	verb      verb
+	subject   subject
 	outcome   outcome
 	addresses []netip.AddrPort
 	scratch   []byte
@@ -32,7 +33,7 @@ var views = sync.Pool{New: func() any { return new(view) }}
 func viewOf(record []byte) *view {
 	v := views.Get().(*view)
 	v.Read(record)
-	v.verb, v.outcome = verbOf(&v.Fields), outcomeOf(&v.Fields)
+	v.verb, v.subject, v.outcome = verbOf(&v.Fields), subjectOf(&v.Fields), outcomeOf(&v.Fields)
 	v.addresses = audit.AppendAddresses(v.addresses[:0], v.Text(audit.ClientIP))
 	return v
 }
@@ -59,7 +60,7 @@ func (v *view) mailDomain() []byte {
 	local, domain, _ := bytes.Cut(user, []byte("@"))
 	odd := func(r rune) bool { return r <= ' ' || r == '"' || r == '<' || r == '>' || r == ',' || r == ';' }
 	if len(local) == 0 || len(user) > 254 || bytes.IndexByte(domain, '@') >= 0 ||
-		bytes.IndexByte(domain, '.') <= 0 || bytes.ContainsFunc(user, odd) {
+		bytes.IndexByte(domain, '.') <= 0 || domain[len(domain)-1] == '.' || bytes.ContainsFunc(user, odd) {
 		return nil
 	}
 	return domain
