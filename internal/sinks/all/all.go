@@ -3,10 +3,12 @@ package all
 
 import (
 	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 )
 
 // Types holds each sink by the name that `type` gives it.
 var Types = map[string]sinks.Configure{
-	"file": file.Configure,
+	"elasticsearch": elasticsearch.Configure,
+	"file":          file.Configure,
 }
