@@ -5,10 +5,12 @@ import (
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
+	"auditshipper/internal/sinks/syslog"
 )
 
 // Types holds each sink by the name that `type` gives it.
 var Types = map[string]sinks.Configure{
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
+	"syslog":        syslog.Configure,
 }

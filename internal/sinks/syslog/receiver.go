@@ -1,0 +1,70 @@
+package syslog
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"time"
+)
+
+const (
+	dialTimeout = 10 * time.Second
+	// stallTimeout is how long a receiver may take over one buffer of frames.
+	stallTimeout = time.Minute
+	// closeTimeout is how long each step of a graceful close may take.
+	closeTimeout = 2 * time.Second
+)
+
+// receiver is where messages go.
+type receiver struct {
+	scheme, hostPort string
+	// tls is nil for a scheme without it.
+	tls *tls.Config
+}
+
+func (r receiver) String() string { return r.scheme + "://" + r.hostPort }
+
+// dial returns the connection to speak on, and the socket beneath it.
+func (r receiver) dial(ctx context.Context) (net.Conn, *net.TCPConn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", r.hostPort)
+	if err != nil {
+		return nil, nil, err
+	}
+	socket := conn.(*net.TCPConn)
+	if r.tls == nil {
+		return socket, socket, nil
+	}
+	secure := tls.Client(socket, r.tls)
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = socket.Close()
+		return nil, nil, fmt.Errorf("no TLS handshake: %w", err)
+	}
+	return secure, socket, nil
+}
+
+// advise adds what to look at, for the failures that have a usual cause.
+func advise(err error) error {
+	const wrongPort = "check that it is running, and that the address has the scheme and port that it listens on"
+	network, isNetwork := errors.AsType[*net.OpError](err)
+	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	switch {
+	case isNetwork && network.Op == "remote error":
+		return fmt.Errorf("%w; if the receiver wants a client certificate, set tls.cert_file and tls.key_file to one that it trusts", err)
+	case errors.Is(err, syscall.EMSGSIZE):
+		return fmt.Errorf("%w; this system sends smaller datagrams, so lower max_message_size", err)
+	case errors.Is(err, syscall.ECONNREFUSED), notTLS:
+		return fmt.Errorf("the receiver is not there (%w); %s", err, wrongPort)
+	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the receiver does not answer (%w); %s", err, wrongPort)
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return fmt.Errorf("the receiver closed the connection (%w); if that goes on, compare its settings with the address's scheme, framing, max_message_size and tls.cert_file", err)
+	}
+	return err
+}

@@ -1,0 +1,81 @@
+package syslog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/transport"
+)
+
+// A batch is small, since a break may repeat all of it.
+const (
+	batchEvents = 2000
+	batchBytes  = 1 << 20
+)
+
+// carrier takes messages to the receiver by one protocol.
+type carrier interface {
+	// send keeps no part of messages. With an error, arrived marks those that
+	// need not go again, and may be nil.
+	send(ctx context.Context, messages [][]byte) (arrived []bool, err error)
+	// check sends no message.
+	check(ctx context.Context) (found string, err error)
+	close() error
+}
+
+type sink struct {
+	layout    layout
+	to        receiver
+	carrier   carrier
+	shortened *atomic.Int64
+	buffer    []byte
+}
+
+func (s *sink) Limit() (events, bytes int) { return batchEvents, batchBytes }
+
+func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	messages := make([][]byte, len(batch.Events))
+	shortened := make([]bool, len(batch.Events))
+	s.buffer = s.buffer[:0]
+	for i, event := range batch.Events {
+		start := len(s.buffer)
+		s.buffer, shortened[i] = s.layout.appendMessage(s.buffer, event)
+		messages[i] = s.buffer[start:]
+	}
+	arrived, err := s.carrier.send(ctx, messages)
+	var unsent []int
+	for i := range messages {
+		if err != nil && (arrived == nil || !arrived[i]) {
+			unsent = append(unsent, i)
+		} else if shortened[i] {
+			s.shortened.Add(1)
+		}
+	}
+	if len(unsent) == 0 {
+		return nil
+	}
+	return &sinks.Partial{Unsent: unsent, Cause: s.explain(ctx, err)}
+}
+
+func (s *sink) Check(ctx context.Context) (string, error) {
+	found, err := s.carrier.check(ctx)
+	if err != nil {
+		return "", s.explain(ctx, err)
+	}
+	return found, nil
+}
+
+func (s *sink) Close() error { return s.carrier.close() }
+
+func (s *sink) explain(ctx context.Context, err error) error {
+	if ctx.Err() != nil && !errors.Is(err, ctx.Err()) {
+		err = ctx.Err()
+	}
+	return fmt.Errorf("%s: %w", s.to, advise(transport.Explain(err)))
+}

@@ -1,0 +1,70 @@
+package syslog
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// windowBytes exceeds the 6 MiB that Linux buffers for a receiver by default.
+	windowBytes = 8 << 20
+	// trustAfter is how long a connection must last behind a frame for that frame
+	// to count as read.
+	trustAfter = 30 * time.Second
+)
+
+// window holds the batches that reached the receiver's host, but perhaps not
+// the receiver.
+type window struct {
+	batches []sentBatch
+	// owed is whether a break may have swallowed them.
+	owed bool
+}
+
+type sentBatch struct {
+	frames   []byte
+	messages int
+	// age counts only time with a connection, so no outage wears it out.
+	age time.Duration
+	// wasRead is whether a receiver has read it and closed at once.
+	wasRead bool
+}
+
+func (w *window) add(frames []byte, messages int) {
+	w.batches = append(w.batches, sentBatch{frames: frames, messages: messages})
+	first, size := len(w.batches), 0
+	for first > 0 && size < windowBytes {
+		first--
+		size += len(w.batches[first].frames)
+	}
+	w.batches = slices.Delete(w.batches, 0, first)
+}
+
+func (w *window) grow(older time.Duration) {
+	for i := range w.batches {
+		w.batches[i].age += older
+	}
+	w.batches = slices.DeleteFunc(w.batches, func(b sentBatch) bool { return b.age >= trustAfter })
+}
+
+func (w *window) clear() { *w = window{} }
+
+func (w *window) doubt() { w.owed = len(w.batches) > 0 }
+
+// doubtOnce is for a receiver that read everything and closed at once. It may
+// have died before it stored anything, or may always behave so.
+func (w *window) doubtOnce() {
+	w.batches = slices.DeleteFunc(w.batches, func(b sentBatch) bool { return b.wasRead })
+	for i := range w.batches {
+		w.batches[i].wasRead = true
+	}
+	w.doubt()
+}
+
+// contents returns the frames in one buffer, and how many they are.
+func (w *window) contents() (frames []byte, messages int) {
+	for _, batch := range w.batches {
+		frames, messages = append(frames, batch.frames...), messages+batch.messages
+	}
+	return frames, messages
+}
