@@ -1,0 +1,99 @@
+package elasticsearch_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/harness"
+	"auditshipper/test/realserver"
+)
+
+func newRig(t *testing.T, c cluster) *harness.Rig {
+	rig := harness.New(t, simulator.Behaviour{PageSize: 500})
+	rig.AddSink("{name: siem, type: elasticsearch, %s}", c.keys("shipper"))
+	return rig
+}
+
+// stored counts the documents that are written, refreshed or not.
+func (c cluster) stored() int {
+	var stats struct {
+		All struct {
+			Primaries struct {
+				Indexing struct {
+					Total int `json:"index_total"`
+				}
+			}
+		} `json:"_all"`
+	}
+	require.NoError(c.t, json.Unmarshal(c.do("GET", "/"+indices+"/_stats/indexing", ""), &stats))
+	return stats.All.Primaries.Indexing.Total
+}
+
+func TestEveryRecordArrivesOnceThroughAnOutageThatDelaysNoOtherSink(t *testing.T) {
+	const before, during = 8000, 500
+	for name, stop := range map[string]func(*realserver.Process){"killed": (*realserver.Process).Kill, "stopped": (*realserver.Process).Stop} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, func(t *testing.T, c cluster) {
+				rig := newRig(t, c)
+				rig.Config.Schedule = "@every 1s"
+				rig.Populate(1, before)
+				daemon := rig.Start("run")
+				var stored int
+				daemon.Await("delivery has begun", func() bool { stored = c.stored(); return stored > 0 })
+				stop(c.Process)
+				require.Less(t, stored, before, "the server was not stopped in mid-delivery")
+
+				rig.API.Add(simulator.Generate(2, during, rig.Ago(10*time.Minute), rig.Now)...)
+				daemon.Await("the file has every record", func() bool { return rig.LineCount(harness.OutputFile) == before+during })
+				daemon.Await("the outage is logged", func() bool { return strings.Contains(daemon.Stderr(), c.URL) })
+				rig.RequireAllShipped()
+
+				require.NoError(t, c.Start())
+				if name == "killed" {
+					// The daemon finds its way back alone. The other case spares that pause by restarting it.
+					require.Eventually(t, func() bool {
+						count, _ := c.Do("GET", "/"+indices+"/_count?filter_path=count", nil) // It fails while shards recover.
+						return string(count) == fmt.Sprintf(`{"count":%d}`, before+during)
+					}, 3*harness.Patience, 250*time.Millisecond, "%s", daemon)
+				}
+				output := daemon.Stop(syscall.SIGTERM).RequireExit(0).Output()
+				assert.NotContains(t, output, realserver.Password)
+				for _, sink := range rig.Once().Sinks {
+					assert.Zero(t, sink.DeadLetters, sink.Name)
+				}
+				c.requireShipped(rig)
+			})
+		})
+	}
+}
+
+func TestASecondInstanceAddsNoDuplicates(t *testing.T) {
+	onEach(t, func(t *testing.T, c cluster) {
+		rig := newRig(t, c)
+		rig.Populate(3, 300)
+		rig.Once()
+		rig.Config.StateDir = "standby"
+		assert.Equal(t, 300, rig.Once().Sinks[1].Delivered)
+		c.requireShipped(rig)
+	})
+}
+
+func TestOnlyARecordThatIsTooLargeAloneIsADeadLetter(t *testing.T) {
+	onEach(t, func(t *testing.T, c cluster) {
+		rig := newRig(t, c)
+		records := rig.Populate(4, 2000) // Together they pass the limit too.
+		rig.API.Add(records[1000].With("currentValue", fmt.Sprintf("%q", strings.Repeat("x", 8*mostRequestBytes))))
+		result := rig.Run("once", "--json").RequireExit(1)
+		assert.Equal(t, harness.SinkSummary{Name: "siem", Delivered: 2000, DeadLetters: 1}, result.Summary().Sinks[1])
+		assert.Contains(t, result.Stderr, "http.max_content_length")
+		assert.Len(t, c.ids("*:*"), 2000)
+	})
+}
