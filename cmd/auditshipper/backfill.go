@@ -1,8 +1,6 @@
 package main
 
 import (
-	"io"
-
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/daemon"
@@ -28,14 +26,14 @@ to repeat, and it does not move the mark from which polls go on.`,
 		if err != nil {
 			return err
 		}
-		request := daemon.Backfill{Selection: daemon.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
-		return withService(configFile.path(), func(service *daemon.Service, results io.Writer) error {
+		request := daemon.BackfillRequest{Selection: daemon.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
+		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
 			bar := progressBar{activity: "collecting"}
-			summary, err := service.Backfill(command.Context(), request, bar.update)
+			summary, err := daemon.Backfill.Call(command.Context(), s.Holder, request, bar.update)
 			if bar.clear(); err != nil {
 				return err
 			}
-			return printSummary(results, summary, *asJSON)
+			return printSummary(s.results, summary, *asJSON)
 		})
 	}
 	return command

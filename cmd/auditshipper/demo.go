@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/daemon"
 )
 
 const (
@@ -110,10 +109,11 @@ func serveDemo(ctx context.Context, api *simulator.Server, configPath string) {
 
 func runDemo(ctx context.Context, configPath string) error {
 	output := filepath.Join(filepath.Dir(configPath), demoOutput)
-	return withService(configPath, func(service *daemon.Service, results io.Writer) error {
+	return withService(configPath, toWork, func(s session) error {
+		results := s.results
 		poll := func(heading string, sweep bool) error {
 			fmt.Fprintf(results, "\n%s\n", heading)
-			summary, err := service.Once(ctx, sweep, time.Minute)
+			summary, err := s.Local.Once(ctx, sweep, time.Minute)
 			if err != nil {
 				return err
 			}

@@ -8,9 +8,10 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"auditshipper/internal/config"
+	"auditshipper/internal/daemon"
 )
 
-func newLogger(settings config.Log) *zap.Logger {
+func newLogger(settings config.Log) daemon.Log {
 	fields := zap.NewProductionEncoderConfig()
 	fields.TimeKey = "time"
 	fields.EncodeTime = func(t time.Time, encoder zapcore.PrimitiveArrayEncoder) {
@@ -20,6 +21,6 @@ func newLogger(settings config.Log) *zap.Logger {
 	if settings.Format == "console" || settings.Format == "" && isTerminal(os.Stderr) {
 		encoder = zapcore.NewConsoleEncoder(fields)
 	}
-	level, _ := zapcore.ParseLevel(settings.Level) // The config has checked it.
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), level))
+	level, _ := zap.ParseAtomicLevel(settings.Level) // The config has checked it.
+	return daemon.Log{Logger: zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), level)), Level: level}
 }

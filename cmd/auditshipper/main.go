@@ -94,7 +94,8 @@ Exit codes: 0 all done, 1 something is left undone, 64 wrong usage, 78 wrong con
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
-	root.AddCommand(newDemo(), newRun(), newOnce(), newBackfill(), newVersion())
+	root.AddCommand(newDemo(), newRun(), newOnce(), newBackfill(), newCheck(), newStatus(), newReload(),
+		newDeadLetters(), newForgetSink(), newVersion())
 	return root
 }
 

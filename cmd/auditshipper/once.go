@@ -1,12 +1,6 @@
 package main
 
-import (
-	"io"
-
-	"github.com/spf13/cobra"
-
-	"auditshipper/internal/daemon"
-)
+import "github.com/spf13/cobra"
 
 func newOnce() *cobra.Command {
 	command := &cobra.Command{
@@ -19,12 +13,12 @@ func newOnce() *cobra.Command {
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	sweep := command.Flags().Bool("sweep", false, "look for late records even if no sweep is due")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withService(configFile.path(), func(service *daemon.Service, results io.Writer) error {
-			summary, err := service.Once(command.Context(), *sweep, *retryFor)
+		return withService(configFile.path(), toWork, func(s session) error {
+			summary, err := s.Local.Once(command.Context(), *sweep, *retryFor)
 			if err != nil {
 				return err
 			}
-			return printSummary(results, summary, *asJSON)
+			return printSummary(s.results, summary, *asJSON)
 		})
 	}
 	return command

@@ -11,9 +11,16 @@ import (
 	"auditshipper/internal/display"
 )
 
-func printJSON[T any](out io.Writer, value T) error {
+func newJSONEncoder(out io.Writer) *json.Encoder {
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
+	return encoder
+}
+
+func printJSONLine[T any](out io.Writer, value T) error { return newJSONEncoder(out).Encode(value) }
+
+func printJSON[T any](out io.Writer, value T) error {
+	encoder := newJSONEncoder(out)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
 }
@@ -30,7 +37,7 @@ func printTable(out io.Writer, header string, rows [][]string) error {
 		for i, cell := range row {
 			row[i] = display.Line(cell)
 		}
-		fmt.Fprintln(table, strings.TrimRight(strings.Join(row, "\t"), "\t"))
+		fmt.Fprintln(table, strings.Join(row, "\t"))
 	}
 	return table.Flush()
 }
@@ -56,7 +63,7 @@ func summaryText(summary daemon.Summary) string {
 			countIfAny("late", tenant.Late), countIfAny("resent", tenant.Resent), failureIfAny(tenant.Error))
 	}
 	for _, sink := range summary.Sinks {
-		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s\n", sink.Name, sink.Delivered,
+		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s%s\n", sink.Name, sink.Delivered, countIfAny("shortened", sink.Shortened),
 			countIfAny("dead letters", sink.DeadLetters), countIfAny("backlog", sink.Backlog), failureIfAny(sink.Error))
 	}
 	return text.String()

@@ -1,27 +1,28 @@
 package main
 
 import (
-	"io"
+	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/spf13/cobra"
-
-	"auditshipper/internal/daemon"
 )
 
 func newRun() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "run",
-		Short:   "Poll at start and then on schedule, until stopped",
+		Use:   "run",
+		Short: "Poll at start and then on schedule, until stopped",
+		Long: `Poll at start and then on schedule, until SIGTERM or SIGINT. SIGHUP reloads the
+config. Meanwhile the other commands reach this process through its socket.`,
 		Example: "  auditshipper run --config /etc/auditshipper/config.yaml",
 		Args:    cobra.NoArgs,
 	}
 	configFile := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		signal.Ignore(syscall.SIGHUP)
-		return withService(configFile.path(), func(service *daemon.Service, _ io.Writer) error {
-			return service.Run(command.Context())
+		reloads := make(chan os.Signal, 1)
+		signal.Notify(reloads, syscall.SIGHUP)
+		return withService(configFile.path(), toBeTheDaemon, func(s session) error {
+			return s.Local.Run(command.Context(), reloads)
 		})
 	}
 	return command

@@ -1,32 +1,90 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"io"
 	"os"
+
+	"go.uber.org/zap"
 
 	"auditshipper/internal/config"
 	"auditshipper/internal/daemon"
 )
 
-// withService opens the state for the length of use. It also says where the
-// command's result belongs, which is not among a sink's events.
-func withService(path string, use func(service *daemon.Service, results io.Writer) error) error {
-	c, err := config.Load(path)
+// session is the state at a command's disposal.
+type session struct {
+	daemon.Holder
+	// results is where the command's result belongs, which is not among a sink's events.
+	results io.Writer
+}
+
+// access is how a command needs the state.
+type access int
+
+const (
+	// toLook neither makes a state nor starts a sink.
+	toLook access = iota
+	// toWork lets other commands look meanwhile.
+	toWork
+	toBeTheDaemon
+)
+
+// withHolder reaches the process that holds the state, or else opens it.
+func withHolder(ctx context.Context, path string, need access, use func(session) error) error {
+	remote, err := dial(ctx, path)
+	switch {
+	case err != nil:
+		return err
+	case remote != nil:
+		return use(session{daemon.Holder{Remote: remote}, os.Stdout})
+	}
+	return withService(path, need, use)
+}
+
+// dial returns nil where no process serves the config's state.
+func dial(ctx context.Context, path string) (*daemon.Remote, error) {
+	dir, err := config.StateDir(path)
+	if err != nil {
+		return nil, err
+	}
+	return daemon.Dial(ctx, dir)
+}
+
+// withService opens the state in this process for the length of use.
+func withService(path string, need access, use func(session) error) error {
+	c, log, err := loadConfig(path)
 	if err != nil {
 		return err
 	}
-	service, err := daemon.Open(c, newLogger(c.Log))
-	if err != nil {
-		return err
-	}
-	results := os.Stdout
-	if c.UsesStdout() {
+	open, results := daemon.Open, os.Stdout
+	if need == toLook {
+		open = daemon.Inspect
+	} else if c.UsesStdout() {
 		results = os.Stderr
 	}
-	err = use(service, results)
+	service, err := open(c, log)
+	if err != nil {
+		return err
+	}
+	if need == toWork {
+		if err := service.ServeReadOnly(); err != nil {
+			log.Debug("status will not work meanwhile", zap.Error(err))
+		}
+	}
+	err = use(session{daemon.Holder{Local: service}, results})
 	if closeErr := service.Close(); closeErr != nil && (err == nil || errors.Is(err, errUndone)) {
 		return closeErr
 	}
 	return err
+}
+
+// loadConfig reads the config and its secrets, and only then gives up root.
+func loadConfig(path string) (*config.Config, daemon.Log, error) {
+	c, err := config.Load(path)
+	if err != nil {
+		return nil, daemon.Log{}, err
+	}
+	log := newLogger(c.Log)
+	return c, log, becomeOwnerOf(c.StateDir, log.Logger)
 }

@@ -8,6 +8,7 @@ import (
 	"context"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -32,6 +33,9 @@ type Config struct {
 	Timeout time.Duration
 	// Concurrency is how many requests may run at once.
 	Concurrency int
+	// OnReply, if set, hears the status of each request to the API or the token
+	// service, or 0 where none came.
+	OnReply func(status int)
 }
 
 // Pool is what the clients of one process share: connections, and a cap on
@@ -72,6 +76,9 @@ type Client struct {
 	tokenLock *semaphore.Weighted
 	token     *oauth2.Token
 
+	// clockSkew is the local clock less the server's, at the last reply.
+	clockSkew atomic.Int64
+
 	pauseLock   sync.Mutex
 	pausedUntil time.Time
 }
@@ -83,13 +90,16 @@ func (p *Pool) NewClient(config Config, log *zap.Logger) *Client {
 	if p.http[config.Route] == nil {
 		p.http[config.Route] = config.Route.NewClient()
 	}
-	return &Client{
+	client := &Client{
 		config:    config,
 		log:       log,
-		http:      p.http[config.Route],
 		turns:     newTurns(p, config.Concurrency),
 		tokenLock: semaphore.NewWeighted(1),
 	}
+	observed := *p.http[config.Route]
+	observed.Transport = observer{client, observed.Transport}
+	client.http = &observed
+	return client
 }
 
 // beginRequest waits for a turn, and only then starts the request's time.

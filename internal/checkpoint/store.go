@@ -176,3 +176,8 @@ func (s *Store) guard(work func() error) (err error) {
 	}()
 	return work()
 }
+
+// Ping returns once the writer has served all that was queued before.
+func (s *Store) Ping() {
+	_ = s.update(func(*txn) error { return nil }) // A full disk is not a hang.
+}

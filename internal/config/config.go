@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -45,6 +46,8 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A command in a shell then finds the files that systemd gives the service.
+	root.DefaultVariable("CREDENTIALS_DIRECTORY", filepath.Join(root.Dir(), "credentials"))
 	log := root.Block("log")
 	c := &Config{
 		Path:     path,
@@ -65,6 +68,18 @@ func Load(path string) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// StateDir reads that one key, which is all that it takes to reach a running
+// daemon. The rest may need secrets that only the daemon has.
+func StateDir(path string) (string, error) {
+	root, err := setting.Read(path)
+	if err != nil {
+		return "", err
+	}
+	root.IgnoreRest()
+	dir := readStateDir(root)
+	return dir, root.Finish()
 }
 
 func readStateDir(root *setting.Block) string {

@@ -12,7 +12,8 @@ import (
 
 // Once polls every tenant, sweeps where that is due or forced, and delivers.
 func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration) (Summary, error) {
-	u := s.current()
+	u, end := s.beginJob()
+	defer end()
 	return s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		return p.Poll(ctx, forceSweep, retryFor)
 	})
@@ -25,8 +26,8 @@ type Selection struct {
 	RetryFor time.Duration `json:"retry_for"`
 }
 
-// Backfill asks for a range to be collected.
-type Backfill struct {
+// BackfillRequest asks for a range to be collected.
+type BackfillRequest struct {
 	Selection
 	// Resend names a sink that also gets what was shipped before, or is empty.
 	Resend string `json:"resend"`
@@ -38,9 +39,9 @@ type Progress struct {
 	Records  int     `json:"records"`
 }
 
-// Backfill collects a range and delivers it. Calls of onProgress do not overlap.
-func (s *Service) Backfill(ctx context.Context, request Backfill, onProgress func(Progress)) (Summary, error) {
-	u := s.current()
+func (s *Service) backfill(ctx context.Context, request BackfillRequest, onProgress func(Progress)) (Summary, error) {
+	u, end := s.beginJob()
+	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)
 	if err != nil {
 		return Summary{}, err
@@ -73,6 +74,7 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 	summary.Sinks, err = s.runJob(ctx, u, retryFor, nil, func(ctx context.Context) error {
 		inParallel(pollers, func(i int, p *poller.Poller) {
 			counts, err := operation(ctx, p)
+			s.metrics.count(p.Name, counts)
 			summary.Tenants[i] = TenantSummary{Name: p.Name, Counts: counts, Error: describe(ctx, err)}
 		})
 		return nil

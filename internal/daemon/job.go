@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"auditshipper/internal/poller"
+	"auditshipper/internal/sinks"
 )
 
 // Summary is what a job did.
@@ -29,7 +30,13 @@ type SinkSummary struct {
 	Delivered   int    `json:"delivered"`
 	DeadLetters int    `json:"dead_letters"`
 	Backlog     int    `json:"backlog"`
-	Error       string `json:"error,omitempty"`
+	// Shortened counts events that went out with a value cut to fit.
+	Shortened int    `json:"shortened,omitempty"`
+	Error     string `json:"error,omitempty"`
+}
+
+func countsOf(stats *sinks.Stats) SinkSummary {
+	return SinkSummary{Delivered: int(stats.Delivered.Load()), DeadLetters: int(stats.Rejected.Load()), Shortened: int(stats.Shortened.Load())}
 }
 
 // Done reports whether nothing failed and no event became a dead letter.
@@ -54,13 +61,21 @@ type job struct {
 	before []SinkSummary
 }
 
+// beginJob returns the setup for a job, whose sinks no reload changes until end.
+func (s *Service) beginJob() (u *setup, end func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.jobs.Add(1)
+	return s.setup, func() { s.jobs.Add(-1) }
+}
+
 // runJob calls produce, and returns once each sink has all that is then in the
 // spool or has kept failing for retryFor. If only is set, other sinks are
 // neither waited for nor reported.
 func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, only []string, produce func(context.Context) error) ([]SinkSummary, error) {
 	j := &job{Service: s, setup: u, started: time.Now(), retryFor: retryFor}
 	for _, stats := range u.stats {
-		j.before = append(j.before, SinkSummary{Delivered: int(stats.Delivered.Load()), DeadLetters: int(stats.Rejected.Load())})
+		j.before = append(j.before, countsOf(stats))
 		stats.Hurry()
 	}
 	if err := s.deliver(); err != nil {
@@ -103,11 +118,12 @@ func (j *job) look(ctx context.Context, end uint64, only []string) (summaries []
 		if only != nil && !slices.Contains(only, sink.Name) {
 			continue
 		}
-		cursor, stats := cursors.Of(sink.Name), j.setup.stats[i]
+		cursor, now, before := cursors.Of(sink.Name), countsOf(j.setup.stats[i]), j.before[i]
 		summary := SinkSummary{
 			Name:        sink.Name,
-			Delivered:   int(stats.Delivered.Load()) - j.before[i].Delivered,
-			DeadLetters: int(stats.Rejected.Load()) - j.before[i].DeadLetters,
+			Delivered:   now.Delivered - before.Delivered,
+			DeadLetters: now.DeadLetters - before.DeadLetters,
+			Shortened:   now.Shortened - before.Shortened,
 			Backlog:     cursor.Backlog,
 		}
 		switch failure := j.givenUp(i); {

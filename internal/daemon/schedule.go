@@ -18,8 +18,8 @@ import (
 const pollRetryFor = time.Minute
 
 // startPolling polls every tenant now, and then on schedule until the crew stops.
-func (s *Service) startPolling(ctx context.Context, u *setup) *crew {
-	polling, clock := newCrew(ctx), cron.New(cron.WithLogger(cron.DiscardLogger))
+func (s *Service) startPolling(u *setup) *crew {
+	polling, clock := newCrew(context.Background()), cron.New(cron.WithLogger(cron.DiscardLogger))
 	gap := spreadGap(u.Schedule, len(u.pollers))
 	for i, p := range u.pollers {
 		log := s.log.With(zap.String("tenant", p.Name))
@@ -89,6 +89,7 @@ func (r *rota) poll(ctx context.Context) {
 		sweep := r.sweepDue.Load() > max(state.SweptAt.Unix(), 0)
 		counts, err = r.poller.Poll(ctx, sweep, pollRetryFor)
 	}
+	r.metrics.count(r.poller.Name, counts)
 	if counts.New > 0 {
 		r.log.Info("collected", zap.Int("fetched", counts.Fetched), zap.Int("new", counts.New), zap.Int("late", counts.Late))
 	}

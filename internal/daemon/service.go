@@ -5,11 +5,12 @@ package daemon
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"slices"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -17,22 +18,33 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 )
 
 // Service is an open state and what a config makes of it. Nothing is collected
 // or delivered until a method asks for that.
 type Service struct {
-	store *checkpoint.Store
-	log   *zap.Logger
+	store   *checkpoint.Store
+	log     Log
+	metrics *metrics
+	// control is nil while no socket is served.
+	control *server
+	// scratch is the folder of an empty state that stands in for a missing one.
+	scratch string
+	jobs    atomic.Int32
 
 	mu    sync.Mutex
 	setup *setup
-	// delivery is nil while no sink is open.
-	delivery *crew
+	// delivery is nil while no sink is open, and polling unless this is the daemon.
+	delivery, polling *crew
 	// sinkStats is by the sink's name in lower case, and outlives a reload.
 	sinkStats map[string]*sinks.Stats
+}
+
+// Log is a logger whose level a reload can change.
+type Log struct {
+	*zap.Logger
+	Level zap.AtomicLevel
 }
 
 // setup is what one config makes. It does not change.
@@ -62,24 +74,41 @@ func (c *crew) stop() {
 	c.Wait()
 }
 
-// Open takes the state for this process alone.
-func Open(c *config.Config, log *zap.Logger) (*Service, error) {
-	store, err := checkpoint.Open(c.StateDir, log)
+// Open takes the state for this process alone, and makes it if there is none.
+func Open(c *config.Config, log Log) (*Service, error) { return open(c, c.StateDir, log) }
+
+// Inspect is Open for a command that only looks, and so must not make a state.
+func Inspect(c *config.Config, log Log) (*Service, error) {
+	if _, err := os.Lstat(filepath.Join(c.StateDir, checkpoint.FileName)); !errors.Is(err, fs.ErrNotExist) {
+		return Open(c, log)
+	}
+	scratch, err := os.MkdirTemp("", "auditshipper-")
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{store: store, log: log, sinkStats: map[string]*sinks.Stats{}}
+	s, err := open(c, scratch, log)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(scratch))
+	}
+	s.scratch = scratch
+	return s, nil
+}
+
+func open(c *config.Config, dir string, log Log) (*Service, error) {
+	store, err := checkpoint.Open(dir, log.Logger)
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{store: store, log: log, metrics: newMetrics(), sinkStats: map[string]*sinks.Stats{}}
 	s.setup = s.newSetup(c)
 	return s, nil
 }
 
 func (s *Service) newSetup(c *config.Config) *setup {
-	for _, warning := range c.Warnings {
-		s.log.Warn(warning)
-	}
-	u := &setup{Config: c, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log)}
+	u := &setup{Config: c, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
 	for _, tenant := range c.Tenants {
-		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log))
+		tenant.API.OnReply = s.metrics.requestCounter(tenant.Name)
+		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
 	for _, sink := range c.Sinks {
 		key := strings.ToLower(sink.Name)
@@ -99,104 +128,14 @@ func (s *Service) current() *setup {
 
 // Close lets writes finish, and releases the state. No method may be running.
 func (s *Service) Close() error {
+	if s.control != nil {
+		s.control.stop()
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stopDelivery()
 	s.setup.pool.Close()
-	return s.store.Close()
+	return errors.Join(s.store.Close(), os.RemoveAll(s.scratch))
 }
 
-// deliver starts the sinks, unless they are running.
-func (s *Service) deliver() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.delivery != nil {
-		return nil
-	}
-	return s.startDelivery(s.setup)
-}
-
-func (s *Service) startDelivery(u *setup) error {
-	if err := s.refuseAbandonedBacklog(u.Config); err != nil {
-		return err
-	}
-	delivery := newCrew(context.Background())
-	for i, configured := range u.Sinks {
-		log := s.log.With(zap.String("sink", configured.Name))
-		sink, err := configured.Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
-		if err != nil {
-			delivery.stop()
-			return fmt.Errorf("cannot open the sink %s: %w", configured.Name, err)
-		}
-		delivery.Go(func() {
-			sinks.NewLoop(configured.Name, sink, s.store, u.stats[i], log).Run(delivery.ctx)
-			if err := sink.Close(); err != nil {
-				log.Debug("closing the sink failed", zap.Error(err))
-			}
-		})
-	}
-	s.delivery = delivery
-	return nil
-}
-
-func (s *Service) stopDelivery() {
-	if s.delivery != nil {
-		s.delivery.stop()
-		s.delivery = nil
-	}
-}
-
-// removedSinks returns the cursors of sinks that have left the config with
-// events still in the state.
-func (s *Service) removedSinks(c *config.Config) (checkpoint.Cursors, error) {
-	cursors, err := s.store.Cursors()
-	for _, sink := range c.Sinks {
-		delete(cursors, strings.ToLower(sink.Name))
-	}
-	maps.DeleteFunc(cursors, func(_ string, cursor checkpoint.Cursor) bool { return cursor.Backlog+cursor.DeadLetters == 0 })
-	return cursors, err
-}
-
-func (s *Service) refuseAbandonedBacklog(c *config.Config) error {
-	removed, err := s.removedSinks(c)
-	var problems []string
-	for _, name := range slices.Sorted(maps.Keys(removed)) {
-		if backlog := removed[name].Backlog; backlog > 0 {
-			problems = append(problems, fmt.Sprintf("%s: sinks: %q has left the config while %d events wait for it; put it back, or drop them with `auditshipper forget-sink %s`",
-				c.Path, name, backlog, name))
-		}
-	}
-	if err == nil && problems != nil {
-		return &setting.Error{Problems: problems}
-	}
-	return err
-}
-
-// ErrUsage marks a request that names something that is not there.
-var ErrUsage = errors.New("wrong usage")
-
-// pollersNamed returns all pollers where names is empty.
-func (u *setup) pollersNamed(names []string) ([]*poller.Poller, error) {
-	if len(names) == 0 {
-		return u.pollers, nil
-	}
-	var chosen []*poller.Poller
-	for _, name := range names {
-		i, err := setting.Find(name, u.TenantNames())
-		if err != nil {
-			return nil, fmt.Errorf("%w: the tenant %w", ErrUsage, err)
-		}
-		if !slices.Contains(chosen, u.pollers[i]) {
-			chosen = append(chosen, u.pollers[i])
-		}
-	}
-	return chosen, nil
-}
-
-func (u *setup) sinkNamed(name string) (config.Sink, error) {
-	i, err := setting.Find(name, u.SinkNames())
-	if err != nil {
-		return config.Sink{}, fmt.Errorf("%w: the sink %w", ErrUsage, err)
-	}
-	return u.Sinks[i], nil
-}
+func (u *setup) statePath() string { return filepath.Join(u.StateDir, checkpoint.FileName) }

@@ -14,7 +14,7 @@ var (
 )
 
 // expand replaces ${NAME} by the variable and $${ by ${.
-func expand(text string) (string, error) {
+func expand(text string, fallbacks map[string]string) (string, error) {
 	var out strings.Builder
 	for {
 		before, rest, found := strings.Cut(text, "${")
@@ -33,9 +33,16 @@ func expand(text string) (string, error) {
 		}
 		value, set := os.LookupEnv(name)
 		if !set {
+			value, set = fallbacks[name]
+		}
+		if !set {
 			return "", fmt.Errorf("the environment variable %s is not set; set it, or write $${ for a literal ${", name)
 		}
 		out.WriteString(value)
 		text = after
 	}
 }
+
+// DefaultVariable gives ${name} a value, in the whole file, where the
+// environment has none.
+func (b *Block) DefaultVariable(name, value string) { b.file.variables[name] = value }

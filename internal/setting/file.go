@@ -21,6 +21,8 @@ type File struct {
 	dir      string
 	blocks   []*Block
 	problems []problem
+	// variables stand in for those that the environment lacks.
+	variables map[string]string
 }
 
 type problem struct {
@@ -48,7 +50,7 @@ func Parse(name, text string) (*Block, error) {
 	if err != nil {
 		return nil, &Error{[]string{fmt.Sprintf("%s: %v", name, err)}}
 	}
-	file := &File{name: name, dir: dir}
+	file := &File{name: name, dir: dir, variables: map[string]string{}}
 	root := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	for {

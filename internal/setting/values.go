@@ -59,7 +59,7 @@ func (b *Block) text(key string, node *yaml.Node) (string, bool) {
 		b.Fail(key, "YAML reads a leading ! as a tag; put quotes around the value")
 		return "", false
 	}
-	text, err := expand(node.Value)
+	text, err := expand(node.Value, b.file.variables)
 	if err != nil {
 		b.Fail(key, "%v", err)
 	}

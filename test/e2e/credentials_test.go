@@ -20,14 +20,14 @@ import (
 	"auditshipper/test/harness"
 )
 
-func newAppCertificate(t *testing.T) (*rsa.PrivateKey, *x509.Certificate) {
+func newAppCertificate(t *testing.T, lasts time.Duration) (*rsa.PrivateKey, *x509.Certificate) {
 	t.Helper()
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	require.NoError(t, err)
 	template := &x509.Certificate{
 		Subject:   pkix.Name{CommonName: "auditshipper test"},
 		NotBefore: time.Now().Add(-day),
-		NotAfter:  time.Now().Add(365 * day),
+		NotAfter:  time.Now().Add(lasts),
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	require.NoError(t, err)
@@ -39,7 +39,7 @@ func newAppCertificate(t *testing.T) (*rsa.PrivateKey, *x509.Certificate) {
 func TestCertificateCredentials(t *testing.T) {
 	t.Parallel()
 	const password = "pfx-pässword" // It guards a key that this test makes.
-	key, certificate := newAppCertificate(t)
+	key, certificate := newAppCertificate(t, 365*day)
 	must := func(content []byte, err error) []byte {
 		require.NoError(t, err)
 		return content

@@ -79,6 +79,7 @@ func (w *world) live() {
 	})
 
 	if command[0] == "run" && w.dice.IntN(2) == 0 {
+		process.AwaitLog(`"started"`) // The requests may have been a killed process's last.
 		process.Stop(syscall.SIGTERM).RequireExit(0)
 	} else {
 		process.Kill()

@@ -29,7 +29,7 @@ func (r Result) Summary() Summary {
 	r.process.t.Helper()
 	var summary Summary
 	require.NoError(r.process.t, json.Unmarshal([]byte(r.Stdout), &summary), "%s", r.process)
-	require.NotEmpty(r.process.t, summary.Tenants, "%s", r.process)
+	require.NotEmpty(r.process.t, summary.Sinks, "%s", r.process)
 	return summary
 }
 

@@ -9,12 +9,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditshipper/test/harness"
 )
 
 func TestRealLogrotateBetweenAKillAndTheRestart(t *testing.T) {
 	program, err := exec.LookPath("logrotate")
 	if err != nil {
-		t.Skip("logrotate is not installed")
+		harness.Lacking(t, "logrotate")
 	}
 	for _, options := range []string{"nocreate", "create", "copytruncate", "compress", "compress\ndelaycompress", "copytruncate\ncompress"} {
 		for _, earlier := range []int{0, 2} {

@@ -33,7 +33,7 @@ func Events(first, count int) []audit.Event {
 	for i := range events {
 		n := first + i
 		at := Start.Add(time.Duration(n) * time.Second).Format(time.RFC3339)
-		events[i] = Event(Tenant, fmt.Sprintf(`{"actionTime":%q,"userName":"user%d@example.com"}`, at, n), 1)
+		events[i] = Event(Tenant, fmt.Sprintf(`{"actionTime":%q,"actionUser":"user%d@example.com"}`, at, n), 1)
 	}
 	return events
 }

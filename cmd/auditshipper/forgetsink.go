@@ -1,0 +1,33 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+)
+
+func newForgetSink() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "forget-sink NAME",
+		Short:   "Drop the backlog and dead letters of a sink that has left the config",
+		Example: "  auditshipper forget-sink old-siem",
+		Args:    cobra.ExactArgs(1),
+	}
+	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+			forgotten, err := daemon.ForgetSink.Call(command.Context(), s.Holder, args[0], nil)
+			if err != nil {
+				return err
+			}
+			if *asJSON {
+				return printJSON(s.results, forgotten)
+			}
+			_, err = fmt.Fprintf(s.results, "sink %s: dropped a backlog of %d and %d dead letters\n", forgotten.Sink, forgotten.Backlog, forgotten.DeadLetters)
+			return err
+		})
+	}
+	return command
+}

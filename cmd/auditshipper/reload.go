@@ -1,0 +1,35 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+)
+
+func newReload() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "reload",
+		Short:   "Make the daemon read its config again, as SIGHUP does, and wait for the outcome",
+		Example: "  auditshipper reload --config /etc/auditshipper/config.yaml",
+		Args:    cobra.NoArgs,
+	}
+	configFile := addConfigFlag(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		remote, err := dial(command.Context(), configFile.path())
+		if err != nil {
+			return err
+		}
+		if remote == nil {
+			return errors.New("no daemon holds this config's state; start one with `auditshipper run`")
+		}
+		if _, err := daemon.Reload.Call(command.Context(), daemon.Holder{Remote: remote}, daemon.None{}, nil); err != nil {
+			return err
+		}
+		_, err = fmt.Println("reloaded")
+		return err
+	}
+	return command
+}

@@ -1,0 +1,120 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config"
+	"auditshipper/internal/setting"
+)
+
+// DeadLetter is an event that a sink rejected, and why.
+type DeadLetter struct {
+	Sink     string          `json:"sink"`
+	Reason   string          `json:"reason"`
+	Rejected time.Time       `json:"rejected"`
+	ID       string          `json:"id"`
+	Tenant   string          `json:"tenant"`
+	Time     time.Time       `json:"time"`
+	Record   json.RawMessage `json:"record"`
+}
+
+// listDeadLetters covers sinks that have left the config too.
+func (s *Service) listDeadLetters(ctx context.Context, wanted []string, emit func(DeadLetter)) (None, error) {
+	u := s.current()
+	removed, err := s.removedSinks(u.Config)
+	if err != nil {
+		return None{}, err
+	}
+	names, err := choose("sink", wanted, slices.Concat(u.SinkNames(), slices.Sorted(maps.Keys(removed))))
+	for i := 0; i < len(names) && err == nil; i++ {
+		err = s.store.DeadLetters(names[i], func(letter checkpoint.DeadLetter) error {
+			event := letter.Event
+			emit(DeadLetter{names[i], letter.Reason, letter.Rejected, event.ID.String(), event.Tenant, event.Time, event.Record})
+			return context.Cause(ctx)
+		})
+	}
+	return None{}, err
+}
+
+// RetryRequest asks for the dead letters of some sinks, or of all, to be sent again.
+type RetryRequest struct {
+	Sinks    []string      `json:"sinks"`
+	RetryFor time.Duration `json:"retry_for"`
+}
+
+func (s *Service) retryDeadLetters(ctx context.Context, request RetryRequest, _ func(None)) (summary Summary, err error) {
+	u, end := s.beginJob()
+	defer end()
+	names, err := choose("sink", request.Sinks, u.SinkNames())
+	if err != nil {
+		return summary, err
+	}
+	summary.Tenants = []TenantSummary{}
+	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, names, func(context.Context) error {
+		for _, name := range names {
+			if _, err := s.store.RetryDeadLetters(name); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return summary, err
+}
+
+// Forgotten is what was dropped for a sink.
+type Forgotten struct {
+	Sink        string `json:"sink"`
+	Backlog     int    `json:"backlog"`
+	DeadLetters int    `json:"dead_letters"`
+}
+
+func (s *Service) forgetSink(_ context.Context, name string, _ func(None)) (forgotten Forgotten, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.setup.Config
+	// A daemon keeps a sink with a backlog, even though its file has dropped it.
+	running := s.polling != nil && hasSink(c, name)
+	if running {
+		if c, err = config.Load(c.Path); err != nil {
+			return forgotten, err
+		}
+	}
+	if hasSink(c, name) {
+		return forgotten, fmt.Errorf("%w: the sink %s is still in %s; remove it there first", ErrUsage, name, c.Path)
+	}
+	cursors, err := s.store.Cursors()
+	if err != nil {
+		return forgotten, err
+	}
+	if _, known := cursors[strings.ToLower(name)]; !known && !running {
+		return forgotten, fmt.Errorf("%w: the state knows no sink %q; `auditshipper status` lists those with a backlog", ErrUsage, name)
+	}
+	forget := func() error {
+		had, err := s.store.Forget(name)
+		if err == nil {
+			forgotten = Forgotten{name, had.Backlog, had.DeadLetters}
+			s.log.Info("forgot a sink", zap.String("sink", name), zap.Int("backlog", had.Backlog), zap.Int("dead_letters", had.DeadLetters))
+		}
+		return err
+	}
+	if running {
+		err = s.switchTo(c, forget)
+	} else {
+		err = forget()
+	}
+	return forgotten, err
+}
+
+func hasSink(c *config.Config, name string) bool {
+	_, err := setting.Find(name, c.SinkNames())
+	return err == nil
+}

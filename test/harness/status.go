@@ -1,0 +1,55 @@
+package harness
+
+import (
+	"encoding/json"
+	"strings"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Status is the report of status.
+type Status struct {
+	Running bool `json:"running"`
+	Tenants []struct {
+		Name        string    `json:"name"`
+		Mark        time.Time `json:"mark"`
+		LagSeconds  int       `json:"lag_seconds"`
+		LastSuccess time.Time `json:"last_success"`
+		LastError   string    `json:"last_error"`
+	} `json:"tenants"`
+	Sinks []struct {
+		Name        string `json:"name"`
+		Backlog     int    `json:"backlog"`
+		DeadLetters int    `json:"dead_letters"`
+		LastError   string `json:"last_error"`
+		Head        string `json:"head"`
+	} `json:"sinks"`
+}
+
+// Decode reads the JSON that a command printed.
+func Decode[T any](r Result) (report T) {
+	r.process.t.Helper()
+	require.NoError(r.process.t, json.Unmarshal([]byte(r.Stdout), &report), "%s", r.process)
+	return report
+}
+
+// Status runs the command status, which must succeed.
+func (r *Rig) Status() Status {
+	r.t.Helper()
+	return Decode[Status](r.Run("status", "--json").RequireExit(0))
+}
+
+// StartDaemon starts run, and returns once other commands can reach it.
+func (r *Rig) StartDaemon() *Process {
+	r.t.Helper()
+	daemon := r.Start("run")
+	daemon.AwaitLog(`"started"`)
+	return daemon
+}
+
+// AwaitLog waits until the process has printed the text to stderr.
+func (p *Process) AwaitLog(text string) {
+	p.t.Helper()
+	p.Await("it logs "+text, func() bool { return strings.Contains(p.Stderr(), text) })
+}
