@@ -111,9 +111,6 @@ func (s *stream) repair(ctx context.Context) error {
 	}
 	s.recent.owed = false
 	s.log.Info("sent the latest messages again, since the connection broke; some may arrive twice", zap.Int("messages", messages))
-	if s.link.hasEnded() {
-		return s.repair(ctx) // It ended in order, which doubtOnce allows only once more.
-	}
 	return nil
 }
 
@@ -141,7 +138,7 @@ func (s *stream) write(ctx context.Context, frames []byte, risky bool) (err erro
 		risky = true
 	}
 	err = s.link.write(ctx, frames)
-	if err == nil && risky && s.link.await(ctx, probation) && !s.link.wasRead() {
+	if err == nil && risky && s.link.await(ctx, probation) {
 		err = s.link.cause
 	}
 	if err != nil {

@@ -1,0 +1,92 @@
+package syslog_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/harness"
+)
+
+// events returns the whole events that arrived, each once.
+func (s *server) events() []harness.Event {
+	byID := map[string]harness.Event{}
+	for _, message := range s.messages() {
+		var event harness.Event
+		if json.Unmarshal([]byte(message.text), &event) == nil && event.ID == message.id {
+			byID[event.ID] = event
+		}
+	}
+	return slices.Collect(maps.Values(byID))
+}
+
+func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
+	t.Parallel()
+	const before, during, after = 200, 2000, 200
+	for _, c := range []struct {
+		server, scheme string
+		stop           syscall.Signal
+	}{
+		{"rsyslog", "relp", syscall.SIGTERM}, {"rsyslog", "relp", syscall.SIGKILL}, {"rsyslog", "relps", syscall.SIGKILL},
+		{"rsyslog", "tcp", syscall.SIGKILL}, {"rsyslog", "tls", syscall.SIGKILL}, {"syslog-ng", "tcp", syscall.SIGKILL},
+	} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			t.Parallel()
+			s := servers[c.server](t)
+			rig := harness.New(t, simulator.Behaviour{})
+			rig.Config.Schedule = "@every 1s"
+			rig.AddSink("{name: relay, type: syslog, %s}", s.keys(c.scheme, ""))
+			rig.Populate(1, before)
+			shipper := rig.Start("run")
+			s.await(before)
+			collect := func(seed uint64, count int) {
+				rig.API.Add(simulator.Generate(seed, count, rig.Ago(harness.Day/48), rig.Now)...)
+				total := len(rig.API.Records())
+				shipper.Await("the file sink has every record", func() bool { return rig.LineCount(harness.OutputFile) == total })
+			}
+
+			// Frozen, the server is sure to have frames in flight when it is stopped.
+			s.process.Signal(syscall.SIGSTOP)
+			collect(2, during)
+			s.process.Signal(c.stop)
+			if c.stop != syscall.SIGKILL {
+				s.process.Signal(syscall.SIGCONT)
+			}
+			s.process.Wait()
+			collect(3, after)
+			require.Less(t, len(s.events()), before+during+after)
+
+			s.start()
+			shipper.Await("the server has every record", func() bool {
+				return len(s.messages()) >= before+during+after && len(s.events()) >= before+during+after
+			})
+			shipper.Stop(syscall.SIGTERM).RequireExit(0)
+			harness.RequireSame(t, rig.API.Records(), s.events())
+			rig.RequireAllShipped()
+		})
+	}
+}
+
+func TestKillingABusyRsyslogLosesNothingOverRELP(t *testing.T) {
+	t.Parallel()
+	s := rsyslog(t)
+	rig := harness.New(t, simulator.Behaviour{})
+	rig.AddSink("{name: relay, type: syslog, %s}", s.keys("relp", ""))
+	records := rig.Populate(4, 20_000)
+	shipper := rig.Start("once")
+	s.await(1000)
+	s.process.Kill()
+	require.Less(t, len(s.messages()), len(records), "the kill came too late")
+
+	// The kill may tear a line, which the next must not be joined to.
+	s.endLine()
+	s.start()
+	shipper.Wait().RequireExit(0)
+	harness.RequireSame(t, records, s.events())
+}
