@@ -3,6 +3,7 @@ package syslog
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -33,9 +34,9 @@ func (r receiver) connect(ctx context.Context) (*link, error) {
 }
 
 func (l *link) watch() {
-	_, err := io.Copy(io.Discard, struct{ io.Reader }{l.conn})
+	_, err := io.Copy(io.Discard, l.conn)
 	at := time.Now()
-	if err == nil && l.conn != net.Conn(l.socket) {
+	if _, secure := l.conn.(*tls.Conn); secure && err == nil {
 		// TLS says goodbye even with data unread. Only the reset behind it tells.
 		_ = l.socket.SetReadDeadline(at.Add(probation / 2))
 		if _, err = l.socket.Read(make([]byte, 1)); errors.Is(err, os.ErrDeadlineExceeded) {
@@ -104,7 +105,7 @@ func (l *link) await(ctx context.Context, most time.Duration) bool {
 func (l *link) finish() error {
 	defer l.drop()
 	defer time.AfterFunc(2*closeTimeout, func() { _ = l.socket.Close() }).Stop()
-	if secure, ok := l.conn.(interface{ CloseWrite() error }); ok {
+	if secure, ok := l.conn.(*tls.Conn); ok {
 		_ = secure.CloseWrite() // The reader meets the same failure.
 	}
 	_ = l.socket.CloseWrite()

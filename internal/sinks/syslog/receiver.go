@@ -39,14 +39,23 @@ func (r receiver) dial(ctx context.Context) (net.Conn, *net.TCPConn, error) {
 	}
 	socket := conn.(*net.TCPConn)
 	if r.tls == nil {
-		return socket, socket, nil
+		return prompt{socket}, socket, nil
 	}
-	secure := tls.Client(socket, r.tls)
+	secure := tls.Client(prompt{socket}, r.tls)
 	if err := secure.HandshakeContext(ctx); err != nil {
 		_ = socket.Close()
 		return nil, nil, fmt.Errorf("no TLS handshake: %w", err)
 	}
 	return secure, socket, nil
+}
+
+// prompt confirms what it reads without delay. rsyslog holds back further RELP
+// answers until then, which would cost 40 ms for each window.
+type prompt struct{ *net.TCPConn }
+
+func (p prompt) Read(data []byte) (int, error) {
+	confirmAtOnce(p.TCPConn)
+	return p.TCPConn.Read(data)
 }
 
 // advise adds what to look at, for the failures that have a usual cause.
