@@ -97,3 +97,25 @@ func TestOnlyARecordThatIsTooLargeAloneIsADeadLetter(t *testing.T) {
 		assert.Len(t, c.ids("*:*"), 2000)
 	})
 }
+
+func TestAClosedMonthWaitsAsDeadLettersUntilTheyAreRetried(t *testing.T) {
+	onEach(t, func(t *testing.T, c cluster) {
+		rig := newRig(t, c)
+		rig.Tenant().Start = "80d"
+		old := rig.Ago(70 * harness.Day)
+		rig.API.Add(simulator.Generate(5, 30, old, old.Add(time.Second))...)
+		rig.Populate(6, 100)
+		index := old.Format("avepoint-audit-2006.01")
+		c.do("PUT", "/"+index, "")
+		reopen := locks["closed"](c, index)
+
+		rig.Run("check").RequireExit(0)
+		summary := rig.Run("once", "--json").RequireExit(1).Summary()
+		assert.Equal(t, harness.SinkSummary{Name: "siem", Delivered: 100, DeadLetters: 30}, summary.Sinks[1])
+		assert.Contains(t, rig.Run("dead-letters", "list").Stdout, "index_closed_exception")
+
+		reopen()
+		rig.Run("dead-letters", "retry").RequireExit(0)
+		c.requireShipped(rig)
+	})
+}

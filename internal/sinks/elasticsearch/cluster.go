@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 
 	"github.com/elastic/elastic-transport-go/v8/elastictransport"
 	"github.com/elastic/go-elasticsearch/v8/esapi"
@@ -37,15 +36,14 @@ type cluster struct {
 func newCluster(s settings, log *zap.Logger) (*cluster, error) {
 	c := &cluster{client: s.http.NewClient(s.credentials.secrets()...), log: log}
 	for _, address := range s.urls {
-		transport, err := elastictransport.New(elastictransport.Config{
-			URLs:         []*url.URL{address},
-			Username:     s.credentials.username,
-			Password:     string(s.credentials.password),
-			APIKey:       string(s.credentials.encodedKey()),
-			UserAgent:    "auditshipper",
-			Transport:    c.client.HTTP.Transport,
-			DisableRetry: true,
-		})
+		transport, err := elastictransport.NewClient(
+			elastictransport.WithURLs(address),
+			elastictransport.WithBasicAuth(s.credentials.username, string(s.credentials.password)),
+			elastictransport.WithAPIKey(string(s.credentials.encodedKey())),
+			elastictransport.WithUserAgent("auditshipper"),
+			elastictransport.WithTransport(c.client.HTTP.Transport),
+			elastictransport.WithDisableRetry(),
+		)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", address, err)
 		}
