@@ -1,10 +1,10 @@
-# An example config for auditshipper. docs/configuration.md describes every key.
-# A key that is commented out shows its default or an example.
+# An example config for auditshipper, and the one that its systemd service starts with.
+# docs/configuration.md describes every key. One that is commented out shows its default or an example.
+# Without the service, change state_dir and the sink's path to folders of your own.
 
-# Keep this folder: it remembers what was shipped.
-# state_dir: /var/lib/auditshipper  # default: $STATE_DIRECTORY, else ./state
-
+state_dir: /var/lib/auditshipper    # keep this folder: it remembers what was shipped
 schedule: "*/5 * * * *"             # cron, in UTC; or "@every 30s"
+listen: 127.0.0.1:9464              # /metrics and /healthz
 # log: {level: info, format: json}
 # spool: {max_size: 10GiB}          # collecting pauses when this much waits for sinks
 
@@ -12,14 +12,32 @@ tenants:
   - name: contoso
     region: us                      # where the tenant lives, such as us, we, uk, au or gov
     client_id: 00000000-0000-0000-0000-000000000000
-    client_secret: ${AOS_SECRET}    # or client_secret_file, or certificate_file
+    # Put the secret in credentials/aos-secret, beside this file. Or use certificate_file.
+    client_secret_file: ${CREDENTIALS_DIRECTORY}/aos-secret
     start: 30d                      # how far back the first run goes; or a date
     # lookback: 1h                  # each poll asks for this much again
     # sweep: {schedule: "@daily", range: 7d}  # finds records that appear later still
     # products: [Portal, Office365Backup]     # default: all
 
+# The service can write only to /var/log/auditshipper and /var/lib/auditshipper-archive.
+# The group auditshipper-readers can read both.
 sinks:
   - name: local
     type: file
-    path: audit/{tenant}-%Y-%m.jsonl
+    path: /var/log/auditshipper/{tenant}-%Y-%m.jsonl
     format: json
+
+  # - name: vault
+  #   type: archive
+  #   path: /var/lib/auditshipper-archive
+  #   retention: 7y                 # default: for ever
+
+  # - name: siem
+  #   type: elasticsearch           # OpenSearch too
+  #   urls: [https://es.example.com:9200]
+  #   api_key_file: secrets/es-key
+
+  # - name: relay
+  #   type: syslog
+  #   address: relps://logs.example.com:2515  # or udp://, tcp://, tls://, relp://
+  #   format: cef

@@ -123,11 +123,15 @@ func TestTenantsNeedTheirOwnIDAndASink(t *testing.T) {
 }
 
 func TestExampleLoads(t *testing.T) {
-	t.Setenv("AOS_SECRET", "hunter2")
+	credentials := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(credentials, "aos-secret"), []byte("hunter2\n"), 0o600))
+	t.Setenv("CREDENTIALS_DIRECTORY", credentials)
 
 	c, err := Load("../../config.example.yaml")
 
 	require.NoError(t, err)
+	assert.Equal(t, "/var/lib/auditshipper", c.StateDir)
+	assert.Equal(t, "127.0.0.1:9464", c.Listen)
 	assert.Equal(t, "hunter2", string(c.Tenants[0].API.ClientSecret))
 	assert.Empty(t, c.Warnings)
 }

@@ -1,0 +1,51 @@
+# The thresholds suit a poll every five minutes. `promtool test rules alerts_test.yaml` tests them.
+groups:
+  - name: auditshipper
+    rules:
+      # Every other rule is silent without metrics.
+      - alert: AuditshipperDown
+        expr: up{job="auditshipper"} == 0 or absent(up{job="auditshipper"})
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: auditshipper is not being scraped. See `systemctl status auditshipper`.
+
+      - alert: AuditshipperTenantStalled
+        expr: auditshipper_lag_seconds > 3600
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Tenant {{ $labels.tenant }} is over an hour behind. Run `auditshipper check`.
+
+      - alert: AuditshipperSinkStalled
+        expr: auditshipper_backlog_records > 0 and increase(auditshipper_records_delivered_total[10m]) == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Sink {{ $labels.sink }} takes none of its backlog. Run `auditshipper check`.
+
+      - alert: AuditshipperSpoolFilling
+        expr: auditshipper_spool_bytes / auditshipper_spool_max_bytes > 0.5
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The spool is {{ $value | humanizePercentage }} full, and collecting pauses at 100%. Run `auditshipper status`.
+
+      - alert: AuditshipperDeadLetters
+        expr: auditshipper_dead_letters > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Sink {{ $labels.sink }} has rejected events. Run `auditshipper dead-letters list`.
+
+      - alert: AuditshipperCertificateExpiring
+        expr: auditshipper_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: The certificate of tenant {{ $labels.tenant }} has under 30 days left. Register a new one.
+
+      - alert: AuditshipperReloadFailed
+        expr: auditshipper_config_last_reload_successful == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A reload was refused, so the next restart may fail. Run `auditshipper check`.

@@ -1,0 +1,115 @@
+rule_files: [alerts.yaml]
+
+tests:
+  - name: an instance that stays down, but not one that restarts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="auditshipper", instance="down"}', values: 1 0x20}
+      - {series: 'up{job="auditshipper", instance="restarted"}', values: 1 0x3 1x16}
+    alert_rule_test:
+      - {alertname: AuditshipperDown, eval_time: 4m}
+      - alertname: AuditshipperDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: auditshipper, instance: down}
+            exp_annotations: &down
+              summary: auditshipper is not being scraped. See `systemctl status auditshipper`.
+
+  - name: no instance at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: 1x20}
+    alert_rule_test:
+      - alertname: AuditshipperDown
+        eval_time: 12m
+        exp_alerts:
+          - {exp_labels: {severity: critical, job: auditshipper}, exp_annotations: *down}
+
+  - name: a tenant that falls behind, but not one that catches up
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_lag_seconds{tenant="stuck"}', values: 0+60x90}
+      - {series: 'auditshipper_lag_seconds{tenant="new"}', values: 2592000x10 200x80}
+    alert_rule_test:
+      - {alertname: AuditshipperTenantStalled, eval_time: 10m}
+      - {alertname: AuditshipperTenantStalled, eval_time: 70m}
+      - alertname: AuditshipperTenantStalled
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: critical, tenant: stuck}
+            exp_annotations:
+              summary: Tenant stuck is over an hour behind. Run `auditshipper check`.
+
+  - name: a sink that takes nothing, but not a busy or an idle one
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_backlog_records{sink="stuck"}', values: 5x40 0x10}
+      - {series: 'auditshipper_records_delivered_total{sink="stuck"}', values: 70x40 75x10}
+      - {series: 'auditshipper_backlog_records{sink="busy"}', values: 9000x50}
+      - {series: 'auditshipper_records_delivered_total{sink="busy"}', values: 0+100x50}
+      - {series: 'auditshipper_backlog_records{sink="idle"}', values: 0x50}
+      - {series: 'auditshipper_records_delivered_total{sink="idle"}', values: 70x50}
+    alert_rule_test:
+      - {alertname: AuditshipperSinkStalled, eval_time: 10m}
+      - alertname: AuditshipperSinkStalled
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: stuck}
+            exp_annotations:
+              summary: Sink stuck takes none of its backlog. Run `auditshipper check`.
+      - {alertname: AuditshipperSinkStalled, eval_time: 45m}
+
+  - name: a spool that stays over half full
+    interval: 1m
+    input_series:
+      - {series: auditshipper_spool_bytes, values: 0+10x90}
+      - {series: auditshipper_spool_max_bytes, values: 1000x90}
+    alert_rule_test:
+      - {alertname: AuditshipperSpoolFilling, eval_time: 60m}
+      - alertname: AuditshipperSpoolFilling
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The spool is 70% full, and collecting pauses at 100%. Run `auditshipper status`.
+
+  - name: dead letters, until they are resent
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_dead_letters{sink="siem"}', values: 0 0 1 1 0}
+    alert_rule_test:
+      - {alertname: AuditshipperDeadLetters, eval_time: 1m}
+      - alertname: AuditshipperDeadLetters
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, sink: siem}
+            exp_annotations:
+              summary: Sink siem has rejected events. Run `auditshipper dead-letters list`.
+      - {alertname: AuditshipperDeadLetters, eval_time: 4m}
+
+  - name: a certificate that ends 30 days and 10 minutes from now
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_certificate_expiry_timestamp_seconds{tenant="contoso"}', values: 2592600x20}
+    alert_rule_test:
+      - {alertname: AuditshipperCertificateExpiring, eval_time: 9m}
+      - alertname: AuditshipperCertificateExpiring
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, tenant: contoso}
+            exp_annotations:
+              summary: The certificate of tenant contoso has under 30 days left. Register a new one.
+
+  - name: a refused reload that nobody mends
+    interval: 1m
+    input_series:
+      - {series: auditshipper_config_last_reload_successful, values: 1 0x15 1x5}
+    alert_rule_test:
+      - {alertname: AuditshipperReloadFailed, eval_time: 5m}
+      - alertname: AuditshipperReloadFailed
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A reload was refused, so the next restart may fail. Run `auditshipper check`.
+      - {alertname: AuditshipperReloadFailed, eval_time: 20m}
