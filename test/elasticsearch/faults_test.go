@@ -109,7 +109,7 @@ func TestAFaultOfTheClusterHoldsEvenOldRecords(t *testing.T) {
 func TestADocumentThatDoesNotFitAnotherMappingIsRejected(t *testing.T) {
 	onEach(t, func(t *testing.T, c cluster) {
 		c.do("PUT", "/"+pastIndex, `{"mappings":{"dynamic":false,"properties":{"user.name":{"type":"long"},"event.reason":{"type":"keyword"}}}}`)
-		sink, good := c.shipper("template: false"), sinktest.Events(0, 2)
+		sink, good := c.shipper("template: false"), []audit.Event{record(`{"n":1}`), record(`{"n":2}`)}
 		requireRejected(t, sink.write(good[0], record(`{"actionUser":"ann"}`), good[1]), 1, "user.name")
 		requireRejected(t, sink.write(good[0], record(`{"comment":%q}`, strings.Repeat("x", 40_000))), 1, "does not fit")
 		c.requireHolds(good...)
