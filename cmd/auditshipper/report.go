@@ -42,18 +42,23 @@ func printTable(out io.Writer, header string, rows [][]string) error {
 	return table.Flush()
 }
 
-// printSummary returns errUndone for a job that left something undone.
-func printSummary(out io.Writer, summary daemon.Summary, asJSON bool) error {
-	var err error
+// printResult returns errUndone unless the command has done all that it should.
+func printResult[T any](out io.Writer, result T, asJSON, done bool, printText func(io.Writer, T) error) error {
 	if asJSON {
-		err = printJSON(out, summary)
-	} else {
-		_, err = io.WriteString(out, summaryText(summary))
+		printText = printJSON
 	}
-	if err == nil && !summary.Done() {
+	err := printText(out, result)
+	if err == nil && !done {
 		return errUndone
 	}
 	return err
+}
+
+func printSummary(out io.Writer, summary daemon.Summary, asJSON bool) error {
+	return printResult(out, summary, asJSON, summary.Done(), func(out io.Writer, summary daemon.Summary) error {
+		_, err := io.WriteString(out, summaryText(summary))
+		return err
+	})
 }
 
 func summaryText(summary daemon.Summary) string {

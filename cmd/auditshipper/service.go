@@ -25,6 +25,8 @@ type access int
 const (
 	// toLook neither makes a state nor starts a sink.
 	toLook access = iota
+	// toCompare is toLook for a long time, so it lets other commands look meanwhile.
+	toCompare
 	// toWork lets other commands look meanwhile.
 	toWork
 	toBeTheDaemon
@@ -58,7 +60,7 @@ func withService(path string, need access, use func(session) error) error {
 		return err
 	}
 	open, results := daemon.Open, os.Stdout
-	if need == toLook {
+	if need == toLook || need == toCompare {
 		open = daemon.Inspect
 	} else if c.UsesStdout() {
 		results = os.Stderr
@@ -67,7 +69,7 @@ func withService(path string, need access, use func(session) error) error {
 	if err != nil {
 		return err
 	}
-	if need == toWork {
+	if need == toCompare || need == toWork {
 		if err := service.ServeReadOnly(); err != nil {
 			log.Debug("status will not work meanwhile", zap.Error(err))
 		}

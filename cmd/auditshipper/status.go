@@ -29,10 +29,7 @@ func newStatus() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if *asJSON {
-				return printJSON(s.results, status)
-			}
-			return printStatus(s.results, status)
+			return printResult(s.results, status, *asJSON, true, printStatus)
 		})
 	}
 	return command
@@ -58,7 +55,13 @@ func printStatus(out io.Writer, status daemon.Status) error {
 	}
 	err := printTable(out, "TENANT\tMARK\tLAG\tLAST SUCCESS\tLAST ERROR", tenants)
 	fmt.Fprintln(out)
-	return errors.Join(err, printTable(out, "SINK\tTYPE\tBACKLOG\tDEAD LETTERS\tLAST ERROR", sinks))
+	err = errors.Join(err, printTable(out, "SINK\tTYPE\tBACKLOG\tDEAD LETTERS\tLAST ERROR", sinks))
+	for _, s := range status.Sinks {
+		if s.Head != "" {
+			fmt.Fprintf(out, "\nhead of the archive %s: %s\n", s.Name, s.Head)
+		}
+	}
+	return err
 }
 
 func timeOrDash(t time.Time) string {

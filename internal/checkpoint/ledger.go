@@ -19,9 +19,9 @@ const (
 	chunkEntries = 156
 )
 
-// countKey is a record's second, so that writes stay local, and then the first
+// RecordKey is a record's second, so that writes stay local, and then the first
 // half of its fingerprint.
-type countKey [keySize]byte
+type RecordKey [keySize]byte
 
 // lastKey is greater than any record's.
 var lastKey = bytes.Repeat([]byte{0xFF}, keySize)
@@ -36,7 +36,7 @@ func appendSecond(dst []byte, t time.Time) []byte {
 
 // census is the fingerprints of one answer, counted and in the order of their keys.
 type census struct {
-	keys   []countKey
+	keys   []RecordKey
 	counts []uint32
 	// places has an entry for each record, in the answer's order.
 	places []place
@@ -63,12 +63,9 @@ func takeCensus(records []audit.Record) census {
 		}
 		return cmp.Or(cmp.Compare(a.high, b.high), cmp.Compare(a.low, b.low), a.index-b.index)
 	})
-	c := census{keys: make([]countKey, 0, len(records)), counts: make([]uint32, 0, len(records)), places: make([]place, len(records))}
+	c := census{keys: make([]RecordKey, 0, len(records)), counts: make([]uint32, 0, len(records)), places: make([]place, len(records))}
 	for _, sorted := range order {
-		var key countKey
-		record := &records[sorted.index]
-		appendSecond(key[:0], record.Time)
-		copy(key[secondSize:], record.Fingerprint[:])
+		key := KeyOf(&records[sorted.index])
 		if len(c.keys) == 0 || c.keys[len(c.keys)-1] != key {
 			c.keys, c.counts = append(c.keys, key), append(c.counts, 0)
 		}
@@ -94,7 +91,7 @@ func (t *txn) tenantLedger(tenantID string) ledger {
 func (l ledger) chunkKey(upTo []byte) []byte { return slices.Concat(l.prefix, upTo) }
 
 // chunkFor returns the chunk in which the key belongs.
-func (l ledger) chunkFor(key countKey) (upTo, entries []byte, err error) {
+func (l ledger) chunkFor(key RecordKey) (upTo, entries []byte, err error) {
 	found, entries, err := l.table.seek(l.chunkKey(key[:]))
 	if upTo, ours := bytes.CutPrefix(found, l.prefix); ours || err != nil {
 		return upTo, entries, err

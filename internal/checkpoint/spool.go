@@ -31,6 +31,11 @@ func (s *Store) SpoolBytes() int64 { return s.spoolBytes.Load() }
 
 func blockKey(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
 
+// Enqueue gives events to one sink, whatever was shipped before.
+func (s *Store) Enqueue(sink string, events []audit.Event) error {
+	return s.update(func(t *txn) error { return t.spool(events, []string{sink}) })
+}
+
 // spool queues the events for the sinks.
 func (t *txn) spool(events []audit.Event, sinks []string) error {
 	if len(events) == 0 {

@@ -14,9 +14,15 @@ import (
 func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
-	return s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
+	summary, err := s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		return p.Poll(ctx, forceSweep, retryFor)
 	})
+	for i := range summary.Sinks {
+		if err == nil && summary.Sinks[i].Error == "" {
+			summary.Sinks[i].Error = describe(ctx, s.tend(ctx, u, u.Sinks[i]))
+		}
+	}
+	return summary, err
 }
 
 // Selection names a range of some tenants, or of all.

@@ -96,6 +96,9 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	if err != nil {
 		return nil, err
 	}
+	for _, stats := range u.stats {
+		stats.Await(end)
+	}
 	for {
 		changed := s.store.Changed()
 		summaries, settled, err := j.look(ctx, end, only)

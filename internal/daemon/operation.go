@@ -31,6 +31,8 @@ var (
 	ListDeadLetters  = Operation[[]string, DeadLetter, None]{route: "dead-letters", ReadOnly: true, run: (*Service).listDeadLetters}
 	RetryDeadLetters = Operation[RetryRequest, None, Summary]{route: "retry", run: (*Service).retryDeadLetters}
 	ForgetSink       = Operation[string, None, Forgotten]{route: "forget-sink", run: (*Service).forgetSink}
+	Reconcile        = Operation[Selection, Progress, Reconciliation]{route: "reconcile", run: (*Service).reconcile}
+	Replay           = Operation[ReplayRequest, Progress, ReplaySummary]{route: "replay", run: (*Service).replay}
 	GetStatus        = Operation[None, None, Status]{route: "status", ReadOnly: true, run: (*Service).status}
 	Check            = Operation[None, Finding, None]{route: "check", run: (*Service).checkOwnFile}
 	Reload           = Operation[None, None, None]{route: "reload", run: (*Service).reloadOnRequest}
@@ -41,7 +43,7 @@ type served interface {
 }
 
 func operations() []served {
-	return []served{Backfill, ListDeadLetters, RetryDeadLetters, ForgetSink, GetStatus, Check, Reload}
+	return []served{Backfill, ListDeadLetters, RetryDeadLetters, ForgetSink, Reconcile, Replay, GetStatus, Check, Reload}
 }
 
 // Holder is whoever holds the state. One of its fields is set.

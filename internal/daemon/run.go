@@ -61,6 +61,12 @@ func (s *Service) beginDaemon() error {
 	return err
 }
 
+func (s *Service) isDaemon() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.polling != nil
+}
+
 func (s *Service) endDaemon() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

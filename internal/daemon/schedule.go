@@ -31,6 +31,11 @@ func (s *Service) startPolling(u *setup) *crew {
 		clock.Schedule(p.SweepSchedule, cron.FuncJob(r.wakeToSweep))
 		polling.Go(func() { r.run(polling.ctx) })
 	}
+	for _, sink := range u.Sinks {
+		if sink.Archive != nil {
+			polling.Go(func() { s.keepTending(polling.ctx, u, sink) })
+		}
+	}
 	clock.Start()
 	polling.Go(func() {
 		<-polling.ctx.Done()

@@ -33,7 +33,12 @@ func withSocketPath(dir string, use func(path string) error) error {
 }
 
 // ServeReadOnly lets others look at the state while a long command holds it.
-func (s *Service) ServeReadOnly() error { return s.serveControl(true) }
+func (s *Service) ServeReadOnly() error {
+	if s.scratch != "" {
+		return nil
+	}
+	return s.serveControl(true)
+}
 
 func (s *Service) serveControl(readOnly bool) error {
 	dir := s.current().StateDir

@@ -1,11 +1,14 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"path/filepath"
 	"slices"
 	"time"
+
+	"auditshipper/internal/archive"
 )
 
 // Status is how far collecting and delivering have got.
@@ -45,13 +48,13 @@ type SinkStatus struct {
 	Backlog     int    `json:"backlog"`
 	DeadLetters int    `json:"dead_letters"`
 	LastError   string `json:"last_error,omitempty"`
+	// Head is the end of an archive's chain.
+	Head string `json:"head,omitempty"`
 }
 
 func (s *Service) status(context.Context, None, func(None)) (Status, error) {
-	s.mu.Lock()
-	u, running := s.setup, s.polling != nil
-	s.mu.Unlock()
-	status := Status{Running: running, Spool: SpoolStatus{s.store.SpoolBytes(), u.SpoolMaxSize, u.gate.Full()}}
+	u := s.current()
+	status := Status{Running: s.isDaemon(), Spool: SpoolStatus{s.store.SpoolBytes(), u.SpoolMaxSize, u.gate.Full()}}
 	var err error
 	if status.Config, err = filepath.Abs(u.Path); err != nil {
 		return status, err
@@ -96,6 +99,11 @@ func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
 		status := SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
 		if failure := u.stats[i].Failure().Err; failure != nil {
 			status.LastError = failure.Error()
+		}
+		if sink.Archive != nil {
+			if status.Head, err = archive.Head(sink.Archive.Dir); err != nil {
+				status.LastError = cmp.Or(status.LastError, err.Error())
+			}
 		}
 		statuses = append(statuses, status)
 	}

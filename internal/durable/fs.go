@@ -28,6 +28,7 @@ type File interface {
 	io.Closer
 	Stat() (fs.FileInfo, error)
 	Identity() (Identity, error)
+	Truncate(size int64) error
 	// Sync makes the content durable. Where it fails, the kernel may drop what
 	// it could not store yet go on showing it, and a later Sync succeeds: only
 	// writing those bytes again makes them safe.

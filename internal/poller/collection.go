@@ -39,7 +39,7 @@ type destination struct {
 }
 
 func (p *Poller) adder(intake checkpoint.Intake) destination {
-	return destination{p.gate.wait, func(records []audit.Record) *checkpoint.Added { return p.store.Add(intake, records) }}
+	return destination{p.gate.Wait, func(records []audit.Record) *checkpoint.Added { return p.store.Add(intake, records) }}
 }
 
 func (p *Poller) collection(into destination, patience *retry.Patience) *collection {
@@ -71,7 +71,7 @@ type outcome struct {
 func (c *collection) run(ctx context.Context, r Range) (progress, error) {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	work := newAgenda(r.wholeSeconds(), c.filters)
+	work := newAgenda(r.WholeSeconds(), c.filters)
 	outcomes := make(chan outcome)
 	var reached progress
 	var firstErr error

@@ -27,7 +27,8 @@ func NewGate(store *checkpoint.Store, limit int64, log *zap.Logger) *Gate {
 // Full reports whether the spool is at its limit.
 func (g *Gate) Full() bool { return g.store.SpoolBytes() >= g.limit }
 
-func (g *Gate) wait(ctx context.Context) error {
+// Wait returns once the spool has room.
+func (g *Gate) Wait(ctx context.Context) error {
 	for {
 		changed := g.store.Changed()
 		if !g.Full() {

@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/retry"
 	"auditshipper/internal/timespec"
@@ -142,12 +143,23 @@ func (p *Poller) Backfill(ctx context.Context, job Backfill) (counts Counts, err
 	if job.Resend != "" {
 		tally := p.store.NewTally()
 		defer func() { err = errors.Join(err, p.store.DropTally(tally)) }()
-		intake.Resend = &checkpoint.Resend{Sink: job.Resend, Tally: tally, Wants: func(t time.Time) bool { return !job.inMargin(t) }}
+		intake.Resend = &checkpoint.Resend{Sink: job.Resend, Tally: tally, Wants: func(t time.Time) bool { return !job.InMargin(t) }}
 	}
 	c := p.collection(p.adder(intake), retry.NewPatience(job.RetryFor))
 	c.onProgress = job.OnProgress
 	reached, err := c.run(ctx, job.Range)
 	return reached.Counts, err
+}
+
+// Survey counts a range's records in the tally, and ships nothing.
+func (p *Poller) Survey(ctx context.Context, r Range, tally checkpoint.Tally, retryFor time.Duration, onProgress func(float64, Counts)) error {
+	c := p.collection(destination{
+		ready: context.Cause,
+		add:   func(records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) },
+	}, retry.NewPatience(retryFor))
+	c.onProgress = onProgress
+	_, err := c.run(ctx, r)
+	return err
 }
 
 func (p *Poller) intake(lateBefore time.Time) checkpoint.Intake {

@@ -27,15 +27,15 @@ func (r Range) String() string {
 	return r.From.Format(time.RFC3339) + " to " + r.To.Format(time.RFC3339)
 }
 
-// wholeSeconds widens the range to what a request can say.
-func (r Range) wholeSeconds() Range {
+// WholeSeconds widens the range to what a request can say.
+func (r Range) WholeSeconds() Range {
 	return Range{r.From.UTC().Truncate(time.Second), r.To.UTC().Add(time.Second - 1).Truncate(time.Second)}
 }
 
-// inMargin reports whether only a request's margin can have brought a record
+// InMargin reports whether only a request's margin can have brought a record
 // with this time. A time further out is one that the server reads otherwise.
-func (r Range) inMargin(t time.Time) bool {
-	asked := r.wholeSeconds()
+func (r Range) InMargin(t time.Time) bool {
+	asked := r.WholeSeconds()
 	near := !t.Before(asked.From.Add(-margin)) && !t.After(asked.To.Add(margin))
 	return near && (t.Before(r.From) || !t.Before(r.To))
 }

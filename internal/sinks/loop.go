@@ -20,6 +20,8 @@ const (
 	// grace is how long a write may go on after a stop. One that is cut off is
 	// sent again, which some sinks cannot tell from new events.
 	grace = 2 * time.Second
+	// A Lingering sink's batch grows until a lull, but not for longer than longestLinger.
+	lull, longestLinger = time.Second, 5 * time.Second
 )
 
 // Loop moves one sink's backlog from the spool to the sink.
@@ -58,6 +60,7 @@ func (l *Loop) Run(ctx context.Context) {
 	l.stats.succeeded()
 	var batch checkpoint.Batch
 	for ctx.Err() == nil {
+		l.linger(ctx)
 		changed := l.store.Changed()
 		if !l.persist(ctx, func() error { return l.store.Read(l.name, l.mostEvents, l.mostBytes, &batch) }) {
 			return
@@ -69,6 +72,25 @@ func (l *Loop) Run(ctx context.Context) {
 		select {
 		case <-changed:
 		case <-ctx.Done():
+		}
+	}
+}
+
+// linger returns at once unless a small batch waits for a Lingering sink.
+func (l *Loop) linger(ctx context.Context) {
+	if _, lingers := l.sink.(Lingering); !lingers {
+		return
+	}
+	const fullBatch, glance = batchEvents / 2, 20 * time.Millisecond
+	began := time.Now()
+	for backlog, grew := 0, began; time.Since(grew) < lull && time.Since(began) < longestLinger; {
+		cursors, err := l.store.Cursors()
+		cursor := cursors.Of(l.name)
+		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() || retry.Sleep(ctx, glance) != nil {
+			return
+		}
+		if cursor.Backlog > backlog {
+			backlog, grew = cursor.Backlog, time.Now()
 		}
 	}
 }

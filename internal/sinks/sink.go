@@ -52,6 +52,10 @@ type Limited interface {
 	Limit() (events, bytes int)
 }
 
+// Lingering is a Sink that stores a large batch in less room than small ones.
+// While events keep coming, the loop lets a batch grow for a few seconds.
+type Lingering interface{ Lingers() }
+
 // Checker is a Sink that can try its destination. Check is called on a sink of
 // its own, perhaps beside one that is writing.
 type Checker interface {
@@ -109,6 +113,17 @@ type Target struct {
 	Open func(Env) (Sink, error)
 	// Claim names what only one sink may write to, such as a path, or is empty.
 	Claim string
+	// Archive is set for a sink that can be read back and needs tending.
+	Archive *Archive
+}
+
+// Archive is what the rest of the program must know of an archive sink.
+type Archive struct {
+	Dir string
+	// KeptFrom returns the first day within the retention, or zero for all.
+	KeptFrom func(now time.Time) time.Time
+	// Tend applies the retention. It may run beside the sink.
+	Tend func(ctx context.Context, now time.Time, log *zap.Logger) error
 }
 
 // Stdout is the Claim of a sink that writes to standard output.

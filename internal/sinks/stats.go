@@ -11,6 +11,9 @@ import (
 type Stats struct {
 	Delivered, Rejected, Shortened atomic.Int64
 
+	// awaited is the end of the spool that a command waits for.
+	awaited atomic.Uint64
+
 	mu            sync.Mutex
 	failure       Failure
 	hurry         chan struct{}
@@ -29,6 +32,9 @@ func (s *Stats) Failure() Failure {
 	defer s.mu.Unlock()
 	return s.failure
 }
+
+// Await tells the loop not to linger over the spool's blocks before end.
+func (s *Stats) Await(end uint64) { s.awaited.Store(end) }
 
 // Hurry ends a backoff, for a user who may just have mended the sink. A pause
 // that the destination asked for goes on.

@@ -3,6 +3,7 @@ package all
 
 import (
 	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/archive"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 	"auditshipper/internal/sinks/syslog"
@@ -10,6 +11,7 @@ import (
 
 // Types holds each sink by the name that `type` gives it.
 var Types = map[string]sinks.Configure{
+	"archive":       archive.Configure,
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
 	"syslog":        syslog.Configure,

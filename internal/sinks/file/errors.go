@@ -3,22 +3,17 @@ package file
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"syscall"
+
+	"auditshipper/internal/durable"
 )
 
 var fixes = []struct {
 	cause error
 	fix   string
 }{
-	{syscall.ENOSPC, "the disk is full: free some space, and delivery goes on where it stopped"},
-	{syscall.EDQUOT, "the disk quota is used up: free some space or raise it"},
 	{syscall.EFBIG, "rotate the file, or put %Y-%m-%d in the sink's path"},
-	{fs.ErrPermission, "give this user permission to read and write the file and its folder"},
-	{syscall.EROFS, "choose a writable folder; under systemd, list it in ReadWritePaths"},
 	{syscall.EISDIR, "name a file in the sink's path, not a folder"},
-	{syscall.ENOTDIR, "a file stands where the path needs a folder: move it or change the path"},
-	{syscall.EIO, "check the disk and the kernel's log"},
 	{syscall.ENXIO, "nothing reads from it: start its reader"},
 	{syscall.EPIPE, "its reader has gone: start it again"},
 	{errMoved, "give the sink a file that no other program writes to"},
@@ -28,8 +23,8 @@ var fixes = []struct {
 func explain(path string, err error) error {
 	for _, known := range fixes {
 		if errors.Is(err, known.cause) {
-			return fmt.Errorf("cannot write to %s: %w; %s", path, err, known.fix)
+			err = fmt.Errorf("%w; %s", err, known.fix)
 		}
 	}
-	return fmt.Errorf("cannot write to %s: %w", path, err)
+	return durable.ExplainWrite(path, err)
 }

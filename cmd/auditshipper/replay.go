@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+)
+
+func newReplay() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "replay DIR --sink NAME",
+		Short: "Send archived events to a sink, with their ids and without calling the API",
+		Long: `Send archived events to a sink of the config, with their ids and without calling
+the API. It checks the hashes of all that it will read before it sends anything.`,
+		Example: `  auditshipper replay archive --sink siem
+  auditshipper replay archive --sink siem --from 2026-03-01 --to 2026-04-01`,
+		Args: cobra.ExactArgs(1),
+	}
+	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
+	span, tenants := addRangeFlags(command), addTenantFlag(command)
+	sink := command.Flags().String("sink", "", "the `NAME` of the sink to send to")
+	skipDamaged := command.Flags().Bool("skip-damaged", false, "send what passes its hash even if something else does not")
+	cobra.CheckErr(command.MarkFlagRequired("sink"))
+	command.RunE = func(command *cobra.Command, args []string) (err error) {
+		request := daemon.ReplayRequest{Selection: daemon.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}
+		if request.Range, err = span.bounds(); err != nil {
+			return err
+		}
+		if request.Dir, err = filepath.Abs(args[0]); err != nil {
+			return err
+		}
+		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+			bar := progressBar{activity: "replaying"}
+			summary, err := daemon.Replay.Call(command.Context(), s.Holder, request, bar.update)
+			if bar.clear(); err != nil {
+				return err
+			}
+			done := len(summary.Faults) == 0 && daemon.Summary{Sinks: summary.Sinks}.Done()
+			return printResult(s.results, summary, *asJSON, done, printReplay)
+		})
+	}
+	return command
+}
+
+func printReplay(out io.Writer, summary daemon.ReplaySummary) error {
+	printFaults(out, summary.Faults)
+	if len(summary.Sinks) == 0 {
+		_, err := fmt.Fprintln(out, "FAILED: nothing was sent. Restore those files, or add --skip-damaged to send the rest")
+		return err
+	}
+	_, err := fmt.Fprintf(out, "archive: read %d\n%s", summary.Read, summaryText(daemon.Summary{Sinks: summary.Sinks}))
+	return err
+}

@@ -1,0 +1,156 @@
+package archive
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"maps"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/audit"
+)
+
+// mostIndexed is how many ids are kept in memory between writes, at 16 bytes each.
+const mostIndexed = 2 << 20
+
+// idSet is sorted, which takes less than half the room of a map.
+type idSet []audit.ID
+
+func compareIDs(a, b audit.ID) int { return bytes.Compare(a[:], b[:]) }
+
+func (s idSet) has(id audit.ID) bool {
+	_, found := slices.BinarySearchFunc(s, id, compareIDs)
+	return found
+}
+
+// with merges from the back, so that it needs no second copy of the set.
+func (s idSet) with(more []audit.ID) idSet {
+	slices.SortFunc(more, compareIDs)
+	old := len(s)
+	s = append(s, more...)
+	for next := len(s) - 1; len(more) > 0; next-- {
+		if old > 0 && compareIDs(s[old-1], more[len(more)-1]) > 0 {
+			s[next], old = s[old-1], old-1
+		} else {
+			s[next], more = more[len(more)-1], more[:len(more)-1]
+		}
+	}
+	return s
+}
+
+// holdings is what a series holds, and where it goes on.
+type holdings struct {
+	ids  idSet
+	file File
+	size int64
+	used int64
+}
+
+// index knows which ids the archive holds. It reads them from the data files,
+// so that it cannot disagree with those, and needs no state.
+type index struct {
+	folder
+	log    *zap.Logger
+	series map[series]*holdings
+	// undated holds a tenant's undated ids of every day.
+	undated map[string]idSet
+	clock   int64
+}
+
+func newIndex(f folder, log *zap.Logger) *index {
+	return &index{folder: f, log: log, series: map[series]*holdings{}, undated: map[string]idSet{}}
+}
+
+func (x *index) holdingsOf(s series) (*holdings, error) {
+	h := x.series[s]
+	if h != nil {
+		if info, err := x.disk.Stat(x.path(h.file.Name())); err != nil || info.Size() != h.size {
+			h = nil
+		}
+	}
+	if h == nil {
+		var err error
+		if h, err = x.load(s); err != nil {
+			return nil, err
+		}
+	}
+	x.clock++
+	x.series[s], h.used = h, x.clock
+	return h, nil
+}
+
+func (x *index) load(s series) (*holdings, error) {
+	files, err := x.filesIn(s.folder())
+	files = slices.DeleteFunc(files, func(f File) bool { return f.series != s })
+	slices.SortFunc(files, func(a, b File) int { return a.part - b.part })
+	h := &holdings{file: File{s, 1}}
+	for _, file := range files {
+		sound := len(h.ids)
+		size, err := x.readFile(file, func(event audit.Event, _ []byte) error {
+			h.ids = append(h.ids, event.ID)
+			return nil
+		})
+		h.file, h.size = file, size
+		if errors.Is(err, ErrDamaged) {
+			// It stays as it is, for evidence, and vouches for no event.
+			h.ids, h.file.part, h.size = h.ids[:sound], file.part+1, 0
+			if file == files[len(files)-1] {
+				x.log.Warn("a file of the archive is damaged, so its day goes on in a new one", zap.Error(err))
+			}
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	slices.SortFunc(h.ids, compareIDs)
+	return h, err
+}
+
+func (x *index) undatedOf(tenant string) (idSet, error) {
+	ids, known := x.undated[tenant]
+	if known {
+		return ids, nil
+	}
+	for file, err := range x.files(Selection{Tenants: []string{tenant}}) {
+		if err != nil {
+			return nil, err
+		}
+		if file.Undated {
+			h, err := x.load(file.series)
+			if err != nil {
+				return nil, err
+			}
+			ids = append(ids, h.ids...)
+		}
+	}
+	slices.SortFunc(ids, compareIDs)
+	x.undated[tenant] = ids
+	return ids, nil
+}
+
+// add takes note of a frame that was written.
+func (x *index) add(f frame, ids []audit.ID) {
+	h := x.series[f.file.series]
+	h.ids, h.size = h.ids.with(ids), f.end()
+	if f.file.Undated {
+		x.undated[f.file.Tenant] = x.undated[f.file.Tenant].with(ids)
+	}
+}
+
+// trim forgets the series that were used longest ago, but never the latest.
+func (x *index) trim() {
+	const overhead = 16 // A series costs about as much as this many ids.
+	total := 0
+	for _, h := range x.series {
+		total += len(h.ids) + overhead
+	}
+	if total <= mostIndexed {
+		return
+	}
+	byAge := slices.SortedFunc(maps.Values(x.series), func(a, b *holdings) int { return cmp.Compare(a.used, b.used) })
+	for ; total > mostIndexed*3/4 && len(byAge) > 1; byAge = byAge[1:] {
+		total -= len(byAge[0].ids) + overhead
+		delete(x.series, byAge[0].file.series)
+	}
+}

@@ -1,0 +1,200 @@
+// Package archive writes, verifies and reads the long-term archive: compressed
+// lines by tenant and day, and a hash-chained manifest that covers every byte.
+// docs/archive-format.md specifies it.
+//
+// The manifest announces each change before it is made and commits it after, so
+// a reader can tell an unfinished write from tampering without any lock.
+package archive
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"maps"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"auditshipper/internal/durable"
+)
+
+const (
+	// FormatVersion is the format that this program writes.
+	FormatVersion = 1
+	// ManifestName is the manifest's name within the archive's folder.
+	ManifestName = "manifest.jsonl"
+
+	day = 24 * time.Hour
+)
+
+// series is the events of one tenant and day. Those whose record has no time lie
+// apart, since the same event may come again with another day.
+type series struct {
+	// Tenant is the tenant's name in lower case.
+	Tenant  string
+	Day     time.Time
+	Undated bool
+}
+
+// File is a data file. A series goes on in a further part if one is damaged.
+type File struct {
+	series
+	part int
+}
+
+func (s series) folder() string { return s.Tenant + s.Day.Format("/2006/01") }
+
+// Name is the file's path within the archive, with forward slashes.
+func (f File) Name() string {
+	name := f.folder() + "/" + f.Day.Format(time.DateOnly)
+	if f.Undated {
+		name += ".undated"
+	}
+	if f.part > 1 {
+		name += "." + strconv.Itoa(f.part)
+	}
+	return name + ".jsonl.zst"
+}
+
+var fileName = regexp.MustCompile(`^([a-z0-9_-]+)/\d{4}/\d\d/(\d{4}-\d\d-\d\d)(\.undated)?(?:\.(\d{1,6}))?\.jsonl\.zst$`)
+
+// parseName accepts only what Name gives, so no name leads out of the archive.
+func parseName(name string) (File, bool) {
+	match := fileName.FindStringSubmatch(name)
+	if match == nil {
+		return File{}, false
+	}
+	date, err := time.Parse(time.DateOnly, match[2])
+	part, _ := strconv.Atoi(match[4])
+	file := File{series{match[1], date.UTC(), match[3] != ""}, max(part, 1)}
+	return file, err == nil && file.Name() == name
+}
+
+// Selection is a range of some tenants. A zero end is open, and no tenant means all.
+type Selection struct {
+	From, To time.Time
+	Tenants  []string
+}
+
+// Has reports whether the time lies in the range.
+func (s Selection) Has(t time.Time) bool { return s.overlaps(t, t.Add(1)) }
+
+func (s Selection) overlaps(from, to time.Time) bool {
+	return (s.From.IsZero() || to.After(s.From)) && (s.To.IsZero() || from.Before(s.To))
+}
+
+func (s Selection) hasTenant(name string) bool {
+	return len(s.Tenants) == 0 || slices.ContainsFunc(s.Tenants, func(wanted string) bool { return strings.EqualFold(wanted, name) })
+}
+
+func (s Selection) hasFile(f File) bool {
+	return s.hasTenant(f.Tenant) && s.overlaps(f.Day, f.Day.Add(day))
+}
+
+// folder is an archive's place on a disk.
+type folder struct {
+	disk durable.FS
+	dir  string
+}
+
+func (f folder) path(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
+
+// list is empty for a folder that is not there, which retention may just have removed.
+func (f folder) list(name string) ([]string, error) {
+	entries, err := f.disk.ReadDir(f.path(name))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
+		return nil, unreadable(err)
+	}
+	names := make([]string, len(entries))
+	for i, entry := range entries {
+		names[i] = entry.Name()
+	}
+	return names, nil
+}
+
+func unreadable(err error) error {
+	return fmt.Errorf("cannot read the archive: %w; run this as a user who can read all of it", err)
+}
+
+var tenantFolder = regexp.MustCompile(`^[a-z0-9_-]+$`)
+
+func (f folder) tenants() ([]string, error) {
+	names, err := f.list("")
+	return slices.DeleteFunc(names, func(name string) bool { return !tenantFolder.MatchString(name) }), err
+}
+
+// filesIn lists the data files in a month's folder.
+func (f folder) filesIn(month string) ([]File, error) {
+	names, err := f.list(month)
+	var files []File
+	for _, name := range names {
+		if file, ok := parseName(path.Join(month, name)); ok {
+			files = append(files, file)
+		}
+	}
+	return files, err
+}
+
+// months returns the selected tenants that have a folder for each selected month.
+func (f folder) months(s Selection) (map[time.Time][]string, error) {
+	months := map[time.Time][]string{}
+	tenants, err := f.tenants()
+	for _, tenant := range slices.DeleteFunc(tenants, func(name string) bool { return !s.hasTenant(name) }) {
+		years, err := f.list(tenant)
+		if err != nil {
+			return nil, err
+		}
+		for _, year := range years {
+			if first, err := time.Parse("2006", year); err != nil || !s.overlaps(first, first.AddDate(1, 0, 0)) {
+				continue
+			}
+			names, err := f.list(tenant + "/" + year)
+			if err != nil {
+				return nil, err
+			}
+			for _, month := range names {
+				if first, err := time.Parse("200601", year+month); err == nil && s.overlaps(first, first.AddDate(0, 1, 0)) {
+					months[first] = append(months[first], tenant)
+				}
+			}
+		}
+	}
+	return months, err
+}
+
+// files yields the selected files by day, and lists no folder outside the selection.
+func (f folder) files(s Selection) iter.Seq2[File, error] {
+	return func(yield func(File, error) bool) {
+		months, err := f.months(s)
+		if err != nil {
+			yield(File{}, err)
+			return
+		}
+		for _, month := range slices.SortedFunc(maps.Keys(months), time.Time.Compare) {
+			var files []File
+			for _, tenant := range months[month] {
+				more, err := f.filesIn(series{Tenant: tenant, Day: month}.folder())
+				if err != nil {
+					yield(File{}, err)
+					return
+				}
+				files = append(files, more...)
+			}
+			slices.SortStableFunc(files, func(a, b File) int {
+				return cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant), a.part-b.part)
+			})
+			for _, file := range files {
+				if s.hasFile(file) && !yield(file, nil) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package checkpoint
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"auditshipper/internal/audit"
+)
+
+// KeyOf returns the key by which the record is counted.
+func KeyOf(record *audit.Record) (key RecordKey) {
+	appendSecond(key[:0], record.Time)
+	copy(key[secondSize:], record.Fingerprint[:])
+	return key
+}
+
+// Time is the record's second, or zero where it has none.
+func (k RecordKey) Time() time.Time {
+	second := int64(k[0])<<32 | int64(binary.BigEndian.Uint32(k[1:]))
+	return time.Unix(second+time.Time{}.Unix(), 0).UTC()
+}
+
+// Counts says how often each record is there.
+type Counts map[RecordKey]int
+
+// Count adds records that one query returned together to a tally, as Add would
+// count them, and spools nothing.
+func (s *Store) Count(tally Tally, records []audit.Record) *Added {
+	c := takeCensus(records)
+	return &Added{Pending: s.submit(func(t *txn) error {
+		_, err := tally.ledger(t).raise(c)
+		return err
+	})}
+}
+
+// Collected returns a tenant's counts for the whole seconds from one time up to
+// another. Records with no time lie at the zero time.
+func (s *Store) Collected(tenantID string, from, to time.Time) (counts Counts, err error) {
+	err = s.view(func(t *txn) error {
+		counts, err = t.tenantLedger(tenantID).between(from, to)
+		return err
+	})
+	return counts, err
+}
+
+// Tallied is Collected for a tally.
+func (s *Store) Tallied(tally Tally, from, to time.Time) (counts Counts, err error) {
+	err = s.view(func(t *txn) error {
+		counts, err = tally.ledger(t).between(from, to)
+		return err
+	})
+	return counts, err
+}
+
+// TalliedDays lists, in order, the UTC days on which the tally has a record.
+func (s *Store) TalliedDays(tally Tally) (days []time.Time, err error) {
+	err = s.view(func(t *txn) error {
+		return tally.ledger(t).scan(time.Time{}, func(key RecordKey, _ int) bool {
+			if day := key.Time().Truncate(24 * time.Hour); len(days) == 0 || day.After(days[len(days)-1]) {
+				days = append(days, day)
+			}
+			return true
+		})
+	})
+	return days, err
+}
+
+func (l ledger) between(from, to time.Time) (Counts, error) {
+	counts := Counts{}
+	return counts, l.scan(from, func(key RecordKey, count int) bool {
+		within := key.Time().Before(to)
+		if within {
+			counts[key] = count
+		}
+		return within
+	})
+}
+
+// scan visits the entries from a second on, until visit returns false.
+func (l ledger) scan(from time.Time, visit func(RecordKey, int) bool) error {
+	first := appendSecond(nil, from)
+	return l.table.scan(l.prefix, l.chunkKey(first), func(_, entries []byte) (bool, error) {
+		for entry := range slices.Chunk(entries, entrySize) {
+			if bytes.Compare(entry, first) >= 0 && !visit(RecordKey(entry), int(binary.BigEndian.Uint32(entry[keySize:]))) {
+				return false, nil
+			}
+		}
+		return true, nil
+	})
+}
