@@ -161,10 +161,17 @@ func (m *machine) startUnit(unit, key string, env ...string) *harness.Process {
 	return m.start(m.asService, env, setting(m.t, unit, key)...)
 }
 
-// requireAllShipped reads a folder's lines as a member of the readers' group.
-func (m *machine) requireAllShipped(dir string) {
+// runAsReader runs a tool of the host as a member of the readers' group.
+func (m *machine) runAsReader(tool string, args ...string) string {
 	m.t.Helper()
-	command := exec.Command("find", m.path(dir), "-type", "f", "-exec", "cat", "{}", "+")
+	command := exec.Command(tool, args...)
 	command.Dir, command.SysProcAttr = "/", &syscall.SysProcAttr{Credential: &m.asReader}
-	harness.RequireSame(m.t, m.api.Records(), harness.ParseEvents(m.t, []byte(succeed(m.t, command))))
+	return succeed(m.t, command)
+}
+
+// requireAllShipped stops the test unless a reader finds each record once in the file sink.
+func (m *machine) requireAllShipped() {
+	m.t.Helper()
+	lines := m.runAsReader("find", m.path(logDir), "-type", "f", "-exec", "cat", "{}", "+")
+	harness.RequireSame(m.t, m.api.Records(), harness.ParseEvents(m.t, []byte(lines)))
 }

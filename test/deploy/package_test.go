@@ -51,7 +51,7 @@ func TestUpgradeAndRemovalKeepConfigStateAndOutput(t *testing.T) {
 	require.Equal(t, config, read(t, m.root, configPath))
 	m.populate(2, 10)
 	m.startUnit(onceUnit, "ExecStart").Wait().RequireExit(0)
-	m.requireAllShipped(logDir) // Without the state, the first 40 would be there twice.
+	m.requireAllShipped() // Without the state, the first 40 would be there twice.
 
 	m.dpkg("--purge", "auditshipper")
 
@@ -60,7 +60,7 @@ func TestUpgradeAndRemovalKeepConfigStateAndOutput(t *testing.T) {
 	assert.Equal(t, config, read(t, m.root, configPath))
 	assert.Equal(t, simulator.DefaultClientSecret+"\n", read(t, m.root, secretPath))
 	assert.FileExists(t, m.path(stateDir+"/state.db"))
-	m.requireAllShipped(logDir)
+	m.requireAllShipped()
 }
 
 func TestBuildingRefusesAWrongVersion(t *testing.T) {

@@ -76,7 +76,7 @@ func TestTheServiceIsReadyAndAliveThroughAnOutage(t *testing.T) {
 		return sinks[0].Backlog == 150 && sinks[0].LastError != "" && sinks[1].Backlog == 0
 	})
 	requireAlive()
-	m.requireAllShipped(logDir)
+	m.requireAllShipped()
 
 	m.editConfig("schedule:", "shedule:")
 	assert.Contains(t, m.startUnit(daemonUnit, "ExecReload").Wait().RequireExit(78).Stderr, "shedule")
@@ -117,19 +117,21 @@ func TestOnlyTheServiceAndRootCanUseTheSocket(t *testing.T) {
 func TestRootLeavesOnlyFilesOfTheService(t *testing.T) {
 	t.Parallel()
 	m := install(t, newVersion).configure()
-	m.editConfig("\nsinks:\n", "\nsinks:\n  - {name: nested, type: file, path: '"+archiveDir+"/{tenant}/%Y/%m.jsonl'}\n")
+	archive := regexp.MustCompile(`  # - name: vault\n(  #   .*\n)+`).FindString(read(t, m.root, configPath))
+	m.editConfig(archive, strings.ReplaceAll("\n"+archive, "\n  # ", "\n  "))
 	m.populate(1, 40)
 
 	m.shell(m.asRoot, "check").RequireExit(0)
 	m.shell(m.asRoot, "backfill", "--from", "2d").RequireExit(0)
 
-	m.requireAllShipped(logDir)
+	m.requireAllShipped()
 	assert.Empty(t, run(t, "find", m.path(stateDir), m.path(logDir), m.path(archiveDir), "!", "-uid", strconv.Itoa(int(m.asService.Uid))))
 
 	m.populate(2, 10)
 	m.startUnit(onceUnit, "ExecStart").Wait().RequireExit(0)
-	m.requireAllShipped(logDir)
-	m.requireAllShipped(archiveDir)
+	m.requireAllShipped()
+	assert.Contains(t, m.runAsReader("find", m.path(archiveDir), "-type", "f", "-readable"), ".jsonl.zst")
+	assert.Empty(t, m.runAsReader("find", m.path(archiveDir), "!", "-readable"))
 }
 
 func TestWhoCanReadWhat(t *testing.T) {
