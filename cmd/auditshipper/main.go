@@ -95,7 +95,7 @@ Exit codes: 0 all done, 1 something is left undone, 64 wrong usage, 78 wrong con
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(newDemo(), newRun(), newOnce(), newBackfill(), newCheck(), newStatus(), newReload(),
-		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newReplay(), newVersion())
+		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newSearch(), newReplay(), newVersion())
 	return root
 }
 

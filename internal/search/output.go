@@ -1,0 +1,94 @@
+package search
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"auditshipper/internal/display"
+)
+
+// Output is a form of the results.
+type Output string
+
+// The outputs. The zero value prints a table too.
+const (
+	Table Output = "table"
+	JSONL Output = "jsonl"
+	CSV   Output = "csv"
+)
+
+// ParseOutput reads an output's name, in any case.
+func ParseOutput(name string) (Output, error) {
+	switch output := Output(strings.ToLower(name)); output {
+	case Table, JSONL, CSV:
+		return output, nil
+	}
+	return "", errors.New("the outputs are table, jsonl and csv")
+}
+
+// printer works in two steps, so that an event is read once and only what will be
+// shown of it is sorted.
+type printer interface {
+	// render returns text that lasts until its next call.
+	render(*candidate) []byte
+	print(rendered []byte) error
+	flush() error
+}
+
+func (o Output) printer(out io.Writer, terminal bool) printer {
+	buffered := bufio.NewWriterSize(out, 64<<10)
+	switch o {
+	case JSONL:
+		return &jsonPrinter{linePrinter: linePrinter{buffered}, terminal: terminal}
+	case CSV:
+		return newCSVPrinter(buffered)
+	}
+	return &tablePrinter{out: buffered}
+}
+
+// linePrinter prints lines as they were rendered.
+type linePrinter struct{ out *bufio.Writer }
+
+func (p linePrinter) print(line []byte) error {
+	_, _ = p.out.Write(line) // The writer keeps its first error.
+	return p.out.WriteByte('\n')
+}
+
+func (p linePrinter) flush() error { return p.out.Flush() }
+
+type jsonPrinter struct {
+	linePrinter
+	terminal bool
+	line     []byte
+}
+
+func (p *jsonPrinter) render(c *candidate) []byte {
+	if !p.terminal {
+		return c.line
+	}
+	// Hazards stand only within strings, where an escape means the same. A byte
+	// that is not UTF-8, which may be a C1 control, comes out as U+FFFD.
+	p.line = p.line[:0]
+	for _, r := range string(c.line) {
+		if display.IsHazard(r) {
+			p.line = fmt.Appendf(p.line, `\u%04x`, r)
+		} else {
+			p.line = utf8.AppendRune(p.line, r)
+		}
+	}
+	return p.line
+}
+
+// isPlain reports whether the text is all printable ASCII, as nearly all is.
+func isPlain(text []byte) bool {
+	for _, c := range text {
+		if c < ' ' || c > '~' {
+			return false
+		}
+	}
+	return true
+}
