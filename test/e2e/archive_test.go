@@ -2,9 +2,6 @@ package e2e_test
 
 import (
 	"bytes"
-	"crypto/ed25519"
-	"crypto/x509"
-	"encoding/pem"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -42,18 +39,6 @@ func requireAllArchived(t *testing.T, rig *harness.Rig) {
 func verifyVault(t *testing.T, rig *harness.Rig, flags ...string) harness.Result {
 	t.Helper()
 	return harness.Run(t, append([]string{"verify", rig.Path(vaultDir)}, flags...)...)
-}
-
-// writeKeyPair writes name.key, and returns the path of its public key.
-func writeKeyPair(t *testing.T, rig *harness.Rig, name string) string {
-	public, private, err := ed25519.GenerateKey(nil)
-	require.NoError(t, err)
-	der, err := x509.MarshalPKCS8PrivateKey(private)
-	require.NoError(t, err)
-	rig.WriteFile(name+".key", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
-	der, err = x509.MarshalPKIXPublicKey(public)
-	require.NoError(t, err)
-	return rig.Path(rig.WriteFile(name+".pub", pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})))
 }
 
 func TestPollsAndLateRecordsJoinTheirDay(t *testing.T) {
@@ -147,7 +132,7 @@ func TestVerifyNamesEachTamperedFile(t *testing.T) {
 func TestVerifyHoldsAnArchiveToItsKeyAndHead(t *testing.T) {
 	t.Parallel()
 	rig, unsigned := archivedRig(t, "signing_key_file: own.key"), archivedRig(t, "")
-	own, other := writeKeyPair(t, rig, "own"), writeKeyPair(t, rig, "other")
+	own, other := rig.WriteKeyPair("own"), rig.WriteKeyPair("other")
 	rig.Once()
 	unsigned.Once()
 	earlierHead := rig.Status().Sinks[1].Head

@@ -36,14 +36,7 @@ func inParallel[Case any](t *testing.T, cases map[string]Case, test func(*testin
 	}
 }
 
-// recordAt makes a small record. Two with the same name and second are twins.
-func recordAt(at time.Time, name string) simulator.Record {
-	return simulator.Record{
-		At:      at,
-		Product: "Portal",
-		JSON:    fmt.Appendf(nil, `{"actionTime":%q,"actionName":%q,"comment":null}`, harness.Timestamp(at), name),
-	}
-}
+var recordAt = harness.RecordAt
 
 // series makes different records that are a minute apart.
 func series(from time.Time, count int) []simulator.Record {

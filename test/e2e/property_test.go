@@ -4,11 +4,8 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"net/http"
-	"sync"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -45,11 +42,9 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 }
 
 type world struct {
-	rig  *harness.Rig
-	dice *rand.Rand
-
-	mu       sync.Mutex // guards arrivals, which the server's goroutines use too
-	arrivals *rand.Rand
+	rig      *harness.Rig
+	dice     *rand.Rand
+	mischief *harness.Mischief
 }
 
 func newWorld(t *testing.T, seed uint64) *world {
@@ -59,15 +54,15 @@ func newWorld(t *testing.T, seed uint64) *world {
 	rig.Tenant().Start = harness.Timestamp(rig.Ago(60 * day))
 	rig.Tenant().Sweep.Schedule = "@every 1s"
 	rig.API.Add(simulator.Generate(seed, 1000, rig.Ago(60*day), rig.Now)...)
-	return &world{rig: rig, dice: rand.New(rand.NewPCG(seed, 1)), arrivals: rand.New(rand.NewPCG(seed, 2))} // Repeatable on purpose.
+	return &world{rig: rig, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(rig, seed)} // Repeatable on purpose.
 }
 
 // live runs one command until it ends or is stopped.
 func (w *world) live() {
 	for range 5 {
-		w.arrive()
+		w.mischief.Arrive()
 	}
-	w.rig.API.SetBehaviour(w.someBehaviour())
+	w.rig.API.SetBehaviour(w.mischief.Behaviour(w.dice))
 	w.rig.Tenant().Concurrency = 1 + w.dice.IntN(6)
 	commands := [][]string{{"run"}, {"once"}, {"once", "--sweep"}, {"backfill", "--from", "10d"}}
 	command := commands[w.dice.IntN(len(commands))]
@@ -84,60 +79,6 @@ func (w *world) live() {
 	} else {
 		process.Kill()
 	}
-}
-
-func (w *world) someBehaviour() simulator.Behaviour {
-	return simulator.Behaviour{
-		Seed:           w.dice.Uint64(),
-		PageSize:       2 + w.dice.IntN(30),
-		Order:          simulator.Order(w.dice.IntN(3)),
-		Bounds:         simulator.Bounds(w.dice.IntN(4)),
-		Link:           simulator.LinkForm(w.dice.IntN(5)),
-		EmptyPageEvery: w.dice.IntN(6),
-		OffsetPaging:   w.dice.IntN(4) > 0,
-		ShuffleMembers: w.dice.IntN(2) == 0,
-		EscapeNonASCII: w.dice.IntN(2) == 0,
-		Latency:        2 * time.Millisecond,
-		FaultRate:      0.08,
-		Faults:         append(simulator.PassingFaults(), simulator.Status(http.StatusUnauthorized), simulator.RepeatedLink()),
-		TokenFaults:    simulator.PassingFaults(),
-		Intercept:      w.meddle,
-	}
-}
-
-// meddle makes things happen between two pages.
-func (w *world) meddle(simulator.Request) simulator.Fault {
-	switch roll := w.roll(100); {
-	case roll < 25:
-		w.arrive()
-	case roll < 27:
-		w.rig.API.ExpireSkipTokens()
-	case roll < 29:
-		w.rig.API.RevokeTokens()
-	}
-	return nil
-}
-
-// arrive adds a fresh record, a late one or a twin, all within a sweep's reach.
-func (w *world) arrive() {
-	at := time.Now()
-	switch w.roll(4) {
-	case 0:
-		at = at.Add(-time.Duration(w.roll(3000)) * time.Second)
-	case 1:
-		at = at.Add(-time.Duration(w.roll(6*24*60)) * time.Minute)
-	case 2:
-		recent := where(w.rig.API.Records(), func(r simulator.Record) bool { return r.At.After(w.rig.Ago(6 * day)) })
-		w.rig.API.Add(recent[w.roll(len(recent))])
-		return
-	}
-	w.rig.API.Add(recordAt(at, fmt.Sprint("arrival ", w.roll(3))))
-}
-
-func (w *world) roll(sides int) int {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.arrivals.IntN(sides)
 }
 
 func (w *world) wholeLines() string { return string(w.rig.WholeLines(harness.OutputFile)) }
