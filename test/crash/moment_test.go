@@ -1,0 +1,155 @@
+//go:build linux
+
+package crash_test
+
+import (
+	"bytes"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/harness"
+)
+
+// longestLife ends a life whose moment does not come, as under a blocked sink.
+const longestLife = 2 * time.Second
+
+// life is one process, and what was seen of it.
+type life struct {
+	*ordeal
+	process      *harness.Process
+	firstRequest int
+	fetching     bool
+	// metaBeforeCommit is set once a commit was seen to begin.
+	metaBeforeCommit []byte
+}
+
+// moment reports whether it is time for the kill.
+type moment func() bool
+
+func (l *life) someMoment() moment {
+	switch recovering := l.dice.IntN(3) == 0; {
+	case recovering && l.left.unfinished():
+		return l.touched(manifestFile)
+	case recovering && l.left.unacknowledged != "":
+		return l.touched(outputFile)
+	}
+	switch l.dice.IntN(10) {
+	case 0:
+		return l.requested(1 + l.dice.IntN(6))
+	case 1, 2:
+		return l.inCommit(1 + l.dice.IntN(5))
+	case 3, 4:
+		return l.grown(outputFile)
+	case 5:
+		return l.announced()
+	case 6, 7:
+		return l.delayed(l.announced(), 5*time.Millisecond)
+	case 8:
+		return l.delayed(l.grown(outputFile), 5*time.Millisecond)
+	}
+	return l.delayed(func() bool { return true }, 150*time.Millisecond)
+}
+
+// killWhen looks far more often than Await does, since a write is over within a millisecond.
+func (l *life) killWhen(due moment) harness.Result {
+	glance := unix.NsecToTimespec((20 * time.Microsecond).Nanoseconds())
+	for began := time.Now(); !l.process.Exited() && !due() && time.Since(began) < longestLife; {
+		_ = unix.Nanosleep(&glance, nil) // Go's timers are too coarse.
+	}
+	killedAt := time.Now()
+	result := l.process.Kill()
+	l.fetching = slices.ContainsFunc(l.API.Requests(simulator.AuditAPI)[l.firstRequest:], func(r simulator.Request) bool {
+		return r.Received.Before(killedAt) && r.Received.Add(l.API.Behaviour().Latency).After(killedAt)
+	})
+	return result
+}
+
+func (l *life) requested(count int) moment {
+	return func() bool { return l.API.RequestCount(simulator.AuditAPI) >= l.firstRequest+count }
+}
+
+func (l *life) logged(text string) moment {
+	return func() bool { return strings.Contains(l.process.Stderr(), text) }
+}
+
+func (l *life) grown(name string) moment {
+	path := l.Path(name)
+	before := look(path)
+	return func() bool { return look(path).size > before.size }
+}
+
+// announced comes when the manifest tells of a new write to the archive.
+func (l *life) announced() moment {
+	grown := l.grown(manifestFile)
+	return func() bool {
+		if !grown() {
+			return false
+		}
+		grown = l.grown(manifestFile)
+		manifest := bytes.TrimSpace(l.ReadFile(manifestFile))
+		return bytes.Contains(manifest[bytes.LastIndexByte(manifest, '\n')+1:], []byte(`"op":"append"`))
+	}
+}
+
+func (l *life) touched(name string) moment {
+	path := l.Path(name)
+	before := look(path)
+	return func() bool { return look(path) != before }
+}
+
+// delayed comes at a random time of up to most after another moment.
+func (l *life) delayed(first moment, most time.Duration) moment {
+	delay := time.Duration(l.dice.Int64N(int64(most)))
+	var came time.Time
+	return func() bool {
+		if came.IsZero() && first() {
+			came = time.Now()
+		}
+		return !came.IsZero() && time.Since(came) >= delay
+	}
+}
+
+// inCommit comes in about the nth commit. bbolt writes a commit's pages first
+// and a meta page last, so a state that changes under the same meta pages is in one.
+func (l *life) inCommit(nth int) moment {
+	meta := l.metaPages()
+	written := l.touched(harness.StateFile)
+	return func() bool {
+		if !written() {
+			return false
+		}
+		now := l.metaPages()
+		if !bytes.Equal(now, meta) {
+			nth--
+		} else if nth <= 1 {
+			l.metaBeforeCommit = meta
+			return true
+		}
+		meta, written = now, l.touched(harness.StateFile)
+		return false
+	}
+}
+
+// committing reports whether the commit that was seen to begin never ended.
+func (l *life) committing() bool {
+	return l.metaBeforeCommit != nil && bytes.Equal(l.metaBeforeCommit, l.metaPages())
+}
+
+// metaPages is nil while there is no state.
+func (l *life) metaPages() []byte {
+	state, err := os.Open(l.Path(harness.StateFile))
+	if err != nil {
+		return nil
+	}
+	defer state.Close()
+	pages := make([]byte, 2*os.Getpagesize())
+	if _, err := state.ReadAt(pages, 0); err != nil {
+		return nil
+	}
+	return pages
+}

@@ -1,0 +1,195 @@
+//go:build linux
+
+package crash_test
+
+import (
+	"bytes"
+	"encoding/hex"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"go.uber.org/zap"
+	"golang.org/x/sys/unix"
+
+	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/test/harness"
+)
+
+// ordeal is one installation's series of short lives.
+type ordeal struct {
+	*site
+	dice     *rand.Rand
+	mischief *harness.Mischief
+	total    *tally
+	// left is what the last life left.
+	left remains
+}
+
+func newOrdeal(t *testing.T, seed uint64, total *tally) *ordeal {
+	s := newSite(t)
+	s.Tenant().Start = harness.Timestamp(s.Ago(60 * harness.Day))
+	s.API.Add(simulator.Generate(seed, 1500, s.Ago(60*harness.Day), s.Now)...)
+	return &ordeal{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed), total: total}
+}
+
+func (o *ordeal) run(kills int) {
+	for lives, done := 0, 0; done < kills; lives++ {
+		require.Less(o.t, lives, 20*kills, "the program keeps ending before it is killed")
+		if o.live() {
+			done++
+		}
+	}
+	o.API.SetBehaviour(simulator.Behaviour{PageSize: 1000})
+	o.Once("--sweep")
+	o.inspect()
+	o.total.add(compared, o.requireComplete())
+}
+
+// live runs one command, and reports whether it lasted until its kill.
+func (o *ordeal) live() bool {
+	o.arrive()
+	behaviour := o.mischief.Behaviour(o.dice)
+	behaviour.PageSize, behaviour.FaultRate = 10*behaviour.PageSize, 0.03
+	o.API.SetBehaviour(behaviour)
+	o.Tenant().Concurrency = 1 + o.dice.IntN(6)
+	commands := [][]string{{"run"}, {"once"}, {"once"}, {"once", "--sweep"}, {"backfill", "--from", "2d"}}
+	command := o.Command(commands[o.dice.IntN(len(commands))]...)
+
+	l := &life{ordeal: o, firstRequest: o.API.RequestCount(simulator.AuditAPI)}
+	due, mend, limit := l.someMoment(), func() {}, int64(0)
+	switch o.dice.IntN(12) {
+	case 0:
+		mend = o.block(fileFolder)
+	case 1:
+		mend = o.block(archiveFolder)
+	case 2, 3:
+		limit = int64(len(o.left.output) + 1 + o.dice.IntN(20_000))
+		due = l.logged("file too large")
+	}
+	l.process = o.Launch(command)
+	if limit > 0 {
+		// Any file fails at this size, so the state may be hit too.
+		_ = unix.Prlimit(command.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: uint64(limit), Max: uint64(limit)}, nil) // It may have ended.
+	}
+	result := l.killWhen(due)
+	mend()
+
+	before := o.left
+	o.inspect()
+	if result.Code != -1 {
+		require.Contains(o.t, []int{0, 1}, result.Code, "%s", l.process)
+		o.total.add(finished, 1)
+		return false
+	}
+	o.total.add(killed, 1)
+	o.total.note(midFetch, l.fetching)
+	o.total.note(midCommit, l.committing())
+	o.total.note(sinkFailing, strings.Contains(result.Stderr, "delivery fails"))
+	o.count(before, o.left, limit)
+	return true
+}
+
+// arrive adds fresh, late, twin and odd records.
+func (o *ordeal) arrive() {
+	now := time.Now()
+	records := simulator.Generate(o.dice.Uint64(), 10+o.dice.IntN(60), now.Add(-30*time.Minute), now)
+	records = append(records, simulator.Generate(o.dice.Uint64(), 10, o.Ago(6*harness.Day), now)...)
+	// Records with no time are told apart only by their text.
+	name := fmt.Sprint("odd ", o.dice.Uint64())
+	odd := harness.RecordAt(now.Add(-time.Minute), name)
+	records = append(records,
+		odd.WithTime(simulator.TimeSpelling(o.dice.IntN(int(simulator.MissingTime)+1))),
+		odd.With("comment", `"line\nend \u0000 \u2028 \"審計\" 🙂"`).With("status", `{"n":[1e400,-0.0]}`))
+	if o.dice.IntN(8) == 0 {
+		// A long write is one that a kill can tear.
+		records = append(records, harness.RecordAt(o.Ago(5*harness.Day), name).With("comment", strconv.Quote(strings.Repeat(name, 8_000))))
+	}
+	o.API.Add(records...)
+	for range 5 {
+		o.mischief.Arrive()
+	}
+}
+
+// block puts a file in a folder's place. No process runs meanwhile, and the
+// folder comes back as it was, so this itself loses nothing.
+func (o *ordeal) block(folder string) (mend func()) {
+	path := o.Path(folder)
+	require.NoError(o.t, os.Rename(path, path+".aside"))
+	o.WriteFile(folder, nil)
+	return func() {
+		require.NoError(o.t, os.Remove(path))
+		require.NoError(o.t, os.Rename(path+".aside", path))
+	}
+}
+
+// remains is what is on disk between two lives.
+type remains struct {
+	output               []byte
+	outputLook, manifest appearance
+	archive              verification
+	// unacknowledged is the id at the file sink's cursor, if the file has it already.
+	unacknowledged string
+}
+
+func (r remains) torn() bool       { return len(r.output) > 0 && r.output[len(r.output)-1] != '\n' }
+func (r remains) unfinished() bool { return len(r.archive.Unfinished) > 0 }
+
+// inspect checks what must hold after every life, and repairs nothing.
+func (o *ordeal) inspect() {
+	now := remains{outputLook: look(o.Path(outputFile)), manifest: look(o.Path(manifestFile))}
+	if now.outputLook.size > 0 {
+		now.output = o.ReadFile(outputFile)
+	}
+	require.True(o.t, bytes.HasPrefix(now.output, o.left.output), "bytes that a reader may have seen were changed")
+	if head := o.left.archive.Head; head != "" {
+		now.archive = o.verify("--head", head)
+	} else {
+		now.archive = o.verify()
+	}
+	if id := o.idAtCursor(); id != "" && bytes.Contains(now.output, []byte(id)) {
+		now.unacknowledged = id
+	}
+	o.left = now
+}
+
+// idAtCursor reads a copy of the state, so that the next life finds it as the kill left it.
+func (o *ordeal) idAtCursor() string {
+	if look(o.Path(harness.StateFile)) == (appearance{}) {
+		return ""
+	}
+	dir := o.Path("copy")
+	require.NoError(o.t, os.MkdirAll(dir, 0o700))
+	defer os.RemoveAll(dir)
+	require.NoError(o.t, os.WriteFile(filepath.Join(dir, checkpoint.FileName), o.ReadFile(harness.StateFile), 0o600))
+	store, err := checkpoint.Open(dir, zap.NewNop())
+	require.NoError(o.t, err)
+	defer store.Close()
+	var batch checkpoint.Batch
+	require.NoError(o.t, store.Read(o.Config.Sinks[0].Name, 1, 1, &batch))
+	if len(batch.Events) == 0 {
+		return ""
+	}
+	return hex.EncodeToString(batch.Events[0].ID[:])
+}
+
+// count credits a kill only with what its own life wrote.
+func (o *ordeal) count(before, after remains, limit int64) {
+	appended, announced := after.outputLook.size > before.outputLook.size, after.manifest.size > before.manifest.size
+	o.total.note(tornByKill, appended && after.torn() && after.outputLook.size != limit)
+	o.total.note(tornByLimit, appended && after.torn() && after.outputLook.size == limit)
+	o.total.note(unacknowledged, appended && after.unacknowledged != "")
+	o.total.note(unfinishedArchive, announced && after.unfinished())
+
+	// Recovery begins by writing over what it finds, and ends with a cursor's move or a commit.
+	inFile := before.unacknowledged != "" && after.unacknowledged == before.unacknowledged && after.outputLook != before.outputLook
+	inArchive := before.unfinished() && after.archive.Head == before.archive.Head && after.manifest != before.manifest
+	o.total.note(midRecovery, inFile || inArchive)
+}
