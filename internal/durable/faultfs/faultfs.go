@@ -22,13 +22,14 @@ type Op string
 
 // The calls that can fail. Create is an OpenFile with O_CREATE or O_TRUNC.
 const (
-	Create  Op = "create"
-	Mkdir   Op = "mkdir"
-	Write   Op = "write"
-	Sync    Op = "sync"
-	Rename  Op = "rename"
-	Remove  Op = "remove"
-	SyncDir Op = "syncdir"
+	Create   Op = "create"
+	Mkdir    Op = "mkdir"
+	Write    Op = "write"
+	Sync     Op = "sync"
+	Truncate Op = "truncate"
+	Rename   Op = "rename"
+	Remove   Op = "remove"
+	SyncDir  Op = "syncdir"
 )
 
 // ErrKilled is the answer to every call of a process that has died.

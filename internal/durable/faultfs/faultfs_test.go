@@ -68,6 +68,24 @@ func TestFailedSyncLosesBytesUntilTheyAreWrittenAgain(t *testing.T) {
 	assert.Equal(t, "ab\x00\x00", contents(t, disk)["a"])
 }
 
+func TestTruncateCanFailAndLastsOnlyOnceSynced(t *testing.T) {
+	for synced, want := range map[bool]string{false: "abcd", true: "ab"} {
+		disk := New(t)
+		file := create(t, disk, "a", "abcd")
+		disk.Settle()
+		disk.Inject(Fault{Call: Call{Truncate, 1}, Effect: Fail})
+		require.ErrorIs(t, file.Truncate(1), syscall.EIO)
+		require.NoError(t, file.Truncate(2))
+		assert.Equal(t, "ab", contents(t, disk)["a"])
+		if synced {
+			require.NoError(t, file.Sync())
+		}
+		disk.CutPower()
+		require.ErrorIs(t, file.Truncate(0), ErrKilled)
+		assert.Equal(t, want, contents(t, disk)["a"])
+	}
+}
+
 func TestKillInsideAWrite(t *testing.T) {
 	for effect, want := range map[Effect]string{Kill: "01234567", PowerCut: ""} {
 		disk := New(t)

@@ -2,6 +2,7 @@ package faultfs
 
 import (
 	"io"
+	"maps"
 
 	"auditshipper/internal/durable"
 )
@@ -56,6 +57,17 @@ func (f *file) write(text []byte, put func([]byte) (n int, offset int64, err err
 		}
 	})
 	return written, err
+}
+
+// Truncate lasts through a power cut only once the file is synced.
+func (f *file) Truncate(size int64) error {
+	return f.change(Truncate, func() error {
+		err := f.File.Truncate(size)
+		if err == nil {
+			maps.DeleteFunc(f.content.unsynced, func(offset int, _ byteState) bool { return int64(offset) >= size })
+		}
+		return err
+	}, nil)
 }
 
 // Sync fails as Linux does: it gives up on the bytes, yet they can still be read.
