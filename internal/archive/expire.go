@@ -11,8 +11,9 @@ import (
 )
 
 // Tend starts the archive if there is none, finishes what a crash left, and
-// removes the days before keptFrom, a midnight in UTC, unless that is zero.
+// removes the days before keptFrom's day in UTC, unless that is zero.
 func (w *Writer) Tend(ctx context.Context, keptFrom time.Time) error {
+	keptFrom = keptFrom.UTC().Truncate(day)
 	return w.change(ctx, func() error {
 		if keptFrom.IsZero() {
 			return nil
@@ -21,7 +22,7 @@ func (w *Writer) Tend(ctx context.Context, keptFrom time.Time) error {
 			if err != nil {
 				return err
 			}
-			if err := w.record(&entry{Op: opExpire, Before: keptFrom.Format(time.DateOnly), before: keptFrom}); err != nil {
+			if err := w.record(&entry{Op: opExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
 				return err
 			}
 			return w.finish(false)

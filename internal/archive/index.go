@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"errors"
 	"maps"
+	"math"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -45,7 +47,9 @@ type holdings struct {
 	ids  idSet
 	file File
 	size int64
-	used int64
+	// modified shows whether another hand has changed the file since.
+	modified time.Time
+	used     int64
 }
 
 // index knows which ids the archive holds. It reads them from the data files,
@@ -66,7 +70,7 @@ func newIndex(f folder, log *zap.Logger) *index {
 func (x *index) holdingsOf(s series) (*holdings, error) {
 	h := x.series[s]
 	if h != nil {
-		if info, err := x.disk.Stat(x.path(h.file.Name())); err != nil || info.Size() != h.size {
+		if info, err := x.disk.Stat(x.path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
 			h = nil
 		}
 	}
@@ -75,10 +79,18 @@ func (x *index) holdingsOf(s series) (*holdings, error) {
 		if h, err = x.load(s); err != nil {
 			return nil, err
 		}
+		x.noteModified(h)
 	}
 	x.clock++
 	x.series[s], h.used = h, x.clock
 	return h, nil
+}
+
+func (x *index) noteModified(h *holdings) {
+	// Without it the series is only read again.
+	if info, err := x.disk.Stat(x.path(h.file.Name())); err == nil {
+		h.modified = info.ModTime()
+	}
 }
 
 func (x *index) load(s series) (*holdings, error) {
@@ -88,7 +100,7 @@ func (x *index) load(s series) (*holdings, error) {
 	h := &holdings{file: File{s, 1}}
 	for _, file := range files {
 		sound := len(h.ids)
-		size, err := x.readFile(file, func(event audit.Event, _ []byte) error {
+		size, err := x.readStart(file, math.MaxInt64, emptyFrame, func(event audit.Event, _ []byte) error {
 			h.ids = append(h.ids, event.ID)
 			return nil
 		})
@@ -133,6 +145,7 @@ func (x *index) undatedOf(tenant string) (idSet, error) {
 func (x *index) add(f frame, ids []audit.ID) {
 	h := x.series[f.file.series]
 	h.ids, h.size = h.ids.with(ids), f.end()
+	x.noteModified(h)
 	if f.file.Undated {
 		x.undated[f.file.Tenant] = x.undated[f.file.Tenant].with(ids)
 	}

@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -75,6 +77,15 @@ func (f folder) decode(name string, frames io.Reader, visit Visit) error {
 
 // readFile visits a whole file, and returns the size that it read.
 func (f folder) readFile(file File, visit Visit) (int64, error) {
+	return f.readStart(file, math.MaxInt64, "", visit)
+}
+
+// emptyFrame is a skippable zstd frame. The decoder overlooks up to three stray
+// bytes at the end of a file, but not in front of this.
+const emptyFrame = "\x50\x2a\x4d\x18\x00\x00\x00\x00"
+
+// readStart visits a file's first bytes, as if next followed them.
+func (f folder) readStart(file File, most int64, next string, visit Visit) (int64, error) {
 	opened, size, err := f.openRegular(file.Name(), os.O_RDONLY)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -85,7 +96,8 @@ func (f folder) readFile(file File, visit Visit) (int64, error) {
 		return 0, unreadable(err)
 	}
 	defer opened.Close()
-	return size, f.decode(file.Name(), bufio.NewReaderSize(io.LimitReader(opened, size), 32<<10), visit)
+	frames := io.MultiReader(io.LimitReader(opened, min(size, most)), strings.NewReader(next))
+	return size, f.decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
 }
 
 // parseLine undoes format.JSON. It keeps event.Tenant if that is right, to spare

@@ -26,9 +26,13 @@ var (
 
 var errNotAFile = errors.New("not a regular file")
 
-// openRegular does not hang on a pipe that stands in a file's place.
+// openRegular does not hang on a pipe that stands in a file's place, nor follow a link.
 func (f folder) openRegular(name string, flag int) (durable.File, int64, error) {
-	file, err := f.disk.OpenFile(f.path(name), flag|syscall.O_NONBLOCK, fileMode)
+	file, err := f.disk.OpenFile(f.path(name), flag|syscall.O_NONBLOCK|syscall.O_NOFOLLOW, fileMode)
+	// The answers for a link, a socket and a folder.
+	if errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENXIO) || errors.Is(err, syscall.EISDIR) {
+		err = &fs.PathError{Op: "open", Path: f.path(name), Err: errNotAFile}
+	}
 	if err != nil {
 		return nil, 0, err
 	}

@@ -3,11 +3,13 @@ package archive
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
 	"os"
 	"slices"
 	"strings"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/durable"
 	"auditshipper/internal/setting"
 )
@@ -34,16 +36,25 @@ func (r *Reader) Files(s Selection) iter.Seq2[File, error] { return r.files(s) }
 // A write that is unfinished is no damage.
 func (r *Reader) Read(file File, visit Visit) error {
 	size, err := r.readFile(file, visit)
-	if !errors.Is(err, ErrDamaged) {
-		return err
-	}
-	// In this order, a write that ends meanwhile shows in one or the other.
-	last, _ := r.lastEntry()
-	if last != nil && slices.ContainsFunc(last.Frames, func(f frame) bool { return f.file == file && f.Offset < size && size <= f.end() }) {
-		return nil
-	}
-	if info, statErr := r.disk.Stat(r.path(file.Name())); statErr != nil || info.Mode().IsRegular() && info.Size() != size {
-		return nil
+	// A write excuses only its own bytes, so what it may have hidden is read again.
+	ignore := func(audit.Event, []byte) error { return nil }
+	for errors.Is(err, ErrDamaged) {
+		// In this order, a write that ends meanwhile shows in one or the other.
+		last, _ := r.lastEntry()
+		for i := 0; last != nil && i < len(last.Frames); i++ {
+			if f := last.Frames[i]; f.file == file && f.Offset < size && size <= f.end() {
+				_, err = r.readStart(file, f.Offset, "", ignore)
+				return err
+			}
+		}
+		info, statErr := os.Lstat(r.path(file.Name()))
+		if errors.Is(statErr, fs.ErrNotExist) {
+			return nil
+		}
+		if statErr != nil || !info.Mode().IsRegular() || info.Size() == size {
+			break
+		}
+		size, err = r.readFile(file, ignore)
 	}
 	return err
 }

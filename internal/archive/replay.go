@@ -53,7 +53,9 @@ func (p *Replay) Run(ctx context.Context, visit Visit, onProgress Progress) erro
 		if fault != nil || err != nil {
 			return err
 		}
-		defer func() { onProgress(float64(c.offset)/float64(v.offset), events) }()
+		if onProgress != nil {
+			defer func() { onProgress(float64(c.offset)/float64(v.offset), events) }()
+		}
 		return v.decode(f.File, bytes.NewReader(buffer), func(event audit.Event, line []byte) error {
 			if !v.scope.Has(event.Time) {
 				return nil

@@ -86,6 +86,11 @@ type verifier struct {
 	untrusted    bool
 	events       int
 	buffer       []byte
+	// spoiled is set when a frame fails its check.
+	spoiled bool
+	// room is nil until the files are measured. It then holds the largest size
+	// that the manifest has allowed each since.
+	room map[string]int64
 }
 
 // Verify checks every byte of the archive. An error means that it could not tell.
@@ -105,13 +110,25 @@ func (v *verifier) run(ctx context.Context, more func(context.Context) error) er
 	v.manifestSize, v.files = size, map[string]*account{}
 	v.report = Report{Signed: true, Keys: []string{}, Unfinished: []string{}, Faults: []Fault{}}
 	v.chain = chain{file: manifest, onEntry: v.takeEntry, onFrame: v.checkFrame, onFault: func(detail string) { v.manifestFault(Edited, detail) }}
-	if err := v.follow(ctx); err != nil {
+	if err := v.catchUp(ctx); err != nil {
 		return err
 	}
 	if err := more(ctx); err != nil {
 		return err
 	}
 	v.conclude()
+	return nil
+}
+
+// catchUp reads on after a spoiled frame, since the expiry that explains it may
+// have been announced after the manifest was last read.
+func (v *verifier) catchUp(ctx context.Context) error {
+	for v.spoiled = true; v.spoiled; {
+		v.spoiled = false
+		if err := v.follow(ctx); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
@@ -138,7 +155,12 @@ func (v *verifier) takeEntry(e *entry) {
 		v.untrusted = true
 		v.manifestFault(Untrusted, fmt.Sprintf("line %d %s", v.lines, how))
 	}
+	if v.room != nil {
+		v.makeRoom(e)
+	}
 	if e.Op == opExpire {
+		// Those that this one covers would only slow a replay down.
+		v.expiries = slices.DeleteFunc(v.expiries, func(old *entry) bool { return old.Before <= e.Before })
 		v.expiries, v.report.KeptFrom = append(v.expiries, e), max(v.report.KeptFrom, e.Before)
 		maps.DeleteFunc(v.files, func(_ string, a *account) bool { return a.day.Before(e.before) })
 	}

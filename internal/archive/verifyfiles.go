@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"time"
 )
 
@@ -66,84 +67,72 @@ func (v *verifier) checkFrame(_ int64, f frame) (err error) {
 	a.end, a.events, v.events = f.end(), a.events+int64(f.Events), v.events+f.Events
 	if a.fault == nil {
 		v.buffer, a.fault, err = v.loadFrame(f, v.buffer)
+		v.spoiled = v.spoiled || a.fault != nil
 	}
 	return err
 }
 
-// findStrayBytes looks for what the manifest does not cover. It looks at the
-// files first and the manifest after, since a writer announces all that it adds.
+// irregular is the size of what is not a regular file.
+const irregular = -1
+
+// findStrayBytes looks for what the manifest does not cover. It measures the
+// files between two reads of the manifest, and accepts what was right at any
+// entry between those, since a writer announces all that it does.
 func (v *verifier) findStrayBytes(ctx context.Context) error {
-	var names []string
-	err := fs.WalkDir(os.DirFS(v.dir), ".", func(name string, found fs.DirEntry, err error) error {
-		switch {
-		case err != nil && (errors.Is(err, fs.ErrNotExist) || name == lostAndFound):
-			return nil
-		case err != nil:
+	v.room = make(map[string]int64, len(v.files))
+	for name, a := range v.files {
+		v.room[name] = a.end
+	}
+	expiring := time.Time{}
+	if v.open != nil {
+		v.makeRoom(v.open)
+		expiring = v.open.before
+	}
+	sizes, err := v.measure(ctx)
+	if err == nil {
+		err = v.catchUp(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	for name, size := range sizes {
+		switch file, named := parseName(name); {
+		case named && file.Day.Before(expiring):
+		case v.room[name] == 0:
+			v.blame(name, Planted, "the manifest does not list it")
+		case size == irregular:
+			v.blame(name, Changed, notAFile)
+		case size > v.room[name]:
+			v.blame(name, Extended, "it has %d bytes, and should have %d", size, v.room[name])
+		}
+	}
+	return nil
+}
+
+func (v *verifier) makeRoom(e *entry) {
+	for _, f := range e.Frames {
+		v.room[f.File] = max(v.room[f.File], f.end())
+	}
+}
+
+// measure returns the size of all in the archive but folders and the manifest.
+func (v *verifier) measure(ctx context.Context) (map[string]int64, error) {
+	sizes := map[string]int64{}
+	// With the slash, the archive's own folder may be a link.
+	root := v.path(".") + string(filepath.Separator)
+	return sizes, filepath.WalkDir(root, func(path string, found fs.DirEntry, err error) error {
+		name, _ := filepath.Rel(root, path) // The path lies below root.
+		if name = filepath.ToSlash(name); err == nil && !found.IsDir() && name != ManifestName {
+			var info fs.FileInfo
+			if info, err = found.Info(); err == nil && info.Mode().IsRegular() {
+				sizes[name] = info.Size()
+			} else if err == nil {
+				sizes[name] = irregular
+			}
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && name != lostAndFound {
 			return unreadable(err)
-		case !found.IsDir() && name != ManifestName:
-			names = append(names, name)
 		}
 		return ctx.Err()
 	})
-	// A second look clears what a writer was removing during the first.
-	var faults []Fault
-	for look := 0; look < 2 && err == nil; look++ {
-		faults, err = v.strayAmong(ctx, names)
-		names = names[:0]
-		for _, fault := range faults {
-			names = append(names, fault.File)
-		}
-	}
-	for _, fault := range faults {
-		v.blame(fault.File, fault.Kind, "%s", fault.Detail)
-	}
-	return err
-}
-
-func (v *verifier) strayAmong(ctx context.Context, names []string) (faults []Fault, err error) {
-	const irregular, gone = -1, -2
-	sizes := make([]int64, len(names))
-	for i, name := range names {
-		switch info, err := os.Lstat(v.path(name)); {
-		case errors.Is(err, fs.ErrNotExist):
-			sizes[i] = gone
-		case err != nil:
-			return nil, unreadable(err)
-		case info.Mode().IsRegular():
-			sizes[i] = info.Size()
-		default:
-			sizes[i] = irregular
-		}
-	}
-	if err := v.follow(ctx); err != nil {
-		return nil, err
-	}
-	announced := map[string]int64{}
-	for i := 0; v.open != nil && i < len(v.open.Frames); i++ {
-		announced[v.open.Frames[i].File] = v.open.Frames[i].end()
-	}
-	for i, name := range names {
-		end := announced[name]
-		if a := v.files[name]; a != nil {
-			end = max(end, a.end)
-		}
-		switch size := sizes[i]; {
-		case size == gone || v.beingExpired(name):
-		case end == 0:
-			faults = append(faults, Fault{name, Planted, "the manifest does not list it"})
-		case size == irregular:
-			faults = append(faults, Fault{name, Changed, notAFile})
-		case size > end:
-			faults = append(faults, Fault{name, Extended, fmt.Sprintf("it has %d bytes, and should have %d", size, end)})
-		}
-	}
-	return faults, nil
-}
-
-func (v *verifier) beingExpired(name string) bool {
-	if v.open == nil || v.open.Op != opExpire {
-		return false
-	}
-	file, ok := parseName(name)
-	return ok && file.Day.Before(v.open.before)
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"syscall"
 	"time"
 
@@ -116,43 +115,16 @@ func lockFolder(ctx context.Context, dir string) (*os.File, error) {
 	}
 }
 
-// manifestFlag lets an archive begin only in an empty folder.
-func (w *Writer) manifestFlag() (int, error) {
-	if w.last != nil {
-		return os.O_RDWR, nil
-	}
-	names, err := w.content()
-	if err == nil && len(names) == 0 {
-		return os.O_RDWR | os.O_CREATE, nil
-	}
-	if err == nil && !slices.Contains(names, ManifestName) {
-		err = w.occupied()
-	}
-	return os.O_RDWR, err
-}
-
-// content lists the folder, less what a file system keeps at its root.
-func (f folder) content() ([]string, error) {
-	names, err := f.list("")
-	return slices.DeleteFunc(names, func(name string) bool { return name == lostAndFound }), err
-}
-
-const lostAndFound = "lost+found"
-
-func (f folder) occupied() error {
-	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", f.dir, ErrNoArchive, ManifestName)
-}
-
 // resume takes up the chain where it ends, whatever became of the last writer.
 func (w *Writer) resume(size int64) error {
 	end, err := w.readEnding(w.manifest, size)
 	if err != nil {
 		return err
 	}
-	if names, err := w.content(); err != nil {
-		return err
-	} else if end.last == nil && len(names) > 1 {
-		return w.occupied()
+	if end.last == nil {
+		if err := w.requireOnlyManifest(); err != nil {
+			return err
+		}
 	}
 	if len(end.tail) > 0 {
 		if err := w.manifest.Truncate(end.size); err != nil {
@@ -215,13 +187,18 @@ func (w *Writer) record(e *entry) error {
 		e.Seq, e.Prev = w.last.Seq+1, w.last.hash
 	}
 	line, err := e.seal(w.key)
-	if err == nil {
-		err = writeAndSync(w.manifest, line, w.size)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		w.last, w.size = e, w.size+int64(len(line))
+	// A line that readers refuse would spoil the chain for good.
+	if e, err = parseEntry(line[:len(line)-1]); err != nil {
+		return fmt.Errorf("the manifest's next line %w, so nothing was changed; check the clock and the tenants' names", err)
 	}
-	return err
+	if err := writeAndSync(w.manifest, line, w.size); err != nil {
+		return err
+	}
+	w.last, w.size = e, w.size+int64(len(line))
+	return nil
 }
 
 func writeAndSync(file durable.File, content []byte, offset int64) error {
@@ -229,20 +206,4 @@ func writeAndSync(file durable.File, content []byte, offset int64) error {
 		return err
 	}
 	return file.Sync()
-}
-
-// Check says whether a writer could use the folder, and changes nothing.
-func Check(dir string, key ed25519.PrivateKey) (found string, err error) {
-	w := NewWriter(durable.OS{}, dir, key, zap.NewNop())
-	if err := durable.CheckWritable(w.path(ManifestName)); err != nil {
-		return "", err
-	}
-	flag, err := w.manifestFlag()
-	if err != nil || flag&os.O_CREATE != 0 {
-		return "can start an archive in " + dir, err
-	}
-	if w.last, err = w.lastEntry(); w.last != nil && !w.last.signedBy(w.publicKey()) {
-		return "can write to " + dir + ", and will record that its signing key has changed", nil
-	}
-	return "can write to " + dir + ", whose head is " + w.Head(), err
 }

@@ -3,6 +3,7 @@ package sinks_test
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"testing"
@@ -183,6 +184,59 @@ func TestStopWaitsBrieflyForAWrite(t *testing.T) {
 
 			assert.Equal(r, backlog, cursor.Backlog)
 			assert.LessOrEqual(r, time.Since(started), 3*time.Second)
+		})
+	}
+}
+
+type lingering struct{ writeFunc }
+
+func (lingering) Lingers() {}
+
+func TestLingering(t *testing.T) {
+	for name, c := range map[string]struct {
+		backlog int
+		// trickle is how many more events come, 700 ms apart.
+		trickle         int
+		plain, awaited  bool
+		wantWait        time.Duration
+		wantFirstEvents int
+	}{
+		"until a lull":             {backlog: 1, wantWait: time.Second, wantFirstEvents: 1},
+		"while events come":        {backlog: 1, trickle: 2, wantWait: 2400 * time.Millisecond, wantFirstEvents: 3},
+		"but not for ever":         {backlog: 1, trickle: 20, wantWait: 5 * time.Second, wantFirstEvents: 8},
+		"not over a large batch":   {backlog: 10_000, wantFirstEvents: 10_000},
+		"not while someone waits":  {backlog: 1, awaited: true, wantFirstEvents: 1},
+		"not for an ordinary sink": {backlog: 1, plain: true, wantFirstEvents: 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withBacklog(t, c.backlog, func(r *rig) {
+				var feeding sync.WaitGroup
+				feeding.Go(func() {
+					for i := range c.trickle {
+						<-time.After(700 * time.Millisecond)
+						assert.NoError(r, r.store.Enqueue("s", sinktest.Events(c.backlog+i, 1)))
+					}
+				})
+				started := time.Now()
+				write := writeFunc(func(ctx context.Context, events []audit.Event) error {
+					if r.taken == nil {
+						assert.InDelta(r, c.wantWait, time.Since(started), float64(50*time.Millisecond))
+						assert.Len(r, events, c.wantFirstEvents)
+					}
+					return r.take(ctx, events)
+				})
+				var sink sinks.Sink = lingering{write}
+				if c.plain {
+					sink = write
+				}
+				if c.awaited {
+					r.stats.Await(math.MaxUint64)
+				}
+				r.runFor(time.Minute, sink)
+				feeding.Wait()
+
+				assert.Equal(r, ids(sinktest.Events(0, c.backlog+c.trickle)), r.taken)
+			})
 		})
 	}
 }

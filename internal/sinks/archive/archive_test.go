@@ -1,0 +1,157 @@
+package archive
+
+import (
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/audit"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/sinktest"
+)
+
+func idsIn(t *testing.T, dir string) (ids []string) {
+	reader, err := archive.Open(dir)
+	require.NoError(t, err)
+	for file, err := range reader.Files(archive.Selection{}) {
+		require.NoError(t, err)
+		require.NoError(t, reader.Read(file, func(event audit.Event, _ []byte) error {
+			ids = append(ids, event.ID.String())
+			return nil
+		}))
+	}
+	return ids
+}
+
+func TestContract(t *testing.T) {
+	sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
+		dir := filepath.Join(t.TempDir(), "archive")
+		return sinktest.Subject{
+			Once:     true,
+			Open:     func() sinks.Sink { return sinktest.Open(t, Configure, "path: "+dir) },
+			Received: func() []string { return idsIn(t, dir) },
+			Break:    func() func() { return sinktest.BlockFolder(t, dir) },
+		}
+	})
+}
+
+// newKey writes a pair as openssl does.
+func newKey(t *testing.T) (privateFile, publicFile string) {
+	public, private, err := ed25519.GenerateKey(nil)
+	require.NoError(t, err)
+	write := func(kind string, der []byte) string {
+		path := filepath.Join(t.TempDir(), "key.pem")
+		require.NoError(t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600))
+		return path
+	}
+	privateDER, err := x509.MarshalPKCS8PrivateKey(private)
+	require.NoError(t, err)
+	publicDER, err := x509.MarshalPKIXPublicKey(public)
+	require.NoError(t, err)
+	return write("PRIVATE KEY", privateDER), write("PUBLIC KEY", publicDER)
+}
+
+func TestConfigMistakes(t *testing.T) {
+	_, public := newKey(t)
+	for yaml, want := range map[string]string{
+		"retention: 7y":                        "path: missing",
+		"path: " + public:                      "is a file; name a folder",
+		"path: a\nretention: 6m":               "m is minutes",
+		"path: a\nretention: 0d":               "remove the key to keep everything",
+		"path: a\nretention: -1d":              "retention: ",
+		"path: a\nretention: soon":             "retention: ",
+		"path: a\nsigning_key: hunter2":        "signing_key: holds no unencrypted Ed25519 private key",
+		"path: a\nsigning_key_file: " + public: "signing_key_file: holds no unencrypted Ed25519 private key",
+		"path: a\nsigning_key_file: absent":    "signing_key_file: ",
+	} {
+		_, err := sinktest.Configure(t, Configure, yaml)
+		require.ErrorContains(t, err, want, yaml)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
+
+func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
+	private, public := newKey(t)
+	dir := filepath.Join(t.TempDir(), "archive")
+	check := func(yaml string) string {
+		found, err := sinktest.Open(t, Configure, yaml).(sinks.Checker).Check(t.Context())
+		require.NoError(t, err)
+		return found
+	}
+	yaml := fmt.Sprintf("path: %s\nsigning_key_file: %s", dir, private)
+	assert.Contains(t, check(yaml), "can start an archive")
+	assert.NoDirExists(t, dir)
+	sink := sinktest.Open(t, Configure, yaml)
+	require.NoError(t, sink.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 2)...)))
+	require.NoError(t, sink.Close())
+	assert.Contains(t, check("path: "+dir), "signing key has changed")
+
+	text, err := os.ReadFile(public)
+	require.NoError(t, err)
+	key, err := archive.ParsePublicKey(string(text))
+	require.NoError(t, err)
+	reader, err := archive.Open(dir)
+	require.NoError(t, err)
+	report, err := reader.Verify(t.Context(), archive.Demands{Keys: []ed25519.PublicKey{key}}, nil)
+	require.NoError(t, err)
+	assert.True(t, report.OK)
+	assert.Contains(t, check(yaml), report.Head)
+}
+
+func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
+	dayEnd := sinktest.Start.Truncate(day).Add(day)
+	for _, c := range []struct {
+		setting string
+		now     time.Time
+		left    int
+	}{
+		{"", dayEnd.AddDate(100, 0, 0), 1},
+		{"retention: 30d", dayEnd.Add(30*day - 1), 1},
+		{"retention: 30d", dayEnd.Add(30 * day).In(time.FixedZone("west", -11*3600)), 0},
+		{"retention: 7y", dayEnd.AddDate(7, 0, 0).Add(-1), 1},
+		{"retention: 7y", dayEnd.AddDate(7, 0, 0), 0},
+	} {
+		dir := t.TempDir()
+		target, err := sinktest.Configure(t, Configure, "path: "+dir+"\n"+c.setting)
+		require.NoError(t, err)
+		sink, err := target.Open(sinktest.Env())
+		require.NoError(t, err)
+		require.NoError(t, sink.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
+		require.NoError(t, sink.Close())
+
+		core, logs := observer.New(zap.InfoLevel)
+		require.NoError(t, target.Archive.Tend(t.Context(), c.now, zap.New(core)))
+		assert.Len(t, idsIn(t, dir), c.left, "%q at %s", c.setting, c.now)
+		assert.Equal(t, 1-c.left, logs.FilterFieldKey("head").Len())
+	}
+}
+
+func TestHeadIsLoggedOnceAMinuteAndAtTheEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		core, logs := observer.New(zap.InfoLevel)
+		heads := headLog{log: zap.New(core)}
+		for _, head := range []string{"a", "b", "c", "d", "e"} {
+			heads.note(head)
+			<-time.After(21 * time.Second)
+		}
+		heads.flush()
+		heads.flush()
+		var logged []string
+		for _, line := range logs.All() {
+			logged = append(logged, line.Context[0].String)
+		}
+		assert.Equal(t, []string{"a", "c", "e"}, logged)
+	})
+}
