@@ -64,8 +64,10 @@ type pass struct {
 
 func (p *pass) run(ctx context.Context) error {
 	if p.OnProgress != nil {
-		for range p.reader.Files(p.Selection) {
-			p.files++
+		for _, err := range p.reader.Files(p.Selection) {
+			if err == nil { // The search itself will meet the error.
+				p.files++
+			}
 		}
 	}
 	var day time.Time

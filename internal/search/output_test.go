@@ -1,0 +1,82 @@
+package search
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"slices"
+	"strings"
+	"testing"
+	"unicode/utf8"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/display"
+)
+
+func printed(t *testing.T, output Output, terminal bool, records ...string) string {
+	t.Helper()
+	var out strings.Builder
+	p := output.printer(&out, terminal)
+	for _, record := range records {
+		require.NoError(t, p.print(p.render(candidateOf(record))))
+	}
+	require.NoError(t, p.flush())
+	return out.String()
+}
+
+func TestNoCSVCellOpensAFormula(t *testing.T) {
+	cells := map[string]string{
+		`a,"b"=`: `a,"b"=`, `"`: `"`, " ": " ", "\t=1": `\t=1`, "\r=1": `\r=1`, " \n=1": ` \n=1`,
+	}
+	for _, lead := range []string{"", "  ", "\u00a0", "\u3000", "\ufeff\u200b"} {
+		for _, sign := range "=+-@＝＋－＠" {
+			cells[lead+string(sign)+"1"] = "'" + lead + string(sign) + "1"
+		}
+	}
+	for text, want := range cells {
+		record, err := json.Marshal(map[string]string{"comment": text})
+		require.NoError(t, err)
+		rows, err := csv.NewReader(strings.NewReader(printed(t, CSV, false, string(record)))).ReadAll()
+		require.NoError(t, err)
+		assert.Equal(t, want, rows[1][slices.Index(rows[0], "comment")])
+	}
+}
+
+func TestCSVKeepsUnknownMembers(t *testing.T) {
+	rows, err := csv.NewReader(strings.NewReader(printed(t, CSV, false, `{"new":[1,"a"]}`))).ReadAll()
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"new":[1,"a"]}`, rows[1][slices.Index(rows[0], "other")])
+}
+
+func TestNoControlCharacterReachesATerminal(t *testing.T) {
+	const value = `"\u001b[2J\n\t` + "\x7f\u009b\u202e\u2028\x9bé\""
+	const record = `{"actionUser":` + value + `,"additionalDetails":{"a":` + value + `},` + value + `:1}`
+	for output, lines := range map[Output]int{Table: 2, CSV: 2, JSONL: 1} {
+		text := printed(t, output, true, record)
+		assert.True(t, utf8.ValidString(text), output)
+		assert.Equal(t, lines, strings.Count(text, "\n"), output)
+		assert.False(t, strings.ContainsFunc(strings.ReplaceAll(text, "\n", ""), display.IsHazard), "%q", text)
+	}
+	assert.JSONEq(t, record, printed(t, JSONL, true, record))
+	assert.Equal(t, record+"\n", printed(t, JSONL, false, record))
+}
+
+func TestTableAlignsAndCuts(t *testing.T) {
+	assert.Equal(t, `TIME                  TENANT   USER    PRODUCT  ACTION   STATUS  OBJECT
+2026-03-01T08:00:00Z  contoso  王芳芳  Opus     Sign In  -       -
+2026-03-01T08:00:00Z  contoso  bo      -        Approve  Failed  `+strings.Repeat("x", 59)+"…\n",
+		printed(t, Table, false, `{"actionUser":"王芳芳","product":"Opus","actionName":"Sign In"}`,
+			`{"actionUser":"bo","action":"Approve","status":"Failed","objectName":"`+strings.Repeat("x", 61)+`"}`))
+}
+
+func TestTableStreams(t *testing.T) {
+	var out strings.Builder
+	p := Table.printer(&out, false)
+	const rows = 5000
+	for range rows {
+		require.NoError(t, p.print(p.render(candidateOf(`{}`))))
+	}
+	assert.Greater(t, strings.Count(out.String(), "\n"), rows/2)
+	assert.Equal(t, 1, strings.Count(out.String(), "TIME"))
+}
