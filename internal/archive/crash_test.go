@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -146,6 +147,27 @@ func TestEveryFaultDuringRecovery(t *testing.T) {
 				return c.withKey(trial.key)
 			})
 			require.Contains(t, calls, faultfs.Call{Op: trial.needs, Nth: 1})
+		})
+	}
+}
+
+// No batch follows here, whose syncs could make up for one that is missing.
+func TestEveryFaultInUpkeepAlone(t *testing.T) {
+	tending := func(c *crash) *crash {
+		c.step, c.want = func() error { return c.Tend(c.Context(), time.Time{}) }, c.safe
+		return c
+	}
+	t.Run("new archive", func(t *testing.T) {
+		eachFault(t, func(t *testing.T) *crash { return tending(newCrash(t)) })
+	})
+	for name, n := range map[string]int{"torn frame": 0, "torn new file": 1} {
+		t.Run(name, func(t *testing.T) {
+			eachFault(t, func(t *testing.T) *crash {
+				c := newCrash(t, on(0, 0, 2)).appending(on(n, 2, 2))
+				require.False(t, c.suffer(faultfs.Fault{Call: faultfs.Call{Op: faultfs.Write, Nth: 2}, Effect: faultfs.Kill, Short: true}))
+				c.faulty.Settle() // The kernel stores the torn bytes in its own time.
+				return tending(c)
+			})
 		})
 	}
 }

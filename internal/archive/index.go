@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -100,7 +99,7 @@ func (x *index) load(s series) (*holdings, error) {
 	h := &holdings{file: File{s, 1}}
 	for _, file := range files {
 		sound := len(h.ids)
-		size, err := x.readStart(file, math.MaxInt64, emptyFrame, func(event audit.Event, _ []byte) error {
+		size, err := x.readFile(file, func(event audit.Event, _ []byte) error {
 			h.ids = append(h.ids, event.ID)
 			return nil
 		})

@@ -10,7 +10,6 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"strings"
 	"sync"
 	"time"
 
@@ -77,15 +76,11 @@ func (f folder) decode(name string, frames io.Reader, visit Visit) error {
 
 // readFile visits a whole file, and returns the size that it read.
 func (f folder) readFile(file File, visit Visit) (int64, error) {
-	return f.readStart(file, math.MaxInt64, "", visit)
+	return f.readStart(file, math.MaxInt64, visit)
 }
 
-// emptyFrame is a skippable zstd frame. The decoder overlooks up to three stray
-// bytes at the end of a file, but not in front of this.
-const emptyFrame = "\x50\x2a\x4d\x18\x00\x00\x00\x00"
-
-// readStart visits a file's first bytes, as if next followed them.
-func (f folder) readStart(file File, most int64, next string, visit Visit) (int64, error) {
+// readStart visits a file's first bytes, and returns its whole size.
+func (f folder) readStart(file File, most int64, visit Visit) (int64, error) {
 	opened, size, err := f.openRegular(file.Name(), os.O_RDONLY)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -96,7 +91,7 @@ func (f folder) readStart(file File, most int64, next string, visit Visit) (int6
 		return 0, unreadable(err)
 	}
 	defer opened.Close()
-	frames := io.MultiReader(io.LimitReader(opened, min(size, most)), strings.NewReader(next))
+	frames := io.LimitReader(opened, min(size, most))
 	return size, f.decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
 }
 

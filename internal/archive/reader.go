@@ -43,7 +43,7 @@ func (r *Reader) Read(file File, visit Visit) error {
 		last, _ := r.lastEntry()
 		for i := 0; last != nil && i < len(last.Frames); i++ {
 			if f := last.Frames[i]; f.file == file && f.Offset < size && size <= f.end() {
-				_, err = r.readStart(file, f.Offset, "", ignore)
+				_, err = r.readStart(file, f.Offset, ignore)
 				return err
 			}
 		}
