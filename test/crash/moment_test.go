@@ -38,11 +38,12 @@ func (l *life) someMoment() moment {
 	case recovering && l.left.unacknowledged != "":
 		return l.touched(outputFile)
 	}
-	switch l.dice.IntN(10) {
+	switch l.dice.IntN(13) {
 	case 0:
 		return l.requested(1 + l.dice.IntN(6))
 	case 1, 2:
-		return l.inCommit(1 + l.dice.IntN(5))
+		nth := 1 + l.dice.IntN(3)
+		return then(l.requested(1), func() moment { return l.inCommit(nth) })
 	case 3, 4:
 		return l.grown(outputFile)
 	case 5:
@@ -51,6 +52,9 @@ func (l *life) someMoment() moment {
 		return l.delayed(l.announced(), 5*time.Millisecond)
 	case 8:
 		return l.delayed(l.grown(outputFile), 5*time.Millisecond)
+	case 9, 10, 11:
+		// The first pages bring new records, which one commit must take whole.
+		return then(l.requested(1+l.dice.IntN(2)), l.committed)
 	}
 	return l.delayed(func() bool { return true }, 150*time.Millisecond)
 }
@@ -102,16 +106,30 @@ func (l *life) touched(name string) moment {
 	return func() bool { return look(path) != before }
 }
 
+// then begins to wait for the second moment once the first has come.
+func then(first moment, makeSecond func() moment) moment {
+	var second moment
+	return func() bool {
+		if second == nil && first() {
+			second = makeSecond()
+		}
+		return second != nil && second()
+	}
+}
+
+// committed comes just after the next commit.
+func (l *life) committed() moment {
+	before := l.metaPages()
+	return func() bool { return !bytes.Equal(before, l.metaPages()) }
+}
+
 // delayed comes at a random time of up to most after another moment.
 func (l *life) delayed(first moment, most time.Duration) moment {
 	delay := time.Duration(l.dice.Int64N(int64(most)))
-	var came time.Time
-	return func() bool {
-		if came.IsZero() && first() {
-			came = time.Now()
-		}
-		return !came.IsZero() && time.Since(came) >= delay
-	}
+	return then(first, func() moment {
+		came := time.Now()
+		return func() bool { return time.Since(came) >= delay }
+	})
 }
 
 // inCommit comes in about the nth commit. bbolt writes a commit's pages first

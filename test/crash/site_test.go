@@ -3,7 +3,10 @@
 package crash_test
 
 import (
+	"bytes"
+	"encoding/json"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -63,7 +66,10 @@ func (s *site) requireComplete() int {
 	s.t.Helper()
 	want := s.API.Records()
 	inFile := s.t.Run("file sink", func(t *testing.T) {
-		harness.RequireSame(t, want, harness.ParseEvents(t, s.ReadFile(outputFile)))
+		lines := harness.Lines(t, s.ReadFile(outputFile))
+		whole := slices.DeleteFunc(slices.Clone(lines), func(line []byte) bool { return !json.Valid(line) })
+		assert.Zero(t, len(lines)-len(whole), "broken lines")
+		harness.RequireSame(t, want, harness.ParseEvents(t, append(bytes.Join(whole, []byte("\n")), '\n')))
 	})
 	inArchive := s.t.Run("archive", func(t *testing.T) {
 		harness.RequireSame(t, want, harness.ArchivedEvents(t, s.Path(archiveDir)))
