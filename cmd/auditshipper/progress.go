@@ -28,7 +28,7 @@ func (p *progressBar) update(progress daemon.Progress) {
 			return
 		}
 		p.bar = progressbar.NewOptions(barSteps,
-			progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetWidth(25),
+			progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetWidth(25), progressbar.OptionSetDescription(p.activity),
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetRenderBlankState(true))
 	}
 	p.bar.Describe(fmt.Sprintf("%s, %s records", p.activity, humanize.Comma(int64(progress.Records))))

@@ -43,6 +43,8 @@ type Config struct {
 // its own concurrency, so the cap is shared fairly.
 type Pool struct {
 	slots, doubtful *semaphore.Weighted
+	// spare is the slots less the collections under way, and may be negative.
+	spare atomic.Int64
 
 	mu   sync.Mutex
 	http map[transport.Route]*http.Client
@@ -50,12 +52,24 @@ type Pool struct {
 
 // NewPool returns a pool that runs at most maxRequests at once.
 func NewPool(maxRequests int) *Pool {
-	return &Pool{
+	p := &Pool{
 		slots:    semaphore.NewWeighted(int64(maxRequests)),
 		doubtful: semaphore.NewWeighted(int64(maxRequests+3) / 4),
 		http:     map[transport.Route]*http.Client{},
 	}
+	p.spare.Store(int64(maxRequests))
+	return p
 }
+
+// Enter counts a collection in, until it calls leave.
+func (p *Pool) Enter() (leave func()) {
+	p.spare.Add(-1)
+	return func() { p.spare.Add(1) }
+}
+
+// Crowded reports whether there are more collections than slots. One query each
+// then keeps every slot busy, and more would only take memory.
+func (p *Pool) Crowded() bool { return p.spare.Load() < 0 }
 
 // Close drops the idle connections.
 func (p *Pool) Close() {

@@ -26,6 +26,16 @@ type Page struct {
 	ServerTime time.Time
 
 	nextLink string
+	release  func()
+}
+
+// Release ends the page's turn among the requests. Until then it counts towards
+// their caps, which so bound the pages in memory too. Call it before making
+// another request from within Pages, which otherwise calls it for you.
+func (p Page) Release() {
+	if p.release != nil {
+		p.release()
+	}
 }
 
 // More reports whether another page follows.

@@ -63,7 +63,8 @@ func (c *Client) Pages(ctx context.Context, query Query, patience *retry.Patienc
 			}
 			followed[link] = true
 			page, err := c.getWithRetries(ctx, req, patience)
-			if !yield(page, err) || err != nil || !page.More() {
+			wanted := yield(page, err)
+			if page.Release(); !wanted || err != nil || !page.More() {
 				return
 			}
 			if req.url, err = follow(first, req.url, page.nextLink); err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -81,6 +82,20 @@ func (c *Client) getWithToken(ctx context.Context, req request) (Page, error) {
 }
 
 func (c *Client) get(ctx context.Context, req request, token, earlierToken secret.Text) (Page, error) {
+	ctx, done, err := c.beginRequest(ctx)
+	if err != nil {
+		return Page{}, err
+	}
+	page, err := c.getInTurn(ctx, req, token, earlierToken)
+	if err != nil {
+		done()
+		return Page{}, err
+	}
+	page.release = sync.OnceFunc(done)
+	return page, nil
+}
+
+func (c *Client) getInTurn(ctx context.Context, req request, token, earlierToken secret.Text) (Page, error) {
 	secrets := []secret.Text{token, earlierToken, c.config.ClientSecret}
 	reply, body, err := c.exchange(ctx, req.url, token) //nolint:bodyclose // exchange closes it.
 	c.turns.observe(err)
@@ -101,11 +116,6 @@ func (c *Client) get(ctx context.Context, req request, token, earlierToken secre
 }
 
 func (c *Client) exchange(ctx context.Context, target *url.URL, token secret.Text) (*http.Response, []byte, error) {
-	ctx, done, err := c.beginRequest(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer done()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 	if err != nil {
 		return nil, nil, err

@@ -11,46 +11,55 @@ import (
 	"auditshipper/internal/retry"
 )
 
-// tendInterval is well under a day, so that a day goes soon after its time.
-const tendInterval = time.Hour
+const (
+	// tendInterval is well under a day, so that a day goes soon after its time.
+	tendInterval = time.Hour
+	// markInterval is how often a new state is looked at for its first mark.
+	markInterval = 2 * time.Second
+)
 
 // tend applies an archive's retention, and does nothing for another sink.
 func (s *Service) tend(ctx context.Context, u *setup, sink config.Sink) error {
 	if sink.Archive == nil {
 		return nil
 	}
-	now, err := s.vouchedTime(u)
-	if err != nil {
-		return err
+	var keptFrom time.Time
+	if now := s.vouchedTime(u); !now.IsZero() {
+		keptFrom = sink.Archive.KeptFrom(now)
 	}
-	return sink.Archive.Tend(ctx, now, s.log.With(zap.String("sink", sink.Name)))
+	return sink.Archive.Tend(ctx, keptFrom, s.log.With(zap.String("sink", sink.Name)))
 }
 
-// vouchedTime is now, but no later than the newest mark. A mark never passes
-// the API's clock, so a local clock that leaps ahead cannot empty an archive.
-func (s *Service) vouchedTime(u *setup) (time.Time, error) {
-	now := time.Now()
-	tenants, err := s.tenantStatuses(u)
-	var newest time.Time
+// vouchedTime is the newest mark, or zero. A mark never passes the API's clock,
+// so a local clock that leaps ahead cannot empty an archive.
+func (s *Service) vouchedTime(u *setup) (newest time.Time) {
+	tenants, _ := s.tenantStatuses(u) // An unreadable state vouches for nothing.
 	for _, tenant := range tenants {
 		if tenant.Mark.After(newest) {
 			newest = tenant.Mark
 		}
 	}
-	if newest.IsZero() || newest.After(now) {
-		return now, err
+	if now := time.Now(); newest.After(now) {
+		return now
 	}
-	return newest, err
+	return newest
 }
 
 func (s *Service) keepTending(ctx context.Context, u *setup, sink config.Sink) {
 	faults := fault.NewLog(s.log.With(zap.String("sink", sink.Name)), "the archive's upkeep")
+	// The loops' conditions see a stop.
 	for ctx.Err() == nil {
+		unvouched := s.vouchedTime(u).IsZero()
 		if err := s.tend(ctx, u, sink); err == nil {
 			faults.Succeeded()
 		} else if ctx.Err() == nil {
 			faults.Failed(err)
 		}
-		_ = retry.Sleep(ctx, tendInterval) // The loop's condition sees a stop.
+		if !unvouched {
+			_ = retry.Sleep(ctx, tendInterval)
+		}
+		for ctx.Err() == nil && s.vouchedTime(u).IsZero() {
+			_ = retry.Sleep(ctx, markInterval)
+		}
 	}
 }

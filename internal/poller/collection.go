@@ -19,6 +19,7 @@ const hopelessFailures = 3
 // collection is the one operation behind every caller: collect this range.
 type collection struct {
 	client      *aos.Client
+	pool        *aos.Pool
 	filters     []aos.Filter
 	concurrency int
 	patience    *retry.Patience
@@ -43,7 +44,7 @@ func (p *Poller) adder(intake checkpoint.Intake) destination {
 }
 
 func (p *Poller) collection(into destination, patience *retry.Patience) *collection {
-	return &collection{client: p.client, filters: p.filters(), concurrency: p.API.Concurrency, patience: patience, destination: into}
+	return &collection{client: p.client, pool: p.pool, filters: p.filters(), concurrency: p.API.Concurrency, patience: patience, destination: into}
 }
 
 // progress is how far a collection has got.
@@ -71,6 +72,7 @@ type outcome struct {
 func (c *collection) run(ctx context.Context, r Range) (progress, error) {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
+	defer c.pool.Enter()()
 	work := newAgenda(r.WholeSeconds(), c.filters)
 	outcomes := make(chan outcome)
 	var reached progress
@@ -84,11 +86,15 @@ func (c *collection) run(ctx context.Context, r Range) (progress, error) {
 		}
 	}
 	for failuresInARow := 0; ; {
-		for len(work.running) < c.concurrency && len(work.waiting) > 0 && ctx.Err() == nil {
+		workers := c.concurrency
+		if c.pool.Crowded() {
+			workers = 1
+		}
+		for len(work.running) < workers && len(work.waiting) > 0 && ctx.Err() == nil {
 			w := work.start()
 			go func() { outcomes <- c.collectWindow(ctx, w) }()
 		}
-		c.idle.Store(int32(c.concurrency - len(work.running)))
+		c.idle.Store(int32(max(workers-len(work.running), 0)))
 		moved := work.completeTo().After(reached.completeTo)
 		reached.completeTo = work.completeTo()
 		if len(work.running) == 0 {

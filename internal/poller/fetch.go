@@ -85,7 +85,8 @@ func (f *fetch) query(ctx context.Context, query aos.Query, seen *sightings, vis
 			return err
 		}
 		f.Fetched += len(page.Records)
-		if err := f.store(page.Records); err != nil {
+		err = f.store(page.Records)
+		if page.Release(); err != nil {
 			return err
 		}
 		if barren++; seen.addPage(page.Records) {

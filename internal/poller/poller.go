@@ -39,6 +39,7 @@ type Tenant struct {
 type Poller struct {
 	Tenant
 	client *aos.Client
+	pool   *aos.Pool
 	store  *checkpoint.Store
 	gate   *Gate
 	log    *zap.Logger
@@ -47,7 +48,7 @@ type Poller struct {
 // New makes no request and writes nothing.
 func New(tenant Tenant, pool *aos.Pool, store *checkpoint.Store, gate *Gate, log *zap.Logger) *Poller {
 	log = log.With(zap.String("tenant", tenant.Name))
-	return &Poller{Tenant: tenant, client: pool.NewClient(tenant.API, log), store: store, gate: gate, log: log}
+	return &Poller{Tenant: tenant, client: pool.NewClient(tenant.API, log), pool: pool, store: store, gate: gate, log: log}
 }
 
 // Counts say what an operation found. They hold even if it failed part of the way.

@@ -122,8 +122,8 @@ type Archive struct {
 	Dir string
 	// KeptFrom returns the first day within the retention, or zero for all.
 	KeptFrom func(now time.Time) time.Time
-	// Tend applies the retention. It may run beside the sink.
-	Tend func(ctx context.Context, now time.Time, log *zap.Logger) error
+	// Tend removes the days before keptFrom, unless that is zero. It may run beside the sink.
+	Tend func(ctx context.Context, keptFrom time.Time, log *zap.Logger) error
 }
 
 // Stdout is the Claim of a sink that writes to standard output.

@@ -75,8 +75,8 @@ func searchSpeed(b *bench) {
 	fields.Read(user.JSON)
 	name := string(fields.Text(audit.ActionUser))
 	for _, c := range []struct{ flag, value, filter string }{
-		{"--user", name, `(.record.actionUser // "" | ascii_downcase) == $value`},
-		{"--action", "sign in", `(.record.actionName // "" | ascii_downcase) == $value`},
+		{"--user", name, `.record.actionUser == $value`},
+		{"--action", "Sign In", `.record.actionName == $value`},
 	} {
 		pipeline := `zstd -dc "$1"/*/*/*/*.zst | jq -c --arg value "$2" "select($3)"`
 		byJQ := measure(exec.Command("bash", "-o", "pipefail", "-c", pipeline, "bash", dir, c.value, c.filter), 0)

@@ -177,6 +177,22 @@ func TestRetentionRemovesWholeDaysAndVerifyStillPasses(t *testing.T) {
 	})
 }
 
+func TestRetentionGoesByTheAPIsClock(t *testing.T) {
+	t.Parallel()
+	rig := archivedRig(t, "")
+	rig.Once()
+	require.NoError(t, os.RemoveAll(rig.Path("state")))
+	rig.RemoveAddedSinks()
+	addVault(rig, "retention: 12d")
+
+	rig.API.SetBehaviour(simulator.Behaviour{Intercept: always(simulator.AuditAPI, simulator.Disconnect())})
+	failingOnce(t, rig)
+	rig.API.SetBehaviour(simulator.Behaviour{ClockSkew: -10 * day})
+	rig.Once()
+
+	requireAllArchived(t, rig)
+}
+
 func TestWrongOrNewerFolderIsRefusedUntouched(t *testing.T) {
 	t.Parallel()
 	type folder struct{ file, content, hint string }

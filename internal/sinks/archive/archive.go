@@ -73,10 +73,10 @@ func (s settings) newWriter(log *zap.Logger) *archive.Writer {
 	return archive.NewWriter(durable.OS{}, s.dir, s.key, log)
 }
 
-func (s settings) tend(ctx context.Context, now time.Time, log *zap.Logger) error {
+func (s settings) tend(ctx context.Context, keptFrom time.Time, log *zap.Logger) error {
 	before, _ := archive.Head(s.dir) // Tend reports whatever is wrong.
 	writer := s.newWriter(log)
-	if err := writer.Tend(ctx, s.keptFrom(now)); err != nil {
+	if err := writer.Tend(ctx, keptFrom); err != nil {
 		return durable.ExplainWrite(s.dir, err)
 	}
 	if writer.Head() != before {

@@ -132,7 +132,7 @@ func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
 		require.NoError(t, sink.Close())
 
 		core, logs := observer.New(zap.InfoLevel)
-		require.NoError(t, target.Archive.Tend(t.Context(), c.now, zap.New(core)))
+		require.NoError(t, target.Archive.Tend(t.Context(), target.Archive.KeptFrom(c.now), zap.New(core)))
 		assert.Len(t, idsIn(t, dir), c.left, "%q at %s", c.setting, c.now)
 		assert.Equal(t, 1-c.left, logs.FilterFieldKey("head").Len())
 	}
