@@ -65,7 +65,7 @@ const (
 	killed            finding = "kills"
 	midFetch          finding = "  with a request unanswered"
 	midCommit         finding = "  between a commit's pages and its meta page"
-	sinkFailing       finding = "  while a sink was failing"
+	sinkFailing       finding = "  after a sink had failed"
 	midRecovery       finding = "  in the recovery from an earlier kill"
 	tornByKill        finding = "  tore a line"
 	tornByLimit       finding = "  came after a refused write had torn a line"
