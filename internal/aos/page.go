@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -69,6 +70,8 @@ func parsePage(tenantID string, body []byte) (Page, error) {
 		isData, isLink := strings.EqualFold(name, "data"), strings.EqualFold(name, "nextLink")
 		documented, other = documented || isData || isLink, other || !isData && !isLink
 		if isData && scanner.Peek() != 'n' {
+			const usualRecordBytes = 450
+			page.Records = slices.Grow(page.Records, min(len(body)/usualRecordBytes, 10_000))
 			return scanner.Array(func() error {
 				record, err := scanner.Record()
 				page.Records = append(page.Records, record)

@@ -18,10 +18,13 @@ func (m member) appendTo(dst []byte) []byte {
 // canonicalRecord reads a record's own object, appends its canonical form to
 // s.hashed and returns the canonical value of its actionTime.
 func (s *Scanner) canonicalRecord() (actionTime []byte, err error) {
-	if err := s.readMembers(1); err != nil {
-		return nil, err
+	if !s.readKnownShape() {
+		if err := s.readMembers(1); err != nil {
+			return nil, err
+		}
+		s.sortRecordMembers()
+		s.shape.learn(s.members)
 	}
-	s.sortRecordMembers()
 	hashed, empty := append(s.hashed, '{'), true
 	for _, i := range s.order {
 		m := s.members[i]

@@ -29,6 +29,7 @@ type Scanner struct {
 	members []member
 	// order is how the last record's members sorted; the next one's usually match.
 	order  []int
+	shape  shape
 	hashed []byte
 }
 
