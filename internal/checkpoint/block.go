@@ -3,11 +3,12 @@ package checkpoint
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/klauspost/compress/zstd"
+	"github.com/klauspost/compress/s2"
 
 	"auditshipper/internal/audit"
 )
@@ -21,14 +22,9 @@ type block struct {
 	compressed []byte
 }
 
-// The options are constant, so neither constructor can fail. Values have their
-// own checksum.
-var (
-	compressor, _   = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false))
-	decompressor, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(2))
-	scratchBuffers  = sync.Pool{New: func() any { return new([]byte) }}
-)
+var scratchBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
+// encodeBlock uses S2: most blocks live for moments, so speed counts more than size.
 func encodeBlock(events []audit.Event, sinks []string) []byte {
 	buffer := scratchBuffers.Get().(*[]byte)
 	defer scratchBuffers.Put(buffer)
@@ -36,12 +32,11 @@ func encodeBlock(events []audit.Event, sinks []string) []byte {
 	for i := range events {
 		plain = appendEvent(plain, &events[i])
 	}
-	value := binary.AppendUvarint(plain[len(plain):], uint64(len(events)))
-	value = binary.AppendUvarint(value, uint64(len(plain)))
-	value = appendText(value, strings.Join(sinks, ","))
-	value = compressor.EncodeAll(plain, value)
-	*buffer = plain
-	return append(make([]byte, 0, len(value)+crc32.Size), value...)
+	*buffer = slices.Grow(plain, s2.MaxEncodedLen(len(plain)))
+	compressed := s2.Encode((*buffer)[len(plain):cap(*buffer)], plain)
+	header := binary.AppendUvarint(nil, uint64(len(events)))
+	header = appendText(binary.AppendUvarint(header, uint64(len(plain))), strings.Join(sinks, ","))
+	return append(append(make([]byte, 0, len(header)+len(compressed)+crc32.Size), header...), compressed...)
 }
 
 func decodeBlock(value []byte) (block, error) {
@@ -53,12 +48,13 @@ func decodeBlock(value []byte) (block, error) {
 
 // unpack appends the block's events to dst, and their text to buffer.
 func (b block) unpack(dst []audit.Event, buffer []byte) ([]audit.Event, []byte, error) {
-	start := len(buffer)
-	buffer, err := decompressor.DecodeAll(b.compressed, buffer)
-	if err != nil {
-		return nil, nil, damage("a block of the spool: " + err.Error())
+	buffer = slices.Grow(buffer, b.size)
+	plain, err := s2.Decode(buffer[len(buffer):][:b.size], b.compressed)
+	if err != nil || len(plain) != b.size {
+		return nil, nil, damage("a block of the spool does not decompress")
 	}
-	r := reader{rest: buffer[start:]}
+	buffer = buffer[:len(buffer)+b.size]
+	r := reader{rest: plain}
 	for range b.events {
 		dst = append(dst, r.event())
 	}

@@ -126,8 +126,7 @@ func (s *Store) Read(sink string, mostEvents, mostBytes int, batch *Batch) error
 		if err == nil && len(blocks) == 0 {
 			err = damage("the spool lacks the backlog of " + sink)
 		}
-		const decoderSlack = 64 // With room to overshoot, zstd copies faster.
-		batch.text = slices.Grow(batch.text, size+decoderSlack)
+		batch.text = slices.Grow(batch.text, size)
 		for i := 0; i < len(blocks) && err == nil; i++ {
 			batch.Events, batch.text, err = blocks[i].unpack(batch.Events, batch.text)
 		}
@@ -138,7 +137,7 @@ func (s *Store) Read(sink string, mostEvents, mostBytes int, batch *Batch) error
 // SaveNote stores a sink's note on the batch, and so fixes where the batch ends.
 func (s *Store) SaveNote(batch *Batch, note []byte) error {
 	passed := false
-	err := s.update(func(t *txn) error {
+	err := s.updateFirst(func(t *txn) error {
 		cursor, err := t.cursor(batch.sink)
 		if err != nil {
 			return err
@@ -160,7 +159,7 @@ func (s *Store) SaveNote(batch *Batch, note []byte) error {
 
 // Acknowledge moves the cursor behind the batch, and keeps what was rejected.
 func (s *Store) Acknowledge(batch *Batch, rejected []DeadLetter) error {
-	return s.update(func(t *txn) error {
+	return s.updateFirst(func(t *txn) error {
 		cursor, err := t.cursor(batch.sink)
 		if err != nil {
 			return err

@@ -40,6 +40,7 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 		path:    filepath.Join(dir, FileName),
 		log:     log,
 		queue:   make(chan *Pending, maxGroup),
+		express: make(chan *Pending, maxGroup),
 		stopped: make(chan struct{}),
 	}
 	if err := s.open(dir); err != nil {

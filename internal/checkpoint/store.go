@@ -32,7 +32,9 @@ type Store struct {
 	swap sync.RWMutex
 	db   *bolt.DB
 
-	queue   chan *Pending
+	queue chan *Pending
+	// express holds the writes that a sink stands still for.
+	express chan *Pending
 	stopped chan struct{}
 
 	changed    atomic.Pointer[chan struct{}]
@@ -45,6 +47,8 @@ type Pending struct {
 	apply func(*txn) error
 	done  chan struct{}
 	err   error
+	// express ends the group that it joins.
+	express bool
 }
 
 // Finished reports whether Wait would return at once.
@@ -89,6 +93,14 @@ func (s *Store) submit(apply func(*txn) error) *Pending {
 
 func (s *Store) update(apply func(*txn) error) error { return s.submit(apply).Wait() }
 
+// updateFirst is update ahead of the queue. Otherwise a sink would fall behind
+// a busy collector, and the spool would grow for nothing.
+func (s *Store) updateFirst(apply func(*txn) error) error {
+	pending := &Pending{apply: apply, done: make(chan struct{}), express: true}
+	s.express <- pending
+	return pending.Wait()
+}
+
 // maxGroup bounds how many writes share a commit, and how many may wait for one.
 const maxGroup = 64
 
@@ -102,6 +114,8 @@ func (s *Store) write() {
 		select {
 		case <-tidy.C:
 			s.shrinkIfWasteful()
+		case first := <-s.express:
+			s.commitGroup(first)
 		case first, open := <-s.queue:
 			if !open {
 				s.shrinkIfWasteful()
@@ -125,7 +139,11 @@ func (s *Store) commitGroup(first *Pending) {
 			if err := group[i].apply(t); err != nil {
 				return err
 			}
-			if len(group) < maxGroup && len(s.queue) > 0 {
+			switch {
+			case len(group) == maxGroup:
+			case len(s.express) > 0:
+				group = append(group, <-s.express)
+			case len(s.queue) > 0 && !group[i].express:
 				group = append(group, <-s.queue)
 			}
 		}

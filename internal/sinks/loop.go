@@ -81,7 +81,7 @@ func (l *Loop) linger(ctx context.Context) {
 	if _, lingers := l.sink.(Lingering); !lingers {
 		return
 	}
-	const fullBatch, glance = batchEvents / 2, 20 * time.Millisecond
+	const fullBatch, glance = 8000, 20 * time.Millisecond
 	began := time.Now()
 	for backlog, grew := 0, began; time.Since(grew) < lull && time.Since(began) < longestLinger; {
 		cursors, err := l.store.Cursors()

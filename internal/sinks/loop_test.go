@@ -52,7 +52,6 @@ func withBacklog(t *testing.T, count int, test func(*rig)) {
 		require.NoError(t, err)
 		records = append(records, record)
 	}
-	// Outside the bubble, since the compressor's channels outlive it.
 	store, err := checkpoint.Open(dir, zap.NewNop())
 	require.NoError(t, err)
 	require.NoError(t, store.Add(checkpoint.Intake{TenantID: sinktest.Tenant, TenantName: sinktest.Tenant, Sinks: []string{"s"}}, records).Wait())
