@@ -81,6 +81,9 @@ func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
 		if reached.IsZero() {
 			reached = tenant.Start.At(now)
 		}
+		if failure := u.pollers[i].LastFailure(); failure != nil {
+			state.LastError = failure.Error()
+		}
 		statuses[i] = TenantStatus{
 			Name: tenant.Name, Mark: state.Mark, LagSeconds: int64(max(now.Sub(reached), 0).Seconds()),
 			LastSuccess: state.LastSuccess, LastSweep: state.SweptAt, LastError: state.LastError,

@@ -8,6 +8,7 @@ package poller
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/robfig/cron/v3"
@@ -43,6 +44,16 @@ type Poller struct {
 	store  *checkpoint.Store
 	gate   *Gate
 	log    *zap.Logger
+	// failure is the last poll's error, which a full disk keeps out of the state.
+	failure atomic.Pointer[error]
+}
+
+// LastFailure returns why this poller's last poll failed, or nil.
+func (p *Poller) LastFailure() error {
+	if failure := p.failure.Load(); failure != nil {
+		return *failure
+	}
+	return nil
 }
 
 // New makes no request and writes nothing.
@@ -73,6 +84,14 @@ func (c *Counts) Add(other Counts) {
 // late records if that is due or forced. A poll that finds nothing costs one
 // request for each filter, and one commit.
 func (p *Poller) Poll(ctx context.Context, forceSweep bool, retryFor time.Duration) (Counts, error) {
+	counts, err := p.pollAndSweep(ctx, forceSweep, retryFor)
+	if ctx.Err() == nil {
+		p.failure.Store(&err)
+	}
+	return counts, err
+}
+
+func (p *Poller) pollAndSweep(ctx context.Context, forceSweep bool, retryFor time.Duration) (Counts, error) {
 	now := time.Now().UTC().Truncate(time.Second)
 	state, err := p.stateInScope(now)
 	if err != nil {
@@ -118,7 +137,7 @@ func (p *Poller) Poll(ctx context.Context, forceSweep bool, retryFor time.Durati
 			if sweep {
 				t.SweptTo, t.SweptAt = earliest(now, swept.serverTime), now
 			}
-		case !errors.Is(failure, context.Canceled):
+		case ctx.Err() == nil:
 			t.LastError = failure.Error()
 		}
 	})

@@ -3,7 +3,9 @@ package e2e_test
 import (
 	"fmt"
 	"net/http"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -81,4 +83,34 @@ func TestBackfillOfOneTenant(t *testing.T) {
 
 	rig.RequireAllShipped()
 	harness.RequireSame(t, records, eventsOf("chosen", rig.Events()))
+}
+
+func TestRequestsOfAllTenantsAreCappedAndSharedFairly(t *testing.T) {
+	t.Parallel()
+	const tenants, limit = 100, 8
+	var running atomic.Int32
+	var full, exceeded atomic.Bool
+	rig := harness.New(t, simulator.Behaviour{PageSize: 1, Intercept: func(simulator.Request) simulator.Fault {
+		defer running.Add(-1)
+		now := running.Add(1)
+		full.CompareAndSwap(false, now == limit)
+		exceeded.CompareAndSwap(false, now > limit)
+		<-time.After(10 * time.Millisecond) // The server's latency.
+		return nil
+	}})
+	oneWindow(rig, 5)
+	rig.Config.MaxRequests = limit
+	for i := range tenants - 1 {
+		rig.AddTenant(fmt.Sprint("tenant-", i))
+	}
+
+	assert.Equal(t, 5*tenants, rig.Once().New())
+
+	assert.True(t, full.Load())
+	assert.False(t, exceeded.Load())
+	requests, served := rig.API.Requests(simulator.AuditAPI), map[string]bool{}
+	for _, r := range requests[:len(requests)*4/5] {
+		served[r.ClientID] = true
+	}
+	assert.Len(t, served, tenants, "some tenant had to wait until the others had finished")
 }
