@@ -6,6 +6,7 @@ import (
 	"auditshipper/internal/sinks/archive"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
+	"auditshipper/internal/sinks/sentinel"
 	"auditshipper/internal/sinks/syslog"
 )
 
@@ -14,5 +15,6 @@ var Types = map[string]sinks.Configure{
 	"archive":       archive.Configure,
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
+	"sentinel":      sentinel.Configure,
 	"syslog":        syslog.Configure,
 }
