@@ -7,7 +7,9 @@ import (
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 	"auditshipper/internal/sinks/sentinel"
+	"auditshipper/internal/sinks/splunk"
 	"auditshipper/internal/sinks/syslog"
+	"auditshipper/internal/sinks/webhook"
 )
 
 // Types holds each sink by the name that `type` gives it.
@@ -16,5 +18,7 @@ var Types = map[string]sinks.Configure{
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
 	"sentinel":      sentinel.Configure,
+	"splunk_hec":    splunk.Configure,
 	"syslog":        syslog.Configure,
+	"webhook":       webhook.Configure,
 }

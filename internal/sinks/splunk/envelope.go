@@ -1,0 +1,56 @@
+package splunk
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/format"
+)
+
+// metadata is what every envelope says. The token's defaults fill what is empty.
+type metadata struct {
+	Index      string `json:"index,omitempty"`
+	Source     string `json:"source,omitempty"`
+	Sourcetype string `json:"sourcetype,omitempty"`
+	Host       string `json:"host,omitempty"`
+}
+
+// opening is the text with which each envelope begins, ready for another member.
+type opening string
+
+func (m metadata) opening() (opening, error) {
+	if m == (metadata{}) {
+		return "{", nil
+	}
+	object, err := json.Marshal(m)
+	if err != nil {
+		return "", err
+	}
+	return opening(object[:len(object)-1]) + ",", nil
+}
+
+// envelopes returns a request's body.
+func (o opening) envelopes(events []audit.Event) []byte {
+	var body, line []byte
+	for _, event := range events {
+		body = append(body, o...)
+		// Splunk has no time before 1970. Such an event gets that of its arrival.
+		if event.Time.Unix() >= 0 {
+			body = append(appendTime(body, event.Time), ',')
+		}
+		line = format.JSON(line[:0], event)
+		body = append(audit.AppendValidUTF8(append(body, `"event":`...), line), "}\n"...)
+	}
+	return body
+}
+
+// hollow returns an envelope that holds no event, closed by the given text.
+func (o opening) hollow(closing string) []byte {
+	return append(appendTime([]byte(o), time.Now()), closing...)
+}
+
+func appendTime(dst []byte, at time.Time) []byte {
+	return fmt.Appendf(dst, `"time":%d.%06d`, at.Unix(), at.Nanosecond()/1000)
+}

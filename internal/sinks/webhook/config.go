@@ -1,0 +1,102 @@
+// Package webhook is the sink that posts batches of lines to any HTTP receiver.
+// See docs/webhook.md.
+package webhook
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"auditshipper/internal/format"
+	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/httpsink"
+)
+
+// mostListedIDs keeps the header of ids within the 4 KB that strict servers allow a line.
+const mostListedIDs = 100
+
+var defaultLimits = httpsink.Limits{Events: 500, Bytes: 256 << 10}
+
+// rejectable are the statuses that can be about an event and not its request.
+var rejectable = []int{http.StatusBadRequest, http.StatusConflict, http.StatusUnprocessableEntity}
+
+type settings struct {
+	httpsink.Limits
+	http        httpsink.Settings
+	url         *url.URL
+	headers     map[string]secret.Text
+	format      format.Format
+	contentType string
+	// listIDs is for a format whose lines hold no id.
+	listIDs    bool
+	gzip       bool
+	signingKey secret.Text
+	rejecting  []int
+}
+
+// Configure reads the keys that docs/webhook.md lists.
+func Configure(block *setting.Block) sinks.Target {
+	formatName := block.Choice("format", format.Default, format.Names()...)
+	s := settings{
+		Limits:      httpsink.ReadLimits(block, defaultLimits),
+		http:        httpsink.ReadSettings(block),
+		url:         readURL(block),
+		headers:     readHeaders(block),
+		format:      format.Named(formatName),
+		contentType: "application/x-ndjson",
+		gzip:        block.Bool("gzip", false),
+		signingKey:  block.Secret("hmac_secret"),
+		rejecting:   readRejecting(block),
+	}
+	switch formatName {
+	case "cef", "leef":
+		s.contentType = "text/plain; charset=utf-8"
+	case "raw":
+		if block.Has("batch_events") && s.Events > mostListedIDs {
+			block.Fail("batch_events", "the ids of raw lines go in a header, which has room for %d; write at most that, or use format: json", mostListedIDs)
+		}
+		s.listIDs, s.Events = true, min(s.Events, mostListedIDs)
+	}
+	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) {
+		return &sink{settings: s, client: s.http.NewClient(s.secrets()...)}, nil
+	}}
+}
+
+// readURL reads a secret, since many receivers keep their key in the path or the query.
+func readURL(block *setting.Block) *url.URL {
+	if !block.HasSecret("url") {
+		block.Fail("url", "missing; set url or url_file to the receiver's address, such as https://example.com/in")
+		return nil
+	}
+	key := "url"
+	if block.Has("url_file") {
+		key = "url_file"
+	}
+	address, err := setting.ParseURL(string(block.Secret("url")), "https", "http")
+	switch {
+	case err != nil:
+		block.Fail(key, "%v", err)
+	case address.User != nil:
+		block.Fail(key, "holds a user or password; remove the part before the @, and set an Authorization header")
+	case address.Fragment != "":
+		block.Fail(key, "holds a #, after which nothing is sent; remove that part, or write %%23")
+	case strings.Contains(address.RawQuery, " "):
+		block.Fail(key, "its query holds a space; write %%20")
+	}
+	return address
+}
+
+func readRejecting(block *setting.Block) (statuses []int) {
+	for _, text := range block.Strings("reject_statuses") {
+		status, err := strconv.Atoi(text)
+		if err != nil || !slices.Contains(rejectable, status) {
+			block.Fail("reject_statuses", "%q does not say that an event is bad; choose from %v", text, rejectable)
+		}
+		statuses = append(statuses, status)
+	}
+	return statuses
+}

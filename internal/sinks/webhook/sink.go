@@ -1,0 +1,115 @@
+package webhook
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/secret"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/httpsink"
+)
+
+const (
+	mendCredentials = "check the credentials in url, headers and hmac_secret"
+	mendContent     = "check that the receiver takes this format; if it says so only of bad events, add the status to reject_statuses"
+)
+
+var advice = httpsink.Advice{
+	http.StatusBadRequest:                  mendContent,
+	http.StatusUnauthorized:                mendCredentials,
+	http.StatusForbidden:                   mendCredentials,
+	http.StatusNotFound:                    "check url",
+	http.StatusMethodNotAllowed:            "set url to an address that takes a POST",
+	http.StatusUnsupportedMediaType:        "check format and gzip, or set a Content-Type in headers",
+	http.StatusUnprocessableEntity:         mendContent,
+	http.StatusRequestHeaderFieldsTooLarge: "shorten headers or, with format: raw, lower batch_events",
+}
+
+// provenFaults are the answers to a HEAD that a POST would get too. Many
+// receivers answer 403, 404 or 302 to every method but their own.
+var provenFaults = []int{
+	http.StatusMovedPermanently, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,
+	http.StatusUnauthorized, http.StatusProxyAuthRequired,
+	http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
+}
+
+type sink struct {
+	settings
+	client *httpsink.Client
+}
+
+func (s *sink) Close() error { return s.client.Close() }
+
+func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
+	return httpsink.Isolate(batch.Events, func(events []audit.Event) error { return s.send(ctx, events) })
+}
+
+func (s *sink) send(ctx context.Context, events []audit.Event) error {
+	var body, line []byte
+	var ids []string
+	for _, event := range events {
+		line = s.format(line[:0], event)
+		// One broken byte would make a strict receiver refuse the batch for ever.
+		body = append(audit.AppendValidUTF8(body, line), '\n')
+		if s.listIDs {
+			ids = append(ids, event.ID.String())
+		}
+	}
+	header := s.header(strings.Join(ids, ","), body)
+	if s.gzip {
+		header.Set("Content-Encoding", "gzip")
+		body = httpsink.Gzip(body)
+	}
+	reply, err := s.client.Do(ctx, http.MethodPost, s.url.String(), header, body)
+	switch {
+	case err != nil:
+		return err
+	case slices.Contains(s.rejecting, reply.Status):
+		return &httpsink.Refusal{Reason: reply.Describe("")}
+	}
+	return reply.Err("", advice)
+}
+
+// Check sends a HEAD, since even an empty POST could set a receiver to work.
+func (s *sink) Check(ctx context.Context) (string, error) {
+	reply, err := s.client.Do(ctx, http.MethodHead, s.url.String(), s.header("", nil), nil)
+	switch {
+	case err != nil:
+		return "", err
+	case slices.Contains(provenFaults, reply.Status):
+		return "", reply.Err("", advice)
+	}
+	return fmt.Sprintf("%s answers a HEAD with %d; only a delivery can prove the path, the credentials and the format", s.url.Host, reply.Status), nil
+}
+
+func (s *sink) header(ids string, lines []byte) http.Header {
+	header := http.Header{"Content-Type": {s.contentType}}
+	for name, value := range s.headers {
+		header.Set(name, string(value))
+	}
+	if ids != "" {
+		header.Set(idsHeader, ids)
+	}
+	if s.signingKey != "" {
+		timestamp := strconv.FormatInt(time.Now().Unix(), 10)
+		header.Set(timestampHeader, timestamp)
+		header.Set(signatureHeader, signature(s.signingKey, timestamp, ids, lines))
+	}
+	return header
+}
+
+// signature is specified in docs/webhook.md, and receivers rely on every byte of that.
+func signature(key secret.Text, timestamp, ids string, lines []byte) string {
+	mac := hmac.New(sha256.New, []byte(key))
+	mac.Write([]byte(timestamp + "\n" + ids + "\n"))
+	mac.Write(lines)
+	return fmt.Sprintf("sha256=%x", mac.Sum(nil))
+}
