@@ -77,7 +77,7 @@ func TestFailuresHoldTheBatchAndNameTheFix(t *testing.T) {
 		"503":            {calls: faults{azure.After("3", azure.Refuse(503, "Busy"))}, want: `503`, pause: 3 * time.Second},
 		"a proxy's 200":  {calls: faults{azure.Portal}, want: `200 OK; Azure acknowledges with 204`},
 		"hang-up":        {calls: faults{azure.HangUp}, want: `no answer`},
-		"redirect":       {calls: faults{http.RedirectHandler("/token", 307).ServeHTTP}, want: `redirects are not followed`},
+		"redirect":       {calls: faults{http.RedirectHandler("/token", http.StatusTemporaryRedirect).ServeHTTP}, want: `redirects are not followed`},
 		"expired secret": {tokens: faults{azure.RefuseToken(401, "invalid_client")}, want: `invalid_client.*not expired`},
 		"no directory":   {tokens: faults{azure.RefuseToken(400, "invalid_request")}, want: `directory_id`},
 		"token 413":      {tokens: faults{azure.RefuseToken(413, "")}, want: `token service answered 413`},
