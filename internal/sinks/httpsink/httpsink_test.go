@@ -1,0 +1,118 @@
+package httpsink_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/httpsink"
+	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/sinktest"
+)
+
+func ask(t *testing.T, timeout time.Duration, fault standin.Fault) (httpsink.Reply, error) {
+	server := standin.Start(t, nil)
+	server.Fail(fault)
+	client := httpsink.Settings{Timeout: timeout}.NewClient("first-secret").With("second-secret")
+	defer client.Close()
+	return client.Do(t.Context(), http.MethodPost, server.URL+"/key-in-path", nil, []byte("body"))
+}
+
+func TestRepliesAreSorted(t *testing.T) {
+	sorted := func(fault standin.Fault) error {
+		reply, err := ask(t, time.Minute, fault)
+		require.NoError(t, err)
+		return reply.Err("", httpsink.Advice{401: "mend the key"})
+	}
+	assert.NoError(t, sorted(standin.Answer(204, "")))
+	assert.ErrorIs(t, sorted(standin.Answer(413, "")), sinks.ErrTooLarge)
+	assert.EqualError(t, sorted(standin.Answer(401, "first-secret\nsecond-secret")),
+		"the server answered 401 Unauthorized: [redacted] [redacted]; mend the key")
+	assert.EqualError(t, sorted(standin.Answer(502, "<html>a long page</html>")), "the server answered 502 Bad Gateway")
+	assert.ErrorContains(t, sorted(standin.Answer(307, "", "Location", "/other")), "redirects are not followed")
+
+	var throttled *sinks.Throttled
+	require.ErrorAs(t, sorted(standin.Answer(429, "", "Retry-After", "7")), &throttled)
+	assert.Equal(t, 7*time.Second, throttled.Pause)
+}
+
+func TestOnlyAWholeReplyIsASuccess(t *testing.T) {
+	_, err := ask(t, time.Minute, standin.Answer(200, "cut", "Content-Length", "99"))
+	assert.ErrorContains(t, err, "no answer")
+
+	reply, err := ask(t, time.Minute, standin.Answer(413, "cut", "Content-Length", "99"))
+	require.NoError(t, err)
+	assert.Equal(t, 413, reply.Status)
+
+	_, err = ask(t, time.Minute, standin.HangUp)
+	require.Error(t, err)
+	assert.NotContains(t, err.Error(), "key-in-path")
+
+	_, err = ask(t, 20*time.Millisecond, func(_ http.ResponseWriter, r standin.Request) bool { <-r.Context().Done(); return true })
+	assert.EqualError(t, err, "no answer within the timeout of 20ms")
+}
+
+func TestGzipResultsOutliveLaterCalls(t *testing.T) {
+	bodies := [][]byte{bytes.Repeat([]byte("line\n"), 50_000), {}, []byte("short")}
+	var packed [][]byte
+	for _, body := range bodies {
+		packed = append(packed, httpsink.Gzip(body))
+	}
+	assert.Less(t, len(packed[0]), len(bodies[0])/100)
+	for i, body := range bodies {
+		reader, err := gzip.NewReader(bytes.NewReader(packed[i]))
+		require.NoError(t, err)
+		got, err := io.ReadAll(reader)
+		require.NoError(t, err)
+		assert.Equal(t, body, got)
+	}
+}
+
+// Whichever event a server names and whenever it fails, each event ends in
+// exactly one of three ways, and only bad ones are rejected.
+func TestIsolateAccountsForEveryEvent(t *testing.T) {
+	dice := rand.New(rand.NewPCG(1, 2))
+	outage := errors.New("outage")
+	isBad := func(event audit.Event) bool { return event.ID[0] < 40 }
+	for round := range 500 {
+		events := sinktest.Events(round, 1+dice.IntN(30))
+		var settled []audit.Event
+		err := httpsink.Isolate(events, func(part []audit.Event) error {
+			require.NotEmpty(t, part)
+			if dice.IntN(25) == 0 {
+				return outage
+			}
+			if bad := slices.IndexFunc(part, isBad); bad >= 0 {
+				wild := dice.IntN(len(part)+4) - 2
+				return &httpsink.Refusal{Reason: "bad", Suspect: []*int{nil, &bad, &wild}[round%3]}
+			}
+			settled = append(settled, part...)
+			return nil
+		})
+		if partial, ok := errors.AsType[*sinks.Partial](err); ok {
+			for _, rejection := range partial.Rejected {
+				require.True(t, isBad(events[rejection.Index]))
+				settled = append(settled, events[rejection.Index])
+			}
+			for _, index := range partial.Unsent {
+				require.ErrorIs(t, err, outage)
+				settled = append(settled, events[index])
+			}
+		} else if err != nil {
+			require.ErrorIs(t, err, outage)
+			settled = append(settled, events...)
+		}
+		require.ElementsMatch(t, sinktest.IDs(events), sinktest.IDs(settled), "round %d", round)
+	}
+}
