@@ -6,6 +6,7 @@ import (
 	"auditshipper/internal/sinks/archive"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
+	"auditshipper/internal/sinks/kafka"
 	"auditshipper/internal/sinks/sentinel"
 	"auditshipper/internal/sinks/splunk"
 	"auditshipper/internal/sinks/syslog"
@@ -17,6 +18,7 @@ var Types = map[string]sinks.Configure{
 	"archive":       archive.Configure,
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
+	"kafka":         kafka.Configure,
 	"sentinel":      sentinel.Configure,
 	"splunk_hec":    splunk.Configure,
 	"syslog":        syslog.Configure,
