@@ -52,20 +52,19 @@ func TestEveryIdArrivesThroughARestartInMidDelivery(t *testing.T) {
 	for name, stop := range map[string]func(*realserver.Process){"killed": (*realserver.Process).Kill, "stopped": (*realserver.Process).Stop} {
 		t.Run(name, func(t *testing.T) {
 			p := newTopic(t)
-			rig := p.rig("")
+			rig := p.rig("timeout: 5m") // A write that outlasts the outage repeats nothing.
 			rig.Populate(1, count)
 			daemon := rig.StartDaemon()
 			daemon.Await("delivery has begun", p.holdsRecords)
 			stop(p.Process)
 			daemon.Await("the file has every record", func() bool { return rig.LineCount(harness.OutputFile) == count })
-			backlog := rig.Status().Sinks[1].Backlog
-			require.Positive(t, backlog, "the broker was not stopped in mid-delivery")
+			require.Positive(t, rig.Status().Sinks[1].Backlog, "the broker was not stopped in mid-delivery")
 
 			require.NoError(t, p.Start())
 			daemon.Await("the backlog is gone", func() bool { return rig.Status().Sinks[1].Backlog == 0 })
 			assert.Zero(t, rig.Status().Sinks[1].DeadLetters)
 			daemon.Stop(syscall.SIGTERM).RequireExit(0)
-			t.Logf("backlog %d, duplicates %d", backlog, p.requireShipped(rig))
+			assert.Zero(t, p.requireShipped(rig), "duplicates")
 		})
 	}
 }

@@ -18,11 +18,10 @@ import (
 )
 
 const (
-	// recordRetries lets the client ride out a change of leader. It retries
-	// beyond that while a record's fate is unknown, since only it can do so
-	// without a duplicate. All other retrying is the delivery loop's.
-	recordRetries = 4
-	retryPause    = 250 * time.Millisecond
+	// retryPause separates the client's own retries, which go on until the write's
+	// timeout. Only they leave no duplicate, even after a broker's refusal: one
+	// that is shutting down may have stored the record all the same.
+	retryPause = 250 * time.Millisecond
 	// requestOverhead is room for what a request holds beside its records.
 	requestOverhead = 4 << 10
 )
@@ -45,7 +44,7 @@ func newConnection(s settings) (*connection, error) {
 		kgo.ProducerBatchCompression(s.compression), kgo.ProducerBatchMaxBytes(s.maxMessageSize),
 		// Event Hubs limits a whole request, and hangs up on a larger one.
 		kgo.BrokerMaxWriteBytes(s.maxMessageSize + requestOverhead),
-		kgo.RequestRetries(len(s.brokers)), kgo.RecordRetries(recordRetries), kgo.MetadataMinAge(retryPause),
+		kgo.RequestRetries(len(s.brokers)), kgo.MetadataMinAge(retryPause),
 		kgo.RetryBackoffFn(func(int) time.Duration { return retryPause }),
 		kgo.DisableClientMetrics(), // Close would wait for a dead broker to take them.
 		kgo.WithHooks(c),

@@ -39,8 +39,6 @@ func (s settings) fix(err error) string {
 		return "if the broker demands a client certificate, set tls.cert_file and tls.key_file to one that it trusts"
 	case s.tls == nil && strings.Contains(err.Error(), "tls alert"): // The client has no type for it.
 		return "set use_tls: true"
-	case errors.Is(err, kgo.ErrRecordRetries):
-		return "check that each partition has a leader and enough replicas in sync"
 	case hungUp, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
 		return fmt.Sprintf("if the broker keeps hanging up, check that use_tls (now %t), tls and sasl match its listener", s.tls != nil)
 	}
@@ -61,8 +59,8 @@ func fixForRefusal(refusal *kerr.Error) string {
 		return "set sasl.mechanism to one that the listener offers"
 	case kerr.IllegalSaslState:
 		return "this listener has no SASL; remove sasl, or use the port of one that has"
-	case kerr.NotEnoughReplicas, kerr.NotEnoughReplicasAfterAppend, kerr.LeaderNotAvailable:
-		return "bring the topic's brokers back, until each partition has a leader and min.insync.replicas"
+	case kerr.LeaderNotAvailable:
+		return "bring the topic's brokers back, until each partition has a leader"
 	case kerr.UnsupportedCompressionType, kerr.UnsupportedForMessageFormat:
 		return "try compression: none"
 	case kerr.InvalidTimestamp:

@@ -126,13 +126,13 @@ func (s *sink) connect(ctx context.Context) (topic kmsg.MetadataResponseTopic, e
 }
 
 func (s *sink) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeoutCause(ctx, s.timeout, fmt.Errorf("no answer within %s; check the brokers and any firewall, or raise timeout", s.timeout))
+	return context.WithTimeoutCause(ctx, s.timeout, fmt.Errorf("no answer within %s; check the network, and that each partition has a leader and min.insync.replicas, or raise timeout", s.timeout))
 }
 
 // fail ends the connection, so that the next write starts afresh, and explains err.
 func (s *sink) fail(ctx context.Context, err error) error {
 	defer s.Close()
-	if s.connection != nil && (interrupted(err) || errors.Is(err, kgo.ErrRecordRetries)) {
+	if s.connection != nil && interrupted(err) {
 		if cause := s.connection.unreachable.Load(); cause != nil {
 			return s.explain(*cause)
 		}

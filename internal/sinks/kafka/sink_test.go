@@ -98,7 +98,7 @@ func TestRecordsAreIdempotentAndAwaitAllReplicas(t *testing.T) {
 
 func TestOnlyARefusingPartitionsEventsGoAgain(t *testing.T) {
 	for refusal, fix := range map[*kerr.Error]string{
-		kerr.NotEnoughReplicas:          "replicas",
+		kerr.NotEnoughReplicas:          "min.insync.replicas",
 		kerr.InvalidTimestamp:           "clocks",
 		kerr.UnsupportedCompressionType: "compression: none",
 		kerr.InvalidRecord:              "INVALID_RECORD",
@@ -107,7 +107,7 @@ func TestOnlyARefusingPartitionsEventsGoAgain(t *testing.T) {
 	} {
 		t.Run(refusal.Message, func(t *testing.T) {
 			c, events := newCluster(t), sinktest.Events(0, 30)
-			s, mend := c.open("topic: audit"), c.refuse(refusal, 1)
+			s, mend := c.open("topic: audit, timeout: 1s"), c.refuse(refusal, 1)
 			var partial *sinks.Partial
 			require.ErrorAs(t, s.Write(t.Context(), sinktest.Batch(events...)), &partial)
 			assert.Empty(t, partial.Rejected)
