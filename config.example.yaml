@@ -41,3 +41,25 @@ sinks:
   #   type: syslog
   #   address: relps://logs.example.com:2515  # or udp://, tcp://, tls://, relp://
   #   format: cef
+
+  # - name: azure
+  #   type: sentinel
+  #   endpoint: https://example.ingest.monitor.azure.com
+  #   rule_id: dcr-0123456789abcdef0123456789abcdef
+  #   directory_id: 00000000-0000-0000-0000-000000000000
+  #   client_id: 00000000-0000-0000-0000-000000000000
+  #   client_secret_file: secrets/azure
+
+  # - name: splunk
+  #   type: splunk_hec
+  #   url: https://splunk.example.com:8088
+  #   token_file: secrets/hec-token
+
+  # - name: bus
+  #   type: kafka
+  #   brokers: ["kafka.example.com:9092"]
+  #   topic: avepoint-audit
+
+  # - name: hook
+  #   type: webhook
+  #   url: https://example.com/in

@@ -2,8 +2,11 @@ package config
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks/all"
 )
 
 const sound = `schedule: "@hourly"
@@ -134,6 +138,21 @@ func TestExampleLoads(t *testing.T) {
 	assert.Equal(t, "127.0.0.1:9464", c.Listen)
 	assert.Equal(t, "hunter2", string(c.Tenants[0].API.ClientSecret))
 	assert.Empty(t, c.Warnings)
+}
+
+func TestExampleShowsEveryTypeOfSink(t *testing.T) {
+	example, err := os.ReadFile("../../config.example.yaml")
+	require.NoError(t, err)
+	secrets := regexp.MustCompile(`_file: .*`)
+
+	c, err := load(t, secrets.ReplaceAllString(strings.ReplaceAll(string(example), "\n  # ", "\n  "), ": aWQ6a2V5"))
+
+	require.NoError(t, err)
+	var types []string
+	for _, sink := range c.Sinks {
+		types = append(types, sink.Type)
+	}
+	assert.ElementsMatch(t, slices.Collect(maps.Keys(all.Types)), types)
 }
 
 func FuzzLoad(f *testing.F) {

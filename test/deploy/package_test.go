@@ -25,6 +25,7 @@ func TestPackagesHoldEverything(t *testing.T) {
 			"/usr/lib/systemd/system/" + daemonUnit, "/usr/lib/systemd/system/" + onceUnit, "/usr/lib/systemd/system/" + timerUnit,
 			"/usr/lib/sysusers.d/auditshipper.conf", "/usr/lib/tmpfiles.d/auditshipper.conf",
 			"/usr/share/auditshipper/config.example.yaml", "/usr/share/auditshipper/alerts.yaml",
+			"/usr/share/auditshipper/sentinel/template.json",
 			strings.TrimPrefix(setting(t, daemonUnit, "Documentation")[0], "file:"),
 			"/completions/auditshipper", "/auditshipper.fish", "/_auditshipper",
 		} {
