@@ -17,6 +17,8 @@ const (
 	mostUnsettled = 256
 	// mostRecounts bounds the tries for two answers that agree.
 	mostRecounts = 4
+	// doubtsToLowerACount is more than one, since an answer may skip a true twin.
+	doubtsToLowerACount = 2
 )
 
 var errPagingMoved = aos.NewQueryFailure("the API's pages keep repeating records, so they may be skipping others")
@@ -63,13 +65,48 @@ func (s *sightings) addPage(records []audit.Record) (anyNew bool) {
 
 func (s *sightings) count(record *audit.Record) int { return int(s.byPrefix[prefixOf(record)].count) }
 
-// settleAll ends a query. A repeat with no time to ask for is believed.
+// settleAll ends a query.
 func (f *fetch) settleAll(ctx context.Context, seen *sightings) error {
 	if err := f.settleTimed(ctx, seen); err != nil {
 		return err
 	}
-	for _, record := range seen.repeated {
-		if err := f.storeCopies(record, seen.count(&record)); err != nil {
+	return f.settleUndated(ctx, seen)
+}
+
+// settleUndated has no second to ask for, so it reads the whole window again,
+// which also brings whatever a shift skipped. The first count stands unless two
+// more answers both hold the record, with fewer copies.
+func (f *fetch) settleUndated(ctx context.Context, seen *sightings) error {
+	fewer := map[uint64]int{}
+	for range doubtsToLowerACount {
+		if len(seen.repeated) == 0 {
+			return nil
+		}
+		answer := newSightings()
+		if err := f.query(ctx, f.window.query(), answer, readOn); err != nil {
+			return err
+		}
+		confirmed := maps.Clone(seen.repeated)
+		for prefix, record := range seen.repeated {
+			if count := answer.count(&record); count > 0 && count < seen.count(&record) {
+				fewer[prefix] = max(fewer[prefix], count)
+				delete(confirmed, prefix)
+			} else {
+				delete(seen.repeated, prefix)
+			}
+		}
+		if err := f.storeRepeats(confirmed, seen.count); err != nil {
+			return err
+		}
+	}
+	return f.storeRepeats(seen.repeated, func(record *audit.Record) int { return fewer[prefixOf(record)] })
+}
+
+func readOn(aos.Page) (bool, error) { return true, nil }
+
+func (f *fetch) storeRepeats(records map[uint64]audit.Record, count func(*audit.Record) int) error {
+	for _, record := range records {
+		if err := f.storeCopies(record, count(&record)); err != nil {
 			return err
 		}
 	}
@@ -115,7 +152,7 @@ func (f *fetch) recount(ctx context.Context, second time.Time) (*sightings, erro
 	var previous *sightings
 	for tries := 1; ; tries++ {
 		answer := newSightings()
-		err := f.query(ctx, f.window.part(second, time.Second).query(), answer, func(aos.Page) (bool, error) { return true, nil })
+		err := f.query(ctx, f.window.part(second, time.Second).query(), answer, readOn)
 		if err != nil || len(answer.repeated) == 0 || previous != nil && previous.digest == answer.digest || tries == mostRecounts {
 			return answer, err
 		}

@@ -200,6 +200,23 @@ func TestShiftedPagesNeitherDoubleNorSkip(t *testing.T) {
 	})
 }
 
+func TestShiftedTimelessRecordIsNotDoubledAndHidesNoOther(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{})
+	rig.Tenant().Concurrency = 1
+	records := series(rig.Ago(longAgo), 3)
+	records[1] = records[1].WithTime(simulator.NullTime)
+	rig.API.Add(records...)
+	rig.API.SetBehaviour(simulator.Behaviour{PageSize: 2, OffsetPaging: true, Intercept: beforePage(2, 1, func() {
+		rig.API.Add(recordAt(rig.Ago(longAgo).Add(time.Second), "between two pages"))
+	})})
+
+	rig.Once()
+
+	require.Len(t, rig.API.Records(), 4)
+	rig.RequireAllShipped()
+}
+
 func TestTimelessTwinsFromDifferentQueriesCountAsOne(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
