@@ -73,7 +73,8 @@ func readAndDiscard(api *pages) float64 {
 	head := make([]byte, 400)
 	for _, url := range api.weeks() {
 		for more := true; more; {
-			reply := must(http.Get(url))
+			reply, err := http.Get(url)
+			check(err)
 			n, _ := io.ReadFull(reply.Body, head) // The last page may be shorter.
 			must(io.Copy(io.Discard, reply.Body))
 			check(reply.Body.Close())

@@ -32,8 +32,11 @@ func measure(command *exec.Cmd, code int) (u usage) {
 	command.Stdout, command.Stderr = &stdout, &stderr
 	started := time.Now()
 	check(command.Start())
-	exited := make(chan error)
-	go func() { exited <- command.Wait() }()
+	exited := make(chan struct{})
+	go func() {
+		defer close(exited)
+		_ = command.Wait() // The exit code tells the rest.
+	}()
 	for ticks := time.Tick(10 * time.Millisecond); ; {
 		select {
 		case <-ticks:
