@@ -26,7 +26,8 @@ func rigFromFormat1(t *testing.T) (rig *harness.Rig, shipped []harness.Event) {
 	shipped = harness.ParseEvents(t, rig.ReadFile("shipped.jsonl"))
 	require.Len(t, shipped, 16)
 	for _, event := range shipped {
-		at, err := time.Parse(time.RFC3339, event.Time)
+		// The record with no time has that of its collection, which is no guide.
+		at, err := time.Parse(time.RFC3339, min(event.Time, "2026-01-04T00:00:00Z"))
 		require.NoError(t, err)
 		rig.API.Add(simulator.Record{At: at, JSON: event.Record})
 	}
