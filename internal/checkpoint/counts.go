@@ -29,7 +29,7 @@ type Counts map[RecordKey]int
 // count them, and spools nothing.
 func (s *Store) Count(tally Tally, records []audit.Record) *Added {
 	c := takeCensus(records)
-	return &Added{Pending: s.submit(func(t *txn) error {
+	return &Added{Pending: s.submit(0, func(t *txn) error {
 		_, err := tally.ledger(t).raise(c)
 		return err
 	})}

@@ -36,7 +36,11 @@ type Added struct {
 // fingerprint m times and n were shipped before, m − n go into the spool.
 func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 	added, c := &Added{}, takeCensus(records)
-	added.Pending = s.submit(func(t *txn) error {
+	var mostBytes int64
+	for i := range records {
+		mostBytes += mostSpooled(intake.TenantName, records[i].JSON)
+	}
+	added.Pending = s.submit(mostBytes, func(t *txn) error {
 		shipped, err := t.tenantLedger(intake.TenantID).raise(c)
 		if err != nil {
 			return err

@@ -29,11 +29,34 @@ func (t *txn) spoolTotals() (spoolTotals, error) {
 // SpoolBytes is the compressed size of all that waits for some sink.
 func (s *Store) SpoolBytes() int64 { return s.spoolBytes.Load() }
 
+// SpoolHasRoom reports whether the spool stays below the limit with all that is
+// queued for it. It waits for the disk only where those writes could decide it.
+func (s *Store) SpoolHasRoom(limit int64) bool {
+	for {
+		// In this order, a write that commits meanwhile counts twice and not never.
+		queued := s.queuedBytes.Load()
+		if stored := s.SpoolBytes(); stored >= limit || stored+queued < limit {
+			return stored < limit
+		}
+		s.Ping()
+	}
+}
+
+// mostSpooled is the room for an event that does not compress.
+func mostSpooled(tenant string, record []byte) int64 {
+	const idTimeAndLengths = 40
+	return int64(idTimeAndLengths + len(tenant) + len(record))
+}
+
 func blockKey(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
 
 // Enqueue gives events to one sink, whatever was shipped before.
 func (s *Store) Enqueue(sink string, events []audit.Event) error {
-	return s.update(func(t *txn) error { return t.spool(events, []string{sink}) })
+	var mostBytes int64
+	for i := range events {
+		mostBytes += mostSpooled(events[i].Tenant, events[i].Record)
+	}
+	return s.submit(mostBytes, func(t *txn) error { return t.spool(events, []string{sink}) }).Wait()
 }
 
 // spool queues the events for the sinks.

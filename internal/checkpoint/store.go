@@ -39,7 +39,9 @@ type Store struct {
 
 	changed    atomic.Pointer[chan struct{}]
 	spoolBytes atomic.Int64
-	tallies    atomic.Uint64
+	// queuedBytes is the most that the queued writes can add to the spool.
+	queuedBytes atomic.Int64
+	tallies     atomic.Uint64
 }
 
 // Pending is a write that has been queued.
@@ -49,6 +51,8 @@ type Pending struct {
 	err   error
 	// express ends the group that it joins.
 	express bool
+	// mostBytes is its share of queuedBytes.
+	mostBytes int64
 }
 
 // Finished reports whether Wait would return at once.
@@ -85,13 +89,15 @@ func (s *Store) announceChange() {
 	}
 }
 
-func (s *Store) submit(apply func(*txn) error) *Pending {
-	pending := &Pending{apply: apply, done: make(chan struct{})}
+// submit queues a write that adds at most mostBytes to the spool.
+func (s *Store) submit(mostBytes int64, apply func(*txn) error) *Pending {
+	pending := &Pending{apply: apply, done: make(chan struct{}), mostBytes: mostBytes}
+	s.queuedBytes.Add(mostBytes)
 	s.queue <- pending
 	return pending
 }
 
-func (s *Store) update(apply func(*txn) error) error { return s.submit(apply).Wait() }
+func (s *Store) update(apply func(*txn) error) error { return s.submit(0, apply).Wait() }
 
 // updateFirst is update ahead of the queue. Otherwise a sink would fall behind
 // a busy collector, and the spool would grow for nothing.
@@ -150,6 +156,7 @@ func (s *Store) commitGroup(first *Pending) {
 		return s.commit(t)
 	})
 	for _, pending := range group {
+		s.queuedBytes.Add(-pending.mostBytes)
 		pending.apply, pending.err = nil, err
 		close(pending.done)
 	}

@@ -10,8 +10,8 @@ import (
 	"auditshipper/internal/checkpoint"
 )
 
-// Gate pauses every tenant's collecting while the spool is full. Pages that are
-// already on their way still go in, so the spool can pass its limit by those.
+// Gate pauses every tenant's collecting while the spool is full. Requests that are
+// already under way still finish, so the spool can pass its limit by a page for each.
 type Gate struct {
 	store  *checkpoint.Store
 	limit  int64
@@ -31,7 +31,7 @@ func (g *Gate) Full() bool { return g.store.SpoolBytes() >= g.limit }
 func (g *Gate) Wait(ctx context.Context) error {
 	for {
 		changed := g.store.Changed()
-		if !g.Full() {
+		if g.store.SpoolHasRoom(g.limit) {
 			// A slow sink keeps the spool near its limit; that is one pause, not many.
 			if g.store.SpoolBytes() <= g.limit/2 && g.paused.Swap(false) {
 				g.log.Info("the spool has room again, so collecting goes on")

@@ -118,15 +118,16 @@ func TestResendGivesALaterSinkItsHistory(t *testing.T) {
 
 func TestFullSpoolPausesCollectingAndDropsNothing(t *testing.T) {
 	t.Parallel()
-	rig := harness.New(t, simulator.Behaviour{PageSize: 10})
+	const pageSize, concurrency, limit = 10, 4, 256 << 10
+	rig := harness.New(t, simulator.Behaviour{PageSize: pageSize})
 	rig.Config.Spool.MaxSize = "256KiB"
-	addIncompressible(rig, 8<<20)
+	addIncompressible(rig, 2<<20)
 	mend := breakFileSink(t, rig)
 
 	summary := failingOnce(t, rig).Summary()
 
 	assert.Contains(t, summary.Tenants[0].Error, "spool.max_size")
-	assert.Less(t, summary.New(), len(rig.API.Records())/2)
+	assert.LessOrEqual(t, summary.New(), limit/noiseSize+concurrency*pageSize, "only pages on their way may pass the limit")
 	mend()
 	rig.Once()
 	rig.RequireAllShipped()

@@ -25,9 +25,12 @@ func breakFileSink(t *testing.T, rig *harness.Rig) (mend func()) {
 	return func() { require.NoError(t, os.Remove(rig.Path(harness.OutputFile))) }
 }
 
+// noiseSize is the least that a record of addIncompressible takes in the spool.
+const noiseSize = 8 << 10
+
 // addIncompressible adds records that take about that many bytes in the spool.
 func addIncompressible(rig *harness.Rig, size int) {
-	source, noise := rand.NewChaCha8([32]byte{}), make([]byte, 8<<10)
+	source, noise := rand.NewChaCha8([32]byte{}), make([]byte, noiseSize)
 	for _, record := range series(rig.Ago(longAgo), size/len(noise)) {
 		_, _ = source.Read(noise)
 		rig.API.Add(record.With("comment", `"`+base64.StdEncoding.EncodeToString(noise)+`"`))
