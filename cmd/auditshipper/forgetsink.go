@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -22,12 +23,13 @@ func newForgetSink() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if *asJSON {
-				return printJSON(s.results, forgotten)
-			}
-			_, err = fmt.Fprintf(s.results, "sink %s: dropped a backlog of %d and %d dead letters\n", forgotten.Sink, forgotten.Backlog, forgotten.DeadLetters)
-			return err
+			return printResult(s.results, forgotten, *asJSON, true, printForgotten)
 		})
 	}
 	return command
+}
+
+func printForgotten(out io.Writer, forgotten daemon.Forgotten) error {
+	_, err := fmt.Fprintf(out, "sink %s: dropped a backlog of %d and %d dead letters\n", forgotten.Sink, forgotten.Backlog, forgotten.DeadLetters)
+	return err
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"runtime"
 	"runtime/debug"
 
@@ -45,11 +46,10 @@ func newVersion() *cobra.Command {
 	}
 	asJSON := addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		if *asJSON {
-			return printJSON(command.OutOrStdout(), readBuild())
-		}
-		_, err := fmt.Fprintln(command.OutOrStdout(), readBuild())
-		return err
+		return printResult(command.OutOrStdout(), readBuild(), *asJSON, true, func(out io.Writer, b build) error {
+			_, err := fmt.Fprintln(out, b)
+			return err
+		})
 	}
 	return command
 }

@@ -23,7 +23,7 @@ func Members(record []byte) iter.Seq2[[]byte, []byte] {
 			return
 		}
 		for i := 1; i < len(record) && record[i] == '"'; {
-			colon := stringEnd(record, i)
+			colon := StringEnd(record, i)
 			end := valueEnd(record, colon+1)
 			if end <= colon+1 || !yield(record[i:colon], record[colon+1:end]) {
 				return
@@ -33,8 +33,8 @@ func Members(record []byte) iter.Seq2[[]byte, []byte] {
 	}
 }
 
-// stringEnd returns the position after the string that opens at i.
-func stringEnd(text []byte, i int) int {
+// StringEnd returns the position after the JSON string that opens at i.
+func StringEnd(text []byte, i int) int {
 	for i = plainRun(text, i+1); i < len(text); i = plainRun(text, i+1) {
 		switch text[i] {
 		case '"':
@@ -51,7 +51,7 @@ func valueEnd(text []byte, i int) int {
 	for depth := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
-			i = stringEnd(text, i) - 1
+			i = StringEnd(text, i) - 1
 		case '{', '[':
 			depth++
 		case '}', ']':

@@ -18,8 +18,8 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 		return p.Poll(ctx, forceSweep, retryFor)
 	})
 	for i := range summary.Sinks {
-		if err == nil && summary.Sinks[i].Error == "" {
-			summary.Sinks[i].Error = describe(ctx, s.tend(ctx, u, u.Sinks[i]))
+		if err == nil && summary.Sinks[i].Error == "" && u.Sinks[i].Archive != nil {
+			summary.Sinks[i].Error = describe(ctx, s.tend(ctx, u.Sinks[i], s.vouchedTime(u)))
 		}
 	}
 	return summary, err

@@ -18,13 +18,10 @@ const (
 	markInterval = 2 * time.Second
 )
 
-// tend applies an archive's retention, and does nothing for another sink.
-func (s *Service) tend(ctx context.Context, u *setup, sink config.Sink) error {
-	if sink.Archive == nil {
-		return nil
-	}
+// tend applies an archive's retention as of now, which is a vouchedTime.
+func (s *Service) tend(ctx context.Context, sink config.Sink, now time.Time) error {
 	var keptFrom time.Time
-	if now := s.vouchedTime(u); !now.IsZero() {
+	if !now.IsZero() {
 		keptFrom = sink.Archive.KeptFrom(now)
 	}
 	return sink.Archive.Tend(ctx, keptFrom, s.log.With(zap.String("sink", sink.Name)))
@@ -49,13 +46,13 @@ func (s *Service) keepTending(ctx context.Context, u *setup, sink config.Sink) {
 	faults := fault.NewLog(s.log.With(zap.String("sink", sink.Name)), "the archive's upkeep")
 	// The loops' conditions see a stop.
 	for ctx.Err() == nil {
-		unvouched := s.vouchedTime(u).IsZero()
-		if err := s.tend(ctx, u, sink); err == nil {
+		now := s.vouchedTime(u)
+		if err := s.tend(ctx, sink, now); err == nil {
 			faults.Succeeded()
 		} else if ctx.Err() == nil {
 			faults.Failed(err)
 		}
-		if !unvouched {
+		if !now.IsZero() {
 			_ = retry.Sleep(ctx, tendInterval)
 		}
 		for ctx.Err() == nil && s.vouchedTime(u).IsZero() {

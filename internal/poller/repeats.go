@@ -86,32 +86,26 @@ func (f *fetch) settleUndated(ctx context.Context, seen *sightings) error {
 		if err := f.query(ctx, f.window.query(), answer, readOn); err != nil {
 			return err
 		}
-		confirmed := maps.Clone(seen.repeated)
 		for prefix, record := range seen.repeated {
 			if count := answer.count(&record); count > 0 && count < seen.count(&record) {
 				fewer[prefix] = max(fewer[prefix], count)
-				delete(confirmed, prefix)
-			} else {
-				delete(seen.repeated, prefix)
+				continue
+			}
+			delete(seen.repeated, prefix)
+			if err := f.storeCopies(record, seen.count(&record)); err != nil {
+				return err
 			}
 		}
-		if err := f.storeRepeats(confirmed, seen.count); err != nil {
-			return err
-		}
 	}
-	return f.storeRepeats(seen.repeated, func(record *audit.Record) int { return fewer[prefixOf(record)] })
-}
-
-func readOn(aos.Page) (bool, error) { return true, nil }
-
-func (f *fetch) storeRepeats(records map[uint64]audit.Record, count func(*audit.Record) int) error {
-	for _, record := range records {
-		if err := f.storeCopies(record, count(&record)); err != nil {
+	for prefix, record := range seen.repeated {
+		if err := f.storeCopies(record, fewer[prefix]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+func readOn(aos.Page) (bool, error) { return true, nil }
 
 // settleTimed asks again for the second of each repeat, and believes that
 // count. A repeat that is not confirmed gives errPagingMoved.

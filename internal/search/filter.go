@@ -91,7 +91,7 @@ func values(record []byte) iter.Seq[[]byte] {
 			case 'n':
 				size = min(len("null"), len(rest))
 			case '"':
-				size = stringSize(rest)
+				size = audit.StringEnd(rest, 0)
 				isValue = size == len(rest) || rest[size] != ':'
 			default:
 				for isValue = true; size < len(rest) && strings.IndexByte(",]}", rest[size]) < 0; {
@@ -104,19 +104,6 @@ func values(record []byte) iter.Seq[[]byte] {
 			rest = rest[size:]
 		}
 	}
-}
-
-// stringSize is the length of the JSON string that opens the text.
-func stringSize(text []byte) int {
-	for i := 1; i < len(text); i++ {
-		switch text[i] {
-		case '"':
-			return i + 1
-		case '\\':
-			i++
-		}
-	}
-	return len(text)
 }
 
 func foldAll(texts []string) [][]byte {
