@@ -65,7 +65,7 @@ func connectionFailure(server string, err error, secrets ...secret.Text) *Error 
 	if transport.IsUntrusted(err) {
 		kind = TenantFailed
 	}
-	return failure(kind, "no answer from %s: %s", server, secret.Quotable(transport.Explain(err).Error(), secrets...))
+	return failure(kind, "no answer from %s: %s", server, transport.DescribeHTTP(err, secrets...))
 }
 
 func isTransient(status int) bool {

@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"errors"
 	"net"
 	"net/http"
 	"net/netip"
@@ -78,11 +77,4 @@ func ServerTime(header http.Header) time.Time {
 		return date.UTC()
 	}
 	return time.Now().UTC()
-}
-
-func withoutURL(err error) error {
-	if request, ok := errors.AsType[*url.Error](err); ok {
-		return request.Err
-	}
-	return err
 }

@@ -7,9 +7,6 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
-	"fmt"
-	"net"
-	"strings"
 
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
@@ -92,24 +89,3 @@ func IsUntrusted(err error) bool {
 	var verification *tls.CertificateVerificationError
 	return errors.As(err, &verification)
 }
-
-// Explain words a connection's failure for an operator. It leaves out the URL,
-// which may hold a credential, and the local port, which changes each time.
-func Explain(err error) error {
-	err = withoutURL(err)
-	if network, ok := errors.AsType[*net.OpError](err); ok && network.Source != nil {
-		err = reworded{strings.ReplaceAll(err.Error(), network.Source.String()+"->", ""), err}
-	}
-	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
-		return fmt.Errorf("%w; set tls.ca_file to the CA of the server, or of the proxy that inspects TLS", err)
-	}
-	return err
-}
-
-type reworded struct {
-	text  string
-	cause error
-}
-
-func (r reworded) Error() string { return r.text }
-func (r reworded) Unwrap() error { return r.cause }

@@ -1,7 +1,9 @@
 package e2e_test
 
 import (
+	"fmt"
 	"net/http"
+	"syscall"
 	"testing"
 	"time"
 
@@ -35,6 +37,17 @@ func rigWithCertificate(t *testing.T, lasts time.Duration) *harness.Rig {
 	return rig
 }
 
+// closedURL refuses connections. Its port stays taken, so no other test's server gets it.
+func closedURL(t *testing.T) string {
+	socket, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = syscall.Close(socket) })
+	require.NoError(t, syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	bound, err := syscall.Getsockname(socket)
+	require.NoError(t, err)
+	return fmt.Sprintf("http://127.0.0.1:%d", bound.(*syscall.SockaddrInet4).Port)
+}
+
 func TestCheckSaysWhatToDo(t *testing.T) {
 	t.Parallel()
 	type trouble struct {
@@ -66,7 +79,13 @@ func TestCheckSaysWhatToDo(t *testing.T) {
 			rig.Tenant().TLS.CAFile = ""
 			return rig
 		}, 1, `failed +tenant.*tls\.ca_file`},
-		"broken sink": {with(simulator.Behaviour{}, func(t *testing.T, rig *harness.Rig) { breakFileSink(t, rig) }), 1, `failed +sink local.*cannot write`},
+		"broken sink":   {with(simulator.Behaviour{}, func(t *testing.T, rig *harness.Rig) { breakFileSink(t, rig) }), 1, `failed +sink local.*cannot write`},
+		"API not there": {with(simulator.Behaviour{}, func(t *testing.T, rig *harness.Rig) { rig.Tenant().APIURL = closedURL(t) }), 1, `failed +tenant.*refused; check that the server runs`},
+		"sinks not there": {with(simulator.Behaviour{}, func(t *testing.T, rig *harness.Rig) {
+			rig.AddSink("{name: siem, type: elasticsearch, urls: [%q]}", closedURL(t))
+			rig.AddSink("{name: hook, type: webhook, url: %q}", closedURL(t))
+			rig.AddSink("{name: splunk, type: splunk_hec, url: %q, token: hec-token}", closedURL(t))
+		}), 1, `(failed +sink .*refused; check that the server runs.*\n){3}`},
 		"damaged state": {with(simulator.Behaviour{}, func(_ *testing.T, rig *harness.Rig) {
 			rig.Once()
 			rig.WriteFile(harness.StateFile, nil)

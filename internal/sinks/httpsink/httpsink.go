@@ -60,6 +60,9 @@ func (c *Client) Close() error {
 // Quote makes a server's words fit for an error or a dead letter's reason.
 func (c *Client) Quote(text string) string { return secret.Quotable(text, c.secrets...) }
 
+// Describe words a request's failure, with its fix where one is known.
+func (c *Client) Describe(err error) string { return transport.DescribeHTTP(err, c.secrets...) }
+
 // Do sends one request. Its error means that no whole reply came.
 func (c *Client) Do(ctx context.Context, method, url string, header http.Header, body []byte) (Reply, error) {
 	return c.Exchange(ctx, func(ctx context.Context) (*http.Response, error) {
@@ -99,7 +102,7 @@ func (c *Client) explain(ctx context.Context, err error) error {
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
 	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("no answer within the timeout of %s", c.timeout)
+		return fmt.Errorf("no answer within the timeout of %s; check the URL and any firewall, or raise timeout", c.timeout)
 	}
-	return fmt.Errorf("no answer: %s", c.Quote(transport.Explain(err).Error()))
+	return fmt.Errorf("no answer: %s", c.Describe(err))
 }

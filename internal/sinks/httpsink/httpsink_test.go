@@ -60,7 +60,7 @@ func TestOnlyAWholeReplyIsASuccess(t *testing.T) {
 	assert.NotContains(t, err.Error(), "key-in-path")
 
 	_, err = ask(t, 20*time.Millisecond, func(_ http.ResponseWriter, r standin.Request) bool { <-r.Context().Done(); return true })
-	assert.EqualError(t, err, "no answer within the timeout of 20ms")
+	assert.ErrorContains(t, err, "no answer within the timeout of 20ms; check")
 }
 
 func TestGzipResultsOutliveLaterCalls(t *testing.T) {

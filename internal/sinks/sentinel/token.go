@@ -36,7 +36,7 @@ func (a *api) accessToken(ctx context.Context) (secret.Text, error) {
 		case limited.Err() != nil:
 			return "", fmt.Errorf("no token within the timeout of %s; check that %s can be reached", a.http.Timeout, a.tokenURL)
 		default:
-			return "", fmt.Errorf("no token from %s: %s", a.tokenURL, a.client.Quote(transport.Explain(err).Error()))
+			return "", fmt.Errorf("no token from %s: %s", a.tokenURL, a.client.Describe(err))
 		}
 	}
 	return secret.Text(a.token.AccessToken), nil
