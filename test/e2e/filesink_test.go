@@ -100,8 +100,7 @@ func TestFileSinkFollowsLogrotate(t *testing.T) {
 		daemon := rig.Start("run")
 		awaitAllShipped(rig, daemon)
 		// Lines that vanish before the sink has confirmed them are rightly written again.
-		asked := rig.API.RequestCount(simulator.AuditAPI)
-		daemon.Await("it has moved on", func() bool { return rig.API.RequestCount(simulator.AuditAPI) >= asked+2 })
+		daemon.Await("it has confirmed them", func() bool { return rig.Status().Sinks[0].Backlog == 0 })
 
 		require.NoError(t, rotate(rig.Path(harness.OutputFile), daemon))
 		later := series(rig.Ago(10*time.Minute), 5)

@@ -38,7 +38,7 @@ func (c cluster) stored() int {
 }
 
 func TestEveryRecordArrivesOnceThroughAnOutageThatDelaysNoOtherSink(t *testing.T) {
-	const before, during = 8000, 500
+	const before, frozen, down = 8000, 500, 500
 	for name, stop := range map[string]func(*realserver.Process){"killed": (*realserver.Process).Kill, "stopped": (*realserver.Process).Stop} {
 		t.Run(name, func(t *testing.T) {
 			onEach(t, func(t *testing.T, c cluster) {
@@ -46,13 +46,14 @@ func TestEveryRecordArrivesOnceThroughAnOutageThatDelaysNoOtherSink(t *testing.T
 				rig.Config.Schedule = "@every 1s"
 				rig.Populate(1, before)
 				daemon := rig.Start("run")
-				var stored int
-				daemon.Await("delivery has begun", func() bool { stored = c.stored(); return stored > 0 })
+				daemon.Await("delivery has begun", func() bool { return c.stored() > 0 })
+				// Frozen, the server is sure to owe an answer when it is stopped.
+				t.Cleanup(c.Freeze())
+				rig.Feed(daemon, 2, frozen)
+				require.Positive(t, rig.Status().Sinks[1].Backlog)
 				stop(c.Process)
-				require.Less(t, stored, before, "the server was not stopped in mid-delivery")
 
-				rig.API.Add(simulator.Generate(2, during, rig.Ago(10*time.Minute), rig.Now)...)
-				daemon.Await("the file has every record", func() bool { return rig.LineCount(harness.OutputFile) == before+during })
+				rig.Feed(daemon, 3, down)
 				daemon.Await("the outage is logged", func() bool { return strings.Contains(daemon.Stderr(), c.URL) })
 				rig.RequireAllShipped()
 
@@ -61,7 +62,7 @@ func TestEveryRecordArrivesOnceThroughAnOutageThatDelaysNoOtherSink(t *testing.T
 					// The daemon finds its way back alone. The other case spares that pause by restarting it.
 					require.Eventually(t, func() bool {
 						count, _ := c.Do("GET", "/"+indices+"/_count?filter_path=count", nil) // It fails while shards recover.
-						return string(count) == fmt.Sprintf(`{"count":%d}`, before+during)
+						return string(count) == fmt.Sprintf(`{"count":%d}`, before+frozen+down)
 					}, 3*harness.Patience, 250*time.Millisecond, "%s", daemon)
 				}
 				output := daemon.Stop(syscall.SIGTERM).RequireExit(0).Output()

@@ -116,6 +116,15 @@ func (r *Rig) Populate(seed uint64, count int) []simulator.Record {
 	return records
 }
 
+// Feed gives the simulator records of the last minutes, and waits until the
+// daemon's file sink holds every record.
+func (r *Rig) Feed(daemon *Process, seed uint64, count int) {
+	r.t.Helper()
+	r.API.Add(simulator.Generate(seed, count, r.Ago(10*time.Minute), r.Now)...)
+	total := len(r.API.Records())
+	daemon.Await("the file sink has every record", func() bool { return r.LineCount(OutputFile) == total })
+}
+
 // Path is the full path of a file in the rig's folder.
 func (r *Rig) Path(name string) string { return filepath.Join(r.Dir, name) }
 

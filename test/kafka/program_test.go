@@ -56,9 +56,12 @@ func TestEveryIdArrivesThroughARestartInMidDelivery(t *testing.T) {
 			rig.Populate(1, count)
 			daemon := rig.StartDaemon()
 			daemon.Await("delivery has begun", p.holdsRecords)
+			// Frozen, the broker is sure to owe an answer when it is stopped.
+			t.Cleanup(p.Freeze())
+			rig.Feed(daemon, 2, 500)
+			require.Positive(t, rig.Status().Sinks[1].Backlog)
 			stop(p.Process)
-			daemon.Await("the file has every record", func() bool { return rig.LineCount(harness.OutputFile) == count })
-			require.Positive(t, rig.Status().Sinks[1].Backlog, "the broker was not stopped in mid-delivery")
+			rig.Feed(daemon, 3, 500)
 
 			require.NoError(t, p.Start())
 			daemon.Await("the backlog is gone", func() bool { return rig.Status().Sinks[1].Backlog == 0 })
@@ -74,9 +77,8 @@ func TestSIGTERMEndsRunWhileTheBrokerIsDown(t *testing.T) {
 	rig := p.rig("")
 	count := len(rig.Populate(2, 100))
 	stopWithBacklog := func(daemon *harness.Process) {
-		rig.API.Add(simulator.Generate(uint64(count), 100, rig.Ago(10*time.Minute), rig.Now)...)
+		rig.Feed(daemon, uint64(count), 100)
 		count += 100
-		daemon.Await("the file has every record", func() bool { return rig.LineCount(harness.OutputFile) == count })
 		began := time.Now()
 		daemon.Stop(syscall.SIGTERM).RequireExit(0)
 		assert.Less(t, time.Since(began), 4*time.Second, "the program's own deadline ended it")

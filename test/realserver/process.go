@@ -138,6 +138,7 @@ func (p *Process) orClose(err error) error {
 func (p *Process) end(signal syscall.Signal) {
 	if p.running() {
 		p.signal(signal)
+		p.signal(syscall.SIGCONT) // It may be frozen.
 		<-p.exited
 	}
 }

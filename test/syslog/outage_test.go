@@ -1,10 +1,12 @@
 package syslog_test
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -45,21 +47,16 @@ func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
 			rig.Populate(1, before)
 			shipper := rig.Start("run")
 			s.await(before)
-			collect := func(seed uint64, count int) {
-				rig.API.Add(simulator.Generate(seed, count, rig.Ago(harness.Day/48), rig.Now)...)
-				total := len(rig.API.Records())
-				shipper.Await("the file sink has every record", func() bool { return rig.LineCount(harness.OutputFile) == total })
-			}
 
 			// Frozen, the server is sure to have frames in flight when it is stopped.
 			s.process.Signal(syscall.SIGSTOP)
-			collect(2, during)
+			rig.Feed(shipper, 2, during)
 			s.process.Signal(c.stop)
 			if c.stop != syscall.SIGKILL {
 				s.process.Signal(syscall.SIGCONT)
 			}
 			s.process.Wait()
-			collect(3, after)
+			rig.Feed(shipper, 3, after)
 			require.Less(t, len(s.events()), before+during+after)
 
 			s.start()
@@ -76,13 +73,23 @@ func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
 func TestKillingABusyRsyslogLosesNothingOverRELP(t *testing.T) {
 	t.Parallel()
 	s := rsyslog(t)
-	rig := harness.New(t, simulator.Behaviour{})
+	// The last quarter waits for the kill, which therefore cannot come too late.
+	killed, afterKill := context.WithCancel(t.Context())
+	defer afterKill()
+	var pages atomic.Int32
+	rig := harness.New(t, simulator.Behaviour{PageSize: 100, Intercept: func(simulator.Request) simulator.Fault {
+		if pages.Add(1) > 150 {
+			<-killed.Done()
+		}
+		return nil
+	}})
 	rig.AddSink("{name: relay, type: syslog, %s}", s.keys("relp", ""))
 	records := rig.Populate(4, 20_000)
 	shipper := rig.Start("once")
 	s.await(1000)
 	s.process.Kill()
-	require.Less(t, len(s.messages()), len(records), "the kill came too late")
+	afterKill()
+	require.Less(t, len(s.messages()), len(records))
 
 	// The kill may tear a line, which the next must not be joined to.
 	s.endLine()
