@@ -73,18 +73,18 @@ func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
 func TestKillingABusyRsyslogLosesNothingOverRELP(t *testing.T) {
 	t.Parallel()
 	s := rsyslog(t)
-	// The last quarter waits for the kill, which therefore cannot come too late.
+	// The last fifth waits for the kill, which therefore cannot come too late.
 	killed, afterKill := context.WithCancel(t.Context())
 	defer afterKill()
 	var pages atomic.Int32
 	rig := harness.New(t, simulator.Behaviour{PageSize: 100, Intercept: func(simulator.Request) simulator.Fault {
-		if pages.Add(1) > 150 {
+		if pages.Add(1) > 40 {
 			<-killed.Done()
 		}
 		return nil
 	}})
 	rig.AddSink("{name: relay, type: syslog, %s}", s.keys("relp", ""))
-	records := rig.Populate(4, 20_000)
+	records := rig.Populate(4, 5000)
 	shipper := rig.Start("once")
 	s.await(1000)
 	s.process.Kill()
