@@ -5,20 +5,12 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"auditshipper/internal/audit"
 )
-
-// MaxPageSize is the most bytes that one page may hold.
-const MaxPageSize = 256 << 20
-
-var errPageTooLarge = fmt.Errorf("a page is larger than the limit of %d MiB", MaxPageSize>>20)
 
 // Page is one reply of the API.
 type Page struct {
@@ -41,25 +33,6 @@ func (p Page) Release() {
 
 // More reports whether another page follows.
 func (p Page) More() bool { return p.nextLink != "" }
-
-func readBody(reply *http.Response) ([]byte, error) {
-	if reply.StatusCode != http.StatusOK {
-		// The status says what matters, even if its explanation breaks off.
-		body, _ := io.ReadAll(io.LimitReader(reply.Body, 64<<10))
-		return body, nil
-	}
-	if reply.ContentLength > MaxPageSize {
-		return nil, errPageTooLarge
-	}
-	body := bytes.NewBuffer(make([]byte, 0, max(reply.ContentLength, 0)+bytes.MinRead))
-	if _, err := body.ReadFrom(io.LimitReader(reply.Body, MaxPageSize+1)); err != nil {
-		return nil, err
-	}
-	if body.Len() > MaxPageSize {
-		return nil, errPageTooLarge
-	}
-	return body.Bytes(), nil
-}
 
 func parsePage(tenantID string, body []byte) (Page, error) {
 	var page Page

@@ -128,7 +128,7 @@ func (c *Client) exchange(ctx context.Context, target *url.URL, token secret.Tex
 		return nil, nil, err
 	}
 	defer reply.Body.Close()
-	body, err := readBody(reply)
+	body, err := readBody(reply, MaxPageSize)
 	return reply, body, err
 }
 
