@@ -14,7 +14,14 @@ import (
 )
 
 // Patience is how long a wait may last. Only a failing test spends it.
-const Patience = 45 * time.Second
+var Patience = patience()
+
+func patience() time.Duration {
+	if UnderRace() {
+		return 3 * time.Minute // The detector slows the program several times over.
+	}
+	return 45 * time.Second
+}
 
 // Command prepares a command in an empty folder and a bare environment, so
 // that nothing of the developer's, such as a proxy, reaches the program.
