@@ -15,8 +15,8 @@ import (
 
 const unknownLength = -1
 
-func replyOf(body io.Reader, length int) *http.Response {
-	return &http.Response{StatusCode: http.StatusOK, ContentLength: int64(length), Body: io.NopCloser(body)}
+func readReply(body io.Reader, announced int, limit int64) ([]byte, error) {
+	return readBody(&http.Response{StatusCode: http.StatusOK, ContentLength: int64(announced), Body: io.NopCloser(body)}, limit)
 }
 
 func TestBodyIsReadWholeUpToTheLimit(t *testing.T) {
@@ -26,7 +26,7 @@ func TestBodyIsReadWholeUpToTheLimit(t *testing.T) {
 
 	for _, size := range []int{0, 1, smallestPiece - 1, smallestPiece, smallestPiece + 1, 3 * smallestPiece, limit, limit + 1} {
 		for _, announced := range []int{size, unknownLength} {
-			body, err := readBody(replyOf(iotest.HalfReader(bytes.NewReader(content[:size])), announced), limit)
+			body, err := readReply(iotest.HalfReader(bytes.NewReader(content[:size])), announced, limit)
 
 			if size > limit {
 				require.ErrorIs(t, err, errPageTooLarge)
@@ -42,7 +42,7 @@ func TestBodyThatBreaksOffIsAnError(t *testing.T) {
 	for _, size := range []int{0, 10, smallestPiece, 2 * smallestPiece} {
 		broken := io.MultiReader(bytes.NewReader(make([]byte, size)), iotest.ErrReader(io.ErrUnexpectedEOF))
 
-		_, err := readBody(replyOf(broken, unknownLength), MaxPageSize)
+		_, err := readReply(broken, unknownLength, MaxPageSize)
 
 		require.ErrorIs(t, err, io.ErrUnexpectedEOF, "after %d bytes", size)
 	}
@@ -53,7 +53,7 @@ func TestRefusingAnEndlessBodyAllocatesLittleMoreThanTheLimit(t *testing.T) {
 	var before, after runtime.MemStats
 
 	runtime.ReadMemStats(&before)
-	_, err := readBody(replyOf(rand.NewChaCha8([32]byte{}), unknownLength), limit)
+	_, err := readReply(rand.NewChaCha8([32]byte{}), unknownLength, limit)
 	runtime.ReadMemStats(&after)
 
 	require.ErrorIs(t, err, errPageTooLarge)
