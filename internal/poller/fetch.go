@@ -21,7 +21,7 @@ const (
 	mostRestarts = 5
 	// unsyncedBytes is how much of a window may be on its way to disk while its
 	// next page is fetched.
-	unsyncedBytes = 2 << 20
+	unsyncedBytes = 1 << 20
 )
 
 // fetch is one try at one window.

@@ -16,7 +16,7 @@ import (
 const (
 	// A batch is large enough that the syncs around it cost little.
 	batchEvents = 20_000
-	batchBytes  = 6 << 20
+	batchBytes  = 10 << 20
 	// grace is how long a write may go on after a stop. One that is cut off is
 	// sent again, which some sinks cannot tell from new events.
 	grace = 2 * time.Second
