@@ -26,15 +26,9 @@ func throughput(b *bench) {
 	defer api.Close()
 	b.show("bytes in a record", float64(api.offsets[million])/million-1, "")
 
-	output := filepath.Join(b.dir, "curl.jsonl")
-	loop := measure(exec.Command("bash", append([]string{"-c", curlLoop, "bash", output}, api.weeks()...)...), 0).seconds
-	expect("lines from curl", countLines(output), million)
-	check(os.Remove(output))
-	discarding := median(5, func() float64 { return readAndDiscard(api) })
-
 	var last *install
 	var memory float64
-	shipping := median(5, func() float64 {
+	ship := func() float64 {
 		if last != nil {
 			last.remove()
 		}
@@ -43,7 +37,15 @@ func throughput(b *bench) {
 		expect("lines in the file", countLines(last.path("audit.jsonl")), million)
 		memory = max(memory, u.megabytes)
 		return u.seconds
-	})
+	}
+	// They take turns, so that a slow minute of the machine cannot decide the ratio.
+	var loops, shippings []float64
+	for range 3 {
+		loops = append(loops, b.runCurlLoop(api))
+		shippings = append(shippings, ship(), ship(), ship())
+	}
+	loop, shipping := middle(loops), middle(shippings)
+	discarding := median(5, func() float64 { return readAndDiscard(api) })
 	b.show("1,000,000 records: curl | jq", loop, "s")
 	b.show("  read and discarded", discarding, "s")
 	b.show("  auditshipper, into a file", shipping, "s")
@@ -66,6 +68,14 @@ func throughput(b *bench) {
 	last.run(0, "once")
 	b.atMost("an idle poll: requests", float64(api.requests.Load()-requests), "", 1)
 	b.atMost("  commits", float64(readState(last).commits-before.commits), "", 1)
+}
+
+func (b *bench) runCurlLoop(api *pages) float64 {
+	output := filepath.Join(b.dir, "curl.jsonl")
+	u := measure(exec.Command("bash", append([]string{"-c", curlLoop, "bash", output}, api.weeks()...)...), 0)
+	expect("lines from curl", countLines(output), api.records())
+	check(os.Remove(output))
+	return u.seconds
 }
 
 func readAndDiscard(api *pages) float64 {

@@ -114,6 +114,7 @@ func median(times int, trial func() float64) float64 {
 	for i := range values {
 		values[i] = trial()
 	}
-	slices.Sort(values)
-	return values[times/2]
+	return middle(values)
 }
+
+func middle(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
