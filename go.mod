@@ -2,6 +2,9 @@ module auditshipper
 
 go 1.26.0
 
+// Some appliances make certificates with a negative serial number, which could then not even be pinned.
+godebug x509negativeserial=1
+
 require (
 	github.com/agnivade/levenshtein v1.2.2
 	github.com/cenkalti/backoff/v5 v5.0.3
