@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"net/http"
@@ -38,7 +39,10 @@ func (x *exchange) prepareAudit() func() reply {
 // readPage returns the records that the request asks for, and the next link if any.
 func (x *exchange) readPage() (timeline, string) {
 	at := x.position
-	records, more := at.query.page(x.server.store.current(), &x.behaviour, at.offset)
+	if x.behaviour.EmptySpell {
+		return nil, ""
+	}
+	records, more := at.query.page(x.held(), &x.behaviour, at.offset, x.number)
 	if every := x.behaviour.EmptyPageEvery; every > 1 && at.page%every == 1 {
 		records, more = nil, true
 	}
@@ -63,10 +67,18 @@ func (x *exchange) link(to position) string {
 		base = auditPath
 	case RelativeLink:
 		base = auditPath[1:]
+	case UnprefixedLink:
+		base = x.server.origin + strings.TrimPrefix(auditPath, "/aos")
+	case EscapedTokenLink:
+		return url.QueryEscape(to.skipToken())
+	case RawTokenLink, TokenMember, UnknownLink:
+		return to.skipToken()
 	case QueryLink:
 	}
 	return base + "?" + parameters.Encode()
 }
+
+var tokenMembers = map[LinkForm]string{TokenMember: "skipToken", UnknownLink: "continuationToken"}
 
 func (x *exchange) renderPage(records timeline, nextLink string) reply {
 	b := &x.behaviour
@@ -76,6 +88,13 @@ func (x *exchange) renderPage(records timeline, nextLink string) reply {
 	}
 	body := append(make([]byte, 0, size), '{')
 
+	if b.PageMembers != "" {
+		body = append(append(body, b.PageMembers...), ',')
+	}
+	if member := tokenMembers[b.Link]; member != "" && nextLink != "" {
+		body = fmt.Appendf(body, "%q:%q,", member, nextLink)
+		nextLink = ""
+	}
 	switch {
 	case nextLink != "" || b.LastLink == AsEmpty:
 		body = append(strconv.AppendQuote(append(body, `"nextLink":`...), nextLink), ',')
@@ -90,7 +109,7 @@ func (x *exchange) renderPage(records timeline, nextLink string) reply {
 		dice := rand.New(rand.NewPCG(b.Seed, x.position.query.id)) // Repeatable on purpose.
 		body = append(body, `"data":[`...)
 		for _, record := range records {
-			body = append(append(body, b.respell(record.JSON, dice)...), ',')
+			body = append(append(body, b.respell(b.rewritten(record.Record).JSON, dice)...), ',')
 		}
 		body = append(trimComma(body), ']')
 	}

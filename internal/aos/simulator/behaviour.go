@@ -9,20 +9,27 @@ const DefaultPageSize = 100
 // The zero value is a well-mannered API. How a record spells its time belongs
 // to the record: see Record.WithTime.
 type Behaviour struct {
-	// Seed drives Unordered, ShuffleMembers and FaultRate.
+	// Seed drives Unordered, Ties, ShuffleMembers and FaultRate.
 	Seed uint64
 	// Latency delays each answer of the audit API.
 	Latency time.Duration
 	// ClockSkew is the server's clock less the local one. It shows in the Date
-	// header, and the token service judges assertions by it.
+	// header, and the token service judges assertions by it. It adds to what
+	// Server.SetClock has done.
 	ClockSkew time.Duration
+	// NoDate leaves out the Date header.
+	NoDate bool
 
 	// Bounds says which ends of a range are included.
 	Bounds Bounds
 	// Order is the order of a query's records.
 	Order Order
+	// Ties is the order of the records of one second, unless all are Unordered.
+	Ties Ties
 	// FirstFilterValueOnly ignores all but the first value of each filter.
 	FirstFilterValueOnly bool
+	// IgnoreFilters ignores them all.
+	IgnoreFilters bool
 	// AppearAfter, if set, hides a record until the server's clock is that far
 	// past the record's time.
 	AppearAfter time.Duration
@@ -30,6 +37,13 @@ type Behaviour struct {
 	Reach time.Duration
 	// HangOver, if set, leaves queries for a wider range without an answer.
 	HangOver time.Duration
+	// EmptySpell answers every request with 200, no records and no link.
+	EmptySpell bool
+	// Cap, if set, ends a query after that many records, as if they were all.
+	Cap int
+	// Rewrite, if set, changes each record as it is sent, old ones too: see
+	// AddMember and RespellValue.
+	Rewrite func(Record) Record
 
 	// PageSize defaults to DefaultPageSize.
 	PageSize int
@@ -54,6 +68,11 @@ type Behaviour struct {
 	BareLinks bool
 	// LastLink is how the last page spells its nextLink.
 	LastLink Absence
+	// PageMembers is JSON text, such as HarmlessMembers, for every page to hold
+	// beside its data.
+	PageMembers string
+	// Errors is where the audit API's errors give their reason.
+	Errors ErrorForm
 
 	// ShuffleMembers writes a record's members in a new order each time.
 	ShuffleMembers bool
@@ -66,6 +85,17 @@ type Behaviour struct {
 
 	// TokenLifetime is how long an access token lasts. It defaults to an hour.
 	TokenLifetime time.Duration
+	// TokenBOM puts a byte-order mark before each reply of the token service.
+	TokenBOM bool
+	// TokenAsText labels each reply of the token service text/plain.
+	TokenAsText bool
+
+	// Quota limits each client's requests to the audit API.
+	Quota Quota
+	// Poison, if set, picks the records that spoil any page that holds one: see
+	// Is. Such a page gets PoisonFault, which defaults to a 500.
+	Poison      func(Record) bool
+	PoisonFault Fault
 
 	// FaultRate is the share of requests, from 0 to 1, that get a random one of
 	// Faults or, at the token service, of TokenFaults.
@@ -101,16 +131,53 @@ const (
 	Unordered
 )
 
+// Ties is the order of the records of one second. Unless it is stable, pages
+// that break inside a second repeat some of them and skip others.
+type Ties int
+
+// The values of Ties.
+const (
+	StableTies Ties = iota
+	// RandomTies have a new order for each request.
+	RandomTies
+	// TiesByOffset have an order for each offset, so a query that is asked again
+	// goes wrong in the same way.
+	TiesByOffset
+)
+
+// ErrorForm is where an error gives its reason.
+type ErrorForm int
+
+// The values of ErrorForm.
+const (
+	InError   ErrorForm = iota // "error":"…"
+	InMessage                  // "message":"…"
+	InErrors                   // "errors":[{"message":"…"}]
+)
+
+// HarmlessMembers are undocumented, and say neither that a page failed nor that
+// there is more.
+const HarmlessMembers = `"statusCode":200,"message":"","error":null,"errors":[],"requestId":"0HN7:01","success":true,` +
+	`"hasMore":false,"meta":{"version":"2.1","elapsedMs":512,"nextMaintenance":"Sunday"}`
+
 // LinkForm is the form of nextLink.
 type LinkForm int
 
 // The values of LinkForm.
 const (
-	AbsoluteLink  LinkForm = iota // https://host/aos/audit?…
-	PlainHTTPLink                 // http://host/aos/audit?…, even under TLS
-	RootedLink                    // /aos/audit?…
-	RelativeLink                  // aos/audit?…
-	QueryLink                     // ?…
+	AbsoluteLink     LinkForm = iota // https://host/aos/audit?…
+	PlainHTTPLink                    // http://host/aos/audit?…, even under TLS
+	RootedLink                       // /aos/audit?…
+	RelativeLink                     // aos/audit?…
+	QueryLink                        // ?…
+	UnprefixedLink                   // https://host/audit?…, where nothing is served
+	EscapedTokenLink                 // %2B%2FMSAy…
+	RawTokenLink                     // +/MSAy…
+	// TokenMember is a null nextLink, with the token in a member skipToken.
+	TokenMember
+	// UnknownLink is a null nextLink, with a member continuationToken that no
+	// parameter takes. Only a range that fits on one page can be read whole.
+	UnknownLink
 )
 
 // Absence is a way to spell a member that has nothing to say.

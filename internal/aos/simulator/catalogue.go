@@ -1,8 +1,9 @@
 package simulator
 
-// The vendor publishes one record and no lists of values, so everything here
-// but the products, the locations and "Session Timeout" is invented. No text
-// holds a character that JSON would have to escape.
+// The vendor publishes two records and no lists of values. The products and
+// locations are its own, and the portal's actions have the labels of its
+// exported report. All else is invented. No text holds a character that JSON
+// would have to escape.
 
 type product struct {
 	code, name string
@@ -34,6 +35,9 @@ var (
 	policies  = []string{"External sharing", "Guest access", "Site ownership", "Inactive teams"}
 	periods   = []string{"90 days", "1 year", "3 years", "7 years"}
 	roles     = []string{"Visitor", "Member", "Owner", "Administrator"}
+	services  = []string{"Cloud Backup", "Cloud Governance", "Opus"}
+	apps      = []string{"SIEM export", "Reporting", "Microsoft 365"}
+	keys      = []string{"Default", "Key Vault"}
 	switches  = []string{"Enabled", "Disabled"}
 
 	signIn         = activity{name: "Sign In", operation: "Login", module: "Account", controller: "AccountController"}
@@ -49,10 +53,37 @@ const (
 // The portal comes first: every session starts and ends there.
 var products = []product{
 	{"Portal", "AvePoint Online Services", []activity{
-		{"Edit User", "Update", "Users", "UserController", "User", mailboxes, roles},
-		{"Add User", "Create", "Users", "UserController", "User", mailboxes, nil},
-		{"Edit MFA Policy", "Update", "Security", "SecurityController", "Setting", []string{"MFA"}, switches},
-		{"Create App", "Create", "Apps", "AppController", "App", []string{"SIEM export", "Reporting"}, nil},
+		{"Change Password", "Update", "Common", "AccountController", "User", mailboxes, nil},
+		{"Edit My Profile", "Update", "Common", "AccountController", "User", mailboxes, nil},
+		{"Access AvePoint Cloud Service", "Read", "Common", "HomeController", "Service", services, nil},
+		{"Download Subscription Report", "Export", "Common", "HomeController", "Service", services, nil},
+		{"Connect Tenant", "Create", "Tenant Management", "TenantController", "Tenant", domains, nil},
+		{"Reconnect Tenant", "Update", "Tenant Management", "TenantController", "Tenant", domains, nil},
+		{"Remove Tenant", "Delete", "Tenant Management", "TenantController", "Tenant", domains, nil},
+		{"Create App Profile", "Create", "App Management", "AppController", "App Profile", apps, nil},
+		{"Updated App Profile", "Update", "App Management", "AppController", "App Profile", apps, nil},
+		{"Edit App Profile", "Update", "App Management", "AppController", "App Profile", apps, nil},
+		{"Re-authorize App Profile", "Update", "App Management", "AppController", "App Profile", apps, nil},
+		{"Delete App Profile", "Delete", "App Management", "AppController", "App Profile", apps, nil},
+		{"Add User", "Create", "User Management", "UserController", "User", mailboxes, nil},
+		{"Edit User", "Update", "User Management", "UserController", "User", mailboxes, roles},
+		{"Delete User", "Delete", "User Management", "UserController", "User", mailboxes, nil},
+		{"Activate User", "Update", "User Management", "UserController", "User", mailboxes, nil},
+		{"Deactivate User", "Update", "User Management", "UserController", "User", mailboxes, nil},
+		{"Unlock User", "Update", "User Management", "UserController", "User", mailboxes, nil},
+		{"Change Tenant Owner", "Update", "User Management", "UserController", "Tenant", domains, mailboxes},
+		{"Create Encryption Profile", "Create", "Encryption Management", "KeyController", "Encryption Profile", keys, nil},
+		{"Edit Encryption Profile", "Update", "Encryption Management", "KeyController", "Encryption Profile", keys, nil},
+		{"Apply Encryption Profile", "Update", "Encryption Management", "KeyController", "Encryption Profile", keys, nil},
+		{"Delete Encryption Profile", "Delete", "Encryption Management", "KeyController", "Encryption Profile", keys, nil},
+		{"Create Container", "Create", "Auto Discovery", "ScanController", "Container", sites, nil},
+		{"Edit Container", "Update", "Auto Discovery", "ScanController", "Container", sites, nil},
+		{"Rename Container", "Update", "Auto Discovery", "ScanController", "Container", sites, sites},
+		{"Delete Container", "Delete", "Auto Discovery", "ScanController", "Container", sites, nil},
+		{"Remove Container from Scan Profile", "Delete", "Auto Discovery", "ScanController", "Container", sites, nil},
+		{"Add Scan Rule", "Create", "Auto Discovery", "ScanController", "Scan Rule", sites, nil},
+		{"Edit Scan Rule", "Update", "Auto Discovery", "ScanController", "Scan Rule", sites, nil},
+		{"Delete Scan Rule", "Delete", "Auto Discovery", "ScanController", "Scan Rule", sites, nil},
 	}},
 	{"Office365Management", "Cloud Management", []activity{
 		{"Copy Site", "Create", "Content", "ContentController", "Site", sites, nil},

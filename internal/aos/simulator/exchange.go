@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"sync"
 	"time"
 )
 
@@ -22,6 +23,8 @@ type exchange struct {
 	number    int          // the request's place in the log
 	position  position     // set for a valid audit request
 	answer    func() reply // what a healthy server would say
+	// held is the store as it was when this request first looked.
+	held func() holdings
 }
 
 type reply struct {
@@ -38,7 +41,8 @@ type reply struct {
 func (s *Server) newExchange(endpoint Endpoint, w http.ResponseWriter, r *http.Request) *exchange {
 	return &exchange{
 		server:    s,
-		behaviour: s.Behaviour(),
+		behaviour: s.behaviourWithClock(),
+		held:      sync.OnceValue(s.store.current),
 		writer:    w,
 		incoming:  r,
 		request:   Request{Endpoint: endpoint, Received: time.Now()},
@@ -51,8 +55,14 @@ func (x *exchange) complete() {
 	// The Date comes first, so that it never claims more than the page has seen.
 	x.writer.Header().Set("Date", x.behaviour.now().UTC().Format(http.TimeFormat))
 	x.writer.Header().Set("Content-Type", "application/json; charset=utf-8")
+	if x.behaviour.NoDate {
+		x.writer.Header()["Date"] = nil // Or net/http would add its own.
+	}
 
 	r := x.decide()
+	if x.request.Endpoint == TokenService {
+		r = x.dressTokenReply(r)
+	}
 	if x.request.Endpoint == AuditAPI && x.behaviour.Latency > 0 {
 		select {
 		case <-time.After(x.behaviour.Latency):
@@ -91,6 +101,14 @@ func (x *exchange) send(r reply) {
 
 func (x *exchange) decide() reply {
 	fault := x.server.faultFor(x)
+	if fault == nil && x.request.Endpoint == AuditAPI {
+		fault = x.server.quotas.charge(x.request.ClientID, &x.behaviour)
+	}
+	if fault == nil && x.isPoisoned() {
+		if fault = x.behaviour.PoisonFault; fault == nil {
+			fault = Status(http.StatusInternalServerError)
+		}
+	}
 	if limit := x.behaviour.HangOver; fault == nil && limit > 0 && x.request.Span() > limit {
 		fault = Hang()
 	}
@@ -109,7 +127,8 @@ func (x *exchange) failure(status int, message string) reply {
 }
 
 func (x *exchange) apiError(status int, message string) reply {
-	return reply{status: status, body: fmt.Appendf(nil, `{"traceId":"%s%026x-00","error":%s,"statusCode":%d}`,
+	form := [...]string{InError: `"error":%s`, InMessage: `"message":%s`, InErrors: `"errors":[{"message":%s}]`}[x.behaviour.Errors]
+	return reply{status: status, body: fmt.Appendf(nil, `{"traceId":"%s%026x-00",`+form+`,"statusCode":%d}`,
 		TraceIDPrefix, x.number, quote(message), status)}
 }
 

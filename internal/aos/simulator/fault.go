@@ -1,8 +1,11 @@
 package simulator
 
 import (
+	"bytes"
 	"net/http"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -102,6 +105,32 @@ func Oversized(spaces int) Fault {
 		r.padding = spaces
 		return r
 	}
+}
+
+// BadEscape sends the proper page with an escape that JSON lacks in its last
+// record. A page without a text there is left as it is.
+func BadEscape() Fault {
+	return func(x *exchange) reply {
+		r := x.answer()
+		if at := bytes.LastIndex(r.body, []byte(`":"`)); at > bytes.Index(r.body, []byte(`"data":[`)) {
+			r.body = slices.Insert(r.body, at+len(`":"`), '\\', 'x')
+		}
+		return r
+	}
+}
+
+// ErrorUnder200 answers 200 with the body of a 500, and no records beside it.
+func ErrorUnder200(data Absence) Fault {
+	return func(x *exchange) reply {
+		member := map[Absence]string{AsUsual: `"data":[],`, AsEmpty: `"data":[],`, AsNull: `"data":null,`}[data]
+		body := x.failure(http.StatusInternalServerError, "the audit store is not available").body
+		return reply{status: http.StatusOK, body: slices.Insert(body, 1, []byte(member)...)}
+	}
+}
+
+// EmptyRecords answers with a page of so many records that are all {}.
+func EmptyRecords(count int) Fault {
+	return Body(http.StatusOK, `{"data":[`+strings.TrimSuffix(strings.Repeat("{},", count), ",")+`]}`)
 }
 
 // RepeatedLink sends the proper records with a link to the same page.

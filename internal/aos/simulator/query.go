@@ -30,7 +30,7 @@ type query struct {
 
 	mu       sync.Mutex
 	selected bool
-	held     int // how many records the store held at the time
+	version  uint64 // of the store, at the time
 	matches  timeline
 }
 
@@ -60,22 +60,33 @@ func filterValues(parameters []string) []string {
 	return strings.FieldsFunc(strings.Join(parameters, ","), func(r rune) bool { return r == ',' })
 }
 
-// page returns the records from an offset on, and whether more follow.
-func (q *query) page(all timeline, b *Behaviour, offset int) (timeline, bool) {
+// page returns the records from an offset on, and whether more follow. The
+// request's number decides the order of RandomTies.
+func (q *query) page(all holdings, b *Behaviour, offset, request int) (timeline, bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if !q.selected || b.OffsetPaging && q.held != len(all) {
-		q.selected, q.held, q.matches = true, len(all), q.selectFrom(all, b)
+	if !q.selected || b.OffsetPaging && q.version != all.version {
+		q.selected, q.version, q.matches = true, all.version, q.selectFrom(all.timeline, b)
 	}
 	total := len(q.matches)
-	from := min(offset, total)
-	to := min(from+cmp.Or(b.PageSize, DefaultPageSize), total)
-	if b.Order != NewestFirst {
-		return q.matches[from:to], to < total
+	end := min(total, cmp.Or(b.Cap, total))
+	from := min(offset, end)
+	to := min(from+cmp.Or(b.PageSize, DefaultPageSize), end)
+	part := func(from, to int) timeline {
+		switch {
+		case b.Order == Unordered || b.Ties == StableTies:
+			return q.matches[from:to]
+		case b.Ties == RandomTies:
+			return q.matches.withTiesShuffled(from, to, b.Seed, request)
+		}
+		return q.matches.withTiesShuffled(from, to, b.Seed, offset)
 	}
-	page := slices.Clone(q.matches[total-to : total-from])
+	if b.Order != NewestFirst {
+		return part(from, to), to < end
+	}
+	page := slices.Clone(part(total-to, total-from))
 	slices.Reverse(page)
-	return page, to < total
+	return page, to < end
 }
 
 func (q *query) selectFrom(all timeline, b *Behaviour) timeline {
@@ -101,7 +112,7 @@ func (q *query) selectFrom(all timeline, b *Behaviour) timeline {
 }
 
 func (b *Behaviour) passes(filter []string, value string) bool {
-	if len(filter) == 0 {
+	if len(filter) == 0 || b.IgnoreFilters {
 		return true
 	}
 	if b.FirstFilterValueOnly {
@@ -109,9 +120,6 @@ func (b *Behaviour) passes(filter []string, value string) bool {
 	}
 	return slices.Contains(filter, value)
 }
-
-// now is the server's clock.
-func (b *Behaviour) now() time.Time { return time.Now().Add(b.ClockSkew) }
 
 // position is a page of a query: what a skipToken stands for.
 type position struct {

@@ -62,12 +62,14 @@ type Server struct {
 	store   store
 	queries queryTable
 	tokens  tokenTable
+	quotas  quotaTable
 	log     requestLog
 
-	mu        sync.Mutex
-	behaviour Behaviour
-	dice      *rand.Rand
-	scripts   map[Endpoint][]Fault
+	mu         sync.Mutex
+	behaviour  Behaviour
+	clockMoved time.Duration
+	dice       *rand.Rand
+	scripts    map[Endpoint][]Fault
 }
 
 // Start listens and serves until Close is called. The server has no records yet.
@@ -128,7 +130,10 @@ func (s *Server) CertificatePEM() []byte { return s.certificatePEM }
 // It takes time in proportion to all that the server holds, so add in bulk.
 func (s *Server) Add(records ...Record) { s.store.add(records) }
 
-// Records returns all that was added, oldest first.
+// Remove makes the records that it picks vanish, and returns them.
+func (s *Server) Remove(picks func(Record) bool) []Record { return s.store.remove(picks) }
+
+// Records returns all that was added and not removed, oldest first.
 func (s *Server) Records() []Record { return s.store.all() }
 
 // Behaviour returns the current behaviour.
@@ -144,6 +149,14 @@ func (s *Server) SetBehaviour(behaviour Behaviour) {
 	defer s.mu.Unlock()
 	s.behaviour = behaviour
 	s.dice = rand.New(rand.NewPCG(behaviour.Seed, 0)) // Repeatable on purpose.
+}
+
+// Switch changes some of the behaviour, for the requests that arrive from now
+// on. The change must not call the server.
+func (s *Server) Switch(change func(*Behaviour)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(&s.behaviour)
 }
 
 // Script answers the endpoint's next requests with these faults, one each.

@@ -56,6 +56,16 @@ func (x *exchange) authenticate() (clientID string, err error) {
 	return clientID, err
 }
 
+func (x *exchange) dressTokenReply(r reply) reply {
+	if x.behaviour.TokenAsText {
+		x.writer.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	}
+	if x.behaviour.TokenBOM {
+		r.body = append([]byte("\ufeff"), r.body...)
+	}
+	return r
+}
+
 func tokenError(status int, code, description string) reply {
 	return reply{status: status, body: fmt.Appendf(nil, `{"error":%q,"error_description":%s}`, code, quote(description))}
 }
