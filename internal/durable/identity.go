@@ -1,10 +1,5 @@
 package durable
 
-import (
-	"io/fs"
-	"syscall"
-)
-
 // Identity tells a file from the others of its file system, through renames
 // and reboots. It leaves out the device number, which a reboot may change.
 type Identity struct {
@@ -13,6 +8,3 @@ type Identity struct {
 	// creation in Unix nanoseconds, or 0 where that is not known.
 	Born int64
 }
-
-// Inode returns the inode number from the result of a Stat.
-func Inode(info fs.FileInfo) uint64 { return info.Sys().(*syscall.Stat_t).Ino }
