@@ -2,6 +2,7 @@ package timespec
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -14,12 +15,16 @@ type Moment struct {
 
 var momentLayouts = []string{
 	time.DateOnly, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04",
+	"2006/1/2", "2 Jan 2006", "2 January 2006", "Jan 2, 2006", "January 2, 2006",
 }
 
 // ParseMoment reads a date, an RFC 3339 time or a duration ago. A time is in
 // UTC unless it says otherwise.
 func ParseMoment(text string) (Moment, error) {
-	tidied := strings.Replace(strings.ToUpper(text), " ", "T", 1)
+	tidied := strings.ToUpper(text)
+	if strings.Contains(tidied, ":") {
+		tidied = strings.Replace(tidied, " ", "T", 1)
+	}
 	for _, layout := range momentLayouts {
 		fixed, err := time.Parse(layout, tidied)
 		if err != nil {
@@ -40,9 +45,24 @@ func ParseMoment(text string) (Moment, error) {
 	return Moment{ago: ago}, err
 }
 
+// loneMinutes finds an m with no hours or seconds beside it to show that minutes are meant.
+var loneMinutes = regexp.MustCompile(`^(\d+ ?y ?)?(\d+) ?m( ?\d+ ?[wd])*( ago)?$`)
+
+// Doubt returns a warning about a moment that may have been meant as months, or "".
+func Doubt(text string) string {
+	found := loneMinutes.FindStringSubmatch(strings.TrimSpace(text))
+	if found == nil {
+		return ""
+	}
+	return fmt.Sprintf("%[1]sm is %[1]s minutes; write %[1]smo for months, or %[1]smin to mean minutes without this warning", found[2])
+}
+
+// IsFixed reports whether the moment is the same whenever it is asked for.
+func (m Moment) IsFixed() bool { return !m.fixed.IsZero() }
+
 // At returns the time that the moment means now.
 func (m Moment) At(now time.Time) time.Time {
-	if !m.fixed.IsZero() {
+	if m.IsFixed() {
 		return m.fixed
 	}
 	return m.ago.Before(now)
@@ -50,8 +70,8 @@ func (m Moment) At(now time.Time) time.Time {
 
 // String is the same for all spellings of one moment. The state stores it.
 func (m Moment) String() string {
-	if !m.fixed.IsZero() {
+	if m.IsFixed() {
 		return m.fixed.Format(time.RFC3339Nano)
 	}
-	return fmt.Sprintf("%dy%s ago", m.ago.Years, m.ago.Rest)
+	return m.ago.String() + " ago"
 }

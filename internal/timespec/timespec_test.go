@@ -12,16 +12,17 @@ var leapDay = time.Date(2024, 2, 29, 12, 0, 0, 0, time.UTC)
 
 func TestSpans(t *testing.T) {
 	for text, want := range map[string]Span{
-		"0": {}, "250ms": {0, 250 * time.Millisecond}, "1h30m": {0, 90 * time.Minute}, "1 h 30 m": {0, 90 * time.Minute},
-		"1.5d": {0, 36 * time.Hour}, "2w": {0, 14 * day}, "1y180d": {1, 180 * day}, "200y": {200, 0},
+		"0": {}, "250ms": {Rest: 250 * time.Millisecond}, "1h30m": {Rest: 90 * time.Minute}, "1 h 30 m": {Rest: 90 * time.Minute},
+		"1.5d": {Rest: 36 * time.Hour}, "2w": {Rest: 14 * day}, "1y180d": {Years: 1, Rest: 180 * day}, "200y": {Years: 200},
+		"6m": {Rest: 6 * time.Minute}, "6min": {Rest: 6 * time.Minute}, "6mo": {Months: 6}, "1y18mo1m": {2, 6, time.Minute},
 	} {
 		span, err := ParseSpan(text)
 		require.NoError(t, err)
 		assert.Equal(t, want, span, text)
 	}
 	for text, want := range map[string]string{
-		"": "not a duration", "30": "not a duration", "1M": "not a duration", "6mo": "not a duration", "1,5h": "not a duration",
-		"-1h": "negative", "1.5y": "whole years", "200y1d": "too long", "99999999999999999999999s": "too long",
+		"": "not a duration", "30": "not a duration", "1M": "not a duration", "6mon": "not a duration", "1,5h": "not a duration",
+		"-1h": "negative", "1.5y": "whole years", "1.5mo": "whole years", "200y1d": "too long", "99999999999999999999999s": "too long",
 	} {
 		_, err := ParseSpan(text)
 		assert.ErrorContains(t, err, want, text)
@@ -41,10 +42,14 @@ func TestMoments(t *testing.T) {
 		{"2024-01-02", "2024-01-02T00:00:00Z", "2024-01-02T00:00:00Z"},
 		{"2024-01-02 08:30", "2024-01-02T08:30:00Z", "2024-01-02T08:30:00Z"},
 		{"2024-01-02t10:30:00.5+02:00", "2024-01-02T08:30:00.5Z", "2024-01-02T08:30:00.5Z"},
+		{"2024/01/02", "2024-01-02T00:00:00Z", "2024-01-02T00:00:00Z"},
+		{"2 jan 2024", "2024-01-02T00:00:00Z", "2024-01-02T00:00:00Z"},
 		{"now", "2024-02-29T12:00:00Z", "0y0s ago"},
 		{"1w", "2024-02-22T12:00:00Z", "0y168h0m0s ago"},
 		{"7d ago", "2024-02-22T12:00:00Z", "0y168h0m0s ago"},
 		{"1y", "2023-02-28T12:00:00Z", "1y0s ago"},
+		{"12mo", "2023-02-28T12:00:00Z", "1y0s ago"},
+		{"6mo", "2023-08-29T12:00:00Z", "0y6mo0s ago"},
 		{"4y1h", "2020-02-29T11:00:00Z", "4y1h0m0s ago"},
 	} {
 		moment, err := ParseMoment(c.text)
@@ -78,5 +83,20 @@ func TestSchedules(t *testing.T) {
 	} {
 		_, err := ParseSchedule(text)
 		assert.ErrorContains(t, err, want, text)
+	}
+}
+
+func TestMonthsEndOnTheLastDayOfAShorterMonth(t *testing.T) {
+	for months, want := range map[int]string{1: "2025-02-28", 2: "2025-01-31", 4: "2024-11-30"} {
+		assert.Equal(t, want, Span{Months: months}.Before(time.Date(2025, 3, 31, 0, 0, 0, 0, time.UTC)).Format(time.DateOnly))
+	}
+}
+
+func TestMinutesThatMayBeMonthsAreDoubted(t *testing.T) {
+	for _, text := range []string{"6m", "6 m ago", "1y6m", "6m15d"} {
+		assert.Contains(t, Doubt(text), "6m is 6 minutes; write 6mo for months", text)
+	}
+	for _, text := range []string{"6mo", "6min", "6ms", "1h6m", "6m30s", "2026-06-01", ""} {
+		assert.Empty(t, Doubt(text), text)
 	}
 }
