@@ -1,0 +1,126 @@
+package bucket
+
+import (
+	"bytes"
+	"context"
+	"encoding/xml"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/runtime"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blockblob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
+)
+
+type azureService struct{ client *container.Client }
+
+func newAzure(s Settings, httpClient *http.Client) (service, error) {
+	options := &container.ClientOptions{ClientOptions: policy.ClientOptions{
+		Transport: httpClient, Retry: policy.RetryOptions{MaxRetries: -1},
+		InsecureAllowCredentialWithHTTP: true, // The settings allow http:// for loopback only.
+	}}
+	address := s.endpoint.JoinPath(s.name).String()
+	var client *container.Client
+	var err error
+	switch {
+	case s.sasToken != "":
+		client, err = container.NewClientWithNoCredential(address+"?"+string(s.sasToken), options)
+	case s.accountKey != "":
+		var key *container.SharedKeyCredential
+		if key, err = container.NewSharedKeyCredential(s.account(), string(s.accountKey)); err == nil {
+			client, err = container.NewClientWithSharedKeyCredential(address, key, options)
+		}
+	default:
+		var identity azcore.TokenCredential
+		if identity, err = newIdentity(s, httpClient); err == nil {
+			client, err = container.NewClient(address, identity, options)
+		}
+	}
+	return azureService{client}, err
+}
+
+// account is the endpoint's path for an emulator, and else the first part of its host.
+func (s Settings) account() string {
+	if path := strings.Trim(s.endpoint.Path, "/"); path != "" {
+		return path
+	}
+	account, _, _ := strings.Cut(s.endpoint.Hostname(), ".")
+	return account
+}
+
+func (s azureService) put(ctx context.Context, key, contentType string, content, md5 []byte) error {
+	reply, err := s.client.NewBlockBlobClient(key).Upload(ctx, streaming.NopCloser(bytes.NewReader(content)), &blockblob.UploadOptions{
+		HTTPHeaders:             &blob.HTTPHeaders{BlobContentType: &contentType},
+		TransactionalValidation: blob.TransferValidationTypeMD5(md5),
+		AccessConditions:        &blob.AccessConditions{ModifiedAccessConditions: &blob.ModifiedAccessConditions{IfNoneMatch: new(azcore.ETagAny)}},
+	})
+	if err == nil && reply.ETag == nil {
+		return errNoStore
+	}
+	return err
+}
+
+func (s azureService) list(ctx context.Context, prefix string, at cursor, most int32) (page []listed, next cursor, err error) {
+	reply, err := s.client.NewListBlobsFlatPager(&container.ListBlobsFlatOptions{
+		Prefix: optional(prefix), Marker: optional(at.key), MaxResults: &most, Include: container.ListBlobsInclude{Versions: true},
+	}).NextPage(ctx)
+	if err != nil {
+		return nil, next, err
+	}
+	if reply.ContainerName == nil {
+		return nil, next, errNoStore
+	}
+	for _, item := range value(reply.Segment).BlobItems {
+		page = append(page, listed{
+			key: value(item.Name), current: item.VersionID == nil || value(item.IsCurrentVersion),
+			version: &Version{ID: value(item.VersionID), Size: value(value(item.Properties).ContentLength)},
+		})
+	}
+	return page, cursor{key: value(reply.NextMarker)}, nil
+}
+
+func (s azureService) get(ctx context.Context, key, version string) (io.ReadCloser, Lock, error) {
+	client := s.client.NewBlobClient(key)
+	if version != "" {
+		var err error
+		if client, err = client.WithVersionID(version); err != nil {
+			return nil, Lock{}, err
+		}
+	}
+	reply, err := client.DownloadStream(ctx, nil)
+	if err != nil {
+		return nil, Lock{}, err
+	}
+	unlocked := strings.EqualFold(string(value(reply.ImmutabilityPolicyMode)), string(blob.ImmutabilityPolicyModeUnlocked))
+	return reply.Body, Lock{value(reply.ImmutabilityPolicyExpiresOn), unlocked}, nil
+}
+
+// defaultLock has no period, which only Azure's management API shows.
+func (s azureService) defaultLock(ctx context.Context) (DefaultLock, error) {
+	reply, err := s.client.GetProperties(ctx, nil)
+	return DefaultLock{Exists: value(reply.HasImmutabilityPolicy)}, err
+}
+
+func (azureService) refusal(err error) *refusal {
+	failed, ok := errors.AsType[*azcore.ResponseError](err)
+	if !ok || failed.RawResponse == nil {
+		return nil
+	}
+	// Only the body's words are taken: the SDK's own text holds the URL.
+	var answer struct{ Message, AuthenticationErrorDetail string }
+	body, _ := runtime.Payload(failed.RawResponse) // The status says enough without it.
+	_ = xml.Unmarshal(body, &answer)
+	message, _, _ := strings.Cut(answer.Message, "RequestId:")
+	// The rest of the detail repeats the request.
+	detail, _, _ := strings.Cut(answer.AuthenticationErrorDetail, "String to sign")
+	if strings.HasPrefix(detail, "The MAC signature") {
+		detail = ""
+	}
+	return &refusal{status: failed.StatusCode, code: failed.ErrorCode, message: message + " " + detail, header: failed.RawResponse.Header}
+}

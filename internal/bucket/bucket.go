@@ -1,0 +1,223 @@
+// Package bucket puts objects into S3 or Azure Blob, lists their versions and
+// gets them. It never overwrites or deletes one, and sets no lock.
+//
+// Each call makes one attempt, so that the caller's own loop decides when to
+// try again. No error holds a credential.
+package bucket
+
+import (
+	"bytes"
+	"context"
+	"crypto/md5"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+)
+
+// ErrExists is the answer to a put whose key is taken.
+var ErrExists = errors.New("the object exists already")
+
+// Object is all that a bucket has under one key.
+type Object struct {
+	// Key lacks the bucket's prefix.
+	Key string
+	// Versions has the oldest first. It is empty if only markers are left.
+	Versions []Version
+	// Markers counts the deletions that hide a version from a plain GET.
+	Markers int
+}
+
+// Version has no ID in a bucket that keeps no versions.
+type Version struct {
+	ID   string
+	Size int64
+}
+
+// Lock is zero for a version that has none, or whose lock the reader may not see.
+type Lock struct {
+	Until time.Time
+	// Yields is whether someone with enough rights can lift it.
+	Yields bool
+}
+
+// DefaultLock is what a bucket gives each new object.
+type DefaultLock struct {
+	Exists bool
+	// Years and Days are both 0 where the service does not show the period.
+	Years, Days int
+	// Yields is whether someone with enough rights can lift it.
+	Yields bool
+}
+
+// service is S3 or Azure. Its keys are whole, and its errors the SDK's.
+type service interface {
+	put(ctx context.Context, key, contentType string, content, md5 []byte) error
+	// list returns the page at a cursor, which is zero before the first page and after the last.
+	list(ctx context.Context, prefix string, at cursor, most int32) ([]listed, cursor, error)
+	get(ctx context.Context, key, version string) (io.ReadCloser, Lock, error)
+	defaultLock(ctx context.Context) (DefaultLock, error)
+	// refusal returns nil for an error that is not the service's answer.
+	refusal(error) *refusal
+}
+
+type cursor struct{ key, version string }
+
+// listed is a version or a marker. A page has them by key.
+type listed struct {
+	key     string
+	version *Version
+	// current is set for what a plain GET would meet.
+	current bool
+}
+
+// Bucket is a prefix in a bucket. It is safe for concurrent use.
+type Bucket struct {
+	Settings
+	// PageSize is the most versions in one answer to a listing.
+	PageSize int32
+
+	client *http.Client
+	// service is made at its first use, since making it may look for credentials.
+	service func() (service, error)
+}
+
+// Open reaches nothing yet.
+func (s Settings) Open() *Bucket {
+	b := &Bucket{Settings: s, PageSize: 1000, client: s.route.NewClient()}
+	b.service = sync.OnceValues(func() (service, error) {
+		if s.azure {
+			return newAzure(s, b.client)
+		}
+		return newS3(s, b.client)
+	})
+	return b
+}
+
+// Close drops the idle connections.
+func (b *Bucket) Close() error {
+	b.client.CloseIdleConnections()
+	return nil
+}
+
+// attempt makes one request within the timeout.
+func (b *Bucket) attempt(ctx context.Context, a action, request func(context.Context, service) error) error {
+	service, err := b.service()
+	if err != nil {
+		return fmt.Errorf("cannot use %s: %s", b.URL(), b.quote(err.Error()))
+	}
+	limited, cancel := context.WithTimeout(ctx, b.timeout)
+	defer cancel()
+	switch err = request(limited, service); {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
+	}
+	return b.explain(a, service.refusal(err), err)
+}
+
+// Put makes a new object, or fails with ErrExists. On S3 a key that a delete
+// marker hides counts as free. After an error, content may still be being read.
+func (b *Bucket) Put(ctx context.Context, key, contentType string, content []byte) error {
+	sum := md5.Sum(content)
+	return b.attempt(ctx, writing, func(ctx context.Context, s service) error {
+		return s.put(ctx, b.prefix+key, contentType, content, sum[:])
+	})
+}
+
+// Get reads a version, whatever hides it.
+func (b *Bucket) Get(ctx context.Context, key string, version Version) (content []byte, lock Lock, err error) {
+	err = b.attempt(ctx, reading, func(ctx context.Context, s service) error {
+		body, found, err := s.get(ctx, b.prefix+key, version.ID)
+		if err != nil {
+			return err
+		}
+		defer body.Close()
+		buffer := bytes.NewBuffer(make([]byte, 0, version.Size+bytes.MinRead))
+		_, err = buffer.ReadFrom(io.LimitReader(body, version.Size+1))
+		if content, lock = buffer.Bytes(), found; err == nil && int64(len(content)) != version.Size {
+			err = fmt.Errorf("%s does not have the %d bytes with which it was listed", key, version.Size)
+		}
+		return err
+	})
+	return content, lock, err
+}
+
+// DefaultLock reads the bucket's own retention.
+func (b *Bucket) DefaultLock(ctx context.Context) (lock DefaultLock, err error) {
+	err = b.attempt(ctx, readingLock, func(ctx context.Context, s service) (err error) {
+		lock, err = s.defaultLock(ctx)
+		return err
+	})
+	return lock, err
+}
+
+// Try asks for one name, which shows whether the bucket and the credentials are right.
+func (b *Bucket) Try(ctx context.Context) error {
+	return b.attempt(ctx, listing, func(ctx context.Context, s service) error {
+		_, _, err := s.list(ctx, b.prefix, cursor{}, 1)
+		return err
+	})
+}
+
+// Retry runs a request as often as it sees fit.
+type Retry func(ctx context.Context, request func() error) error
+
+// Once is the Retry that never tries again.
+func Once(_ context.Context, request func() error) error { return request() }
+
+// List yields the objects whose keys begin with prefix, in order, hidden ones too.
+func (b *Bucket) List(ctx context.Context, prefix string, retry Retry) iter.Seq2[Object, error] {
+	return func(yield func(Object, error) bool) {
+		var waiting []listed
+		for at, more := (cursor{}), true; more; more = at != (cursor{}) {
+			err := retry(ctx, func() error {
+				return b.attempt(ctx, listing, func(ctx context.Context, s service) error {
+					page, next, err := s.list(ctx, b.prefix+prefix, at, b.PageSize)
+					if err == nil && next == at && next != (cursor{}) {
+						err = errors.New("its listing does not advance")
+					}
+					if err == nil {
+						waiting, at = append(waiting, page...), next
+					}
+					return err
+				})
+			})
+			if err != nil {
+				yield(Object{}, err)
+				return
+			}
+			// The last key of a page may go on in the next.
+			for len(waiting) > 0 && (at == cursor{} || waiting[0].key != waiting[len(waiting)-1].key) {
+				var object Object
+				if object, waiting = b.firstObject(waiting); !yield(object, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (b *Bucket) firstObject(entries []listed) (object Object, rest []listed) {
+	key, shown := entries[0].key, false
+	for rest = entries; len(rest) > 0 && rest[0].key == key; rest = rest[1:] {
+		switch shown = shown || rest[0].current; {
+		case rest[0].version == nil:
+			object.Markers++
+		case b.azure:
+			object.Versions = append(object.Versions, *rest[0].version)
+		default: // S3 lists the newest first.
+			object.Versions = append([]Version{*rest[0].version}, object.Versions...)
+		}
+	}
+	if b.azure && !shown {
+		object.Markers++ // Azure has no markers: a deleted blob lacks a current version.
+	}
+	object.Key = strings.TrimPrefix(key, b.prefix)
+	return object, rest
+}

@@ -1,0 +1,93 @@
+package bucket
+
+import (
+	"cmp"
+	"errors"
+	"regexp"
+	"strings"
+
+	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/transport"
+)
+
+// variables holds the vendors' own variable for each key of the config.
+var variables = map[string]string{
+	"access_key_id": "AWS_ACCESS_KEY_ID", "secret_access_key": "AWS_SECRET_ACCESS_KEY", "region": "AWS_REGION",
+	"sas_token": "AZURE_STORAGE_SAS_TOKEN", "account_key": "AZURE_STORAGE_KEY",
+	"directory_id": "AZURE_TENANT_ID", "client_id": "AZURE_CLIENT_ID", "client_secret": "AZURE_CLIENT_SECRET",
+}
+
+var keyInBraces = regexp.MustCompile(`\{[a-z_]+\}`)
+
+// naming spells each {key} in a message as the user has set it.
+func (s Settings) naming(message string) string {
+	return keyInBraces.ReplaceAllStringFunc(message, func(braced string) string {
+		switch key := strings.Trim(braced, "{}"); {
+		case !s.fromEnvironment:
+			return key
+		case key != "endpoint":
+			return variables[key]
+		case s.azure:
+			return "AZURE_STORAGE_SERVICE_ENDPOINT"
+		}
+		return "AWS_ENDPOINT_URL"
+	})
+}
+
+var accountName = regexp.MustCompile(`^[a-z0-9]{3,24}$`)
+
+// FromEnvironment takes all but the URL from the vendors' usual variables. It
+// looks for credentials nowhere else.
+func FromEnvironment(url string, getenv func(string) string) (Settings, error) {
+	s := Settings{timeout: defaultTimeout, fromEnvironment: true}
+	if err := s.locate(url); err != nil {
+		return s, err
+	}
+	var problems []error
+	fail := func(key, problem string) { problems = append(problems, errors.New(s.naming("{"+key+"}: "+problem))) }
+	var endpoint, directory string
+	if s.azure {
+		endpoint, directory = s.readAzureVariables(getenv)
+		if endpoint == "" {
+			return s, errors.New("set AZURE_STORAGE_ACCOUNT to the storage account's name, or AZURE_STORAGE_SERVICE_ENDPOINT to its blob endpoint")
+		}
+	} else {
+		endpoint, s.region = cmp.Or(getenv("AWS_ENDPOINT_URL_S3"), getenv("AWS_ENDPOINT_URL")), cmp.Or(getenv("AWS_REGION"), getenv("AWS_DEFAULT_REGION"))
+		s.accessKeyID = getenv("AWS_ACCESS_KEY_ID")
+		s.secretAccessKey, s.sessionToken = secret.Text(getenv("AWS_SECRET_ACCESS_KEY")), secret.Text(getenv("AWS_SESSION_TOKEN"))
+	}
+	if endpoint != "" {
+		var err error
+		if s.endpoint, err = setting.ParseURL(endpoint, "https", "http"); err != nil {
+			return s, errors.New(s.naming("{endpoint}: ") + err.Error())
+		}
+		if s.endpoint.User != nil || s.endpoint.Scheme == "http" && !transport.IsLoopback(s.endpoint) {
+			fail("endpoint", "write https:// and no user or password; plain http:// is for loopback only")
+		}
+	}
+	s.complete(directory, fail)
+	return s, errors.Join(problems...)
+}
+
+// readAzureVariables prefers the storage's own credentials to an app's, which
+// may be set for other tools.
+func (s *Settings) readAzureVariables(getenv func(string) string) (endpoint, directory string) {
+	connection := map[string]string{}
+	for part := range strings.SplitSeq(getenv("AZURE_STORAGE_CONNECTION_STRING"), ";") {
+		name, text, _ := strings.Cut(strings.TrimSpace(part), "=")
+		connection[name] = text
+	}
+	endpoint = cmp.Or(connection["BlobEndpoint"], getenv("AZURE_STORAGE_SERVICE_ENDPOINT"))
+	if account := cmp.Or(connection["AccountName"], getenv("AZURE_STORAGE_ACCOUNT")); endpoint == "" && accountName.MatchString(account) {
+		endpoint = "https://" + account + ".blob." + cmp.Or(connection["EndpointSuffix"], "core.windows.net")
+	}
+	if s.sasToken = secret.Text(cmp.Or(connection["SharedAccessSignature"], getenv("AZURE_STORAGE_SAS_TOKEN"))); s.sasToken != "" {
+		return endpoint, ""
+	}
+	if s.accountKey = secret.Text(cmp.Or(connection["AccountKey"], getenv("AZURE_STORAGE_KEY"))); s.accountKey != "" {
+		return endpoint, ""
+	}
+	s.clientID, s.clientSecret = getenv("AZURE_CLIENT_ID"), secret.Text(getenv("AZURE_CLIENT_SECRET"))
+	return endpoint, getenv("AZURE_TENANT_ID")
+}
