@@ -1,12 +1,12 @@
 # An example config for auditshipper, and the one that its systemd service starts with.
-# docs/configuration.md describes every key. One that is commented out shows its default or an example.
+# docs/reference/configuration.md describes every key. One that is commented out shows its default or an example.
 # Without the service, change state_dir and the sink's path to folders of your own.
 
 state_dir: /var/lib/auditshipper    # keep this folder: it remembers what was shipped
 schedule: "*/5 * * * *"             # cron, in UTC; or "@every 30s"
 listen: 127.0.0.1:9464              # /metrics and /healthz
 # log: {level: info, format: json}
-# spool: {max_size: 10GiB}          # collecting pauses when this much waits for sinks
+# spool: {max_size: 10GiB}          # collecting pauses when this much waits for sinks or lies in dead letters
 
 tenants:
   - name: contoso
@@ -32,6 +32,12 @@ sinks:
   #   path: /var/lib/auditshipper-archive
   #   retention: 7y                 # default: for ever
 
+  #   mirror:                       # off this host, under the bucket's lock
+  #     url: s3://evidence/avepoint # or azblob://container/prefix
+  #     region: eu-west-1
+  #     access_key_id: AKIAEXAMPLE
+  #     secret_access_key_file: secrets/mirror-key
+
   # - name: siem
   #   type: elasticsearch           # OpenSearch too
   #   urls: [https://es.example.com:9200]
@@ -40,6 +46,7 @@ sinks:
   # - name: relay
   #   type: syslog
   #   address: relps://logs.example.com:2515  # or udp://, tcp://, tls://, relp://
+  #   tls: {server_name: logs.internal}       # or fingerprint, for a certificate that names no host
   #   format: cef
 
   # - name: azure
@@ -59,6 +66,13 @@ sinks:
   #   type: kafka
   #   brokers: ["kafka.example.com:9092"]
   #   topic: avepoint-audit
+
+  # - name: lake
+  #   type: bucket
+  #   url: s3://logs/avepoint       # or azblob://container/prefix
+  #   region: eu-west-1
+  #   access_key_id: AKIAEXAMPLE
+  #   secret_access_key_file: secrets/s3-key
 
   # - name: hook
   #   type: webhook

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 )
 
 func newBackfill() *cobra.Command {
@@ -11,7 +11,8 @@ func newBackfill() *cobra.Command {
 		Use:   "backfill --from TIME",
 		Short: "Collect a range of history; it is safe to repeat",
 		Long: `Collect a range of history and deliver what was not shipped before. It is safe
-to repeat, and it does not move the mark from which polls go on.`,
+to repeat, and it does not move the mark from which polls go on. One that did not
+finish goes on where it was, if the same command comes within a day.`,
 		Example: `  auditshipper backfill --from 3y
   auditshipper backfill --from 2026-01-01 --to 2026-02-01 --tenant contoso
   auditshipper backfill --from 90d --resend siem`,
@@ -26,10 +27,11 @@ to repeat, and it does not move the mark from which polls go on.`,
 		if err != nil {
 			return err
 		}
-		request := daemon.BackfillRequest{Selection: daemon.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
+		request := service.BackfillRequest{Selection: service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
+		request.Command = command.Flag("from").Value.String() + " to " + command.Flag("to").Value.String()
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
 			bar := progressBar{activity: "collecting"}
-			summary, err := daemon.Backfill.Call(command.Context(), s.Holder, request, bar.update)
+			summary, err := s.Backfill(command.Context(), request, bar.update)
 			if bar.clear(); err != nil {
 				return err
 			}

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/config"
 	"auditshipper/internal/display"
+	"auditshipper/internal/service"
 )
 
 func newCheck() *cobra.Command {
@@ -17,22 +19,33 @@ func newCheck() *cobra.Command {
 		Use:   "check",
 		Short: "Try the config, the state, each tenant and each sink, and ship nothing",
 		Long: `Try the config, the state, each tenant and each sink, and ship nothing. If a daemon
-runs with this config file, it makes the checks, with its own secrets and sandbox.`,
-		Example: "  auditshipper check --config config.yaml",
-		Args:    cobra.NoArgs,
+runs with this config file, it makes the checks, with its own secrets and sandbox.
+Otherwise root makes them as the user who owns state_dir.
+
+--offline reads the config alone, for CI and configuration management: no network,
+no state, and secrets, variables and files that this machine lacks are warnings.`,
+		Example: `  auditshipper check --config config.yaml
+  auditshipper check --offline --config deploy/config.yaml`,
+		Args: cobra.NoArgs,
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
+	offline := command.Flags().Bool("offline", false, "check the config alone, with no network and no state")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		var report struct {
-			OK     bool             `json:"ok"`
-			Checks []daemon.Finding `json:"checks"`
+			OK     bool              `json:"ok"`
+			Checks []service.Finding `json:"checks"`
 		}
-		err := check(command.Context(), configFile.path(), func(f daemon.Finding) {
+		configFile.warnIfHiding()
+		run := check
+		if *offline {
+			run = checkOffline
+		}
+		err := run(command.Context(), configFile.path(), func(f service.Finding) {
 			if report.Checks = append(report.Checks, f); !*asJSON {
-				fmt.Printf("%-7s  %s\n", f.Verdict, display.Line(f.Kind+" "+f.Name+": "+f.Message))
+				fmt.Printf("%-7s  %s\n", f.Verdict, display.Line(f.Kind+" "+f.Name+": "+strings.TrimPrefix(f.Message, f.Name+": ")))
 			}
 		})
-		report.OK = !slices.ContainsFunc(report.Checks, func(f daemon.Finding) bool { return f.Verdict == daemon.Failed })
+		report.OK = !slices.ContainsFunc(report.Checks, func(f service.Finding) bool { return f.Verdict == service.Failed })
 		if err == nil && *asJSON {
 			err = printJSON(os.Stdout, report)
 		}
@@ -44,25 +57,47 @@ runs with this config file, it makes the checks, with its own secrets and sandbo
 	return command
 }
 
-func check(ctx context.Context, path string, emit func(daemon.Finding)) error {
+func check(ctx context.Context, path string, emit func(service.Finding)) error {
 	// Whatever keeps us from the socket keeps us from the state, whose check says so.
 	remote, _ := dial(ctx, path)
 	if remote != nil {
-		holder := daemon.Holder{Remote: remote}
-		status, err := daemon.GetStatus.Call(ctx, holder, daemon.None{}, nil)
+		status, err := remote.Status(ctx)
 		if err != nil {
 			return err
 		}
 		if status.Running && sameFile(status.Config, path) {
-			_, err := daemon.Check.Call(ctx, holder, daemon.None{}, emit)
-			return err
+			copies, _ := remote.OwnCredentialCopies(ctx) // A daemon of an earlier version does not tell.
+			copies.Compare(path, emit)
+			return remote.Check(ctx, emit)
 		}
 	}
+	wasRoot := os.Geteuid() == 0
 	c, log, err := loadConfig(path)
+	if err == nil && sameFile(path, systemConfig) {
+		// The service has its user even if state_dir is yet to be made, or is root's.
+		err = becomeOwnerOf(systemState, log.Logger)
+	}
+	if err == nil && wasRoot && os.Geteuid() != 0 {
+		err = requireReadableByService(c)
+	}
 	if err == nil {
-		daemon.CheckConfig(ctx, c, log, remote != nil, emit)
+		service.OwnCredentialCopies().Compare(path, emit)
+		err = service.CheckConfig(ctx, c, log, remote != nil, emit)
 	}
 	return err
+}
+
+func checkOffline(_ context.Context, path string, emit func(service.Finding)) error {
+	c, err := config.LoadOffline(path)
+	if err != nil {
+		return err
+	}
+	found := fmt.Sprintf("tenants %d, sinks %d; offline, so no state, tenant or sink was tried", len(c.Tenants), len(c.Sinks))
+	emit(service.Finding{Kind: "config", Name: path, Verdict: service.Passed, Message: found})
+	for _, warning := range c.Warnings {
+		emit(service.Finding{Kind: "config", Name: path, Verdict: service.Warned, Message: warning})
+	}
+	return nil
 }
 
 func sameFile(a, b string) bool {

@@ -5,23 +5,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
 	"auditshipper/internal/display"
+	"auditshipper/internal/service"
 )
 
 func newDeadLetters() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "dead-letters",
-		Short: "Show or resend the events that sinks rejected",
+		Short: "Show, resend or drop the events that sinks rejected",
 		Example: `  auditshipper dead-letters list
   auditshipper dead-letters retry`,
 		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return usageError("add list or retry") },
+		RunE: func(*cobra.Command, []string) error { return usageError("add list, retry or drop") },
 	}
-	command.AddCommand(newDeadLettersList(), newDeadLettersRetry())
+	command.AddCommand(newDeadLettersList(), newDeadLettersRetry(), newDeadLettersDrop())
 	return command
 }
 
@@ -50,7 +51,7 @@ func listDeadLetters(ctx context.Context, s session, sinks []string, asJSON bool
 	out := bufio.NewWriter(s.results)
 	count := 0
 	var printErr error
-	_, err := daemon.ListDeadLetters.Call(ctx, s.Holder, sinks, func(letter daemon.DeadLetter) {
+	err := s.DeadLetters(ctx, sinks, func(letter service.DeadLetter) {
 		count++
 		if !asJSON {
 			fmt.Fprintf(out, "%s  %s  %s  %s  %s\n", letter.Sink, letter.ID, letter.Tenant, timestamp(letter.Time), display.Line(letter.Reason))
@@ -85,7 +86,7 @@ func newDeadLettersRetry() *cobra.Command {
 	configFile, asJSON, sinks, retryFor := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command), addRetryFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
-			summary, err := daemon.RetryDeadLetters.Call(command.Context(), s.Holder, daemon.RetryRequest{Sinks: *sinks, RetryFor: *retryFor}, nil)
+			summary, err := s.RetryDeadLetters(command.Context(), service.RetryRequest{Sinks: *sinks, RetryFor: *retryFor})
 			if err != nil {
 				return err
 			}
@@ -93,4 +94,35 @@ func newDeadLettersRetry() *cobra.Command {
 		})
 	}
 	return command
+}
+
+func newDeadLettersDrop() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "drop --sink NAME",
+		Short: "Delete a sink's dead letters for good, which frees their share of the spool",
+		Example: `  auditshipper dead-letters list --sink siem --json > rejected.json
+  auditshipper dead-letters drop --sink siem`,
+		Args: cobra.NoArgs,
+	}
+	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
+	_ = command.MarkFlagRequired("sink") // It exists.
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+			dropped, err := s.DropDeadLetters(command.Context(), *sinks)
+			if err != nil {
+				return err
+			}
+			return printResult(s.results, dropped, *asJSON, true, printDropped)
+		})
+	}
+	return command
+}
+
+func printDropped(out io.Writer, dropped []service.Dropped) error {
+	for _, d := range dropped {
+		if _, err := fmt.Fprintf(out, "sink %s: dropped %d dead letters\n", d.Sink, d.DeadLetters); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,10 +2,8 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"time"
@@ -13,11 +11,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/scaffold"
 )
 
 const (
 	demoRecords = 5000
 	demoDays    = 28
+	demoTenant  = "simulated"
+	demoArchive = "archive"
+	demoSecret  = "client-secret"
 	demoOutput  = "audit.jsonl"
 	demoConfig  = `# This config works while the "auditshipper demo --serve" that wrote it is running.
 state_dir: state
@@ -25,7 +27,7 @@ schedule: "@every 10s"
 log: {level: %s, format: console}
 
 tenants:
-  - name: simulated
+  - name: ` + demoTenant + `
     api_url: %s
     token_url: %s
     client_id: %s
@@ -35,13 +37,17 @@ tenants:
 sinks:
   - name: local
     type: file
-    path: ` + demoOutput + "\n"
+    path: ` + demoOutput + `
+  - name: vault
+    type: archive
+    path: ` + demoArchive + `
+    signing_key_file: ` + scaffold.SigningKey + "\n"
 )
 
 func newDemo() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
-		Short: "Run the whole job against a built-in simulator, with no config or network",
+		Short: "Collect, seal, search and verify against a built-in simulator, with no config or network",
 		Example: `  auditshipper demo
   auditshipper demo --serve --dir trial`,
 		Args: cobra.NoArgs,
@@ -59,7 +65,9 @@ func newDemo() *cobra.Command {
 		}
 		defer api.Close()
 		now := time.Now().Truncate(time.Second)
-		api.Add(simulator.Generate(1, demoRecords, now.AddDate(0, 0, -demoDays), now)...)
+		from := now.AddDate(0, 0, -demoDays)
+		published := simulator.Published(from)
+		api.Add(append(published, simulator.Generate(1, demoRecords-len(published), from, now)...)...)
 
 		level := "warn"
 		if *serve {
@@ -67,15 +75,14 @@ func newDemo() *cobra.Command {
 		}
 		path := filepath.Join(folder, localConfig)
 		text := fmt.Sprintf(demoConfig, level, api.URL(), api.TokenURL(), simulator.DefaultClientID, simulator.DefaultClientSecret)
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		if err := errors.Join(os.WriteFile(path, []byte(text), 0o600), scaffold.Folder(folder).WriteSigningKeys()); err != nil {
 			return err
 		}
-		fmt.Printf("A simulator of the AOS API is at %s, with %d invented records from the last %d days.\n", api.URL(), demoRecords, demoDays)
+		fmt.Printf("A simulator of the AOS API is at %s, with %d records from the last %d days:\nthe two that AvePoint has published, and invented ones.\n", api.URL(), demoRecords, demoDays)
 		if *serve {
-			serveDemo(command.Context(), api, path)
-			return nil
+			return serveDemo(command.Context(), api, folder)
 		}
-		return runDemo(command.Context(), path)
+		return tour{command.Context(), folder}.run()
 	}
 	return command
 }
@@ -94,60 +101,30 @@ func makeDemoFolder(dir string) (string, error) {
 	return filepath.Abs(dir)
 }
 
-func serveDemo(ctx context.Context, api *simulator.Server, configPath string) {
-	fmt.Printf("It adds a record every two seconds until you press Ctrl-C. Add your sinks to its config, and in another terminal:\n\n  auditshipper run --config %s\n", configPath)
+func serveDemo(ctx context.Context, api *simulator.Server, dir string) error {
+	secretFile := filepath.Join(dir, demoSecret)
+	if err := os.WriteFile(secretFile, []byte(simulator.DefaultClientSecret+"\n"), 0o600); err != nil {
+		return err
+	}
+	fmt.Printf(`It adds a record every two seconds until you press Ctrl-C.
+
+To set up as you would for a real tenant, run this in another terminal, in an empty folder:
+
+  auditshipper init --name contoso --client-id %s \
+    --api-url %s --token-url %s \
+    --client-secret-file %s
+
+Or add your own sinks to its ready config, and run:
+
+  auditshipper run --config %s
+`, simulator.DefaultClientID, api.URL(), api.TokenURL(), shellWord(secretFile), shellWord(filepath.Join(dir, localConfig)))
 	for ticks := time.Tick(2 * time.Second); ; {
 		select {
 		case now := <-ticks:
 			second := now.Truncate(time.Second)
 			api.Add(simulator.Generate(uint64(now.Unix()), 1, second.Add(-time.Second), second)...)
 		case <-ctx.Done():
-			return
+			return nil
 		}
 	}
-}
-
-func runDemo(ctx context.Context, configPath string) error {
-	output := filepath.Join(filepath.Dir(configPath), demoOutput)
-	return withService(configPath, toWork, func(s session) error {
-		results := s.results
-		poll := func(heading string, sweep bool) error {
-			fmt.Fprintf(results, "\n%s\n", heading)
-			summary, err := s.Local.Once(ctx, sweep, time.Minute)
-			if err != nil {
-				return err
-			}
-			return printSummary(results, summary, false)
-		}
-		if err := poll("First poll:", false); err != nil {
-			return err
-		}
-		fmt.Fprintf(results, "\nThe output is %s. It begins:\n", output)
-		if err := showFirstEvents(results, output); err != nil {
-			return err
-		}
-		return poll("Second poll, with a sweep of the last week. What it fetches again is not shipped again:", true)
-	})
-}
-
-func showFirstEvents(out io.Writer, path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	var rows [][]string
-	for decoder := json.NewDecoder(file); len(rows) < 5; {
-		var event struct {
-			ID, Time string
-			Record   struct{ ActionUser, ActionName, Product string }
-		}
-		if err := decoder.Decode(&event); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return err
-		}
-		rows = append(rows, []string{event.ID[:8] + "…", event.Time, event.Record.ActionUser, event.Record.ActionName, event.Record.Product})
-	}
-	return printTable(out, "ID\tTIME\tUSER\tACTION\tPRODUCT", rows)
 }

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/poller"
 	"auditshipper/internal/timespec"
 )
 
@@ -34,6 +36,17 @@ func (f *configFlag) path() string {
 	return systemConfig
 }
 
+// warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
+func (f *configFlag) warnIfHiding() {
+	// A config that this user may not look at is there all the same.
+	_, err := os.Stat(systemConfig)
+	if f.given == "" && f.path() == localConfig && (err == nil || errors.Is(err, fs.ErrPermission)) && !sameFile(localConfig, systemConfig) {
+		warn("./%s hides the service's config; for the service, add --config %s", localConfig, systemConfig)
+	}
+}
+
+func warn(format string, args ...any) { fmt.Fprintf(os.Stderr, "warning: "+format+"\n", args...) }
+
 func addJSONFlag(command *cobra.Command) *bool {
 	return command.Flags().Bool("json", false, "print the result as JSON")
 }
@@ -54,6 +67,21 @@ func (f *parsedFlag[T]) Set(text string) (err error) {
 	return err
 }
 
+// listFlag is a parsedFlag that may be repeated.
+type listFlag[T any] struct {
+	values *[]T
+	parse  func(string) (T, error)
+}
+
+func (listFlag[T]) String() string { return "" }
+func (listFlag[T]) Type() string   { return "value" }
+
+func (f listFlag[T]) Set(text string) error {
+	value, err := f.parse(text)
+	*f.values = append(*f.values, value)
+	return err
+}
+
 func addRetryFlag(command *cobra.Command) *time.Duration {
 	f := &parsedFlag[time.Duration]{text: "1m", value: time.Minute, parse: timespec.ParseDuration}
 	command.Flags().Var(f, "retry-for", "give up a tenant or a sink that has kept failing for this `DURATION`")
@@ -62,43 +90,6 @@ func addRetryFlag(command *cobra.Command) *time.Duration {
 
 func addTenantFlag(command *cobra.Command) *[]string {
 	return command.Flags().StringSlice("tenant", nil, "only the tenant with this `NAME`; may be repeated")
-}
-
-// rangeFlags are --from and --to.
-type rangeFlags struct{ from, to parsedFlag[timespec.Moment] }
-
-func addRangeFlags(command *cobra.Command) *rangeFlags {
-	f := &rangeFlags{}
-	f.from.parse, f.to.parse = timespec.ParseMoment, timespec.ParseMoment
-	command.Flags().Var(&f.from, "from", "the first `TIME` to include: a date (2026-04-03), RFC 3339 or a duration ago (30d), in UTC")
-	command.Flags().Var(&f.to, "to", "the first `TIME` to leave out")
-	return f
-}
-
-// bounds leaves an end zero where its flag is absent.
-func (f *rangeFlags) bounds() (r poller.Range, err error) {
-	now := time.Now().UTC().Truncate(time.Second)
-	if f.from.text != "" {
-		r.From = f.from.value.At(now)
-	}
-	if f.to.text != "" {
-		if r.To = f.to.value.At(now); !r.From.Before(r.To) {
-			return r, usageError("--from (%s) must lie before --to (%s), which is not included", timestamp(r.From), timestamp(r.To))
-		}
-	}
-	return r, nil
-}
-
-// past is the range for asking the API, which ends now at the latest.
-func (f *rangeFlags) past() (poller.Range, error) {
-	r, err := f.bounds()
-	if soon := time.Now().UTC().Truncate(time.Second).Add(time.Second); r.To.IsZero() || r.To.After(soon) {
-		r.To = soon
-	}
-	if err == nil && !r.From.Before(r.To) {
-		err = usageError("--from (%s) lies in the future; name an earlier time", timestamp(r.From))
-	}
-	return r, err
 }
 
 func timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 )
 
 func newForgetSink() *cobra.Command {
@@ -19,7 +19,7 @@ func newForgetSink() *cobra.Command {
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
-			forgotten, err := daemon.ForgetSink.Call(command.Context(), s.Holder, args[0], nil)
+			forgotten, err := s.ForgetSink(command.Context(), args[0])
 			if err != nil {
 				return err
 			}
@@ -29,7 +29,7 @@ func newForgetSink() *cobra.Command {
 	return command
 }
 
-func printForgotten(out io.Writer, forgotten daemon.Forgotten) error {
+func printForgotten(out io.Writer, forgotten service.Forgotten) error {
 	_, err := fmt.Fprintf(out, "sink %s: dropped a backlog of %d and %d dead letters\n", forgotten.Sink, forgotten.Backlog, forgotten.DeadLetters)
 	return err
 }

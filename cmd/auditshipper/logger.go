@@ -8,10 +8,10 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 )
 
-func newLogger(settings config.Log) daemon.Log {
+func newLogger(settings config.Log) service.Log {
 	fields := zap.NewProductionEncoderConfig()
 	fields.TimeKey = "time"
 	fields.EncodeTime = func(t time.Time, encoder zapcore.PrimitiveArrayEncoder) {
@@ -22,5 +22,5 @@ func newLogger(settings config.Log) daemon.Log {
 		encoder = zapcore.NewConsoleEncoder(fields)
 	}
 	level, _ := zap.ParseAtomicLevel(settings.Level) // The config has checked it.
-	return daemon.Log{Logger: zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), level)), Level: level}
+	return service.Log{Logger: zap.New(zapcore.NewCore(encoder, zapcore.Lock(besideBar{os.Stderr}), level)), Level: level}
 }

@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 	"auditshipper/internal/setting"
 )
 
@@ -22,6 +22,8 @@ const (
 	exitUndone = 1
 	exitUsage  = 64
 	exitConfig = 78
+
+	exitCodes = "0 all done, 1 something is left undone, 64 wrong usage, 78 wrong config."
 )
 
 // stopDeadline ends a process that a dead disk or a blocked pipe keeps from
@@ -36,7 +38,7 @@ func main() {
 	signal.Ignore(syscall.SIGPIPE)
 	if os.Getenv("GOGC") == "" {
 		// The heap is mostly buffers, which cost next to nothing to collect sooner.
-		debug.SetGCPercent(70)
+		debug.SetGCPercent(50)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
 	code := execute(ctx, os.Args[1:])
@@ -63,7 +65,7 @@ func execute(ctx context.Context, args []string) int {
 		return 0
 	case errors.Is(err, errUndone):
 		return exitUndone
-	case !begun || errors.Is(err, daemon.ErrUsage):
+	case !begun || errors.Is(err, service.ErrUsage):
 		fmt.Fprintf(os.Stderr, "auditshipper: %v\nSee `%s --help`.\n", err, command.CommandPath())
 		return exitUsage
 	case wrongConfig:
@@ -90,8 +92,9 @@ func newRoot() *cobra.Command {
 		Long: `auditshipper polls the audit API of AvePoint Online Services, drops what it has
 seen before, and delivers the rest to files, archives and SIEMs.
 
-Exit codes: 0 all done, 1 something is left undone, 64 wrong usage, 78 wrong config.`,
+Exit codes: ` + exitCodes,
 		Example: `  auditshipper demo
+  auditshipper init
   auditshipper once --config config.yaml
   auditshipper run --config config.yaml`,
 		Version:       readBuild().String(),
@@ -99,11 +102,11 @@ Exit codes: 0 all done, 1 something is left undone, 64 wrong usage, 78 wrong con
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
-	root.AddCommand(newDemo(), newRun(), newOnce(), newBackfill(), newCheck(), newStatus(), newReload(),
-		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newSearch(), newReplay(), newVersion())
+	root.AddCommand(newDemo(), newInit(), newRun(), newOnce(), newBackfill(), newCheck(), newProbe(), newStatus(), newReload(), newAccept(),
+		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newRestore(), newRepair(), newExport(), newSearch(), newReplay(), newVersion(), newMan())
 	return root
 }
 
 func usageError(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", daemon.ErrUsage, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", service.ErrUsage, fmt.Sprintf(format, args...))
 }

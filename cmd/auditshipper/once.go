@@ -1,6 +1,13 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/service"
+)
 
 func newOnce() *cobra.Command {
 	command := &cobra.Command{
@@ -11,14 +18,20 @@ func newOnce() *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
-	sweep := command.Flags().Bool("sweep", false, "look for late records even if no sweep is due")
+	sweep := command.Flags().Bool("sweep", false, "read every unsettled day again even if no sweep is due")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withService(configFile.path(), toWork, func(s session) error {
-			summary, err := s.Local.Once(command.Context(), *sweep, *retryFor)
-			if err != nil {
+		return withService(configFile.path(), toWork, func(s *service.Service, results io.Writer) error {
+			bar, began := progressBar{activity: "collecting"}, time.Now()
+			summary, err := s.Once(command.Context(), *sweep, *retryFor, func(progress service.Progress) {
+				// A usual poll is over before a bar could be read.
+				if time.Since(began) > time.Second {
+					bar.update(progress)
+				}
+			})
+			if bar.clear(); err != nil {
 				return err
 			}
-			return printSummary(s.results, summary, *asJSON)
+			return printSummary(results, summary, *asJSON)
 		})
 	}
 	return command

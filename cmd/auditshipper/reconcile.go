@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -12,14 +13,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/display"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/reconcile"
+	"auditshipper/internal/service"
 )
 
 // reconciliation adds the commands that mend the gaps.
 type reconciliation struct {
-	daemon.Reconciliation
+	service.Reconciliation
 	Mend []string `json:"mend"`
 }
 
@@ -28,7 +30,7 @@ func newReconcile() *cobra.Command {
 		Use:   "reconcile --from TIME",
 		Short: "Ask the API again, and fail if a record was never collected or an archive lacks one",
 		Long: `Ask the API again, and compare each record with what was collected and with each
-archive. It ships nothing. Beside a healthy daemon, the range ends at the
+archive. It ships nothing. Beside a daemon that is up to date, the range ends at the
 tenant's mark unless --to is given.`,
 		Example: `  auditshipper reconcile --from 90d
   auditshipper reconcile --from 2026-01-01 --to 2026-04-01 --tenant contoso --json`,
@@ -47,7 +49,7 @@ tenant's mark unless --to is given.`,
 		}
 		return withHolder(command.Context(), configFile.path(), toCompare, func(s session) error {
 			bar := progressBar{activity: "asking the API"}
-			result, err := daemon.Reconcile.Call(command.Context(), s.Holder, daemon.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.update)
+			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.update)
 			if bar.clear(); err != nil {
 				return err
 			}
@@ -66,6 +68,7 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 			continue
 		}
 		fmt.Fprintf(out, "tenant %s, %s: records in the API %d, days that differ %d\n", tenant.Name, tenant.Range, tenant.API, len(tenant.Days))
+		printScope(out, tenant)
 		for _, day := range tenant.Days {
 			rows = append(rows, dayRow(tenant.Name, day))
 		}
@@ -74,20 +77,55 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 		fmt.Fprintln(out)
 	}
 	err := printTable(out, "TENANT\tDAY\tAPI\tCOLLECTED\tARCHIVED\tDIFFERENCE", rows)
+	for _, sink := range report.Sinks {
+		fmt.Fprintf(out, "sink %s: not all is delivered%s%s\n", sink.Name, countIfAny("backlog", sink.Backlog), countIfAny("dead letters", sink.DeadLetters))
+	}
 	if len(report.Mend) > 0 {
 		fmt.Fprintf(out, "\nTo mend the gaps:\n  %s\n", strings.Join(report.Mend, "\n  "))
-	} else if report.OK {
-		fmt.Fprintln(out, "Nothing is missing.")
+	} else {
+		fmt.Fprintln(out, reconciledVerdict(report.Reconciliation))
 	}
 	return err
 }
 
+// printScope says what was compared, and what was not.
+func printScope(out io.Writer, tenant service.TenantComparison) {
+	all := func(values []string) string { return cmp.Or(display.Line(strings.Join(values, ", ")), "all") }
+	sides := "the API with what was collected; no archive takes this tenant"
+	if len(tenant.Archives) > 0 {
+		sides = "the API, what was collected, and the archive " + strings.Join(tenant.Archives, ", ")
+	}
+	fmt.Fprintf(out, "  compared %s; products: %s; geo_locations: %s\n", sides, all(tenant.Products), all(tenant.GeoLocations))
+	for _, gap := range tenant.GivenUp {
+		fmt.Fprintf(out, "  not compared, being given up: %s\n", gapText(gap))
+	}
+	if tenant.Unwitnessed {
+		fmt.Fprintln(out, "  the API showed no record and none is known, so its empty answers prove nothing")
+	}
+}
+
+func reconciledVerdict(result service.Reconciliation) string {
+	switch {
+	case !result.OK && slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return t.Error != "" }):
+		return "FAILED: not all could be compared."
+	case !result.OK:
+		return "FAILED: an archive lacks records that the API no longer has. Only a mirror or a backup can bring them back."
+	case slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return t.Unwitnessed || t.GivenUp != nil }):
+		return "No record was found missing, but see what could not be compared."
+	case len(result.Sinks) > 0:
+		return "All is collected, but not all is delivered."
+	}
+	return "Nothing is missing."
+}
+
 func dayRow(tenant string, day reconcile.Day) []string {
-	difference := countIfAny("never collected", day.NeverCollected) + countIfAny("no longer in the API", day.NoLongerInAPI)
+	difference := countIfAny("never collected", day.NeverCollected) + countIfAny("no longer in the API", day.NoLongerInAPI) +
+		countIfAny("changed", day.Changed)
 	var holdings []string
 	for _, holding := range day.Archives {
 		holdings = append(holdings, fmt.Sprintf("%s %d", holding.Sink, holding.Holds))
-		difference += countIfAny(holding.Sink+" lacks", holding.Lacks) + countIfAny("damaged files", len(holding.Damaged))
+		difference += countIfAny(holding.Sink+" lacks", holding.Lacks) + countIfAny(holding.Sink+" has lost", holding.Lost) +
+			countIfAny("damaged files", len(holding.Damaged))
 	}
 	if holdings == nil {
 		holdings = []string{"-"}
@@ -95,9 +133,22 @@ func dayRow(tenant string, day reconcile.Day) []string {
 	return []string{tenant, day.Day, strconv.Itoa(day.API), strconv.Itoa(day.Collected), strings.Join(holdings, ", "), strings.TrimPrefix(difference, ", ")}
 }
 
-// mendCommands gives one backfill for each run of days that needs the same one.
-func mendCommands(result daemon.Reconciliation, configPath string) []string {
-	commands := []string{}
+// mendCommands gives a repair for each damaged archive, and then one backfill for
+// each run of days that needs the same one.
+func mendCommands(result service.Reconciliation, configPath string) []string {
+	commands, config := []string{}, ""
+	if configPath != "" {
+		config = " --config " + shellWord(configPath)
+	}
+	for _, tenant := range result.Tenants {
+		for _, day := range tenant.Days {
+			for _, holding := range day.Archives {
+				if command := "auditshipper repair --sink " + holding.Sink + config; holding.Damaged != nil && !slices.Contains(commands, command) {
+					commands = append(commands, command)
+				}
+			}
+		}
+	}
 	for _, tenant := range result.Tenants {
 		var order []string
 		runs := map[string][]poller.Range{}
@@ -114,11 +165,7 @@ func mendCommands(result daemon.Reconciliation, configPath string) []string {
 		}
 		for _, flag := range order {
 			for _, r := range runs[flag] {
-				command := fmt.Sprintf("auditshipper backfill --tenant %s --from %s --to %s%s", tenant.Name, timestamp(r.From), timestamp(r.To), flag)
-				if configPath != "" {
-					command += " --config " + shellWord(configPath)
-				}
-				commands = append(commands, command)
+				commands = append(commands, fmt.Sprintf("auditshipper backfill --tenant %s --from %s --to %s%s%s", tenant.Name, timestamp(r.From), timestamp(r.To), flag, config))
 			}
 		}
 	}
@@ -128,7 +175,7 @@ func mendCommands(result daemon.Reconciliation, configPath string) []string {
 // mendFlags has "" for a plain backfill, which a resend includes.
 func mendFlags(day reconcile.Day) (flags []string) {
 	for _, holding := range day.Archives {
-		if holding.Lacks > 0 {
+		if holding.Lacks > 0 && holding.Damaged == nil {
 			flags = append(flags, " --resend "+holding.Sink)
 		}
 	}

@@ -5,8 +5,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-
-	"auditshipper/internal/daemon"
 )
 
 func newReload() *cobra.Command {
@@ -25,7 +23,7 @@ func newReload() *cobra.Command {
 		if remote == nil {
 			return errors.New("no daemon holds this config's state; start one with `auditshipper run`")
 		}
-		if _, err := daemon.Reload.Call(command.Context(), daemon.Holder{Remote: remote}, daemon.None{}, nil); err != nil {
+		if err := remote.Reload(command.Context()); err != nil {
 			return err
 		}
 		_, err = fmt.Println("reloaded")

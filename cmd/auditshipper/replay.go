@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 )
 
 func newReplay() *cobra.Command {
@@ -26,7 +26,7 @@ the API. It checks the hashes of all that it will read before it sends anything.
 	skipDamaged := command.Flags().Bool("skip-damaged", false, "send what passes its hash even if something else does not")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
-		request := daemon.ReplayRequest{Selection: daemon.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}
+		request := service.ReplayRequest{Selection: service.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}
 		if request.Range, err = span.bounds(); err != nil {
 			return err
 		}
@@ -35,23 +35,23 @@ the API. It checks the hashes of all that it will read before it sends anything.
 		}
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
 			bar := progressBar{activity: "replaying"}
-			summary, err := daemon.Replay.Call(command.Context(), s.Holder, request, bar.update)
+			summary, err := s.Replay(command.Context(), request, bar.update)
 			if bar.clear(); err != nil {
 				return err
 			}
-			done := len(summary.Faults) == 0 && daemon.Summary{Sinks: summary.Sinks}.Done()
+			done := len(summary.Faults) == 0 && service.Summary{Sinks: summary.Sinks}.Done()
 			return printResult(s.results, summary, *asJSON, done, printReplay)
 		})
 	}
 	return command
 }
 
-func printReplay(out io.Writer, summary daemon.ReplaySummary) error {
+func printReplay(out io.Writer, summary service.ReplaySummary) error {
 	printFaults(out, summary.Faults)
 	if len(summary.Sinks) == 0 {
 		_, err := fmt.Fprintln(out, "FAILED: nothing was sent. Restore those files, or add --skip-damaged to send the rest")
 		return err
 	}
-	_, err := fmt.Fprintf(out, "archive: read %d\n%s", summary.Read, summaryText(daemon.Summary{Sinks: summary.Sinks}))
+	_, err := fmt.Fprintf(out, "archive: read %d\n%s", summary.Read, summaryText(service.Summary{Sinks: summary.Sinks}))
 	return err
 }

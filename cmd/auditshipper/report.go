@@ -7,8 +7,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"auditshipper/internal/daemon"
 	"auditshipper/internal/display"
+	"auditshipper/internal/service"
 )
 
 func newJSONEncoder(out io.Writer) *json.Encoder {
@@ -54,18 +54,18 @@ func printResult[T any](out io.Writer, result T, asJSON, done bool, printText fu
 	return err
 }
 
-func printSummary(out io.Writer, summary daemon.Summary, asJSON bool) error {
-	return printResult(out, summary, asJSON, summary.Done(), func(out io.Writer, summary daemon.Summary) error {
+func printSummary(out io.Writer, summary service.Summary, asJSON bool) error {
+	return printResult(out, summary, asJSON, summary.Done(), func(out io.Writer, summary service.Summary) error {
 		_, err := io.WriteString(out, summaryText(summary))
 		return err
 	})
 }
 
-func summaryText(summary daemon.Summary) string {
+func summaryText(summary service.Summary) string {
 	var text strings.Builder
 	for _, tenant := range summary.Tenants {
-		fmt.Fprintf(&text, "tenant %s: fetched %d, new %d%s%s%s\n", tenant.Name, tenant.Fetched, tenant.New,
-			countIfAny("late", tenant.Late), countIfAny("resent", tenant.Resent), failureIfAny(tenant.Error))
+		fmt.Fprintf(&text, "tenant %s: fetched %d, new %d%s%s%s%s%s\n", tenant.Name, tenant.Fetched, tenant.New, countIfAny("late", tenant.Late),
+			countIfAny("changed", tenant.Changed), countIfAny("resent", tenant.Resent), countIfAny("gaps", len(tenant.Gaps)), failureIfAny(tenant.Error))
 	}
 	for _, sink := range summary.Sinks {
 		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s%s\n", sink.Name, sink.Delivered, countIfAny("shortened", sink.Shortened),

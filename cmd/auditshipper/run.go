@@ -1,11 +1,15 @@
 package main
 
 import (
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
 )
 
 func newRun() *cobra.Command {
@@ -21,8 +25,8 @@ config. Meanwhile the other commands reach this process through its socket.`,
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		reloads := make(chan os.Signal, 1)
 		signal.Notify(reloads, syscall.SIGHUP)
-		return withService(configFile.path(), toBeTheDaemon, func(s session) error {
-			return s.Local.Run(command.Context(), reloads)
+		return withService(configFile.path(), toBeTheDaemon, func(s *service.Service, _ io.Writer) error {
+			return daemon.Run(command.Context(), s, reloads)
 		})
 	}
 	return command

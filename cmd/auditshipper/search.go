@@ -1,20 +1,12 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
+	"net/netip"
 	"slices"
-	"syscall"
-	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/daemon"
 	"auditshipper/internal/display"
 	"auditshipper/internal/search"
 )
@@ -25,15 +17,17 @@ func newSearch() *cobra.Command {
 		Short: "Find events in an archive, in time order; it needs only the folder",
 		Long: `Find events in an archive and print them in time order.
 
-An event must pass every filter. Filters ignore case, and none is a pattern.
---tenant, --user, --product and --action match the whole value; repeat one to
-accept any of several. --text matches part of a value; repeat it to demand all.
+An event must pass every filter. Filters ignore case. --tenant, --user, --product,
+--action, --ip and --id match the whole value; repeat one to accept any of several.
+--text matches part of any value, and --where one member against a pattern with
+* and ?; repeat these to demand all.
 
 A damaged file is named, the search goes on, and the exit code is 1. Finding
 nothing is no failure. Only verify shows that the archive is unchanged.`,
 		Example: `  auditshipper search archive --from 7d --user alice@contoso.com
-  auditshipper search archive --from 2026-01-01 --to 2026-04-01 --output csv > q1.csv
-  auditshipper search archive --product Portal --text 203.0.113.7 --json`,
+  auditshipper search archive --from 2026-01-01 --to 2026-04-01 --output csv --bom > q1.csv
+  auditshipper search archive --ip 203.0.113.0/24 --where 'actionUser!=*@contoso.com' --json
+  auditshipper search archive --from 7d --where 'actionName=sign*in' --where 'status=fail*' --count-by address`,
 		Args: cobra.ExactArgs(1),
 	}
 	var query search.Search
@@ -43,18 +37,19 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 	flags.StringArrayVar(&query.Filter.Products, "product", nil, "only this `PRODUCT`: its exact display name or code")
 	flags.StringArrayVar(&query.Filter.Actions, "action", nil, "only this `ACTION`: the exact actionName or action")
 	flags.StringArrayVar(&query.Filter.Texts, "text", nil, "only records with this `TEXT` as a substring of any value")
+	flags.Var(listFlag[netip.Prefix]{&query.Filter.Networks, search.ParseNetwork}, "ip", "only records whose clientIP has this `ADDRESS`, or one in this CIDR range")
+	flags.Var(listFlag[string]{&query.Filter.IDs, search.ParseID}, "id", "only the event with this `ID`, or whose id begins so")
+	flags.Var(listFlag[search.Condition]{&query.Filter.Conditions, search.ParseCondition}, "where", "only records for which `MEMBER=PATTERN` holds; * and ? are wildcards, and != negates")
+	countBy := flags.StringSlice("count-by", nil, "print counts by these `MEMBERS`, or by tenant, day, hour or address; the largest first")
+	withBOM := flags.Bool("bom", false, "begin CSV with a byte-order mark, so that Excel reads it as UTF-8")
 	output := &parsedFlag[search.Output]{text: string(search.Table), value: search.Table, parse: search.ParseOutput}
 	flags.Var(output, "output", "the `FORM` of the results: table, jsonl or csv")
 	asJSON := flags.Bool("json", false, "the same as --output jsonl")
 	command.RunE = func(command *cobra.Command, args []string) error {
-		bounds, err := span.bounds()
-		if err != nil {
-			return err
-		}
 		// An unset shell variable must not widen a search, nor quietly empty it.
 		for name, values := range map[string][]string{
 			"tenant": *tenants, "user": query.Filter.Users, "product": query.Filter.Products,
-			"action": query.Filter.Actions, "text": query.Filter.Texts,
+			"action": query.Filter.Actions, "text": query.Filter.Texts, "count-by": *countBy,
 		} {
 			if flags.Changed(name) && (len(values) == 0 || slices.Contains(values, "")) {
 				return usageError("--%s is empty; give it a value or leave it out", name)
@@ -66,86 +61,35 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 			}
 			query.Output = search.JSONL
 		}
+		if *withBOM && query.Output != search.CSV {
+			return usageError("--bom is for CSV; add --output csv, or leave it out")
+		}
+		var err error
+		if query.CountBy, err = search.ParseColumns(*countBy); err != nil {
+			return usageError("--count-by: %v", err)
+		}
+		bounds, err := span.bounds()
+		if err != nil {
+			return err
+		}
+		warnOfMisspeltMembers(query)
 		query.Selection = archive.Selection{From: bounds.From, To: bounds.To, Tenants: *tenants}
-		return runSearch(command.Context(), args[0], query)
+		return runSearch(command.Context(), args[0], query, *withBOM)
 	}
 	return command
 }
 
-func runSearch(ctx context.Context, dir string, query search.Search) error {
-	reader, err := archive.Open(dir)
-	if err != nil {
-		return err
+// warnOfMisspeltMembers keeps a slip from passing for a member that no record has.
+func warnOfMisspeltMembers(query search.Search) {
+	check := func(name, meant string) {
+		if meant != "" {
+			warn("%s is not a documented member; did you mean %s?", display.Line(name), meant)
+		}
 	}
-	screen := &searchScreen{bar: progressBar{activity: "searching"}}
-	if query.Terminal = isTerminal(os.Stdout); query.Terminal {
-		screen.quietUntil = time.Now().Add(searchBarDelay)
+	for _, condition := range query.Filter.Conditions {
+		check(condition.Member.String(), condition.Member.Meant())
 	}
-	query.OnDamage = screen.warn
-	// What reads a pipe may print to the same terminal at any time, so it gets no bar.
-	if isPipe(os.Stdout) {
-		var stop context.CancelFunc
-		ctx, stop = search.WhileRead(ctx, os.Stdout)
-		defer stop()
-	} else if isTerminal(os.Stderr) {
-		query.OnProgress = screen.progress
-	}
-	summary, err := query.Run(ctx, reader, screen)
-	screen.clear()
-	switch {
-	case errors.Is(err, syscall.EPIPE): // The reader has all that it wants.
-	case err != nil && ctx.Err() != nil:
-		return fmt.Errorf("the results are incomplete: %w", err)
-	case err != nil:
-		return err
-	case summary.Matched == 0 && query.Output == search.Table:
-		fmt.Fprintf(os.Stderr, "no event matches; events read: %s\n", humanize.Comma(int64(summary.Read)))
-	}
-	if summary.Damaged > 0 {
-		return errUndone
-	}
-	return nil
-}
-
-func isPipe(file *os.File) bool {
-	info, err := file.Stat()
-	return err == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0
-}
-
-// searchBarDelay is how long results on a terminal must pause before the bar shows.
-const searchBarDelay = 500 * time.Millisecond
-
-// searchScreen is stdout, and takes the bar away before anything else is printed.
-type searchScreen struct {
-	bar   progressBar
-	drawn bool
-	// quietUntil is zero unless the results share the terminal with the bar.
-	quietUntil time.Time
-}
-
-func (s *searchScreen) Write(results []byte) (int, error) {
-	if !s.quietUntil.IsZero() {
-		s.clear()
-		s.quietUntil = time.Now().Add(searchBarDelay)
-	}
-	return os.Stdout.Write(results)
-}
-
-func (s *searchScreen) progress(fraction float64, events int) {
-	if time.Now().After(s.quietUntil) {
-		s.bar.update(daemon.Progress{Fraction: fraction, Records: events})
-		s.drawn = true
-	}
-}
-
-func (s *searchScreen) warn(err error) {
-	s.clear()
-	fmt.Fprintln(os.Stderr, "auditshipper:", display.Line(err.Error()))
-}
-
-func (s *searchScreen) clear() {
-	if s.drawn {
-		s.bar.clear()
-		s.drawn = false
+	for _, column := range query.CountBy {
+		check(column.String(), column.Meant())
 	}
 }

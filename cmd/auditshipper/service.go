@@ -9,12 +9,14 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/control"
+	"auditshipper/internal/filelock"
+	"auditshipper/internal/service"
 )
 
 // session is the state at a command's disposal.
 type session struct {
-	daemon.Holder
+	control.Holder
 	// results is where the command's result belongs, which is not among a sink's events.
 	results io.Writer
 }
@@ -39,53 +41,61 @@ func withHolder(ctx context.Context, path string, need access, use func(session)
 	case err != nil:
 		return err
 	case remote != nil:
-		return use(session{daemon.Holder{Remote: remote}, os.Stdout})
+		return use(session{remote, os.Stdout})
 	}
-	return withService(path, need, use)
+	return withService(path, need, func(s *service.Service, results io.Writer) error { return use(session{s, results}) })
 }
 
 // dial returns nil where no process serves the config's state.
-func dial(ctx context.Context, path string) (*daemon.Remote, error) {
+func dial(ctx context.Context, path string) (*control.Client, error) {
+	if err := filelock.Available(); err != nil {
+		return nil, err
+	}
 	dir, err := config.StateDir(path)
 	if err != nil {
 		return nil, err
 	}
-	return daemon.Dial(ctx, dir)
+	return control.Dial(ctx, dir)
 }
 
 // withService opens the state in this process for the length of use.
-func withService(path string, need access, use func(session) error) error {
+func withService(path string, need access, use func(s *service.Service, results io.Writer) error) error {
+	if err := filelock.Available(); err != nil {
+		return err
+	}
 	c, log, err := loadConfig(path)
 	if err != nil {
 		return err
 	}
-	open, results := daemon.Open, os.Stdout
+	open, results := service.Open, os.Stdout
 	if need == toLook || need == toCompare {
-		open = daemon.Inspect
+		open = service.Inspect
 	} else if c.UsesStdout() {
 		results = os.Stderr
 	}
-	service, err := open(c, log)
+	s, err := open(c, log)
 	if err != nil {
 		return err
 	}
+	stopServing := func() {}
 	if need == toCompare || need == toWork {
-		if err := service.ServeReadOnly(); err != nil {
+		if stopServing, err = control.ServeReadOnly(s); err != nil {
 			log.Debug("status will not work meanwhile", zap.Error(err))
 		}
 	}
-	err = use(session{daemon.Holder{Local: service}, results})
-	if closeErr := service.Close(); closeErr != nil && (err == nil || errors.Is(err, errUndone)) {
+	err = use(s, results)
+	stopServing()
+	if closeErr := s.Close(); closeErr != nil && (err == nil || errors.Is(err, errUndone)) {
 		return closeErr
 	}
 	return err
 }
 
 // loadConfig reads the config and its secrets, and only then gives up root.
-func loadConfig(path string) (*config.Config, daemon.Log, error) {
+func loadConfig(path string) (*config.Config, service.Log, error) {
 	c, err := config.Load(path)
 	if err != nil {
-		return nil, daemon.Log{}, err
+		return nil, service.Log{}, err
 	}
 	log := newLogger(c.Log)
 	return c, log, becomeOwnerOf(c.StateDir, log.Logger)

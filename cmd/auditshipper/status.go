@@ -6,36 +6,52 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/daemon"
+	"auditshipper/internal/service"
+	"auditshipper/internal/timespec"
 )
 
 func newStatus() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
-		Short: "Show marks, lag, backlogs, dead letters and last errors",
+		Short: "Show marks, lag, gaps, backlogs, dead letters and last errors",
 		Example: `  auditshipper status
-  auditshipper status --json`,
+  auditshipper status --json
+  auditshipper status --max-lag 1h`,
 		Args: cobra.NoArgs,
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
+	maxLag := &parsedFlag[time.Duration]{parse: timespec.ParsePositiveDuration}
+	command.Flags().Var(maxLag, "max-lag", "exit with 1 if a tenant is further behind than this `DURATION`, or anything is failing, held, a gap or a dead letter")
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		configFile.warnIfHiding()
 		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
-			status, err := daemon.GetStatus.Call(command.Context(), s.Holder, daemon.None{}, nil)
+			status, err := s.Status(command.Context())
 			if err != nil {
 				return err
 			}
-			return printResult(s.results, status, *asJSON, true, printStatus)
+			report := statusReport{Status: status}
+			if maxLag.value > 0 {
+				report.Problems = problemsOf(status, maxLag.value)
+			}
+			return printResult(s.results, report, *asJSON, report.Problems == nil, printStatus)
 		})
 	}
 	return command
 }
 
-func printStatus(out io.Writer, status daemon.Status) error {
+// statusReport has Problems only under --max-lag.
+type statusReport struct {
+	service.Status
+	Problems []string `json:"problems,omitempty"`
+}
+
+func printStatus(out io.Writer, status statusReport) error {
 	running, paused := "not running", ""
 	if status.Running {
 		running = "running"
@@ -43,23 +59,50 @@ func printStatus(out io.Writer, status daemon.Status) error {
 	if status.Spool.Full {
 		paused = "; it is full, so collecting pauses"
 	}
-	fmt.Fprintf(out, "daemon: %s\nstate:  %s\nspool:  %s of %s%s\n\n", running, cmp.Or(status.State, "not made yet"),
+	fmt.Fprintf(out, "config: %s\ndaemon: %s\nstate:  %s\nspool:  %s of %s%s\n\n", status.Config, running, cmp.Or(status.State, "not made yet"),
 		humanize.IBytes(uint64(status.Spool.Bytes)), humanize.IBytes(uint64(status.Spool.MaxBytes)), paused)
 
-	var tenants, sinks [][]string
+	var tenants, coverage, sinks [][]string
 	for _, t := range status.Tenants {
 		tenants = append(tenants, []string{t.Name, timeOrDash(t.Mark), lagText(t.LagSeconds), timeOrDash(t.LastSuccess), cmp.Or(t.LastError, "-")})
+		coverage = append(coverage, []string{t.Name, strconv.Itoa(len(t.Gaps)), strconv.Itoa(t.UnsettledDays), timeOrDash(t.LastSweep)})
 	}
 	for _, s := range status.Sinks {
 		sinks = append(sinks, []string{s.Name, cmp.Or(s.Type, "-"), strconv.Itoa(s.Backlog), strconv.Itoa(s.DeadLetters), cmp.Or(s.LastError, "-")})
 	}
 	err := printTable(out, "TENANT\tMARK\tLAG\tLAST SUCCESS\tLAST ERROR", tenants)
 	fmt.Fprintln(out)
+	err = errors.Join(err, printTable(out, "TENANT\tGAPS\tUNSETTLED DAYS\tLAST SWEEP", coverage))
+	for _, t := range status.Tenants {
+		for _, gap := range t.Gaps {
+			fmt.Fprintf(out, "gap of %s %s\n", t.Name, gapText(gap))
+		}
+		for _, gap := range t.GivenUp {
+			fmt.Fprintf(out, "given up of %s %s\n", t.Name, gapText(gap))
+		}
+	}
+	fmt.Fprintln(out)
 	err = errors.Join(err, printTable(out, "SINK\tTYPE\tBACKLOG\tDEAD LETTERS\tLAST ERROR", sinks))
 	for _, s := range status.Sinks {
 		if s.Head != "" {
 			fmt.Fprintf(out, "\nhead of the archive %s: %s\n", s.Name, s.Head)
 		}
+		if s.Archive != nil && !s.Archive.Verified.IsZero() {
+			fmt.Fprintf(out, "it was last verified at %s: faults %d\n", timestamp(s.Archive.Verified), s.Archive.Faults)
+		}
+		if s.Archive != nil && s.Archive.Mirror != nil {
+			if m := s.Archive.Mirror; m.Behind {
+				fmt.Fprintf(out, "the mirror %s is %s behind\n", m.URL, lagText(m.LagSeconds))
+			} else if m.Head != "" {
+				fmt.Fprintf(out, "the mirror %s was sent all of it\n", m.URL)
+			}
+		}
+		if s.Archive != nil && s.Archive.Waiting != "" {
+			fmt.Fprintf(out, "warning: %s\n", s.Archive.Waiting)
+		}
+	}
+	if status.Problems != nil {
+		fmt.Fprintf(out, "\nFAILED: %s\n", strings.Join(status.Problems, "; "))
 	}
 	return err
 }

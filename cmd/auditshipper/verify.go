@@ -1,63 +1,146 @@
 package main
 
 import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/daemon"
-	"auditshipper/internal/display"
+	"auditshipper/internal/bucket"
 	"auditshipper/internal/setting"
 )
 
 func newVerify() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "verify DIR",
-		Short: "Check that an archive is whole and unchanged; it needs only the folder",
+		Use:   "verify DIR|URL",
+		Short: "Check that an archive, an export or a mirror is whole and unchanged; it needs no config",
+		Long: `Check that an archive, an export or a mirror is whole and unchanged, and say what
+it covers. A mirror is checked in a scratch copy, for which TMPDIR needs room.
+
+With --from and --to it also fails unless every day of that range is sealed, for
+the tenants named or else for all. The times round outward to whole days in UTC.
+` + bucketVariables,
 		Example: `  auditshipper verify /var/lib/auditshipper-archive
-  auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"`,
+  auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"
+  auditshipper verify archive --from 2026-01-01 --to 2026-04-01 --tenant contoso --html report.html
+  auditshipper verify s3://evidence/avepoint --public-key archive.pub`,
 		Args: cobra.ExactArgs(1),
 	}
-	asJSON := addJSONFlag(command)
-	keyFiles := command.Flags().StringArray("public-key", nil, "fail unless the Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
-	head := &parsedFlag[string]{parse: parseHead}
-	command.Flags().Var(head, "head", "fail unless the chain holds this `HASH`, which status or the log once showed")
+	flags := addVerifyFlags(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		demands := archive.Demands{Head: head.value}
-		for _, path := range *keyFiles {
-			text, err := setting.ReadText(path)
-			if err != nil {
-				return usageError("--public-key: %v", err)
-			}
-			key, err := archive.ParsePublicKey(text)
-			if err != nil {
-				return usageError("--public-key: %s %v", path, err)
-			}
-			demands.Keys = append(demands.Keys, key)
-		}
-		reader, err := archive.Open(args[0])
+		demands, err := flags.demands()
 		if err != nil {
 			return err
 		}
-		bar := progressBar{activity: "verifying"}
-		report, err := reader.Verify(command.Context(), demands, func(fraction float64, events int) {
-			bar.update(daemon.Progress{Fraction: fraction, Records: events})
-		})
-		if bar.clear(); err != nil {
+		var report verification
+		if bucket.IsURL(args[0]) {
+			report, err = verifyMirror(command.Context(), args[0], demands)
+		} else {
+			report.Report, err = verifyFolder(command.Context(), args[0], demands)
+		}
+		if err != nil {
 			return err
 		}
-		return printResult(os.Stdout, report, *asJSON, report.OK, func(out io.Writer, report archive.Report) error {
-			return printVerification(out, report, demands)
-		})
+		return flags.print(report, demands)
 	}
 	return command
+}
+
+// verifyFlags say what to demand of an archive, wherever it lies, and how to report.
+type verifyFlags struct {
+	command        *cobra.Command
+	asJSON, strict *bool
+	keyFiles       *[]string
+	tenants        *[]string
+	head           parsedFlag[string]
+	span           *rangeFlags
+	html           *htmlFlag
+}
+
+func addVerifyFlags(command *cobra.Command) *verifyFlags {
+	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), head: parsedFlag[string]{parse: parseHead}}
+	flags := command.Flags()
+	f.keyFiles = flags.StringArray("public-key", nil, "fail unless the Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
+	f.html = addHTMLFlag(command)
+	f.strict = flags.Bool("strict", false, "also fail on an unfinished write: for a copy at rest")
+	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, demand seals only of the tenant with this `NAME`; may be repeated")
+	flags.Var(&f.head, "head", "fail unless the chain holds this `HASH`, which status or the log once showed")
+	return f
+}
+
+func (f *verifyFlags) demands() (archive.Demands, error) {
+	demands := archive.Demands{Head: f.head.value, Strict: *f.strict}
+	if err := f.html.check(); err != nil {
+		return demands, err
+	}
+	for _, path := range *f.keyFiles {
+		key, err := readPublicKey(path)
+		if err != nil {
+			return demands, usageError("--public-key: %v", err)
+		}
+		demands.Keys = append(demands.Keys, key)
+	}
+	if !slices.ContainsFunc([]string{"from", "to", "tenant"}, f.command.Flags().Changed) {
+		return demands, nil
+	}
+	sealed, err := wholeDays(f.span, *f.tenants)
+	demands.Sealed = &sealed
+	return demands, err
+}
+
+func readPublicKey(path string) (ed25519.PublicKey, error) {
+	text, err := setting.ReadText(path)
+	if err != nil {
+		return nil, err
+	}
+	key, err := archive.ParsePublicKey(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", path, err)
+	}
+	return key, nil
+}
+
+// wholeDays reads a range of sealed days, which needs both ends.
+func wholeDays(span *rangeFlags, tenants []string) (archive.Selection, error) {
+	r, err := span.read()
+	switch {
+	case err != nil:
+	case r.From.IsZero() || r.To.IsZero():
+		err = usageError("give both --from and --to: the days between them must be sealed")
+	case span.command.Flags().Changed("tenant") && (len(tenants) == 0 || slices.Contains(tenants, "")):
+		err = usageError("--tenant is empty; give it a value")
+	}
+	return archive.Selection{From: r.From, To: r.To, Tenants: tenants}.WholeDays(), err
+}
+
+func verifyFolder(ctx context.Context, dir string, demands archive.Demands) (archive.Report, error) {
+	reader, err := archive.Open(dir)
+	if err != nil {
+		return archive.Report{}, err
+	}
+	bar := progressBar{activity: "verifying"}
+	defer bar.clear()
+	return reader.Verify(ctx, demands, bar.follow)
+}
+
+func (f *verifyFlags) print(report verification, demands archive.Demands) error {
+	htmlErr := f.html.write(report, demands)
+	printErr := printResult(os.Stdout, report, *f.asJSON, report.OK, func(out io.Writer, report verification) error {
+		if report.Mirror != nil {
+			printMirror(out, *report.Mirror)
+		}
+		return printVerification(out, report.Report, demands)
+	})
+	return cmp.Or(htmlErr, printErr)
 }
 
 var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)
@@ -67,37 +150,4 @@ func parseHead(text string) (string, error) {
 		return head, nil
 	}
 	return "", errors.New("a head is 64 hex digits; copy it whole from `auditshipper status` or the log")
-}
-
-func printFaults(out io.Writer, faults []archive.Fault) {
-	for _, fault := range faults {
-		fmt.Fprintln(out, display.Line(fmt.Sprintf("%s: %s: %s", fault.Kind, fault.File, fault.Detail)))
-	}
-}
-
-func printVerification(out io.Writer, report archive.Report, demands archive.Demands) error {
-	printFaults(out, report.Faults)
-	for _, name := range report.Unfinished {
-		fmt.Fprintf(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run settles it\n", name)
-	}
-	fmt.Fprintf(out, "events %d, files %d, %s, manifest entries %d\nhead %s\n", report.Events, report.Files, humanize.IBytes(uint64(report.Bytes)), report.Entries, report.Head)
-	if report.KeptFrom != "" {
-		fmt.Fprintf(out, "retention has removed the days before %s\n", report.KeptFrom)
-	}
-	var verdict string
-	switch {
-	case !report.OK:
-		verdict = fmt.Sprintf("FAILED: faults %d", len(report.Faults))
-	case len(demands.Keys) > 0:
-		verdict = "OK: every byte matches the manifest, which the given key has signed"
-	case report.Signed:
-		verdict = "OK: every byte matches the manifest. It is signed; add --public-key to check by whom"
-	default:
-		verdict = "OK: every byte matches the manifest, which is not signed throughout"
-	}
-	if report.OK && demands.Head != "" {
-		verdict += ". The chain holds the given head"
-	}
-	_, err := fmt.Fprintln(out, verdict)
-	return err
 }

@@ -48,7 +48,7 @@ func ParseCertificate(content []byte, password secret.Text) (*Certificate, error
 }
 
 func decodeKeyAndChain(content []byte, password string) (crypto.PrivateKey, []*x509.Certificate, error) {
-	if text, err := setting.DecodeText(content); err == nil && strings.Contains(text, "-----BEGIN") {
+	if text, err := setting.DecodePEM(content); err == nil && strings.Contains(text, "-----BEGIN") {
 		return decodePEM([]byte(text), []byte(password))
 	}
 	key, leaf, others, err := pkcs12.DecodeChain(content, password)
@@ -87,10 +87,14 @@ func decodePEM(text, password []byte) (key crypto.PrivateKey, chain []*x509.Cert
 // Expiry is when the certificate stops being valid.
 func (c *Certificate) Expiry() time.Time { return c.leaf.NotAfter }
 
-// assertion signs a token request. It dates from the past, since our clock may
-// be ahead of the token service's.
+// assertion signs a token request by the local clock.
 func (c *Certificate) assertion(clientID, tokenURL string) (string, error) {
-	notBefore := time.Now().Add(-15 * time.Minute)
+	return c.assertionAt(time.Now(), clientID, tokenURL)
+}
+
+// assertionAt dates from before now, which may be ahead of the token service's clock.
+func (c *Certificate) assertionAt(now time.Time, clientID, tokenURL string) (string, error) {
+	notBefore := now.Add(-15 * time.Minute)
 	token := jwt.NewWithClaims(jwt.SigningMethodRS256, jwt.MapClaims{
 		"iss": clientID,
 		"sub": clientID,

@@ -32,6 +32,7 @@ func (o observer) RoundTrip(request *http.Request) (*http.Response, error) {
 	status := 0
 	if err == nil {
 		status = reply.StatusCode
+		o.client.clock.observe(reply.Header)
 		o.client.clockSkew.Store(int64(time.Since(transport.ServerTime(reply.Header))))
 	}
 	if onReply := o.client.config.OnReply; onReply != nil {

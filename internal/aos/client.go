@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
 	"auditshipper/internal/transport"
 )
 
@@ -28,7 +29,9 @@ type Config struct {
 	// ClientSecret is used where Certificate is nil.
 	ClientSecret secret.Text
 	Certificate  *Certificate
-	Route        transport.Route
+	// Renewal, if set, supersedes those two, and follows their files.
+	Renewal *setting.Renewable[Credential]
+	Route   transport.Route
 	// Timeout is for each request, with its body.
 	Timeout time.Duration
 	// Concurrency is how many requests may run at once.
@@ -47,7 +50,7 @@ type Pool struct {
 	spare atomic.Int64
 
 	mu   sync.Mutex
-	http map[transport.Route]*http.Client
+	http map[transport.RouteKey]*http.Client
 }
 
 // NewPool returns a pool that runs at most maxRequests at once.
@@ -55,7 +58,7 @@ func NewPool(maxRequests int) *Pool {
 	p := &Pool{
 		slots:    semaphore.NewWeighted(int64(maxRequests)),
 		doubtful: semaphore.NewWeighted(int64(maxRequests+3) / 4),
-		http:     map[transport.Route]*http.Client{},
+		http:     map[transport.RouteKey]*http.Client{},
 	}
 	p.spare.Store(int64(maxRequests))
 	return p
@@ -92,17 +95,18 @@ type Client struct {
 
 	// clockSkew is the local clock less the server's, at the last reply.
 	clockSkew atomic.Int64
-
-	pauseLock   sync.Mutex
-	pausedUntil time.Time
+	clock     serverClock
+	pause     pause
+	notices   notices
 }
 
 // NewClient makes no request.
 func (p *Pool) NewClient(config Config, log *zap.Logger) *Client {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.http[config.Route] == nil {
-		p.http[config.Route] = config.Route.NewClient()
+	route := config.Route.Key()
+	if p.http[route] == nil {
+		p.http[route] = config.Route.NewClient()
 	}
 	client := &Client{
 		config:    config,
@@ -110,7 +114,7 @@ func (p *Pool) NewClient(config Config, log *zap.Logger) *Client {
 		turns:     newTurns(p, config.Concurrency),
 		tokenLock: semaphore.NewWeighted(1),
 	}
-	observed := *p.http[config.Route]
+	observed := *p.http[route]
 	observed.Transport = observer{client, observed.Transport}
 	client.http = &observed
 	return client

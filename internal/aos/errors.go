@@ -1,14 +1,10 @@
 package aos
 
 import (
-	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
-
-	"auditshipper/internal/secret"
-	"auditshipper/internal/transport"
+	"strings"
+	"time"
 )
 
 // Kind says what can be done about a failure.
@@ -26,8 +22,23 @@ const (
 	QueryFailed
 	// TenantFailed means that no query of the tenant can succeed for now.
 	TenantFailed
+	// PageFailed may be the fault of one page or range, or of the whole API:
+	// only another query can tell. It is given only where Query.Attempts is set.
+	PageFailed
+	// Throttled means that the server has limited the tenant's requests for
+	// longer than the patience. It says nothing of the range. See RetryAt.
+	Throttled
 
 	tokenRefused
+)
+
+// culprit is what a failure may be the fault of.
+type culprit int
+
+const (
+	theTenant culprit = iota
+	thePage
+	theQuota
 )
 
 // Error is a failure of the API or its token service. It holds no secret.
@@ -35,11 +46,22 @@ type Error struct {
 	Kind Kind
 	// Trace is the id by which AvePoint's support can find the request.
 	Trace string
+	// Status is the HTTP status of the reply, or 0 where that was not at fault.
+	Status int
+
 	cause error
+	// quoted is the part of cause that is the server's own words.
+	quoted  string
+	culprit culprit
+	retryAt time.Time
 }
 
 func failure(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, cause: fmt.Errorf(format, args...)}
+}
+
+func pageFailure(kind Kind, format string, args ...any) *Error {
+	return &Error{Kind: kind, cause: fmt.Errorf(format, args...), culprit: thePage}
 }
 
 func (e *Error) Error() string {
@@ -49,7 +71,15 @@ func (e *Error) Error() string {
 	return e.cause.Error()
 }
 
+// Unquoted is Error without the API's own words, which may repeat a record's.
+func (e *Error) Unquoted() string { return strings.Replace(e.Error(), e.quoted, "", 1) }
+
 func (e *Error) Unwrap() error { return e.cause }
+
+func (e *Error) as(kind Kind) *Error {
+	e.Kind = kind
+	return e
+}
 
 // KindOf returns the kind of err. What is not the API's failure, such as a
 // full disk or a cancelled context, stops the tenant.
@@ -60,62 +90,26 @@ func KindOf(err error) Kind {
 	return TenantFailed
 }
 
-func connectionFailure(server string, err error, secrets ...secret.Text) *Error {
-	kind := Transient
-	if transport.IsUntrusted(err) {
-		kind = TenantFailed
+// RetryAt returns when the pause that a Throttled failure asks for ends, if the
+// server named one. The time holds a monotonic reading, so time.Until is right
+// even after the host's clock has jumped. It loses that when it is stored,
+// rounded or moved to another zone.
+func RetryAt(err error) (time.Time, bool) {
+	if failed, ok := errors.AsType[*Error](err); ok && !failed.retryAt.IsZero() {
+		return failed.retryAt, true
 	}
-	return failure(kind, "no answer from %s: %s", server, transport.DescribeHTTP(err, secrets...))
-}
-
-func isTransient(status int) bool {
-	return status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
-}
-
-func statusLine(status int) string { return fmt.Sprintf("%d %s", status, http.StatusText(status)) }
-
-// refusal explains a reply other than 200. A continued request follows a nextLink.
-func refusal(status int, body []byte, continued bool, secrets ...secret.Text) *Error {
-	kind, advice := QueryFailed, ""
-	switch {
-	case status == http.StatusGatewayTimeout:
-		kind = TimedOut
-	case isTransient(status):
-		kind = Transient
-	case status == http.StatusUnauthorized:
-		kind, advice = tokenRefused, "; it refuses a fresh token, so check that region is where the tenant lives"
-	case status == http.StatusForbidden:
-		kind, advice = TenantFailed, "; grant the app the audit.read.all permission of AvePoint Online Services"
-	case status >= 300 && status < 400:
-		kind, advice = TenantFailed, "; redirects are not followed, so check region or api_url"
-	case continued && status >= 400:
-		kind = PagingRefused
-	case status == http.StatusNotFound:
-		kind, advice = TenantFailed, "; check region, or that api_url ends before /aos/audit"
-	}
-	var details struct {
-		TraceID, RequestID string
-		Error              json.RawMessage
-	}
-	_ = json.Unmarshal(body, &details) // A gateway's HTML has no details to give.
-	var reason string
-	if json.Unmarshal(details.Error, &reason) != nil {
-		reason = string(details.Error)
-	}
-	if reason != "" {
-		reason = ": " + secret.Quotable(reason, secrets...)
-	}
-	failed := failure(kind, "the API answered %s%s%s", statusLine(status), reason, advice)
-	failed.Trace = secret.Quotable(cmp.Or(details.TraceID, details.RequestID), secrets...)
-	return failed
-}
-
-func withKind(err error, kind Kind) error {
-	if failed, ok := errors.AsType[*Error](err); ok {
-		failed.Kind = kind
-	}
-	return err
+	return time.Time{}, false
 }
 
 // NewQueryFailure reports a fault that a caller found in a query's pages.
 func NewQueryFailure(text string) error { return failure(QueryFailed, "%s", text) }
+
+// NewFailure makes a failure of any kind, for a stand-in of the client. A pause
+// above zero is what RetryAt reports.
+func NewFailure(kind Kind, text string, pause time.Duration) error {
+	failed := failure(kind, "%s", text)
+	if pause > 0 {
+		failed.retryAt = time.Now().Add(pause)
+	}
+	return failed
+}

@@ -5,21 +5,39 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/secret"
 )
+
+// MaxPageRecords is the most records that one page may hold. Each takes some
+// memory however short it is, so MaxPageSize alone is no bound.
+const MaxPageRecords = 100_000
+
+var errTooManyRecords = fmt.Errorf("a page holds more than the limit of %d records", MaxPageRecords)
+
+// mostOtherMembers bounds Page.OtherMembers.
+const mostOtherMembers = 32
 
 // Page is one reply of the API.
 type Page struct {
 	Records []audit.Record
-	// ServerTime is the server's clock as it replied.
+	// ServerTime is the server's clock as it replied, if ClockKnown, and else the local one.
 	ServerTime time.Time
+	// ClockKnown is false where the reply had no usable Date header.
+	ClockKnown bool
+	// Link is how the page leads to the next one, or empty on the last.
+	Link LinkForm
+	// OtherMembers names the first few members of the reply that are not documented.
+	OtherMembers []string
 
-	nextLink string
-	release  func()
+	nextLink, skipToken string
+	remarks             remarks
+	release             func()
 }
 
 // Release ends the page's turn among the requests. Until then it counts towards
@@ -31,48 +49,97 @@ func (p Page) Release() {
 	}
 }
 
-// More reports whether another page follows.
-func (p Page) More() bool { return p.nextLink != "" }
+// More reports whether the answer goes on: Pages then yields another page, or an error.
+func (p Page) More() bool { return p.nextLink != "" || p.Link != "" }
+
+// readPage is parsePage for a page that must not say that it failed.
+func readPage(tenantID string, body []byte, secrets ...secret.Text) (Page, error) {
+	page, err := parsePage(tenantID, body)
+	var failed *Error
+	switch member := page.remarks.saysFailed(len(page.Records)); {
+	case errors.Is(err, errNoPage):
+		failed = pageFailure(Transient, "%w", err)
+	case err != nil:
+		return Page{}, err
+	case member != "":
+		failed = pageFailure(Transient, "the API answered 200 OK, but its member %q says that it failed", secret.Quotable(member, secrets...))
+	case len(page.Records) == 0 && page.remarks.strays != "":
+		return Page{}, pageFailure(Transient, "the API's reply is not the documented JSON: its records are in %q, not in data",
+			secret.Quotable(page.remarks.strays, secrets...))
+	default:
+		return page, nil
+	}
+	reason, trace := explanation(body, secrets...)
+	failed.cause, failed.Trace, failed.quoted = fmt.Errorf("%w%s", failed.cause, reason), trace, reason
+	return Page{}, failed
+}
+
+var errNoPage = errors.New("it has neither data nor nextLink")
 
 func parsePage(tenantID string, body []byte) (Page, error) {
 	var page Page
-	var documented, other bool
-	scanner := audit.NewScanner(tenantID, bytes.TrimPrefix(body, []byte("\ufeff")))
+	var documented bool
+	scanner := audit.NewScanner(tenantID, bytes.TrimPrefix(body, byteOrderMark))
 	err := scanner.Object(func(name string) error {
 		// A change of letter case must not make records vanish.
 		isData, isLink := strings.EqualFold(name, "data"), strings.EqualFold(name, "nextLink")
-		documented, other = documented || isData || isLink, other || !isData && !isLink
+		documented = documented || isData || isLink
 		if isData && scanner.Peek() != 'n' {
-			const usualRecordBytes = 450
-			page.Records = slices.Grow(page.Records, min(len(body)/usualRecordBytes, 10_000))
-			return scanner.Array(func() error {
-				record, err := scanner.Record()
-				page.Records = append(page.Records, record)
-				return err
-			})
+			return page.readRecords(scanner, len(body))
 		}
 		value, err := scanner.Value()
-		if err != nil || !isLink {
+		switch {
+		case err != nil || isData:
 			return err
+		case isLink:
+			var link string
+			if json.Unmarshal(value, &link) != nil {
+				return errors.New("nextLink is not a string")
+			}
+			// A repeat that is empty must not end the query early.
+			page.nextLink = cmp.Or(strings.TrimSpace(link), page.nextLink)
+		default:
+			page.readOther(name, value)
 		}
-		var link string
-		if json.Unmarshal(value, &link) != nil {
-			return errors.New("nextLink is not a string")
-		}
-		// A repeat that is empty must not end the query early.
-		page.nextLink = cmp.Or(strings.TrimSpace(link), page.nextLink)
 		return nil
 	})
 	if err == nil {
 		err = scanner.End()
 	}
+	if err == nil && !documented && page.skipToken == "" && len(page.OtherMembers) > 0 {
+		err = errNoPage
+	}
 	switch {
 	case errors.Is(err, audit.ErrTooDeep):
-		return Page{}, failure(QueryFailed, "a page is beyond the limit for nesting: %w", err)
+		return Page{}, pageFailure(QueryFailed, "a page is beyond the limit for nesting: %w", err)
+	case errors.Is(err, errTooManyRecords):
+		return Page{}, pageFailure(QueryFailed, "%w", err)
 	case err != nil:
-		return Page{}, failure(Transient, "the API's reply is not the documented JSON: %w", err)
-	case other && !documented:
-		return Page{}, failure(Transient, "the API's reply is not the documented JSON: it has neither data nor nextLink")
+		return Page{}, pageFailure(Transient, "the API's reply is not the documented JSON: %w", err)
 	}
 	return page, nil
+}
+
+func (p *Page) readRecords(scanner *audit.Scanner, pageBytes int) error {
+	const usualRecordBytes = 450
+	p.Records = slices.Grow(p.Records, min(pageBytes/usualRecordBytes, 10_000))
+	return scanner.Array(func() error {
+		if len(p.Records) == MaxPageRecords {
+			return errTooManyRecords
+		}
+		record, err := scanner.Record()
+		p.Records = append(p.Records, record)
+		return err
+	})
+}
+
+func (p *Page) readOther(name string, value []byte) {
+	if len(p.OtherMembers) < mostOtherMembers {
+		p.OtherMembers = append(p.OtherMembers, name)
+	}
+	if plainName(name) != "skiptoken" || value[0] == '{' || value[0] == '[' {
+		p.remarks.hear(name, value, 0)
+	} else if !isBlank(value) {
+		p.skipToken = textOf(value)
+	}
 }

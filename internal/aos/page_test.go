@@ -63,12 +63,14 @@ func FuzzParsePage(f *testing.F) {
 	for _, body := range badPages {
 		f.Add([]byte(body))
 	}
+	f.Add([]byte(`{"data":[],"skipToken":"a","errors":[{"message":"b"}],"meta":{"total":1,"status":"Failed"}}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
+		_, _ = readPage("contoso", body) // What it makes of other members must not panic.
 		page, err := parsePage("contoso", body)
 		if err != nil {
 			require.Zero(t, page)
 			if KindOf(err) == QueryFailed {
-				require.ErrorContains(t, err, "nesting")
+				require.ErrorContains(t, err, "limit")
 				return
 			}
 			require.Equal(t, Transient, KindOf(err))
@@ -81,7 +83,7 @@ func FuzzParsePage(f *testing.F) {
 			return
 		}
 		records, link, ok := referencePage(t, body)
-		require.Equal(t, ok, err == nil, "error: %v", err)
+		require.Equal(t, ok || page.skipToken != "", err == nil, "error: %v", err)
 		require.Equal(t, records, recordTexts(page))
 		require.Equal(t, link, page.nextLink)
 	})

@@ -3,12 +3,14 @@ package aos
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"iter"
+	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"auditshipper/internal/retry"
+	"auditshipper/internal/secret"
 )
 
 // MaxSpan is the longest range that one query may ask for.
@@ -25,12 +27,24 @@ type Query struct {
 	// Divisible queries fail with TimedOut, so that the caller can ask for
 	// less. Others retry a time-out like any passing fault.
 	Divisible bool
+	// Attempts, if above zero, is how often a page is tried whose failure may be
+	// its own, whatever patience is left. Then it is PageFailed. Other faults
+	// are retried while the patience lasts, and end as Throttled or TenantFailed.
+	// At zero, all are retried while the patience lasts, and end as QueryFailed,
+	// unless a Retry-After makes them Throttled.
+	Attempts int
+	// Fractions sends the two times with their fractions of a second.
+	Fractions bool
 }
 
 func (q Query) parameters() url.Values {
+	layout := time.RFC3339
+	if q.Fractions {
+		layout = time.RFC3339Nano
+	}
 	values := url.Values{
-		"startTime": {q.From.UTC().Format(time.RFC3339)},
-		"endTime":   {q.To.UTC().Format(time.RFC3339)},
+		"startTime": {q.From.UTC().Format(layout)},
+		"endTime":   {q.To.UTC().Format(layout)},
 	}
 	if q.Product != "" {
 		values.Set("productTypes", q.Product)
@@ -42,7 +56,7 @@ func (q Query) parameters() url.Values {
 }
 
 // Pages yields the query's pages. The answer is complete only if they end
-// without an error. Passing faults are retried while the patience lasts.
+// without an error. Passing faults are retried: see Query.Attempts.
 func (c *Client) Pages(ctx context.Context, query Query, patience *retry.Patience) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		first, err := url.Parse(c.config.Endpoints.API + "/aos/audit?" + query.parameters().Encode())
@@ -50,55 +64,95 @@ func (c *Client) Pages(ctx context.Context, query Query, patience *retry.Patienc
 			yield(Page{}, failure(TenantFailed, "api_url is not a URL"))
 			return
 		}
-		req := request{url: first}
-		if query.Divisible {
-			req.timeouts = 1
-		}
-		followed := map[[sha256.Size]byte]bool{}
+		w := walk{client: c, query: query, first: first, current: first, followed: map[[sha256.Size]byte]bool{}}
 		for {
-			link := sha256.Sum256([]byte(req.url.String()))
-			if followed[link] {
-				yield(Page{}, failure(QueryFailed, "the API repeated a nextLink, so its pages would never end"))
-				return
-			}
-			followed[link] = true
-			page, err := c.getWithRetries(ctx, req, patience)
+			page, err := w.fetch(ctx, patience)
 			wanted := yield(page, err)
 			if page.Release(); !wanted || err != nil || !page.More() {
 				return
 			}
-			if req.url, err = follow(first, req.url, page.nextLink); err != nil {
+			if err := w.advance(page); err != nil {
 				yield(Page{}, err)
 				return
-			}
-			req.continued = true
-			if query.Divisible {
-				// Halving would throw away the pages so far, so try once more first.
-				req.timeouts = 2
 			}
 		}
 	}
 }
 
-// follow turns a nextLink into a URL on the origin of the first request, with
-// any of that request's parameters that the link leaves out.
-func follow(first, current *url.URL, link string) (*url.URL, error) {
-	next, err := current.Parse(strings.ReplaceAll(link, " ", "%20"))
-	if err != nil {
-		return nil, failure(QueryFailed, "the API's nextLink is not a URL")
+// walk is the way through one query's pages.
+type walk struct {
+	client         *Client
+	query          Query
+	first, current *url.URL
+	// via is the form of the link that led to current.
+	via            LinkForm
+	followed       map[[sha256.Size]byte]bool
+	records, pages int
+	// ownPath is set once the path of a link has turned out not to exist.
+	ownPath bool
+}
+
+func (w *walk) fetch(ctx context.Context, patience *retry.Patience) (Page, error) {
+	if w.ownPath {
+		w.current.Path, w.current.RawPath = w.first.Path, w.first.RawPath
 	}
-	target := *first
-	if next.Scheme == first.Scheme && strings.EqualFold(next.Host, first.Host) {
-		target.Path, target.RawPath = next.Path, next.RawPath
+	link := sha256.Sum256([]byte(w.current.String()))
+	if w.followed[link] {
+		return Page{}, w.deadEnd("the API repeated a nextLink, so its pages would never end")
 	}
-	missing := first.Query()
-	for given := range next.Query() {
-		for name := range missing {
-			if strings.EqualFold(name, given) {
-				missing.Del(name)
-			}
-		}
+	w.followed[link] = true
+
+	req := request{url: w.current, continued: w.pages > 0, attempts: w.query.Attempts}
+	if w.query.Divisible {
+		// Halving would throw away the pages so far, so try a later one once more first.
+		req.timeouts = 1 + min(w.pages, 1)
 	}
-	target.RawQuery = strings.Trim(next.RawQuery+"&"+missing.Encode(), "&")
-	return &target, nil
+	page, err := w.client.getWithRetries(ctx, req, patience)
+	if failed, ok := errors.AsType[*Error](err); ok && failed.Status == http.StatusNotFound && w.current.Path != w.first.Path {
+		w.ownPath = true
+		return w.fetch(ctx, patience)
+	}
+	if err == nil {
+		w.records, w.pages = w.records+len(page.Records), w.pages+1
+		page.Link = w.linkOf(&page)
+	}
+	return page, err
+}
+
+func (w *walk) linkOf(page *Page) LinkForm {
+	// Where links lead the way, a member that repeats the request's token is an echo.
+	echo := w.via != MemberLink && unescapeToken(page.skipToken) == w.current.Query().Get("skipToken")
+	switch {
+	case page.nextLink != "":
+		return formOf(w.first, page.nextLink)
+	case page.skipToken != "" && !echo:
+		return MemberLink
+	case page.remarks.saysMore(w.records, w.pages) != "":
+		return UnknownLink
+	}
+	return ""
+}
+
+func (w *walk) advance(page Page) (err error) {
+	link := page.nextLink
+	switch w.via = page.Link; w.via {
+	case UnknownLink:
+		return w.deadEnd("a page has no nextLink, but its member %q says that there is more; run auditshipper probe, and report what it prints",
+			secret.Quotable(page.remarks.saysMore(w.records, w.pages)))
+	case MemberLink:
+		link = tokenAsLink(page.skipToken)
+	default:
+	}
+	if w.current, err = follow(w.first, w.current, link); err != nil {
+		return w.deadEnd("%w", err)
+	}
+	return nil
+}
+
+// deadEnd is a failure of paging, which a range that fits on one page escapes.
+func (w *walk) deadEnd(format string, args ...any) error {
+	if w.query.Attempts > 0 {
+		return pageFailure(PageFailed, format, args...)
+	}
+	return pageFailure(QueryFailed, format, args...)
 }

@@ -4,15 +4,14 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 
 	"auditshipper/internal/retry"
 	"auditshipper/internal/secret"
-	"auditshipper/internal/transport"
 )
 
 // request is one page to get.
@@ -22,14 +21,21 @@ type request struct {
 	continued bool
 	// timeouts is how many time-outs make the caller halve the query; 0 for never.
 	timeouts int
+	// attempts is Query.Attempts.
+	attempts int
 }
 
-// getWithRetries tries until this request, or the tenant as a whole, has
-// kept failing for longer than the tenant's patience.
+// shortPause lies between the first two of a page's counted attempts. The
+// pauses grow by as much each time.
+const shortPause = 100 * time.Millisecond
+
+// getWithRetries tries until the page has had its attempts, or until this
+// request, or the tenant as a whole, has kept failing for longer than the
+// tenant's patience.
 func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.Patience) (Page, error) {
 	own, pauses := retry.NewPatience(tenant.Limit()), retry.NewBackoff()
-	for timeouts := 0; ; {
-		if err := c.sitOutPause(ctx, tenant); err != nil {
+	for timeouts, attempts := 0, 0; ; {
+		if err := c.pause.sitOut(ctx, tenant); err != nil {
 			return Page{}, err
 		}
 		page, err := c.getWithToken(ctx, req)
@@ -40,26 +46,58 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.
 		if ctx.Err() != nil {
 			return Page{}, context.Cause(ctx)
 		}
-		kind := KindOf(err)
-		if kind != Transient && kind != TimedOut {
+		failed, ok := errors.AsType[*Error](err)
+		if !ok {
 			return Page{}, err
 		}
+		counted := req.attempts > 0 && failed.culprit == thePage
+		if failed.Kind != Transient && failed.Kind != TimedOut {
+			if counted {
+				failed.Kind = PageFailed
+			}
+			return Page{}, failed
+		}
+
 		own.Failed()
 		tenant.Failed()
 		left := min(own.Left(), tenant.Left())
-		if kind == TimedOut {
-			if timeouts++; timeouts == req.timeouts || req.timeouts > 0 && left == 0 {
-				return Page{}, err
+		if failed.Kind == TimedOut && req.timeouts > 0 {
+			if timeouts++; timeouts == req.timeouts || left == 0 || counted && attempts+1 == req.attempts {
+				return Page{}, failed
 			}
 		}
-		if left == 0 {
-			return Page{}, withKind(err, QueryFailed)
+		var wait time.Duration
+		if counted {
+			if attempts++; attempts == req.attempts {
+				return Page{}, failed.as(PageFailed)
+			}
+			wait = min(time.Duration(attempts)*shortPause, time.Second)
+		} else {
+			asked, err := c.pause.outlasts(tenant, left)
+			if err != nil {
+				return Page{}, err
+			}
+			if left == 0 {
+				return Page{}, failed.as(req.lasting(failed))
+			}
+			wait = max(min(pauses.NextBackOff(), left), asked)
 		}
-		c.log.Debug("retrying a request", zap.Error(err))
-		if err := retry.Sleep(ctx, min(pauses.NextBackOff(), left)); err != nil {
+		c.notices.retrying(c.log, failed, wait)
+		if err := retry.Sleep(ctx, wait); err != nil {
 			return Page{}, err
 		}
 	}
+}
+
+// lasting returns the kind of a failure that has outlasted the patience.
+func (r request) lasting(failed *Error) Kind {
+	switch {
+	case r.attempts <= 0:
+		return QueryFailed
+	case failed.culprit == theQuota:
+		return Throttled
+	}
+	return TenantFailed
 }
 
 // getWithToken gives a 401 one fresh token.
@@ -71,11 +109,12 @@ func (c *Client) getWithToken(ctx context.Context, req request) (Page, error) {
 			return Page{}, err
 		}
 		page, err := c.get(ctx, req, token, refused)
-		if err == nil || KindOf(err) != tokenRefused {
+		failed, ok := errors.AsType[*Error](err)
+		if !ok || failed.Kind != tokenRefused {
 			return page, err
 		}
 		if refused != "" {
-			return Page{}, withKind(err, TenantFailed)
+			return Page{}, failed.as(TenantFailed)
 		}
 		refused = token
 	}
@@ -96,23 +135,44 @@ func (c *Client) get(ctx context.Context, req request, token, earlierToken secre
 }
 
 func (c *Client) getInTurn(ctx context.Context, req request, token, earlierToken secret.Text) (Page, error) {
-	secrets := []secret.Text{token, earlierToken, c.config.ClientSecret}
+	secrets := []secret.Text{token, earlierToken, c.config.Credential().Secret}
+	var connected atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GetConn: func(string) { connected.Store(false) },
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	})
 	reply, body, err := c.exchange(ctx, req.url, token) //nolint:bodyclose // exchange closes it.
 	c.turns.observe(err)
+	if err != nil {
+		return Page{}, c.unanswered(err, connected.Load(), secrets)
+	}
+	if reply.StatusCode != http.StatusOK {
+		return Page{}, c.honourRetryAfter(reply.Header, refusal(reply.StatusCode, body, req.continued, secrets...))
+	}
+	page, err := readPage(c.config.TenantID, body, secrets...)
+	if failed, ok := errors.AsType[*Error](err); ok {
+		return Page{}, c.honourRetryAfter(reply.Header, failed)
+	}
+	page.ServerTime, page.ClockKnown = dateOf(reply.Header)
+	return page, nil
+}
+
+// unanswered explains a request that got no whole reply. A server that took the
+// request may have hung or died over one of its records.
+func (c *Client) unanswered(err error, connected bool, secrets []secret.Text) *Error {
+	var failed *Error
 	switch {
 	case errors.Is(err, errPageTooLarge):
-		return Page{}, failure(QueryFailed, "%w", err)
+		failed = failure(QueryFailed, "%w", err)
 	case errors.Is(err, context.DeadlineExceeded):
-		return Page{}, failure(TimedOut, "the API did not answer within the timeout of %s", c.config.Timeout)
-	case err != nil:
-		return Page{}, connectionFailure("the API", err, secrets...)
-	case reply.StatusCode != http.StatusOK:
-		c.honourRetryAfter(reply.Header)
-		return Page{}, refusal(reply.StatusCode, body, req.continued, secrets...)
+		failed = failure(TimedOut, "the API did not answer within the timeout of %s", c.config.Timeout)
+	default:
+		failed = connectionFailure("the API", err, secrets...)
 	}
-	page, err := parsePage(c.config.TenantID, body)
-	page.ServerTime = transport.ServerTime(reply.Header)
-	return page, err
+	if connected && failed.Kind != TenantFailed {
+		failed.culprit = thePage
+	}
+	return failed
 }
 
 func (c *Client) exchange(ctx context.Context, target *url.URL, token secret.Text) (*http.Response, []byte, error) {
@@ -130,34 +190,4 @@ func (c *Client) exchange(ctx context.Context, target *url.URL, token secret.Tex
 	defer reply.Body.Close()
 	body, err := readBody(reply, MaxPageSize)
 	return reply, body, err
-}
-
-func (c *Client) honourRetryAfter(header http.Header) {
-	until := time.Now().Add(transport.RetryAfter(header))
-	c.pauseLock.Lock()
-	defer c.pauseLock.Unlock()
-	if until.After(c.pausedUntil) {
-		c.pausedUntil = until
-	}
-}
-
-// sitOutPause waits for as long as the server has asked the tenant to, unless
-// that would outlast the patience that is left.
-func (c *Client) sitOutPause(ctx context.Context, patience *retry.Patience) error {
-	for {
-		c.pauseLock.Lock()
-		until := c.pausedUntil
-		c.pauseLock.Unlock()
-		pause := time.Until(until)
-		if pause <= 0 {
-			return nil
-		}
-		if pause > patience.Left() {
-			return failure(TenantFailed, "the server limits this tenant's requests and asks for a pause until %s; try again then, or raise --retry-for",
-				until.UTC().Format(time.RFC3339))
-		}
-		if err := retry.Sleep(ctx, pause); err != nil {
-			return err
-		}
-	}
 }

@@ -1,8 +1,11 @@
 package aos
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
@@ -12,6 +15,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
 )
 
 // accessToken returns the cached token, unless it is stale or is the one that
@@ -21,8 +25,13 @@ func (c *Client) accessToken(ctx context.Context, refused secret.Text) (secret.T
 		return "", err
 	}
 	defer c.tokenLock.Release(1)
-	if !c.token.Valid() || c.token.AccessToken == string(refused) {
-		token, err := c.fetchToken(ctx)
+	if isStale(c.token) || c.token.AccessToken == string(refused) {
+		_, knewClock := c.clock.now()
+		token, err := c.fetchTokenRenewing(ctx)
+		if err != nil && KindOf(err) == TenantFailed && c.config.Credential().Certificate != nil && !knewClock && c.ClockSkew().Abs() > toleratedSkew {
+			// The refusal has told the time, so the next assertion is dated right.
+			token, err = c.fetchToken(ctx)
+		}
 		if err != nil {
 			return "", err
 		}
@@ -31,17 +40,32 @@ func (c *Client) accessToken(ctx context.Context, refused secret.Text) (secret.T
 	return secret.Text(c.token.AccessToken), nil
 }
 
+// toleratedSkew is well within what an assertion allows for.
+const toleratedSkew = 10 * time.Minute
+
+// isStale goes by the monotonic clock, unlike the library's Token.Valid.
+func isStale(token *oauth2.Token) bool {
+	return token == nil || !token.Expiry.IsZero() && time.Until(token.Expiry) < 10*time.Second
+}
+
+func (c *Client) assertion() (string, error) {
+	if now, known := c.clock.now(); known {
+		return c.config.Credential().Certificate.assertionAt(now, c.config.ClientID, c.config.Endpoints.Token)
+	}
+	return c.config.Credential().Certificate.assertion(c.config.ClientID, c.config.Endpoints.Token)
+}
+
 func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 	request := clientcredentials.Config{
 		TokenURL:  c.config.Endpoints.Token,
 		Scopes:    []string{"audit.read.all"},
 		AuthStyle: oauth2.AuthStyleInParams,
 	}
-	credential := c.config.ClientSecret
-	if c.config.Certificate == nil {
+	credential := c.config.Credential().Secret
+	if c.config.Credential().Certificate == nil {
 		request.ClientID, request.ClientSecret = c.config.ClientID, string(credential)
 	} else {
-		assertion, err := c.config.Certificate.assertion(c.config.ClientID, request.TokenURL)
+		assertion, err := c.assertion()
 		if err != nil {
 			return nil, failure(TenantFailed, "cannot sign with certificate_file: %w", err)
 		}
@@ -57,10 +81,15 @@ func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 		return nil, err
 	}
 	defer done()
-	token, err := request.Token(context.WithValue(ctx, oauth2.HTTPClient, c.http))
+	lenient := *c.http
+	lenient.Transport = plainJSON{lenient.Transport}
+	token, err := request.Token(context.WithValue(ctx, oauth2.HTTPClient, &lenient))
 	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		c.honourRetryAfter(refused.Response.Header)
-		return nil, c.tokenRefusal(refused, credential)
+		failed := c.tokenRefusal(refused, credential)
+		if failed.Status = refused.Response.StatusCode; failed.Status == http.StatusTooManyRequests {
+			failed.culprit = theQuota
+		}
+		return nil, c.honourRetryAfter(refused.Response.Header, failed)
 	}
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		c.turns.observe(ctx.Err())
@@ -78,7 +107,11 @@ func (c *Client) tokenRefusal(refused *oauth2.RetrieveError, credential secret.T
 	if reason := strings.TrimSpace(refused.ErrorCode + " " + refused.ErrorDescription); reason != "" {
 		answer += ": " + secret.Quotable(reason, credential)
 	}
-	certificate := c.config.Certificate
+	if reason, _ := explanation(refused.Body, credential); reason != "" && refused.ErrorDescription == "" {
+		answer = statusLine(status) + reason
+	}
+	certificate := c.config.Credential().Certificate
+	now, _ := c.clock.now()
 	var advice string
 	switch {
 	case isTransient(status):
@@ -87,12 +120,36 @@ func (c *Client) tokenRefusal(refused *oauth2.RetrieveError, credential secret.T
 		advice = "grant the app the audit.read.all permission of AvePoint Online Services"
 	case refused.ErrorCode == "" && status != http.StatusBadRequest && status != http.StatusUnauthorized:
 		advice = "check region or token_url; redirects are not followed"
+	case certificate == nil && credential.Doubt() != "":
+		advice = "the client secret " + credential.Doubt()
 	case certificate == nil:
 		advice = "check client_id, client_secret and region; an expired secret is renewed under Administration > App registrations"
-	case time.Now().After(certificate.Expiry()):
+	case now.After(certificate.Expiry()):
 		advice = "the certificate expired on " + certificate.Expiry().Format(time.DateOnly) + ", so upload a new one under Administration > App registrations"
 	default:
 		advice = "check client_id, region and this machine's clock, and that this certificate is uploaded to the app"
 	}
 	return failure(TenantFailed, "the token service answered %s; %s", answer, advice)
+}
+
+// plainJSON relabels and re-encodes a token reply that is JSON. The library
+// would read text/plain as a form, and stumble over a byte-order mark.
+type plainJSON struct{ next http.RoundTripper }
+
+func (p plainJSON) RoundTrip(request *http.Request) (*http.Response, error) {
+	reply, err := p.next.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	body, err := io.ReadAll(io.LimitReader(reply.Body, 1<<20))
+	_ = reply.Body.Close()
+	if err != nil {
+		return nil, err
+	}
+	if text, err := setting.DecodeText(body); err == nil && json.Valid([]byte(text)) {
+		body = []byte(text)
+		reply.Header.Set("Content-Type", "application/json")
+	}
+	reply.Body, reply.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	return reply, nil
 }

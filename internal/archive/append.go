@@ -3,56 +3,95 @@ package archive
 import (
 	"context"
 	"errors"
-	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/klauspost/compress/zstd"
-
 	"auditshipper/internal/audit"
 	"auditshipper/internal/durable"
-	"auditshipper/internal/format"
 )
 
 // addition is a frame that is ready to be written.
 type addition struct {
-	frame
+	Frame
 	content []byte
 	ids     []audit.ID
+}
+
+func newAddition(file File, offset int64, content []byte) addition {
+	return addition{Frame: Frame{File: file.Name(), Offset: offset, Length: int64(len(content)), SHA256: hexSum(content), file: file}, content: content}
+}
+
+func framesOf(additions []addition) []Frame {
+	frames := make([]Frame, len(additions))
+	for i, a := range additions {
+		frames[i] = a.Frame
+	}
+	return frames
 }
 
 // Append durably adds those of the events whose ids the archive does not hold.
 func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 	return w.change(ctx, func() error {
-		defer w.index.trim()
-		announcement := &entry{Op: opAppend}
-		var additions []addition
+		defer w.index.trim(mostIndexed / max(w.Peers, 1))
+		var parcels []parcel
 		for _, group := range bySeries(events) {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			a, err := w.prepare(group)
+			p, err := w.sift(group)
 			if err != nil {
 				return err
 			}
-			if a.Events > 0 {
-				additions, announcement.Frames = append(additions, a), append(announcement.Frames, a.frame)
+			if len(p.events) > 0 {
+				parcels = append(parcels, p)
 			}
 		}
-		if len(additions) == 0 {
-			return nil
-		}
-		if err := w.record(announcement); err != nil {
+		data, err := compress(ctx, parcels)
+		if err != nil {
 			return err
 		}
-		if err := w.writeFrames(ctx, additions); err != nil {
-			return err
-		}
-		return w.record(&entry{Op: opCommit})
+		return w.appendFrames(ctx, data)
 	})
+}
+
+// appendFrames writes data, with what that changes in seals and rosters.
+func (w *Writer) appendFrames(ctx context.Context, data []addition) error {
+	unsealings, err := w.unsealings(data)
+	if err != nil {
+		return err
+	}
+	additions, err := w.withRosters(append(data, unsealings...))
+	if err != nil {
+		return err
+	}
+	return w.announceAndWrite(ctx, additions)
+}
+
+func (w *Writer) announceAndWrite(ctx context.Context, additions []addition) error {
+	if len(additions) == 0 {
+		return nil
+	}
+	if err := w.record(&entry{Op: opAppend, Frames: framesOf(additions)}); err != nil {
+		return err
+	}
+	if err := w.writeFrames(ctx, additions); err != nil {
+		return err
+	}
+	return w.record(&entry{Op: opCommit})
+}
+
+// withRosters puts the rosters' frames last.
+func (w *Writer) withRosters(additions []addition) ([]addition, error) {
+	var created []File
+	for _, a := range additions {
+		if a.Offset == 0 {
+			created = append(created, a.file)
+		}
+	}
+	rosters, err := w.enrol(created)
+	return append(additions, rosters...), err
 }
 
 type group struct {
@@ -60,9 +99,18 @@ type group struct {
 	events []*audit.Event
 }
 
-// bySeries sorts each group by time, and keeps one event for each id.
+func seriesOf(event *audit.Event) series {
+	s := series{Tenant: strings.ToLower(event.Tenant), Day: dayOf(event.Time), Undated: IsUndated(event)}
+	if filed := dayOf(event.Filed); !filed.Equal(s.Day) {
+		s.Filed = filed
+	}
+	return s
+}
+
+// bySeries keeps one event for each id.
 func bySeries(events []audit.Event) []*group {
 	var groups []*group
+	var current *group
 	found, seen := map[series]*group{}, make(map[audit.ID]bool, len(events))
 	for i := range events {
 		event := &events[i]
@@ -70,48 +118,32 @@ func bySeries(events []audit.Event) []*group {
 			continue
 		}
 		seen[event.ID] = true
-		s := series{strings.ToLower(event.Tenant), event.Time.UTC().Truncate(day), isUndated(event)}
-		if found[s] == nil {
-			found[s] = &group{series: s}
-			groups = append(groups, found[s])
+		// Neighbours nearly always share a series, which then needs no looking up.
+		if s := seriesOf(event); current == nil || s != current.series {
+			if found[s] == nil {
+				found[s] = &group{series: s}
+				groups = append(groups, found[s])
+			}
+			current = found[s]
 		}
-		found[s].events = append(found[s].events, event)
-	}
-	for _, g := range groups {
-		slices.SortStableFunc(g.events, func(a, b *audit.Event) int { return a.Time.Compare(b.Time) })
+		current.events = append(current.events, event)
 	}
 	return groups
 }
 
-func (w *Writer) prepare(g *group) (a addition, err error) {
+// sift leaves out the events that the archive holds.
+func (w *Writer) sift(g *group) (parcel, error) {
 	h, err := w.index.holdingsOf(g.series)
 	if err != nil {
-		return a, err
+		return parcel{}, err
 	}
 	held := h.ids
 	if g.Undated {
 		if held, err = w.index.undatedOf(g.Tenant); err != nil {
-			return a, err
+			return parcel{}, err
 		}
 	}
-	w.text = w.text[:0]
-	for _, event := range g.events {
-		if !held.has(event.ID) {
-			w.text, a.ids = append(format.JSON(w.text, *event), '\n'), append(a.ids, event.ID)
-		}
-	}
-	if len(a.ids) == 0 {
-		return a, nil
-	}
-	if w.compressor == nil {
-		w.compressor, err = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedBetterCompression), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(2<<20))
-		if err != nil {
-			return a, err
-		}
-	}
-	a.content = w.compressor.EncodeAll(w.text, nil)
-	a.frame = frame{File: h.file.Name(), Offset: h.size, Length: int64(len(a.content)), Events: len(a.ids), SHA256: hexSum(a.content), file: h.file}
-	return a, nil
+	return parcel{h.file, h.size, slices.DeleteFunc(g.events, func(event *audit.Event) bool { return held.has(event.ID) })}, nil
 }
 
 func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
@@ -134,71 +166,7 @@ func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
 		if err := errors.Join(writeAndSync(file, a.content, a.Offset), file.Close()); err != nil {
 			return err
 		}
-		w.index.add(a.frame, a.ids)
+		w.index.add(a.Frame, a.ids)
 	}
 	return durable.SyncNames(w.disk, created...)
-}
-
-// settleFrames keeps the announced frames that are whole, and takes back the
-// rest, whose events the spool still has. It returns the files of those.
-func (w *Writer) settleFrames(frames []frame) (dropped []string, err error) {
-	var named []string
-	for _, f := range frames {
-		kept, err := w.settleFrame(f)
-		if err != nil {
-			return nil, err
-		}
-		if !kept {
-			dropped = append(dropped, f.File)
-		}
-		if _, err := w.disk.Stat(filepath.Dir(w.path(f.File))); err == nil {
-			named = append(named, w.path(f.File))
-		}
-	}
-	return dropped, durable.SyncNames(w.disk, named...)
-}
-
-func (w *Writer) settleFrame(f frame) (kept bool, err error) {
-	file, size, err := w.openRegular(f.File, os.O_RDWR)
-	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
-	} else if err != nil {
-		return false, err
-	}
-	defer file.Close()
-	content, err := readFrame(file, size, f, nil)
-	switch {
-	case err == nil:
-		return true, writeAndSync(file, content, f.Offset)
-	case !errors.Is(err, errCut) && !errors.Is(err, errChanged):
-		return false, err
-	case size < f.Offset || size > f.end():
-		return false, nil // No crash does that, so it stays for verify to find.
-	case f.Offset == 0:
-		return false, w.disk.Remove(w.path(f.File))
-	}
-	if err := file.Truncate(f.Offset); err != nil {
-		return false, err
-	}
-	return false, file.Sync()
-}
-
-var (
-	errCut     = errors.New("cut")
-	errChanged = errors.New("changed")
-)
-
-// readFrame returns the frame's bytes if they match its hash, reusing buffer.
-func readFrame(file io.ReaderAt, size int64, f frame, buffer []byte) ([]byte, error) {
-	if size < f.end() {
-		return buffer, errCut
-	}
-	buffer = slices.Grow(buffer[:0], int(f.Length))[:f.Length]
-	if _, err := file.ReadAt(buffer, f.Offset); err != nil {
-		return buffer, err
-	}
-	if hexSum(buffer) != f.SHA256 {
-		return buffer, errChanged
-	}
-	return buffer, nil
 }

@@ -1,41 +1,119 @@
 package archive
 
 import (
-	"crypto/ed25519"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
-
-	"go.uber.org/zap"
+	"strings"
 
 	"auditshipper/internal/durable"
 )
 
-// Check says whether a writer could use the folder, and changes nothing.
-func Check(dir string, key ed25519.PrivateKey) (found string, err error) {
-	w := NewWriter(durable.OS{}, dir, key, zap.NewNop())
-	if err := durable.CheckWritable(w.path(ManifestName)); err != nil {
+// Check says whether the writer could use the folder, and changes nothing.
+func (w *Writer) Check() (found string, err error) {
+	last, _, err := w.look()
+	if err == nil {
+		err = durable.CheckWritable(w.path(ManifestName))
+	}
+	if err != nil {
 		return "", err
 	}
-	flag, err := w.manifestFlag()
-	if err != nil || flag&os.O_CREATE != 0 {
-		return "can start an archive in " + dir, err
+	switch found = "can write to " + w.dir; {
+	case last == nil:
+		found = "can start an archive in " + w.dir
+	case !last.signedBy(w.publicKey()):
+		found += ", and will record that its signing key has changed"
+	default:
+		found += ", whose head is " + last.hash
 	}
-	if w.last, err = w.lastEntry(); err != nil {
-		return "", err
+	names, err := w.list("")
+	if ignored := slices.DeleteFunc(names, func(name string) bool { return !IsLitter(name) }); len(ignored) > 0 {
+		found += "; it ignores " + strings.Join(ignored, ", ")
 	}
-	if w.last == nil {
-		return "can start an archive in " + dir, w.requireOnlyManifest()
+	return found, err
+}
+
+// Held returns the ErrHeld with which a change would fail, or nil. It changes nothing.
+func (w *Writer) Held() error {
+	if _, _, err := w.look(); errors.Is(err, ErrHeld) {
+		return err
 	}
-	if !w.last.signedBy(w.publicKey()) {
-		return "can write to " + dir + ", and will record that its signing key has changed", nil
+	return nil
+}
+
+// look makes a change's checks without its lock. It returns the last entry, if
+// there is one, and the manifest's length.
+func (w *Writer) look() (last *entry, size int64, err error) {
+	if w.Anchor() != (Anchor{}) {
+		if err := w.requireManifest(); err != nil {
+			return nil, 0, err
+		}
 	}
-	return "can write to " + dir + ", whose head is " + w.Head(), nil
+	if flag, err := w.manifestFlag(); err != nil || flag&os.O_CREATE != 0 {
+		return nil, 0, err
+	}
+	manifest, size, err := w.openManifest(os.O_RDONLY)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer manifest.Close()
+	if err := w.recognise(manifest, size); err != nil {
+		return nil, 0, err
+	}
+	end, err := w.readEnding(manifest, size)
+	if err != nil {
+		return nil, 0, err
+	}
+	return end.last, size, w.admit(end.last)
+}
+
+// requireManifest is for an archive that is known to have begun.
+func (w *Writer) requireManifest() error {
+	if _, err := w.disk.Stat(w.path(ManifestName)); !isAbsent(err) {
+		return nil
+	}
+	id := w.Anchor().ID
+	if _, err := w.disk.Stat(w.dir); err != nil {
+		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.dir, id)
+	}
+	if names, err := w.content(); err == nil && len(names) == 0 {
+		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.dir, id)
+	}
+	return held("%s, which held the archive %s, has no %s", w.dir, id, ManifestName)
+}
+
+// recognise requires that the chain holds all that is known of it.
+func (w *Writer) recognise(manifest io.ReaderAt, size int64) error {
+	known := w.Anchor()
+	if w.Known.Seq > known.Seq {
+		known = w.Known
+	}
+	_, err := w.find(manifest, known)
+	if err != nil {
+		// Other line ends, or a newer format, say more than that an entry is not in its place.
+		if _, endErr := w.readEnding(manifest, size); endErr != nil {
+			return fmt.Errorf("%w: %w", ErrHeld, endErr)
+		}
+	}
+	return err
+}
+
+// admit says whether the writer may go on after an entry, which is nil before the first.
+func (w *Writer) admit(last *entry) error {
+	switch {
+	case last == nil:
+		return w.requireOnlyManifest()
+	case w.KeepSigned && w.key == nil && last.signature != nil:
+		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.dir)
+	}
+	return nil
 }
 
 // manifestFlag lets an archive begin only in an empty folder.
 func (w *Writer) manifestFlag() (int, error) {
-	if w.last != nil {
+	if w.Anchor() != (Anchor{}) {
 		return os.O_RDWR, nil
 	}
 	names, err := w.content()
@@ -48,13 +126,11 @@ func (w *Writer) manifestFlag() (int, error) {
 	return os.O_RDWR, err
 }
 
-// content lists the folder, less what a file system keeps at its root.
+// content lists the folder, less what file systems, filers and desktops keep there.
 func (f folder) content() ([]string, error) {
 	names, err := f.list("")
-	return slices.DeleteFunc(names, func(name string) bool { return name == lostAndFound }), err
+	return slices.DeleteFunc(names, func(name string) bool { return name == lostAndFound || IsLitter(name) }), err
 }
-
-const lostAndFound = "lost+found"
 
 func (f folder) occupied() error {
 	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", f.dir, ErrNoArchive, ManifestName)

@@ -24,6 +24,8 @@ type crash struct {
 	trusted    Demands
 	// head is the last one that was acknowledged.
 	head string
+	// damaged names a file that may be at fault until the step is done.
+	damaged string
 }
 
 func newCrash(t *testing.T, earlier ...[]audit.Event) *crash {
@@ -66,9 +68,13 @@ func (c *crash) requireNothingLost() {
 			return
 		}
 	}
-	require.Empty(c, c.faults(Demands{Keys: c.trusted.Keys, Head: c.head}))
+	for _, fault := range c.verify(Demands{Keys: c.trusted.Keys, Head: c.head}).Faults {
+		require.Equal(c, c.damaged, fault.File, fault)
+	}
 	lines, err := c.readAll()
-	require.NoError(c, err)
+	if c.damaged == "" {
+		require.NoError(c, err)
+	}
 	require.Subset(c, lines, linesOf(c.safe))
 }
 
@@ -93,6 +99,7 @@ func eachFault(t *testing.T, arrange func(*testing.T) *crash) (calls []faultfs.C
 			c.faulty.CutPower()
 			c.requireHolds(c.want)
 			require.Empty(t, c.faults(Demands{Keys: c.trusted.Keys, Head: c.Head()}))
+			require.Empty(t, c.faults(c.trusted))
 		})
 	}
 	return calls

@@ -10,7 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
+	"slices"
 	"time"
 )
 
@@ -20,10 +20,14 @@ const (
 	// opKey changes the key that signs this entry and the later ones. After an
 	// announcement it is the commit too.
 	opKey = "key"
-	// opAppend and opExpire announce a change, which the next entry commits.
+	// These three announce a change, which the next entry commits.
 	opAppend = "append"
 	opExpire = "expire"
+	opRepair = "repair"
 	opCommit = "commit"
+	// opSeal lists seals. Its line announces them, and the line's end commits
+	// them, since a second entry would cost more than a seal does.
+	opSeal = "seal"
 )
 
 const (
@@ -39,43 +43,40 @@ type entry struct {
 	Time time.Time `json:"time"`
 	Op   string    `json:"op"`
 
+	// Format is absent from all but the first entry of format 1.
 	Format int `json:"format,omitempty"`
 	// ID makes each archive's chain its own.
 	ID     string  `json:"id,omitempty"`
 	Key    []byte  `json:"key,omitempty"`
-	Frames []frame `json:"frames,omitempty"`
+	Frames []Frame `json:"frames,omitempty"`
 	// Before is the first day that an expiry keeps.
 	Before string `json:"before,omitempty"`
 	// Dropped names the files whose announced frames were never completed.
 	Dropped []string `json:"dropped,omitempty"`
+	Repairs []Repair `json:"repairs,omitempty"`
 
 	hash      string
 	signature []byte
 	before    time.Time
+	// doubted is set when its signature or its link to the next entry is false.
+	doubted bool
 }
 
-// frame is one zstd frame in a data file.
-type frame struct {
-	File   string `json:"file"`
-	Offset int64  `json:"offset"`
-	Length int64  `json:"length"`
-	Events int    `json:"events"`
-	SHA256 string `json:"sha256"`
+func (e *entry) announces() bool { return e.Op == opAppend || e.Op == opExpire || e.Op == opRepair }
 
-	file File
+// voids reports whether the entry takes the file out of the archive.
+func (e *entry) voids(f File) bool {
+	return e.Op == opExpire && f.KeptDay().Before(e.before) ||
+		slices.ContainsFunc(e.Repairs, func(r Repair) bool { return r.Retired && r.File == f.Name() })
 }
-
-func (f frame) end() int64 { return f.Offset + f.Length }
-
-func (e *entry) announces() bool { return e.Op == opAppend || e.Op == opExpire }
 
 func hexSum(content []byte) string {
 	sum := sha256.Sum256(content)
 	return hex.EncodeToString(sum[:])
 }
 
-// seal gives the entry its hash and signature, and returns its line.
-func (e *entry) seal(key ed25519.PrivateKey) ([]byte, error) {
+// sign gives the entry its hash and signature, and returns its line.
+func (e *entry) sign(key ed25519.PrivateKey) ([]byte, error) {
 	line, err := json.Marshal(e)
 	if err != nil {
 		return nil, err
@@ -98,22 +99,32 @@ func (e *entry) signedBy(key ed25519.PublicKey) bool {
 	return ed25519.Verify(key, []byte(signedPrefix+e.hash), e.signature)
 }
 
-var sealSyntax = regexp.MustCompile(`^,"hash":"([0-9a-f]{64})"(?:,"sig":"([A-Za-z0-9+/]{85}[AQgw]==)")?\}$`)
+// newerFormat is the error for a line that a later program wrote.
+type newerFormat int
+
+func (n newerFormat) Error() string {
+	return fmt.Sprintf("is %v: it has format %d, and this program reads up to %d. Upgrade auditshipper", ErrNewer, int(n), FormatVersion)
+}
+
+func (newerFormat) Unwrap() error { return ErrNewer }
 
 // parseEntry reads a line without its end, and checks all that it can by itself.
 func parseEntry(line []byte) (*entry, error) {
 	at := bytes.LastIndex(line, []byte(`,"hash":"`))
-	seal := sealSyntax.FindSubmatch(line[max(at, 0):])
-	if seal == nil {
+	hash, signature, ok := cutEnd(line[max(at, 0):])
+	if !ok {
 		return nil, errors.New("is not an entry")
 	}
-	e := &entry{hash: string(seal[1])}
+	e := &entry{hash: string(hash), signature: signature}
 	if hexSum(line[:at]) != e.hash {
 		return nil, errors.New("does not match its hash")
 	}
-	err := json.Unmarshal(line, e)
-	if err == nil && seal[2] != nil {
-		e.signature, err = base64.StdEncoding.AppendDecode(nil, seal[2])
+	var err error
+	if !e.readUsual(line[:at]) {
+		err = json.Unmarshal(line, e)
+	}
+	if e.Format > FormatVersion {
+		return nil, newerFormat(e.Format)
 	}
 	if err != nil || !e.wellFormed() {
 		return nil, errors.New("is not a well-formed entry")
@@ -128,6 +139,14 @@ func (e *entry) wellFormed() bool {
 		if f.file, named = parseName(f.File); !named || f.Offset < 0 || f.Length <= 0 || f.Length > mostFrameBytes || f.end() < 0 || f.Events < 0 {
 			return false
 		}
+		if f.Seq = e.Seq; e.Op == opSeal && f.file.kind == dataFile {
+			return false
+		}
+	}
+	for _, r := range e.Repairs {
+		if _, named := parseName(r.File); e.Op != opRepair || r.Retired && !named {
+			return false
+		}
 	}
 	switch e.Op {
 	case opCreate, opKey:
@@ -136,10 +155,10 @@ func (e *entry) wellFormed() bool {
 		before, err := time.Parse(time.DateOnly, e.Before)
 		e.before = before
 		return err == nil && !before.After(e.Time) && e.Seq > 1 && e.Frames == nil
-	case opCommit:
+	case opCommit, opRepair:
 		return e.Seq > 1 && e.Frames == nil
 	}
-	return e.Op == opAppend && e.Seq > 1
+	return (e.Op == opAppend || e.Op == opSeal) && e.Seq > 1
 }
 
 // isTornEntry reports whether tail can be what a crash left of the entry after
@@ -156,4 +175,13 @@ func isTornEntry(tail []byte, last *entry) bool {
 	_, broken := parseEntry(tail)
 	err := json.NewDecoder(bytes.NewReader(tail)).Decode(new(json.RawMessage))
 	return broken == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+// pendingSeals returns the entry that a torn line announces, or nil.
+func pendingSeals(tail []byte, last *entry) *entry {
+	e, err := parseEntry(bytes.TrimRight(tail, "\x00"))
+	if err != nil || e.Op != opSeal || !isTornEntry(tail, last) {
+		return nil
+	}
+	return e
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -13,58 +14,159 @@ import (
 // Tend starts the archive if there is none, finishes what a crash left, and
 // removes the days before keptFrom's day in UTC, unless that is zero.
 func (w *Writer) Tend(ctx context.Context, keptFrom time.Time) error {
-	keptFrom = keptFrom.UTC().Truncate(day)
+	return w.tend(ctx, keptFrom, nil)
+}
+
+// TendMirrored is Tend, but removes no day that has gained a frame after the anchor.
+func (w *Writer) TendMirrored(ctx context.Context, keptFrom time.Time, mirrored Anchor) error {
+	return w.tend(ctx, keptFrom, &mirrored)
+}
+
+var errNothingMirrored = errors.New("nothing that is old enough is mirrored")
+
+func (w *Writer) tend(ctx context.Context, keptFrom time.Time, mirrored *Anchor) error {
+	keptFrom = dayOf(keptFrom)
+	// An archive that needs nothing costs no lock and no sync.
+	if last, size, err := w.look(); err == nil && last != nil && size == w.Anchor().Size && !last.announces() && last.signedBy(w.publicKey()) {
+		if oldest, err := w.oldestBefore(keptFrom); err != nil || oldest == nil {
+			return err
+		}
+	}
 	return w.change(ctx, func() error {
-		if keptFrom.IsZero() {
-			return nil
+		oldest, err := w.oldestBefore(keptFrom)
+		if err != nil || oldest == nil {
+			return err
 		}
-		for _, err := range w.files(Selection{To: keptFrom}) {
-			if err != nil {
+		if mirrored != nil {
+			err := w.followChanges(ctx, w.manifest, *mirrored, func(c Change) error {
+				for _, f := range c.Frames {
+					if f.file.KeptDay().Before(keptFrom) {
+						keptFrom = f.file.KeptDay()
+					}
+				}
+				if !oldest.Before(keptFrom) {
+					return errNothingMirrored
+				}
+				return nil
+			})
+			if errors.Is(err, errNothingMirrored) {
+				return nil
+			} else if err != nil {
 				return err
 			}
-			if err := w.record(&entry{Op: opExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
-				return err
-			}
-			return w.finish(false)
 		}
-		return nil
+		if err := w.record(&entry{Op: opExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
+			return err
+		}
+		return w.finish(false)
 	})
+}
+
+// oldestBefore returns the first day that an expiry would remove, or nil.
+func (f folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
+	files, err := f.expiring(keptFrom)
+	for _, file := range files {
+		if kept := file.KeptDay(); file.kind != rosterFile && (oldest == nil || kept.Before(*oldest)) {
+			if _, exists, _ := f.sizeOf(file.Name()); exists {
+				oldest = &kept
+			}
+		}
+	}
+	return oldest, err
+}
+
+// expiring lists the files that an expiry removes, rosters last. Some strays may be gone already.
+func (f folder) expiring(keptFrom time.Time) (files []File, err error) {
+	if keptFrom.IsZero() {
+		return nil, nil
+	}
+	for file, err := range f.files(Selection{To: keptFrom}) {
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, file)
+	}
+	rosters, err := f.rosters()
+	for _, file := range rosters {
+		// The rosters spare it a look into every later folder for strays.
+		r, err := f.readRoster(file.Day)
+		if err != nil {
+			return nil, err
+		} else if r != nil {
+			files = append(files, slices.DeleteFunc(r.strays(), func(stray File) bool { return stray.Day.Before(keptFrom) })...)
+		}
+	}
+	return slices.DeleteFunc(append(files, rosters...), func(file File) bool { return !file.KeptDay().Before(keptFrom) }), err
+}
+
+// Expiry is what a retention would remove now.
+type Expiry struct {
+	// Days of the archive's AllDays would go, with Files data files.
+	Days, AllDays, Files int
+}
+
+// Foresee returns what removing the days before keptFrom would remove.
+func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
+	seen := map[time.Time]bool{}
+	for file, err := range r.files(Selection{}) {
+		if err != nil {
+			return e, err
+		}
+		kept := file.KeptDay()
+		goes := kept.Before(dayOf(keptFrom))
+		if goes && file.kind == dataFile {
+			e.Files++
+		}
+		if goes && !seen[kept] {
+			e.Days++
+		}
+		seen[kept] = true
+	}
+	e.AllDays = len(seen)
+	return e, nil
 }
 
 func (w *Writer) removeBefore(keptFrom time.Time) error {
 	w.index = newIndex(w.folder, w.log)
-	old, removed := Selection{To: keptFrom}, 0
-	for file, err := range w.files(old) {
-		if err == nil {
-			err = w.disk.Remove(w.path(file.Name()))
-		}
-		if err != nil {
-			return err
-		}
-		removed++
-	}
-	// A killed writer may have removed files and not synced their folders.
-	months, err := w.months(old)
+	files, err := w.expiring(keptFrom)
 	if err != nil {
 		return err
 	}
+	// A killed writer may have removed files and not synced their folders.
+	months, err := w.months(Selection{To: keptFrom})
+	if err != nil {
+		return err
+	}
+	folders, removed := []string{rosterFolder}, 0
 	for month, tenants := range months {
 		for _, tenant := range tenants {
-			if err := w.syncAndPrune(series{Tenant: tenant, Day: month}.folder()); err != nil {
-				return err
-			}
+			folders = append(folders, series{Tenant: tenant, Day: month}.folder())
+		}
+	}
+	for _, file := range files {
+		if err := w.disk.Remove(w.path(file.Name())); err != nil && !isAbsent(err) {
+			return err
+		} else if err == nil && file.kind == dataFile {
+			removed++
+		}
+		folders = append(folders, path.Dir(file.Name()))
+	}
+	slices.Sort(folders)
+	for _, name := range slices.Compact(folders) {
+		if err := w.syncAndPrune(name); err != nil {
+			return err
 		}
 	}
 	w.log.Info("retention removed the archive's old days", zap.String("before", keptFrom.Format(time.DateOnly)), zap.Int("files", removed))
 	return nil
 }
 
-// syncAndPrune makes a month's removals durable, and removes folders left empty.
-func (w *Writer) syncAndPrune(month string) error {
-	if err := w.disk.SyncDir(w.path(month)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+// syncAndPrune makes a folder's removals durable, and removes folders left empty.
+func (w *Writer) syncAndPrune(dir string) error {
+	if err := w.disk.SyncDir(w.path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	for name := month; name != "."; name = path.Dir(name) {
+	for name := dir; name != "."; name = path.Dir(name) {
 		if entries, err := w.disk.ReadDir(w.path(name)); err != nil || len(entries) > 0 {
 			break
 		}

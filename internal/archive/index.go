@@ -13,7 +13,7 @@ import (
 	"auditshipper/internal/audit"
 )
 
-// mostIndexed is how many ids are kept in memory between writes, at 16 bytes each.
+// mostIndexed is how many ids a process keeps in memory between writes, at 16 bytes each.
 const mostIndexed = 2 << 20
 
 // idSet is sorted, which takes less than half the room of a map.
@@ -92,27 +92,31 @@ func (x *index) noteModified(h *holdings) {
 	}
 }
 
+// load also reads the day's other series, in which the same event may have been filed.
 func (x *index) load(s series) (*holdings, error) {
 	files, err := x.filesIn(s.folder())
-	files = slices.DeleteFunc(files, func(f File) bool { return f.series != s })
-	slices.SortFunc(files, func(a, b File) int { return a.part - b.part })
+	files = slices.DeleteFunc(files, func(f File) bool { return f.series != s && (s.Undated || !f.isDatedOn(s.Day)) })
+	slices.SortFunc(files, compareFiles)
 	h := &holdings{file: File{s, 1}}
+	var damage error
 	for _, file := range files {
 		sound := len(h.ids)
 		size, err := x.readFile(file, func(event audit.Event, _ []byte) error {
 			h.ids = append(h.ids, event.ID)
 			return nil
 		})
-		h.file, h.size = file, size
 		if errors.Is(err, ErrDamaged) {
 			// It stays as it is, for evidence, and vouches for no event.
-			h.ids, h.file.part, h.size = h.ids[:sound], file.part+1, 0
-			if file == files[len(files)-1] {
-				x.log.Warn("a file of the archive is damaged, so its day goes on in a new one", zap.Error(err))
-			}
+			h.ids, file.part, size = h.ids[:sound], file.part+1, 0
 		} else if err != nil {
 			return nil, err
 		}
+		if file.series == s {
+			h.file, h.size, damage = file, size, err
+		}
+	}
+	if damage != nil {
+		x.log.Warn("a file of the archive is damaged, so its day goes on in a new one; see `auditshipper repair`", zap.Error(damage))
 	}
 	slices.SortFunc(h.ids, compareIDs)
 	return h, err
@@ -141,8 +145,11 @@ func (x *index) undatedOf(tenant string) (idSet, error) {
 }
 
 // add takes note of a frame that was written.
-func (x *index) add(f frame, ids []audit.ID) {
+func (x *index) add(f Frame, ids []audit.ID) {
 	h := x.series[f.file.series]
+	if h == nil {
+		return
+	}
 	h.ids, h.size = h.ids.with(ids), f.end()
 	x.noteModified(h)
 	if f.file.Undated {
@@ -151,17 +158,24 @@ func (x *index) add(f frame, ids []audit.ID) {
 }
 
 // trim forgets the series that were used longest ago, but never the latest.
-func (x *index) trim() {
+func (x *index) trim(most int) {
+	// Misdated records share their ids with their day's other series.
+	for s := range x.series {
+		if !s.Undated && !s.Filed.IsZero() {
+			delete(x.series, s)
+			delete(x.series, series{Tenant: s.Tenant, Day: s.Day})
+		}
+	}
 	const overhead = 16 // A series costs about as much as this many ids.
 	total := 0
 	for _, h := range x.series {
 		total += len(h.ids) + overhead
 	}
-	if total <= mostIndexed {
+	if total <= most {
 		return
 	}
 	byAge := slices.SortedFunc(maps.Values(x.series), func(a, b *holdings) int { return cmp.Compare(a.used, b.used) })
-	for ; total > mostIndexed*3/4 && len(byAge) > 1; byAge = byAge[1:] {
+	for ; total > most*3/4 && len(byAge) > 1; byAge = byAge[1:] {
 		total -= len(byAge[0].ids) + overhead
 		delete(x.series, byAge[0].file.series)
 	}

@@ -1,13 +1,12 @@
 // Package archive writes, verifies and reads the long-term archive: compressed
 // lines by tenant and day, and a hash-chained manifest that covers every byte.
-// docs/archive-format.md specifies it.
+// docs/reference/archive-format.md specifies it.
 //
 // The manifest announces each change before it is made and commits it after, so
 // a reader can tell an unfinished write from tampering without any lock.
 package archive
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -17,7 +16,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -27,55 +25,12 @@ import (
 
 const (
 	// FormatVersion is the format that this program writes.
-	FormatVersion = 1
+	FormatVersion = 2
 	// ManifestName is the manifest's name within the archive's folder.
 	ManifestName = "manifest.jsonl"
 
 	day = 24 * time.Hour
 )
-
-// series is the events of one tenant and day. Those whose record has no time lie
-// apart, since the same event may come again with another day.
-type series struct {
-	// Tenant is the tenant's name in lower case.
-	Tenant  string
-	Day     time.Time
-	Undated bool
-}
-
-// File is a data file. A series goes on in a further part if one is damaged.
-type File struct {
-	series
-	part int
-}
-
-func (s series) folder() string { return s.Tenant + s.Day.Format("/2006/01") }
-
-// Name is the file's path within the archive, with forward slashes.
-func (f File) Name() string {
-	name := f.folder() + "/" + f.Day.Format(time.DateOnly)
-	if f.Undated {
-		name += ".undated"
-	}
-	if f.part > 1 {
-		name += "." + strconv.Itoa(f.part)
-	}
-	return name + ".jsonl.zst"
-}
-
-var fileName = regexp.MustCompile(`^([a-z0-9_-]+)/\d{4}/\d\d/(\d{4}-\d\d-\d\d)(\.undated)?(?:\.(\d{1,6}))?\.jsonl\.zst$`)
-
-// parseName accepts only what Name gives, so no name leads out of the archive.
-func parseName(name string) (File, bool) {
-	match := fileName.FindStringSubmatch(name)
-	if match == nil {
-		return File{}, false
-	}
-	date, err := time.Parse(time.DateOnly, match[2])
-	part, _ := strconv.Atoi(match[4])
-	file := File{series{match[1], date.UTC(), match[3] != ""}, max(part, 1)}
-	return file, err == nil && file.Name() == name
-}
 
 // Selection is a range of some tenants. A zero end is open, and no tenant means all.
 type Selection struct {
@@ -90,12 +45,30 @@ func (s Selection) overlaps(from, to time.Time) bool {
 	return (s.From.IsZero() || to.After(s.From)) && (s.To.IsZero() || from.Before(s.To))
 }
 
+// WholeDays rounds the range outward to days in UTC.
+func (s Selection) WholeDays() Selection {
+	if s.From = dayOf(s.From); !s.To.IsZero() {
+		s.To = dayOf(s.To.Add(day - 1))
+	}
+	return s
+}
+
+func (s Selection) bounded() bool { return !s.From.IsZero() && !s.To.IsZero() }
+
+// days yields the days that a bounded range touches.
+func (s Selection) days() iter.Seq[time.Time] {
+	return func(yield func(time.Time) bool) {
+		for date := dayOf(s.From); date.Before(s.To) && yield(date); date = date.Add(day) {
+		}
+	}
+}
+
 func (s Selection) hasTenant(name string) bool {
 	return len(s.Tenants) == 0 || slices.ContainsFunc(s.Tenants, func(wanted string) bool { return strings.EqualFold(wanted, name) })
 }
 
 func (s Selection) hasFile(f File) bool {
-	return s.hasTenant(f.Tenant) && s.overlaps(f.Day, f.Day.Add(day))
+	return f.kind != rosterFile && s.hasTenant(f.Tenant) && s.overlaps(f.Day, f.Day.Add(day))
 }
 
 // folder is an archive's place on a disk.
@@ -130,7 +103,7 @@ func (f folder) tenants() ([]string, error) {
 	return slices.DeleteFunc(names, func(name string) bool { return !tenantFolder.MatchString(name) }), err
 }
 
-// filesIn lists the data files in a month's folder.
+// filesIn lists the data files and seals in a month's folder.
 func (f folder) filesIn(month string) ([]File, error) {
 	names, err := f.list(month)
 	var files []File
@@ -169,7 +142,7 @@ func (f folder) months(s Selection) (map[time.Time][]string, error) {
 	return months, err
 }
 
-// files yields the selected files by day, and lists no folder outside the selection.
+// files yields the selected data files and seals by day, and lists no folder outside the selection.
 func (f folder) files(s Selection) iter.Seq2[File, error] {
 	return func(yield func(File, error) bool) {
 		months, err := f.months(s)
@@ -187,9 +160,7 @@ func (f folder) files(s Selection) iter.Seq2[File, error] {
 				}
 				files = append(files, more...)
 			}
-			slices.SortStableFunc(files, func(a, b File) int {
-				return cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant), a.part-b.part)
-			})
+			slices.SortFunc(files, compareFiles)
 			for _, file := range files {
 				if s.hasFile(file) && !yield(file, nil) {
 					return

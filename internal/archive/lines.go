@@ -3,13 +3,14 @@ package archive
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,64 +24,81 @@ var ErrDamaged = errors.New("damaged")
 
 // lineReader holds what is costly to make for each file.
 type lineReader struct {
-	zstd  *zstd.Decoder
-	lines *bufio.Reader
+	zstd *zstd.Decoder
+	text []byte
 }
 
 var lineReaders = sync.Pool{New: func() any {
 	// With one thread the decoder has no goroutine, and its options cannot fail.
-	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
-	return &lineReader{decoder, bufio.NewReaderSize(decoder, 256<<10)}
+	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20), zstd.WithDecoderLowmem(false))
+	return &lineReader{decoder, make([]byte, 0, 128<<10)}
 }}
 
 // Visit sees an event and its line, without the line's end. Both are valid only
 // during the call.
 type Visit func(event audit.Event, line []byte) error
 
+var errNoEvent = fmt.Errorf("%w (a line is not an event)", ErrDamaged)
+
+// inLines returns a function that visits the events of whole lines.
+func (visit Visit) inLines() func(lines []byte) error {
+	var event audit.Event
+	return func(lines []byte) error {
+		for line := range bytes.Lines(lines) {
+			if line = line[:len(line)-1]; !parseLine(line, &event) {
+				return errNoEvent
+			}
+			if err := visit(event, line); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
 // decode visits the events in zstd frames. Those before a damage have been
 // visited by the time that it shows.
 func (f folder) decode(name string, frames io.Reader, visit Visit) error {
+	return f.decodeLines(name, frames, visit.inLines())
+}
+
+// decodeLines passes on whole lines, many at a time.
+func (f folder) decodeLines(name string, frames io.Reader, use func(lines []byte) error) error {
 	r := lineReaders.Get().(*lineReader)
 	defer lineReaders.Put(r)
 	if err := r.zstd.Reset(frames); err != nil {
 		return err
 	}
-	r.lines.Reset(r.zstd)
-	var event audit.Event
-	for long := []byte(nil); ; {
-		line, err := r.lines.ReadSlice('\n')
-		if errors.Is(err, bufio.ErrBufferFull) && len(long) < mostFrameBytes {
-			long = append(long, line...)
-			continue
+	for text := r.text; ; {
+		if len(text) == cap(text) {
+			text = slices.Grow(text, len(text))
 		}
-		if long != nil {
-			line, long = append(long, line...), nil
+		n, err := r.zstd.Read(text[len(text):cap(text)])
+		if end := bytes.LastIndexByte(text[len(text):len(text)+n], '\n'); end < 0 {
+			text = text[:len(text)+n]
+		} else {
+			end, text = len(text)+end+1, text[:len(text)+n]
+			if err := use(text[:end]); errors.Is(err, errNoEvent) {
+				return fmt.Errorf("%s is %w; see `auditshipper verify`", f.path(name), err)
+			} else if err != nil {
+				return err
+			}
+			text = text[:copy(text, text[end:])]
 		}
-		_, diskFailed := errors.AsType[*fs.PathError](err)
-		switch {
-		case errors.Is(err, io.EOF) && len(line) == 0:
+		switch _, diskFailed := errors.AsType[*fs.PathError](err); {
+		case err == nil && len(text) < mostFrameBytes:
+		case errors.Is(err, io.EOF) && len(text) == 0:
 			return nil
 		case diskFailed:
 			return unreadable(err)
-		case err == nil && !parseLine(line[:len(line)-1], &event):
-			err = errors.New("a line is not an event")
-		}
-		if err != nil {
-			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.path(name), ErrDamaged, err)
-		}
-		if err := visit(event, line[:len(line)-1]); err != nil {
-			return err
+		default:
+			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.path(name), ErrDamaged, cmp.Or(err, bufio.ErrTooLong))
 		}
 	}
 }
 
 // readFile visits a whole file, and returns the size that it read.
 func (f folder) readFile(file File, visit Visit) (int64, error) {
-	return f.readStart(file, math.MaxInt64, visit)
-}
-
-// readStart visits a file's first bytes, and returns its whole size.
-func (f folder) readStart(file File, most int64, visit Visit) (int64, error) {
 	opened, size, err := f.openRegular(file.Name(), os.O_RDONLY)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -91,7 +109,7 @@ func (f folder) readStart(file File, most int64, visit Visit) (int64, error) {
 		return 0, unreadable(err)
 	}
 	defer opened.Close()
-	frames := io.LimitReader(opened, min(size, most))
+	frames := io.LimitReader(opened, size)
 	return size, f.decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
 }
 
@@ -118,8 +136,8 @@ func parseLine(line []byte, event *audit.Event) bool {
 	return idErr == nil && timeErr == nil
 }
 
-// isUndated reports whether the event's time is only that of its collection.
-func isUndated(event *audit.Event) bool {
+// IsUndated reports whether the event's time is only that of its collection.
+func IsUndated(event *audit.Event) bool {
 	// Nearly every record spells its time in the plainest way, and is not scanned.
 	var buffer [48]byte
 	if bytes.Contains(event.Record, event.Time.AppendFormat(append(buffer[:0], `"actionTime":"`...), time.RFC3339+`"`)) {

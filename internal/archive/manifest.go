@@ -28,7 +28,7 @@ var errNotAFile = errors.New("not a regular file")
 
 // openRegular does not hang on a pipe that stands in a file's place, nor follow a link.
 func (f folder) openRegular(name string, flag int) (durable.File, int64, error) {
-	file, err := f.disk.OpenFile(f.path(name), flag|syscall.O_NONBLOCK|syscall.O_NOFOLLOW, fileMode)
+	file, err := f.disk.OpenFile(f.path(name), flag|plainOpen, fileMode)
 	// The answers for a link, a socket and a folder.
 	if errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENXIO) || errors.Is(err, syscall.EISDIR) {
 		err = &fs.PathError{Op: "open", Path: f.path(name), Err: errNotAFile}
@@ -62,14 +62,24 @@ func (f folder) openManifest(flag int) (durable.File, int64, error) {
 	case err != nil:
 		return nil, 0, err
 	}
-	// A later format may differ in all but this member of its first line.
-	var first struct{ Format int }
-	if json.NewDecoder(io.NewSectionReader(file, 0, mostLineBytes)).Decode(&first) == nil && first.Format > FormatVersion {
+	if format := beginningOf(file).Format; format > FormatVersion {
 		_ = file.Close()
-		return nil, 0, fmt.Errorf("the archive %s is %w: it has format %d, and this program reads up to %d. Upgrade auditshipper",
-			f.dir, ErrNewer, first.Format, FormatVersion)
+		return nil, 0, fmt.Errorf("the archive %s %w", f.dir, newerFormat(format))
 	}
 	return file, size, nil
+}
+
+// beginning is what the first line says. A later format may differ in all but Format.
+type beginning struct {
+	Format int
+	ID     string
+	Key    []byte
+}
+
+// beginningOf leaves it to the chain to name what is wrong with the line.
+func beginningOf(manifest io.ReaderAt) (first beginning) {
+	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, mostLineBytes)).Decode(&first)
+	return first
 }
 
 // ending is the end of a manifest.
@@ -81,6 +91,8 @@ type ending struct {
 	size int64
 	tail []byte
 }
+
+const otherLineEnds = "its line ends were changed to CR LF, as by a copy in text mode or by Git; copy it again in binary mode"
 
 // readEnding takes no longer for a long manifest than for a short one.
 func (f folder) readEnding(file io.ReaderAt, size int64) (ending, error) {
@@ -100,7 +112,12 @@ func (f folder) readEnding(file io.ReaderAt, size int64) (ending, error) {
 		if end > 0 {
 			e.last, err = parseEntry(text[start : end-1])
 		}
-		if end > 0 && err != nil || !isTornEntry(e.tail, e.last) {
+		switch {
+		case errors.Is(err, ErrNewer):
+			return ending{}, fmt.Errorf("the archive %s %w", f.dir, err)
+		case bytes.HasSuffix(e.line, []byte("\r\n")):
+			return ending{}, fmt.Errorf("%s is damaged: %s", f.path(ManifestName), otherLineEnds)
+		case end > 0 && err != nil || !isTornEntry(e.tail, e.last):
 			return ending{}, fmt.Errorf("the end of %s is damaged; see `auditshipper verify`, then restore the archive from a backup or start one in a new folder", f.path(ManifestName))
 		}
 		return e, nil
@@ -127,6 +144,16 @@ func Head(dir string) (string, error) {
 		return "", err
 	}
 	return last.hash, nil
+}
+
+// IDOf returns the id of the archive in a folder, or "" if it can read none.
+func IDOf(dir string) string {
+	manifest, _, err := folder{durable.OS{}, dir}.openManifest(os.O_RDONLY)
+	if err != nil {
+		return ""
+	}
+	defer manifest.Close()
+	return beginningOf(manifest).ID
 }
 
 // scanLines visits the whole lines from an offset on, without their ends, and

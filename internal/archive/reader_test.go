@@ -87,7 +87,7 @@ func TestReplaySelectsAndLeavesOutWhatExpired(t *testing.T) {
 	lines, faults, err = r.replay(Selection{}, func() { r.add(on(2, 9, 1)) })
 	require.NoError(t, err)
 	assert.Empty(t, faults)
-	assert.Equal(t, linesOf(slices.Concat(on(2, 0, 2), on(0, 8, 1))), lines)
+	assert.Equal(t, linesOf(slices.Concat(on(0, 8, 1), on(2, 0, 2))), lines)
 }
 
 func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
@@ -108,7 +108,7 @@ func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
 		require.Equal(t, linesOf(sound), lines)
 	}
 
-	forged := string(sharedCompressor.EncodeAll([]byte(linesOf(on(0, 2, 1))[0]+"\n"), nil))
+	forged := string(plainEncoder.EncodeAll([]byte(linesOf(on(0, 2, 1))[0]+"\n"), nil))
 	r.put(nameOf(0), file+forged)
 	r.put(nameOf(1), forged)
 	lines, _, err := r.replay(Selection{}, func() {})

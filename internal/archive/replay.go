@@ -1,71 +1,65 @@
 package archive
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"os"
+	"io"
+	"slices"
 
 	"auditshipper/internal/audit"
 )
 
-// Replay reads a selection through the manifest, so that it passes on no byte
-// that fails its hash.
+// Replay is a Plan whose hashes were all checked before any event is passed on.
 type Replay struct {
-	// Faults is what Verify would say of the manifest and the selected frames.
+	// Faults is what Verify would say of the manifest and the selected files.
 	Faults []Fault
 
-	checked *verifier
+	plan *Plan
 }
 
 // PrepareReplay checks all that the replay would read.
 func (r *Reader) PrepareReplay(ctx context.Context, s Selection, onProgress Progress) (*Replay, error) {
-	v := &verifier{folder: r.folder, scope: s, onProgress: onProgress}
-	err := v.run(ctx, func(context.Context) error { return nil })
-	return &Replay{Faults: v.report.Faults, checked: v}, err
+	plan, err := r.Plan(ctx, s)
+	if err != nil {
+		return &Replay{}, err
+	}
+	p := &Replay{Faults: plan.Faults, plan: plan}
+	for i, d := range plan.Days {
+		if onProgress != nil {
+			onProgress(float64(i)/float64(len(plan.Days)), 0)
+		}
+		faults, err := plan.readFrames(ctx, d, func(string, io.Reader) error { return nil })
+		if p.Faults = append(p.Faults, faults...); err != nil {
+			return p, err
+		}
+	}
+	return p, nil
 }
 
-var errReplayed = errors.New("the replay is complete")
-
-// Run visits the selected events in the order of their collection. It checks
-// each frame again, and passes over a bad one only if Faults names its file.
+// Run visits the selected events by day and tenant, and then in the order of
+// their collection. It checks each frame again, and passes over a bad one only
+// if Faults names it.
 func (p *Replay) Run(ctx context.Context, visit Visit, onProgress Progress) error {
-	v := p.checked
-	manifest, _, err := v.openManifest(os.O_RDONLY)
-	if err != nil {
-		return err
-	}
-	defer manifest.Close()
-	events, buffer := 0, []byte(nil)
-	c := &chain{file: manifest}
-	c.onFrame = func(seq int64, f frame) (err error) {
-		if c.lines > v.lines {
-			return errReplayed // Later entries were not checked, and may be the replay's own.
-		}
-		if !v.scope.hasFile(f.file) || v.expired(f.file.Day, seq) {
-			return nil
-		}
-		var fault *Fault
-		if buffer, fault, err = v.loadFrame(f, buffer); fault != nil && (v.files[f.File] == nil || v.files[f.File].fault == nil) {
-			return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", v.path(f.File), fault.Kind)
-		}
-		if fault != nil || err != nil {
-			return err
-		}
-		if onProgress != nil {
-			defer func() { onProgress(float64(c.offset)/float64(v.offset), events) }()
-		}
-		return v.decode(f.File, bytes.NewReader(buffer), func(event audit.Event, line []byte) error {
-			if !v.scope.Has(event.Time) {
+	events := 0
+	for i, d := range p.plan.Days {
+		faults, err := p.plan.Read(ctx, d, func(event audit.Event, line []byte) error {
+			if !p.plan.selection.Has(event.Time) {
 				return nil
 			}
 			events++
 			return visit(event, line)
 		})
-	}
-	if err := c.follow(ctx); !errors.Is(err, errReplayed) {
-		return err
+		if err != nil {
+			return err
+		}
+		for _, fault := range faults {
+			if !slices.ContainsFunc(p.Faults, func(known Fault) bool { return known.File == fault.File && known.Kind == fault.Kind }) {
+				return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", p.plan.path(fault.File), fault.Kind)
+			}
+		}
+		if onProgress != nil {
+			onProgress(float64(i+1)/float64(len(p.plan.Days)), events)
+		}
 	}
 	return nil
 }

@@ -25,9 +25,8 @@ var (
 	ourKey   = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 	otherKey = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{2}, ed25519.SeedSize))
 
-	// The writers share one compressor, which is costly to make.
-	sharedCompressor, _ = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
-	plainDecoder, _     = zstd.NewReader(nil)
+	plainEncoder, _ = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
+	plainDecoder, _ = zstd.NewReader(nil)
 )
 
 // date returns a day by its number. Day 2 begins a new month and year.
@@ -94,7 +93,6 @@ func newRig(t testing.TB, key ed25519.PrivateKey) *rig {
 
 func (r *rig) restart(key ed25519.PrivateKey) {
 	r.Writer = NewWriter(r.disk, r.dir, key, zap.NewNop())
-	r.compressor = sharedCompressor
 }
 
 func (r *rig) add(batches ...[]audit.Event) {
@@ -147,15 +145,23 @@ func (r *rig) requireHolds(events []audit.Event) {
 }
 
 // readAll reads as search does.
-func (r *rig) readAll() (lines []string, err error) {
-	reader := r.reader()
-	for file, err := range reader.Files(Selection{}) {
-		if err == nil {
-			err = reader.Read(file, collect(&lines))
-		}
-		if err != nil {
+func (r *rig) readAll() (lines []string, err error) { return r.read(Selection{}) }
+
+// read fails with the first fault, after all that is sound.
+func (r *rig) read(s Selection) (lines []string, err error) {
+	plan, err := r.reader().Plan(r.Context(), s)
+	if err != nil {
+		return nil, err
+	}
+	faults := plan.Faults
+	for _, d := range plan.Days {
+		more, err := plan.Read(r.Context(), d, collect(&lines))
+		if faults = append(faults, more...); err != nil {
 			return lines, err
 		}
+	}
+	if len(faults) > 0 {
+		return lines, plan.Explain(faults[0])
 	}
 	return lines, nil
 }

@@ -12,12 +12,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// verifyBySpec follows docs/archive-format.md for a finished archive, and uses
+// verifyBySpec follows docs/reference/archive-format.md for a finished archive, and uses
 // nothing of this package. It returns the head and the number of events.
 func verifyBySpec(files map[string]string) (head string, events int, err error) {
 	type specFrame struct {
@@ -30,6 +31,10 @@ func verifyBySpec(files map[string]string) (head string, events int, err error) 
 		Key, Sig               []byte
 		Frames                 []specFrame
 		Dropped                []string
+		Repairs                []struct {
+			File    string
+			Retired bool
+		}
 	}
 	sum := func(text string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(text))) }
 	sealed := regexp.MustCompile(`^(.*),"hash":"[0-9a-f]{64}"(,"sig":"[A-Za-z0-9+/]{86}==")?}\n$`)
@@ -42,8 +47,8 @@ func verifyBySpec(files map[string]string) (head string, events int, err error) 
 		if parts == nil || json.Unmarshal([]byte(line), &e) != nil || sum(parts[1]) != e.Hash {
 			return "", 0, errors.New("hash")
 		}
-		open := last.Op == "append" || last.Op == "expire"
-		if e.Seq != last.Seq+1 || e.Prev != last.Hash || (e.Seq == 1) != (e.Op == "create" && e.Format == 1) || e.Op != "key" && open != (e.Op == "commit") {
+		open := last.Op == "append" || last.Op == "expire" || last.Op == "repair"
+		if e.Seq != last.Seq+1 || e.Prev != last.Hash || (e.Seq == 1) != (e.Op == "create" && e.Format <= 2) || e.Op != "key" && open != (e.Op == "commit") {
 			return "", 0, errors.New("link")
 		}
 		if e.Op == "create" || e.Op == "key" {
@@ -52,12 +57,23 @@ func verifyBySpec(files map[string]string) (head string, events int, err error) 
 		if (key == nil) != (e.Sig == nil) || key != nil && !ed25519.Verify(key, []byte("auditshipper archive 1\n"+e.Hash), e.Sig) {
 			return "", 0, errors.New("signature")
 		}
-		for _, f := range last.Frames {
+		var committed []specFrame
+		if last.Op == "append" {
+			committed = last.Frames
+		} else if e.Op == "seal" {
+			committed = e.Frames
+		}
+		for _, f := range committed {
 			if !slices.Contains(e.Dropped, f.File) {
 				listed[f.File] = append(listed[f.File], f)
 			}
 		}
-		maps.DeleteFunc(listed, func(name string, _ []specFrame) bool { return e.Op == "expire" && path.Base(name)[:10] < e.Before })
+		for _, r := range e.Repairs {
+			if r.Retired {
+				delete(listed, r.File)
+			}
+		}
+		maps.DeleteFunc(listed, func(name string, _ []specFrame) bool { return e.Op == "expire" && keptDayBySpec(name) < e.Before })
 		last = e
 	}
 	for name, frames := range listed {
@@ -78,6 +94,16 @@ func verifyBySpec(files map[string]string) (head string, events int, err error) 
 	return last.Hash, events, nil
 }
 
+func keptDayBySpec(name string) string {
+	if month, err := time.Parse("tenants.d/2006-01.txt", name); err == nil {
+		return month.AddDate(0, 1, -1).Format(time.DateOnly)
+	}
+	if _, filed, found := strings.Cut(name, ".filed-"); found {
+		return filed[:10]
+	}
+	return path.Base(name)[:10]
+}
+
 func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 	r := sample(t, nil)
 	r.add(on(3, 0, 1))
@@ -86,14 +112,18 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 	r.restart(ourKey)
 	require.NoError(t, r.Tend(t.Context(), date(1)))
 	r.restart(otherKey)
-	r.add(on(0, 0, 1), on(2, 2, 1))
+	r.add(on(0, 0, 1), on(2, 2, 1), on(4, 0, 1), filedOn(5, on(-40, 0, 1)))
+	require.NoError(t, r.Tend(t.Context(), date(0)))
+	r.seal(2, 3)
+	r.remove(nameOf(4))
+	require.Empty(t, r.repair(apiWith(on(4, 0, 1))).Faults)
 	manifest := r.get(ManifestName)
-	require.Regexp(t, `"op":"key","key":"[^"]+","dropped":`, manifest)
+	require.Regexp(t, `"op":"key","format":2,"key":"[^"]+","dropped":`, manifest)
 
 	head, events, err := verifyBySpec(r.snapshot())
 	require.NoError(t, err)
 	assert.Equal(t, r.verify(Demands{}).Head, head)
-	assert.Equal(t, 5, events)
+	assert.Equal(t, 7, events)
 
 	lines := r.manifestLines()
 	unsigned, _, _ := strings.Cut(lines[len(lines)-1], `,"sig"`)
@@ -114,9 +144,9 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 
 func TestExampleInTheSpecification(t *testing.T) {
 	r := newRig(t, nil)
-	page := (&rig{t, &Writer{folder: folder{dir: "../../docs"}}}).get("archive-format.md")
+	page := (&rig{t, &Writer{folder: folder{dir: "../../docs/reference"}}}).get("archive-format.md")
 	r.put(ManifestName, strings.Join(regexp.MustCompile(`(?m)^\{"seq":.*\n`).FindAllString(page, -1), ""))
-	report := r.verify(Demands{})
-	assert.EqualValues(t, 3, report.Entries)
-	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst"}, r.faults(Demands{}), "the page has only the manifest")
+	r.put("contoso/2024/10/2024-10-14.seal.jsonl", regexp.MustCompile(`(?m)^\{"seal":.*\n`).FindString(page))
+	assert.EqualValues(t, 4, r.verify(Demands{}).Entries)
+	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst", "removed tenants.d/2024-10.txt"}, r.faults(Demands{}), "the page has only the manifest and the seal")
 }

@@ -120,6 +120,11 @@ func TestEveryByteOfTheManifestFlipped(t *testing.T) {
 			// 0x20 changes a letter's case, which JSON readers may overlook.
 			for _, bits := range []byte{0x01, 0x20} {
 				r.put(ManifestName, flip(manifest, at, bits))
+				if _, err := Open(r.dir); err != nil {
+					require.ErrorIs(t, err, ErrNewer)
+					require.Equal(t, strings.Index(manifest, `2,"id"`), at)
+					continue
+				}
 				require.Contains(t, r.faults(Demands{}), "edited "+ManifestName, "byte %d", at)
 			}
 		}
@@ -180,7 +185,7 @@ func TestEntryForgedWithoutTheKey(t *testing.T) {
 		for _, key := range []ed25519.PrivateKey{nil, otherKey} {
 			r := sample(t, ourKey)
 			forged.Seq, forged.Prev, forged.Time = r.last.Seq+1, r.Head(), r.last.Time
-			line, err := forged.seal(key)
+			line, err := forged.sign(key)
 			require.NoError(t, err)
 			r.put(ManifestName, r.get(ManifestName)+string(line))
 			assert.Contains(t, r.faults(trusting(ourKey)), "edited "+ManifestName)
@@ -218,7 +223,7 @@ func FuzzManifest(f *testing.F) {
 	// Each fuzzing process has an archive of its own, so an input is an edit to that.
 	manifest := r.get(ManifestName)
 	f.Add(uint16(0), uint16(0), "")
-	f.Add(uint16(0), uint16(9999), `{"format":2}`)
+	f.Add(uint16(0), uint16(9999), `{"format":3}`)
 	f.Add(uint16(0), uint16(9999), sample(f, nil).get(ManifestName))
 	f.Add(uint16(500), uint16(1), "\n")
 	f.Add(uint16(9999), uint16(0), `{"seq":8,"prev":"`)

@@ -3,200 +3,171 @@ package archive
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/sha256"
 	"encoding/base64"
+	"encoding/hex"
 	"fmt"
-	"maps"
 	"os"
-	"slices"
 	"time"
 )
 
-// FaultKind is what was done to a file.
-type FaultKind string
-
-// The kinds of fault. The last three are the manifest's.
-const (
-	Changed    FaultKind = "changed"
-	Cut        FaultKind = "cut"
-	Extended   FaultKind = "extended"
-	Removed    FaultKind = "removed"
-	Planted    FaultKind = "planted"
-	Edited     FaultKind = "edited"
-	Untrusted  FaultKind = "untrusted"
-	RolledBack FaultKind = "rolled back"
-)
-
-// Fault is something that neither a writer nor a crash does.
-type Fault struct {
-	File   string    `json:"file"`
-	Kind   FaultKind `json:"kind"`
-	Detail string    `json:"detail"`
-}
-
-// Report is what Verify found.
-type Report struct {
-	OK      bool   `json:"ok"`
-	Head    string `json:"head"`
-	Entries int64  `json:"entries"`
-	// Keys holds, in base64, each key that the manifest names. Signed is whether
-	// one is in force at every entry.
-	Keys   []string `json:"keys"`
-	Signed bool     `json:"signed"`
-	Files  int      `json:"files"`
-	Events int64    `json:"events"`
-	Bytes  int64    `json:"bytes"`
-	// KeptFrom is the day before which retention has removed files, or empty.
-	KeptFrom string `json:"kept_from,omitempty"`
-	// Unfinished names files that a write in progress, or a crash, has left so.
-	Unfinished []string `json:"unfinished"`
-	Faults     []Fault  `json:"faults"`
-}
-
-// Demands are what an auditor knows from outside the archive. Each is optional.
-type Demands struct {
-	// Keys are those of which one must have signed each entry.
-	Keys []ed25519.PublicKey
-	// Head is a hash that the chain must hold.
-	Head string
-}
-
-// Progress hears what fraction of a pass over the manifest is done, and how many
-// events that covers.
+// Progress hears what fraction of the work is done, and how many events that covers.
 type Progress func(fraction float64, events int)
-
-// mostManifestFaults keeps a manifest that was, say, saved with other line ends
-// from filling the report.
-const mostManifestFaults = 100
 
 // verifier checks each frame as the manifest commits it, so that it keeps
 // little for each file and nothing for each frame.
 type verifier struct {
-	folder
+	*ledger
 	Demands
-	chain
-	// scope is the files that it checks.
-	scope      Selection
 	onProgress Progress
 
 	report       Report
-	files        map[string]*account
-	expiries     []*entry
+	coverage     coverage
 	manifestSize int64
 	sawHead      bool
-	untrusted    bool
+	untrusted    *Fault
 	events       int
-	buffer       []byte
-	// spoiled is set when a frame fails its check.
-	spoiled bool
-	// room is nil until the files are measured. It then holds the largest size
-	// that the manifest has allowed each since.
-	room map[string]int64
 }
 
 // Verify checks every byte of the archive. An error means that it could not tell.
 func (r *Reader) Verify(ctx context.Context, demands Demands, onProgress Progress) (Report, error) {
-	v := &verifier{folder: r.folder, Demands: demands, onProgress: onProgress}
-	err := v.run(ctx, v.findStrayBytes)
-	return v.report, err
-}
-
-// run follows the manifest, calls more, and completes the report.
-func (v *verifier) run(ctx context.Context, more func(context.Context) error) error {
-	manifest, size, err := v.openManifest(os.O_RDONLY)
+	if r.export != nil {
+		return r.verifyExport(ctx, demands, onProgress)
+	}
+	manifest, size, err := r.openManifest(os.O_RDONLY)
 	if err != nil {
-		return err
+		return Report{}, err
 	}
 	defer manifest.Close()
-	v.manifestSize, v.files = size, map[string]*account{}
-	v.report = Report{Signed: true, Keys: []string{}, Unfinished: []string{}, Faults: []Fault{}}
-	v.chain = chain{file: manifest, onEntry: v.takeEntry, onFrame: v.checkFrame, onFault: func(detail string) { v.manifestFault(Edited, detail) }}
+	v := &verifier{
+		ledger:  r.newLedger(manifest, func(File) bool { return true }),
+		Demands: demands, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size,
+	}
+	v.onLine, v.onCommit = v.takeEntry, v.takeFrame
 	if err := v.catchUp(ctx); err != nil {
-		return err
+		return Report{}, err
 	}
-	if err := more(ctx); err != nil {
-		return err
+	foreign, err := v.findUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
+		found, err := v.survey(ctx)
+		delete(found.sizes, ManifestName)
+		v.report.Ignored = found.ignored
+		return found.sizes, err
+	})
+	if err == nil {
+		_, err = v.checkAnnounced(ctx)
 	}
-	v.conclude()
-	return nil
+	if err != nil {
+		return Report{}, err
+	}
+	v.conclude(foreign)
+	return v.report, nil
 }
 
-// catchUp reads on after a spoiled frame, since the expiry that explains it may
-// have been announced after the manifest was last read.
-func (v *verifier) catchUp(ctx context.Context) error {
-	for v.spoiled = true; v.spoiled; {
-		v.spoiled = false
-		if err := v.follow(ctx); err != nil {
-			return err
-		}
+func (report *Report) takeKey(key ed25519.PublicKey) {
+	if report.Signed = report.Signed && len(key) > 0; len(key) > 0 {
+		report.Keys = including(report.Keys, base64.StdEncoding.EncodeToString(key))
 	}
-	return nil
 }
 
-func (v *verifier) manifestFault(kind FaultKind, detail string) {
-	if kind == Edited && len(v.report.Faults) == mostManifestFaults {
-		detail = "further lines are at fault too"
+func howSigned(untrusted ed25519.PublicKey) string {
+	if len(untrusted) == 0 {
+		return "is not signed"
 	}
-	if kind != Edited || len(v.report.Faults) <= mostManifestFaults {
-		v.report.Faults = append(v.report.Faults, Fault{ManifestName, kind, detail})
-	}
+	return "is signed by another key"
 }
 
 func (v *verifier) takeEntry(e *entry) {
-	v.sawHead = v.sawHead || e.hash == v.Head
-	v.report.Signed = v.report.Signed && len(v.key) > 0
-	if key := base64.StdEncoding.EncodeToString(v.key); key != "" && !slices.Contains(v.report.Keys, key) {
-		v.report.Keys = append(v.report.Keys, key)
+	v.sawHead, v.report.Format = v.sawHead || e.hash == v.Head, max(v.report.Format, e.Format)
+	if e.Op == opCreate {
+		v.report.ID = e.ID
 	}
-	if len(v.Keys) > 0 && !v.untrusted && !slices.ContainsFunc(v.Keys, func(key ed25519.PublicKey) bool { return key.Equal(v.key) }) {
-		how := "is signed by another key"
-		if len(v.key) == 0 {
-			how = "is not signed"
-		}
-		v.untrusted = true
-		v.manifestFault(Untrusted, fmt.Sprintf("line %d %s", v.lines, how))
+	v.report.takeKey(v.key)
+	if v.untrusted == nil && !v.trusts(v.key) {
+		v.untrusted = &Fault{ManifestName, Untrusted, fmt.Sprintf("line %d %s", v.lines, howSigned(v.key))}
 	}
-	if v.room != nil {
-		v.makeRoom(e)
-	}
-	if e.Op == opExpire {
-		// Those that this one covers would only slow a replay down.
-		v.expiries = slices.DeleteFunc(v.expiries, func(old *entry) bool { return old.Before <= e.Before })
-		v.expiries, v.report.KeptFrom = append(v.expiries, e), max(v.report.KeptFrom, e.Before)
-		maps.DeleteFunc(v.files, func(_ string, a *account) bool { return a.day.Before(e.before) })
+	for _, r := range e.Repairs {
+		r.Time = e.Time
+		v.report.Repairs = append(v.report.Repairs, r)
 	}
 	if v.onProgress != nil {
 		v.onProgress(min(float64(v.offset)/float64(max(v.manifestSize, 1)), 1), v.events)
 	}
 }
 
-// expired reports whether retention removed the day after the given entry.
-func (v *verifier) expired(date time.Time, afterSeq int64) bool {
-	return slices.ContainsFunc(v.expiries, func(e *entry) bool { return e.Seq > afterSeq && date.Before(e.before) })
+func (v *verifier) takeFrame(a *account, f Frame, _ bool) error {
+	v.events += f.Events
+	if err := v.checkFrame(a, f); err != nil || a.fault != nil || a.kind != sealFile || v.last.Op != opSeal {
+		return err
+	}
+	s, err := parseSealOf(a.File, v.buffer)
+	if err != nil {
+		a.blame(Changed, "its seal %v", err)
+		return nil
+	}
+	for _, listed := range s.Files {
+		switch data := v.accounts[listed.File]; {
+		case data != nil && data.fault != nil: // That is named already.
+		case data == nil || data.sum == nil || data.asSealed() != listed:
+			a.blame(Changed, "its seal does not match %s", listed.File)
+		}
+	}
+	a.sealed = v.coverage.takeSeal(s)
+	return nil
 }
 
-func (v *verifier) conclude() {
+// checkFrame leaves a sound frame in the buffer.
+func (l *ledger) checkFrame(a *account, f Frame) (err error) {
+	if a.fault != nil {
+		return nil
+	}
+	l.buffer, a.fault, err = l.loadFrame(f, l.buffer)
+	if l.spoiled = l.spoiled || a.fault != nil; err == nil && a.fault == nil && a.isPlain() {
+		if a.sum == nil {
+			a.sum = sha256.New()
+		}
+		a.sum.Write(l.buffer)
+	}
+	return err
+}
+
+func (a *account) asSealed() sealedFile {
+	return sealedFile{a.Name(), a.end, hex.EncodeToString(a.sum.Sum(nil))}
+}
+
+func (v *verifier) conclude(foreign []Fault) {
 	report := &v.report
 	if v.checkEnd() || v.open != nil {
 		report.Unfinished = append(report.Unfinished, ManifestName)
 	}
+	if e := v.announced(); e != nil {
+		for _, f := range e.Frames {
+			report.Unfinished, report.UnfinishedEvents = append(report.Unfinished, f.File), report.UnfinishedEvents+int64(f.Events)
+		}
+	}
+	if report.Faults = v.faults; v.untrusted != nil {
+		report.Faults = append(report.Faults, *v.untrusted)
+	}
 	if v.Head != "" && !v.sawHead {
-		v.manifestFault(RolledBack, "it lacks the head "+v.Head+", so it was rolled back or rewritten, or is another archive")
+		report.Faults = append(report.Faults, Fault{ManifestName, RolledBack, "it lacks the head " + v.Head + ", so it was rolled back or rewritten, or is another archive"})
 	}
 	if report.Entries = v.lines; v.last != nil {
 		report.Head = v.last.hash
 	}
-	report.Signed = report.Signed && v.last != nil
-	for i := 0; v.open != nil && i < len(v.open.Frames); i++ {
-		report.Unfinished = append(report.Unfinished, v.open.Frames[i].File)
+	if report.Signed = report.Signed && v.last != nil; !v.keptFrom.IsZero() {
+		report.KeptFrom = v.keptFrom.Format(time.DateOnly)
 	}
-	for _, name := range slices.Sorted(maps.Keys(v.files)) {
-		a := v.files[name]
-		if a.end > 0 {
-			report.Files, report.Events, report.Bytes = report.Files+1, report.Events+a.events, report.Bytes+a.end
-		}
-		if a.fault != nil {
-			report.Faults = append(report.Faults, *a.fault)
-		}
+	v.coverage.takeAccounts(report, v.accounts)
+	report.Faults = append(report.Faults, foreign...)
+	report.judge(v.Demands, v.coverage)
+}
+
+// judge holds the report to the demands that need all of it.
+func (report *Report) judge(demands Demands, c coverage) {
+	if demands.Strict && len(report.Unfinished) > 0 {
+		report.Faults = append(report.Faults, Fault{ManifestName, Unfinished, "its last change is not committed, so it was copied during a write, or its end was cut off"})
+	}
+	if demands.Sealed != nil {
+		report.Faults = append(report.Faults, c.unsealedIn(*demands.Sealed)...)
 	}
 	report.OK = len(report.Faults) == 0
 }

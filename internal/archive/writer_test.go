@@ -19,7 +19,7 @@ func TestLayoutAndEventsThatComeAgain(t *testing.T) {
 	r := sample(t, nil)
 	assert.ElementsMatch(t, []string{
 		ManifestName, "contoso/2014/12/2014-12-30.jsonl.zst", "contoso/2014/12/2014-12-31.undated.jsonl.zst",
-		"contoso/2015/01/2015-01-01.jsonl.zst", "other/2014/12/2014-12-30.jsonl.zst",
+		"contoso/2015/01/2015-01-01.jsonl.zst", "other/2014/12/2014-12-30.jsonl.zst", "tenants.d/2014-12.txt", "tenants.d/2015-01.txt",
 	}, slices.Collect(maps.Keys(r.snapshot())))
 	before := r.snapshot()
 	for range 2 {
@@ -143,7 +143,7 @@ func TestRetention(t *testing.T) {
 
 func TestRefusedFolderStaysAsItIs(t *testing.T) {
 	for want, files := range map[string]map[string]string{
-		"Upgrade auditshipper":     {ManifestName: `{"format":2,"other":true}` + "\n", nameOf(0): "x"},
+		"Upgrade auditshipper":     {ManifestName: `{"format":3,"other":true}` + "\n", nameOf(0): "x"},
 		"set path to a new folder": {"notes.txt": "x", nameOf(0): "x"},
 		"not empty either":         {ManifestName: "", nameOf(0): "x"},
 		"is damaged":               {ManifestName: `{"name":"another program's"}` + "\n"},
@@ -152,7 +152,7 @@ func TestRefusedFolderStaysAsItIs(t *testing.T) {
 		for name, content := range files {
 			r.put(name, content)
 		}
-		_, err := Check(r.dir, nil)
+		_, err := r.Check()
 		assert.ErrorContains(t, err, want)
 		assert.ErrorContains(t, r.Append(t.Context(), on(0, 0, 1)), want)
 		assert.ErrorContains(t, r.Tend(t.Context(), date(9)), want)
@@ -165,7 +165,7 @@ func TestOpenRefuses(t *testing.T) {
 	_, err := Open(r.dir)
 	assert.ErrorIs(t, err, ErrNoArchive)
 	assert.NoDirExists(t, r.dir)
-	r.put(ManifestName, `{"format":2}`)
+	r.put(ManifestName, `{"format":3}`)
 	_, err = Open(r.dir)
 	assert.ErrorIs(t, err, ErrNewer)
 }

@@ -1,6 +1,6 @@
 // Package audit defines the record, the event and their identity.
 //
-// Fingerprints and ids are a stored format: docs/identity.md specifies them,
+// Fingerprints and ids are a stored format: docs/internals/identity.md specifies them,
 // and they must never change.
 package audit
 
@@ -47,6 +47,9 @@ type Event struct {
 	Time time.Time
 	// Record is JSON on one line. It is usually an object, and may hold broken Unicode.
 	Record []byte
+	// Filed is zero, unless the record has no time or one outside the query that
+	// returned it. Then it is the end of that query's range, from which retention runs.
+	Filed time.Time
 }
 
 // Event returns the record's nth occurrence, counting from 1.

@@ -57,6 +57,7 @@ func findMember(name []byte, likely Member) (Member, bool) {
 // one that is used again stops allocating. What it returns points into the
 // record or into itself, and lasts until the next Read.
 type Fields struct {
+	// A text is made when it is first asked for, since a search needs few.
 	values, texts [MemberCount][]byte
 	arena, other  []byte
 }
@@ -68,7 +69,10 @@ func (f *Fields) Read(record []byte) {
 	*f = Fields{arena: f.arena[:0], other: f.other[:0]}
 	var likely Member
 	for name, value := range Members(record) {
-		m, documented := findMember(f.text(name), likely)
+		m, documented := likely, likely < MemberCount && memberNames[likely] == string(unquoted(name))
+		if !documented {
+			m, documented = findMember(f.text(name), likely)
+		}
 		if !documented {
 			f.addOther(name, value)
 			continue
@@ -81,11 +85,6 @@ func (f *Fields) Read(record []byte) {
 			f.addOther(name, f.values[m])
 		}
 		f.values[m] = value
-		if m == AdditionalDetails {
-			f.texts[m] = f.valid(value)
-		} else {
-			f.texts[m] = f.text(value)
-		}
 	}
 	if len(f.other) > 0 {
 		f.other = append(f.other, '}')
@@ -97,7 +96,16 @@ func (f *Fields) Has(m Member) bool { return f.values[m] != nil }
 
 // Text returns what a string says, and the JSON text of any other value.
 // AdditionalDetails is always JSON text. A missing or null member is empty.
-func (f *Fields) Text(m Member) []byte { return f.texts[m] }
+func (f *Fields) Text(m Member) []byte {
+	switch {
+	case f.texts[m] != nil || f.values[m] == nil:
+	case m == AdditionalDetails:
+		f.texts[m] = f.valid(f.values[m])
+	default:
+		f.texts[m] = f.text(f.values[m])
+	}
+	return f.texts[m]
+}
 
 // Other returns the JSON text of one object that holds the unknown members and
 // the earlier values of repeated ones. It is empty if there are none.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The worked example of docs/identity.md.
+// The worked example of docs/internals/identity.md.
 const example = `{"actionUser": "zo\u00eb@example.com", "comment": null, "additionalDetails": {"b": 1.0, "a": null}, "actionTime": "2024-10-14T07:41:50Z"}`
 
 // Each fingerprint is the output of `printf 'contoso\0CANONICAL' | sha256sum`.

@@ -38,6 +38,12 @@ func NewScanner(tenantID string, text []byte) *Scanner {
 	return &Scanner{tenantID: tenantID, text: text}
 }
 
+// Reset goes on to another text, and keeps what makes records of one shape quick to read.
+func (s *Scanner) Reset(text []byte) *Scanner {
+	s.text, s.pos = text, 0
+	return s
+}
+
 // Peek returns the first byte of the next value, or 0 at the end of the text.
 func (s *Scanner) Peek() byte {
 	for ; s.pos < len(s.text); s.pos++ {

@@ -93,7 +93,7 @@ func FuzzScanner(f *testing.F) {
 	})
 }
 
-// referenceForm follows docs/identity.md, using encoding/json's tokens.
+// referenceForm follows docs/internals/identity.md, using encoding/json's tokens.
 func referenceForm(t *testing.T, decoder *json.Decoder, top bool) string {
 	token, err := decoder.Token()
 	require.NoError(t, err)

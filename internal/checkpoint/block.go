@@ -32,6 +32,12 @@ func encodeBlock(events []audit.Event, sinks []string) []byte {
 	for i := range events {
 		plain = appendEvent(plain, &events[i])
 	}
+	// Few events have a time of filing, so those follow, each with its index.
+	for i := range events {
+		if !events[i].Filed.IsZero() {
+			plain = appendTime(binary.AppendUvarint(plain, uint64(i)), events[i].Filed)
+		}
+	}
 	*buffer = slices.Grow(plain, s2.MaxEncodedLen(len(plain)))
 	compressed := s2.Encode((*buffer)[len(plain):cap(*buffer)], plain)
 	header := binary.AppendUvarint(nil, uint64(len(events)))
@@ -57,6 +63,13 @@ func (b block) unpack(dst []audit.Event, buffer []byte) ([]audit.Event, []byte, 
 	r := reader{rest: plain}
 	for range b.events {
 		dst = append(dst, r.event())
+	}
+	for events := dst[len(dst)-b.events:]; len(r.rest) > 0; {
+		index, filed := r.number(), r.time()
+		if index >= uint64(len(events)) {
+			return nil, nil, damage("a block of the spool names an event that it lacks")
+		}
+		events[index].Filed = filed
 	}
 	return dst, buffer, r.err
 }

@@ -22,8 +22,19 @@ func (k RecordKey) Time() time.Time {
 	return time.Unix(second+time.Time{}.Unix(), 0).UTC()
 }
 
+// Prefix is the first 64 bits of the record's fingerprint.
+func (k RecordKey) Prefix() uint64 { return binary.BigEndian.Uint64(k[secondSize:]) }
+
 // Counts says how often each record is there.
 type Counts map[RecordKey]int
+
+// Total counts the records with their twins.
+func (c Counts) Total() (total int) {
+	for _, count := range c {
+		total += count
+	}
+	return total
+}
 
 // Count adds records that one query returned together to a tally, as Add would
 // count them, and spools nothing.

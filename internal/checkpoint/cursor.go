@@ -51,6 +51,15 @@ func (t *txn) flushCursors() error {
 	return nil
 }
 
+// Cursor reads one sink's cursor.
+func (s *Store) Cursor(sink string) (cursor Cursor, err error) {
+	err = s.view(func(t *txn) error {
+		cursor, err = getJSON[Cursor](t.table(cursorsTable), sinkKey(sink))
+		return err
+	})
+	return cursor, err
+}
+
 // Cursors holds the cursor of every sink that was ever sent to, by its name in lower case.
 type Cursors map[string]Cursor
 
@@ -165,10 +174,8 @@ func (s *Store) Acknowledge(batch *Batch, rejected []DeadLetter) error {
 			return err
 		}
 		cursor.LastError = ""
-		for _, letter := range rejected {
-			if err := t.addDeadLetter(batch.sink, letter); err != nil {
-				return err
-			}
+		if err := t.addDeadLetters(batch.sink, rejected); err != nil {
+			return err
 		}
 		if cursor.Passed(batch.end) {
 			return nil // Any note is a later batch's.
@@ -201,7 +208,8 @@ func (s *Store) Forget(sink string) (had Cursor, err error) {
 		}
 		// Next stays, since blocks that wait for other sinks still name this one.
 		*cursor = Cursor{Next: cursor.Next}
-		return t.table(deadTable).deletePrefix(deadPrefix(sink))
+		_, err = t.dropDeadLetters(sink)
+		return err
 	})
 	return had, err
 }

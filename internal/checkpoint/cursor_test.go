@@ -133,5 +133,5 @@ func TestForgetDropsOneSinksShare(t *testing.T) {
 	assert.Nil(t, r.read("a", 10).Note)
 	assert.Equal(t, events(5, 1), r.drain("a"))
 	assert.Equal(t, events(2, 4), r.drain("ab"))
-	assert.Zero(t, r.SpoolBytes())
+	assert.Equal(t, r.DeadLetterBytes(), r.SpoolBytes())
 }

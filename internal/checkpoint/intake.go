@@ -5,14 +5,19 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/coverage"
 )
 
 // Intake says whose records are being added, and where they go.
 type Intake struct {
 	TenantID, TenantName string
 	Sinks                []string
+	// Range, unless it is empty, is what the query asked for.
+	Range coverage.Range
 	// LateBefore is the time before which a new record counts as late.
 	LateBefore time.Time
+	// ListEntered fills Added.Entered.
+	ListEntered bool
 	// Resend, if set, gives one sink the records that were shipped before too.
 	Resend *Resend
 }
@@ -30,10 +35,13 @@ type Resend struct {
 type Added struct {
 	*Pending
 	New, Late, Resent int
+	// Entered holds the records that were not known at all, if the intake asks for them.
+	Entered []RecordKey
 }
 
 // Add takes records that one query returned together. Where they hold a
-// fingerprint m times and n were shipped before, m − n go into the spool.
+// fingerprint m times and n were shipped before, m − n go into the spool,
+// and their days are unsettled.
 func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 	added, c := &Added{}, takeCensus(records)
 	var mostBytes int64
@@ -52,6 +60,7 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 			}
 		}
 		var fresh, again []audit.Event
+		var strays []audit.Record
 		now := time.Now()
 		for i, at := range c.places {
 			switch record := &records[i]; {
@@ -59,12 +68,18 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 				if fresh == nil {
 					fresh = make([]audit.Event, 0, len(records)-i)
 				}
-				fresh = append(fresh, record.Event(intake.TenantName, at.occurrence, now))
+				fresh = append(fresh, intake.event(record, at.occurrence, now))
+				if intake.ListEntered && shipped[at.key] == 0 {
+					added.Entered = append(added.Entered, c.keys[at.key])
+				}
+				if !fresh[len(fresh)-1].Filed.IsZero() && !record.Time.IsZero() {
+					strays = append(strays, *record)
+				}
 				if !record.Time.IsZero() && record.Time.Before(intake.LateBefore) {
 					added.Late++
 				}
 			case resent != nil && at.occurrence > resent[at.key] && intake.Resend.Wants(record.Time):
-				again = append(again, record.Event(intake.TenantName, at.occurrence, now))
+				again = append(again, intake.event(record, at.occurrence, now))
 			}
 		}
 		added.New, added.Resent = len(fresh), len(again)
@@ -73,9 +88,46 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 				return err
 			}
 		}
+		if _, err := t.asideLedger(intake.TenantID).raise(takeCensus(strays)); err != nil {
+			return err
+		}
+		if err := t.unsettle(intake, fresh); err != nil {
+			return err
+		}
 		return t.spool(fresh, intake.Sinks)
 	})
 	return added
+}
+
+func (i *Intake) event(record *audit.Record, occurrence uint32, now time.Time) audit.Event {
+	event := record.Event(i.TenantName, occurrence, now)
+	if !i.Range.Empty() && i.Range.Stray(record.Time) {
+		event.Filed = i.Range.To
+	}
+	return event
+}
+
+func (t *txn) unsettle(intake Intake, fresh []audit.Event) error {
+	if len(fresh) == 0 {
+		return nil
+	}
+	var days []coverage.Range
+	for i := range fresh {
+		if at := fresh[i].Time; len(days) == 0 || !days[len(days)-1].Holds(at) {
+			days = append(days, coverage.DayOf(at))
+		}
+		if !fresh[i].Filed.IsZero() {
+			days = append(days, intake.Range)
+		}
+	}
+	tenant, err := getJSON[Tenant](t.table(tenantsTable), intake.TenantID)
+	if err != nil || tenant.Settled == nil && tenant.Sweep == nil {
+		return err
+	}
+	tenant.Unsettle(days...)
+	// A new record may be the witness that later days lacked.
+	tenant.Unsettle(tenant.Unwitnessed.Without(coverage.Range{To: coverage.SetOf(days...)[0].From})...)
+	return putJSON(t.table(tenantsTable), intake.TenantID, tenant)
 }
 
 // Tally counts the fingerprints that one operation on one tenant has met. It is
@@ -87,9 +139,14 @@ func (s *Store) NewTally() Tally {
 	return Tally{binary.BigEndian.AppendUint64(nil, s.tallies.Add(1))}
 }
 
-// DropTally frees the tally's room.
-func (s *Store) DropTally(tally Tally) error {
-	return s.update(func(t *txn) error { return t.table(scratchTable).deletePrefix(tally.prefix) })
+// DropTally frees the tallies' room.
+func (s *Store) DropTally(tallies ...Tally) error {
+	return s.update(func(t *txn) (err error) {
+		for i := 0; i < len(tallies) && err == nil; i++ {
+			err = t.table(scratchTable).deletePrefix(tallies[i].prefix)
+		}
+		return err
+	})
 }
 
 func (tally Tally) ledger(t *txn) ledger { return ledger{t.table(scratchTable), tally.prefix} }

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strconv"
 	"syscall"
 	"time"
 
@@ -15,13 +14,14 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/durable"
+	"auditshipper/internal/filelock"
 )
 
 const (
 	// FileName is the state's name within its folder.
 	FileName = "state.db"
 	// FormatVersion is the format that this program writes.
-	FormatVersion = 1
+	FormatVersion = 2
 
 	metaBucket = "meta"
 	formatKey  = "format"
@@ -42,6 +42,7 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 		queue:   make(chan *Pending, maxGroup),
 		express: make(chan *Pending, maxGroup),
 		stopped: make(chan struct{}),
+		routes:  routes{bySink: map[string]*route{}},
 	}
 	if err := s.open(dir); err != nil {
 		if s.lock != nil {
@@ -53,7 +54,8 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 	go s.write()
 	err := s.update(func(t *txn) error {
 		spool, err := t.spoolTotals()
-		s.spoolBytes.Store(spool.Bytes)
+		s.publishTotals(spool)
+		s.routes.since = spool.Next
 		return errors.Join(err, t.table(scratchTable).deletePrefix(nil))
 	})
 	if err != nil {
@@ -69,7 +71,7 @@ func (s *Store) open(dir string) (err error) {
 	if s.lock, err = os.Open(dir); err != nil {
 		return err
 	}
-	if err := syscall.Flock(int(s.lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+	if err := filelock.Try(s.lock.Fd()); err != nil {
 		return err
 	}
 	if _, err = os.Lstat(s.path); errors.Is(err, fs.ErrNotExist) {
@@ -77,12 +79,18 @@ func (s *Store) open(dir string) (err error) {
 		s.db, err = s.replaceFile(initialize)
 		return err
 	}
-	if err := s.guard(s.verify); err != nil {
+	var format int
+	if err := s.guard(func() (err error) { format, err = s.verify(); return err }); err != nil {
 		return err
 	}
 	_ = os.Remove(s.sparePath()) // What a crash during compaction left, if anything.
-	s.db, err = bolt.Open(s.path, 0o600, boltOptions())
-	return err
+	if s.db, err = bolt.Open(s.path, 0o600, boltOptions()); err != nil || format == FormatVersion {
+		return err
+	}
+	if err := s.guard(s.migrate); err != nil {
+		return errors.Join(err, s.db.Close())
+	}
+	return nil
 }
 
 func (s *Store) explainOpen(err error) error {
@@ -99,16 +107,5 @@ func (s *Store) explainOpen(err error) error {
 func boltOptions() *bolt.Options { return &bolt.Options{Timeout: 100 * time.Millisecond} }
 
 func initialize(db *bolt.DB) error {
-	return db.Update(func(tx *bolt.Tx) error {
-		for _, name := range tableNames {
-			if _, err := tx.CreateBucket([]byte(name)); err != nil {
-				return err
-			}
-		}
-		meta, err := tx.CreateBucket([]byte(metaBucket))
-		if err != nil {
-			return err
-		}
-		return meta.Put([]byte(formatKey), []byte(strconv.Itoa(FormatVersion)))
-	})
+	return db.Update(func(tx *bolt.Tx) error { return initializeTables(tx, tableNames) })
 }

@@ -20,14 +20,22 @@ type spoolTotals struct {
 	// Next is the number of the next block.
 	Next  uint64 `json:"next"`
 	Bytes int64  `json:"bytes"`
+	// DeadBytes is the size of the dead letters, which share the spool's limit.
+	DeadBytes int64 `json:"dead_bytes,omitempty"`
 }
 
 func (t *txn) spoolTotals() (spoolTotals, error) {
 	return getJSON[spoolTotals](t.table(totalsTable), spoolTable)
 }
 
-// SpoolBytes is the compressed size of all that waits for some sink.
-func (s *Store) SpoolBytes() int64 { return s.spoolBytes.Load() }
+// SpoolBytes is the compressed size of all that waits for some sink, and the size
+// of the dead letters.
+func (s *Store) SpoolBytes() int64 { return s.spoolBytes.Load() + s.deadBytes.Load() }
+
+func (s *Store) publishTotals(totals spoolTotals) {
+	s.spoolBytes.Store(totals.Bytes)
+	s.deadBytes.Store(totals.DeadBytes)
+}
 
 // SpoolHasRoom reports whether the spool stays below the limit with all that is
 // queued for it. It waits for the disk only where those writes could decide it.
@@ -95,6 +103,9 @@ func (t *txn) spool(events []audit.Event, sinks []string) error {
 		if err := t.table(spoolTable).put(blockKey(totals.Next), value); err != nil {
 			return err
 		}
+		for _, key := range keys {
+			t.routes.add(key, totals.Next, t.cursors[key].stored.Next)
+		}
 		totals.Next++
 		totals.Bytes += int64(len(value))
 		events = events[count:]
@@ -111,13 +122,27 @@ type spooled struct {
 
 // scanSpool visits the sink's blocks from a number on, until visit returns false.
 func (t *txn) scanSpool(sink string, from uint64, visit func(spooled) (bool, error)) error {
-	return t.table(spoolTable).scan(nil, blockKey(from), func(key, value []byte) (bool, error) {
-		b, err := decodeBlock(value)
-		if err != nil || !slices.Contains(b.sinks, sinkKey(sink)) {
-			return true, err
+	spool, sink := t.table(spoolTable), sinkKey(sink)
+	for {
+		number, found := t.routes.next(sink, from)
+		if !found {
+			return nil
 		}
-		return visit(spooled{b, binary.BigEndian.Uint64(key), len(value)})
-	})
+		key, value, err := spool.seek(blockKey(number))
+		if err != nil || key == nil {
+			return err
+		}
+		b, err := decodeBlock(value)
+		if err != nil {
+			return err
+		}
+		number = binary.BigEndian.Uint64(key)
+		if from = number + 1; slices.Contains(b.sinks, sink) {
+			if more, err := visit(spooled{b, number, len(value)}); err != nil || !more {
+				return err
+			}
+		}
+	}
 }
 
 // advance moves the sink's cursor over its blocks before end, and deletes

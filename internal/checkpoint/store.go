@@ -1,6 +1,6 @@
 // Package checkpoint keeps all that must survive a restart in one bbolt file:
-// each tenant's mark, the count of every fingerprint, the spool, each sink's
-// cursor, and dead letters. docs/state.md gives the format.
+// each tenant's coverage, the count of every fingerprint, the spool, each sink's
+// cursor, and dead letters. docs/internals/state.md gives the format.
 //
 // A record's count and its place in the spool are written in one transaction,
 // so an event is either unknown or on its way to every sink. Every value has a
@@ -37,8 +37,11 @@ type Store struct {
 	express chan *Pending
 	stopped chan struct{}
 
-	changed    atomic.Pointer[chan struct{}]
-	spoolBytes atomic.Int64
+	routes routes
+
+	changed               atomic.Pointer[chan struct{}]
+	settlement            atomic.Pointer[chan struct{}]
+	spoolBytes, deadBytes atomic.Int64
 	// queuedBytes is the most that the queued writes can add to the spool.
 	queuedBytes atomic.Int64
 	tallies     atomic.Uint64
@@ -82,9 +85,11 @@ func (s *Store) Close() error {
 // looking at the state, or a change may be missed.
 func (s *Store) Changed() <-chan struct{} { return *s.changed.Load() }
 
-func (s *Store) announceChange() {
+func (s *Store) announceChange() { announce(&s.changed) }
+
+func announce(signal *atomic.Pointer[chan struct{}]) {
 	next := make(chan struct{})
-	if previous := s.changed.Swap(&next); previous != nil {
+	if previous := signal.Swap(&next); previous != nil {
 		close(*previous)
 	}
 }
@@ -140,7 +145,7 @@ func (s *Store) commitGroup(first *Pending) {
 			return err
 		}
 		defer func() { _ = tx.Rollback() }() // A no-op after Commit.
-		t := newTxn(tx)
+		t := s.newTxn(tx)
 		for i := 0; i < len(group); i++ {
 			if err := group[i].apply(t); err != nil {
 				return err
@@ -171,10 +176,11 @@ func (s *Store) commit(t *txn) error {
 		return err
 	}
 	defer s.announceChange()
+	defer s.routes.announce(t)
 	if err := t.tx.Commit(); err != nil {
 		return fmt.Errorf("cannot write the state %s: %w; nothing is lost, and work goes on once its disk has room and takes writes", s.path, err)
 	}
-	s.spoolBytes.Store(spool.Bytes)
+	s.publishTotals(spool)
 	return nil
 }
 
@@ -182,7 +188,7 @@ func (s *Store) view(read func(*txn) error) error {
 	s.swap.RLock()
 	defer s.swap.RUnlock()
 	return s.guard(func() error {
-		return s.db.View(func(tx *bolt.Tx) error { return read(newTxn(tx)) })
+		return s.db.View(func(tx *bolt.Tx) error { return read(s.newTxn(tx)) })
 	})
 }
 

@@ -12,17 +12,24 @@ import (
 
 // The buckets that hold checksummed values.
 const (
-	tenantsTable = "tenants"
-	countsTable  = "counts"
-	scratchTable = "scratch"
-	spoolTable   = "spool"
-	totalsTable  = "totals"
-	cursorsTable = "cursors"
-	notesTable   = "notes"
-	deadTable    = "dead"
+	tenantsTable  = "tenants"
+	countsTable   = "counts"
+	scratchTable  = "scratch"
+	spoolTable    = "spool"
+	totalsTable   = "totals"
+	cursorsTable  = "cursors"
+	notesTable    = "notes"
+	deadTable     = "dead"
+	daysTable     = "days"
+	asideTable    = "aside"
+	archivesTable = "archives"
+	sealingsTable = "sealings"
 )
 
-var tableNames = []string{tenantsTable, countsTable, scratchTable, spoolTable, totalsTable, cursorsTable, notesTable, deadTable}
+var tableNames = []string{
+	tenantsTable, countsTable, scratchTable, spoolTable, totalsTable, cursorsTable, notesTable, deadTable,
+	daysTable, asideTable, archivesTable, sealingsTable,
+}
 
 // damage describes something in the file that cannot be right.
 type damage string
@@ -35,6 +42,14 @@ type txn struct {
 	dirty bool
 	// cursors holds those that this transaction has read, to be written once.
 	cursors map[string]*cachedCursor
+	// routes is nil while the state is being opened.
+	routes *routes
+}
+
+func (s *Store) newTxn(tx *bolt.Tx) *txn {
+	t := newTxn(tx)
+	t.routes = &s.routes
+	return t
 }
 
 func newTxn(tx *bolt.Tx) *txn { return &txn{tx: tx, cursors: map[string]*cachedCursor{}} }

@@ -7,26 +7,27 @@ import (
 	"hash/fnv"
 	"os"
 	"strconv"
-	"syscall"
 
 	bolt "go.etcd.io/bbolt"
+
+	"auditshipper/internal/filelock"
 )
 
 // fullCheckLimit is the largest file that is checked whole at start. In a
 // larger one the spool's blocks are checked as they are read.
 const fullCheckLimit = 1 << 30
 
-// verify reads the file without changing it.
-func (s *Store) verify() error {
+// verify reads the file without changing it, and returns its format.
+func (s *Store) verify() (format int, err error) {
 	file, err := os.Open(s.path)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer file.Close()
 	// A mapping that a panic leaves behind would hold the lock beyond Close.
-	defer func() { _ = syscall.Flock(int(file.Fd()), syscall.LOCK_UN) }()
+	defer func() { _ = filelock.Unlock(file.Fd()) }()
 	if err := verifyHeaders(file); err != nil {
-		return err
+		return 0, err
 	}
 	options := boltOptions()
 	options.ReadOnly, options.PreLoadFreelist = true, true
@@ -34,15 +35,20 @@ func (s *Store) verify() error {
 	options.OpenFile = func(string, int, os.FileMode) (*os.File, error) { return file, nil }
 	db, err := bolt.Open(s.path, 0, options)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer db.Close()
-	return db.View(func(tx *bolt.Tx) error {
-		if err := s.verifyFormat(tx); err != nil {
+	err = db.View(func(tx *bolt.Tx) (err error) {
+		if format, err = s.verifyFormat(tx); err != nil {
 			return err
 		}
-		whole := tx.Size() <= fullCheckLimit
-		for _, name := range tableNames {
+		whole, names := tx.Size() <= fullCheckLimit, tableNames
+		if format == 1 && tx.Bucket([]byte(daysTable)) == nil {
+			names = names[:tablesOfFormat1]
+		} else if format == 1 {
+			return damage("its format version does not match its tables")
+		}
+		for _, name := range names {
 			if err := verifyTable(newTxn(tx).table(name), whole || name != spoolTable); err != nil {
 				return err
 			}
@@ -52,22 +58,23 @@ func (s *Store) verify() error {
 		}
 		return nil
 	})
+	return format, err
 }
 
-func (s *Store) verifyFormat(tx *bolt.Tx) error {
+func (s *Store) verifyFormat(tx *bolt.Tx) (int, error) {
 	meta := tx.Bucket([]byte(metaBucket))
 	if meta == nil {
-		return damage("it is not an auditshipper state")
+		return 0, damage("it is not an auditshipper state")
 	}
 	version, err := strconv.Atoi(string(meta.Get([]byte(formatKey))))
 	switch {
 	case err != nil || version < 1:
-		return damage("it has no format version")
+		return 0, damage("it has no format version")
 	case version > FormatVersion:
-		return fmt.Errorf("the state %s is %w: it has format %d, and this program reads up to %d. Upgrade auditshipper, or restore a backup from before that version",
+		return 0, fmt.Errorf("the state %s is %w: it has format %d, and this program reads up to %d. Upgrade auditshipper, or restore a backup from before that version",
 			s.path, ErrNewer, version, FormatVersion)
 	}
-	return nil
+	return version, nil
 }
 
 func verifyTable(t table, checksums bool) error {

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -35,6 +34,8 @@ type Config struct {
 	Sinks       []Sink
 	// Warnings are about values that may be right, and so are not refused.
 	Warnings []string
+	// Inputs are the files that it names, and that have been read.
+	Inputs []setting.Input
 }
 
 // Log says what is logged, and how. An empty Format leaves the choice open.
@@ -46,6 +47,31 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	return read(path, root)
+}
+
+// LoadOffline only warns of variables and files that this machine lacks, so its
+// result is not fit to run.
+func LoadOffline(path string) (*Config, error) {
+	root, err := setting.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	root.Offline()
+	return read(path, root)
+}
+
+// ParseOffline is LoadOffline for a file that is yet to be written.
+func ParseOffline(path, text string) (*Config, error) {
+	root, err := setting.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	root.Offline()
+	return read(path, root)
+}
+
+func read(path string, root *setting.Block) (*Config, error) {
 	// A command in a shell then finds the files that systemd gives the service.
 	root.DefaultVariable("CREDENTIALS_DIRECTORY", filepath.Join(root.Dir(), "credentials"))
 	log := root.Block("log")
@@ -67,6 +93,7 @@ func Load(path string) (*Config, error) {
 	if err := root.Finish(); err != nil {
 		return nil, err
 	}
+	c.Warnings, c.Inputs = root.Warnings(), root.Inputs()
 	return c, nil
 }
 
@@ -100,20 +127,4 @@ func parseListen(text string) (string, error) {
 		return "", fmt.Errorf("%q is not an address; write a host and a port, such as 127.0.0.1:9464", text)
 	}
 	return text, nil
-}
-
-var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,100}$`)
-
-// names holds the line of each name so far, by its lower case.
-type names map[string]int
-
-func (taken names) read(block *setting.Block) string {
-	name := block.Required("name", "a name of letters, digits, _ and -")
-	if line, repeated := taken[strings.ToLower(name)]; repeated {
-		block.Fail("name", "%q is taken on line %d; choose a name that differs by more than letter case", name, line)
-	} else if !validName.MatchString(name) {
-		block.Fail("name", "%q will not do; use at most 100 of the letters A to Z, digits, _ and -", name)
-	}
-	taken[strings.ToLower(name)] = block.Line("name")
-	return name
 }

@@ -60,12 +60,22 @@ func (c *Config) readSinks(root *setting.Block) {
 			block.Fail("type", "missing; set it to one of %s", strings.Join(types, ", "))
 			block.IgnoreRest()
 		} else {
-			sink.Target = all.Types[sink.Type](block)
+			sink.Target = sinks.Renewing(all.Types[sink.Type])(block)
 		}
-		if other, claimed := claims[sink.Claim]; claimed && sink.Claim != "" {
-			block.Fail("path", "the sink %s writes to %s too; give each its own", other, sink.Claim)
+		claim := func(key, place string) {
+			if other, claimed := claims[place]; claimed && place != "" {
+				block.Fail(key, "the sink %s writes to %s too; give each its own", other, place)
+			}
+			claims[place] = sink.Name
 		}
-		claims[sink.Claim] = sink.Name
+		if slices.Contains(block.Keys(), "url") {
+			claim("url", sink.Claim)
+		} else {
+			claim("path", sink.Claim)
+		}
+		if sink.Archive != nil {
+			claim("mirror", sink.Archive.MirrorPlace())
+		}
 		c.Sinks = append(c.Sinks, sink)
 	}
 }

@@ -2,15 +2,16 @@ package config
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 	"unicode"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/setting"
+	"auditshipper/internal/spelling"
 	"auditshipper/internal/timespec"
 	"auditshipper/internal/transport"
 )
@@ -20,22 +21,27 @@ func (c *Config) readTenants(root *setting.Block) []*setting.Block {
 	if len(blocks) == 0 {
 		root.Fail("tenants", "no tenants; add one with name, region, client_id and client_secret")
 	}
-	taken, ids := names{}, map[string]string{}
+	taken, ids, apps := names{}, map[string]string{}, map[string]string{}
 	for _, block := range blocks {
-		tenant := c.readTenant(block, taken.read(block))
+		tenant := readTenant(block, taken.read(block))
 		if other, repeated := ids[tenant.API.TenantID]; repeated && other != tenant.Name {
 			block.Fail("id", "%q is the id of the tenant %s too; give each its own", tenant.API.TenantID, other)
 		}
-		ids[tenant.API.TenantID] = tenant.Name
+		app := strings.ToLower(tenant.API.Endpoints.API + " " + tenant.API.ClientID)
+		if other, repeated := apps[app]; repeated {
+			block.Warn("client_id", "is that of the tenant %s too, so both collect the same records, under different event ids; an app belongs to one tenant", other)
+		}
+		ids[tenant.API.TenantID], apps[app] = tenant.Name, tenant.Name
 		c.Tenants = append(c.Tenants, tenant)
 	}
 	return blocks
 }
 
-func (c *Config) readTenant(block *setting.Block, name string) poller.Tenant {
+func readTenant(block *setting.Block, name string) poller.Tenant {
 	sweep := block.Block("sweep")
 	tenant := poller.Tenant{
-		Name: name,
+		Name:  name,
+		HasID: strings.TrimSpace(block.String("id", "")) != "",
 		API: aos.Config{
 			TenantID:    cmp.Or(strings.TrimSpace(block.String("id", "")), name),
 			Endpoints:   readEndpoints(block),
@@ -48,16 +54,19 @@ func (c *Config) readTenant(block *setting.Block, name string) poller.Tenant {
 		Lookback:      setting.Parsed(block, "lookback", "1h", timespec.ParseSpan),
 		SweepSchedule: setting.Parsed(sweep, "schedule", "@daily", timespec.ParseSchedule),
 		SweepRange:    setting.Parsed(sweep, "range", "7d", timespec.ParseSpan),
-		Products:      c.readFilter(block, "products", aos.Products()),
-		GeoLocations:  c.readFilter(block, "geo_locations", aos.GeoLocations()),
+		Products:      readFilter(block, "products", audit.Products()),
+		GeoLocations:  readFilter(block, "geo_locations", aos.GeoLocations()),
 	}
 	if id := tenant.API.TenantID; len(id) > 200 || strings.ContainsFunc(id, unicode.IsControl) {
 		block.Fail("id", "will not do; write one line of at most 200 bytes")
 	}
 	if now := time.Now(); tenant.Start.At(now).After(now) {
-		c.warn(block, "start", "lies in the future, so nothing is collected until then")
+		block.Warn("start", "lies in the future, so nothing is collected until then")
+	} else if doubt := timespec.Doubt(block.String("start", "")); doubt != "" {
+		block.Warn("start", "%s", doubt)
 	}
-	readCredential(block, &tenant.API)
+	tenant.API.Renewal = setting.NewRenewable(block, readCredential)
+	tenant.API.ClientSecret, tenant.API.Certificate = tenant.API.Credential().Secret, tenant.API.Credential().Certificate
 	return tenant
 }
 
@@ -82,28 +91,30 @@ func readEndpoints(block *setting.Block) aos.Endpoints {
 	return endpoints
 }
 
-func readCredential(block *setting.Block, api *aos.Config) {
-	api.ClientSecret = block.Secret("client_secret")
+func readCredential(block *setting.Block) (credential aos.Credential) {
+	credential.Secret = block.Secret("client_secret")
 	content, password := block.FileBytes("certificate_file"), block.Secret("certificate_password")
 	switch hasSecret, hasCertificate := block.HasSecret("client_secret"), block.Has("certificate_file"); {
 	case hasSecret && hasCertificate:
 		block.Fail("certificate_file", "client_secret is set too; keep one of the two")
 	case !hasSecret && !hasCertificate:
 		block.Fail("client_secret", "missing; set client_secret, client_secret_file or certificate_file")
+	case block.Failed("certificate_password"):
 	case hasCertificate:
 		var err error
-		if api.Certificate, err = aos.ParseCertificate(content, password); err != nil {
+		if credential.Certificate, err = aos.ParseCertificate(content, password); err != nil {
 			block.Fail("certificate_file", "%v", err)
 		}
 	}
+	return credential
 }
 
 // readFilter returns the values sorted and in the vendor's spelling, or nil for all.
-func (c *Config) readFilter(block *setting.Block, key string, documented []string) []string {
+func readFilter(block *setting.Block, key string, documented []string) []string {
 	var values []string
 	for _, value := range block.Strings(key) {
 		known := slices.IndexFunc(documented, func(code string) bool { return strings.EqualFold(code, value) })
-		code, isDisplayName := aos.ProductCode(value)
+		code, isDisplayName := audit.ProductCode(value)
 		switch {
 		case known >= 0:
 			value = documented[known]
@@ -112,14 +123,10 @@ func (c *Config) readFilter(block *setting.Block, key string, documented []strin
 		case value == "" || strings.Contains(value, ","):
 			block.Fail(key, "%q is not one value; write a list, such as [%s, %s]", value, documented[0], documented[1])
 		default:
-			c.warn(block, key, fmt.Sprintf("%q is not a documented value and may match nothing; the nearest is %s", value, setting.Nearest(value, documented)))
+			block.Warn(key, "%q is not a documented value and may match nothing; the nearest is %s", value, spelling.Nearest(value, documented))
 		}
 		values = append(values, value)
 	}
 	slices.Sort(values)
 	return slices.Compact(values)
-}
-
-func (c *Config) warn(block *setting.Block, key, text string) {
-	c.Warnings = append(c.Warnings, fmt.Sprintf("%s: line %d: %s: %s", c.Path, block.Line(key), key, text))
 }

@@ -23,8 +23,10 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/config"
+	"auditshipper/internal/control"
 	"auditshipper/internal/daemon"
 	"auditshipper/internal/poller"
+	"auditshipper/internal/service"
 	"auditshipper/test/harness"
 )
 
@@ -66,21 +68,21 @@ func TestNoGoroutineOutlivesTheService(t *testing.T) {
 	awaitLog := func(message string, times int) {
 		harness.Await(t, "it logs "+message, func() bool { return logs.FilterMessageSnippet(message).Len() >= times })
 	}
-	service, err := daemon.Open(loaded, daemon.Log{Logger: zap.New(core), Level: zap.NewAtomicLevel()})
+	s, err := service.Open(loaded, service.Log{Logger: zap.New(core), Level: zap.NewAtomicLevel()})
 	require.NoError(t, err)
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	reloads, ended := make(chan os.Signal), make(chan error, 1)
-	go func() { ended <- service.Run(ctx, reloads) }()
+	go func() { ended <- daemon.Run(ctx, s, reloads) }()
 	awaitLog("delivery fails", 3)
 
 	reloads <- syscall.SIGHUP
 	awaitLog("reloaded the config", 1)
-	remote, err := daemon.Dial(ctx, loaded.StateDir)
+	remote, err := control.Dial(ctx, loaded.StateDir)
 	require.NoError(t, err)
 	require.NotNil(t, remote)
-	request := daemon.BackfillRequest{Selection: daemon.Selection{Range: past, RetryFor: 300 * time.Millisecond}}
-	summary, err := daemon.Backfill.Call(ctx, daemon.Holder{Remote: remote}, request, nil)
+	request := service.BackfillRequest{Selection: service.Selection{Range: past, RetryFor: 300 * time.Millisecond}}
+	summary, err := remote.Backfill(ctx, request, func(service.Progress) {})
 	require.NoError(t, err)
 	assert.Equal(t, old, summary.Tenants[0].New)
 	require.Len(t, summary.Sinks, 7)
@@ -90,7 +92,7 @@ func TestNoGoroutineOutlivesTheService(t *testing.T) {
 
 	stop()
 	require.NoError(t, <-ended)
-	require.NoError(t, service.Close())
+	require.NoError(t, s.Close())
 	goleak.VerifyNone(t, before)
 }
 

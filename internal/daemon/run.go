@@ -1,3 +1,5 @@
+// Package daemon keeps the service at work for as long as the process lives.
+// The schedule, reloading, systemd and the listeners are its means.
 package daemon
 
 import (
@@ -6,86 +8,89 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"sync"
 
 	"go.uber.org/zap"
+
+	"auditshipper/internal/control"
+	"auditshipper/internal/httpserver"
+	"auditshipper/internal/metrics"
+	"auditshipper/internal/service"
 )
 
-// Run is the daemon: it polls and delivers until ctx ends, and reloads the
-// config at each signal. It is ready whether or not the API and the sinks are.
-func (s *Service) Run(ctx context.Context, reloads <-chan os.Signal) error {
-	u := s.current()
-	s.metrics.track(nil, u.TenantNames())
-	started := []zap.Field{zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.Sinks))}
-	if u.Listen != "" {
-		listener, err := net.Listen("tcp", u.Listen)
+type daemon struct {
+	*service.Service
+	// telling keeps what systemd hears of a reload in one piece, and before the stop.
+	telling sync.Mutex
+	stopped bool
+}
+
+// Run polls and delivers until ctx ends, and reloads the config at each signal.
+// It is ready whether or not the API and the sinks are.
+func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) error {
+	d, c := &daemon{Service: s}, s.Config()
+	started := []zap.Field{zap.Int("tenants", len(c.Tenants)), zap.Int("sinks", len(c.Sinks))}
+	if c.Listen != "" {
+		listener, err := net.Listen("tcp", c.Listen)
 		if err != nil {
 			return fmt.Errorf("cannot serve metrics: %w; free that port, or change listen", err)
 		}
-		defer startServer(listener, s.monitoringRoutes(), s.log.Logger).stop()
+		defer httpserver.Start(listener, d.monitoringRoutes(), s.Log()).Stop(service.ErrStopping)
 		started = append(started, zap.Stringer("listen", listener.Addr()))
 	}
-	if err := s.deliver(); err != nil {
+	if err := s.StartRoutine(keepSchedule); err != nil {
 		return err
 	}
-	if err := s.beginDaemon(); err != nil {
+	stopServing, err := control.Serve(s, d.reload)
+	defer stopServing()
+	defer s.StopRoutine()
+	if err != nil {
 		return err
 	}
-	defer s.endDaemon()
-	s.log.Info("started", started...)
-	s.notify(ready)
+	s.Log().Info("started", started...)
+	d.notify(ready)
 
-	for pings := s.watchdogTicks(); ; {
+	for pings := d.watchdogTicks(); ; {
 		select {
 		case <-reloads:
-			_ = s.reload() // It has logged what went wrong.
+			_ = d.reload() // It has logged what went wrong.
 		case <-pings:
-			s.prove()
-			s.notify(alive)
+			s.Ping()
+			d.notify(alive)
+		case <-s.Doomed().Done():
+			d.announceStop()
+			return context.Cause(s.Doomed())
 		case <-ctx.Done():
-			s.notify(stopping)
-			s.log.Info("stopping")
+			d.announceStop()
 			return nil
 		}
 	}
 }
 
-func (s *Service) beginDaemon() error {
-	u := s.current()
-	s.mu.Lock()
-	s.polling = s.startPolling(u)
-	s.mu.Unlock()
-	err := s.serveControl(false)
-	if err != nil {
-		s.endDaemon()
+func (d *daemon) reload() error {
+	d.telling.Lock()
+	defer d.telling.Unlock()
+	if d.stopped {
+		return service.ErrStopping
 	}
-	return err
+	d.notify(reloading())
+	defer d.notify(ready)
+	return d.Reload()
 }
 
-func (s *Service) isDaemon() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.polling != nil
+func (d *daemon) announceStop() {
+	d.telling.Lock()
+	defer d.telling.Unlock()
+	d.stopped = true
+	d.notify(stopping)
+	d.Log().Info("stopping")
 }
 
-func (s *Service) endDaemon() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.polling.stop()
-	s.polling = nil
-}
-
-// prove returns unless the service is stuck: in a reload, or on the state's
-// disk. An outage of the API or of a sink is not that, and no restart cures it.
-func (s *Service) prove() {
-	s.current()
-	s.store.Ping()
-}
-
-func (s *Service) monitoringRoutes() http.Handler {
+func (d *daemon) monitoringRoutes() http.Handler {
 	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", s.metricsHandler())
+	routes.Handle("GET /metrics", metrics.Handler(d.Service))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		s.prove()
+		d.Ping()
 		fmt.Fprintln(w, "ok")
 	})
 	return routes

@@ -2,7 +2,8 @@ package daemon
 
 import (
 	"context"
-	"sync/atomic"
+	"errors"
+	"sync"
 	"time"
 
 	"github.com/robfig/cron/v3"
@@ -11,37 +12,50 @@ import (
 	"auditshipper/internal/fault"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/retry"
+	"auditshipper/internal/service"
 )
 
-// pollRetryFor is how long a scheduled poll keeps trying before it leaves the
-// work to the next.
-const pollRetryFor = time.Minute
+// patiently is how the daemon collects. After a minute of failures it leaves the
+// work to the next poll, but a pause that the API asks for is no failure.
+var patiently = poller.Manner{RetryFor: time.Minute, SitsOut: true}
 
-// startPolling polls every tenant now, and then on schedule until the crew stops.
-func (s *Service) startPolling(u *setup) *crew {
-	polling, clock := newCrew(context.Background()), cron.New(cron.WithLogger(cron.DiscardLogger))
-	gap := spreadGap(u.Schedule, len(u.pollers))
-	for i, p := range u.pollers {
-		log := s.log.With(zap.String("tenant", p.Name))
+// keepSchedule is the daemon's routine. It polls every tenant now and then on
+// schedule, and tends every archive, until ctx ends.
+func keepSchedule(ctx context.Context, shift service.Shift) {
+	var work sync.WaitGroup
+	rotas, gap := make([]*rota, len(shift.Tenants)), spreadGap(shift.Schedule, len(shift.Tenants))
+	for i, tenant := range shift.Tenants {
 		r := &rota{
-			Service: s, poller: p, log: log, faults: fault.NewLog(log, "polling"),
-			delay: time.Duration(i) * gap, due: make(chan struct{}, 1),
+			shift: shift, tenant: i, log: shift.Log.With(zap.String("tenant", tenant.Name)),
+			delay: time.Duration(i) * gap, pollDue: make(signal, 1), sweepDue: make(signal, 1),
 		}
-		clock.Schedule(u.Schedule, cron.FuncJob(r.wake))
-		clock.Schedule(p.SweepSchedule, cron.FuncJob(r.wakeToSweep))
-		polling.Go(func() { r.run(polling.ctx) })
+		rotas[i] = r
+		work.Go(func() { r.keepPolling(ctx) })
+		work.Go(func() { r.keepSweeping(ctx) })
+		work.Go(func() { onSchedule(ctx, tenant.SweepSchedule, time.Now, r.pollDue.raise) })
 	}
-	for _, sink := range u.Sinks {
-		if sink.Archive != nil {
-			polling.Go(func() { s.keepTending(polling.ctx, u, sink) })
+	work.Go(func() { keepArchives(ctx, shift) })
+	onSchedule(ctx, shift.Schedule, time.Now, func() {
+		for _, r := range rotas {
+			r.pollDue.raise()
 		}
-	}
-	clock.Start()
-	polling.Go(func() {
-		<-polling.ctx.Done()
-		<-clock.Stop().Done()
 	})
-	return polling
+	work.Wait()
+}
+
+// onSchedule calls fire at each of the schedule's times, until ctx ends. The clock
+// only says how long to wait, so one that is set back delays nothing.
+func onSchedule(ctx context.Context, schedule cron.Schedule, clock func() time.Time, fire func()) {
+	for last := (time.Time{}); ; fire() {
+		now := clock()
+		from := now
+		if early := last.Sub(now); early > 0 && early < time.Second {
+			from = last // The wait may end a moment before its time, which must not come twice.
+		}
+		if last = schedule.Next(from); retry.Sleep(ctx, last.Sub(now)) != nil {
+			return
+		}
+	}
 }
 
 // spreadGap is the time between the polls of two tenants. Many tenants share
@@ -51,57 +65,68 @@ func spreadGap(schedule cron.Schedule, tenants int) time.Duration {
 	return min(schedule.Next(next).Sub(next)/time.Duration(tenants), time.Second)
 }
 
-// rota runs one tenant's polls, one at a time. Whatever falls due during a poll
-// is served by one more.
-type rota struct {
-	*Service
-	poller *poller.Poller
-	log    *zap.Logger
-	faults *fault.Log
-	delay  time.Duration
-	due    chan struct{}
-	// sweepDue is when a sweep last fell due, in Unix seconds.
-	sweepDue atomic.Int64
-}
+// signal is raised any number of times and served once.
+type signal chan struct{}
 
-func (r *rota) wake() {
+func (s signal) raise() {
 	select {
-	case r.due <- struct{}{}:
+	case s <- struct{}{}:
 	default:
 	}
 }
 
-func (r *rota) wakeToSweep() {
-	r.sweepDue.Store(time.Now().Unix())
-	r.wake()
+// await reports whether the signal came before ctx ended.
+func (s signal) await(ctx context.Context) bool {
+	select {
+	case <-s:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
 }
 
-func (r *rota) run(ctx context.Context) {
-	for ctx.Err() == nil {
-		r.poll(ctx)
-		select {
-		case <-r.due:
-			_ = retry.Sleep(ctx, r.delay) // The loop's condition sees a stop.
-		case <-ctx.Done():
+// rota runs one tenant's polls one at a time, and its sweeps beside them. Whatever
+// falls due during a poll is served by one more.
+type rota struct {
+	shift             service.Shift
+	tenant            int
+	log               *zap.Logger
+	delay             time.Duration
+	pollDue, sweepDue signal
+}
+
+func (r *rota) keepPolling(ctx context.Context) {
+	faults := fault.NewLog(r.log, "polling")
+	for {
+		counts, err := r.shift.Poll(ctx, r.tenant, patiently)
+		r.report(ctx, faults, counts, err)
+		if _, onlyGaps := errors.AsType[*poller.GapError](err); (err == nil || onlyGaps) && r.shift.SweepDue(r.tenant) {
+			r.sweepDue.raise()
+		}
+		if !r.pollDue.await(ctx) || retry.Sleep(ctx, r.delay) != nil {
+			return
 		}
 	}
 }
 
-func (r *rota) poll(ctx context.Context) {
-	var counts poller.Counts
-	state, err := r.store.Tenant(r.poller.API.TenantID)
-	if err == nil {
-		sweep := r.sweepDue.Load() > max(state.SweptAt.Unix(), 0)
-		counts, err = r.poller.Poll(ctx, sweep, pollRetryFor)
+func (r *rota) keepSweeping(ctx context.Context) {
+	faults := fault.NewLog(r.log, "sweeping")
+	for r.sweepDue.await(ctx) {
+		// The polls during a sweep find it unfinished, and so due.
+		if r.shift.SweepDue(r.tenant) {
+			counts, err := r.shift.Sweep(ctx, r.tenant, patiently)
+			r.report(ctx, faults, counts, err)
+		}
 	}
-	r.metrics.count(r.poller.Name, counts)
+}
+
+func (r *rota) report(ctx context.Context, faults *fault.Log, counts poller.Counts, err error) {
 	if counts.New > 0 {
 		r.log.Info("collected", zap.Int("fetched", counts.Fetched), zap.Int("new", counts.New), zap.Int("late", counts.Late))
 	}
 	switch {
 	case err == nil:
-		r.faults.Succeeded()
+		faults.Succeeded()
 	case ctx.Err() == nil:
-		r.faults.Failed(err)
+		faults.Failed(err)
 	}
 }

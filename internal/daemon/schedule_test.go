@@ -1,7 +1,9 @@
 package daemon
 
 import (
+	"context"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -16,4 +18,25 @@ func TestPollsAreSpreadOverTheInterval(t *testing.T) {
 
 	assert.Equal(t, 300*time.Millisecond, spreadGap(schedule, 1000))
 	assert.Equal(t, time.Second, spreadGap(schedule, 3))
+}
+
+func TestScheduleGoesOnWhenTheClockJumps(t *testing.T) {
+	schedule, err := timespec.ParseSchedule("*/5 * * * *")
+	require.NoError(t, err)
+	for _, jump := range []time.Duration{0, -8 * time.Hour, 365 * 24 * time.Hour, -300 * time.Millisecond} {
+		synctest.Test(t, func(t *testing.T) {
+			began, fired := time.Now(), 0
+			ctx, cancel := context.WithTimeout(t.Context(), 61*time.Minute)
+			defer cancel()
+
+			onSchedule(ctx, schedule, func() time.Time {
+				if time.Since(began) < 12*time.Minute {
+					return time.Now()
+				}
+				return time.Now().Add(jump)
+			}, func() { fired++ })
+
+			assert.Equal(t, 12, fired, jump)
+		})
+	}
 }

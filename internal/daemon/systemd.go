@@ -16,17 +16,17 @@ const (
 func reloading() string { return systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec() }
 
 // notify does nothing outside systemd.
-func (s *Service) notify(state string) {
+func (d *daemon) notify(state string) {
 	if _, err := systemd.SdNotify(false, state); err != nil {
-		s.log.Debug("cannot notify systemd", zap.Error(err))
+		d.Log().Debug("cannot notify systemd", zap.Error(err))
 	}
 }
 
 // watchdogTicks never ticks where no watchdog is set.
-func (s *Service) watchdogTicks() <-chan time.Time {
+func (d *daemon) watchdogTicks() <-chan time.Time {
 	limit, err := systemd.SdWatchdogEnabled(false)
 	if err != nil {
-		s.log.Warn("cannot read the watchdog's settings", zap.Error(err))
+		d.Log().Warn("cannot read the watchdog's settings", zap.Error(err))
 	}
 	return time.Tick(limit / 3)
 }

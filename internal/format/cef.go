@@ -33,6 +33,8 @@ func CEF(dst []byte, event audit.Event) []byte {
 	dst = append(appendCEFHeader(append(dst, "CEF:0"+deviceHeader...), action), '|')
 	dst = append(appendCEFHeader(dst, action), '|', severity(v), '|')
 	dst = hex.AppendEncode(append(dst, "externalId="...), event.ID[:])
+	// Near the front, for receivers that cut a message.
+	dst = append(p.key(dst, "cs1"), event.Tenant...)
 	dst = strconv.AppendInt(p.key(dst, "rt"), event.Time.UnixMilli(), 10)
 	dst = p.standard(dst, "suser", v.Text(audit.ActionUser), 1023)
 	dst = appendCEFAddress(dst, v)
@@ -49,7 +51,7 @@ func CEF(dst []byte, event audit.Event) []byte {
 	}
 	dst = p.members(dst, v)
 	// Readers trim the last value, so it must not be a user's.
-	return append(append(p.key(dst, "cs1"), event.Tenant...), " cs1Label=tenant"...)
+	return append(dst, " cs1Label=tenant"...)
 }
 
 func appendCEFAddress(dst []byte, v *view) []byte {

@@ -10,13 +10,19 @@ import (
 const ecsVersion = "8.17.0"
 
 // ECS writes an Elastic Common Schema document with a closed set of fields.
-func ECS(dst []byte, event audit.Event) []byte {
+func ECS(dst []byte, event audit.Event) []byte { return IngestedECS(dst, event, "") }
+
+// IngestedECS is ECS with a time for event.ingested, unless that is empty.
+func IngestedECS(dst []byte, event audit.Event, ingested string) []byte {
 	v := viewOf(event.Record)
 	defer v.release()
 
 	dst = event.Time.AppendFormat(append(dst, `{"@timestamp":"`...), time.RFC3339Nano)
 	dst = hex.AppendEncode(append(dst, `","event":{"id":"`...), event.ID[:])
 	dst = append(dst, `","kind":"event","module":"avepoint","dataset":"avepoint.audit"`...)
+	if ingested != "" {
+		dst = appendWord(dst, "ingested", ingested)
+	}
 	dst = appendECSCategory(dst, v)
 	dst = appendWord(dst, "outcome", v.outcome.String())
 	dst = appendMember(dst, "action", v.action())
@@ -44,7 +50,7 @@ var ecsTypes = [...]string{
 // ecsSubjects holds each subject's category, and the type that it adds.
 var ecsSubjects = [...]struct{ category, kind string }{
 	userSubject: {"iam", "user"}, groupSubject: {"iam", "group"}, rightsSubject: {category: "iam"},
-	fileSubject: {category: "file"}, settingSubject: {category: "configuration"},
+	fileSubject: {category: "file"}, settingSubject: {category: "configuration"}, serviceSubject: {category: "web"},
 }
 
 // appendECSCategory keeps to the types that ECS expects with each category.
@@ -53,7 +59,7 @@ func appendECSCategory(dst []byte, v *view) []byte {
 	switch {
 	case v.isAuthentication():
 		about.category, about.kind = "authentication", ""
-	case about.category == "iam" && v.verb == read:
+	case about.category == "iam" && v.verb == read, about.category == "web" && v.verb != read:
 		kind = "info"
 	}
 	if about.category != "" {

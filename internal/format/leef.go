@@ -20,6 +20,8 @@ func LEEF(dst []byte, event audit.Event) []byte {
 
 	dst = appendLEEFText(append(dst, "LEEF:2.0"+deviceHeader...), headerField(v.action()))
 	dst = hex.AppendEncode(append(dst, "|^|externalId="...), event.ID[:])
+	// QRadar cuts a message at 4,096 bytes.
+	dst = append(p.key(dst, "tenant"), event.Tenant...)
 	dst = appendLEEFTime(dst, event.Time)
 	dst = append(p.key(dst, "sev"), severity(v))
 	dst = p.standard(dst, "cat", v.Text(audit.OperationType), 255)
@@ -35,7 +37,7 @@ func LEEF(dst []byte, event audit.Event) []byte {
 	dst = append(p.key(dst, "outcome"), v.outcome.String()...)
 	dst = p.members(dst, v)
 	// Relays trim a line, so the last value must not be a user's.
-	return append(p.key(dst, "tenant"), event.Tenant...)
+	return append(p.key(dst, "lineEnd"), '1')
 }
 
 // appendLEEFTime spells out a time that has not the 13 digits QRadar expects.

@@ -2,12 +2,13 @@ package format
 
 import (
 	"bytes"
+	"cmp"
 
 	"auditshipper/internal/audit"
 )
 
 // AOS lists no values for operationType, status or objectType, so their meaning
-// is told from English words. docs/formats.md repeats these tables.
+// is told from English words. docs/reference/formats.md repeats these tables.
 
 // verb is what was done.
 type verb uint8
@@ -25,10 +26,11 @@ const (
 var verbs = byWord(map[verb]string{
 	signIn:  "login logon signin",
 	signOut: "logout logoff signout sessiontimeout",
-	create:  "create add new invite upload register",
-	read:    "read view get list search download export preview open",
-	update:  "update edit modify change set rename move enable disable assign grant revoke reset",
-	remove:  "delete remove purge destroy",
+	create:  "create add new invite upload register connect",
+	read:    "read view get list search download export preview open access",
+	update: "update edit modify modified change set rename move enable disable assign grant revoke reset " +
+		"activate deactivate lock unlock apply applied reconnect authorize reauthorize",
+	remove: "delete remove purge destroy disconnect",
 })
 
 // outcome is how it ended.
@@ -43,9 +45,12 @@ const (
 func (o outcome) String() string { return [...]string{"unknown", "success", "failure"}[o] }
 
 var outcomes = byWord(map[outcome]string{
-	success: "success successful succeeded succeed ok completed finished",
-	failure: "fail failed failure error denied unsuccessful",
+	success: "success successful successfully succeeded succeed successed ok complete completed finished done",
+	failure: "fail failed failure error denied unsuccessful unsuccessfully",
 })
+
+// hedges keep a status such as "No error" from being a failure.
+var hedges = byWord(map[bool]string{true: "no not without partial partially partly"})
 
 // subject is the kind of thing that it was done to.
 type subject uint8
@@ -57,6 +62,7 @@ const (
 	rightsSubject
 	fileSubject
 	settingSubject
+	serviceSubject
 )
 
 var subjects = byWord(map[subject]string{
@@ -65,6 +71,14 @@ var subjects = byWord(map[subject]string{
 	rightsSubject:  "role roles permission permissions",
 	fileSubject:    "file files document documents folder",
 	settingSubject: "setting settings configuration policy profile rule plan",
+})
+
+// actionSubjects end the portal's actions, and would mislead as an objectType.
+var actionSubjects = byWord(map[subject]string{
+	userSubject:    "password myprofile tenantowner",
+	fileSubject:    "report",
+	settingSubject: "tenant container",
+	serviceSubject: "cloudservice",
 })
 
 func byWord[T comparable](lists map[T]string) map[string]T {
@@ -85,23 +99,62 @@ func verbOf(fields *audit.Fields) verb {
 		if found := lookUp(verbs, text[:wordEnd(text, first)]); found != unknownVerb {
 			return found
 		}
-		if found := lookUp(verbs, text[:first]); found != unknownVerb {
-			return found
+		// The portal lists "Updated App Profile" beside "Create App Profile".
+		for _, ending := range [...]string{"", "d", "ed"} {
+			if found := lookUp(verbs, bytes.TrimSuffix(text[:first], []byte(ending))); found != unknownVerb {
+				return found
+			}
 		}
 	}
 	return unknownVerb
 }
 
-// outcomeOf reads the whole status: "Completed with errors" is no success.
-func outcomeOf(fields *audit.Fields) outcome { return lookUp(outcomes, fields.Text(audit.Status)) }
-
-// subjectOf reads the last word: a "User Profile" is a profile.
-func subjectOf(fields *audit.Fields) subject {
-	text := fields.Text(audit.ObjectType)
-	for end := wordEnd(text, 0); end < len(text); end = wordEnd(text, 0) {
-		text = text[end:]
+// outcomeOf reads every word of the status. "Completed successfully" is a success
+// and "Login failed" a failure, but "Completed with errors" is neither.
+func outcomeOf(fields *audit.Fields) outcome {
+	text := bytes.Trim(fields.Text(audit.Status), " .!")
+	if whole := lookUp(outcomes, text); whole != unknownOutcome {
+		return whole
 	}
-	return lookUp(subjects, text)
+	var said [failure + 1]bool
+	for len(text) > 0 {
+		word := text[:wordEnd(text, 0)]
+		if lookUp(hedges, word) {
+			return unknownOutcome
+		}
+		said[lookUp(outcomes, word)], text = true, text[len(word):]
+	}
+	switch {
+	case said[failure] && !said[success]:
+		return failure
+	case said[success] && !said[failure] && !said[unknownOutcome]:
+		return success
+	}
+	return unknownOutcome
+}
+
+// subjectOf reads the last word: a "User Profile" is a profile. The portal sends
+// no objectType, and ends its actions with the thing instead: "Unlock User".
+func subjectOf(fields *audit.Fields) subject {
+	if text := fields.Text(audit.ObjectType); len(text) > 0 {
+		last, _ := lastWords(text)
+		return lookUp(subjects, last)
+	}
+	for _, m := range [...]audit.Member{audit.ActionName, audit.Action} {
+		last, lastTwo := lastWords(fields.Text(m))
+		if found := cmp.Or(lookUp(actionSubjects, lastTwo), lookUp(actionSubjects, last), lookUp(subjects, last)); found != unknownSubject {
+			return found
+		}
+	}
+	return unknownSubject
+}
+
+func lastWords(text []byte) (last, lastTwo []byte) {
+	last, lastTwo = text, text
+	for end := wordEnd(last, 0); end < len(last); end = wordEnd(last, 0) {
+		last, lastTwo = last[end:], last
+	}
+	return last, lastTwo
 }
 
 func isGap(c byte) bool { return c == ' ' || c == '-' || c == '_' }

@@ -2,137 +2,230 @@ package poller
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"iter"
+	"slices"
 	"sync/atomic"
 	"time"
+
+	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/retry"
 )
 
-// hopelessFailures is how many windows may fail, with none succeeding between,
-// before the rest are left for another time.
-const hopelessFailures = 3
+// noticeInterval is how often a long collection logs how far it has got.
+const noticeInterval = 15 * time.Second
 
-// collection is the one operation behind every caller: collect this range.
+// collection is the one operation behind every caller: read these windows.
 type collection struct {
-	client      *aos.Client
-	pool        *aos.Pool
-	filters     []aos.Filter
-	concurrency int
-	patience    *retry.Patience
+	*Poller
 	destination
-	// onAdvance hears of progress that is not the last. Both hooks may be nil.
-	onAdvance  func(progress) error
-	onProgress func(fraction float64, sofar Counts)
+	manner   Manner
+	patience *retry.Patience
+	// known is what was read before, where a new record may be a changed one, and
+	// wider the part of it that other filters brought.
+	known, wider coverage.Set
+	// avoid is where the API is known to fail.
+	avoid coverage.Set
+	// scarce is whether requests have run out before, so that none is spent on speed.
+	scarce bool
+	// tallies is whether windows count their records by day.
+	tallies bool
+	// onOutcome hears of each window that has not failed, and onGap of each gap.
+	// onAdvance is called where enough has been done to be worth a commit.
+	onOutcome func(*outcome)
+	onGap     func(coverage.Gap)
+	onAdvance func() error
 
+	counts Counts
+	// notShipped counts the changed records that were held back.
+	notShipped int
+	entered    entrants
+	// cuts is where the windows that were cut short should end the next time.
+	cuts []time.Time
 	// idle is how many more windows could run if there were any.
 	idle atomic.Int32
+	// done and total add up the lengths of windows, in seconds.
+	done, total float64
+	noticed     time.Time
 }
 
 // destination takes the records that a collection finds.
 type destination struct {
 	// ready blocks until there is room for another page.
 	ready func(context.Context) error
-	add   func([]audit.Record) *checkpoint.Added
+	// add takes what one page of a query for the range held. It returns nil if it has finished.
+	add func(Range, []audit.Record) *checkpoint.Added
 }
 
-func (p *Poller) adder(intake checkpoint.Intake) destination {
-	return destination{p.gate.Wait, func(records []audit.Record) *checkpoint.Added { return p.store.Add(intake, records) }}
+func (p *Poller) collection(into destination, manner Manner) *collection {
+	patience := retry.NewPatience(manner.RetryFor)
+	patience.SitsOut = manner.SitsOut
+	return &collection{
+		Poller: p, destination: into, manner: manner, patience: patience, noticed: time.Now(),
+		onOutcome: func(*outcome) {}, onGap: func(coverage.Gap) {}, onAdvance: func() error { return nil },
+	}
 }
 
-func (p *Poller) collection(into destination, patience *retry.Patience) *collection {
-	return &collection{client: p.client, pool: p.pool, filters: p.filters(), concurrency: p.API.Concurrency, patience: patience, destination: into}
-}
-
-// progress is how far a collection has got.
-type progress struct {
-	Counts
-	// completeTo ends the leading part of the range that is all on disk, and
-	// was all in the server's past. It is zero while there is none.
-	completeTo time.Time
-	// serverTime is the earliest that the server's clock showed.
-	serverTime time.Time
-}
-
-// outcome is what became of one window.
-type outcome struct {
-	window window
-	Counts
-	serverTime time.Time
-	// instead holds the windows that must be collected in this one's place.
-	instead []window
-	err     error
-}
-
-// run collects the range. A failed window does not keep the others from being
-// collected, unless they would fail too. The error is the first one.
-func (c *collection) run(ctx context.Context, r Range) (progress, error) {
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	defer c.pool.Enter()()
-	work := newAgenda(r.WholeSeconds(), c.filters)
-	outcomes := make(chan outcome)
-	var reached progress
-	var firstErr error
-	fail := func(err error, hopeless bool) {
-		if firstErr == nil {
-			firstErr = err
-		}
-		if hopeless {
-			stop(err)
+// pages asks the API, and notes its clock.
+func (c *collection) pages(ctx context.Context, query aos.Query) iter.Seq2[aos.Page, error] {
+	return func(yield func(aos.Page, error) bool) {
+		for page, err := range c.source.Pages(ctx, query, c.patience) {
+			if err == nil && page.ClockKnown {
+				c.heard.Store(page.ServerTime.Unix())
+			} else if err == nil {
+				c.heard.Store(0)
+			}
+			if !yield(page, err) {
+				return
+			}
 		}
 	}
-	for failuresInARow := 0; ; {
-		workers := c.concurrency
+}
+
+// run reads the windows, and narrows those that fail down to gaps. An error means
+// that it had to stop, and what it has not reported is then still to be read.
+func (c *collection) run(ctx context.Context, windows []window) error {
+	defer c.pool.Enter()()
+	for _, w := range windows {
+		c.total += w.Span().Seconds()
+	}
+	failures, err := c.readAll(ctx, windows)
+	if err == nil {
+		failures, err = c.narrow(ctx, failures)
+	}
+	for _, failed := range failures {
+		c.onGap(coverage.Gap{Range: failed.Range, Filter: failed.filter, Reason: failed.cause.Error()})
+		if err != nil {
+			c.cuts = append(c.cuts, failed.From, middleOf(failed.Range))
+		}
+	}
+	return err
+}
+
+// readAll returns the windows that failed by their own fault.
+func (c *collection) readAll(ctx context.Context, waiting []window) (failures []failure, firstErr error) {
+	caller := ctx
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	outcomes := make(chan outcome)
+	for running, worthCommit := 0, false; ; running-- {
+		workers := c.API.Concurrency
 		if c.pool.Crowded() {
 			workers = 1
 		}
-		for len(work.running) < workers && len(work.waiting) > 0 && ctx.Err() == nil {
-			w := work.start()
+		for ; running < workers && len(waiting) > 0 && firstErr == nil; running++ {
+			w := waiting[0]
+			waiting = waiting[1:]
 			go func() { outcomes <- c.collectWindow(ctx, w) }()
 		}
-		c.idle.Store(int32(max(workers-len(work.running), 0)))
-		moved := work.completeTo().After(reached.completeTo)
-		reached.completeTo = work.completeTo()
-		if len(work.running) == 0 {
-			if len(work.waiting) > 0 {
-				fail(context.Cause(ctx), true)
-			}
-			return reached, firstErr
+		if !c.scarce {
+			c.idle.Store(int32(max(workers-running, 0)))
 		}
-		if moved && c.onAdvance != nil {
-			if err := c.onAdvance(reached); err != nil {
-				fail(err, true)
+		if running == 0 {
+			c.keepSplits(waiting)
+			return failures, firstErr
+		}
+		if worthCommit {
+			if err := c.onAdvance(); err != nil && firstErr == nil {
+				firstErr = err
+				stop(err)
 			}
 		}
 
 		o := <-outcomes
-		work.finish(o)
-		reached.Add(o.Counts)
-		reached.serverTime = earliest(reached.serverTime, o.serverTime)
+		c.counts.Add(o.Counts)
+		worthCommit = o.err == nil && o.instead == nil && (o.pace.pages > 1 || o.window.Span() >= coverage.Day || o.window.derived)
 		switch {
-		case o.err != nil && aos.KindOf(o.err) == aos.TenantFailed:
-			fail(o.err, true)
+		case o.blamed:
+			failures = append(failures, failure{o.window, o.err})
 		case o.err != nil:
-			failuresInARow++
-			fail(&WindowError{o.window.Range, o.err}, failuresInARow >= hopelessFailures)
-		case o.instead == nil:
-			failuresInARow = 0
+			// Smaller parts are no help with a full disk.
+			if _, ofTheAPI := errors.AsType[*aos.Error](o.err); ofTheAPI || caller.Err() != nil {
+				c.cutShort(&o)
+			}
+			if firstErr == nil {
+				firstErr = describe(&o)
+			}
+			// Pages that are under way were paid for, and the pause stops the rest.
+			if aos.KindOf(o.err) != aos.Throttled {
+				stop(o.err)
+			}
+		default:
+			waiting = c.finish(&o, waiting)
 		}
-		if c.onProgress != nil {
-			c.onProgress(work.fractionDone(), reached.Counts)
+		c.reportProgress()
+	}
+}
+
+// stopsAll reports whether err is a failure that says nothing of the range.
+func stopsAll(err error) bool {
+	kind := aos.KindOf(err)
+	return err != nil && (kind == aos.TenantFailed || kind == aos.Throttled)
+}
+
+func describe(o *outcome) error {
+	if stopsAll(o.err) {
+		return o.err
+	}
+	return fmt.Errorf("collecting %s: %w", o.window.Range, o.err)
+}
+
+// finish returns the windows that wait, with any that take this one's place.
+func (c *collection) finish(o *outcome, waiting []window) []window {
+	c.notShipped += o.heldChanged
+	c.onOutcome(o)
+	if o.instead == nil {
+		c.done += o.window.Span().Seconds()
+		for _, doubt := range o.doubts {
+			c.onGap(doubt)
+		}
+		return waiting
+	}
+	for i := range o.instead {
+		o.instead[i].derived = true
+	}
+	// Keeping the oldest first moves the mark soonest.
+	waiting = slices.Concat(o.instead, waiting)
+	sortWindows(waiting)
+	return waiting
+}
+
+// cutShort has a window on which requests were spent taken up in smaller parts.
+func (c *collection) cutShort(o *outcome) {
+	switch {
+	case o.pace.requests == 0:
+		c.keepSplits([]window{o.window})
+	case o.window.Span() > time.Second:
+		c.cuts = append(c.cuts, o.pace.cutsForLess()...)
+	case aos.KindOf(o.err) == aos.Throttled:
+		// It has no smaller parts, and must not use up every quota to come.
+		c.onGap(coverage.Gap{Range: o.window.Range, Filter: o.window.filter, Reason: o.err.Error()})
+	}
+}
+
+// keepSplits remembers the first few splits that were never carried out, so that
+// the requests which led to them are not spent again.
+func (c *collection) keepSplits(unread []window) {
+	for _, w := range unread[:min(len(unread), 4)] {
+		if w.derived {
+			c.cuts = append(c.cuts, w.From, middleOf(w.Range), w.To)
 		}
 	}
 }
 
-// WindowError is a failure that may concern only part of a range.
-type WindowError struct {
-	Range Range
-	Cause error
+func (c *collection) reportProgress() {
+	fraction := c.done / max(c.total, 1)
+	if c.manner.OnProgress != nil {
+		c.manner.OnProgress(fraction, c.counts)
+	}
+	if time.Since(c.noticed) >= noticeInterval && fraction < 1 {
+		c.noticed = time.Now()
+		c.log.Info("still collecting", zap.Int("percent", int(100*fraction)), zap.Int("fetched", c.counts.Fetched), zap.Int("new", c.counts.New))
+	}
 }
-
-func (e *WindowError) Error() string { return fmt.Sprintf("collecting %s: %v", e.Range, e.Cause) }
-func (e *WindowError) Unwrap() error { return e.Cause }

@@ -1,14 +1,16 @@
 package poller
 
 import (
+	"slices"
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/coverage"
 )
 
 const (
 	// mostRecords in one query keeps its sightings to some megabytes.
-	mostRecords = 400_000
+	mostRecords = 250_000
 	// pagesPerPart keeps parts small enough to share out evenly, and large
 	// enough that their half-empty last pages cost little.
 	pagesPerPart = 8
@@ -20,22 +22,26 @@ const (
 // The guess decides only whether to split. The parts cover the whole window
 // again, so a wrong one costs requests and never a record.
 type density struct {
-	window         window
-	pages, records int
-	oldest, newest time.Time
+	window Range
+	// pages leaves out the empty ones among the requests.
+	requests, pages, records int
+	oldest, newest           time.Time
 	// Each stays false while every page lies after, or before, those so far.
 	notAscending, notDescending bool
 	timeless                    bool
 }
 
 func (d *density) observe(records []audit.Record) {
-	if len(records) == 0 {
+	if d.requests++; len(records) == 0 {
 		return
 	}
 	var oldest, newest time.Time
 	for i := range records {
-		d.timeless = d.timeless || records[i].Time.IsZero()
-		oldest, newest = earliest(oldest, records[i].Time), latest(newest, records[i].Time)
+		if at := records[i].Time; d.window.Holds(at) || !d.window.Stray(at) {
+			oldest, newest = earliest(oldest, at), latest(newest, at)
+		} else {
+			d.timeless = d.timeless || at.IsZero()
+		}
 	}
 	if d.pages > 0 {
 		d.notAscending = d.notAscending || oldest.Before(d.newest)
@@ -48,7 +54,7 @@ func (d *density) observe(records []audit.Record) {
 // partsWanted returns how many parts to cut the window into, or 1 to read on.
 func (d *density) partsWanted(idleWorkers int) int {
 	// Twins with no time can be told apart only within one query.
-	if d.window.span() <= shortestSlowWindow || d.pages < 2 || d.timeless && d.records < mostRecords {
+	if d.window.Span() <= shortestSlowWindow || d.pages < 2 || d.timeless && d.records < mostRecords {
 		return 1
 	}
 	left := d.pagesLeft()
@@ -75,4 +81,58 @@ func (d *density) pagesLeft() float64 {
 		return 100
 	}
 	return float64(d.pages) * max(unseen, 0).Seconds() / max(d.newest.Sub(d.oldest), time.Second).Seconds()
+}
+
+// seen is the whole seconds in which the records so far lie, or the window if none has a time in it.
+func (d *density) seen() Range {
+	if d.oldest.IsZero() {
+		return d.window
+	}
+	return Range{From: coverage.SecondOf(d.oldest).From, To: coverage.SecondOf(d.newest).To}
+}
+
+// cutsAroundRecords parts the records so far from the rest of the window, and halves them.
+func (d *density) cutsAroundRecords() []time.Time {
+	around := d.seen().Widen(2 * coverage.Margin)
+	return d.inside(around.From, middleOf(d.seen()), around.To)
+}
+
+// cutsForLess cuts a window that was cut short into parts that should take half as
+// many requests. Further from the records so far, less is known and the parts grow.
+func (d *density) cutsForLess() []time.Time {
+	seen, parts := d.seen(), time.Duration(2)
+	if d.notAscending && d.notDescending {
+		parts = 4
+	}
+	step := max(seen.Span()/parts, time.Second).Truncate(time.Second)
+	cuts := []time.Time{seen.To}
+	for at := seen.From; at.Before(seen.To); at = at.Add(step) {
+		cuts = append(cuts, at)
+	}
+	onward := func(at time.Time, step time.Duration) {
+		for made := 0; d.window.Holds(at); made++ {
+			if made >= min(d.pages, 16) {
+				step *= 2
+			}
+			at = at.Add(step)
+			cuts = append(cuts, at)
+		}
+	}
+	// One page shows no order, and a few requests are better spent on it than on guesses.
+	if d.pages > 1 && !d.notAscending {
+		onward(seen.To, step)
+	}
+	if d.pages > 1 && !d.notDescending {
+		onward(seen.From, -step)
+	}
+	return d.inside(cuts...)
+}
+
+// inside returns those of the times that cut the window, in order, or else its middle.
+func (d *density) inside(times ...time.Time) []time.Time {
+	times = slices.DeleteFunc(times, func(at time.Time) bool { return !at.After(d.window.From) || !at.Before(d.window.To) })
+	if slices.SortFunc(times, time.Time.Compare); len(times) == 0 {
+		return []time.Time{middleOf(d.window)}
+	}
+	return times
 }

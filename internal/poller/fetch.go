@@ -4,11 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
+
+	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 )
 
 const (
@@ -24,6 +28,31 @@ const (
 	unsyncedBytes = 1 << 20
 )
 
+// outcome is what became of one window.
+type outcome struct {
+	window window
+	Counts
+	pace density
+	// serverTime is the API's clock on the first page.
+	serverTime time.Time
+	// endedEmpty is whether the last page held no record, as in an outage that answers 200.
+	endedEmpty bool
+	// doubts are the parts of the window whose answers contradict each other.
+	doubts coverage.Gaps
+	comparison
+
+	// instead holds the windows that must be collected in this one's place.
+	instead []window
+	err     error
+	// blamed is whether err is the fault of the window, not of the whole API.
+	blamed bool
+}
+
+// read is what the window vouches for: no answer holds its server's future.
+func (o *outcome) read() coverage.Set {
+	return coverage.SetOf(Range{From: o.window.From, To: earliest(o.window.To, o.serverTime)}).Without(o.doubts.Ranges()...)
+}
+
 // fetch is one try at one window.
 type fetch struct {
 	*collection
@@ -38,65 +67,66 @@ type addition struct {
 
 // collectWindow returns once all that it fetched is on disk.
 func (c *collection) collectWindow(ctx context.Context, w window) outcome {
-	f := &fetch{collection: c, outcome: outcome{window: w}}
-	err := f.readPages(ctx)
+	f := &fetch{collection: c, outcome: outcome{window: w, pace: density{window: w.Range}}}
+	err := f.readWindow(ctx)
 	if diskErr := f.awaitDisk(0); diskErr != nil {
 		f.err = diskErr
 	} else if err != nil {
-		f.instead, f.err = f.planAfter(ctx, err)
+		f.recoverFrom(ctx, err)
 	}
 	return f.outcome
 }
 
-// readPages reads the window to its end, unless it finds it better split.
-func (f *fetch) readPages(ctx context.Context) error {
-	seen, pace := newSightings(), density{window: f.window}
-	err := f.query(ctx, f.window.query(), seen, func(page aos.Page) (bool, error) {
+// readWindow reads the window to its end, unless it finds it better split.
+func (f *fetch) readWindow(ctx context.Context) error {
+	seen := newAnswer(f.window.Range)
+	err := f.query(ctx, f.window.query(), func(page aos.Page) (anyNew, more bool, err error) {
 		if f.serverTime.IsZero() {
-			f.serverTime = page.ServerTime
+			f.serverTime = page.ServerTime.Truncate(time.Second)
 		}
-		if !page.More() {
-			return true, nil
-		}
-		pace.observe(page.Records)
-		if parts := pace.partsWanted(int(f.idle.Load())); parts > 1 {
+		f.endedEmpty = len(page.Records) == 0
+		f.pace.observe(page.Records)
+		if parts := f.pace.partsWanted(int(f.idle.Load())); page.More() && parts > 1 {
 			f.instead = f.window.split(parts)
-			return false, nil
 		}
-		if len(seen.repeated) >= mostUnsettled {
-			return true, f.settleTimed(ctx, seen)
-		}
-		return true, nil
+		return seen.addPage(page.Records), f.instead == nil, f.keep(page.Records)
 	})
-	if err != nil || f.instead != nil {
+	switch {
+	case err != nil || f.instead != nil:
+		return err
+	case mayBeCapped(seen.length) && f.window.Span() > time.Second:
+		f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
+		return nil
+	case mayBeCapped(seen.length):
+		f.log.Warn("a second has so round a number of records that the API may have cut its answer off, and it cannot be asked for in parts",
+			zap.Time("second", f.window.From), zap.Int("records", seen.length))
+	}
+	if err := f.answerQuestions(ctx, seen); err != nil {
 		return err
 	}
-	return f.settleAll(ctx, seen)
+	return f.compare(ctx, seen)
 }
 
-// query stores each page as it comes, and shows it to visit until that returns false.
-func (f *fetch) query(ctx context.Context, query aos.Query, seen *sightings, visit func(aos.Page) (bool, error)) error {
+// query shows each page to visit, until that wants no more.
+func (f *fetch) query(ctx context.Context, query aos.Query, visit func(aos.Page) (anyNew, more bool, err error)) error {
 	if err := f.ready(ctx); err != nil {
 		return err
 	}
 	barren := 0
-	for page, err := range f.client.Pages(ctx, query, f.patience) {
+	for page, err := range f.pages(ctx, query) {
 		if err != nil {
 			return err
 		}
 		f.Fetched += len(page.Records)
-		err = f.store(page.Records)
-		if page.Release(); err != nil {
+		anyNew, more, err := visit(page)
+		if page.Release(); err != nil || !more || !page.More() {
 			return err
 		}
-		if barren++; seen.addPage(page.Records) {
+		if barren++; anyNew {
 			barren = 0
 		}
-		if barren >= barrenPages && page.More() {
+		if barren >= barrenPages {
 			return aos.NewQueryFailure(fmt.Sprintf("the API sent %d pages in a row with nothing new, so its pages would never end", barrenPages))
-		}
-		if more, err := visit(page); err != nil || !more || !page.More() {
-			return err
 		}
 		if err := f.ready(ctx); err != nil {
 			return err
@@ -105,7 +135,11 @@ func (f *fetch) query(ctx context.Context, query aos.Query, seen *sightings, vis
 	return nil
 }
 
-func (f *fetch) store(records []audit.Record) error {
+// keep stores records that one page held, but for those that the window holds back.
+func (f *fetch) keep(records []audit.Record) error {
+	if w := &f.window; len(w.hold) > 0 {
+		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return w.hold.Holds(r.Time) && !w.Stray(r.Time) })
+	}
 	if len(records) == 0 {
 		return nil
 	}
@@ -113,7 +147,9 @@ func (f *fetch) store(records []audit.Record) error {
 	for i := range records {
 		size += len(records[i].JSON)
 	}
-	f.unsynced = append(f.unsynced, addition{f.add(records), size})
+	if added := f.add(f.window.Range, records); added != nil {
+		f.unsynced = append(f.unsynced, addition{added, size})
+	}
 	return f.awaitDisk(unsyncedBytes)
 }
 
@@ -131,37 +167,32 @@ func (f *fetch) awaitDisk(mostBytes int) (err error) {
 			continue
 		}
 		f.Add(Counts{New: oldest.New, Late: oldest.Late, Resent: oldest.Resent})
+		f.entered.add(oldest.Entered)
 	}
 	return err
 }
 
-// planAfter returns the windows to collect after a failure, or the error that
-// fails the window.
-func (f *fetch) planAfter(ctx context.Context, err error) ([]window, error) {
-	w := f.window
+// recoverFrom plans other windows after a failure, or else finds out whose fault it is.
+func (f *fetch) recoverFrom(ctx context.Context, err error) {
+	w, kind := f.window, aos.KindOf(err)
 	moved := errors.Is(err, errPagingMoved)
-	switch kind := aos.KindOf(err); {
-	case kind == aos.TimedOut:
-		if f.patience.Left() == 0 && !f.answersAtAll(ctx) {
-			return nil, err
+	switch restart := moved || kind == aos.PagingRefused; {
+	case kind == aos.TimedOut && !w.suspect:
+		// Halving must go on however long it takes, unless the server is silent.
+		if f.patience.Left() > 0 || f.answersElsewhere(ctx, w) == nil {
+			f.instead = w.split(2)
+			return
 		}
-		return w.split(2), nil
-	case !moved && kind != aos.PagingRefused:
-		return nil, err
-	case w.span() > time.Second && (moved || w.restarts >= restartsBeforeHalving):
-		return w.split(2), nil
-	case w.restarts >= mostRestarts:
-		return nil, err
+	case restart && w.Span() > time.Second && (moved || w.restarts >= restartsBeforeHalving):
+		f.instead = w.split(2)
+		return
+	case restart && w.restarts < mostRestarts:
+		w.restarts++
+		f.instead = []window{w}
+		return
+	case stopsAll(err):
+	default:
+		f.blamed = w.suspect || f.answersElsewhere(ctx, w) == nil
 	}
-	w.restarts++
-	return []window{w}, nil
-}
-
-// answersAtAll tells a server that is silent from one that is slow on long
-// ranges, for which halving must go on however long it takes.
-func (f *fetch) answersAtAll(ctx context.Context) bool {
-	for _, err := range f.client.Pages(ctx, f.window.part(f.window.From, time.Second).query(), f.patience) {
-		return err == nil
-	}
-	return false
+	f.instead, f.err = nil, err
 }

@@ -1,13 +1,13 @@
 // Package poller decides which ranges of a tenant's records to collect, and
 // collects them so that none is skipped or counted twice.
 //
-// A window that fails never counts as empty: the mark moves only over windows
-// that are complete with none missing before them.
+// A range counts as read only after one whole answer. What fails, or gets answers
+// that contradict each other, becomes a gap, which holds back nothing else.
 package poller
 
 import (
 	"context"
-	"errors"
+	"iter"
 	"sync/atomic"
 	"time"
 
@@ -15,15 +15,20 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
-	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/retry"
 	"auditshipper/internal/timespec"
 )
 
+// Range is the time from From up to, but without, To.
+type Range = coverage.Range
+
 // Tenant is one tenant as configured.
 type Tenant struct {
-	Name          string
+	Name string
+	// HasID is whether the config gives the id, which is otherwise the name.
+	HasID         bool
 	API           aos.Config
 	Start         timespec.Moment
 	Lookback      timespec.Span
@@ -35,17 +40,41 @@ type Tenant struct {
 	Sinks []string
 }
 
-// Poller collects one tenant. Polls must not overlap each other, but anything
-// else may run beside them.
+// source is the API, as an *aos.Client offers it.
+type source interface {
+	Pages(context.Context, aos.Query, *retry.Patience) iter.Seq2[aos.Page, error]
+	ClockSkew() time.Duration
+}
+
+// Poller collects one tenant. Polls must not overlap each other, nor sweeps each
+// other, but anything else may run side by side.
 type Poller struct {
 	Tenant
-	client *aos.Client
-	pool   *aos.Pool
-	store  *checkpoint.Store
-	gate   *Gate
-	log    *zap.Logger
+	filters []coverage.Filter
+	source  source
+	pool    *aos.Pool
+	store   *checkpoint.Store
+	gate    *Gate
+	log     *zap.Logger
+	now     func() time.Time
+
+	// heard is the API's clock on its latest page in Unix seconds, or 0 if that had none.
+	heard atomic.Int64
+	// warnedOfClock stays set while the two clocks differ.
+	warnedOfClock atomic.Bool
+	// gapPolls counts the daemon's polls since there was no gap.
+	gapPolls int
 	// failure is the last poll's error, which a full disk keeps out of the state.
 	failure atomic.Pointer[error]
+}
+
+// New makes no request and writes nothing.
+func New(tenant Tenant, pool *aos.Pool, store *checkpoint.Store, gate *Gate, log *zap.Logger) *Poller {
+	log = log.With(zap.String("tenant", tenant.Name))
+	return &Poller{
+		Tenant: tenant, filters: tenant.scope().Filters(), source: pool.NewClient(tenant.API, log),
+		pool: pool, store: store, gate: gate, log: log, now: time.Now,
+	}
 }
 
 // LastFailure returns why this poller's last poll failed, or nil.
@@ -56,20 +85,16 @@ func (p *Poller) LastFailure() error {
 	return nil
 }
 
-// New makes no request and writes nothing.
-func New(tenant Tenant, pool *aos.Pool, store *checkpoint.Store, gate *Gate, log *zap.Logger) *Poller {
-	log = log.With(zap.String("tenant", tenant.Name))
-	return &Poller{Tenant: tenant, client: pool.NewClient(tenant.API, log), pool: pool, store: store, gate: gate, log: log}
-}
-
 // Counts say what an operation found. They hold even if it failed part of the way.
 type Counts struct {
 	// Fetched includes what overlapping queries returned more than once.
 	Fetched int `json:"fetched"`
 	New     int `json:"new"`
-	// Late records are new ones from before the mark.
-	Late   int `json:"late"`
-	Resent int `json:"resent,omitempty"`
+	// Late records are new ones from a time that had been polled.
+	Late int `json:"late"`
+	// Changed records have taken the place of known ones. Those that were shipped are New too.
+	Changed int `json:"changed"`
+	Resent  int `json:"resent,omitempty"`
 }
 
 // Add adds other to c.
@@ -77,111 +102,16 @@ func (c *Counts) Add(other Counts) {
 	c.Fetched += other.Fetched
 	c.New += other.New
 	c.Late += other.Late
+	c.Changed += other.Changed
 	c.Resent += other.Resent
 }
 
-// Poll collects from the mark, less the lookback, to now. It then sweeps for
-// late records if that is due or forced. A poll that finds nothing costs one
-// request for each filter, and one commit.
-func (p *Poller) Poll(ctx context.Context, forceSweep bool, retryFor time.Duration) (Counts, error) {
-	counts, err := p.pollAndSweep(ctx, forceSweep, retryFor)
-	if ctx.Err() == nil {
-		p.failure.Store(&err)
-	}
-	return counts, err
-}
-
-func (p *Poller) pollAndSweep(ctx context.Context, forceSweep bool, retryFor time.Duration) (Counts, error) {
-	now := time.Now().UTC().Truncate(time.Second)
-	state, err := p.stateInScope(now)
-	if err != nil {
-		return Counts{}, err
-	}
-	sweep := !state.Mark.IsZero() && (forceSweep || !p.SweepSchedule.Next(state.SweptAt).After(now))
-	intake, patience := p.intake(state.Mark), retry.NewPatience(retryFor)
-
-	polled := Range{state.Scope.Start, now}
-	if !state.Mark.IsZero() {
-		polled.From = latest(polled.From, p.Lookback.Before(earliest(state.Mark, now)))
-	}
-	moveMark := func(t *checkpoint.Tenant, reached progress) {
-		if reached.completeTo.IsZero() || !reached.completeTo.After(t.Mark) {
-			return
-		}
-		if t.Mark.IsZero() {
-			// The first poll counts as a sweep.
-			t.SweptTo, t.SweptAt = earliest(now, reached.serverTime), now
-		}
-		t.Mark = reached.completeTo
-	}
-	poll := p.collection(p.adder(intake), patience)
-	poll.onAdvance = func(reached progress) error {
-		_, err := p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) { moveMark(t, reached) })
-		return err
-	}
-	reached, failure := poll.run(ctx, polled)
-	counts := reached.Counts
-
-	var swept progress
-	if sweep = sweep && failure == nil; sweep {
-		from := latest(state.Scope.Start, p.SweepRange.Before(earliest(state.SweptTo, now)))
-		swept, failure = p.collection(p.adder(intake), patience).run(ctx, Range{from, now})
-		counts.Add(swept.Counts)
-	}
-
-	_, err = p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
-		moveMark(t, reached)
-		switch {
-		case failure == nil:
-			t.LastSuccess, t.LastError = now, ""
-			if sweep {
-				t.SweptTo, t.SweptAt = earliest(now, swept.serverTime), now
-			}
-		case ctx.Err() == nil:
-			t.LastError = failure.Error()
-		}
-	})
-	if failure != nil {
-		return counts, failure
-	}
-	return counts, err
-}
-
-// Backfill says how to collect a range that the user names.
-type Backfill struct {
-	Range
-	// Resend names a sink that also gets what was shipped before, or is empty.
-	Resend   string
+// Manner says how an operation goes about its work.
+type Manner struct {
+	// RetryFor is how long the API may keep failing.
 	RetryFor time.Duration
-	// OnProgress hears what fraction of the range is done. It may be nil.
+	// SitsOut waits for any Retry-After, however far past RetryFor.
+	SitsOut bool
+	// OnProgress, if set, hears what fraction of the ranges at hand is done.
 	OnProgress func(fraction float64, sofar Counts)
-}
-
-// Backfill collects a range and never moves the mark.
-func (p *Poller) Backfill(ctx context.Context, job Backfill) (counts Counts, err error) {
-	intake := p.intake(time.Time{})
-	if job.Resend != "" {
-		tally := p.store.NewTally()
-		defer func() { err = errors.Join(err, p.store.DropTally(tally)) }()
-		intake.Resend = &checkpoint.Resend{Sink: job.Resend, Tally: tally, Wants: func(t time.Time) bool { return !job.InMargin(t) }}
-	}
-	c := p.collection(p.adder(intake), retry.NewPatience(job.RetryFor))
-	c.onProgress = job.OnProgress
-	reached, err := c.run(ctx, job.Range)
-	return reached.Counts, err
-}
-
-// Survey counts a range's records in the tally, and ships nothing.
-func (p *Poller) Survey(ctx context.Context, r Range, tally checkpoint.Tally, retryFor time.Duration, onProgress func(float64, Counts)) error {
-	c := p.collection(destination{
-		ready: context.Cause,
-		add:   func(records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) },
-	}, retry.NewPatience(retryFor))
-	c.onProgress = onProgress
-	_, err := c.run(ctx, r)
-	return err
-}
-
-func (p *Poller) intake(lateBefore time.Time) checkpoint.Intake {
-	return checkpoint.Intake{TenantID: p.API.TenantID, TenantName: p.Name, Sinks: p.Sinks, LateBefore: lateBefore}
 }

@@ -7,45 +7,48 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 )
 
-// stateInScope returns the tenant's state, after starting it over if the config
-// now asks for records that the mark does not vouch for.
-func (p *Poller) stateInScope(now time.Time) (checkpoint.Tenant, error) {
+// scope lacks Start, which only the state can fix.
+func (t Tenant) scope() checkpoint.Scope {
+	return checkpoint.Scope{
+		StartSetting: t.Start.String(), API: t.API.Endpoints.API, ClientID: t.API.ClientID,
+		Products: t.Products, GeoLocations: t.GeoLocations,
+	}
+}
+
+// stateInScope returns the tenant's state, after fitting it to the config.
+func (p *Poller) stateInScope(now moment) (checkpoint.Tenant, error) {
 	state, err := p.store.Tenant(p.API.TenantID)
 	if err != nil {
 		return state, err
 	}
-	stored := state.Scope
-	wanted := checkpoint.Scope{
-		StartSetting: p.Start.String(),
-		Start:        stored.Start,
-		API:          p.API.Endpoints.API,
-		ClientID:     p.API.ClientID,
-		Products:     p.Products,
-		GeoLocations: p.GeoLocations,
+	stored, wanted := state.Scope, p.scope()
+	wanted.Start = p.Start.At(now.past()).Truncate(time.Second)
+	// A start that was fixed rightly is never later than the setting means today.
+	if wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) <= toleratedSkew {
+		wanted.Start = stored.Start.Truncate(time.Second)
 	}
-	if wanted.StartSetting != stored.StartSetting {
-		wanted.Start = p.Start.At(now)
-	}
-	if reflect.DeepEqual(wanted, stored) {
+	if reflect.DeepEqual(wanted, stored) && len(state.Names) > 0 && state.Names[len(state.Names)-1] == p.Name {
 		return state, nil
 	}
 	reason := widening(stored, wanted)
 	switch start := zap.String("start", wanted.Start.Format(time.RFC3339)); {
 	case stored.StartSetting == "":
-		p.log.Info("first run: collecting from start; for older history, move `start` back or use `auditshipper backfill --from TIME`", start)
 	case reason != "":
 		p.log.Info("collecting again from start; nothing is shipped twice", start, zap.String("reason", reason))
+	case wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) > toleratedSkew:
+		p.log.Warn("start was fixed by a clock that is ahead of the API's, so it moves back", start)
 	}
 	return p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
-		if t.Scope = wanted; reason != "" {
-			t.Mark = time.Time{}
-		}
+		t.Names = append(slices.DeleteFunc(t.Names, func(name string) bool { return name == p.Name }), p.Name)
+		rescope(t, wanted)
 	})
 }
+
+const startMovedBack = "start moved back"
 
 // widening says why wanted may hold records that stored does not, or is empty.
 func widening(stored, wanted checkpoint.Scope) string {
@@ -54,12 +57,12 @@ func widening(stored, wanted checkpoint.Scope) string {
 		return "the API's URL changed"
 	case wanted.ClientID != stored.ClientID:
 		return "client_id changed"
-	case wanted.Start.Before(stored.Start):
-		return "start moved back"
 	case !covers(stored.Products, wanted.Products):
 		return "products grew"
 	case !covers(stored.GeoLocations, wanted.GeoLocations):
 		return "geo_locations grew"
+	case wanted.StartSetting != stored.StartSetting && wanted.Start.Before(stored.Start):
+		return startMovedBack
 	}
 	return ""
 }
@@ -71,19 +74,34 @@ func covers(stored, wanted []string) bool {
 	return !slices.ContainsFunc(wanted, func(value string) bool { return !slices.Contains(stored, value) })
 }
 
-// filters gives each value its own request, since the API may heed only one.
-func (t Tenant) filters() []aos.Filter {
-	orAll := func(values []string) []string {
-		if len(values) == 0 {
-			return []string{""}
-		}
-		return values
+// asksAlike reports whether the two get the same answer for the same range.
+func asksAlike(a, b checkpoint.Scope) bool {
+	return a.API == b.API && a.ClientID == b.ClientID && slices.Equal(a.Products, b.Products) && slices.Equal(a.GeoLocations, b.GeoLocations)
+}
+
+// rescope keeps as much of the coverage as still holds under the wanted scope.
+func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
+	stored, reason := t.Scope, widening(t.Scope, wanted)
+	if t.Scope = wanted; !wanted.Start.Equal(stored.Start) {
+		t.Poll = nil
 	}
-	var filters []aos.Filter
-	for _, product := range orAll(t.Products) {
-		for _, location := range orAll(t.GeoLocations) {
-			filters = append(filters, aos.Filter{Product: product, GeoLocation: location})
-		}
+	touched := t.Earlier.With(slices.Concat(t.Read.All, t.Gaps.Ranges())...)
+	for _, some := range t.Read.Some {
+		touched = touched.With(some...)
 	}
-	return filters
+	if !covers(wanted.Products, stored.Products) || !covers(wanted.GeoLocations, stored.GeoLocations) {
+		t.Wider = t.Wider.With(touched...)
+	}
+	if !asksAlike(stored, wanted) {
+		t.Poll, t.Sweep, t.Backfills, t.Read.Some, t.Earlier = nil, nil, nil, nil, touched
+		t.Gaps, t.GivenUp, t.Owed = t.Gaps.Under(wanted.Filters()), t.GivenUp.Under(wanted.Filters()), t.Owed.Under(wanted.Filters())
+	}
+	switch reason {
+	case "":
+		return
+	case startMovedBack:
+	default:
+		t.Read, t.Gaps, t.GivenUp, t.Settled, t.Unwitnessed = coverage.Progress{}, nil, nil, nil, nil
+	}
+	t.Mark, t.Polled = time.Time{}, time.Time{}
 }

@@ -1,96 +1,90 @@
 package poller
 
 import (
+	"slices"
 	"time"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/coverage"
 )
 
 const (
-	// margin is added at each end of a request, since the API does not say which
-	// ends it includes, and may compare fractions that it does not print.
-	margin        = time.Second
-	longestWindow = aos.MaxSpan - 2*margin
+	longestWindow = aos.MaxSpan - 2*coverage.Margin
 	// shortestSlowWindow is where halving for time-outs or for speed stops.
 	shortestSlowWindow = time.Minute
 )
 
-// Range is the time from From up to, but without, To.
-type Range struct {
-	From time.Time `json:"from"`
-	To   time.Time `json:"to"`
-}
-
-func (r Range) span() time.Duration { return r.To.Sub(r.From) }
-
-func (r Range) String() string {
-	return r.From.Format(time.RFC3339) + " to " + r.To.Format(time.RFC3339)
-}
-
-// WholeSeconds widens the range to what a request can say.
-func (r Range) WholeSeconds() Range {
-	return Range{r.From.UTC().Truncate(time.Second), r.To.UTC().Add(time.Second - 1).Truncate(time.Second)}
-}
-
-// InMargin reports whether only a request's margin can have brought a record
-// with this time. A time further out is one that the server reads otherwise.
-func (r Range) InMargin(t time.Time) bool {
-	asked := r.WholeSeconds()
-	near := !t.Before(asked.From.Add(-margin)) && !t.After(asked.To.Add(margin))
-	return near && (t.Before(r.From) || !t.Before(r.To))
-}
-
 // window is a range and a filter: the work of one query.
 type window struct {
 	Range
-	filter aos.Filter
-	// origin numbers the full-length window that this one is, or was cut from.
-	origin int
+	filter coverage.Filter
+	// hold is the time whose records are only counted, until they prove to be more
+	// than known ones that have changed.
+	hold coverage.Set
+	// attempts, if set, is how often a page is tried. Otherwise patience decides.
+	attempts int
+	// suspect windows are parts of one that fails while the API answers others.
+	suspect bool
+	// derived windows take the place of one on which requests were spent.
+	derived bool
 	// restarts counts the times that it has had to begin again.
 	restarts int
 }
 
 func (w window) query() aos.Query {
-	return aos.Query{From: w.From.Add(-margin), To: w.To.Add(margin), Filter: w.filter, Divisible: w.span() > shortestSlowWindow}
+	asked := w.Widen(coverage.Margin)
+	return aos.Query{
+		From: asked.From, To: asked.To, Filter: aos.Filter(w.filter), Attempts: w.attempts,
+		Divisible: w.Span() > shortestSlowWindow,
+	}
 }
 
-// part returns a window for a range within w.
-func (w window) part(from time.Time, length time.Duration) window {
-	return window{Range: Range{from, from.Add(length)}, filter: w.filter, origin: w.origin}
+// over returns a window like w for another range.
+func (w window) over(r Range) window {
+	w.Range, w.restarts = r, 0
+	return w
+}
+
+// cutAt cuts the window at those of the times that lie within it, which are in order.
+func (w window) cutAt(times []time.Time) (parts []window) {
+	rest := w.Range
+	for _, at := range times {
+		if at.After(rest.From) && at.Before(rest.To) {
+			parts, rest.From = append(parts, w.over(Range{From: rest.From, To: at})), at
+		}
+	}
+	return append(parts, w.over(rest))
+}
+
+// every cuts the window into parts of a length, and a rest.
+func (w window) every(length time.Duration) []window {
+	var times []time.Time
+	for at := w.From.Add(length); at.Before(w.To); at = at.Add(length) {
+		times = append(times, at)
+	}
+	return w.cutAt(times)
 }
 
 // split cuts the window into at most the given number of parts, on whole seconds.
 func (w window) split(parts int) []window {
-	length := (w.span()/time.Duration(parts) + time.Second - 1).Truncate(time.Second)
-	var windows []window
-	for from := w.From; from.Before(w.To); from = from.Add(length) {
-		windows = append(windows, w.part(from, min(length, w.To.Sub(from))))
-	}
-	return windows
+	return w.every((w.Span()/time.Duration(parts) + time.Second - 1).Truncate(time.Second))
 }
 
-// windowsOf covers the range, oldest first. An instant gets one window too.
-func windowsOf(r Range, filters []aos.Filter) []window {
-	var windows []window
-	for from := r.From; from.Before(r.To) || from.Equal(r.From) && from.Equal(r.To); from = from.Add(longestWindow) {
-		for _, filter := range filters {
-			windows = append(windows, window{Range: Range{from, earliest(from.Add(longestWindow), r.To)}, filter: filter, origin: len(windows)})
+func middleOf(r Range) time.Time { return r.From.Add(r.Span() / 2).Truncate(time.Second) }
+
+// windowsOf covers what each filter has to read, oldest first.
+func windowsOf(filters []coverage.Filter, cuts []time.Time, unread func(coverage.Filter) coverage.Set) (windows []window) {
+	for _, filter := range filters {
+		for _, r := range unread(filter) {
+			for _, part := range (window{Range: r, filter: filter}).cutAt(cuts) {
+				windows = append(windows, part.every(longestWindow)...)
+			}
 		}
 	}
+	sortWindows(windows)
 	return windows
 }
 
-// earliest passes over a zero time.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
-	}
-	return a
-}
-
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
+func sortWindows(windows []window) {
+	slices.SortStableFunc(windows, func(a, b window) int { return a.From.Compare(b.From) })
 }

@@ -1,69 +1,127 @@
 package reconcile
 
 import (
+	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/poller"
+	"auditshipper/internal/coverage"
 )
 
-// Archive is an archive sink that takes the tenant.
+// Archive is an archive sink. Comparisons that share one share its reading of the manifest.
 type Archive struct {
 	Sink, Dir string
 	// KeptFrom is the first day within its retention, or zero.
 	KeptFrom time.Time
+	// Range and Tenants hold all that is compared. No tenants means all.
+	Range   coverage.Range
+	Tenants []string
+
+	// within is the plan for Range, and beyond the one for records whose time lies elsewhere.
+	within, beyond *shelf
 }
 
-// keeps reports whether the archive must have the day. An undated record was
-// collected no earlier than the range that returns it.
-func (a Archive) keeps(date time.Time, r poller.Range) bool {
-	if date.IsZero() {
+// shelf is a plan whose days can be looked up. It is empty where there is no archive.
+type shelf struct {
+	*archive.Plan
+	days map[shelved]archive.Day
+}
+
+type shelved struct {
+	tenant string
+	day    int64
+}
+
+// keeps reports whether the archive must have the day. The retention of a record with
+// no time, or one outside the range, runs from no earlier than the range that returns it.
+func (a *Archive) keeps(date time.Time, r coverage.Range) bool {
+	if !r.Overlaps(coverage.DayOf(date)) {
 		date = r.From
 	}
 	return !date.Before(a.KeptFrom)
 }
 
-// count reads a day, or all the undated records for the zero day.
-func (a Archive) count(tenant poller.Tenant, date time.Time) (held checkpoint.Counts, damaged []string, err error) {
-	held = checkpoint.Counts{}
+func (a *Archive) shelfFor(ctx context.Context, date time.Time) (*shelf, error) {
+	kept, selection := &a.beyond, archive.Selection{Tenants: a.Tenants}
+	if a.Range.Overlaps(coverage.DayOf(date)) {
+		kept, selection.From, selection.To = &a.within, a.Range.From, a.Range.To
+	}
+	if *kept != nil {
+		return *kept, nil
+	}
+	s := &shelf{days: map[shelved]archive.Day{}}
 	reader, err := archive.Open(a.Dir)
 	if errors.Is(err, archive.ErrNoArchive) {
-		return held, nil, nil
+		return s, nil
 	} else if err != nil {
+		return nil, err
+	}
+	if s.Plan, err = reader.Plan(ctx, selection.WholeDays()); err != nil {
+		return nil, err
+	}
+	if len(s.Faults) > 0 {
+		return nil, s.Explain(s.Faults[0])
+	}
+	for _, d := range s.Days {
+		s.days[shelved{d.Tenant, d.Day.Unix()}] = d
+	}
+	*kept = s
+	return s, nil
+}
+
+// daysOf returns those that hold a tenant's records of a date, or its undated ones for the zero date.
+func (s *shelf) daysOf(names []string, date time.Time) ([]archive.Day, error) {
+	wanted := map[shelved]bool{}
+	for _, name := range names {
+		wanted[shelved{strings.ToLower(name), date.Unix()}] = true
+	}
+	if date.IsZero() && s.Plan != nil {
+		for file, err := range s.Files(archive.Selection{Tenants: names}) {
+			if err != nil {
+				return nil, err
+			} else if file.Undated {
+				wanted[shelved{file.Tenant, file.Day.Unix()}] = true
+			}
+		}
+	}
+	var days []archive.Day
+	for key := range wanted {
+		if d, ok := s.days[key]; ok {
+			days = append(days, d)
+		}
+	}
+	return days, nil
+}
+
+// count reads a day, or all the undated records for the zero day. It counts only
+// bytes that match their hashes, and each event once.
+func (a *Archive) count(ctx context.Context, tenantID string, names []string, date time.Time) (held checkpoint.Counts, damaged []string, err error) {
+	s, err := a.shelfFor(ctx, date)
+	if err != nil {
 		return nil, nil, err
 	}
-	// A tenant that was renamed has its old name as its id, and its old days there.
-	selection := archive.Selection{Tenants: []string{tenant.Name, tenant.API.TenantID}}
-	if !date.IsZero() {
-		selection.From, selection.To = date, date.Add(day)
-	}
-	for file, err := range reader.Files(selection) {
-		if err != nil {
-			return nil, nil, err
-		}
-		if file.Undated != date.IsZero() {
-			continue
-		}
-		var keys []checkpoint.RecordKey
-		err := reader.Read(file, func(event audit.Event, _ []byte) error {
-			record, err := audit.NewScanner(tenant.API.TenantID, event.Record).Record()
-			if keys = append(keys, checkpoint.KeyOf(&record)); err != nil {
+	days, err := s.daysOf(names, date)
+	held, seen, scanner := checkpoint.Counts{}, map[audit.ID]bool{}, audit.NewScanner(tenantID, nil)
+	for i := 0; i < len(days) && err == nil; i++ {
+		var faults []archive.Fault
+		faults, err = s.Read(ctx, days[i], func(event audit.Event, _ []byte) error {
+			record, err := scanner.Reset(event.Record).Record()
+			if err != nil {
 				return archive.ErrDamaged
+			}
+			if record.Time.IsZero() == date.IsZero() && !seen[event.ID] {
+				seen[event.ID] = true
+				held[checkpoint.KeyOf(&record)]++
 			}
 			return nil
 		})
-		if errors.Is(err, archive.ErrDamaged) {
-			damaged = append(damaged, file.Name())
-			continue
-		} else if err != nil {
-			return nil, nil, err
-		}
-		for _, key := range keys {
-			held[key]++
+		for _, fault := range faults {
+			damaged = append(damaged, fault.File)
 		}
 	}
-	return held, damaged, nil
+	return held, damaged, err
 }

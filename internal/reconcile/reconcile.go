@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/poller"
+	"auditshipper/internal/coverage"
 )
 
-const day = 24 * time.Hour
+const day = coverage.Day
 
 // Undated stands for the day of records that have no readable time.
 const Undated = "undated"
@@ -23,11 +23,13 @@ type Day struct {
 	API       int    `json:"api"`
 	Collected int    `json:"collected"`
 	// NeverCollected and NoLongerInAPI count records, so equal totals hide nothing.
-	NeverCollected int       `json:"never_collected"`
-	NoLongerInAPI  int       `json:"no_longer_in_api"`
-	Archives       []Holding `json:"archives"`
+	NeverCollected int `json:"never_collected"`
+	NoLongerInAPI  int `json:"no_longer_in_api"`
+	// Changed counts the collected records that the API now shows in another form. They are in neither of those.
+	Changed  int       `json:"changed"`
+	Archives []Holding `json:"archives"`
 	// Range is what a backfill must cover to mend the day.
-	Range poller.Range `json:"range"`
+	Range coverage.Range `json:"range"`
 }
 
 // Holding is what one archive has of a day within its retention.
@@ -36,23 +38,30 @@ type Holding struct {
 	Holds int    `json:"holds"`
 	// Lacks counts the API's records that it does not hold.
 	Lacks int `json:"lacks"`
-	// Damaged names the day's unreadable files, which count as empty.
+	// Lost counts the collected records that it does not hold and the API no longer has.
+	Lost int `json:"lost"`
+	// Damaged names the day's files that are missing or fail their hashes. What fails is not held.
 	Damaged []string `json:"damaged,omitempty"`
 }
 
-// Gap reports whether a record of the API is missing somewhere.
+// Gap reports whether a record is missing somewhere.
 func (d Day) Gap() bool {
-	return d.NeverCollected > 0 || slices.ContainsFunc(d.Archives, func(h Holding) bool { return h.Lacks > 0 })
+	return d.NeverCollected > 0 || slices.ContainsFunc(d.Archives, func(h Holding) bool { return h.Lacks+h.Lost+len(h.Damaged) > 0 })
 }
 
 // Comparison is one tenant's range, once the API's records are in the tally.
 type Comparison struct {
-	Store  *checkpoint.Store
-	Tally  checkpoint.Tally
-	Tenant poller.Tenant
+	Store    *checkpoint.Store
+	Tally    checkpoint.Tally
+	TenantID string
+	// Names holds each name under which an archive may have the tenant.
+	Names []string
 	// Range is in whole seconds.
-	Range    poller.Range
-	Archives []Archive
+	Range coverage.Range
+	// Skipped is what has been given up, and Wider what was collected under wider
+	// filters. A record that is absent there says nothing.
+	Skipped, Wider coverage.Set
+	Archives       []*Archive
 }
 
 // Run returns the days that differ, and how many records the API has in all.
@@ -70,36 +79,45 @@ func (c Comparison) Run(ctx context.Context) (differing []Day, total int, err er
 		if ctx.Err() != nil {
 			return nil, 0, context.Cause(ctx)
 		}
-		d, err := c.compare(date)
+		d, err := c.compare(ctx, date)
 		if err != nil {
 			return nil, 0, err
 		}
-		if total += d.API; d.Gap() || d.NoLongerInAPI > 0 {
+		if total += d.API; d.Gap() || d.NoLongerInAPI+d.Changed > 0 {
 			differing = append(differing, d)
 		}
 	}
 	return differing, total, nil
 }
 
-func (c Comparison) compare(date time.Time) (Day, error) {
+func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 	api, err := c.Store.Tallied(c.Tally, date, date.Add(day))
 	if err != nil {
 		return Day{}, err
 	}
 	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return c.Range.InMargin(key.Time()) })
 	// Outside the range, only what the API has just returned can be compared.
-	narrow := func(counts checkpoint.Counts) {
-		maps.DeleteFunc(counts, func(key checkpoint.RecordKey, _ int) bool { return api[key] == 0 && !c.within(key.Time()) })
-	}
-	collected, err := c.Store.Collected(c.Tenant.API.TenantID, date, date.Add(day))
+	compared := func(key checkpoint.RecordKey) bool { return api[key] > 0 || c.Range.Holds(key.Time()) }
+	collected, expected, aside := checkpoint.Counts{}, checkpoint.Counts{}, checkpoint.Counts{}
+	err = c.Store.Known(c.TenantID, coverage.DayOf(date), func(key checkpoint.RecordKey, count int, isAside bool) {
+		if !compared(key) {
+			return
+		}
+		if collected[key] = count; api[key] > 0 || !c.Skipped.Holds(key.Time()) && !c.Wider.Holds(key.Time()) {
+			expected[key] = count
+		}
+		if isAside {
+			aside[key] = count
+		}
+	})
 	if err != nil {
 		return Day{}, err
 	}
-	narrow(collected)
-	d := Day{
-		Day: date.Format(time.DateOnly), Range: c.rangeToMend(date, api), Archives: []Holding{},
-		API: excess(api, nil), Collected: excess(collected, nil), NeverCollected: excess(api, collected), NoLongerInAPI: excess(collected, api),
-	}
+	d := Day{Day: date.Format(time.DateOnly), Range: c.rangeToMend(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
+	newForms, oldForms := changes(api, expected, aside)
+	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return newForms[key] > 0 })
+	d.Changed = oldForms.Total()
+	d.NeverCollected, d.NoLongerInAPI = excess(api, collected), excess(expected, api)-d.Changed
 	if date.IsZero() {
 		d.Day, d.NoLongerInAPI = Undated, 0 // Twins of these may lie in any range.
 	}
@@ -107,33 +125,30 @@ func (c Comparison) compare(date time.Time) (Day, error) {
 		if !a.keeps(date, c.Range) || d.API+d.Collected == 0 {
 			continue
 		}
-		held, damaged, err := a.count(c.Tenant, date)
+		held, damaged, err := a.count(ctx, c.TenantID, c.Names, date)
 		if err != nil {
 			return Day{}, err
 		}
-		narrow(held)
-		d.Archives = append(d.Archives, Holding{Sink: a.Sink, Holds: excess(held, nil), Lacks: excess(api, held), Damaged: damaged})
+		maps.DeleteFunc(held, func(key checkpoint.RecordKey, _ int) bool { return !compared(key) })
+		holding := Holding{Sink: a.Sink, Holds: held.Total(), Lacks: excess(api, held), Damaged: damaged}
+		for key, count := range collected {
+			if !date.IsZero() {
+				holding.Lost += max(count-max(held[key], api[key]), 0)
+			}
+		}
+		d.Archives = append(d.Archives, holding)
 	}
 	return d, nil
 }
 
-func (c Comparison) within(t time.Time) bool { return !t.Before(c.Range.From) && t.Before(c.Range.To) }
-
 // rangeToMend is the whole range where a record's time does not say where the API keeps it.
-func (c Comparison) rangeToMend(date time.Time, api checkpoint.Counts) poller.Range {
+func (c Comparison) rangeToMend(date time.Time, api checkpoint.Counts) coverage.Range {
 	for key := range api {
-		if !c.within(key.Time()) {
+		if !c.Range.Holds(key.Time()) {
 			return c.Range
 		}
 	}
-	part := poller.Range{From: date, To: date.Add(day)}
-	if part.From.Before(c.Range.From) {
-		part.From = c.Range.From
-	}
-	if part.To.After(c.Range.To) {
-		part.To = c.Range.To
-	}
-	return part
+	return coverage.DayOf(date).Clip(c.Range)
 }
 
 // excess counts the records of a that b does not match.

@@ -37,6 +37,9 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 // Patience measures how long something has kept failing against a limit. It is
 // safe for concurrent use.
 type Patience struct {
+	// SitsOut is whether a pause that a server asks for is waited for however long it is.
+	SitsOut bool
+
 	limit time.Duration
 	mu    sync.Mutex
 	since time.Time

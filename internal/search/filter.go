@@ -2,55 +2,123 @@ package search
 
 import (
 	"bytes"
+	"encoding/hex"
+	"errors"
 	"iter"
+	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
-	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
 )
 
-// Filter says what a record must hold, ignoring case. An empty list asks nothing.
+// Filter says what a record must hold, ignoring case and how accents are composed.
+// An empty list asks nothing.
 type Filter struct {
 	// Users, Products and Actions each need one entry that equals the whole value.
 	// A product is a display name or a code; an action is an actionName or an action.
 	Users, Products, Actions []string
 	// Texts must each be part of some value, at any depth.
 	Texts []string
+	// Networks needs one that holds an address of the clientIP.
+	Networks []netip.Prefix
+	// IDs needs one with which the event's id begins.
+	IDs []string
+	// Conditions must all hold.
+	Conditions []Condition
+}
+
+var idStart = regexp.MustCompile(`^[0-9a-f]{8,32}$`)
+
+// ParseID reads an event's id, or its start.
+func ParseID(text string) (string, error) {
+	if text = strings.ToLower(strings.TrimSpace(text)); !idStart.MatchString(text) {
+		return "", errors.New("not an event's id; write its 32 hex digits, or at least the first 8")
+	}
+	return text, nil
 }
 
 // mostVerdicts bounds the cache of products, should records name endless ones.
 const mostVerdicts = 256
 
+// matcher serves one goroutine.
 type matcher struct {
-	users, products, actions, texts [][]byte
-	productVerdicts                 map[string]bool
-	decoded, folded                 []byte
+	sieve
+	users, products, actions, texts, ids [][]byte
+	networks                             []netip.Prefix
+	conditions                           []Condition
+	productVerdicts                      map[string]bool
+	decoded, folded                      []byte
 }
 
 func newMatcher(f Filter) *matcher {
 	products := slices.Clone(f.Products)
 	for _, name := range f.Products {
-		if code, known := aos.ProductCode(name); known {
+		if code, known := audit.ProductCode(name); known {
 			products = append(products, code)
 		}
 	}
-	return &matcher{
+	m := &matcher{
 		users: foldAll(f.Users), products: foldAll(products), actions: foldAll(f.Actions), texts: foldAll(f.Texts),
-		productVerdicts: map[string]bool{},
+		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, productVerdicts: map[string]bool{},
 	}
+	m.sieve = m.newSieve()
+	return m
+}
+
+// newSieve asks first for what is likely to be rarest. Products are few, and each
+// has several names, so they are left to matches.
+func (m *matcher) newSieve() (s sieve) {
+	s.needOneOf(m.ids...)
+	s.needOneOf(m.users...)
+	var addresses [][]byte
+	for _, network := range m.networks {
+		addresses = append(addresses, networkClues(network)...)
+	}
+	s.needOneOf(addresses...)
+	for _, text := range m.texts {
+		s.needOneOf(text)
+	}
+	for _, condition := range m.conditions {
+		for _, literal := range condition.literals() {
+			s.needOneOf(literal)
+		}
+	}
+	s.needOneOf(m.actions...)
+	return s
 }
 
 func (m *matcher) matches(c *candidate) bool {
 	switch {
-	case len(m.users) > 0 && !m.isAmong(m.users, c.fields().Text(audit.ActionUser)),
+	case len(m.ids) > 0 && !m.isWantedID(c.ID),
+		len(m.users) > 0 && !m.isAmong(m.users, c.fields().Text(audit.ActionUser)),
 		len(m.products) > 0 && !m.isWantedProduct(c.fields().Text(audit.Product)),
-		len(m.actions) > 0 && !m.isAmong(m.actions, c.fields().Text(audit.ActionName)) && !m.isAmong(m.actions, c.fields().Text(audit.Action)):
+		len(m.actions) > 0 && !m.isAmong(m.actions, c.fields().Text(audit.ActionName)) && !m.isAmong(m.actions, c.fields().Text(audit.Action)),
+		len(m.networks) > 0 && !slices.ContainsFunc(c.addresses(), m.isWantedAddress),
+		slices.ContainsFunc(m.conditions, func(condition Condition) bool { return !m.meets(c, condition) }):
 		return false
 	}
 	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.holds(c.Record, text) })
+}
+
+func (m *matcher) isWantedID(id audit.ID) bool {
+	m.folded = hex.AppendEncode(m.folded[:0], id[:])
+	return slices.ContainsFunc(m.ids, func(start []byte) bool { return bytes.HasPrefix(m.folded, start) })
+}
+
+func (m *matcher) isWantedAddress(found netip.AddrPort) bool {
+	return slices.ContainsFunc(m.networks, func(network netip.Prefix) bool { return network.Contains(found.Addr()) })
+}
+
+func (m *matcher) meets(c *candidate, condition Condition) bool {
+	text, has := condition.Member.text(c)
+	m.folded = appendFolded(m.folded[:0], text)
+	return condition.negated != (has && fits(condition.pattern, m.folded))
+}
+
+func (c *candidate) addresses() []netip.AddrPort {
+	return audit.AppendAddresses(nil, c.fields().Text(audit.ClientIP))
 }
 
 func (m *matcher) isAmong(wanted [][]byte, value []byte) bool {
@@ -61,7 +129,7 @@ func (m *matcher) isAmong(wanted [][]byte, value []byte) bool {
 func (m *matcher) isWantedProduct(name []byte) bool {
 	verdict, cached := m.productVerdicts[string(name)]
 	if !cached {
-		code, known := aos.ProductCode(string(name))
+		code, known := audit.ProductCode(string(name))
 		verdict = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
 		if len(m.productVerdicts) < mostVerdicts {
 			m.productVerdicts[string(name)] = verdict
@@ -104,29 +172,4 @@ func values(record []byte) iter.Seq[[]byte] {
 			rest = rest[size:]
 		}
 	}
-}
-
-func foldAll(texts []string) [][]byte {
-	folded := make([][]byte, len(texts))
-	for i, text := range texts {
-		folded[i] = appendFolded(nil, []byte(text))
-	}
-	return folded
-}
-
-// appendFolded appends text in one case. The way through upper case joins letters
-// that have two small forms, such as σ and ς, or i and ı.
-func appendFolded(dst, text []byte) []byte {
-	for i := 0; i < len(text); {
-		if c := text[i]; c < utf8.RuneSelf {
-			if c-'A' <= 'Z'-'A' {
-				c += 'a' - 'A'
-			}
-			dst, i = append(dst, c), i+1
-			continue
-		}
-		r, size := utf8.DecodeRune(text[i:])
-		dst, i = utf8.AppendRune(dst, unicode.ToLower(unicode.ToUpper(r))), i+size
-	}
-	return dst
 }

@@ -35,6 +35,10 @@ func ParseOutput(name string) (Output, error) {
 type printer interface {
 	// render returns text that lasts until its next call.
 	render(*candidate) []byte
+	rowPrinter
+}
+
+type rowPrinter interface {
 	print(rendered []byte) error
 	flush() error
 }
@@ -47,7 +51,7 @@ func (o Output) printer(out io.Writer, terminal bool) printer {
 	case CSV:
 		return newCSVPrinter(buffered)
 	}
-	return &tablePrinter{out: buffered}
+	return &tablePrinter{table: newTable(buffered, eventHeader)}
 }
 
 // linePrinter prints lines as they were rendered.
@@ -70,17 +74,40 @@ func (p *jsonPrinter) render(c *candidate) []byte {
 	if !p.terminal {
 		return c.line
 	}
-	// Hazards stand only within strings, where an escape means the same. A byte
-	// that is not UTF-8, which may be a C1 control, comes out as U+FFFD.
-	p.line = p.line[:0]
-	for _, r := range string(c.line) {
+	p.line = appendHarmlessJSON(p.line[:0], c.line)
+	return p.line
+}
+
+// appendHarmlessJSON escapes hazards. They stand only within strings, where an escape
+// means the same. A byte that is not UTF-8, which may be a C1 control, comes out as U+FFFD.
+func appendHarmlessJSON(dst, line []byte) []byte {
+	for _, r := range string(line) {
 		if display.IsHazard(r) {
-			p.line = fmt.Appendf(p.line, `\u%04x`, r)
+			dst = fmt.Appendf(dst, `\u%04x`, r)
 		} else {
-			p.line = utf8.AppendRune(p.line, r)
+			dst = utf8.AppendRune(dst, r)
 		}
 	}
-	return p.line
+	return dst
+}
+
+// WithBOM returns a writer that begins with a byte-order mark, by which Excel knows
+// UTF-8. A search that fails before its first row thus prints nothing.
+func WithBOM(out io.Writer) io.Writer { return &bomWriter{Writer: out} }
+
+type bomWriter struct {
+	io.Writer
+	begun bool
+}
+
+func (w *bomWriter) Write(data []byte) (int, error) {
+	if !w.begun {
+		w.begun = true
+		if _, err := io.WriteString(w.Writer, "\ufeff"); err != nil {
+			return 0, err
+		}
+	}
+	return w.Writer.Write(data)
 }
 
 // isPlain reports whether the text is all printable ASCII, as nearly all is.

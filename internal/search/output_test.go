@@ -63,10 +63,10 @@ func TestNoControlCharacterReachesATerminal(t *testing.T) {
 }
 
 func TestTableAlignsAndCuts(t *testing.T) {
-	assert.Equal(t, `TIME                  TENANT   USER    PRODUCT  ACTION   STATUS  OBJECT
-2026-03-01T08:00:00Z  contoso  王芳芳  Opus     Sign In  -       -
-2026-03-01T08:00:00Z  contoso  bo      -        Approve  Failed  `+strings.Repeat("x", 59)+"…\n",
-		printed(t, Table, false, `{"actionUser":"王芳芳","product":"Opus","actionName":"Sign In"}`,
+	assert.Equal(t, `TIME                  TENANT   USER    PRODUCT  ACTION   STATUS  ADDRESS      OBJECT
+2026-03-01T08:00:00Z  contoso  王芳芳  Opus     Sign In  -       203.0.113.7  -
+2026-03-01T08:00:00Z  contoso  bo      -        Approve  Failed  -            `+strings.Repeat("x", 59)+"…\n",
+		printed(t, Table, false, `{"actionUser":"王芳芳","product":"Opus","actionName":"Sign In","clientIP":"203.0.113.7"}`,
 			`{"actionUser":"bo","action":"Approve","status":"Failed","objectName":"`+strings.Repeat("x", 61)+`"}`))
 }
 

@@ -3,34 +3,40 @@
 package search
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
 )
 
-// checkEvery is how many events pass between looks at the context and reports of progress.
+// checkEvery is how many rows are printed between looks at the context.
 const checkEvery = 4096
 
 // Search is a question to an archive, and how to answer it.
 type Search struct {
 	Selection archive.Selection
 	Filter    Filter
-	Output    Output
+	// CountBy asks for counts in place of events.
+	CountBy []Column
+	Output  Output
 	// Terminal says that the results go to one, so JSON lines need escaping too.
 	Terminal bool
-	// OnDamage hears of each damaged file, whose readable events still count. It may be nil.
+	// OnDamage hears of each file that is missing or fails its hashes. Its sound
+	// frames still count. It may be nil.
 	OnDamage func(error)
 	// OnProgress is called only while the output ends with a whole line. It may be nil.
 	OnProgress archive.Progress
 }
 
 // Summary counts what a search has met, also one that failed.
-type Summary struct{ Read, Matched, Damaged int }
+type Summary struct {
+	Read, Matched, Damaged int
+	// Notes says which part of the range the archive is not meant to hold.
+	Notes []string
+}
 
 // Run prints each day's matches once that day is read. Events of the same time
 // keep the archive's order: by tenant, then as collected.
@@ -40,89 +46,83 @@ func (s Search) Run(ctx context.Context, reader *archive.Reader, out io.Writer) 
 			return Summary{}, err
 		}
 	}
+	plan, err := reader.Plan(ctx, s.Selection)
+	if err != nil {
+		return Summary{}, err
+	}
 	p := &pass{
-		Search: s, reader: reader, matcher: newMatcher(s.Filter),
-		printer: s.Output.printer(resultWriter{out}, s.Terminal),
-		sorter:  sorter{mostBytes: sortBytes, fanIn: sortFanIn},
+		Search: s, plan: plan, summary: Summary{Notes: plan.Notes},
+		sorter: sorter{mostBytes: sortBytes, fanIn: sortFanIn},
 	}
 	defer p.sorter.reset()
-	err := p.run(ctx)
+	if len(s.CountBy) > 0 {
+		p.tally = &tally{columns: s.CountBy}
+	} else {
+		p.printer = s.Output.printer(resultWriter{out}, s.Terminal)
+	}
+	err = p.run(ctx)
+	if err == nil && p.tally != nil {
+		err = p.tally.print(s.Output, resultWriter{out})
+	}
 	return p.summary, err
 }
 
 // pass is one run of a search.
 type pass struct {
 	Search
-	reader           *archive.Reader
-	matcher          *matcher
-	printer          printer
-	sorter           sorter
-	current          candidate
-	summary          Summary
-	files, filesDone int
+	plan *archive.Plan
+	// A pass has a printer or a tally.
+	printer rowPrinter
+	tally   *tally
+	sorter  sorter
+	summary Summary
 }
 
 func (p *pass) run(ctx context.Context) error {
-	if p.OnProgress != nil {
-		for _, err := range p.reader.Files(p.Selection) {
-			if err == nil { // The search itself will meet the error.
-				p.files++
-			}
+	p.report(p.plan.Faults)
+	days := p.plan.Days
+	for i, b := range p.readAhead(ctx, p.plan) {
+		p.summary.Read, p.summary.Matched = p.summary.Read+b.read, p.summary.Matched+b.matched
+		if p.OnProgress != nil {
+			p.OnProgress(float64(i)/float64(len(days)), p.summary.Read)
 		}
-	}
-	var day time.Time
-	for file, err := range p.reader.Files(p.Selection) {
-		if err != nil {
-			return errors.Join(err, p.printDay(ctx))
+		p.report(b.faults)
+		if err := cmp.Or(b.err, context.Cause(ctx), p.take(ctx, b)); err != nil {
+			return err
 		}
-		if p.filesDone > 0 && !file.Day.Equal(day) {
+		if b.last && i+1 < len(days) && !days[i+1].Day.Equal(days[i].Day) {
 			if err := p.printDay(ctx); err != nil {
 				return err
 			}
 		}
-		day = file.Day
-		if err := p.read(ctx, file); err != nil {
-			return err
-		}
-		p.filesDone++
 	}
 	return p.printDay(ctx)
 }
 
-func (p *pass) read(ctx context.Context, file archive.File) error {
-	if err := p.check(ctx); err != nil {
-		return err
+func (p *pass) take(ctx context.Context, b *batch) error {
+	if p.tally != nil {
+		p.tally.absorb(b.counts)
 	}
-	err := p.reader.Read(file, func(event audit.Event, line []byte) error {
-		if p.summary.Read++; p.summary.Read%checkEvery == 0 {
-			if err := p.check(ctx); err != nil {
-				return err
-			}
+	for _, s := range b.slots {
+		if err := p.sorter.add(ctx, s.at, b.texts[s.start:s.end]); err != nil {
+			return err
 		}
-		p.current.set(event, line)
-		if !p.Selection.Has(event.Time) || !p.matcher.matches(&p.current) {
-			return nil
-		}
-		p.summary.Matched++
-		return p.sorter.add(ctx, event.Time, p.printer.render(&p.current))
-	})
-	if !errors.Is(err, archive.ErrDamaged) {
-		return err
-	}
-	if p.summary.Damaged++; p.OnDamage != nil {
-		p.OnDamage(err)
 	}
 	return nil
 }
 
-func (p *pass) check(ctx context.Context) error {
-	if p.OnProgress != nil {
-		p.OnProgress(float64(p.filesDone)/float64(max(p.files, 1)), p.summary.Read)
+func (p *pass) report(faults []archive.Fault) {
+	for _, fault := range faults {
+		if p.summary.Damaged++; p.OnDamage != nil {
+			p.OnDamage(p.plan.Explain(fault))
+		}
 	}
-	return context.Cause(ctx)
 }
 
 func (p *pass) printDay(ctx context.Context) error {
+	if p.printer == nil {
+		return nil
+	}
 	err := p.sorter.drain(ctx, p.printer.print)
 	// The flush also ends an interrupted search with a whole line.
 	if flushErr := p.printer.flush(); err == nil {

@@ -19,6 +19,8 @@ const (
 // instant is a time without pointers. Nanoseconds alone span too few years.
 type instant struct{ second, nano int64 }
 
+func instantOf(t time.Time) instant { return instant{t.Unix(), int64(t.Nanosecond())} }
+
 func (a instant) compare(b instant) int {
 	return cmp.Or(cmp.Compare(a.second, b.second), cmp.Compare(a.nano, b.nano))
 }
@@ -29,23 +31,35 @@ type row struct {
 	text []byte
 }
 
-// slot is a row's place in the sorter's memory.
+// slot is a row's place among others.
 type slot struct {
 	at         instant
 	start, end int
 }
 
+// rows holds many in two allocations.
+type rows struct {
+	texts []byte
+	slots []slot
+}
+
+func (r *rows) add(at instant, text []byte) {
+	r.slots = append(r.slots, slot{at, len(r.texts), len(r.texts) + len(text)})
+	r.texts = append(r.texts, text...)
+}
+
+func (r *rows) size() int { return len(r.texts) + len(r.slots)*int(unsafe.Sizeof(slot{})) }
+
 // sorter puts rows in time order, stably, and spills what exceeds mostBytes.
 type sorter struct {
 	mostBytes, fanIn int
-	texts            []byte
-	slots            []slot
+	rows
 	// spills are in the order of their rows' arrival.
 	spills []*spill
 }
 
-func (s *sorter) add(ctx context.Context, at time.Time, text []byte) error {
-	if used := len(s.texts) + len(s.slots)*int(unsafe.Sizeof(slot{})); used > 0 && used+len(text) > s.mostBytes {
+func (s *sorter) add(ctx context.Context, at instant, text []byte) error {
+	if used := s.size(); used > 0 && used+len(text) > s.mostBytes {
 		if err := s.spill(ctx); err != nil {
 			return err
 		}
@@ -54,8 +68,7 @@ func (s *sorter) add(ctx context.Context, at time.Time, text []byte) error {
 		// Pages that are never touched cost nothing, and growing would copy.
 		s.texts = make([]byte, 0, s.mostBytes)
 	}
-	s.slots = append(s.slots, slot{instant{at.Unix(), int64(at.Nanosecond())}, len(s.texts), len(s.texts) + len(text)})
-	s.texts = append(s.texts, text...)
+	s.rows.add(at, text)
 	return nil
 }
 

@@ -26,7 +26,7 @@ func TestSorterIsStableWithinItsBudgetAndLeavesNoFile(t *testing.T) {
 			at := time.Date([]int{1, 2026, 9999}[random.IntN(3)], 1, 1, 0, 0, random.IntN(5), random.IntN(2), time.UTC)
 			text := fmt.Append(nil, i, strings.Repeat("x", random.IntN(40)))
 			rows = append(rows, row{instant{at.Unix(), int64(at.Nanosecond())}, text})
-			require.NoError(t, s.add(t.Context(), at, text))
+			require.NoError(t, s.add(t.Context(), instantOf(at), text))
 			require.LessOrEqual(t, cap(s.texts), s.mostBytes)
 			mostSpills = max(mostSpills, len(s.spills))
 		}
@@ -58,7 +58,7 @@ func TestSorterTakesRowsLargerThanItsBudget(t *testing.T) {
 	s := sorter{mostBytes: 100, fanIn: 2}
 	large := strings.Repeat("x", 3*spillBlock)
 	for _, second := range []int64{3, 1, 2} {
-		require.NoError(t, s.add(t.Context(), time.Unix(second, 0), fmt.Append(nil, second, large)))
+		require.NoError(t, s.add(t.Context(), instantOf(time.Unix(second, 0)), fmt.Append(nil, second, large)))
 	}
 	require.Equal(t, []string{"1" + large, "2" + large, "3" + large}, drained(t, &s))
 }
@@ -66,8 +66,8 @@ func TestSorterTakesRowsLargerThanItsBudget(t *testing.T) {
 func TestSorterNamesTheFixForAMissingTemporaryFolder(t *testing.T) {
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
 	s := sorter{mostBytes: 1, fanIn: 2}
-	require.NoError(t, s.add(t.Context(), time.Unix(0, 0), []byte("a")))
-	require.ErrorContains(t, s.add(t.Context(), time.Unix(0, 0), []byte("b")), "set TMPDIR")
+	require.NoError(t, s.add(t.Context(), instantOf(time.Unix(0, 0)), []byte("a")))
+	require.ErrorContains(t, s.add(t.Context(), instantOf(time.Unix(0, 0)), []byte("b")), "set TMPDIR")
 }
 
 func TestMergeStopsWhenCancelled(t *testing.T) {

@@ -3,6 +3,7 @@ package search
 import (
 	"bufio"
 	"bytes"
+	"strings"
 	"time"
 	"unicode"
 
@@ -13,20 +14,15 @@ import (
 )
 
 const (
-	tableHeader  = "TIME\tTENANT\tUSER\tPRODUCT\tACTION\tSTATUS\tOBJECT\n"
-	tableColumns = 7
+	eventHeader  = "TIME\tTENANT\tUSER\tPRODUCT\tACTION\tSTATUS\tADDRESS\tOBJECT"
 	mostCellSize = 60
 	// batchBytes is how much of the table is measured before it is printed.
 	batchBytes = 64 << 10
 )
 
-// tablePrinter streams: it aligns a batch of rows at a time, and a column only
-// ever widens. A rendered row is its cells with tabs between them.
 type tablePrinter struct {
-	out        *bufio.Writer
-	row, batch []byte
-	widths     [tableColumns]int
-	begun      bool
+	*table
+	row []byte
 }
 
 func (p *tablePrinter) render(c *candidate) []byte {
@@ -36,34 +32,53 @@ func (p *tablePrinter) render(c *candidate) []byte {
 		action = fields.Text(audit.Action)
 	}
 	p.row = append(append(c.Time.AppendFormat(p.row[:0], time.RFC3339), '\t'), c.Tenant...)
-	for _, text := range [...][]byte{fields.Text(audit.ActionUser), fields.Text(audit.Product), action, fields.Text(audit.Status), fields.Text(audit.ObjectName)} {
-		switch {
-		case len(text) == 0:
-			text = []byte("-")
-		case len(text) > mostCellSize || !isPlain(text):
-			text = []byte(display.Cut(display.Line(string(text)), mostCellSize))
-		}
-		p.row = append(append(p.row, '\t'), text...)
+	for _, text := range [...][]byte{
+		fields.Text(audit.ActionUser), fields.Text(audit.Product), action,
+		fields.Text(audit.Status), fields.Text(audit.ClientIP), fields.Text(audit.ObjectName),
+	} {
+		p.row = appendTableCell(p.row, text)
 	}
 	return p.row
 }
 
-func (p *tablePrinter) print(row []byte) error {
-	if !p.begun {
-		p.batch, p.begun = append(p.batch, tableHeader...), true
+func appendTableCell(row, text []byte) []byte {
+	switch {
+	case len(text) == 0:
+		text = []byte("-")
+	case len(text) > mostCellSize || !isPlain(text):
+		text = []byte(display.Cut(display.Line(string(text)), mostCellSize))
 	}
+	return append(append(row, '\t'), text...)
+}
+
+// table streams: it aligns a batch of rows at a time, and a column only ever
+// widens. A row is its cells with tabs between them.
+type table struct {
+	out *bufio.Writer
+	// header is empty once it is printed, which is not before the first row.
+	header string
+	batch  []byte
+	widths []int
+}
+
+func newTable(out *bufio.Writer, header string) *table {
+	return &table{out: out, header: header + "\n", widths: make([]int, strings.Count(header, "\t")+1)}
+}
+
+func (p *table) print(row []byte) error {
+	p.batch, p.header = append(p.batch, p.header...), ""
 	if p.batch = append(append(p.batch, row...), '\n'); len(p.batch) < batchBytes {
 		return nil
 	}
 	return p.flush()
 }
 
-func (p *tablePrinter) flush() error {
+func (p *table) flush() error {
 	eachCell(p.batch, func(column int, cell []byte) { p.widths[column] = max(p.widths[column], screenWidth(cell)) })
 	// The writer keeps its first error for Flush.
 	eachCell(p.batch, func(column int, cell []byte) {
 		_, _ = p.out.Write(cell)
-		if column < tableColumns-1 {
+		if column < len(p.widths)-1 {
 			for range p.widths[column] - screenWidth(cell) + 2 {
 				_ = p.out.WriteByte(' ')
 			}

@@ -3,9 +3,7 @@ package setting
 import (
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/agnivade/levenshtein"
 	"go.yaml.in/yaml/v3"
 )
 
@@ -19,6 +17,8 @@ type Block struct {
 	entries []entry
 	known   []string
 	failed  []string
+	// doubts holds the last warning about each key that has one.
+	doubts map[string]string
 	// unchecked blocks may hold keys that nobody asks for.
 	unchecked bool
 }
@@ -123,10 +123,37 @@ func (b *Block) Line(key string) int {
 // Fail reports a mistake; say what to do about it. Only a key's first counts,
 // since later ones tend to follow from it.
 func (b *Block) Fail(key, format string, args ...any) {
-	if !slices.Contains(b.failed, key) {
-		b.failed = append(b.failed, key)
-		b.file.report(b.Line(key), b.name(key)+": "+fmt.Sprintf(format, args...))
+	if b.Failed(key) {
+		return
 	}
+	text := b.name(key) + ": " + fmt.Sprintf(format, args...)
+	if doubt := b.doubts[key]; doubt != "" {
+		text += " (" + doubt + ")"
+	}
+	b.failed = append(b.failed, key)
+	b.file.report(b.Line(key), text)
+}
+
+// Failed reports whether the key's value is wrong or could not be had, which has been said.
+func (b *Block) Failed(key string) bool { return slices.Contains(b.failed, key) }
+
+// Warn notes a value that may be right, and so is not refused.
+func (b *Block) Warn(key, format string, args ...any) {
+	if b.doubts == nil {
+		b.doubts = map[string]string{}
+	}
+	b.doubts[key] = fmt.Sprintf(format, args...)
+	if warning := (problem{b.Line(key), b.name(key) + ": " + b.doubts[key]}); !slices.Contains(b.file.warnings, warning) {
+		b.file.warnings = append(b.file.warnings, warning)
+	}
+}
+
+// Warnings lists those of the whole file.
+func (b *Block) Warnings() (lines []string) {
+	for _, warning := range slices.SortedStableFunc(slices.Values(b.file.warnings), byLine) {
+		lines = append(lines, b.file.describe(warning))
+	}
+	return lines
 }
 
 // Block returns the mapping under the key, or an empty one.
@@ -178,29 +205,4 @@ func (b *Block) Finish() error {
 	}
 	b.file.blocks = nil
 	return b.file.err()
-}
-
-func (b *Block) reportUnknownKeys() {
-	for _, e := range b.entries {
-		key := e.key.Value
-		if b.unchecked || slices.Contains(b.known, key) {
-			continue
-		}
-		// In {secret:value} or {secret value} the value has become part of the key.
-		if end := strings.IndexAny(key, ":= "); end >= 0 {
-			b.file.report(e.key.Line, b.name(key[:end])+": put a colon and a space between the key and its value")
-			continue
-		}
-		b.file.report(e.key.Line, fmt.Sprintf("%s: unknown key; the nearest known one is %q", b.name(key), Nearest(key, b.known)))
-	}
-}
-
-// Nearest returns the candidate that is spelled most like the word.
-func Nearest(word string, candidates []string) string {
-	if len(candidates) == 0 {
-		return ""
-	}
-	word = strings.ToLower(word)
-	distance := func(candidate string) int { return levenshtein.ComputeDistance(word, strings.ToLower(candidate)) }
-	return slices.MinFunc(candidates, func(a, b string) int { return distance(a) - distance(b) })
 }

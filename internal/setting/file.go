@@ -4,11 +4,8 @@ package setting
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -21,14 +18,23 @@ type File struct {
 	dir      string
 	blocks   []*Block
 	problems []problem
+	warnings []problem
+	inputs   []Input
+	offline  bool
 	// variables stand in for those that the environment lacks.
 	variables map[string]string
+	// sources is nil unless a Renewable is being made.
+	sources sources
+	// piped holds what came from files that can be read only once.
+	piped map[string][]byte
 }
 
 type problem struct {
 	line int
 	text string
 }
+
+func byLine(a, b problem) int { return cmp.Compare(a.line, b.line) }
 
 // Error lists what is wrong with a config file, a line for each mistake.
 type Error struct{ Problems []string }
@@ -50,17 +56,15 @@ func Parse(name, text string) (*Block, error) {
 	if err != nil {
 		return nil, &Error{[]string{fmt.Sprintf("%s: %v", name, err)}}
 	}
-	file := &File{name: name, dir: dir, variables: map[string]string{}}
+	file := &File{name: name, dir: dir, variables: map[string]string{}, piped: map[string][]byte{}}
 	root := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
-	decoder := yaml.NewDecoder(strings.NewReader(text))
-	for {
-		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, &Error{[]string{name + ": " + explainSyntax(err)}}
-		}
-		switch content := document.Content[0]; {
+	text = withPlainSpaces(text)
+	documents, err := decodeAll(text)
+	if err != nil {
+		file.problems = append(file.problems, explainSyntax(text))
+	}
+	for _, content := range documents {
+		switch {
 		case isNull(content):
 		case content.Kind != yaml.MappingNode:
 			file.report(content.Line, "the file must hold keys and values, such as `tenants:` and `sinks:`")
@@ -76,12 +80,8 @@ func Parse(name, text string) (*Block, error) {
 	return file.block("", root), nil
 }
 
-// A secret that begins with * would be quoted back as an anchor's name.
-var anchorName = regexp.MustCompile(`anchor '.*'`)
-
-func explainSyntax(err error) string {
-	text := anchorName.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "anchor")
-	return text + "; indent with spaces, and put quotes around a value that begins with * @ % or holds `: `, and around ${NAME} inside { } or [ ]"
+func (f *File) describe(p problem) string {
+	return fmt.Sprintf("%s: line %d: %s", f.name, p.line, p.text)
 }
 
 func (f *File) report(line int, text string) {
@@ -93,10 +93,10 @@ func (f *File) err() error {
 		return nil
 	}
 	const mostShown = 20
-	slices.SortStableFunc(f.problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
+	slices.SortStableFunc(f.problems, byLine)
 	var lines []string
 	for _, p := range f.problems[:min(len(f.problems), mostShown)] {
-		lines = append(lines, fmt.Sprintf("%s: line %d: %s", f.name, p.line, p.text))
+		lines = append(lines, f.describe(p))
 	}
 	if hidden := len(f.problems) - mostShown; hidden > 0 {
 		lines = append(lines, fmt.Sprintf("%s: and %d more", f.name, hidden))

@@ -29,8 +29,20 @@ func (b *Block) Secret(key string) secret.Text {
 			b.Fail(fileKey, "%v", err)
 		}
 	}
-	if text = strings.TrimRight(text, "\r\n"); text == "" {
-		b.Fail(key, "the secret is empty; fill it in or remove the key")
+	found := secret.Text(strings.TrimRight(text, "\r\n"))
+	if found == "" {
+		b.lack(key, "the secret is empty; fill it in or remove the key")
+		if b.file.offline {
+			b.failed = append(b.failed, strings.TrimSuffix(key, "_file"))
+			return standIn
+		}
 	}
-	return secret.Text(text)
+	// A key in PEM may have any space around it.
+	if doubt := found.Doubt(); doubt != "" && b.doubts[key] == "" && !pemMarker.MatchString(text) {
+		b.Warn(key, "the secret %s", doubt)
+	}
+	return found
 }
+
+// standIn takes the place of a secret that an offline check lacks, so that nothing misses it.
+const standIn secret.Text = "absent"

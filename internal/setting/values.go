@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"math"
 	"net/url"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/dustin/go-humanize"
 	"go.yaml.in/yaml/v3"
+
+	"auditshipper/internal/spelling"
 )
 
 // String returns the key's text as typed, with ${NAME} expanded.
@@ -60,8 +61,12 @@ func (b *Block) text(key string, node *yaml.Node) (string, bool) {
 		return "", false
 	}
 	text, err := expand(node.Value, b.file.variables)
-	if err != nil {
+	if _, isUnset := errors.AsType[unsetError](err); isUnset {
+		b.lack(key, "%v", err)
+	} else if err != nil {
 		b.Fail(key, "%v", err)
+	} else if doubt := doubtValue(node.Value, b.file.variables); doubt != "" {
+		b.Warn(key, "the value %s", doubt)
 	}
 	return text, err == nil
 }
@@ -88,7 +93,7 @@ func (b *Block) Choice(key, fallback string, choices ...string) string {
 				return choice, nil
 			}
 		}
-		return "", fmt.Errorf("%q is unknown; the nearest is %q (all: %s)", text, Nearest(text, choices), strings.Join(choices, ", "))
+		return "", fmt.Errorf("%q is unknown; the nearest is %q (all: %s)", text, spelling.Nearest(text, choices), strings.Join(choices, ", "))
 	})
 }
 
@@ -129,33 +134,6 @@ func (b *Block) Size(key string, fallback int64) int64 {
 		}
 		return int64(n), nil
 	})
-}
-
-// Dir returns the absolute folder at which relative paths start.
-func (b *Block) Dir() string { return b.file.dir }
-
-// Path returns the key's path made absolute, or "" where it and the fallback are empty.
-func (b *Block) Path(key, fallback string) string {
-	path := b.String(key, fallback)
-	switch {
-	case path == "":
-		return ""
-	case filepath.IsAbs(path):
-		return filepath.Clean(path)
-	}
-	return filepath.Join(b.Dir(), path)
-}
-
-// FileBytes returns the content of the file that the key names, or nil.
-func (b *Block) FileBytes(key string) []byte {
-	if !b.Has(key) {
-		return nil
-	}
-	content, err := readSmallFile(b.Path(key, ""))
-	if err != nil {
-		b.Fail(key, "%v; name a file that this user can read", err)
-	}
-	return content
 }
 
 // URL returns the key's URL, which must have one of the schemes, or nil.

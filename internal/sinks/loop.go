@@ -8,6 +8,7 @@ import (
 	"github.com/cenkalti/backoff/v5"
 	"go.uber.org/zap"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/fault"
 	"auditshipper/internal/retry"
@@ -16,7 +17,7 @@ import (
 const (
 	// A batch is large enough that the syncs around it cost little.
 	batchEvents = 20_000
-	batchBytes  = 10 << 20
+	batchBytes  = 8 << 20
 	// grace is how long a write may go on after a stop. One that is cut off is
 	// sent again, which some sinks cannot tell from new events.
 	grace = 2 * time.Second
@@ -26,6 +27,7 @@ const (
 
 // Loop moves one sink's backlog from the spool to the sink.
 type Loop struct {
+	Terms
 	name   string
 	sink   Sink
 	store  *checkpoint.Store
@@ -35,6 +37,10 @@ type Loop struct {
 	pauses *backoff.ExponentialBackOff
 
 	mostEvents, mostBytes int
+	// early holds events that went ahead of their batch, as witnesses.
+	early map[audit.ID]bool
+	// yieldTurn is that of the batch under way.
+	yieldTurn func()
 }
 
 // NewLoop returns the loop for the sink with the given name.
@@ -42,9 +48,9 @@ func NewLoop(name string, sink Sink, store *checkpoint.Store, stats *Stats, log 
 	l := &Loop{
 		name: name, sink: sink, store: store, stats: stats, log: log,
 		faults: fault.NewLog(log, "delivery"), pauses: retry.NewBackoff(),
-		mostEvents: batchEvents, mostBytes: batchBytes,
+		mostEvents: batchEvents, mostBytes: batchBytes, early: map[audit.ID]bool{},
 	}
-	if limited, ok := sink.(Limited); ok {
+	if limited, ok := traitsOf(sink).(Limited); ok {
 		l.mostEvents, l.mostBytes = limited.Limit()
 	}
 	return l
@@ -57,16 +63,16 @@ func (l *Loop) Run(ctx context.Context) {
 	defer cutOff()
 	defer context.AfterFunc(ctx, func() { _ = retry.Sleep(writes, grace); cutOff() })()
 
+	if l.Turns == nil {
+		l.Turns = NewTurns()
+	}
 	l.stats.succeeded()
-	var batch checkpoint.Batch
-	for ctx.Err() == nil {
-		l.linger(ctx)
-		changed := l.store.Changed()
-		if !l.persist(ctx, func() error { return l.store.Read(l.name, l.mostEvents, l.mostBytes, &batch) }) {
-			return
-		}
-		if len(batch.Events) > 0 {
-			l.deliver(ctx, writes, &batch)
+	for ctx.Err() == nil && l.awaitRoom(ctx) {
+		changed := l.store.CursorChanged(l.name)
+		// Whatever is wrong with the cursor, reading the batch reports.
+		if cursor, err := l.store.Cursor(l.name); err != nil || cursor.Backlog > 0 {
+			l.linger(ctx)
+			l.deliverNext(ctx, writes)
 			continue
 		}
 		select {
@@ -76,31 +82,50 @@ func (l *Loop) Run(ctx context.Context) {
 	}
 }
 
-// linger returns at once unless a small batch waits for a Lingering sink.
-func (l *Loop) linger(ctx context.Context) {
-	if _, lingers := l.sink.(Lingering); !lingers {
+func (l *Loop) deliverNext(ctx, writes context.Context) {
+	mine, ok := l.Turns.take(ctx)
+	if !ok {
 		return
 	}
-	const fullBatch, glance = 8000, 20 * time.Millisecond
-	began := time.Now()
-	for backlog, grew := 0, began; time.Since(grew) < lull && time.Since(began) < longestLinger; {
-		cursors, err := l.store.Cursors()
-		cursor := cursors.Of(l.name)
-		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() || retry.Sleep(ctx, glance) != nil {
+	defer mine.end()
+	l.yieldTurn = mine.yield
+	mostEvents, mostBytes := l.withinRoom()
+	if ctx.Err() == nil && l.persist(ctx, func() error { return l.store.Read(l.name, mostEvents, mostBytes, mine.batch) }) && len(mine.batch.Events) > 0 {
+		l.deliver(ctx, writes, mine.batch)
+	}
+}
+
+// linger returns at once unless a small batch waits for a Lingering sink.
+func (l *Loop) linger(ctx context.Context) {
+	if _, lingers := traitsOf(l.sink).(Lingering); !lingers {
+		return
+	}
+	const fullBatch = 8000
+	for longest := time.After(longestLinger); ; {
+		changed, awaited := l.store.CursorChanged(l.name), l.stats.awaitChanged()
+		cursor, err := l.store.Cursor(l.name)
+		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() {
 			return
 		}
-		if cursor.Backlog > backlog {
-			backlog, grew = cursor.Backlog, time.Now()
+		select {
+		case <-changed:
+			continue
+		case <-awaited:
+			continue
+		case <-time.After(lull):
+		case <-longest:
+		case <-ctx.Done():
 		}
+		return
 	}
 }
 
 func (l *Loop) deliver(ctx, writes context.Context, batch *checkpoint.Batch) {
-	rest := shipment{waiting: batch.Events, mostEvents: l.mostEvents, mostBytes: l.mostBytes}
+	rest := l.newShipment(batch)
 	for len(rest.waiting) > 0 {
 		sent := l.persist(ctx, func() error {
 			before := len(rest.waiting)
-			err := rest.sendNext(writes, l.sink, journal{l.store, batch})
+			err := rest.sendNext(writes)
 			if len(rest.waiting) < before {
 				// A busy sink that takes some of each batch is slow, not down.
 				l.pauses.Reset()
@@ -134,11 +159,8 @@ func (l *Loop) persist(ctx context.Context, step func() error) bool {
 		if err == nil || ctx.Err() != nil {
 			return err == nil
 		}
-		if l.faults.Failed(err) {
-			// The state's own disk may be the fault, and the log has the reason.
-			_ = l.store.SetSinkError(l.name, err.Error())
-		}
-		hurry := l.stats.failed(err)
+		l.yieldTurn() // A sink that fails keeps no other waiting.
+		hurry := l.noteFailure(err)
 		pause := l.pauses.NextBackOff()
 		if throttled, ok := errors.AsType[*Throttled](err); ok && throttled.Pause > 0 {
 			pause, hurry = max(pause, throttled.Pause), nil
@@ -153,10 +175,14 @@ func (l *Loop) persist(ctx context.Context, step func() error) bool {
 	}
 }
 
-type journal struct {
-	store *checkpoint.Store
-	batch *checkpoint.Batch
+// noteFailure returns a channel that Stats.Hurry closes.
+func (l *Loop) noteFailure(err error) <-chan struct{} {
+	if l.faults.Failed(err) {
+		// The state's own disk may be the fault, and the log has the reason.
+		_ = l.store.SetSinkError(l.name, err.Error())
+	}
+	if errors.Is(err, ErrIncurable) && l.OnIncurable != nil {
+		l.OnIncurable(err)
+	}
+	return l.stats.failed(err)
 }
-
-func (j journal) Note() []byte           { return j.batch.Note }
-func (j journal) Save(note []byte) error { return j.store.SaveNote(j.batch, note) }

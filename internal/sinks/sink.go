@@ -21,9 +21,9 @@ type Sink interface {
 	// Write returns nil once every event is as safe as the destination can make
 	// it; the cursor then moves and the events are gone from the spool.
 	//
-	// ErrTooLarge and *Partial have their own meanings. Any other error is a
-	// failure of the whole sink, and the same batch comes again, also after a
-	// restart. Write returns soon after ctx ends, and keeps no part of the batch.
+	// ErrTooLarge, ErrIncurable, *Partial and *Suspected have their own meanings.
+	// Any other error is a failure of the whole sink, and the same batch comes
+	// again, also after a restart. Write returns soon after ctx ends, and keeps no part of the batch.
 	Write(ctx context.Context, batch Batch) error
 	Close() error
 }
@@ -36,7 +36,7 @@ type Batch struct {
 
 // Journal lets a sink note what it is about to write, so that after a failure
 // or a crash it can tell how far it got. It serves sinks that are not Limited
-// and return neither ErrTooLarge nor *Partial.
+// and return no ErrTooLarge, *Partial or *Suspected.
 type Journal interface {
 	// Note returns what was last saved for this very batch, or nil.
 	Note() []byte
@@ -63,6 +63,15 @@ type Checker interface {
 	// found, or fails with the cause and the fix.
 	Check(ctx context.Context) (found string, err error)
 }
+
+// Warning is Check's error for a destination that works, but not as its operator may think.
+type Warning struct{ Text string }
+
+func (w *Warning) Error() string { return w.Text }
+
+// ErrIncurable marks a failure that only a new process can mend, such as a closed
+// standard output. It ends the daemon, and a command stops waiting for the sink.
+var ErrIncurable = errors.New("this process cannot mend that")
 
 // ErrTooLarge says that the batch was refused for its size. It comes again in
 // halves, and an event that is too large alone becomes a dead letter.
@@ -94,6 +103,22 @@ func (p *Partial) Error() string {
 
 func (p *Partial) Unwrap() error { return p.Cause }
 
+// Suspected is a refusal that may be about some event, or about the whole sink.
+// It may be a Partial's Cause. The loop finds out which, by sending other events.
+type Suspected struct {
+	Cause error
+	// Patience is how often the refusal must recur first, since it tends to pass.
+	Patience int
+	// Witnessed is whether other events were taken at the very same time.
+	Witnessed bool
+	// SinkJudges leaves the verdict to a sink that hears of each event apart. The
+	// loop only gives it a later event to compare with.
+	SinkJudges bool
+}
+
+func (s *Suspected) Error() string { return s.Cause.Error() }
+func (s *Suspected) Unwrap() error { return s.Cause }
+
 // Throttled is a failure for which the destination named a pause.
 type Throttled struct {
 	Pause time.Duration
@@ -114,16 +139,7 @@ type Target struct {
 	// Claim names what only one sink may write to, such as a path, or is empty.
 	Claim string
 	// Archive is set for a sink that can be read back and needs tending.
-	Archive *Archive
-}
-
-// Archive is what the rest of the program must know of an archive sink.
-type Archive struct {
-	Dir string
-	// KeptFrom returns the first day within the retention, or zero for all.
-	KeptFrom func(now time.Time) time.Time
-	// Tend removes the days before keptFrom, unless that is zero. It may run beside the sink.
-	Tend func(ctx context.Context, keptFrom time.Time, log *zap.Logger) error
+	Archive Archive
 }
 
 // Stdout is the Claim of a sink that writes to standard output.

@@ -16,7 +16,7 @@ type Stats struct {
 
 	mu            sync.Mutex
 	failure       Failure
-	hurry         chan struct{}
+	hurry, await  chan struct{}
 	lastRejection time.Time
 }
 
@@ -34,7 +34,25 @@ func (s *Stats) Failure() Failure {
 }
 
 // Await tells the loop not to linger over the spool's blocks before end.
-func (s *Stats) Await(end uint64) { s.awaited.Store(end) }
+func (s *Stats) Await(end uint64) {
+	s.awaited.Store(end)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.await != nil {
+		close(s.await)
+		s.await = nil
+	}
+}
+
+// awaitChanged returns a channel that Await closes.
+func (s *Stats) awaitChanged() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.await == nil {
+		s.await = make(chan struct{})
+	}
+	return s.await
+}
 
 // Hurry ends a backoff, for a user who may just have mended the sink. A pause
 // that the destination asked for goes on.

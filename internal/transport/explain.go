@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -15,50 +16,93 @@ import (
 // Explain words a connection's failure for an operator. It leaves out the URL,
 // which may hold a credential, and the local port, which changes each time.
 func Explain(err error) error {
+	if fix := fixForTLS(err); fix != "" {
+		return fmt.Errorf("%w; %s", bare(err), fix)
+	}
+	return bare(err)
+}
+
+func bare(err error) error {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
 	}
 	if network, ok := errors.AsType[*net.OpError](err); ok && network.Source != nil {
 		err = reworded{strings.ReplaceAll(err.Error(), network.Source.String()+"->", ""), err}
 	}
-	if fix := fixForCertificate(err); fix != "" {
-		return fmt.Errorf("%w; %s", err, fix)
-	}
 	return err
 }
 
-// DescribeHTTP is Explain for a request that got no reply: one line, without the
-// secrets, and with the fix where one is known.
-func DescribeHTTP(err error, secrets ...secret.Text) string {
-	text := secret.Quotable(Explain(err).Error(), secrets...)
-	if fix := fixForHTTP(err); fix != "" {
-		return text + "; " + fix
-	}
-	return text
+// Describe is Explain as one short line without the secrets. The fix is never cut.
+func Describe(err error, secrets ...secret.Text) string {
+	return withFix(secret.Quotable(bare(err).Error(), secrets...), fixForTLS(err))
 }
 
-func fixForCertificate(err error) string {
-	_, unknownCA := errors.AsType[x509.UnknownAuthorityError](err)
-	_, otherName := errors.AsType[x509.HostnameError](err)
-	invalid, isInvalid := errors.AsType[x509.CertificateInvalidError](err)
+// DescribeHTTP is Describe for a request that got no reply.
+func DescribeHTTP(err error, secrets ...secret.Text) string {
+	return withFix(Describe(err, secrets...), fixForHTTP(err))
+}
+
+func withFix(text, fix string) string {
+	if fix == "" {
+		return text
+	}
+	return text + "; " + fix
+}
+
+func fixForTLS(err error) string {
 	switch {
-	case unknownCA:
-		return "set tls.ca_file to the CA of the server, or of the proxy that inspects TLS"
-	case otherName:
-		return "address the server by a name that its certificate holds"
-	case isInvalid && invalid.Reason == x509.Expired:
-		return "renew the server's certificate, or set this machine's clock right"
+	case IsUntrusted(err):
+		return fixForCertificate(err)
+	case errors.Is(err, errNoVersion):
+		return "turn one of them on there"
+	case errors.Is(err, errNoCipher):
+		return "turn on TLS 1.3 there, or TLS 1.2 with an ECDHE cipher such as ECDHE-RSA-AES128-GCM-SHA256"
+	case alertIn(err) == "tls: unrecognized name":
+		return "set tls.server_name to a name that the server answers to"
+	case alertIn(err) != "":
+		return "if the server demands a client certificate, set tls.cert_file and tls.key_file to one that it trusts"
 	}
 	return ""
 }
 
+func fixForCertificate(err error) string {
+	verification, _ := errors.AsType[*tls.CertificateVerificationError](err)
+	if len(verification.UnverifiedCertificates) == 0 {
+		return ""
+	}
+	leaf := verification.UnverifiedCertificates[0]
+	network, isNetwork := errors.AsType[*net.OpError](err)
+	_, unknownCA := errors.AsType[x509.UnknownAuthorityError](err)
+	_, otherName := errors.AsType[x509.HostnameError](err)
+	invalid, isInvalid := errors.AsType[x509.CertificateInvalidError](err)
+	pin := "set tls.fingerprint to " + fingerprint(leaf) + ", once you have compared that with the server's own"
+	switch {
+	case isNetwork && network.Op == "proxyconnect":
+		return "this is the proxy's own certificate, so set tls.ca_file to its CA, and address it by a name that it holds"
+	case errors.Is(err, errNotPinned):
+		return "it is " + fingerprint(leaf) + ", so add that if the server's was renewed, or if this is another server of the same entry"
+	case otherName && len(leaf.DNSNames)+len(leaf.IPAddresses) == 0:
+		return "the certificate names no host, so " + pin
+	case otherName:
+		return "address the server by a name that its certificate holds, or set tls.server_name to one, or " + pin
+	case unknownCA:
+		return "set tls.ca_file to the CA of the server, or of the proxy that inspects TLS, or " + pin
+	case isInvalid && invalid.Reason == x509.Expired:
+		return "renew the server's certificate, whose fingerprint is " + fingerprint(leaf) + ", or set this machine's clock right"
+	}
+	return "give the server a sound certificate, or " + pin
+}
+
 func fixForHTTP(err error) string {
 	network, isNetwork := errors.AsType[*net.OpError](err)
+	tunnel, noTunnel := errors.AsType[*tunnelRefusal](err)
 	_, unresolved := errors.AsType[*net.DNSError](err)
 	switch {
+	case noTunnel:
+		return tunnel.fix()
 	case errors.Is(err, http.ErrSchemeMismatch):
 		return "use the port on which the server speaks TLS"
-	case !isNetwork || IsUntrusted(err):
+	case !isNetwork || IsRefusedHandshake(err) || errors.Is(err, errProxyLogin):
 		return ""
 	case network.Op == "proxyconnect", network.Op == "socks connect":
 		return "check that the proxy runs, and its address in proxy_url or HTTPS_PROXY"
@@ -66,8 +110,6 @@ func fixForHTTP(err error) string {
 		return "check the host's name and this machine's DNS, or set proxy_url"
 	case network.Op == "dial":
 		return "check that the server runs, its host and port, and any firewall"
-	case network.Op == "remote error":
-		return "if the server demands a client certificate, set tls.cert_file and tls.key_file to one that it trusts"
 	}
 	return ""
 }

@@ -35,7 +35,7 @@ func TestFailedRequestsNameTheirFix(t *testing.T) {
 		require.NoError(t, err, name)
 		client := route.NewClient()
 		if c.change != nil {
-			c.change(client.Transport.(*http.Transport).TLSClientConfig)
+			c.change(client.Transport.(*roundTripper).current.Load().usual.TLSClientConfig)
 		}
 
 		reply, err := client.Get(c.url + "?key=hunter2")

@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -13,7 +12,7 @@ import (
 	"auditshipper/internal/setting"
 )
 
-// Route is how HTTP requests reach their server. Equal routes can share a client.
+// Route is how HTTP requests reach their server.
 type Route struct {
 	TLS   TLS
 	proxy secret.Text
@@ -21,30 +20,27 @@ type Route struct {
 
 // ReadRoute reads the keys `tls` and `proxy_url`.
 func ReadRoute(block *setting.Block) Route {
-	route := Route{TLS: ReadTLS(block)}
-	if proxy := block.URL("proxy_url", "http", "https", "socks5"); proxy != nil {
-		route.proxy = secret.Text(proxy.String())
-	}
-	return route
+	return Route{TLS: ReadTLS(block), proxy: readProxy(block)}
+}
+
+// RouteKey is equal for routes that can share a client.
+type RouteKey struct{ route Route }
+
+// Key leaves out what differs between two readings of the same files.
+func (r Route) Key() RouteKey {
+	r.TLS.files = nil
+	return RouteKey{r}
 }
 
 // NewClient returns a client that follows no redirect, so that no credential
 // goes anywhere but where the config says. Requests bring their own deadline.
+// After a request has failed or was refused, the client reads its TLS files again.
 func (r Route) NewClient() *http.Client {
-	proxy := http.ProxyFromEnvironment
-	if fixed, err := url.Parse(string(r.proxy)); err == nil && r.proxy != "" {
-		proxy = http.ProxyURL(fixed)
-	}
+	transport := &roundTripper{route: r}
+	transport.current.Store(r.newConnections(r.TLS.current()))
 	return &http.Client{
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			Proxy:               proxy,
-			DialContext:         (&net.Dialer{Timeout: 30 * time.Second}).DialContext,
-			TLSClientConfig:     r.TLS.Config(),
-			TLSHandshakeTimeout: 30 * time.Second,
-			MaxIdleConnsPerHost: 64,
-			IdleConnTimeout:     90 * time.Second,
-		},
+		Transport:     transport,
 	}
 }
 

@@ -3,85 +3,94 @@
 package transport
 
 import (
+	"context"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
+	"net"
+	"net/netip"
+	"regexp"
+	"strings"
 
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 )
 
-// TLS holds the PEM text of a `tls:` block. Its zero value trusts the system's CAs.
+// TLS is a `tls:` block. Its zero value trusts the system's CAs.
 type TLS struct {
-	ca, certificate string
-	key             secret.Text
+	// files is nil where the block names none.
+	files      *setting.Renewable[keyring]
+	paths      [3]string
+	serverName string
+	pins       pins
 }
 
 // ReadTLS reads and checks the `tls:` block within parent.
 func ReadTLS(parent *setting.Block) TLS {
 	block := parent.Block("tls")
-	t := TLS{
-		ca:          readCertificates(block, "ca_file"),
-		certificate: readCertificates(block, "cert_file"),
-		key:         secret.Text(readPEM(block, "key_file")),
-	}
-	switch {
-	case t.certificate == "" && t.key == "":
-	case t.certificate == "":
-		block.Fail("cert_file", "missing; key_file needs its certificate")
-	case t.key == "":
-		block.Fail("key_file", "missing; cert_file needs its private key")
-	default:
-		if _, err := tls.X509KeyPair([]byte(t.certificate), []byte(t.key)); err != nil {
-			block.Fail("key_file", "%v; name the unencrypted PEM key of cert_file", err)
-		}
+	t := TLS{serverName: readServerName(block), pins: readPins(block)}
+	if files := setting.NewRenewable(block, readKeyring); *files.Current() != (keyring{}) {
+		t.files = files
+		t.paths = [...]string{block.Path("ca_file", ""), block.Path("cert_file", ""), block.Path("key_file", "")}
 	}
 	return t
 }
 
-// readPEM also takes DER, which is what Windows exports by default.
-func readPEM(block *setting.Block, key string) string {
-	content := block.FileBytes(key)
-	if _, err := x509.ParseCertificate(content); err == nil {
-		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: content}))
-	}
-	text, err := setting.DecodeText(content)
-	if err != nil {
-		block.Fail(key, "not a PEM file; name one that holds a -----BEGIN line")
-	} else if text == "" && block.Has(key) {
-		block.Fail(key, "the file is empty; name one that holds a -----BEGIN line")
-	}
-	return text
-}
+var dnsName = regexp.MustCompile(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*\.?$`)
 
-func readCertificates(block *setting.Block, key string) string {
-	text := readPEM(block, key)
-	if block.Has(key) && !x509.NewCertPool().AppendCertsFromPEM([]byte(text)) {
-		block.Fail(key, "holds no certificate; name a PEM file with -----BEGIN CERTIFICATE-----")
+func readServerName(block *setting.Block) string {
+	name := strings.TrimSpace(block.String("server_name", ""))
+	if _, err := netip.ParseAddr(name); block.Has("server_name") && err != nil && !dnsName.MatchString(name) {
+		block.Fail("server_name", "not a host's name; write one that the certificate holds, without a scheme, port or *, such as splunk.internal")
 	}
-	return text
+	return name
 }
 
 // IsSet reports whether the block held anything.
 func (t TLS) IsSet() bool { return t != TLS{} }
 
-// Config returns a new client configuration. The block's CA is trusted beside
-// the system's, since a proxy and the server behind it may need one each.
-func (t TLS) Config() *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if t.ca != "" {
-		pool, err := x509.SystemCertPool()
-		if err != nil {
-			pool = x509.NewCertPool()
-		}
-		pool.AppendCertsFromPEM([]byte(t.ca))
-		config.RootCAs = pool
+var noFiles = &keyring{}
+
+// latest reads the files again. While they will not do, as in the middle of a
+// renewal, it returns the last good ones, and why.
+func (t TLS) latest() (*keyring, error) {
+	if t.files == nil {
+		return noFiles, nil
 	}
-	if pair, err := tls.X509KeyPair([]byte(t.certificate), []byte(t.key)); err == nil {
-		config.Certificates = []tls.Certificate{pair}
+	return t.files.Renew()
+}
+
+func (t TLS) current() *keyring {
+	if t.files == nil {
+		return noFiles
+	}
+	return t.files.Current()
+}
+
+func (t TLS) config(keys *keyring) *tls.Config {
+	config := keys.config()
+	config.ServerName = t.serverName
+	if t.pins != "" {
+		// The handshake still proves that the server holds the pinned certificate's key.
+		config.InsecureSkipVerify, config.VerifyConnection = true, t.pins.verify
 	}
 	return config
+}
+
+// Handshake secures a connection to hostPort, with the block's files as they are
+// now. After a failure the connection is closed.
+func (t TLS) Handshake(ctx context.Context, conn net.Conn, hostPort string) (*tls.Conn, error) {
+	keys, unusable := t.latest()
+	config := t.config(keys)
+	if config.ServerName == "" {
+		config.ServerName, _, _ = net.SplitHostPort(hostPort)
+	}
+	ctx, judge := watchHandshake(ctx)
+	secure := tls.Client(conn, config)
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, secret.WithUnusableRenewal(judge(err), unusable)
+	}
+	return secure, nil
 }
 
 // IsUntrusted reports whether err is about the server's certificate.

@@ -29,10 +29,11 @@ func folderSize(dir string) (size float64) {
 
 var archiveStart = time.Date(2020, time.January, 1, 0, 0, 0, 0, time.UTC)
 
-// writeArchive appends the days' records as polls at the interval would.
+// writeArchive appends the days' records as polls at the interval would, and seals them.
 func (b *bench) writeArchive(name string, days, perDay int, interval time.Duration) string {
 	dir := filepath.Join(b.dir, name)
 	writer := archive.NewWriter(durable.OS{}, dir, nil, zap.NewNop())
+	var settled []archive.Statement
 	for d := range days {
 		start := archiveStart.AddDate(0, 0, d)
 		polls, counts := make([][]audit.Event, day/interval), map[audit.Fingerprint]uint32{}
@@ -45,7 +46,14 @@ func (b *bench) writeArchive(name string, days, perDay int, interval time.Durati
 		for _, events := range polls {
 			check(writer.Append(context.Background(), events))
 		}
+		settled = append(settled, archive.Statement{
+			Tenant: "contoso", Day: start, API: "https://graph-us.avepointonlineservices.com",
+			Compared: start.Add(8 * day), Records: perDay, Collected: perDay,
+		})
 	}
+	sealed, _, err := writer.Seal(context.Background(), settled)
+	check(err)
+	expect("sealed days", sealed, days)
 	return dir
 }
 

@@ -49,7 +49,7 @@ func throughput(b *bench) {
 	b.show("1,000,000 records: curl | jq", loop, "s")
 	b.show("  read and discarded", discarding, "s")
 	b.show("  auditshipper, into a file", shipping, "s")
-	b.atLeast("  speed against curl | jq", loop/shipping, "times", 15)
+	b.atLeast("  speed against curl | jq", loop/shipping, "times", 18)
 	b.show("  speed against reading and discarding", discarding/shipping, "times")
 	b.atMost("  memory", memory, "MB", 128)
 	b.atMost("  live state for each record", float64(readState(last).live)/million, "bytes", 48)

@@ -27,7 +27,9 @@ type part struct {
 
 var parts = []part{
 	{"throughput", throughput}, {"latency", latency}, {"scale", scale}, {"tenants", manyTenants},
-	{"archive", archiveSize}, {"search", searchSpeed}, {"years", tenYears}, {"elasticsearch", intoElasticsearch},
+	{"archives", ownArchives}, {"reconcile", reconcileTenants}, {"backfill", archiveAgainstFile},
+	{"archive", archiveSize}, {"mirror", mirrorAndRestore}, {"search", searchSpeed}, {"grep", againstGrep}, {"sealed", oneSealedDay},
+	{"years", tenYears}, {"elasticsearch", intoElasticsearch},
 }
 
 // bench is one part's scratch folder, and what all parts share.
@@ -41,7 +43,7 @@ func main() {
 	wanted := os.Args[1:]
 	for _, name := range wanted {
 		if !slices.ContainsFunc(parts, func(p part) bool { return p.name == name }) {
-			log.Fatalf("no part is called %q; see docs/performance.md", name)
+			log.Fatalf("no part is called %q; see docs/internals/performance.md", name)
 		}
 	}
 	if missed := runParts(wanted); missed > 0 {

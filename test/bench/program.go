@@ -18,7 +18,7 @@ import (
 
 // usage is what a process took.
 type usage struct {
-	seconds float64
+	seconds, cpuSeconds float64
 	// megabytes is the highest RssAnon seen, in millions of bytes.
 	megabytes float64
 	stdout    []byte
@@ -27,27 +27,38 @@ type usage struct {
 var rssAnon = regexp.MustCompile(`RssAnon:\s+(\d+) kB`)
 
 // measure runs a command that must end with the exit code.
-func measure(command *exec.Cmd, code int) (u usage) {
+func measure(command *exec.Cmd, code int) usage { return start(command)(code) }
+
+// start is measure for a caller who has more to do while the command runs.
+func start(command *exec.Cmd) (wait func(code int) usage) {
+	var u usage
 	var stdout, stderr bytes.Buffer
 	command.Stdout, command.Stderr = &stdout, &stderr
 	started := time.Now()
 	check(command.Start())
-	exited := make(chan struct{})
-	go func() {
-		defer close(exited)
+	exited, peak := make(chan struct{}), make(chan float64)
+	go func() { peak <- watchMemory(command.Process.Pid, exited) }()
+	return func(code int) usage {
 		_ = command.Wait() // The exit code tells the rest.
-	}()
+		u.seconds, u.stdout = time.Since(started).Seconds(), stdout.Bytes()
+		close(exited)
+		ended := command.ProcessState
+		u.megabytes, u.cpuSeconds = <-peak, (ended.UserTime() + ended.SystemTime()).Seconds()
+		expect(fmt.Sprintf("%s\n%s\nexit code of %v", &stdout, &stderr, command.Args), ended.ExitCode(), code)
+		return u
+	}
+}
+
+func watchMemory(pid int, exited <-chan struct{}) (megabytes float64) {
 	for ticks := time.Tick(10 * time.Millisecond); ; {
 		select {
 		case <-ticks:
-			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", command.Process.Pid)) // It may just have ended.
+			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // It may just have ended.
 			if match := rssAnon.FindSubmatch(status); match != nil {
-				u.megabytes = max(u.megabytes, must(strconv.ParseFloat(string(match[1]), 64))*1024/million)
+				megabytes = max(megabytes, must(strconv.ParseFloat(string(match[1]), 64))*1024/million)
 			}
 		case <-exited:
-			expect(fmt.Sprintf("%s\n%s\nexit code of %v", &stdout, &stderr, command.Args), command.ProcessState.ExitCode(), code)
-			u.seconds, u.stdout = time.Since(started).Seconds(), stdout.Bytes()
-			return u
+			return megabytes
 		}
 	}
 }
@@ -74,6 +85,8 @@ type setup struct {
 	tenants int
 	// settings are further keys of each tenant.
 	settings string
+	// general are further lines at the top of the config.
+	general string
 }
 
 func (b *bench) install(api *pages, s setup, sinks ...string) *install {
@@ -83,7 +96,7 @@ func (b *bench) install(api *pages, s setup, sinks ...string) *install {
 }
 
 func (i *install) configure(s setup, sinks ...string) {
-	text := "log: {level: warn}\nsinks: [" + strings.Join(sinks, ", ") + "]\ntenants:\n"
+	text := s.general + "\nlog: {level: warn}\nsinks: [" + strings.Join(sinks, ", ") + "]\ntenants:\n"
 	for n := range max(s.tenants, 1) {
 		text += fmt.Sprintf("  - {name: t%d, api_url: %q, token_url: %q, client_id: a, client_secret: b, start: %s, %s}\n",
 			n, i.api.URL, i.api.URL+"/token", i.api.from.Format(time.DateOnly), s.settings)

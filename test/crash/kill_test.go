@@ -17,14 +17,14 @@ import (
 var (
 	kills = flag.Int("kills", 50, "how many times TestKills kills the program")
 	seed  = flag.Uint64("seed", 1, "the seed of the first installation; each further one takes the next")
+	// The default leaves two cores free enough for kills to be punctual.
+	sitesAtOnce = flag.Int("sites", 2, "how many installations run at once")
 )
 
 const (
 	// killsPerSite keeps a long run linear, and repeats the first poll, whose
 	// gaps no sweep can hide.
 	killsPerSite = 25
-	// sitesAtOnce leaves the CPU free enough for kills to be punctual.
-	sitesAtOnce = 2
 	// spareSites may be added to a short run that has missed a kind of kill.
 	spareSites = 6
 )
@@ -44,7 +44,7 @@ func TestKills(t *testing.T) {
 		}
 	}
 	var sites errgroup.Group
-	sites.SetLimit(sitesAtOnce)
+	sites.SetLimit(*sitesAtOnce)
 	for left := *kills; left > 0 && !t.Failed(); left -= killsPerSite {
 		sites.Go(nextSite(min(left, killsPerSite)))
 	}
@@ -63,6 +63,9 @@ type finding string
 
 const (
 	killed            finding = "kills"
+	severalTenants    finding = "  with three tenants"
+	mirrored          finding = "  with a mirror"
+	sealed            finding = "  with sealed days"
 	midFetch          finding = "  with a request unanswered"
 	midCommit         finding = "  between a commit's pages and its meta page"
 	sinkFailing       finding = "  after a sink had failed"
@@ -75,7 +78,7 @@ const (
 	compared          finding = "records found exactly once in each sink"
 )
 
-var findings = []finding{killed, midFetch, midCommit, sinkFailing, midRecovery, tornByKill, tornByLimit, unacknowledged, unfinishedArchive, finished, compared}
+var findings = []finding{killed, severalTenants, mirrored, sealed, midFetch, midCommit, sinkFailing, midRecovery, tornByKill, tornByLimit, unacknowledged, unfinishedArchive, finished, compared}
 
 type tally struct {
 	mu     sync.Mutex
@@ -94,9 +97,10 @@ func (t *tally) note(f finding, found bool) {
 	}
 }
 
-// missing lists what every run must show. Whether a kill can tear a write is up to the kernel.
+// missing lists what every run must show. Whether a kill can tear a write is up to the
+// kernel, and few lives are long enough to seal: TestKillsWhileSealing aims at that.
 func (t *tally) missing() []finding {
-	return slices.DeleteFunc(slices.Clone(findings), func(f finding) bool { return t.counts[f] > 0 || f == tornByKill || f == finished })
+	return slices.DeleteFunc(slices.Clone(findings), func(f finding) bool { return t.counts[f] > 0 || f == tornByKill || f == sealed || f == finished })
 }
 
 func (t *tally) String() string {

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -19,6 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/bucket/buckettest"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/test/harness"
 )
@@ -28,16 +30,30 @@ type ordeal struct {
 	*site
 	dice     *rand.Rand
 	mischief *harness.Mischief
+	commands [][]string
 	total    *tally
 	// left is what the last life left.
 	left remains
 }
 
 func newOrdeal(t *testing.T, seed uint64, total *tally) *ordeal {
-	s := newSite(t)
-	s.Tenant().Start = harness.Timestamp(s.Ago(60 * harness.Day))
-	s.API.Add(simulator.Generate(seed, 1500, s.Ago(60*harness.Day), s.Now)...)
-	return &ordeal{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed), total: total}
+	var bucket *buckettest.S3
+	if seed%5 == 1 {
+		bucket = buckettest.StartS3(t, 30)
+	}
+	s := newSiteWith(t, bucket)
+	o := &ordeal{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed, 1000, 150), total: total}
+	// Where nothing but polls runs, nothing covers up for them.
+	if o.commands = [][]string{{"run"}, {"once"}, {"once"}}; seed%4 == 1 {
+		s.Tenant().Sweep.Schedule = harness.NeverSweep
+	} else {
+		o.commands = append(o.commands, []string{"once", "--sweep"}, []string{"backfill", "--from", "2d"})
+	}
+	if seed%5 == 2 {
+		s.AddTenant("fabrikam")
+		s.AddTenant("northwind")
+	}
+	return o
 }
 
 func (o *ordeal) run(kills int) {
@@ -47,21 +63,40 @@ func (o *ordeal) run(kills int) {
 			done++
 		}
 	}
-	o.API.SetBehaviour(simulator.Behaviour{PageSize: 1000})
-	o.Once("--sweep")
+	// A sweep would mend, and so hide, what the polls have lost.
+	o.mischief.Behave(1000)
+	o.mischief.PollWithoutSweep()
 	o.inspect()
-	o.total.add(compared, o.requireComplete())
+	o.requireInSinks("before the sweep", func(t *testing.T, events []harness.Event) { o.mischief.RequirePolled(t, events) })
+
+	o.Once("--sweep")
+	o.mischief.BackfillShrunkSeconds()
+	o.inspect()
+	var records int
+	o.requireInSinks("at the end", func(t *testing.T, events []harness.Event) { records = o.mischief.RequireComplete(t, events) })
+	o.requireReconciled()
+	o.total.add(compared, records*len(o.Config.Tenants))
+
+	// The last sweep may have found something, and a day settles only by one that does not.
+	o.Once("--sweep")
+	now := o.API.Now()
+	o.verify("--strict", "--from", harness.Timestamp(now.Add(-40*harness.Day)), "--to", harness.Timestamp(now.Add(-10*harness.Day)))
+	o.requireMirrored()
 }
 
 // live runs one command, and reports whether it lasted until its kill.
 func (o *ordeal) live() bool {
-	o.arrive()
 	behaviour := o.mischief.Behaviour(o.dice)
 	behaviour.PageSize, behaviour.FaultRate = 10*behaviour.PageSize, 0.03
 	o.API.SetBehaviour(behaviour)
+	o.arrive()
 	o.Tenant().Concurrency = 1 + o.dice.IntN(6)
-	commands := [][]string{{"run"}, {"once"}, {"once"}, {"once", "--sweep"}, {"backfill", "--from", "2d"}}
-	command := o.Command(commands[o.dice.IntN(len(commands))]...)
+	args := o.commands[o.dice.IntN(len(o.commands))]
+	if behaviour.Poison != nil && args[0] != "run" {
+		// Only a process that has lost patience with a page narrows it to a gap.
+		args = slices.Concat(args, []string{"--retry-for", "50ms"})
+	}
+	command := o.Command(args...)
 
 	l := &life{ordeal: o, firstRequest: o.API.RequestCount(simulator.AuditAPI)}
 	due, mend, limit := l.someMoment(), func() {}, int64(0)
@@ -90,6 +125,10 @@ func (o *ordeal) live() bool {
 		return false
 	}
 	o.total.add(killed, 1)
+	o.total.note(severalTenants, len(o.Config.Tenants) > 1)
+	o.total.note(mirrored, o.bucket != nil)
+	seals, _ := filepath.Glob(o.Path(archiveDir + "/*/*/*/*.seal.jsonl")) // The pattern is sound.
+	o.total.note(sealed, len(seals) > 0)
 	o.total.note(midFetch, l.fetching)
 	o.total.note(midCommit, l.committing())
 	o.total.note(sinkFailing, strings.Contains(result.Stderr, "delivery fails"))
@@ -99,9 +138,9 @@ func (o *ordeal) live() bool {
 
 // arrive adds fresh, late, twin and odd records.
 func (o *ordeal) arrive() {
-	now := time.Now()
+	now := o.API.Now()
 	records := simulator.Generate(o.dice.Uint64(), 10+o.dice.IntN(60), now.Add(-30*time.Minute), now)
-	records = append(records, simulator.Generate(o.dice.Uint64(), 10, o.Ago(6*harness.Day), now)...)
+	records = append(records, simulator.Generate(o.dice.Uint64(), 10, now.Add(-6*harness.Day), now)...)
 	// Records with no time are told apart only by their text.
 	name := fmt.Sprint("odd ", o.dice.Uint64())
 	odd := harness.RecordAt(now.Add(-time.Minute), name)
@@ -110,9 +149,9 @@ func (o *ordeal) arrive() {
 		odd.With("comment", `"line\nend \u0000 \u2028 \"審計\" 🙂"`).With("status", `{"n":[1e400,-0.0]}`))
 	if o.dice.IntN(8) == 0 {
 		// A long write is one that a kill can tear.
-		records = append(records, harness.RecordAt(o.Ago(5*harness.Day), name).With("comment", strconv.Quote(strings.Repeat(name, 8_000))))
+		records = append(records, harness.RecordAt(now.Add(-5*harness.Day), name).With("comment", strconv.Quote(strings.Repeat(name, 8_000))))
 	}
-	o.API.Add(records...)
+	o.mischief.Add(records...)
 	for range 5 {
 		o.mischief.Arrive()
 	}

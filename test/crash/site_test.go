@@ -5,6 +5,7 @@ package crash_test
 import (
 	"bytes"
 	"encoding/json"
+	"maps"
 	"os"
 	"slices"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/bucket/buckettest"
 	"auditshipper/test/harness"
 )
 
@@ -25,6 +27,7 @@ const (
 	outputFile   = fileFolder + "/audit.jsonl"
 	archiveDir   = archiveFolder + "/vault"
 	manifestFile = archiveDir + "/manifest.jsonl"
+	mirrorPrefix = "avepoint"
 )
 
 // site is an installation with a file sink and a signed archive.
@@ -32,22 +35,31 @@ type site struct {
 	*harness.Rig
 	t         *testing.T
 	publicKey string
+	// bucket is the stand-in that holds the archive's mirror, or nil.
+	bucket *buckettest.S3
 }
 
-func newSite(t *testing.T) *site {
+func newSite(t *testing.T) *site { return newSiteWith(t, nil) }
+
+func newSiteWith(t *testing.T, bucket *buckettest.S3) *site {
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Schedule = "@every 1s"
 	rig.Config.Sinks[0].Path = outputFile
-	rig.AddSink("{name: vault, type: archive, path: %s, signing_key_file: vault.key}", archiveDir)
+	mirror := ""
+	if bucket != nil {
+		mirror = ", mirror: {interval: 1s, " + bucket.Keys(mirrorPrefix) + "}"
+	}
+	rig.AddSink("{name: vault, type: archive, path: %s, signing_key_file: vault.key%s}", archiveDir, mirror)
 	for _, folder := range []string{stateFolder, fileFolder, archiveFolder} {
 		require.NoError(t, os.Mkdir(rig.Path(folder), 0o700))
 	}
-	return &site{Rig: rig, t: t, publicKey: rig.WriteKeyPair("vault")}
+	return &site{Rig: rig, t: t, publicKey: rig.WriteKeyPair("vault"), bucket: bucket}
 }
 
 type verification struct {
-	Head       string   `json:"head"`
-	Unfinished []string `json:"unfinished"`
+	Head       string                                `json:"head"`
+	Unfinished []string                              `json:"unfinished"`
+	Faults     []struct{ File, Kind, Detail string } `json:"faults"`
 }
 
 // verify stops the test if the archive has a fault. It may not have begun yet.
@@ -57,29 +69,66 @@ func (s *site) verify(flags ...string) verification {
 		return verification{}
 	}
 	args := append([]string{"verify", s.Path(archiveDir), "--json", "--public-key", s.publicKey}, flags...)
-	return harness.Decode[verification](harness.Run(s.t, args...).RequireExit(0))
+	result := harness.Run(s.t, args...)
+	report := harness.Decode[verification](result)
+	require.Empty(s.t, report.Faults)
+	result.RequireExit(0)
+	return report
 }
 
 // requireComplete compares both sinks with the simulator, and then has the
-// program check itself. It returns the number of records.
-func (s *site) requireComplete() int {
+// program check itself.
+func (s *site) requireComplete() {
 	s.t.Helper()
-	want := s.API.Records()
-	inFile := s.t.Run("file sink", func(t *testing.T) {
+	s.requireInSinks("at the end", func(t *testing.T, events []harness.Event) { harness.RequireSame(t, s.API.Records(), events) })
+	s.requireReconciled()
+}
+
+func (s *site) requireInSinks(when string, compare func(*testing.T, []harness.Event)) {
+	s.t.Helper()
+	// The simulator shows every tenant the same records.
+	byTenant := func(t *testing.T, events []harness.Event) {
+		of := map[string][]harness.Event{}
+		for _, event := range events {
+			of[event.Tenant] = append(of[event.Tenant], event)
+		}
+		for _, tenant := range s.Config.Tenants {
+			compare(t, of[tenant.Name])
+			delete(of, tenant.Name)
+		}
+		assert.Empty(t, of)
+	}
+	inFile := s.t.Run("file sink "+when, func(t *testing.T) {
 		lines := harness.Lines(t, s.ReadFile(outputFile))
 		whole := slices.DeleteFunc(slices.Clone(lines), func(line []byte) bool { return !json.Valid(line) })
 		assert.Zero(t, len(lines)-len(whole), "broken lines")
-		harness.RequireSame(t, want, harness.ParseEvents(t, append(bytes.Join(whole, []byte("\n")), '\n')))
+		byTenant(t, harness.ParseEvents(t, append(bytes.Join(whole, []byte("\n")), '\n')))
 	})
-	inArchive := s.t.Run("archive", func(t *testing.T) {
-		harness.RequireSame(t, want, harness.ArchivedEvents(t, s.Path(archiveDir)))
-	})
+	inArchive := s.t.Run("archive "+when, func(t *testing.T) { byTenant(t, harness.ArchivedEvents(t, s.Path(archiveDir))) })
 	if !inFile || !inArchive {
 		s.t.FailNow()
 	}
+}
+
+func (s *site) requireReconciled() {
+	s.t.Helper()
 	assert.Empty(s.t, s.verify().Unfinished)
 	s.Run("reconcile", "--from", s.Tenant().Start).RequireExit(0)
-	return len(want)
+}
+
+// requireMirrored restores the mirror, if there is one, which must give the archive byte for byte.
+func (s *site) requireMirrored() {
+	s.t.Helper()
+	if s.bucket == nil {
+		return
+	}
+	for _, key := range s.bucket.Names(mirrorPrefix) {
+		require.Len(s.t, s.bucket.Contents(key), 1, "versions of %s", key)
+	}
+	command := harness.Command(s.t, "restore", "s3://"+buckettest.Name+"/"+mirrorPrefix, s.Path("restored"))
+	command.Env = append(command.Env, "AWS_ENDPOINT_URL="+s.bucket.URL, "AWS_ACCESS_KEY_ID="+buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY="+buckettest.Secret)
+	harness.Launch(s.t, command).Wait().RequireExit(0)
+	require.True(s.t, maps.Equal(harness.FolderContent(s.t, s.Path(archiveDir)), harness.FolderContent(s.t, s.Path("restored"))), "the restored archive differs")
 }
 
 // appearance shows that a file was written to. It is zero for a missing file.

@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -44,6 +45,20 @@ func TestDemoShipsAndSaysWhere(t *testing.T) {
 	assert.Regexp(t, `@[a-z.]*example\.`, result.Stdout, "it shows some records")
 	assert.Greater(t, len(events), 100)
 	assert.Equal(t, len(events), len(ids), "events share an id")
+}
+
+func TestDemoSealsAndCatchesItsOwnTampering(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+
+	shown := harness.Run(t, "demo", "--dir", dir).RequireExit(0).Stdout
+
+	assert.Regexp(t, `(?s)\nOK: .*given key.*is sealed.*\nchanged: .*\nFAILED`, shown)
+	assert.LessOrEqual(t, strings.Count(shown, "\n"), 24, "it fits one screen")
+	// What it shows as commands works, and the byte is back.
+	for _, line := range regexp.MustCompile(`(?m)^\$ auditshipper ((?:search|verify) [^|\n]*)`).FindAllStringSubmatch(shown, -1) {
+		inFolder(t, dir, strings.Fields(strings.ReplaceAll(line[1], "'", ""))...).RequireExit(0)
+	}
 }
 
 func TestDemoServeWritesAConfigThatWorks(t *testing.T) {

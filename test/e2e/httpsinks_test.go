@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 	"auditshipper/internal/sinks/splunk/splunktest"
 	"auditshipper/internal/sinks/webhook/webhooktest"
 	"auditshipper/test/harness"
@@ -22,11 +22,11 @@ import (
 
 // httpOrdeal is a stand-in, and the faults that a sink must outlast on the way to it.
 type httpOrdeal struct {
-	server *standin.Server
+	server *httpsinktest.Server
 	// sink holds the keys of the sink, less its name.
 	sink   string
 	secret string
-	faults []standin.Fault
+	faults []httpsinktest.Fault
 	// bad is the name of a record that becomes a dead letter.
 	bad string
 	// arrived returns the stand-in's events as lines of the json format.
@@ -48,7 +48,7 @@ func (o httpOrdeal) run(t *testing.T) {
 	// Each fault lasts for a run of its own, which must leave the backlog whole.
 	for i, fault := range o.faults {
 		var met atomic.Bool
-		o.server.Fail(func(w http.ResponseWriter, r standin.Request) bool { met.Store(true); return fault(w, r) })
+		o.server.Fail(func(w http.ResponseWriter, r httpsinktest.Request) bool { met.Store(true); return fault(w, r) })
 		summary := run(1, "once", "--json", "--retry-for", "1ms").Summary().Sinks[1]
 		require.True(t, met.Load(), "fault %d", i)
 		require.NotEmpty(t, summary.Error)
@@ -58,11 +58,11 @@ func (o httpOrdeal) run(t *testing.T) {
 
 	// Then it is throttled once, and may send only small requests.
 	var throttled atomic.Bool
-	o.server.Fail(func(w http.ResponseWriter, r standin.Request) bool {
+	o.server.Fail(func(w http.ResponseWriter, r httpsinktest.Request) bool {
 		if !throttled.Swap(true) {
-			return standin.Answer(http.StatusTooManyRequests, "", "Retry-After", "1")(w, r)
+			return httpsinktest.Answer(http.StatusTooManyRequests, "", "Retry-After", "1")(w, r)
 		}
-		return len(r.Content) > 4000 && standin.Answer(http.StatusRequestEntityTooLarge, "")(w, r)
+		return len(r.Content) > 4000 && httpsinktest.Answer(http.StatusRequestEntityTooLarge, "")(w, r)
 	})
 	huge := strings.Repeat("huge", 1000)
 	rig.API.Add(recordAt(rig.Ago(4*time.Minute), o.bad), recordAt(rig.Ago(3*time.Minute), huge), recordAt(rig.Ago(2*time.Minute), "last"))
@@ -81,12 +81,12 @@ func (o httpOrdeal) run(t *testing.T) {
 func TestSplunkOutlastsEveryFailure(t *testing.T) {
 	t.Parallel()
 	collector := splunktest.Start(t, splunktest.Options{Ack: true, Forget: 1, KeepsEarlier: true})
-	onEvents := func(fault standin.Fault) standin.Fault {
-		return func(w http.ResponseWriter, r standin.Request) bool {
+	onEvents := func(fault httpsinktest.Fault) httpsinktest.Fault {
+		return func(w http.ResponseWriter, r httpsinktest.Request) bool {
 			return strings.HasSuffix(r.URL.Path, "/event") && fault(w, r)
 		}
 	}
-	faults := []standin.Fault{standin.HangUp, standin.Answer(400, "<html>proxy</html>"), standin.Answer(200, "<html>sign in</html>")}
+	faults := []httpsinktest.Fault{httpsinktest.HangUp, httpsinktest.Answer(400, "<html>proxy</html>"), httpsinktest.Answer(200, "<html>sign in</html>")}
 	for code := range splunktest.Failures {
 		faults = append(faults, splunktest.Failure(code))
 	}
@@ -108,7 +108,7 @@ func TestSplunkOutlastsEveryFailure(t *testing.T) {
 func TestWebhookOutlastsEveryFailure(t *testing.T) {
 	t.Parallel()
 	receiver := webhooktest.Start(t, true)
-	faults := []standin.Fault{standin.HangUp}
+	faults := []httpsinktest.Fault{httpsinktest.HangUp}
 	for _, status := range webhooktest.Failures {
 		if status != http.StatusUnprocessableEntity {
 			faults = append(faults, webhooktest.Failure(status))

@@ -123,7 +123,7 @@ func TestTenantIDKeysTheIDsAndTheState(t *testing.T) {
 	assert.Len(t, rig.RequestsDuring(func() { rig.Once() }), 1)
 	requireSteady(t, rig)
 
-	rig.Tenant().ID = ""
+	rig.Tenant().ID = "renamed"
 	rig.Once()
 	rig.RequireShipped(slices.Concat(records, records)...)
 }

@@ -15,17 +15,20 @@ import (
 func TestLateRecordsAreFoundByLookbackSweepAndBackfill(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
+	rig.API.Add(recordAt(rig.Ago(day), "a witness"))
 	rig.Once()
+	rig.Once("--sweep") // The older days settle, so no sweep reads them again.
+	known := rig.API.Records()[0]
 	minutes := recordAt(rig.Ago(50*time.Minute), "minutes late")
 	days := recordAt(rig.Ago(7*day-time.Hour), "days late")
 	weeks := recordAt(rig.Ago(longAgo), "weeks late")
 	rig.API.Add(minutes, days, weeks)
 
 	rig.Once()
-	rig.RequireShipped(minutes) // The first poll counted as a sweep, so none was due.
+	rig.RequireShipped(known, minutes) // No sweep was due.
 
 	assert.Positive(t, rig.Once("--sweep").Tenants[0].Late)
-	rig.RequireShipped(minutes, days)
+	rig.RequireShipped(known, minutes, days)
 
 	rig.Backfill(rig.Ago(harness.History), rig.Now)
 	rig.RequireAllShipped()

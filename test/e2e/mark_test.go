@@ -124,7 +124,10 @@ func TestMarkNeverMovesBackwardsOrAhead(t *testing.T) {
 
 		rig.API.SetBehaviour(simulator.Behaviour{})
 
-		assertFromMark(t, pollStart(t, rig), time.Hour, rig.Now, time.Now())
+		assert.WithinRange(t, rig.Status().Tenants[0].Mark, rig.Now.Add(-time.Second), time.Now())
+		// A server that was behind may have dated records by that clock until it was set right.
+		behind := min(skew, 0)
+		assertFromMark(t, pollStart(t, rig), time.Hour, rig.Now.Add(behind-time.Second), time.Now().Add(behind+time.Second))
 	})
 }
 

@@ -4,8 +4,10 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -14,6 +16,9 @@ import (
 )
 
 var seeds = flag.Uint64("seeds", 6, "how many seeds the property test tries")
+
+// longestLife ends a process that is waiting out a lasting fault.
+const longestLife = 3 * time.Second
 
 // TestNothingIsLostOrDoubled puts the program through many short lives, while
 // records arrive and the API misbehaves. A seed fixes the choices but not the
@@ -32,10 +37,20 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 				require.Equal(t, before, w.wholeLines()[:len(before)], "a line that a reader may have seen was rewritten")
 			}
 
-			// A sweep does not reach the older history, so it cannot hide a mark that ran ahead.
-			w.rig.API.SetBehaviour(simulator.Behaviour{})
+			// A sweep would mend, and so hide, what the polls have lost.
+			w.mischief.Behave(simulator.DefaultPageSize)
+			w.mischief.PollWithoutSweep()
+			w.mischief.RequirePolled(t, w.rig.Events())
+
 			w.rig.Once("--sweep")
-			w.rig.RequireAllShipped()
+			w.mischief.BackfillShrunkSeconds()
+			w.mischief.RequireComplete(t, w.rig.Events())
+
+			// Only a backfill ships the changed records of old days.
+			if w.rig.API.Behaviour().Rewrite != nil {
+				w.rig.Backfill(w.rig.Ago(harness.History), w.rig.Now)
+				w.mischief.RequireComplete(t, w.rig.Events())
+			}
 			requireSteady(t, w.rig)
 		})
 	}
@@ -45,16 +60,25 @@ type world struct {
 	rig      *harness.Rig
 	dice     *rand.Rand
 	mischief *harness.Mischief
+	commands [][]string
 }
 
 func newWorld(t *testing.T, seed uint64) *world {
 	t.Helper()
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Schedule = "@every 1s"
-	rig.Tenant().Start = harness.Timestamp(rig.Ago(60 * day))
-	rig.Tenant().Sweep.Schedule = "@every 1s"
-	rig.API.Add(simulator.Generate(seed, 1000, rig.Ago(60*day), rig.Now)...)
-	return &world{rig: rig, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(rig, seed)} // Repeatable on purpose.
+	w := &world{
+		rig:      rig,
+		dice:     rand.New(rand.NewPCG(seed, 1)), // Repeatable on purpose.
+		mischief: harness.NewMischief(rig, seed, 600, 40),
+		commands: [][]string{{"run"}, {"once"}, {"once"}},
+	}
+	// Where nothing but polls runs, nothing covers up for them.
+	if rig.Tenant().Sweep.Schedule = harness.NeverSweep; seed%4 != 1 {
+		rig.Tenant().Sweep.Schedule = "@every 1s"
+		w.commands = append(w.commands[:2], []string{"once", "--sweep"}, []string{"backfill", "--from", "10d"})
+	}
+	return w
 }
 
 // live runs one command until it ends or is stopped.
@@ -64,13 +88,16 @@ func (w *world) live() {
 	}
 	w.rig.API.SetBehaviour(w.mischief.Behaviour(w.dice))
 	w.rig.Tenant().Concurrency = 1 + w.dice.IntN(6)
-	commands := [][]string{{"run"}, {"once"}, {"once", "--sweep"}, {"backfill", "--from", "10d"}}
-	command := commands[w.dice.IntN(len(commands))]
+	command := w.commands[w.dice.IntN(len(w.commands))]
 	lastRequest := w.rig.API.RequestCount(simulator.AuditAPI) + 1 + w.dice.IntN(25)
+	if command[0] != "run" && w.dice.IntN(2) == 0 {
+		// A long life with little patience gets to narrow a gap, or to settle a day.
+		command, lastRequest = slices.Concat(command, []string{"--retry-for", "300ms"}), lastRequest+150
+	}
 
-	process := w.rig.Start(command...)
+	process, began := w.rig.Start(command...), time.Now()
 	process.Await("its time is up", func() bool {
-		return process.Exited() || w.rig.API.RequestCount(simulator.AuditAPI) >= lastRequest
+		return process.Exited() || w.rig.API.RequestCount(simulator.AuditAPI) >= lastRequest || time.Since(began) > longestLife
 	})
 
 	if command[0] == "run" && w.dice.IntN(2) == 0 {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -120,4 +121,59 @@ func TestReconcileIgnoresWhatOnlyAMarginBrings(t *testing.T) {
 
 	rig.Run("reconcile", "--from", harness.Timestamp(from), "--to", harness.Timestamp(to)).RequireExit(0)
 	rig.Run("reconcile", "--from", harness.Timestamp(from), "--to", harness.Timestamp(to.Add(time.Second))).RequireExit(1)
+}
+
+func TestReconcileFailsWhenAnArchiveHasLostWhatTheAPINoLongerHas(t *testing.T) {
+	t.Parallel()
+	rig := archivedRig(t, "")
+	rig.Once()
+	rig.API.SetBehaviour(simulator.Behaviour{Reach: 10 * day})
+	from := harness.Timestamp(rig.Ago(harness.History))
+	assert.Regexp(t, "(?s)compared the API, what was collected, and the archive vault; products: all.*Nothing is missing",
+		rig.Run("reconcile", "--from", from).RequireExit(0).Stdout)
+
+	require.NoError(t, os.Remove(harness.ArchiveFiles(t, rig.Path(vaultDir))[3]))
+
+	assert.Regexp(t, `vault has lost \d+, damaged files 1`, rig.Run("reconcile", "--from", from).RequireExit(1).Stdout)
+}
+
+func TestReconcileBesideADaemonThatIsFarBehindComparesUpToNow(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{ClockSkew: -longAgo})
+	rig.API.Add(recordAt(rig.Ago(longAgo+day), "collected"))
+	rig.Once()
+	rig.API.Add(recordAt(rig.Ago(day), "waiting"))
+	var hung atomic.Int64
+	rig.API.SetBehaviour(simulator.Behaviour{Intercept: when(func(r simulator.Request) bool {
+		return r.Endpoint == simulator.AuditAPI && hung.Add(1) <= 3
+	}, simulator.Hang())})
+	rig.Tenant().Timeout = "10m"
+	rig.StartDaemon().Await("its three windows are stuck", func() bool { return hung.Load() == 3 })
+
+	assert.Equal(t, 1, reconcile(rig, 1).Tenants[0].Days[0].NeverCollected)
+}
+
+func TestReconcileProvesNothingByEmptyAnswers(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{EmptySpell: true})
+	rig.API.Add(recordAt(rig.Ago(longAgo), "alone"))
+	rig.Once()
+	assert.NotContains(t, rig.Run("reconcile", "--from", "20d").RequireExit(0).Stdout, "Nothing is missing")
+
+	rig.API.SetBehaviour(simulator.Behaviour{})
+	rig.Backfill(rig.Ago(harness.History), rig.Now)
+	assert.Contains(t, rig.Run("reconcile", "--from", "2d").RequireExit(0).Stdout, "Nothing is missing", "a quiet range, with a witness")
+
+	rig.API.SetBehaviour(simulator.Behaviour{EmptySpell: true})
+	assert.Contains(t, reconcile(rig, 1).Tenants[0].Error, "prove nothing")
+}
+
+func TestReconcileNamesASinkThatIsBehind(t *testing.T) {
+	t.Parallel()
+	rig := withStuckSink(t)
+
+	report := rig.Run("reconcile", "--from", "19d").RequireExit(0).Stdout
+
+	assert.Contains(t, report, "sink stuck: not all is delivered, backlog 20")
+	assert.NotContains(t, report, "Nothing is missing")
 }

@@ -110,7 +110,7 @@ func TestPagePastALimitFailsAtOnceAndClearly(t *testing.T) {
 		summary := rig.Run("once", "--json").RequireExit(1).Summary()
 
 		assert.Regexp(t, c.limit, summary.Tenants[0].Error)
-		assert.Equal(t, 1, rig.API.RequestCount(simulator.AuditAPI), "asking again cannot help")
+		assert.Equal(t, 2, rig.API.RequestCount(simulator.AuditAPI), "asking again cannot help; one more request tells that it is an outage")
 		rig.API.SetBehaviour(simulator.Behaviour{})
 		rig.Once()
 		rig.RequireAllShipped()

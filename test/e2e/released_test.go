@@ -46,6 +46,7 @@ func TestStateOfFormat1OpensWhole(t *testing.T) {
 	assert.Equal(t, 5, status.Sinks[2].Backlog)
 	assert.Equal(t, 1, status.Sinks[3].DeadLetters)
 
+	rig.Run("accept", "--sink", "vault").RequireExit(0) // The archive's key is not kept.
 	summary := rig.Once()
 	assert.GreaterOrEqual(t, summary.Tenants[0].Fetched, 16)
 	assert.Zero(t, summary.New())
@@ -66,7 +67,15 @@ func TestArchiveOfFormat1OpensWhole(t *testing.T) {
 	rig.Run("replay", rig.Path(vaultDir), "--sink", "local").RequireExit(0)
 	assert.ElementsMatch(t, kept, rig.Events())
 
+	manifest := rig.ReadFile(vaultDir + "/manifest.jsonl")
+	assert.Contains(t, rig.Run("check").RequireExit(1).Stdout, "signing_key_file")
+	rig.Run("accept", "--sink", "vault").RequireExit(0) // The archive's key is not kept.
 	rig.Run("backfill", "--from", "2026-01-01", "--resend", "vault").RequireExit(0)
 	assert.ElementsMatch(t, shipped, harness.ArchivedEvents(t, rig.Path(vaultDir)))
 	verifyVault(t, rig, "--head", head).RequireExit(0)
+
+	rig.Once()
+	rig.Once("--sweep")
+	verifyVault(t, rig, "--head", head, "--strict", "--from", "2026-01-02", "--to", "2026-02-01").RequireExit(0)
+	assert.Equal(t, manifest, rig.ReadFile(vaultDir + "/manifest.jsonl")[:len(manifest)])
 }

@@ -85,7 +85,8 @@ func TestSearchFiltersAndSorts(t *testing.T) {
 
 	nothing := harness.Run(t, "search", dir, "--user", "nobody").RequireExit(0)
 	assert.Empty(t, nothing.Stdout)
-	assert.Equal(t, "no event matches; events read: 5\n", nothing.Stderr)
+	assert.Equal(t, "no event matches; events read: 5\n"+
+		"--user wants the whole value; for a part of it, use --where 'actionUser=*nobody*'\n", nothing.Stderr)
 }
 
 func TestSearchRefusesBadInput(t *testing.T) {
@@ -100,6 +101,11 @@ func TestSearchRefusesBadInput(t *testing.T) {
 		{[]string{dir, "--tenant", "contso"}, 1, `the nearest is "contoso"`},
 		{[]string{dir, "--user", ""}, 64, "--user is empty"},
 		{[]string{dir, "--tenant", ""}, 64, "--tenant is empty"},
+		{[]string{dir, "--ip", "203.0.113"}, 64, "203.0.113.0/24"},
+		{[]string{dir, "--id", "96d6"}, 64, "32 hex digits"},
+		{[]string{dir, "--where", "status"}, 64, "MEMBER=PATTERN"},
+		{[]string{dir, "--count-by", ""}, 64, "--count-by is empty"},
+		{[]string{dir, "--bom", "--json"}, 64, "--output csv"},
 		{[]string{dir, "--output", "xml"}, 64, "table, jsonl and csv"},
 		{[]string{dir, "--output", "csv", "--json"}, 64, "only one"},
 		{[]string{dir, "--from", "1d", "--to", "2d"}, 64, "must lie before"},

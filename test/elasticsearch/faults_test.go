@@ -84,6 +84,21 @@ func TestALockedIndexHoldsTheSinkOnlyIfItIsCurrent(t *testing.T) {
 	})
 }
 
+// Amazon's service blocks every index for a while, each in the words of a single one's block.
+func TestABlockOfEveryIndexMakesNoDeadLetter(t *testing.T) {
+	onEach(t, func(t *testing.T, c cluster) {
+		sink, old := c.shipper(), sinktest.Events(0, 3)
+		all := []audit.Event{old[0], currentEvent(0), old[1], old[2], currentEvent(1)}
+		require.NoError(t, sink.write(all[:2]...))
+		lift := c.set(indices, "index.blocks.write", "true")
+		requireHeld(t, sink.write(all[2:4]...), "FORBIDDEN/8/")
+		requireHeld(t, sink.write(all[2:]...), "FORBIDDEN/8/")
+		lift()
+		require.NoError(t, sink.write(all[2:]...))
+		c.requireHolds(all...)
+	})
+}
+
 func TestAFaultOfTheClusterHoldsEvenOldRecords(t *testing.T) {
 	onEach(t, func(t *testing.T, c cluster) {
 		sink, all := c.shipper(), sinktest.Events(0, 1)

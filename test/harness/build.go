@@ -58,7 +58,7 @@ func build(dir string) error {
 	moduleRoot = filepath.Dir(strings.TrimSpace(string(goMod)))
 	program = filepath.Join(dir, "auditshipper")
 
-	command := exec.Command("go", "build", fmt.Sprintf("-race=%t", UnderRace()), "-o", program, "./cmd/auditshipper") // Our own paths.
+	command := exec.Command("go", "build", fmt.Sprintf("-race=%t", underRace()), "-o", program, "./cmd/auditshipper") // Our own paths.
 	command.Dir = moduleRoot
 	if output, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("build the program: %w\n%s", err, output)
@@ -66,8 +66,8 @@ func build(dir string) error {
 	return nil
 }
 
-// UnderRace reports whether the tests, and so the program, have the race detector.
-func UnderRace() bool {
+// underRace reports whether the tests, and so the program, have the race detector.
+func underRace() bool {
 	info, ok := debug.ReadBuildInfo()
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

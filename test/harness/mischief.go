@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"auditshipper/internal/aos"
 	"auditshipper/internal/aos/simulator"
 )
 
@@ -20,41 +21,150 @@ func RecordAt(at time.Time, name string) simulator.Record {
 	}
 }
 
-// Mischief makes a rig's API misbehave and its records arrive, by seeded choices.
+// Crowd makes different records of one second.
+func Crowd(at time.Time, count int) []simulator.Record {
+	records := make([]simulator.Record, count)
+	for i := range records {
+		records[i] = RecordAt(at, fmt.Sprint("one of many ", i))
+	}
+	return records
+}
+
+const (
+	mischiefHistory = 60 * Day
+	mischiefReach   = 45 * Day
+	// silentCap is less than the records of the history's busy hour.
+	silentCap = 500
+)
+
+// Mischief makes a rig's API misbehave and its records arrive, by seeded choices,
+// and knows what the sinks must hold for all that.
+//
+// Some things excuse a poll, or cannot be undone, so only even seeds have them:
+// empty spells, a limited reach, and a change to all records.
 type Mischief struct {
 	rig *Rig
+	// deceitful is set for even seeds.
+	deceitful bool
+	// change comes in the life changeIn, and stays.
+	change          change
+	changeIn, lives int
 
 	mu   sync.Mutex // The server's goroutines roll the dice too.
 	dice *rand.Rand
+	ledger
 }
 
-// NewMischief changes nothing yet. The rig must hold records of the last days.
-func NewMischief(rig *Rig, seed uint64) *Mischief {
-	return &Mischief{rig: rig, dice: rand.New(rand.NewPCG(seed, 2))}
-}
-
-// Behaviour picks one of the ways in which the API may work, and adds faults
-// that pass and records that arrive between pages.
-func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
-	return simulator.Behaviour{
-		Seed:           dice.Uint64(),
-		PageSize:       2 + dice.IntN(30),
-		Order:          simulator.Order(dice.IntN(3)),
-		Bounds:         simulator.Bounds(dice.IntN(4)),
-		Link:           simulator.LinkForm(dice.IntN(5)),
-		EmptyPageEvery: dice.IntN(6),
-		OffsetPaging:   dice.IntN(4) > 0,
-		ShuffleMembers: dice.IntN(2) == 0,
-		EscapeNonASCII: dice.IntN(2) == 0,
-		Latency:        2 * time.Millisecond,
-		FaultRate:      0.08,
-		Faults:         append(simulator.PassingFaults(), simulator.Status(http.StatusUnauthorized), simulator.RepeatedLink()),
-		TokenFaults:    simulator.PassingFaults(),
-		Intercept:      m.meddle,
+// NewMischief gives the rig a history: so many scattered records, a busy hour,
+// and two seconds with a crowd each. For one seed in three, the API's clock and
+// Rig.Now begin far behind this machine's.
+func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
+	m := &Mischief{rig: rig, deceitful: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
+	m.changeIn = 3 + m.roll(8)
+	if seed%3 == 2 {
+		rig.Now = rig.Ago(30 * time.Hour)
+		rig.API.MoveClock(-30 * time.Hour)
 	}
+	rig.Tenant().Start = Timestamp(rig.Ago(mischiefHistory))
+	busy := rig.Ago(time.Duration(10+m.roll(30)) * Day)
+	m.prompt = slices.Concat(
+		simulator.Generate(seed, scattered, rig.Ago(mischiefHistory), rig.Now),
+		simulator.Generate(^seed, silentCap+100, busy, busy.Add(time.Hour)),
+		simulator.Published(rig.Ago(20*Day)),
+		Crowd(rig.Ago(time.Duration(10+m.roll(30))*Day+time.Hour), crowd),
+		Crowd(rig.Ago(2*Day), crowd))
+	rig.API.Add(m.prompt...)
+	return m
 }
 
-func (m *Mischief) meddle(simulator.Request) simulator.Fault {
+// Behaviour begins a life, while no process runs. Time may pass and a record
+// vanish. It picks one of the ways in which the API may work, and adds faults
+// that pass, one that may last, and records that arrive between pages.
+func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
+	m.lives++
+	oneIn := func(n int) bool { return dice.IntN(n) == 0 }
+	if oneIn(4) {
+		m.rig.API.MoveClock(time.Duration(dice.IntN(48*60)) * time.Minute)
+	}
+	if oneIn(4) {
+		m.remove(m.anyRecord(dice))
+	}
+	b := m.lasting()
+	b.Seed = dice.Uint64()
+	b.PageSize = 2 + dice.IntN(30)
+	b.Order = simulator.Order(dice.IntN(3))
+	b.Ties = simulator.Ties(dice.IntN(3))
+	b.Bounds = simulator.Bounds(dice.IntN(4))
+	b.Link = simulator.LinkForm(dice.IntN(int(simulator.UnknownLink) + 1))
+	b.Errors = simulator.ErrorForm(dice.IntN(3))
+	b.EmptyPageEvery = dice.IntN(6)
+	b.OffsetPaging = !oneIn(4)
+	b.ShuffleMembers, b.EscapeNonASCII, b.TokenBOM, b.TokenAsText = oneIn(2), oneIn(2), oneIn(2), oneIn(2)
+	b.ClockSkew, b.NoDate = time.Duration(dice.IntN(21)-10)*time.Minute, oneIn(8)
+	b.Latency, b.FaultRate = 2*time.Millisecond, 0.08
+	b.TokenFaults = simulator.PassingFaults()
+	b.Faults = slices.Concat(simulator.PassingFaults(), pageFaults,
+		[]simulator.Fault{simulator.Status(http.StatusUnauthorized), simulator.RepeatedLink(), simulator.EmptyRecords(aos.MaxPageRecords + 1)})
+	if oneIn(2) {
+		b.PageMembers = simulator.HarmlessMembers
+	}
+	if oneIn(3) {
+		b.Cap, b.PageSize = silentCap, 50+b.PageSize // A short life must reach the cap.
+	}
+	switch dice.IntN(6) {
+	case 0:
+		b.Quota = simulator.Quota{Requests: 3 + dice.IntN(40), Pause: 200 * time.Millisecond, RetryAfter: simulator.RetryAfterForm(dice.IntN(3))}
+		if oneIn(2) {
+			b.Quota.Status = http.StatusServiceUnavailable
+		}
+	case 1, 2:
+		b.Poison, b.PoisonFault = simulator.Is(m.anyRecord(dice)), pageFaults[dice.IntN(len(pageFaults))]
+	case 3:
+		b.EmptySpell = m.deceitful
+	}
+	// With no Date, a poll cannot know that it asks for the API's future.
+	blind := b.EmptySpell || b.NoDate && time.Since(m.rig.API.Now()) > 10*time.Minute
+	b.Intercept = func(r simulator.Request) simulator.Fault {
+		m.meddle(r, blind)
+		return nil
+	}
+	return b
+}
+
+var pageFaults = []simulator.Fault{
+	simulator.Status(http.StatusInternalServerError), simulator.Truncated(), simulator.BadEscape(),
+	simulator.ErrorUnder200(simulator.AsEmpty), simulator.ErrorUnder200(simulator.AsNull),
+}
+
+// Behave ends the mischief, but for what cannot be undone.
+func (m *Mischief) Behave(pageSize int) {
+	b := m.lasting()
+	b.PageSize = pageSize
+	m.rig.API.SetBehaviour(b)
+	m.rig.API.MoveClock(time.Hour) // Past all that arrived while the clock was ahead.
+}
+
+func (m *Mischief) lasting() (b simulator.Behaviour) {
+	if m.deceitful {
+		b.Reach = mischiefReach
+	}
+	if m.deceitful && m.lives >= m.changeIn {
+		b.Rewrite = m.change.apply
+	}
+	return b
+}
+
+func (m *Mischief) anyRecord(dice *rand.Rand) simulator.Record {
+	records := m.rig.API.Records()
+	return records[dice.IntN(len(records))]
+}
+
+func (m *Mischief) meddle(r simulator.Request, blind bool) {
+	if blind {
+		m.mu.Lock()
+		m.blind = append(m.blind, r)
+		m.mu.Unlock()
+	}
 	switch roll := m.roll(100); {
 	case roll < 25:
 		m.Arrive()
@@ -63,23 +173,23 @@ func (m *Mischief) meddle(simulator.Request) simulator.Fault {
 	case roll < 29:
 		m.rig.API.RevokeTokens()
 	}
-	return nil
 }
 
 // Arrive adds a fresh record, a late one or a twin, all within a sweep's reach.
 func (m *Mischief) Arrive() {
-	at := time.Now()
+	at := m.rig.API.Now()
 	switch m.roll(4) {
 	case 0:
 		at = at.Add(-time.Duration(m.roll(3000)) * time.Second)
 	case 1:
 		at = at.Add(-time.Duration(m.roll(6*24*60)) * time.Minute)
 	case 2:
-		recent := slices.DeleteFunc(m.rig.API.Records(), func(r simulator.Record) bool { return !r.At.After(m.rig.Ago(6 * Day)) })
-		m.rig.API.Add(recent[m.roll(len(recent))])
-		return
+		if recent := slices.DeleteFunc(m.rig.API.Records(), func(r simulator.Record) bool { return at.Sub(r.At) > 6*Day }); len(recent) > 0 {
+			m.Add(recent[m.roll(len(recent))])
+			return
+		}
 	}
-	m.rig.API.Add(RecordAt(at, fmt.Sprint("arrival ", m.roll(3))))
+	m.Add(RecordAt(at, fmt.Sprint("arrival ", m.roll(3))))
 }
 
 func (m *Mischief) roll(sides int) int {

@@ -13,15 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Patience is how long a wait may last. Only a failing test spends it.
-var Patience = patience()
-
-func patience() time.Duration {
-	if UnderRace() {
-		return 3 * time.Minute // The detector slows the program several times over.
-	}
-	return 45 * time.Second
-}
+// Patience is how long a wait may last. Only a failing test spends it. Beside busy
+// tests, each of a program's thousands of requests may wait its turn for the simulator.
+const Patience = 3 * time.Minute
 
 // Command prepares a command in an empty folder and a bare environment, so
 // that nothing of the developer's, such as a proxy, reaches the program.

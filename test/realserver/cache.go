@@ -1,5 +1,5 @@
-// Package realserver runs vendors' own Java servers on loopback for tests. It
-// gets them from Maven Central, and needs mvn, unzip and a Java runtime.
+// Package realserver runs vendors' own servers on loopback for tests. It gets them from
+// Maven Central, conda-forge and npm, and needs mvn, unzip, Java, micromamba and npm.
 package realserver
 
 import (

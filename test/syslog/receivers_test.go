@@ -30,7 +30,7 @@ func TestEachInputParsesEachMessage(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ server, scheme, more string }{
 		{"rsyslog", "udp", ""}, {"rsyslog", "tcp", ""}, {"rsyslog", "tcp", "framing: newline"},
-		{"rsyslog", "tls", ""}, {"rsyslog", "relp", ""}, {"rsyslog", "relps", ""},
+		{"rsyslog", "tls", ""}, {"rsyslog", "tls", "framing: newline"}, {"rsyslog", "relp", ""}, {"rsyslog", "relps", ""},
 		{"rsyslog", "udp", "protocol: rfc3164"}, {"rsyslog", "tcp", "protocol: rfc3164, framing: newline"},
 		{"syslog-ng", "udp", ""}, {"syslog-ng", "tcp", ""}, {"syslog-ng", "tcp", "framing: newline"},
 		{"syslog-ng", "tls", ""}, {"syslog-ng", "tcp", "protocol: rfc3164, framing: newline"},

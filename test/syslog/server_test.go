@@ -1,4 +1,4 @@
-// Package syslog_test ships to real receivers, set up as docs/syslog.md says.
+// Package syslog_test ships to real receivers, set up as docs/sinks/syslog.md says.
 package syslog_test
 
 import (
@@ -80,7 +80,7 @@ func syslogNG(t testing.TB, edits ...string) *server {
 
 // configure moves the manual's config to loopback and a folder of its own.
 func configure(t testing.TB, language, preamble string, edits []string) *server {
-	manual, err := os.ReadFile("../../docs/syslog.md")
+	manual, err := os.ReadFile("../../docs/sinks/syslog.md")
 	require.NoError(t, err)
 	_, config, found := strings.Cut(string(manual), "```"+language+"\n")
 	require.True(t, found, "the manual has no config for %s", language)

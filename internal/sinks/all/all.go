@@ -4,6 +4,7 @@ package all
 import (
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/archive"
+	"auditshipper/internal/sinks/bucket"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 	"auditshipper/internal/sinks/kafka"
@@ -16,6 +17,7 @@ import (
 // Types holds each sink by the name that `type` gives it.
 var Types = map[string]sinks.Configure{
 	"archive":       archive.Configure,
+	"bucket":        bucket.Configure,
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
 	"kafka":         kafka.Configure,

@@ -8,10 +8,13 @@ import (
 	"os"
 	"time"
 
+	"github.com/robfig/cron/v3"
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/durable"
+	"auditshipper/internal/mirror"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/timespec"
@@ -19,22 +22,33 @@ import (
 
 const day = 24 * time.Hour
 
-type settings struct {
+// Settings is an archive sink as configured.
+type Settings struct {
+	VerifySchedule cron.Schedule
+	// Mirror is nil for none.
+	Mirror *mirror.Mirror
+	// Mirrored is where a check begins to look, so that it need not list years of pieces.
+	Mirrored mirror.Position
+
 	dir string
 	// retention is zero for ever.
-	retention timespec.Span
-	key       ed25519.PrivateKey
+	retention     timespec.Span
+	retentionText string
+	key           ed25519.PrivateKey
 }
 
-// Configure reads the keys path, retention and signing_key.
+// Configure reads the keys path, retention, signing_key, verify_schedule and mirror.
 func Configure(block *setting.Block) sinks.Target {
 	block.Required("path", "a folder, such as archive")
-	s := settings{dir: block.Path("path", "")}
+	s := Settings{dir: block.Path("path", ""), VerifySchedule: setting.Parsed(block, "verify_schedule", "@weekly", timespec.ParseSchedule)}
 	if info, err := os.Stat(s.dir); err == nil && !info.IsDir() {
 		block.Fail("path", "%s is a file; name a folder", s.dir)
 	}
 	if block.Has("retention") {
-		s.retention = setting.Parsed(block, "retention", "1d", parseRetention)
+		s.retention = setting.Parsed(block, "retention", "1d", func(text string) (timespec.Span, error) {
+			s.retentionText = text
+			return parseRetention(text)
+		})
 	}
 	if text := block.Secret("signing_key"); text != "" {
 		var err error
@@ -44,11 +58,12 @@ func Configure(block *setting.Block) sinks.Target {
 			block.Fail("signing_key_file", "%v", err)
 		}
 	}
+	s.Mirror = mirror.Read(block, s.dir)
 	return sinks.Target{
 		Claim:   s.dir,
-		Archive: &sinks.Archive{Dir: s.dir, KeptFrom: s.keptFrom, Tend: s.tend},
+		Archive: s,
 		Open: func(env sinks.Env) (sinks.Sink, error) {
-			return &sink{settings: s, writer: s.newWriter(env.Log), heads: headLog{log: env.Log}}, nil
+			return s.OpenWith(alone{s.dir, s.NewWriter(env.Log)}, env), nil
 		},
 	}
 }
@@ -56,52 +71,78 @@ func Configure(block *setting.Block) sinks.Target {
 // parseRetention refuses less than a day, since 6m for six months would empty the archive.
 func parseRetention(text string) (timespec.Span, error) {
 	span, err := timespec.ParseSpan(text)
-	if err == nil && span.Years == 0 && span.Rest < day {
-		err = fmt.Errorf("%q is less than a day (m is minutes); write days or years, such as 180d or 7y, or remove the key to keep everything", text)
+	if err == nil && span.Length() < day {
+		err = fmt.Errorf("%q is less than a day (m is minutes); write days, months or years, such as 180d, 6mo or 7y, or remove the key to keep everything", text)
 	}
 	return span, err
 }
 
-func (s settings) keptFrom(now time.Time) time.Time {
+// Dir is the archive's folder.
+func (s Settings) Dir() string { return s.dir }
+
+// Head returns the end of its chain.
+func (s Settings) Head() (string, error) { return archive.Head(s.dir) }
+
+// Retention is the setting as it was written, or empty for ever.
+func (s Settings) Retention() string { return s.retentionText }
+
+// KeptFrom returns the first day within the retention, or zero for all.
+func (s Settings) KeptFrom(now time.Time) time.Time {
 	if s.retention == (timespec.Span{}) {
 		return time.Time{}
 	}
 	return s.retention.Before(now).Truncate(day)
 }
 
-func (s settings) newWriter(log *zap.Logger) *archive.Writer {
+// NewWriter returns a writer that knows nothing of the archive yet.
+func (s Settings) NewWriter(log *zap.Logger) *archive.Writer {
 	return archive.NewWriter(durable.OS{}, s.dir, s.key, log)
 }
 
-func (s settings) tend(ctx context.Context, keptFrom time.Time, log *zap.Logger) error {
-	before, _ := archive.Head(s.dir) // Tend reports whatever is wrong.
-	writer := s.newWriter(log)
-	if err := writer.Tend(ctx, keptFrom); err != nil {
-		return durable.ExplainWrite(s.dir, err)
+// Appender is how the sink reaches its archive.
+type Appender interface {
+	Append(context.Context, []audit.Event) (head string, err error)
+	Check() (found string, err error)
+}
+
+// OpenWith returns the sink.
+func (s Settings) OpenWith(appender Appender, env sinks.Env) sinks.Sink {
+	return &sink{settings: s, appender: appender, heads: headLog{log: env.Log}}
+}
+
+// alone is an Appender with no state, which takes whatever archive it finds.
+type alone struct {
+	dir string
+	*archive.Writer
+}
+
+func (a alone) Append(ctx context.Context, events []audit.Event) (string, error) {
+	if err := a.Writer.Append(ctx, events); err != nil {
+		return "", durable.ExplainWrite(a.dir, err)
 	}
-	if writer.Head() != before {
-		logHead(log, writer.Head())
-	}
-	return nil
+	return a.Head(), nil
 }
 
 type sink struct {
-	settings
-	writer *archive.Writer
-	heads  headLog
+	settings Settings
+	appender Appender
+	heads    headLog
 }
 
 func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
-	if err := s.writer.Append(ctx, batch.Events); err != nil {
-		return durable.ExplainWrite(s.dir, err)
+	head, err := s.appender.Append(ctx, batch.Events)
+	if err == nil {
+		s.heads.note(head)
 	}
-	s.heads.note(s.writer.Head())
-	return nil
+	return err
 }
 
 func (s *sink) Lingers() {}
 
-func (s *sink) Check(context.Context) (string, error) { return archive.Check(s.dir, s.key) }
+func (s *sink) Check(ctx context.Context) (string, error) {
+	found, err := s.appender.Check()
+	return s.settings.checkMirror(ctx, found, err)
+}
 
 func (s *sink) Close() error {
 	s.heads.flush()

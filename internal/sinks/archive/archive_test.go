@@ -25,12 +25,16 @@ import (
 func idsIn(t *testing.T, dir string) (ids []string) {
 	reader, err := archive.Open(dir)
 	require.NoError(t, err)
-	for file, err := range reader.Files(archive.Selection{}) {
-		require.NoError(t, err)
-		require.NoError(t, reader.Read(file, func(event audit.Event, _ []byte) error {
+	plan, err := reader.Plan(t.Context(), archive.Selection{})
+	require.NoError(t, err)
+	require.Empty(t, plan.Faults)
+	for _, day := range plan.Days {
+		faults, err := plan.Read(t.Context(), day, func(event audit.Event, _ []byte) error {
 			ids = append(ids, event.ID.String())
 			return nil
-		}))
+		})
+		require.NoError(t, err)
+		require.Empty(t, faults)
 	}
 	return ids
 }
@@ -71,6 +75,7 @@ func TestConfigMistakes(t *testing.T) {
 		"path: a\nretention: 6m":               "m is minutes",
 		"path: a\nretention: 0d":               "remove the key to keep everything",
 		"path: a\nretention: -1d":              "retention: ",
+		"path: a\nverify_schedule: often":      "verify_schedule: ",
 		"path: a\nretention: soon":             "retention: ",
 		"path: a\nsigning_key: hunter2":        "signing_key: holds no unencrypted Ed25519 private key",
 		"path: a\nsigning_key_file: " + public: "signing_key_file: holds no unencrypted Ed25519 private key",
@@ -122,6 +127,7 @@ func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
 		{"retention: 30d", dayEnd.Add(30 * day).In(time.FixedZone("west", -11*3600)), 0},
 		{"retention: 7y", dayEnd.AddDate(7, 0, 0).Add(-1), 1},
 		{"retention: 7y", dayEnd.AddDate(7, 0, 0), 0},
+		{"retention: 6mo", dayEnd.AddDate(0, 5, 0), 1},
 	} {
 		dir := t.TempDir()
 		target, err := sinktest.Configure(t, Configure, "path: "+dir+"\n"+c.setting)
@@ -131,10 +137,8 @@ func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
 		require.NoError(t, sink.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
 		require.NoError(t, sink.Close())
 
-		core, logs := observer.New(zap.InfoLevel)
-		require.NoError(t, target.Archive.Tend(t.Context(), target.Archive.KeptFrom(c.now), zap.New(core)))
+		require.NoError(t, target.Archive.(Settings).NewWriter(zap.NewNop()).Tend(t.Context(), target.Archive.KeptFrom(c.now)))
 		assert.Len(t, idsIn(t, dir), c.left, "%q at %s", c.setting, c.now)
-		assert.Equal(t, 1-c.left, logs.FilterFieldKey("head").Len())
 	}
 }
 

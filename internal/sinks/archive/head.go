@@ -9,7 +9,8 @@ import (
 
 const headInterval = time.Minute
 
-func logHead(log *zap.Logger, head string) {
+// LogHead tells the operator of a head.
+func LogHead(log *zap.Logger, head string) {
 	log.Info("the archive has a new head; keep it elsewhere for `verify --head`", zap.String("head", head))
 }
 
@@ -40,6 +41,6 @@ func (h *headLog) flush() {
 	}
 	if h.latest != h.logged {
 		h.logged, h.next = h.latest, time.Now().Add(headInterval)
-		logHead(h.log, h.logged)
+		LogHead(h.log, h.logged)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/elastic/go-elasticsearch/v8/esapi"
+
+	"auditshipper/internal/sinks"
 )
 
 // Check tries every URL, with only such requests as the least-privileged user may make.
@@ -24,14 +26,21 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 	if !s.template {
 		return found, nil
 	}
-	installed, err := s.templateInstalled(ctx)
+	installed, err := s.readTemplate(ctx)
 	switch {
 	case err != nil:
 		return "", err
-	case installed:
-		return found + "; the template is installed", nil
+	case installed == nil:
+		found += "; the first write will install the template"
+	case !s.isCurrent(installed):
+		found += "; the first write will upgrade the template"
+	default:
+		found += "; the template is installed"
 	}
-	return found + "; the first write will install the template", nil
+	if doubts := s.survey(ctx, installed).doubts(); len(doubts) > 0 {
+		return "", &sinks.Warning{Text: found + "; " + strings.Join(doubts, "; ")}
+	}
+	return found, nil
 }
 
 func (s *sink) checkNode(ctx context.Context, node node, index string) (string, error) {
@@ -42,15 +51,13 @@ func (s *sink) checkNode(ctx context.Context, node node, index string) (string, 
 	if err != nil {
 		return "", err
 	}
-	if reply.Status == http.StatusUnauthorized {
-		return "", refusal(reply, "")
-	}
 	var answer struct {
 		Username string                     `json:"username"`
 		Index    map[string]map[string]bool `json:"index"`
 	}
 	if !reply.OK() || json.Unmarshal(reply.Body, &answer) != nil || answer.Index[index] == nil {
-		// OpenSearch lacks that route, as does Elasticsearch with security off.
+		// OpenSearch lacks that route, as does Elasticsearch with security off. Amazon's
+		// service answers it with 401, whoever asks.
 		return "the cluster answers, but does not tell privileges", checkBulkRoute(ctx, node)
 	}
 	user, may := node.client.Quote(answer.Username), answer.Index[index]
@@ -68,7 +75,7 @@ func (s *sink) checkNode(ctx context.Context, node node, index string) (string, 
 
 // checkBulkRoute sends no document, which both servers refuse in their own words.
 func checkBulkRoute(ctx context.Context, node node) error {
-	reply, err := node.ask(ctx, func() esapi.Request { return bulkRequest(nil) })
+	reply, err := node.ask(ctx, func() esapi.Request { return bulkRequest(nil, false) })
 	switch {
 	case err != nil:
 		return err

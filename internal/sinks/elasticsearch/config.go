@@ -1,5 +1,5 @@
 // Package elasticsearch is the sink that creates an ECS document for each event
-// in Elasticsearch or OpenSearch. See docs/elasticsearch.md.
+// in Elasticsearch or OpenSearch. See docs/sinks/elasticsearch.md.
 package elasticsearch
 
 import (
@@ -28,7 +28,7 @@ type credentials struct {
 	password, apiKey secret.Text
 }
 
-// Configure reads the keys that docs/elasticsearch.md lists.
+// Configure reads the keys that docs/sinks/elasticsearch.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := settings{
 		http:        httpsink.ReadSettings(block),
@@ -42,7 +42,7 @@ func Configure(block *setting.Block) sinks.Target {
 		if err != nil {
 			return nil, err
 		}
-		return &sink{cluster: cluster, target: s.target, template: s.template, log: env.Log}, nil
+		return &sink{cluster: cluster, target: s.target, template: s.template, log: env.Log, witnesses: witnesses{}}, nil
 	}}
 }
 

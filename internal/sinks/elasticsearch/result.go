@@ -17,6 +17,8 @@ var indexBlock = regexp.MustCompile(`FORBIDDEN/[4589]/`)
 
 // result is the server's answer for one document.
 type result struct {
+	// Index is where an alias led, if that was asked for.
+	Index        string `json:"_index"`
 	Status       int    `json:"status"`
 	Error        cause  `json:"error"`
 	FailureStore string `json:"failure_store"`
@@ -30,32 +32,42 @@ func (r result) stored() bool {
 // diverted documents are reported as created, yet no search of the stream finds them.
 func (r result) diverted() bool { return r.FailureStore == "used" }
 
-// judge says whether a document that was not stored is a dead letter, and what
-// to do. The status cannot tell, since many faults of a cluster are 400 too. So
-// only the errors known to concern one document or one old index are rejections.
-func (r result) judge(currentIndex bool) (rejected bool, advice string) {
+// blame is who is at fault for a document that was not stored.
+type blame uint8
+
+const (
+	theCluster blame = iota
+	theDocument
+	// unsettled is the document's or its index's, and only other documents can tell.
+	unsettled
+)
+
+// judge also says what to do. The status cannot tell, since many faults of a
+// cluster are 400 too, and Amazon's block of all writes looks like one index's.
+func (r result) judge() (_ blame, advice string) {
 	kind, reason := r.Error.Type, r.Error.String()
 	switch {
 	case r.diverted():
-		return true, "the document went to the data stream's failure store; mend the cause noted there" + retryAdvice
+		return theDocument, "the document went to the data stream's failure store; mend the cause noted there" + retryAdvice
 	case kind == "document_parsing_exception", kind == "mapper_parsing_exception", kind == "strict_dynamic_mapping_exception",
 		kind == "illegal_argument_exception" && (strings.Contains(reason, "immense term") || strings.Contains(reason, "is too large, must be <=")):
-		return true, "the document does not fit the index's mapping"
-	case kind == "index_closed_exception", kind == "cluster_block_exception" && indexBlock.MatchString(reason):
-		if currentIndex {
-			return false, "open the index or lift its block"
-		}
-		return true, "open the index or lift its block" + retryAdvice
+		return theDocument, "the document does not fit the index's mapping"
 	case kind == "cluster_block_exception" && strings.Contains(reason, "/12/"):
-		return false, "free some of the cluster's disk space"
+		return theCluster, "free some of the cluster's disk space"
+	case kind == "index_closed_exception", kind == "cluster_block_exception" && indexBlock.MatchString(reason):
+		return unsettled, "open the index or lift its block"
+	case kind == "cluster_block_exception":
+		return theCluster, ""
 	case kind == "security_exception":
-		return false, writeAdvice
+		return unsettled, writeAdvice
 	case kind == "index_not_found_exception":
-		return false, "create the index, or allow it in action.auto_create_index"
+		return unsettled, "create the index, or allow it in action.auto_create_index"
 	case kind == "validation_exception" && strings.Contains(reason, "shards"):
-		return false, "delete old indices, or raise cluster.max_shards_per_node"
+		return unsettled, "delete old indices, or raise cluster.max_shards_per_node"
 	case strings.Contains(reason, "pipeline with id"):
-		return false, "create the pipeline, or take it out of the index's settings"
+		return unsettled, "create the pipeline, or take it out of the index's settings"
+	case r.Status == http.StatusBadRequest, r.Status == http.StatusInternalServerError:
+		return unsettled, "check the index's pipeline and settings" // A pipeline's fail processor gives 500.
 	}
-	return false, ""
+	return theCluster, ""
 }

@@ -46,6 +46,17 @@ func TestContract(t *testing.T) {
 				server.replyTo("/", http.StatusServiceUnavailable, "")
 				return func() { server.interceptWith(nil) }
 			},
+			Impersonate: func() func() {
+				server.replyTo("/", http.StatusOK, sinktest.SignInPage)
+				return func() { server.interceptWith(nil) }
+			},
+			Poison: func() audit.Event {
+				bad := sinktest.Events(99, 1)[0]
+				server.answerWith(func(id string) string {
+					return map[string]string{bad.ID.String(): failure(400, "illegal_argument_exception", "field [x] not present")}[id]
+				})
+				return bad
+			},
 			Stall: func() func() {
 				server.interceptWith(func(_ http.ResponseWriter, r *http.Request) bool { <-r.Context().Done(); return true })
 				return func() { server.interceptWith(nil) }
@@ -62,7 +73,7 @@ func TestEachItemIsJudged(t *testing.T) {
 	}{
 		"busy":              {item: failure(429, "es_rejected_execution_exception", "queue is full"), says: "queue is full"},
 		"shard down":        {item: failure(503, "unavailable_shards_exception", "not active"), says: "not active"},
-		"unknown 400":       {item: failure(400, "novel_exception", "new"), says: "novel_exception"},
+		"unknown 400":       {item: failure(400, "novel_exception", "new"), says: "novel_exception", rejected: true},
 		"no status":         {item: `{}`, says: "answered 0"},
 		"full disk, old":    {item: failure(403, blocked, "[FORBIDDEN/12/index read-only / allow delete (api)]"), says: "disk space"},
 		"read-only cluster": {item: failure(403, blocked, "[FORBIDDEN/6/cluster read-only (api)]"), says: "cluster read-only"},

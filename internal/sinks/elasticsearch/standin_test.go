@@ -96,9 +96,10 @@ func (s *standIn) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case strings.HasSuffix(r.URL.Path, "/_bulk"):
 		reply = s.bulk(body)
+	case strings.HasSuffix(r.URL.Path, "/_mapping"):
 	case r.Method == http.MethodPut:
 		s.template = body
-	case s.template == nil:
+	case s.template == nil || !strings.Contains(r.URL.Path, ownPrefix):
 		w.WriteHeader(http.StatusNotFound)
 		return
 	default:

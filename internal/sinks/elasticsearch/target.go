@@ -69,6 +69,9 @@ func (t target) validate() error {
 
 func (t target) dated() bool { return dateField.MatchString(t.pattern) }
 
+// mayBeAlias is whether the name may lead to indices that roll over.
+func (t target) mayBeAlias() bool { return !t.dated() && !t.dataStream }
+
 // prefix is what comes before any date.
 func (t target) prefix() string {
 	prefix, _, _ := strings.Cut(t.pattern, "%")

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
 	"net/http/httptest"
 	"slices"
 	"testing"
@@ -50,7 +51,7 @@ func TestTheTemplateMapsExactlyTheFieldsOfECS(t *testing.T) {
 	}
 	written, mapped := map[string]bool{}, map[string]bool{}
 	for _, event := range events {
-		require.True(t, addFields("", format.ECS(nil, event), written))
+		require.True(t, addFields("", format.IngestedECS(nil, event, "2024-10-14T07:41:50.000Z"), written))
 	}
 	var root mapping
 	require.NoError(t, json.Unmarshal(mappings, &root))
@@ -59,7 +60,7 @@ func TestTheTemplateMapsExactlyTheFieldsOfECS(t *testing.T) {
 }
 
 func TestChangedMappingsHaveANewVersion(t *testing.T) {
-	assert.Equal(t, "1 ed494bc25aeb", fmt.Sprintf("%d %.6x", templateVersion, sha256.Sum256(mappings)),
+	assert.Equal(t, "2 49f56d5a22a4", fmt.Sprintf("%d %.6x", templateVersion, sha256.Sum256(mappings)),
 		"clusters keep their template unless templateVersion rises")
 }
 
@@ -68,15 +69,41 @@ func TestTheTemplateIsInstalledWhereItIsMissingOrOlder(t *testing.T) {
 	server := newStandIn(t, httptest.NewServer)
 	sink := server.open("")
 	assert.Empty(t, server.takeRequests())
+	require.NoError(t, write(t, sink, sinktest.Events(0, 1)...))
 	for existing, replaced := range map[string]bool{
-		"": true, `{"version":0}`: true, `{"version":1,"data_stream":{}}`: true, `{"version":1}`: false, `{"version":99}`: false,
+		"": true, `{"version":1}`: true, `{"version":2,"data_stream":{}}`: true, `{"version":2}`: false, `{"version":99}`: false,
 	} {
+		server.takeRequests()
 		server.locked(func() { server.template = append([]byte(nil), existing...) })
 		require.NoError(t, write(t, sink, sinktest.Events(0, 1)...))
-		want := []string{"GET" + path, "POST /_bulk"}
-		if replaced {
-			want = slices.Insert(want, 1, "PUT"+path)
+		if requests := server.takeRequests(); replaced {
+			assert.Contains(t, requests, "PUT"+path, existing)
+		} else {
+			assert.Equal(t, []string{"GET" + path, "POST /_bulk"}, requests, existing)
 		}
-		assert.Equal(t, want, server.takeRequests(), existing)
+	}
+}
+
+func TestAnUpgradeThatIsRefusedHoldsNothing(t *testing.T) {
+	server := newStandIn(t, httptest.NewServer)
+	server.template = []byte(`{"version":1}`)
+	server.interceptWith(func(w http.ResponseWriter, r *http.Request) bool {
+		if r.Method == http.MethodPut {
+			w.WriteHeader(http.StatusForbidden)
+		}
+		return r.Method == http.MethodPut
+	})
+	require.NoError(t, write(t, server.open(""), sinktest.Events(0, 1)...))
+	assert.Len(t, server.ids(), 1)
+}
+
+func TestTheNamesOfRolledIndices(t *testing.T) {
+	for index, want := range map[string]string{
+		"audit-000007": "audit-", "aos-2-audit-1": "aos-2-audit-", "audit-2024.10.14-000002": "audit-",
+		"write": "", "audit-old": "", ".ds-write-2024.10.14-000001": "",
+	} {
+		s := sink{target: target{pattern: "write"}}
+		s.noteWriteIndex(index)
+		assert.Equal(t, want, s.rolled, index)
 	}
 }

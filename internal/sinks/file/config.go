@@ -1,5 +1,5 @@
 // Package file is the sink that appends a line for each event to local files.
-// docs/file-sink.md explains how it keeps each line once through crashes.
+// docs/sinks/file.md explains how it keeps each line once through crashes.
 package file
 
 import (
@@ -23,18 +23,16 @@ func Configure(block *setting.Block) sinks.Target {
 	if text == "-" {
 		text = stdoutPath
 	}
-	path, err := parsePattern(block.Dir(), text)
+	dir, rest := block.Locate("path", text)
+	path, err := parsePattern(dir, rest)
 	if err != nil {
 		block.Fail("path", "%v", err)
 	} else if namesFolder(text, path) {
 		block.Fail("path", "%q is a folder; add a file's name, such as %q", text, filepath.Join(text, "audit.jsonl"))
 	}
-	claim := filepath.Clean(text)
-	switch {
-	case claim == stdoutPath:
+	claim := filepath.Join(dir, rest)
+	if claim == stdoutPath {
 		claim = sinks.Stdout
-	case !filepath.IsAbs(claim):
-		claim = filepath.Join(block.Dir(), claim)
 	}
 	return sinks.Target{
 		Claim: claim,

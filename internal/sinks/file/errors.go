@@ -15,7 +15,7 @@ var fixes = []struct {
 	{syscall.EFBIG, "rotate the file, or put %Y-%m-%d in the sink's path"},
 	{syscall.EISDIR, "name a file in the sink's path, not a folder"},
 	{syscall.ENXIO, "nothing reads from it: start its reader"},
-	{syscall.EPIPE, "its reader has gone: start it again"},
+	{syscall.EPIPE, "its reader has gone: start it again, or the whole pipeline"},
 	{errMoved, "give the sink a file that no other program writes to"},
 }
 

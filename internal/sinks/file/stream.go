@@ -4,19 +4,28 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"auditshipper/internal/durable"
+	"auditshipper/internal/retry"
+	"auditshipper/internal/sinks"
 )
 
 // atomicWrite is how much a pipe takes whole or not at all, on Linux.
 const atomicWrite = 4096
 
+// isInherited reports whether the path names a descriptor of this process.
+func isInherited(path string) bool {
+	return path == stdoutPath || path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/")
+}
+
 func isStream(disk durable.FS, path string) bool {
-	// These may lead to a regular file, but to one that others write to as well.
-	if path == stdoutPath || path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/") {
+	// It may lead to a regular file, but to one that others write to as well.
+	if isInherited(path) {
 		return true
 	}
 	info, err := disk.Stat(path)
@@ -34,11 +43,15 @@ type stream struct {
 	buffer  []byte
 	// torn is set where the stream was left inside a line.
 	torn bool
+	// taken holds the leading lines of this batch that a reader read before it left.
+	taken []byte
 }
 
 type sent struct {
 	bytes int
-	err   error
+	// unread is how many of them were left in a pipe.
+	unread int
+	err    error
 }
 
 func (s *stream) write(ctx context.Context, lines []byte) error {
@@ -53,7 +66,11 @@ func (s *stream) write(ctx context.Context, lines []byte) error {
 	if s.torn {
 		s.buffer = append(s.buffer, '\n')
 	}
-	s.buffer = append(s.buffer, lines...)
+	rest, resumed := bytes.CutPrefix(lines, s.taken)
+	if !resumed {
+		s.taken = nil
+	}
+	s.buffer = append(s.buffer, rest...)
 	file, text, result := s.file, s.buffer, make(chan sent, 1)
 	s.sending = result
 	go func() { result <- send(ctx, file, text) }()
@@ -82,14 +99,27 @@ func (s *stream) wait(ctx context.Context) error {
 		return ctx.Err()
 	case result := <-s.sending:
 		s.sending = nil
-		if result.bytes > 0 {
-			s.torn = s.buffer[result.bytes-1] != '\n'
-		}
-		if result.err != nil && !errors.Is(result.err, context.Canceled) && !errors.Is(result.err, context.DeadlineExceeded) {
-			return errors.Join(result.err, s.close())
-		}
-		return result.err
+		return s.settle(result)
 	}
+}
+
+func (s *stream) settle(result sent) error {
+	if result.bytes > 0 {
+		s.torn = s.buffer[result.bytes-1] != '\n'
+	}
+	switch err := result.err; {
+	case err == nil:
+		s.taken = nil
+		return nil
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+		return err
+	case errors.Is(err, syscall.EPIPE) && isInherited(s.path):
+		return fmt.Errorf("%w, and %w", err, sinks.ErrIncurable)
+	case errors.Is(err, syscall.EPIPE):
+		read := s.buffer[:lineStart(s.buffer, max(result.bytes-result.unread, 0))]
+		s.taken = append(s.taken, bytes.TrimPrefix(read, []byte("\n"))...)
+	}
+	return errors.Join(result.err, s.close())
 }
 
 // send writes whole lines at a time, so that stopping leaves no torn one in a pipe.
@@ -97,19 +127,43 @@ func send(ctx context.Context, file *os.File, text []byte) sent {
 	var result sent
 	for rest := text; len(rest) > 0 && result.err == nil; rest = text[result.bytes:] {
 		if err := ctx.Err(); err != nil {
-			return sent{result.bytes, err}
+			return sent{bytes: result.bytes, err: err}
 		}
 		size := lineStart(rest, min(len(rest), atomicWrite))
 		if size == 0 {
 			size = bytes.IndexByte(rest, '\n') + 1
 		}
 		n, err := file.Write(rest[:size])
-		result = sent{result.bytes + n, err}
+		result = sent{bytes: result.bytes + n, err: err}
 	}
-	if info, err := file.Stat(); result.err == nil && err == nil && info.Mode().IsRegular() {
+	switch info, err := file.Stat(); {
+	case err != nil:
+	case info.Mode().IsRegular() && result.err == nil:
 		result.err = file.Sync()
+	case info.Mode()&os.ModeNamedPipe != 0 && result.err == nil:
+		result.unread, result.err = awaitReader(ctx, file)
+	case info.Mode()&os.ModeNamedPipe != 0:
+		if result.unread, _, err = unreadIn(file); err != nil {
+			result.unread = result.bytes
+		}
 	}
 	return result
+}
+
+// awaitReader returns once the pipe is empty, since what lies in it is lost with its reader.
+func awaitReader(ctx context.Context, pipe *os.File) (unread int, err error) {
+	for pause := 50 * time.Microsecond; ; pause = min(2*pause, 50*time.Millisecond) {
+		unread, abandoned, err := unreadIn(pipe)
+		switch {
+		case err != nil || unread == 0:
+			return 0, err
+		case abandoned:
+			return unread, syscall.EPIPE
+		}
+		if retry.Sleep(ctx, pause) != nil {
+			return unread, ctx.Err()
+		}
+	}
 }
 
 func (s *stream) close() error {

@@ -17,12 +17,12 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 	"auditshipper/internal/sinks/sinktest"
 )
 
-func ask(t *testing.T, timeout time.Duration, fault standin.Fault) (httpsink.Reply, error) {
-	server := standin.Start(t, nil)
+func ask(t *testing.T, timeout time.Duration, fault httpsinktest.Fault) (httpsink.Reply, error) {
+	server := httpsinktest.Start(t, nil)
 	server.Fail(fault)
 	client := httpsink.Settings{Timeout: timeout}.NewClient("first-secret").With("second-secret")
 	defer client.Close()
@@ -30,36 +30,36 @@ func ask(t *testing.T, timeout time.Duration, fault standin.Fault) (httpsink.Rep
 }
 
 func TestRepliesAreSorted(t *testing.T) {
-	sorted := func(fault standin.Fault) error {
+	sorted := func(fault httpsinktest.Fault) error {
 		reply, err := ask(t, time.Minute, fault)
 		require.NoError(t, err)
 		return reply.Err("", httpsink.Advice{401: "mend the key"})
 	}
-	assert.NoError(t, sorted(standin.Answer(204, "")))
-	assert.ErrorIs(t, sorted(standin.Answer(413, "")), sinks.ErrTooLarge)
-	assert.EqualError(t, sorted(standin.Answer(401, "first-secret\nsecond-secret")),
+	assert.NoError(t, sorted(httpsinktest.Answer(204, "")))
+	assert.ErrorIs(t, sorted(httpsinktest.Answer(413, "")), sinks.ErrTooLarge)
+	assert.EqualError(t, sorted(httpsinktest.Answer(401, "first-secret\nsecond-secret")),
 		"the server answered 401 Unauthorized: [redacted] [redacted]; mend the key")
-	assert.EqualError(t, sorted(standin.Answer(502, "<html>a long page</html>")), "the server answered 502 Bad Gateway")
-	assert.ErrorContains(t, sorted(standin.Answer(307, "", "Location", "/other")), "redirects are not followed")
+	assert.EqualError(t, sorted(httpsinktest.Answer(502, "<html>a long page</html>")), "the server answered 502 Bad Gateway")
+	assert.ErrorContains(t, sorted(httpsinktest.Answer(307, "", "Location", "/other")), "redirects are not followed")
 
 	var throttled *sinks.Throttled
-	require.ErrorAs(t, sorted(standin.Answer(429, "", "Retry-After", "7")), &throttled)
+	require.ErrorAs(t, sorted(httpsinktest.Answer(429, "", "Retry-After", "7")), &throttled)
 	assert.Equal(t, 7*time.Second, throttled.Pause)
 }
 
 func TestOnlyAWholeReplyIsASuccess(t *testing.T) {
-	_, err := ask(t, time.Minute, standin.Answer(200, "cut", "Content-Length", "99"))
+	_, err := ask(t, time.Minute, httpsinktest.Answer(200, "cut", "Content-Length", "99"))
 	assert.ErrorContains(t, err, "no answer")
 
-	reply, err := ask(t, time.Minute, standin.Answer(413, "cut", "Content-Length", "99"))
+	reply, err := ask(t, time.Minute, httpsinktest.Answer(413, "cut", "Content-Length", "99"))
 	require.NoError(t, err)
 	assert.Equal(t, 413, reply.Status)
 
-	_, err = ask(t, time.Minute, standin.HangUp)
+	_, err = ask(t, time.Minute, httpsinktest.HangUp)
 	require.Error(t, err)
 	assert.NotContains(t, err.Error(), "key-in-path")
 
-	_, err = ask(t, 20*time.Millisecond, func(_ http.ResponseWriter, r standin.Request) bool { <-r.Context().Done(); return true })
+	_, err = ask(t, 20*time.Millisecond, func(_ http.ResponseWriter, r httpsinktest.Request) bool { <-r.Context().Done(); return true })
 	assert.ErrorContains(t, err, "no answer within the timeout of 20ms; check")
 }
 

@@ -1,6 +1,7 @@
 package httpsink
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -34,6 +35,8 @@ func (r Reply) Err(reason string, advice Advice) error {
 	text := r.Describe(reason)
 	if hint := advice[r.Status]; hint != "" {
 		text += "; " + hint
+	} else if r.Status == http.StatusProxyAuthRequired {
+		text += "; " + transport.ProxyLoginAdvice
 	} else if r.Status/100 == 3 {
 		text += "; redirects are not followed, so set the URL that it leads to"
 	}
@@ -43,6 +46,21 @@ func (r Reply) Err(reason string, advice Advice) error {
 	err := fmt.Errorf("%s", text)
 	if pause := transport.RetryAfter(r.Header); pause > 0 {
 		return &sinks.Throttled{Pause: pause, Cause: err}
+	}
+	return err
+}
+
+// Suspect marks the reply's error where its status is one that a server, or a
+// firewall before it, may give for the content of a single event.
+func (r Reply) Suspect(err error) error {
+	if _, throttled := errors.AsType[*sinks.Throttled](err); throttled {
+		return err
+	}
+	switch r.Status {
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotAcceptable, http.StatusConflict, http.StatusUnprocessableEntity:
+		return &sinks.Suspected{Cause: err}
+	case http.StatusInternalServerError:
+		return &sinks.Suspected{Cause: err, Patience: 3}
 	}
 	return err
 }

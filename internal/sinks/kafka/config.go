@@ -1,9 +1,8 @@
 // Package kafka is the sink that produces a record for each event to a topic of
-// Kafka or Azure Event Hubs. See docs/kafka.md.
+// Kafka or Azure Event Hubs. See docs/sinks/kafka.md.
 package kafka
 
 import (
-	"crypto/tls"
 	"net"
 	"regexp"
 	"strconv"
@@ -48,7 +47,7 @@ type settings struct {
 	timeout        time.Duration
 	login          login
 	// tls is nil for plain TCP.
-	tls *tls.Config
+	tls *transport.TLS
 }
 
 // login is empty without SASL.
@@ -57,7 +56,7 @@ type login struct {
 	password            secret.Text
 }
 
-// Configure reads the keys that docs/kafka.md lists.
+// Configure reads the keys that docs/sinks/kafka.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := settings{
 		brokers:        readBrokers(block),
@@ -132,10 +131,10 @@ func readLogin(parent *setting.Block) login {
 }
 
 // readTLS lets a password go unencrypted only where use_tls says so.
-func readTLS(block *setting.Block) *tls.Config {
+func readTLS(block *setting.Block) *transport.TLS {
 	certificates := transport.ReadTLS(block)
 	if block.Bool("use_tls", block.Has("tls") || block.Has("sasl")) {
-		return certificates.Config()
+		return &certificates
 	}
 	if certificates.IsSet() {
 		block.Fail("use_tls", "is false, so the tls block would have no effect; remove one of them")

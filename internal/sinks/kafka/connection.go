@@ -24,6 +24,10 @@ const (
 	retryPause = 250 * time.Millisecond
 	// requestOverhead is room for what a request holds beside its records.
 	requestOverhead = 4 << 10
+	// dialTimeout is the same as the client's own for plain TCP.
+	dialTimeout = 10 * time.Second
+	// The client takes no time-out for a request outside these.
+	leastRequestTimeout, mostRequestTimeout = time.Second, 15 * time.Minute
 )
 
 // connection is a client of the cluster. Nothing outlives its close, which is
@@ -38,6 +42,7 @@ type connection struct {
 // newConnection reaches no broker yet.
 func newConnection(s settings) (*connection, error) {
 	c := &connection{}
+	requestTimeout := min(max(s.timeout, leastRequestTimeout), mostRequestTimeout)
 	options := []kgo.Opt{
 		kgo.SeedBrokers(s.brokers...), kgo.ClientID(s.clientID), kgo.DefaultProduceTopic(s.topic),
 		kgo.RequiredAcks(kgo.AllISRAcks()), // The client is idempotent unless told otherwise.
@@ -47,10 +52,12 @@ func newConnection(s settings) (*connection, error) {
 		kgo.RequestRetries(len(s.brokers)), kgo.MetadataMinAge(retryPause),
 		kgo.RetryBackoffFn(func(int) time.Duration { return retryPause }),
 		kgo.DisableClientMetrics(), // Close would wait for a dead broker to take them.
+		// Left alone, the client gives up on a request after 20 s, whatever the timeout.
+		kgo.ProduceRequestTimeout(requestTimeout), kgo.RequestTimeoutOverhead(requestTimeout),
 		kgo.WithHooks(c),
 	}
 	if s.tls != nil {
-		options = append(options, kgo.DialTLSConfig(s.tls))
+		options = append(options, kgo.Dialer(s.dialTLS))
 	}
 	if s.login != (login{}) {
 		options = append(options, kgo.SASL(s.login.asMechanism()))
@@ -61,6 +68,20 @@ func newConnection(s settings) (*connection, error) {
 	}
 	c.client, c.close = client, sync.OnceFunc(client.Close)
 	return c, nil
+}
+
+func (s settings) dialTLS(ctx context.Context, network, broker string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, network, broker)
+	if err != nil {
+		return nil, err
+	}
+	secure, err := s.tls.Handshake(ctx, conn, broker)
+	if err != nil {
+		return nil, err
+	}
+	return secure, nil
 }
 
 func (l login) asMechanism() sasl.Mechanism {

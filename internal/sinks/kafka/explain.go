@@ -11,13 +11,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"auditshipper/internal/secret"
 	"auditshipper/internal/transport"
 )
 
 // explain words a failure of the whole sink, with its fix where one is known.
 func (s settings) explain(err error) error {
-	text := secret.Quotable(transport.Explain(err).Error(), s.login.password)
+	text := transport.Describe(err, s.login.password)
 	if fix := s.fix(err); fix != "" {
 		text = strings.TrimRight(text, ".?") + "; " + fix
 	}
@@ -31,12 +30,10 @@ func (s settings) fix(err error) string {
 	network, _ := errors.AsType[*net.OpError](err)
 	_, hungUp := errors.AsType[*kgo.ErrFirstReadEOF](err)
 	switch {
-	case transport.IsUntrusted(err):
+	case transport.IsRefusedHandshake(err):
 		return ""
 	case network != nil && network.Op == "dial":
 		return "check that the broker runs, and the addresses in brokers and in its advertised.listeners"
-	case network != nil && network.Op == "remote error":
-		return "if the broker demands a client certificate, set tls.cert_file and tls.key_file to one that it trusts"
 	case s.tls == nil && strings.Contains(err.Error(), "tls alert"): // The client has no type for it.
 		return "set use_tls: true"
 	case hungUp, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):

@@ -56,6 +56,9 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	switch {
 	case len(unsent) == 0:
 		return nil
+	case errors.Is(failure, kerr.InvalidRecord):
+		// A broker that validates records refuses all of a partition's for one of them.
+		return &sinks.Partial{Unsent: unsent, Cause: &sinks.Suspected{Cause: s.fail(ctx, failure), Witnessed: len(unsent) < len(batch.Events)}}
 	case failure != nil:
 		return &sinks.Partial{Unsent: unsent, Cause: s.fail(ctx, failure)}
 	case len(unsent) < len(batch.Events):

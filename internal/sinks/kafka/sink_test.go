@@ -1,10 +1,14 @@
 package kafka
 
 import (
+	"bytes"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -14,8 +18,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"go.uber.org/goleak"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
+	"auditshipper/test/harness"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -69,14 +75,34 @@ func (c cluster) stall() (release func()) {
 	return func() { close(released) }
 }
 
+// validate refuses every record of a request that holds the event which it returns.
+func (c cluster) validate() audit.Event {
+	c.ControlKey(kmsg.Produce.Int16(), func(r kmsg.Request) (kmsg.Response, error, bool) {
+		c.KeepControl()
+		request := r.(*kmsg.ProduceRequest)
+		response, invalid := request.ResponseKind().(*kmsg.ProduceResponse), false
+		for _, topic := range request.Topics {
+			answer := kmsg.ProduceResponseTopic{Topic: topic.Topic, TopicID: topic.TopicID}
+			for _, partition := range topic.Partitions {
+				invalid = invalid || bytes.Contains(partition.Records, []byte("against the schema"))
+				answer.Partitions = append(answer.Partitions, kmsg.ProduceResponseTopicPartition{Partition: partition.Partition, ErrorCode: kerr.InvalidRecord.Code})
+			}
+			response.Topics = append(response.Topics, answer)
+		}
+		return response, nil, invalid
+	})
+	return sinktest.Event(sinktest.Tenant, `{"comment":"against the schema"}`, 1)
+}
+
 func TestContract(t *testing.T) {
 	sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
 		c := newCluster(t)
 		return sinktest.Subject{
-			Open:     func() sinks.Sink { return c.open("topic: audit") },
+			Open:     func() sinks.Sink { return c.open("topic: audit, compression: none") },
 			Received: c.ids,
 			Break:    func() func() { return c.refuse(kerr.TopicAuthorizationFailed) },
 			Stall:    c.stall,
+			Poison:   c.validate,
 		}
 	})
 }
@@ -88,8 +114,9 @@ func TestRecordsAreIdempotentAndAwaitAllReplicas(t *testing.T) {
 		requests <- request.(*kmsg.ProduceRequest)
 		return nil, nil, false
 	})
-	require.NoError(t, c.open("topic: audit").Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
+	require.NoError(t, c.open("topic: audit, timeout: 45s").Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
 	request := <-requests
+	assert.EqualValues(t, 45_000, request.TimeoutMillis)
 	var batch kmsg.RecordBatch
 	require.NoError(t, batch.ReadFrom(request.Topics[0].Partitions[0].Records))
 	assert.EqualValues(t, -1, request.Acks)
@@ -173,4 +200,30 @@ func TestOneListedBrokerIsEnough(t *testing.T) {
 		_, err := s.Check(t.Context())
 		require.NoError(t, err)
 	}
+}
+
+func TestARenewedPasswordIsUsed(t *testing.T) {
+	c := newCluster(t, kfake.EnableSASL(), kfake.Superuser("PLAIN", "shipper", "fresh"))
+	file, batch := filepath.Join(t.TempDir(), "password"), sinktest.Batch(sinktest.Events(0, 1)...)
+	require.NoError(t, os.WriteFile(file, []byte("stale"), 0o600))
+	s := sinktest.Open(t, sinks.Renewing(Configure),
+		fmt.Sprintf("{brokers: %q, topic: audit, timeout: 2s, use_tls: false, sasl: {username: shipper, password_file: %q}}", c.ListenAddrs()[0], file))
+	defer s.Close()
+	require.Error(t, s.Write(t.Context(), batch))
+	require.NoError(t, os.WriteFile(file, []byte("fresh"), 0o600))
+	require.NoError(t, s.Write(t.Context(), batch))
+}
+
+// The client's own limits would end each request after 20 s.
+func TestABrokerThatAnswersIn22SecondsIsServed(t *testing.T) {
+	if !harness.ServersRequired() {
+		t.Skip("slow; set AUDITSHIPPER_REQUIRE_SERVERS=1")
+	}
+	c := newCluster(t)
+	c.ControlKey(kmsg.Produce.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
+		c.SleepControl(func() { <-time.After(22 * time.Second) })
+		return nil, nil, false
+	})
+	require.NoError(t, c.open("topic: audit, timeout: 60s").Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
+	assert.Len(t, c.ids(), 1)
 }

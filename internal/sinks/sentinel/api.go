@@ -16,7 +16,7 @@ import (
 const streamAdvice = "set stream to a name in the rule's streamDeclarations; a changed rule takes some minutes to apply"
 
 var advice = httpsink.Advice{
-	http.StatusBadRequest:   "check rule_id, and compare the rule with the template that docs/sentinel.md names",
+	http.StatusBadRequest:   "check rule_id, and compare the rule with the template that docs/sinks/sentinel.md names",
 	http.StatusUnauthorized: "a fresh token was refused too, so check cloud, and that directory_id is the rule's directory",
 	http.StatusForbidden:    "give the app the Monitoring Metrics Publisher role on the rule, which can take 30 minutes to apply",
 	http.StatusNotFound:     "check that rule_id is the rule's immutable id, that endpoint belongs to that rule, and stream",
@@ -71,8 +71,8 @@ func refusalIn(reply httpsink.Reply) refusal {
 
 func (r refusal) String() string { return strings.TrimSpace(r.Code + " " + r.Message) }
 
-// verdict is nil only for Azure's own acknowledgement. No reply names a row, so
-// none but a 413 can lead to a dead letter.
+// verdict is nil only for Azure's own acknowledgement. No reply names a row, so the
+// loop must find one that is at fault.
 func verdict(reply httpsink.Reply) error {
 	if reply.Status == http.StatusNoContent {
 		return nil
@@ -84,5 +84,10 @@ func verdict(reply httpsink.Reply) error {
 	if refused.Code == "InvalidStream" {
 		return reply.Err(refused.String(), httpsink.Advice{reply.Status: streamAdvice})
 	}
-	return reply.Err(refused.String(), advice)
+	err := reply.Err(refused.String(), advice)
+	// While a role or a changed rule spreads, Azure's servers disagree for minutes.
+	if aboutTheRule.MatchString(refused.Code) || reply.Status == http.StatusForbidden && refused.Code != "" {
+		return err
+	}
+	return reply.Suspect(err)
 }

@@ -1,5 +1,5 @@
 // Package sentinel is the sink that sends a row for each event to Microsoft
-// Sentinel, through Azure Monitor's Logs Ingestion API. See docs/sentinel.md.
+// Sentinel, through Azure Monitor's Logs Ingestion API. See docs/sinks/sentinel.md.
 package sentinel
 
 import (
@@ -41,7 +41,7 @@ type settings struct {
 	clientSecret    secret.Text
 }
 
-// Configure reads the keys that docs/sentinel.md lists.
+// Configure reads the keys that docs/sinks/sentinel.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := readSettings(block)
 	return sinks.Target{Open: func(env sinks.Env) (sinks.Sink, error) {

@@ -16,6 +16,8 @@ const (
 	mostValueBytes = 64_000
 	// timeLayout has the 100 ns steps of Azure's datetime.
 	timeLayout = "2006-01-02T15:04:05.9999999Z"
+	// generatedLayout has the only form that the Auxiliary and Lake plans take.
+	generatedLayout = "2006-01-02T15:04:05.000000Z"
 )
 
 // memberColumns are the names that AOS uses, with a capital.
@@ -54,8 +56,8 @@ func (w *rowWriter) write(event audit.Event, generated time.Time, limit int) (ro
 
 func (w *rowWriter) writeColumns(event audit.Event, generated time.Time) {
 	w.row, w.cutColumns = append(w.row[:0], '{'), w.cutColumns[:0]
-	w.datetime("TimeGenerated", generated)
-	w.datetime("EventTime", event.Time)
+	w.datetime("TimeGenerated", generated, generatedLayout)
+	w.datetime("EventTime", event.Time, timeLayout)
 	w.text("EventId", []byte(event.ID.String()))
 	w.text("TenantName", []byte(event.Tenant))
 	w.text("Outcome", []byte(format.Outcome(&w.fields)))
@@ -76,8 +78,8 @@ func (w *rowWriter) named(column string) []byte {
 	return append(append(append(w.row, '"'), column...), '"', ':')
 }
 
-func (w *rowWriter) datetime(column string, at time.Time) {
-	w.row = append(at.UTC().AppendFormat(append(w.named(column), '"'), timeLayout), '"', ',')
+func (w *rowWriter) datetime(column string, at time.Time, layout string) {
+	w.row = append(at.UTC().AppendFormat(append(w.named(column), '"'), layout), '"', ',')
 }
 
 // text leaves out an empty value, which Azure does not tell from a missing one.

@@ -31,6 +31,7 @@ func TestARowHoldsTheEvent(t *testing.T) {
 		`"status":"Failed","objectName":7,"comment":null,"additionalDetails":{"a":[1]},"id":"x`+"\xff"+`"}`)
 	require.NoError(t, r.write(sent))
 	row := r.Rows()[0]
+	assert.Regexp(t, `:\d\d\.\d{6}Z$`, row["TimeGenerated"])
 	delete(row, "TimeGenerated")
 	assert.Equal(t, azure.Row{
 		"EventId": sent.ID.String(), "TenantName": "contoso", "EventTime": "2024-10-14T07:41:50.1234567Z",
@@ -91,7 +92,7 @@ func TestTemplateAndDocsHaveExactlyTheColumnsThatAreSent(t *testing.T) {
 	require.NoError(t, r.write(filled(`"192.0.2.1"`), event(`{"comment":"%s"}`, strings.Repeat("x", 70_000))))
 	sent := r.Rows()[0]
 	maps.Copy(sent, r.Rows()[1])
-	docs, err := os.ReadFile("../../../docs/sentinel.md")
+	docs, err := os.ReadFile("../../../docs/sinks/sentinel.md")
 	require.NoError(t, err)
 
 	table, rule := azure.ReadTemplate(t, templatePath)

@@ -52,10 +52,16 @@ func TestContract(t *testing.T) {
 			}
 		}
 		return sinktest.Subject{
-			Open:     func() sinks.Sink { return sinktest.Open(t, Configure, "{"+server.Keys()+"}") },
-			Received: server.IDs,
-			Break:    always(azure.Refuse(503, "ServiceUnavailable")),
-			Stall:    always(azure.Silence),
+			Open:        func() sinks.Sink { return sinktest.Open(t, Configure, "{"+server.Keys()+"}") },
+			Received:    server.IDs,
+			Break:       always(azure.Refuse(503, "ServiceUnavailable")),
+			Stall:       always(azure.Silence),
+			Poison:      func() audit.Event { return event(`{"comment":%q}`, azure.Poison) },
+			Impersonate: always(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, sinktest.SignInPage) }),
+			Login: &sinktest.Login{
+				Configure: Configure, Secret: azure.ClientSecret,
+				Keys: "{" + strings.Replace(server.Keys(), fmt.Sprintf("client_secret: %q", azure.ClientSecret), "client_secret_file: FILE", 1) + "}",
+			},
 		}
 	})
 }

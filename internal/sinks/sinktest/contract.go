@@ -32,6 +32,15 @@ type Subject struct {
 	Stall func() (release func())
 	// Once is whether a batch that comes again leaves no second copy.
 	Once bool
+
+	// The rest are nil where the destination has no such thing.
+
+	// Poison returns an event that the destination now refuses for good, in the
+	// least telling way that it has.
+	Poison func() audit.Event
+	// Impersonate answers every request with SignInPage until mend is called.
+	Impersonate func() (mend func())
+	Login       *Login
 }
 
 // Contract tests what the delivery loop relies on in every sink.
@@ -39,6 +48,7 @@ func Contract(t *testing.T, newSubject func(*testing.T) Subject) {
 	for name, test := range map[string]func(*trial){
 		"delivering": delivering, "resending": resending, "cancelling": cancelling,
 		"stalling": stalling, "failing": failing, "reopening": reopening,
+		"one bad event": oneBadEvent, "sign-in page": signInPage, "renewed secret": renewedSecret,
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := &trial{T: t, Subject: newSubject(t)}

@@ -19,6 +19,7 @@ const (
 	noData              code = 5
 	invalidFormat       code = 6
 	incorrectIndex      code = 7
+	serverError         code = 8
 	channelMissing      code = 10
 	channelInvalid      code = 11
 	eventMissing        code = 12

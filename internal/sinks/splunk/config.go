@@ -1,5 +1,5 @@
 // Package splunk is the sink that posts events to Splunk's HTTP Event Collector.
-// See docs/splunk.md.
+// See docs/sinks/splunk.md.
 package splunk
 
 import (
@@ -31,7 +31,7 @@ type settings struct {
 	ackTimeout  time.Duration
 }
 
-// Configure reads the keys that docs/splunk.md lists.
+// Configure reads the keys that docs/sinks/splunk.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := settings{
 		Limits:    httpsink.ReadLimits(block, defaultLimits),

@@ -51,6 +51,8 @@ func (s *sink) send(ctx context.Context, events []audit.Event) error {
 		return err
 	case got.refused(invalidFormat, eventMissing, eventBlank, invalidFields):
 		return s.blame(ctx, got)
+	case got.Code == foreign || got.Code == serverError:
+		return got.reply.Suspect(got.failure())
 	case !got.accepted():
 		return got.failure()
 	case got.nearlyFull():

@@ -17,7 +17,7 @@ import (
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/internal/sinks/splunk"
 	"auditshipper/internal/sinks/splunk/splunktest"
@@ -57,9 +57,13 @@ func TestContract(t *testing.T) {
 			t.Parallel()
 			sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
 				collector := splunktest.Start(t, splunktest.Options{Ack: ack})
-				return collector.Subject(
+				subject := collector.Subject(
 					func() sinks.Sink { return open(t, collector.URL, fmt.Sprintf("ack: %t, gzip: %[1]t", ack)) },
 					func() []string { return indexed(t, collector) })
+				subject.Login = &sinktest.Login{
+					Configure: splunk.Configure, Secret: splunktest.Token, Keys: fmt.Sprintf("{url: %q, token_file: FILE, ack: %t}", collector.URL, ack),
+				}
+				return subject
 			})
 		})
 	}
@@ -117,7 +121,7 @@ func TestBadEventsAreRejectedAndTheirNeighboursArrive(t *testing.T) {
 func TestEachCodeOfABadEventRejectsIt(t *testing.T) {
 	for _, code := range []int{6, 12, 13, 15} {
 		collector, events := splunktest.Start(t, splunktest.Options{}), sinktest.Events(0, 5)
-		collector.Fail(func(w http.ResponseWriter, r standin.Request) bool {
+		collector.Fail(func(w http.ResponseWriter, r httpsinktest.Request) bool {
 			return bytes.Contains(r.Content, events[3].Record) && splunktest.Failure(code)(w, r)
 		})
 		var partial *sinks.Partial
@@ -129,13 +133,13 @@ func TestEachCodeOfABadEventRejectsIt(t *testing.T) {
 }
 
 func TestFaultsOfTheWholeRequestBlameNoEvent(t *testing.T) {
-	faults := map[string]standin.Fault{
-		"400 Bad Request": standin.Answer(400, "<html>a proxy's page</html>"),
-		"whatever the":    standin.Answer(400, `{"text":"Invalid data format","code":6,"invalid-event-number":0}`),
-		"not what a":      standin.Answer(200, "<html>sign in</html>"),
-		"200 OK: {}":      standin.Answer(200, "{}"),
-		"not followed":    standin.Answer(307, "", "Location", "/other"),
-		"no answer":       standin.HangUp,
+	faults := map[string]httpsinktest.Fault{
+		"400 Bad Request": httpsinktest.Answer(400, "<html>a proxy's page</html>"),
+		"whatever the":    httpsinktest.Answer(400, `{"text":"Invalid data format","code":6,"invalid-event-number":0}`),
+		"not what a":      httpsinktest.Answer(200, "<html>sign in</html>"),
+		"200 OK: {}":      httpsinktest.Answer(200, "{}"),
+		"not followed":    httpsinktest.Answer(307, "", "Location", "/other"),
+		"no answer":       httpsinktest.HangUp,
 	}
 	for code := range splunktest.Failures {
 		faults[fmt.Sprintf("(code %d)", code)] = splunktest.Failure(code)
@@ -157,7 +161,7 @@ func TestANearlyFullCollectorHasAcceptedAndGetsARest(t *testing.T) {
 	collector := splunktest.Start(t, splunktest.Options{})
 	sink, began := open(t, collector.URL, ""), time.Now()
 	for _, code := range []int{24, 25} {
-		collector.Fail(standin.Answer(200, fmt.Sprintf(`{"text":"Nearly full","code":%d}`, code)))
+		collector.Fail(httpsinktest.Answer(200, fmt.Sprintf(`{"text":"Nearly full","code":%d}`, code)))
 		require.NoError(t, write(t, sink, sinktest.Events(code, 1)...))
 	}
 	assert.GreaterOrEqual(t, time.Since(began), time.Second)
@@ -180,20 +184,20 @@ func TestPollsThatFail(t *testing.T) {
 	collector := splunktest.Start(t, splunktest.Options{Ack: true})
 	sink := open(t, collector.URL, "ack: true")
 	require.NoError(t, write(t, sink, sinktest.Events(0, 1)...))
-	failOnePoll := func(fault standin.Fault) {
+	failOnePoll := func(fault httpsinktest.Fault) {
 		var failed atomic.Bool
-		collector.Fail(func(w http.ResponseWriter, r standin.Request) bool {
+		collector.Fail(func(w http.ResponseWriter, r httpsinktest.Request) bool {
 			http.SetCookie(w, &http.Cookie{Name: "node", Value: "7"})
 			return strings.HasSuffix(r.URL.Path, "/ack") && !failed.Swap(true) && fault(w, r)
 		})
 	}
-	for i, fault := range []standin.Fault{splunktest.Failure(9), standin.HangUp} {
+	for i, fault := range []httpsinktest.Fault{splunktest.Failure(9), httpsinktest.HangUp} {
 		failOnePoll(fault)
 		require.NoError(t, write(t, sink, sinktest.Events(1+i, 1)...))
 	}
 	assert.Equal(t, sinktest.IDs(sinktest.Events(0, 3)), indexed(t, collector))
 
-	failOnePoll(standin.Answer(413, ""))
+	failOnePoll(httpsinktest.Answer(413, ""))
 	requireHolds(t, write(t, sink, sinktest.Events(3, 1)...), "go again")
 	requests := collector.Requests()
 	assert.Equal(t, "node=7", requests[len(requests)-1].Header.Get("Cookie"))

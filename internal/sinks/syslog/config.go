@@ -1,5 +1,5 @@
 // Package syslog is the sink that sends a message for each event over UDP, TCP,
-// TLS or RELP. docs/syslog.md says what each of them can promise.
+// TLS or RELP. docs/sinks/syslog.md says what each of them can promise.
 package syslog
 
 import (
@@ -34,7 +34,7 @@ var facilities = []string{
 	"local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7",
 }
 
-// Configure reads the keys that docs/syslog.md lists.
+// Configure reads the keys that docs/sinks/syslog.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	to := readReceiver(block)
 	frame := readFraming(block, to.scheme)
@@ -65,8 +65,7 @@ func readReceiver(block *setting.Block) receiver {
 	case err != nil:
 		block.Fail("address", "%v", err)
 	case to.scheme == "tls" || to.scheme == "relps":
-		to.tls = certificates.Config()
-		to.tls.ServerName, _, _ = net.SplitHostPort(to.hostPort)
+		to.tls = &certificates
 	case certificates.IsSet():
 		secure := "tls"
 		if to.scheme == "relp" {
@@ -97,8 +96,6 @@ func readFraming(block *setting.Block, scheme string) framing {
 		return countOctets
 	}
 	switch scheme {
-	case "tls":
-		block.Fail("framing", "syslog over TLS has octet-counting only (RFC 5425); remove this key, and let the receiver read counted frames")
 	case "udp", "relp", "relps":
 		block.Fail("framing", "%s:// marks the end of each message itself; remove this key", scheme)
 	}
@@ -112,6 +109,8 @@ func readLayout(block *setting.Block, scheme string) layout {
 		old:      block.Choice("protocol", "rfc5424", "rfc5424", "rfc3164") == "rfc3164",
 		facility: setting.Parsed(block, "facility", "audit", parseFacility),
 		hostname: setting.Parsed(block, "hostname", ownHostname(), parseHostname),
+
+		inMilliseconds: name == "leef",
 	}
 	if l.old && name == "raw" {
 		block.Fail("format", "neither raw nor an rfc3164 header has room for the event's id; use json, which holds the same record")

@@ -18,7 +18,6 @@ func TestSettingsThatCannotWorkAreRefusedWithTheFix(t *testing.T) {
 		"address: relp://localhost":                                  "needs the receiver's port",
 		"address: tcp://localhost:0":                                 "from 1 to 65535",
 		"address: tcp://u:hunter2@localhost":                         "only a host and port",
-		"{address: tls://localhost, framing: newline}":               "octet-counting only",
 		"{address: udp://localhost, framing: newline}":               "remove this key",
 		"{address: tcp://localhost, hostname: my host}":              "without spaces",
 		"{address: tcp://localhost, facility: 24}":                   "use 0 to 23",

@@ -13,9 +13,9 @@ import (
 
 // link is one TCP or TLS connection, with a reader that waits for its end.
 type link struct {
-	conn      net.Conn
-	socket    *net.TCPConn
-	lastWrite time.Time
+	conn              net.Conn
+	socket            *net.TCPConn
+	opened, lastWrite time.Time
 
 	ended chan struct{}
 	// These are set before ended closes. cause is io.EOF for an orderly close.
@@ -28,7 +28,7 @@ func (r receiver) connect(ctx context.Context) (*link, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &link{conn: conn, socket: socket, ended: make(chan struct{})}
+	l := &link{conn: conn, socket: socket, opened: time.Now(), ended: make(chan struct{})}
 	go l.watch()
 	return l, nil
 }
@@ -55,6 +55,9 @@ func (l *link) hasEnded() bool {
 		return false
 	}
 }
+
+// endedYoung is for a link that has ended.
+func (l *link) endedYoung() bool { return l.endedAt.Sub(l.opened) < youth }
 
 // wasRead reports whether the link ended with every byte read: a host that
 // closes a connection with data unread resets it.
@@ -100,16 +103,16 @@ func (l *link) await(ctx context.Context, most time.Duration) bool {
 	return false
 }
 
-// finish ends our side, with close_notify on TLS, and waits for the receiver to
-// end its own. It fails if that shows data to be unread.
-func (l *link) finish() error {
+// finish ends our side, with close_notify on TLS, and waits up to the given time
+// for the receiver to end its own. It fails if that shows data to be unread.
+func (l *link) finish(most time.Duration) error {
 	defer l.drop()
-	defer time.AfterFunc(2*closeTimeout, func() { _ = l.socket.Close() }).Stop()
+	defer time.AfterFunc(closeTimeout+most, func() { _ = l.socket.Close() }).Stop()
 	if secure, ok := l.conn.(*tls.Conn); ok {
 		_ = secure.CloseWrite() // The reader meets the same failure.
 	}
 	_ = l.socket.CloseWrite()
-	if l.await(context.Background(), closeTimeout) && !errors.Is(l.cause, io.EOF) {
+	if l.await(context.Background(), most) && !errors.Is(l.cause, io.EOF) {
 		return l.cause
 	}
 	return nil

@@ -13,8 +13,10 @@ const (
 	appName       = "auditshipper"
 	informational = 6
 	absent        = "-"
-	// timestamp has the six digits of fraction that RFC 5424 allows at most.
-	timestamp = "2006-01-02T15:04:05.999999Z"
+	// microseconds has the six digits of fraction that RFC 5424 allows at most.
+	microseconds = "2006-01-02T15:04:05.999999Z"
+	// milliseconds is what IBM's guide to LEEF wants in the header.
+	milliseconds = "2006-01-02T15:04:05.000Z"
 )
 
 // layout is how an event becomes a message.
@@ -24,6 +26,8 @@ type layout struct {
 	hostname string
 	// old chooses RFC 3164 over RFC 5424.
 	old bool
+	// inMilliseconds gives an RFC 5424 time exactly three decimals.
+	inMilliseconds bool
 	// limit is the most bytes of a message, with its header and without framing.
 	limit int
 }
@@ -43,8 +47,10 @@ func (l layout) appendHeader(dst []byte, event audit.Event) []byte {
 	case at.Year() < 1970 || at.Year() > 2099:
 		// rsyslog would misread the rest of the header too.
 		dst = append(dst, ">1 "+absent...)
+	case l.inMilliseconds:
+		dst = at.AppendFormat(append(dst, ">1 "...), milliseconds)
 	default:
-		dst = at.AppendFormat(append(dst, ">1 "...), timestamp)
+		dst = at.AppendFormat(append(dst, ">1 "...), microseconds)
 	}
 	dst = append(append(dst, ' '), l.hostname...)
 	if l.old {

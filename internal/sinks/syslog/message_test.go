@@ -22,6 +22,8 @@ func TestHeaders(t *testing.T) {
 	assert.Equal(t, "<110>1 2024-10-04T07:41:50.123456Z"+rest, string(l.appendHeader(nil, event)))
 	assert.Len(t, l.appendHeader(nil, event), l.longestHeader())
 	assert.Equal(t, "<110>1 -"+rest, string(l.appendHeader(nil, audit.Event{ID: event.ID})))
+	l.inMilliseconds = true
+	assert.Equal(t, "<110>1 2024-10-04T07:41:50.123Z"+rest, string(l.appendHeader(nil, event)))
 	l.old = true
 	assert.Equal(t, "<110>Oct  4 07:41:50 host auditshipper: ", string(l.appendHeader(nil, event)))
 }
@@ -71,4 +73,9 @@ func BenchmarkMessage(b *testing.B) {
 		frame = countOctets(frame[:0], message)
 	}
 	b.SetBytes(int64(len(frame)))
+}
+
+func TestLEEFsHeaderHasThreeDecimals(t *testing.T) {
+	target := sinktest.Open(t, Configure, "{address: udp://127.0.0.1:514, format: leef}").(*sink)
+	assert.Contains(t, string(target.layout.appendHeader(nil, sinktest.Events(0, 1)[0])), " 2024-10-14T07:41:50.000Z ")
 }

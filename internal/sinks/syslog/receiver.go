@@ -10,6 +10,8 @@ import (
 	"os"
 	"syscall"
 	"time"
+
+	"auditshipper/internal/transport"
 )
 
 const (
@@ -24,7 +26,7 @@ const (
 type receiver struct {
 	scheme, hostPort string
 	// tls is nil for a scheme without it.
-	tls *tls.Config
+	tls *transport.TLS
 }
 
 func (r receiver) String() string { return r.scheme + "://" + r.hostPort }
@@ -41,9 +43,8 @@ func (r receiver) dial(ctx context.Context) (net.Conn, *net.TCPConn, error) {
 	if r.tls == nil {
 		return prompt{socket}, socket, nil
 	}
-	secure := tls.Client(prompt{socket}, r.tls)
-	if err := secure.HandshakeContext(ctx); err != nil {
-		_ = socket.Close()
+	secure, err := r.tls.Handshake(ctx, prompt{socket}, r.hostPort)
+	if err != nil {
 		return nil, nil, fmt.Errorf("no TLS handshake: %w", err)
 	}
 	return secure, socket, nil
@@ -61,19 +62,20 @@ func (p prompt) Read(data []byte) (int, error) {
 // advise adds what to look at, for the failures that have a usual cause.
 func advise(err error) error {
 	const wrongPort = "check that it is running, and that the address has the scheme and port that it listens on"
-	network, isNetwork := errors.AsType[*net.OpError](err)
 	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
 	switch {
-	case isNetwork && network.Op == "remote error":
-		return fmt.Errorf("%w; if the receiver wants a client certificate, set tls.cert_file and tls.key_file to one that it trusts", err)
 	case errors.Is(err, syscall.EMSGSIZE):
 		return fmt.Errorf("%w; this system sends smaller datagrams, so lower max_message_size", err)
 	case errors.Is(err, syscall.ECONNREFUSED), notTLS:
 		return fmt.Errorf("the receiver is not there (%w); %s", err, wrongPort)
 	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("the receiver does not answer (%w); %s", err, wrongPort)
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+	case isHangUp(err):
 		return fmt.Errorf("the receiver closed the connection (%w); if that goes on, compare its settings with the address's scheme, framing, max_message_size and tls.cert_file", err)
 	}
 	return err
+}
+
+func isHangUp(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 }

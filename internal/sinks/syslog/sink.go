@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"syscall"
 
 	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/syslog/relp"
 	"auditshipper/internal/transport"
 )
 
@@ -15,6 +17,9 @@ const (
 	batchEvents = 2000
 	batchBytes  = 1 << 20
 )
+
+// safeSize is what RFC 5424 asks every receiver to take.
+const safeSize = 2048
 
 // carrier takes messages to the receiver by one protocol.
 type carrier interface {
@@ -50,9 +55,10 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	}
 	arrived, err := s.carrier.send(ctx, messages)
 	var unsent []int
+	longest := 0
 	for i := range messages {
 		if err != nil && (arrived == nil || !arrived[i]) {
-			unsent = append(unsent, i)
+			unsent, longest = append(unsent, i), max(longest, len(messages[i]))
 		} else if shortened[i] {
 			s.shortened.Add(1)
 		}
@@ -60,7 +66,12 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	if len(unsent) == 0 {
 		return nil
 	}
-	return &sinks.Partial{Unsent: unsent, Cause: s.explain(ctx, err)}
+	cause := s.explain(ctx, err)
+	// Hanging up is how a receiver refuses a message for its size.
+	if errors.Is(err, relp.ErrRefused) || longest > safeSize && (isHangUp(err) || errors.Is(err, syscall.EMSGSIZE)) {
+		cause = &sinks.Suspected{Cause: cause, Patience: 1}
+	}
+	return &sinks.Partial{Unsent: unsent, Cause: cause}
 }
 
 func (s *sink) Check(ctx context.Context) (string, error) {

@@ -53,6 +53,14 @@ func TestContract(t *testing.T) {
 			if strings.HasPrefix(scheme, "relp") {
 				subject.Stall = s.stall // Elsewhere a small batch fits the socket's buffer.
 			}
+			if scheme != "udp" {
+				subject.Poison = func() audit.Event {
+					s.mu.Lock()
+					defer s.mu.Unlock()
+					s.mostBytes = 8192
+					return long(9000)
+				}
+			}
 			return subject
 		})
 	})
@@ -67,7 +75,7 @@ func TestAnIdleCloseCostsNoErrorAndNoDuplicate(t *testing.T) {
 		var ended chan struct{}
 		if carrier, ok := opened.(*sink).carrier.(*stream); ok {
 			require.NoError(t, carrier.inTurn(t.Context(), func() error {
-				carrier.link.lastWrite, ended = time.Now().Add(-idle), carrier.link.ended
+				carrier.link.opened, carrier.link.lastWrite, ended = time.Now().Add(-youth), time.Now().Add(-idle), carrier.link.ended
 				return nil
 			}))
 		}

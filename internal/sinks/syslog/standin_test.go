@@ -37,6 +37,8 @@ type standIn struct {
 	ids      []string
 	// gate, where set, keeps what arrives from being stored until it closes.
 	gate chan struct{}
+	// mostBytes, where set, is the size above which it hangs up on a message.
+	mostBytes int
 }
 
 func newStandIn(t testing.TB, scheme string) *standIn {
@@ -157,7 +159,7 @@ func (s *standIn) store(from net.Conn, message []byte) bool {
 		<-gate
 		s.mu.Lock()
 	}
-	if from != nil && !slices.Contains(s.conns, from) {
+	if from != nil && !slices.Contains(s.conns, from) || s.mostBytes > 0 && len(message) > s.mostBytes {
 		return false
 	}
 	id := "malformed"

@@ -2,7 +2,7 @@ package syslog
 
 import (
 	"context"
-	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -15,8 +15,6 @@ const (
 	// probation is how long to wait for a receiver to hang up, where that is how
 	// it would refuse: on a new connection, and behind a large message.
 	probation = 200 * time.Millisecond
-	// largeMessage is the size above which syslog-ng hangs up by default.
-	largeMessage = 64 << 10
 	// idle is the silence after which an orderly close casts no doubt.
 	idle = time.Second
 	tick = 250 * time.Millisecond
@@ -38,11 +36,18 @@ type stream struct {
 	turn   chan struct{}
 	link   *link
 	recent window
+	// postponed holds what early closes may have swallowed, and is not in recent.
+	postponed postponed
+	// proven is the longest message that the receiver has not hung up on.
+	proven int
+	// wary is set once it has hung up on a longer one.
+	wary bool
 }
 
 func newStream(to receiver, frame framing, log *zap.Logger) *stream {
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &stream{to: to, frame: frame, log: log, stopTending: cancel, tended: make(chan struct{}), turn: make(chan struct{}, 1)}
+	s := &stream{to: to, frame: frame, log: log, stopTending: cancel, tended: make(chan struct{}), turn: make(chan struct{}, 1), proven: safeSize}
+	s.postponed.log = log
 	go s.tend(ctx)
 	return s
 }
@@ -60,9 +65,19 @@ func (s *stream) send(ctx context.Context, messages [][]byte) ([]bool, error) {
 		if err := s.repair(ctx); err != nil {
 			return err
 		}
-		if err := s.write(ctx, frames, longest > largeMessage); err != nil {
+		var err error
+		if unproven := longest > s.proven; unproven && s.wary {
+			err = s.writeAside(ctx, frames)
+		} else {
+			err = s.write(ctx, frames, unproven)
+		}
+		if err != nil {
+			if isHangUp(err) && longest > safeSize {
+				s.proven, s.wary = safeSize, true
+			}
 			return err
 		}
+		s.proven = max(s.proven, longest)
 		s.recent.add(frames, len(messages))
 		return nil
 	})
@@ -86,6 +101,9 @@ func (s *stream) tend(ctx context.Context) {
 		err := s.inTurn(ctx, func() error {
 			if s.link != nil && !s.link.hasEnded() {
 				s.recent.grow(tick)
+				if time.Since(s.link.opened) >= youth {
+					s.postponed.hasten()
+				}
 			}
 			return s.repair(ctx)
 		})
@@ -102,14 +120,19 @@ func (s *stream) tend(ctx context.Context) {
 // repair clears away a link that has ended, and sends what it may have lost.
 func (s *stream) repair(ctx context.Context) error {
 	s.noticeEnd()
-	if !s.recent.owed {
+	due, later := s.postponed.split()
+	frames, messages := joined(due)
+	if s.recent.owed {
+		frames, messages = joined(slices.Concat(due, s.recent.batches))
+	}
+	if messages == 0 {
 		return nil
 	}
-	frames, messages := s.recent.contents()
 	if err := s.write(ctx, frames, false); err != nil {
 		return err
 	}
-	s.recent.owed = false
+	s.recent.keep(due...)
+	s.recent.owed, s.postponed.batches = false, later
 	s.log.Info("sent the latest messages again, since the connection broke; some may arrive twice", zap.Int("messages", messages))
 	return nil
 }
@@ -118,6 +141,9 @@ func (s *stream) noticeEnd() {
 	switch {
 	case s.link == nil || !s.link.hasEnded():
 		return
+	case s.link.endedYoung():
+		s.postponed.add(s.recent.batches, s.link.wasRead())
+		s.recent.clear()
 	case !s.link.wasRead():
 		s.recent.doubt()
 	case s.link.endedAt.Sub(s.link.lastWrite) < idle:
@@ -149,6 +175,22 @@ func (s *stream) write(ctx context.Context, frames []byte, risky bool) (err erro
 	return err
 }
 
+// writeAside uses a link of its own, so that a hang-up casts no doubt on other messages.
+func (s *stream) writeAside(ctx context.Context, frames []byte) error {
+	link, err := s.to.connect(ctx)
+	if err != nil {
+		return err
+	}
+	if err = link.write(ctx, frames); err == nil && link.await(ctx, probation) {
+		err = link.cause
+	}
+	if err != nil {
+		link.drop()
+		return err
+	}
+	return link.finish(probation)
+}
+
 func (s *stream) check(ctx context.Context) (string, error) {
 	link, err := s.to.connect(ctx)
 	if err != nil {
@@ -159,33 +201,6 @@ func (s *stream) check(ctx context.Context) (string, error) {
 		link.drop()
 		return "", link.cause
 	}
-	_ = link.finish() // Nothing was sent that could be unread.
+	_ = link.finish(closeTimeout) // Nothing was sent that could be unread.
 	return "connected to " + s.to.String(), nil
-}
-
-func (s *stream) close() error {
-	s.stopTending()
-	<-s.tended
-	ctx, cancel := context.WithTimeout(context.Background(), 2*closeTimeout)
-	defer cancel()
-	var err error
-	for range 2 {
-		if err = s.repair(ctx); err != nil || s.link == nil {
-			break
-		}
-		err, s.link = s.link.finish(), nil
-		if err == nil {
-			break
-		}
-		s.recent.doubt()
-	}
-	_, messages := s.recent.contents()
-	s.recent.clear()
-	if err == nil || messages == 0 {
-		return nil
-	}
-	err = fmt.Errorf("%s: %w", s.to, transport.Explain(err))
-	s.log.Warn("the receiver went away and may lack the latest messages; `auditshipper backfill --resend` sends them again",
-		zap.Int("messages", messages), zap.Error(err))
-	return err
 }

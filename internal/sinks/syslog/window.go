@@ -28,16 +28,28 @@ type sentBatch struct {
 	age time.Duration
 	// wasRead is whether a receiver has read it and closed at once.
 	wasRead bool
+	// resent counts how often it went again after an early close, and due is the next time.
+	resent int
+	due    time.Time
 }
 
 func (w *window) add(frames []byte, messages int) {
-	w.batches = append(w.batches, sentBatch{frames: frames, messages: messages})
-	first, size := len(w.batches), 0
+	w.keep(sentBatch{frames: frames, messages: messages})
+}
+
+func (w *window) keep(batches ...sentBatch) {
+	w.batches = append(w.batches, batches...)
+	w.batches = slices.Delete(w.batches, 0, overflow(w.batches))
+}
+
+// overflow counts the oldest batches that lie beyond windowBytes.
+func overflow(batches []sentBatch) int {
+	first, size := len(batches), 0
 	for first > 0 && size < windowBytes {
 		first--
-		size += len(w.batches[first].frames)
+		size += len(batches[first].frames)
 	}
-	w.batches = slices.Delete(w.batches, 0, first)
+	return first
 }
 
 func (w *window) grow(older time.Duration) {
@@ -62,8 +74,10 @@ func (w *window) doubtOnce() {
 }
 
 // contents returns the frames in one buffer, and how many they are.
-func (w *window) contents() (frames []byte, messages int) {
-	for _, batch := range w.batches {
+func (w *window) contents() (frames []byte, messages int) { return joined(w.batches) }
+
+func joined(batches []sentBatch) (frames []byte, messages int) {
+	for _, batch := range batches {
 		frames, messages = append(frames, batch.frames...), messages+batch.messages
 	}
 	return frames, messages

@@ -1,5 +1,5 @@
 // Package webhook is the sink that posts batches of lines to any HTTP receiver.
-// See docs/webhook.md.
+// See docs/sinks/webhook.md.
 package webhook
 
 import (
@@ -38,7 +38,7 @@ type settings struct {
 	rejecting  []int
 }
 
-// Configure reads the keys that docs/webhook.md lists.
+// Configure reads the keys that docs/sinks/webhook.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	formatName := block.Choice("format", format.Default, format.Names()...)
 	s := settings{

@@ -1,6 +1,7 @@
 package webhook
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -75,7 +76,7 @@ func (s *sink) send(ctx context.Context, events []audit.Event) error {
 	case slices.Contains(s.rejecting, reply.Status):
 		return &httpsink.Refusal{Reason: reply.Describe("")}
 	}
-	return reply.Err("", advice)
+	return cmp.Or(pageInstead(reply), reply.Suspect(reply.Err("", advice)))
 }
 
 // Check sends a HEAD, since even an empty POST could set a receiver to work.
@@ -86,6 +87,11 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 		return "", err
 	case slices.Contains(provenFaults, reply.Status):
 		return "", reply.Err("", advice)
+	case isLabelledHTML(reply):
+		// Only a body tells a sign-in page from a plain "ok".
+		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && pageInstead(page) != nil {
+			return "", pageInstead(page)
+		}
 	}
 	return fmt.Sprintf("%s answers a HEAD with %d; only a delivery can prove the path, the credentials and the format", s.url.Host, reply.Status), nil
 }
@@ -106,7 +112,7 @@ func (s *sink) header(ids string, lines []byte) http.Header {
 	return header
 }
 
-// signature is specified in docs/webhook.md, and receivers rely on every byte of that.
+// signature is specified in docs/sinks/webhook.md, and receivers rely on every byte of that.
 func signature(key secret.Text, timestamp, ids string, lines []byte) string {
 	mac := hmac.New(sha256.New, []byte(key))
 	mac.Write([]byte(timestamp + "\n" + ids + "\n"))

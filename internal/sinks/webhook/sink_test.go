@@ -18,12 +18,12 @@ import (
 	"auditshipper/internal/format"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/internal/sinks/webhook/webhooktest"
 )
 
-func open(t *testing.T, receiver *standin.Server, more string) *sink {
+func open(t *testing.T, receiver *httpsinktest.Server, more string) *sink {
 	opened := sinktest.Open(t, Configure,
 		fmt.Sprintf("{url: %q, headers: {authorization: %q}, %s}", receiver.URL+webhooktest.Target, webhooktest.Authorization, more))
 	t.Cleanup(func() { _ = opened.Close() })
@@ -34,7 +34,7 @@ func write(t *testing.T, s sinks.Sink, events ...audit.Event) error {
 	return s.Write(t.Context(), sinktest.Batch(events...))
 }
 
-func received(t *testing.T, receiver *standin.Server) (ids []string) {
+func received(t *testing.T, receiver *httpsinktest.Server) (ids []string) {
 	for _, line := range receiver.Kept() {
 		var event struct{ ID string }
 		require.NoError(t, json.Unmarshal(line, &event))
@@ -47,7 +47,12 @@ func TestContract(t *testing.T) {
 	for _, more := range []string{"", "gzip: true, reject_statuses: [400, 422], hmac_secret: " + webhooktest.Key} {
 		sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
 			receiver := webhooktest.Start(t, more != "")
-			return receiver.Subject(func() sinks.Sink { return open(t, receiver, more) }, func() []string { return received(t, receiver) })
+			subject := receiver.Subject(func() sinks.Sink { return open(t, receiver, more) }, func() []string { return received(t, receiver) })
+			subject.Login = &sinktest.Login{
+				Configure: Configure, Secret: webhooktest.Authorization,
+				Keys: fmt.Sprintf("{url: %q, headers: {authorization_file: FILE}, %s}", receiver.URL+webhooktest.Target, more),
+			}
+			return subject
 		})
 	}
 }
@@ -78,7 +83,7 @@ func TestEveryFormatGivesALineAndAnIDForEachEvent(t *testing.T) {
 }
 
 func TestTheSignatureIsAsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/webhook.md")
+	page, err := os.ReadFile("../../../docs/sinks/webhook.md")
 	require.NoError(t, err)
 	example := regexp.MustCompile(`printf '%s\\n' (\d+) '' \\\n +'(.*)' \|\n +openssl dgst -sha256 -hmac (\S+)\n.*= (\w+)`).FindStringSubmatch(string(page))
 	require.NotNil(t, example)
@@ -104,7 +109,7 @@ func TestNoRedirectIsFollowed(t *testing.T) {
 	receiver, elsewhere := webhooktest.Start(t, false), webhooktest.Start(t, false)
 	s := open(t, receiver, "")
 	for _, status := range []int{301, 302, 303, 307, 308} {
-		receiver.Fail(standin.Answer(status, "", "Location", elsewhere.URL+webhooktest.Target))
+		receiver.Fail(httpsinktest.Answer(status, "", "Location", elsewhere.URL+webhooktest.Target))
 		assert.ErrorContains(t, write(t, s, sinktest.Events(0, 1)...), "redirects are not followed")
 		_, _ = s.Check(t.Context())
 	}
@@ -173,7 +178,25 @@ func TestMistakesInTheConfig(t *testing.T) {
 
 func TestABasicPasswordIsMaskedAndShortValuesAreNot(t *testing.T) {
 	receiver := webhooktest.Start(t, false)
-	receiver.Fail(standin.Answer(401, "v2 has no user me with pass-s3cret"))
+	receiver.Fail(httpsinktest.Answer(401, "v2 has no user me with pass-s3cret"))
 	s := sinktest.Open(t, Configure, fmt.Sprintf("{url: %q, headers: {Authorization: Basic bWU6cGFzcy1zM2NyZXQ=}}", receiver.URL+"/v2"))
 	assert.ErrorContains(t, write(t, s, sinktest.Events(0, 1)...), "v2 has no user me with [redacted];")
+}
+
+func TestOnlyAPageThatAsksForAPersonIsNoDelivery(t *testing.T) {
+	for body, delivered := range map[string]bool{
+		"ok": true, "": true, "<html><body><p>Thanks</p></body></html>": true, `{"echo":"<form action=x>"}`: true,
+		"\ufeff\n<HTML><FORM>": false, `<div id="app"></div><script src="app.js"></script>`: false,
+		`<meta http-equiv="refresh" content="0;url=/sso">`: false, `<h1>Please sign in</h1><a href="/sso">Go</a>`: false,
+	} {
+		receiver := webhooktest.Start(t, false)
+		receiver.Fail(httpsinktest.Answer(http.StatusOK, body, "Content-Type", "text/html; charset=utf-8"))
+		s := open(t, receiver, "")
+		_, checked := s.Check(t.Context())
+		for _, err := range []error{write(t, s, sinktest.Events(0, 1)...), checked} {
+			if assert.Equal(t, delivered, err == nil, body); err != nil {
+				assert.ErrorContains(t, err, "sign-in")
+			}
+		}
+	}
 }

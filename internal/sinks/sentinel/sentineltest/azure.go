@@ -25,7 +25,9 @@ const (
 	RuleID       = "dcr-0123456789abcdef0123456789abcdef"
 	ClientID     = "11111111-2222-3333-4444-555555555555"
 	ClientSecret = "hush8Q~a+b/c=d"
-	TokenPrefix  = "eyJ0b2tlbi"
+	// Poison makes the call that holds it invalid.
+	Poison      = "poison"
+	TokenPrefix = "eyJ0b2tlbi"
 )
 
 // Azure's limits, in their smaller reading.
@@ -150,6 +152,9 @@ func (a *Azure) call(r *http.Request) http.HandlerFunc {
 		return Refuse(http.StatusRequestEntityTooLarge, "ContentLengthLimitExceeded")
 	case err != nil, r.URL.RawQuery != "api-version=2023-01-01", r.Header.Get("Content-Encoding") != "gzip",
 		r.Header.Get("Content-Type") != "application/json", !utf8.Valid(body), json.Unmarshal(body, &sent) != nil:
+		return Refuse(http.StatusBadRequest, "InvalidRequest")
+	}
+	if bytes.Contains(body, []byte(Poison)) {
 		return Refuse(http.StatusBadRequest, "InvalidRequest")
 	}
 	var rows []Row

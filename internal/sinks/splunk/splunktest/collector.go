@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 )
 
 const (
@@ -31,9 +31,9 @@ var Failures = map[int]int{
 }
 
 // Failure answers with one of Failures, and echoes the credentials.
-func Failure(code int) standin.Fault {
-	return func(w http.ResponseWriter, r standin.Request) bool {
-		return standin.Answer(Failures[code], fmt.Sprintf(`{"text":%q,"code":%d}`, "no, "+r.Header.Get("Authorization"), code))(w, r)
+func Failure(code int) httpsinktest.Fault {
+	return func(w http.ResponseWriter, r httpsinktest.Request) bool {
+		return httpsinktest.Answer(Failures[code], fmt.Sprintf(`{"text":%q,"code":%d}`, "no, "+r.Header.Get("Authorization"), code))(w, r)
 	}
 }
 
@@ -56,7 +56,7 @@ type Envelope struct {
 
 // Collector keeps the envelopes that it has indexed.
 type Collector struct {
-	*standin.Server
+	*httpsinktest.Server
 	options  Options
 	channels map[string][]*pending
 }
@@ -69,7 +69,7 @@ type pending struct {
 // Start serves until the test ends.
 func Start(t testing.TB, options Options) *Collector {
 	c := &Collector{options: options, channels: map[string][]*pending{}}
-	c.Server = standin.Start(t, c.receive)
+	c.Server = httpsinktest.Start(t, c.receive)
 	return c
 }
 
@@ -85,7 +85,7 @@ func (c *Collector) Envelopes() (envelopes []Envelope) {
 
 var guid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
-func (c *Collector) receive(w http.ResponseWriter, r standin.Request) [][]byte {
+func (c *Collector) receive(w http.ResponseWriter, r httpsinktest.Request) [][]byte {
 	channel := r.Header.Get("X-Splunk-Request-Channel")
 	polling := r.URL.Path == "/services/collector/ack"
 	switch {
@@ -111,12 +111,12 @@ func (c *Collector) receive(w http.ResponseWriter, r standin.Request) [][]byte {
 	return nil
 }
 
-func (c *Collector) collect(w http.ResponseWriter, r standin.Request, channel string) (envelopes [][]byte) {
+func (c *Collector) collect(w http.ResponseWriter, r httpsinktest.Request, channel string) (envelopes [][]byte) {
 	for decoder := json.NewDecoder(bytes.NewReader(r.Content)); decoder.More(); {
 		var text json.RawMessage
 		_ = decoder.Decode(&text) // What is broken stays empty, and is refused.
 		if code := judge(text); code != 0 {
-			standin.Answer(Failures[code], fmt.Sprintf(`{"text":"Refused","code":%d,"invalid-event-number":%d}`, code, len(envelopes)))(w, r)
+			httpsinktest.Answer(Failures[code], fmt.Sprintf(`{"text":"Refused","code":%d,"invalid-event-number":%d}`, code, len(envelopes)))(w, r)
 			if c.options.KeepsEarlier {
 				return envelopes
 			}
@@ -152,7 +152,7 @@ func judge(text []byte) (code int) {
 }
 
 // acknowledge says true only once for a request.
-func (c *Collector) acknowledge(w http.ResponseWriter, r standin.Request, requests []*pending) (indexed [][]byte) {
+func (c *Collector) acknowledge(w http.ResponseWriter, r httpsinktest.Request, requests []*pending) (indexed [][]byte) {
 	var query struct{ Acks []int }
 	if json.Unmarshal(r.Content, &query) != nil {
 		Failure(6)(w, r)

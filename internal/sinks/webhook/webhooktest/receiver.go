@@ -14,7 +14,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"auditshipper/internal/sinks/httpsink/standin"
+	"auditshipper/internal/sinks/httpsink/httpsinktest"
 )
 
 const (
@@ -32,21 +32,21 @@ const (
 	MostBytes = 1 << 20
 )
 
-// Failures are the statuses that docs/webhook.md names, besides 413.
+// Failures are the statuses that docs/sinks/webhook.md names, besides 413.
 var Failures = []int{301, 302, 307, 308, 400, 401, 403, 404, 409, 422, 429, 500, 502, 503, 504}
 
 // Failure answers with the status, and echoes the credentials whole and in parts.
-func Failure(status int) standin.Fault {
-	return func(w http.ResponseWriter, r standin.Request) bool {
+func Failure(status int) httpsinktest.Fault {
+	return func(w http.ResponseWriter, r httpsinktest.Request) bool {
 		authorization := r.Header.Get("Authorization")
 		token := authorization[min(len("Bearer "), len(authorization)):]
-		return standin.Answer(status, fmt.Sprintln("no:", r.RequestURI, r.URL.Query().Get("key"), authorization, token))(w, r)
+		return httpsinktest.Answer(status, fmt.Sprintln("no:", r.RequestURI, r.URL.Query().Get("key"), authorization, token))(w, r)
 	}
 }
 
 // Start serves until the test ends, and keeps each line that it accepts.
-func Start(t testing.TB, wantsSignature bool) *standin.Server {
-	return standin.Start(t, func(w http.ResponseWriter, r standin.Request) [][]byte {
+func Start(t testing.TB, wantsSignature bool) *httpsinktest.Server {
+	return httpsinktest.Start(t, func(w http.ResponseWriter, r httpsinktest.Request) [][]byte {
 		switch {
 		case r.RequestURI != Target:
 			Failure(http.StatusNotFound)(w, r)
@@ -68,8 +68,8 @@ func Start(t testing.TB, wantsSignature bool) *standin.Server {
 	})
 }
 
-// signed follows the steps of docs/webhook.md, with no help from the sink.
-func signed(r standin.Request) bool {
+// signed follows the steps of docs/sinks/webhook.md, with no help from the sink.
+func signed(r httpsinktest.Request) bool {
 	timestamp := r.Header.Get("Auditshipper-Timestamp")
 	seconds, err := strconv.ParseInt(timestamp, 10, 64)
 	mac := hmac.New(sha256.New, []byte(Key))

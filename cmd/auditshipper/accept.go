@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/display"
+	"auditshipper/internal/service"
+)
+
+func newAccept() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "accept (--tenant NAME | --sink NAME)",
+		Short: "Print what is waiting for consent, and give it",
+		Long: `Print what is waiting for consent, and give it.
+
+For a tenant, that is its gaps. Once they are given up, polls and sweeps skip them,
+the mark passes them and their days can settle. A backfill still tries them.
+
+For an archive sink, that is a folder other than the archive that the state knows,
+a signing key that the config has dropped, and a changed retention that would remove
+most of the archive. None of these can be undone, so look with --dry-run first.`,
+		Example: `  auditshipper accept --tenant contoso --dry-run
+  auditshipper accept --tenant contoso
+  auditshipper accept --sink vault --dry-run`,
+		Args: cobra.NoArgs,
+	}
+	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
+	var request service.AcceptRequest
+	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "give up the gaps of the tenant with this `NAME`; may be repeated")
+	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "let the sink with this `NAME` go on; may be repeated")
+	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "only print")
+	command.MarkFlagsOneRequired("tenant", "sink")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+			result, err := s.Accept(command.Context(), request)
+			if err != nil {
+				return err
+			}
+			return printResult(s.results, result, *asJSON, true, printAcceptance)
+		})
+	}
+	return command
+}
+
+func printAcceptance(out io.Writer, result service.Acceptance) error {
+	var text strings.Builder
+	deed, consent := "gave up", "accepted"
+	if result.DryRun {
+		deed, consent = "would give up", "would accept"
+	}
+	for _, tenant := range result.Tenants {
+		if len(tenant.Gaps) == 0 {
+			fmt.Fprintf(&text, "tenant %s: nothing is waiting for consent\n", tenant.Name)
+		}
+		for _, gap := range tenant.Gaps {
+			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, deed, gapText(gap))
+		}
+	}
+	for _, sink := range result.Sinks {
+		if len(sink.Consents) == 0 {
+			fmt.Fprintf(&text, "sink %s: nothing is waiting for consent\n", sink.Name)
+		}
+		for _, c := range sink.Consents {
+			printLine(&text, "sink %s: %s: %s. With that, %s", sink.Name, consent, c.Waiting, c.Effect)
+		}
+	}
+	_, err := io.WriteString(out, text.String())
+	return err
+}
+
+func gapText(gap service.Gap) string {
+	filter := strings.TrimSpace(gap.Product + " " + gap.GeoLocation)
+	if filter != "" {
+		filter = " (" + filter + ")"
+	}
+	return display.Line(fmt.Sprintf("from %s to %s%s: %s", timestamp(gap.From), timestamp(gap.To), filter, gap.Reason))
+}

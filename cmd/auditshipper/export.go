@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/service"
+)
+
+func newExport() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "export DIR OUT --tenant NAME --from TIME --to TIME",
+		Short: "Copy one tenant's sealed days, with their seals, to a folder for an auditor",
+		Long: `Copy one tenant's sealed days, with their seals as they were signed, to the new
+folder OUT. verify and search take that folder as they take an archive. It names
+no other tenant, and making it needs no key and no config.
+
+It makes nothing unless every day of the range is sealed and passes its hashes.
+The times round outward to whole days in UTC.`,
+		Example: `  auditshipper export archive contoso-q1 --tenant contoso --from 2026-01-01 --to 2026-04-01
+  auditshipper verify contoso-q1 --public-key archive.pub --from 2026-01-01 --to 2026-04-01`,
+		Args: cobra.ExactArgs(2),
+	}
+	asJSON, span := addJSONFlag(command), addRangeFlags(command)
+	tenants := command.Flags().StringSlice("tenant", nil, "the `NAME` of the tenant")
+	for _, name := range []string{"tenant", "from", "to"} {
+		cobra.CheckErr(command.MarkFlagRequired(name))
+	}
+	command.RunE = func(command *cobra.Command, args []string) error {
+		days, err := wholeDays(span, *tenants)
+		if err != nil {
+			return err
+		}
+		if len(days.Tenants) > 1 {
+			return usageError("an export holds one tenant; make one for each")
+		}
+		reader, err := archive.Open(args[0])
+		if err != nil {
+			return err
+		}
+		bar := progressBar{activity: "exporting"}
+		done, err := reader.Export(command.Context(), args[1], days.Tenants[0], days.From, days.To, func(fraction float64, events int) {
+			bar.update(service.Progress{Fraction: fraction, Records: events})
+		})
+		if bar.clear(); err != nil {
+			return err
+		}
+		return printResult(os.Stdout, done, *asJSON, true, printExport)
+	}
+	return command
+}
+
+func printExport(out io.Writer, done archive.Exported) error {
+	_, err := fmt.Fprintf(out, "exported %s from %s to %s: sealed days %d, events %d\n", done.Tenant, done.First, done.Last, done.Days, done.Events)
+	if !done.Signed {
+		fmt.Fprintln(out, "note: not all of its seals are signed, so anyone could have made them")
+	}
+	if done.GivenUp > 0 {
+		fmt.Fprintf(out, "note: its seals name gaps that were given up: %d\n", done.GivenUp)
+	}
+	if done.Elsewhere {
+		fmt.Fprintln(out, "note: its seals count records with no time, or a wrong one, which are in the archive and not in the export")
+	}
+	return err
+}

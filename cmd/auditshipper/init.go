@@ -1,0 +1,163 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/display"
+	"auditshipper/internal/scaffold"
+)
+
+func newInit() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "init",
+		Short: "Write a first config and its keys, by questions or by flags",
+		Long: `Write config.yaml for one tenant, with a file sink and a signed archive, and the
+archive's key pair. On a terminal it asks for what the flags leave open. It makes
+no request, and overwrites nothing.
+
+First create an app in AvePoint Online Services, under Administration > App
+registrations, with the permission audit.read.all.
+
+For the packaged service, run it as root with --dir ` + filepath.Dir(systemConfig) + `.
+
+Regions:
+` + regionList(),
+		Example: `  auditshipper init
+  auditshipper init --name contoso --region we --client-id ID --new-certificate
+  auditshipper init --dir trial --name contoso --region us --client-id ID --client-secret-file secret.txt`,
+		Args: cobra.NoArgs,
+	}
+	var a scaffold.Answers
+	flags := command.Flags()
+	dir := flags.String("dir", ".", "the `FOLDER` to write to; it is made if need be")
+	flags.StringVar(&a.Name, "name", "", "a `NAME` for the tenant, which shows in events and paths")
+	flags.StringVar(&a.Region, "region", "", "the `REGION` where the tenant lives")
+	flags.StringVar(&a.APIURL, "api-url", "", "the API's `URL`, with --token-url in place of --region")
+	flags.StringVar(&a.TokenURL, "token-url", "", "the token service's `URL`")
+	flags.StringVar(&a.ClientID, "client-id", "", "the app's client `ID`")
+	flags.StringVar(&a.SecretFile, "client-secret-file", "", "a `FILE` that holds the app's client secret")
+	flags.BoolVar(&a.NewCertificate, "new-certificate", false, "make a certificate for the app, in place of a secret")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		if err := checkInitFlags(&a); err != nil {
+			return usageError("%v", err)
+		}
+		missing := missingFlags(a)
+		if len(missing) > 0 && !isTerminal(os.Stdin) {
+			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
+		}
+		asker := interview{command.Context()}
+		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && exists(systemState) {
+			if forService, err := asker.confirm("Set up the installed service, and not this folder?"); err != nil {
+				return err
+			} else if forService {
+				*dir = filepath.Dir(systemConfig)
+			}
+		}
+		site := siteAt(*dir)
+		if err := site.RequireVacant(); err != nil {
+			return err
+		}
+		if err := asker.complete(&a); err != nil {
+			return err
+		}
+		files, err := site.Write(a)
+		if err == nil {
+			printNextSteps(site, a, files)
+		}
+		return err
+	}
+	return command
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// checkInitFlags also reads the secret, which a pipe gives only once.
+func checkInitFlags(a *scaffold.Answers) (err error) {
+	for _, answer := range []*string{&a.Name, &a.Region, &a.APIURL, &a.TokenURL, &a.ClientID} {
+		*answer = strings.TrimSpace(*answer)
+	}
+	switch {
+	case a.Region != "" && a.APIURL+a.TokenURL != "":
+		return errors.New("give either --region, or --api-url and --token-url")
+	case a.SecretFile != "" && a.NewCertificate:
+		return errors.New("give either --client-secret-file or --new-certificate")
+	case a.SecretFile != "":
+		if a.Secret, err = scaffold.ReadSecret(a.SecretFile); err != nil {
+			return err
+		}
+	}
+	return a.Check()
+}
+
+func missingFlags(a scaffold.Answers) (missing []string) {
+	for _, flag := range []struct {
+		name     string
+		isAbsent bool
+	}{
+		{"--name", a.Name == ""},
+		{"--region", a.Region+a.APIURL+a.TokenURL == ""},
+		{"--api-url", a.APIURL == "" && a.TokenURL != ""},
+		{"--token-url", a.TokenURL == "" && a.APIURL != ""},
+		{"--client-id", a.ClientID == ""},
+		{"--client-secret-file or --new-certificate", a.Secret == "" && !a.NewCertificate},
+	} {
+		if flag.isAbsent {
+			missing = append(missing, flag.name)
+		}
+	}
+	return missing
+}
+
+func isServiceFolder(dir string) bool {
+	return sameFile(dir, filepath.Dir(systemConfig)) && exists(systemState)
+}
+
+func siteAt(dir string) scaffold.Site {
+	if !isServiceFolder(dir) {
+		return scaffold.Folder(dir)
+	}
+	// The service's sandbox lets it write to these folders alone.
+	return scaffold.Site{
+		Dir: dir, State: systemState, Lines: systemLogs + "/{tenant}-%Y-%m.jsonl", Archive: systemArchive,
+		Secrets: "secrets", Example: systemExample,
+	}
+}
+
+func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.File) {
+	var written [][]string
+	for _, file := range files {
+		written = append(written, []string{filepath.Join(site.Dir, file.Name), file.Purpose})
+	}
+	_ = printTable(os.Stdout, "NEW FILE\tPURPOSE", written) // The files are there, whether or not this is read.
+	if doubt := a.Secret.Doubt(); doubt != "" {
+		warn("the client secret %s", doubt)
+	}
+	fmt.Println()
+	if a.NewCertificate {
+		fmt.Printf("Upload %s to the app, under Administration > App registrations in AvePoint Online Services.\n", display.Line(filepath.Join(site.Dir, scaffold.Upload)))
+	}
+	fmt.Println("Next:")
+	if !sameFile(site.Dir, ".") {
+		fmt.Printf("  cd %s\n", display.Line(shellWord(site.Dir)))
+	}
+	collect := "auditshipper run           # go on collecting, every five minutes"
+	if isServiceFolder(site.Dir) {
+		collect = "systemctl enable --now auditshipper"
+	}
+	fmt.Printf(`  auditshipper check         # try everything, and ship nothing
+  auditshipper probe         # see how this tenant's API behaves
+  auditshipper once          # collect the last 30 days
+  auditshipper once --sweep  # read them again, and seal those over a week old
+  auditshipper verify %s --public-key %s
+  %s
+`, site.Archive, scaffold.PublicKey, collect)
+}

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/manpage"
+)
+
+// newMan serves deploy/build-packages.
+func newMan() *cobra.Command {
+	return &cobra.Command{
+		Use:     "man FOLDER",
+		Short:   "Write a man page for each command",
+		Example: "  auditshipper man ~/.local/share/man/man1",
+		Hidden:  true,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			manual := manpage.Manual{Version: readBuild().Version, Date: manDate(), ExitStatus: exitCodes, More: "/usr/share/doc/auditshipper/README.md"}
+			return manual.Write(command.Root(), args[0])
+		},
+	}
+}
+
+// manDate heeds the variable by which a build is made reproducible.
+func manDate() time.Time {
+	if seconds, err := strconv.ParseInt(os.Getenv("SOURCE_DATE_EPOCH"), 10, 64); err == nil {
+		return time.Unix(seconds, 0)
+	}
+	return time.Now()
+}

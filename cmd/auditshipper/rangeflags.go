@@ -1,0 +1,87 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/poller"
+	"auditshipper/internal/timespec"
+)
+
+// rangeFlags are --from and --to.
+type rangeFlags struct {
+	from, to parsedFlag[timespec.Moment]
+	command  *cobra.Command
+}
+
+func addRangeFlags(command *cobra.Command) *rangeFlags {
+	f := &rangeFlags{command: command}
+	f.from.parse, f.to.parse = timespec.ParseMoment, timespec.ParseMoment
+	command.Flags().Var(&f.from, "from", "the first `TIME` to include: a date (2026-04-03), RFC 3339 or a duration ago (30d, 6mo), in UTC")
+	command.Flags().Var(&f.to, "to", "the first `TIME` to leave out")
+	return f
+}
+
+// read leaves an end zero where its flag is absent. It is for a command that prints the range itself.
+func (f *rangeFlags) read() (r poller.Range, err error) {
+	if doubt := timespec.Doubt(f.from.text); doubt != "" {
+		warn("--from: %s", doubt)
+	}
+	if doubt := timespec.Doubt(f.to.text); doubt != "" {
+		warn("--to: %s", doubt)
+	}
+	now := time.Now().UTC().Truncate(time.Second)
+	if f.from.text != "" {
+		r.From = f.from.value.At(now)
+	}
+	if f.to.text != "" {
+		if r.To = f.to.value.At(now); !r.From.Before(r.To) {
+			return r, usageError("--from (%s) must lie before --to (%s), which is not included", timestamp(r.From), timestamp(r.To))
+		}
+	}
+	return r, nil
+}
+
+// bounds reads the range and prints it.
+func (f *rangeFlags) bounds() (poller.Range, error) {
+	r, err := f.read()
+	if err == nil {
+		f.print(r)
+	}
+	return r, err
+}
+
+// past is bounds for asking the API, so it ends now at the latest.
+func (f *rangeFlags) past() (poller.Range, error) {
+	r, err := f.read()
+	if soon := time.Now().UTC().Truncate(time.Second).Add(time.Second); r.To.IsZero() || r.To.After(soon) {
+		r.To = soon
+	}
+	if err == nil && !r.From.Before(r.To) {
+		err = usageError("--from (%s) lies in the future; name an earlier time", timestamp(r.From))
+	}
+	if err == nil {
+		f.print(r)
+	}
+	return r, err
+}
+
+// print spares a script that gave fixed times, since it learns nothing from them.
+func (f *rangeFlags) print(r poller.Range) {
+	isRelative := func(flag parsedFlag[timespec.Moment]) bool { return flag.text != "" && !flag.value.IsFixed() }
+	asJSON, _ := f.command.Flags().GetBool("json")
+	if f.from.text+f.to.text == "" || asJSON && !isRelative(f.from) && !isRelative(f.to) {
+		return
+	}
+	from, to := "the beginning", "the end"
+	if !r.From.IsZero() {
+		from = timestamp(r.From)
+	}
+	if !r.To.IsZero() {
+		to = timestamp(r.To)
+	}
+	fmt.Fprintf(os.Stderr, "range: from %s until %s\n", from, to)
+}

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/service"
+)
+
+func newRepair() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "repair --sink NAME",
+		Short: "Put right what verify names in an archive: from its mirror, or else from the API",
+		Long: `Put right the files that verify names in an archive sink: from its mirror if it
+has one, or else from the API. The chain records each repair, and verify mentions it.
+
+What the API no longer has is named as lost, and stays a fault. Each file that is
+changed or removed is first copied to the folder set-aside in the state's folder.`,
+		Example: `  auditshipper repair --sink vault`,
+		Args:    cobra.NoArgs,
+	}
+	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
+	sink := command.Flags().String("sink", "", "the `NAME` of the archive sink")
+	cobra.CheckErr(command.MarkFlagRequired("sink"))
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+			bar := progressBar{activity: "repairing"}
+			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.update)
+			if bar.clear(); err != nil {
+				return err
+			}
+			return printResult(s.results, done, *asJSON, len(done.Faults)+len(done.Problems) == 0, printRepaired)
+		})
+	}
+	return command
+}
+
+func printRepaired(out io.Writer, done service.Repaired) error {
+	printRepairs(out, done.Repairs)
+	for _, problem := range done.Problems {
+		printLine(out, "not repaired: %s", problem)
+	}
+	printFaults(out, done.Faults)
+	if done.Aside != "" {
+		printLine(out, "the files as they were are in %s; remove that once you need them no longer", done.Aside)
+	}
+	verdict := "OK: the archive verifies"
+	switch {
+	case len(done.Faults)+len(done.Problems) > 0:
+		verdict = fmt.Sprintf("FAILED: faults left %d. A file that is put back from a backup is no fault any more", len(done.Faults))
+	case len(done.Repairs) == 0:
+		verdict += ", so nothing needed repair"
+	}
+	_, err := fmt.Fprintln(out, verdict)
+	return err
+}

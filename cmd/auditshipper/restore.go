@@ -1,0 +1,92 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/bucket"
+	"auditshipper/internal/mirror"
+)
+
+func newRestore() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "restore URL DIR",
+		Short: "Make an archive again from its mirror, byte for byte, in a new or empty folder",
+		Long: `Make an archive again from its mirror, byte for byte, and verify the result.
+
+It reads the true version of each object, whatever hides it, and needs no config.
+` + bucketVariables,
+		Example: `  auditshipper restore s3://evidence/avepoint /var/lib/auditshipper-archive
+  auditshipper restore azblob://evidence/avepoint before-the-break-in --head "$(cat head.txt)"`,
+		Args: cobra.ExactArgs(2),
+	}
+	asJSON, head := addJSONFlag(command), &parsedFlag[string]{parse: parseHead}
+	command.Flags().Var(head, "head", "restore the archive as it was at this `HASH`, and leave out what came later")
+	command.RunE = func(command *cobra.Command, args []string) error {
+		source, err := openBucket(args[0])
+		if err != nil {
+			return err
+		}
+		defer source.Close()
+		if bucket.IsURL(args[1]) {
+			return usageError("DIR is a URL; name a new or empty folder")
+		}
+		if err := becomeOwnerOf(args[1], zap.NewNop()); err != nil {
+			return err
+		}
+		bar := progressBar{activity: "restoring"}
+		found, err := mirror.Restore(command.Context(), source, args[1], head.value, bar.follow)
+		if bar.clear(); err != nil {
+			return err
+		}
+		report, err := verifyFolder(command.Context(), args[1], archive.Demands{})
+		if err != nil {
+			return fmt.Errorf("%s was restored, but could not be verified: %w", args[1], err)
+		}
+		result := restoration{
+			OK: found.Whole && report.OK, Dir: args[1], Head: report.Head, Events: report.Events, Files: report.Files,
+			KeptFrom: report.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), report.Faults...), Mirror: found,
+		}
+		return printResult(os.Stdout, result, *asJSON, result.OK, printRestoration)
+	}
+	return command
+}
+
+// restoration is OK if every byte is back, even with faults in the bucket.
+type restoration struct {
+	OK       bool            `json:"ok"`
+	Dir      string          `json:"dir"`
+	Head     string          `json:"head"`
+	Events   int64           `json:"events"`
+	Files    int             `json:"files"`
+	KeptFrom string          `json:"kept_from,omitempty"`
+	Faults   []archive.Fault `json:"faults"`
+	Mirror   mirror.Report   `json:"mirror"`
+}
+
+func printRestoration(out io.Writer, r restoration) error {
+	printMirror(out, r.Mirror)
+	printFaults(out, r.Faults)
+	if r.Mirror.Unchained > 0 {
+		printLine(out, "the events beyond the break in the chain are in %s, and nothing vouches for them; move that out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
+	}
+	fmt.Fprintf(out, "events %d, files %d\nhead %s\n", r.Events, r.Files, r.Head)
+	if r.KeptFrom != "" {
+		fmt.Fprintf(out, "retention has removed the days before %s\n", r.KeptFrom)
+	}
+	switch {
+	case !r.OK:
+		printLine(out, "FAILED: %s has what could be brought back, and is not whole", r.Dir)
+	case len(r.Faults) > 0:
+		printLine(out, "OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
+	default:
+		printLine(out, "OK: every byte is back in %s, and matches the manifest", r.Dir)
+	}
+	return nil
+}

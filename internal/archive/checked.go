@@ -1,0 +1,215 @@
+package archive
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"hash/maphash"
+	"io"
+	"os"
+	"slices"
+	"sync"
+
+	"auditshipper/internal/audit"
+)
+
+// Read visits a day's events in the order of their collection, each once, and
+// none whose bytes fail their hash. It returns the first fault of each file.
+// Several days may be read at once.
+func (p *Plan) Read(ctx context.Context, d Day, visit Visit) ([]Fault, error) {
+	return p.ReadLines(ctx, d, d.Parser(visit))
+}
+
+// ReadLines is Read for whole lines, many at a time, of which the caller may
+// drop some before it gives the rest to the day's Parser.
+func (p *Plan) ReadLines(ctx context.Context, d Day, use func(lines []byte) error) ([]Fault, error) {
+	return p.readFrames(ctx, d, func(name string, frames io.Reader) error { return p.decodeLines(name, frames, use) })
+}
+
+// Parser returns a function that visits, each once, the events in lines of the day.
+// It fails with ErrDamaged at a line that is no event.
+func (d Day) Parser(visit Visit) func(lines []byte) error {
+	if len(d.files) > 1 {
+		visit = onceEach(visit)
+	}
+	return visit.inLines()
+}
+
+// onceEach is for a day that went on in a second file after a damage.
+func onceEach(visit Visit) Visit {
+	seen := map[audit.ID]bool{}
+	return func(event audit.Event, line []byte) error {
+		if seen[event.ID] {
+			return nil
+		}
+		seen[event.ID] = true
+		return visit(event, line)
+	}
+}
+
+// readFrames is Read for compressed bytes.
+func (p *Plan) readFrames(ctx context.Context, d Day, use func(name string, frames io.Reader) error) (faults []Fault, err error) {
+	for _, a := range d.files {
+		fault, err := p.readSpans(ctx, a.File, a.spans, use)
+		if err != nil {
+			return faults, err
+		}
+		if fault == nil {
+			fault = a.fault
+		}
+		if fault != nil {
+			faults = append(faults, *fault)
+		}
+	}
+	return faults, nil
+}
+
+func (p *Plan) readSpans(ctx context.Context, file File, spans []span, use func(string, io.Reader) error) (first *Fault, err error) {
+	if len(spans) == 0 {
+		return nil, nil
+	}
+	name := file.Name()
+	opened, size, openErr := p.openRegular(name, os.O_RDONLY)
+	if openErr == nil {
+		defer opened.Close()
+	}
+	checker := spanCheckers.Get().(*spanChecker)
+	defer spanCheckers.Put(checker)
+	for _, s := range spans {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		content, err := io.Reader(nil), openErr
+		if err == nil {
+			content, err = checker.check(opened, size, s)
+		}
+		var fault *Fault
+		if err == nil {
+			if err = use(name, content); errors.Is(err, ErrDamaged) {
+				fault, err = &Fault{name, Changed, "it holds something other than events, or changed while it was read"}, nil
+			}
+		} else if fault, err = faultOf(s.frameOf(file), size, err); err == nil {
+			fault, err = p.salvage(ctx, file, s, fault, use)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if first == nil {
+			first = fault
+		}
+	}
+	return first, nil
+}
+
+// salvage asks the chain about a span that has failed. Retention may have
+// removed it meanwhile, and a sealed file may still have sound frames.
+func (p *Plan) salvage(ctx context.Context, file File, failed span, fault *Fault, use func(string, io.Reader) error) (*Fault, error) {
+	if p.export != nil {
+		return fault, nil
+	}
+	frames, expired, err := p.framesWithin(ctx, file, failed)
+	if err != nil || expired {
+		return nil, err
+	}
+	if failed.fromSeal {
+		if exact, err := p.readSpans(ctx, file, frames, use); exact != nil || err != nil {
+			return exact, err
+		}
+	}
+	return fault, nil
+}
+
+func (p *Plan) framesWithin(ctx context.Context, file File, s span) (frames []span, expired bool, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	manifest, _, err := p.openManifest(os.O_RDONLY)
+	if err != nil {
+		return nil, false, err
+	}
+	defer manifest.Close()
+	if p.exact == nil {
+		p.exact = p.newLedger(nil, func(f File) bool { return f.kind == dataFile && p.selection.hasFile(f) })
+		p.exact.onCommit, p.exact.hasty = keepSpan, true
+	}
+	l := p.exact
+	l.file = manifest
+	if err := l.catchUp(ctx); err != nil || len(l.faults) > 0 {
+		return nil, false, err
+	}
+	if a := l.accounts[file.Name()]; a != nil {
+		frames = slices.DeleteFunc(slices.Clone(a.spans), func(f span) bool { return f != s && (!s.fromSeal || f.offset+f.length > s.length) })
+	}
+	return frames, len(frames) == 0 && file.KeptDay().Before(l.keptFrom), nil
+}
+
+// chunkBytes is how much of a span is in memory at once.
+const chunkBytes = 1 << 20
+
+// spanChecker reads a long span twice: for its hash, and then for use. It knows
+// each chunk again by a quick hash with a secret seed, so that a file which
+// changes between the two gives no unchecked byte.
+type spanChecker struct {
+	seed   maphash.Seed
+	buffer []byte
+	file   io.ReaderAt
+	// chunks holds the quick hashes of what is left, from offset to end.
+	chunks      []uint64
+	offset, end int64
+	unread      []byte
+}
+
+var spanCheckers = sync.Pool{New: func() any { return &spanChecker{seed: maphash.MakeSeed(), buffer: make([]byte, chunkBytes)} }}
+
+// check returns a reader that is valid until the next check.
+func (c *spanChecker) check(file io.ReaderAt, size int64, s span) (io.Reader, error) {
+	c.file, c.offset, c.end, c.chunks = file, s.offset, s.offset+s.length, c.chunks[:0]
+	if size < c.end {
+		return nil, errCut
+	}
+	sum := sha256.New()
+	for c.offset < c.end {
+		if err := c.load(); err != nil {
+			return nil, err
+		}
+		if sum.Write(c.unread); s.length > chunkBytes {
+			c.chunks = append(c.chunks, maphash.Bytes(c.seed, c.unread))
+		}
+	}
+	if !bytes.Equal(sum.Sum(nil), s.sum[:]) {
+		return nil, errChanged
+	}
+	if s.length > chunkBytes {
+		c.offset, c.unread = s.offset, nil
+	}
+	return c, nil
+}
+
+func (c *spanChecker) load() error {
+	c.unread = c.buffer[:min(chunkBytes, c.end-c.offset)]
+	_, err := c.file.ReadAt(c.unread, c.offset)
+	if c.offset += int64(len(c.unread)); errors.Is(err, io.EOF) {
+		return errCut
+	}
+	return err
+}
+
+func (c *spanChecker) Read(into []byte) (int, error) {
+	if len(c.unread) == 0 {
+		if c.offset == c.end {
+			return 0, io.EOF
+		}
+		err := c.load()
+		if err == nil && maphash.Bytes(c.seed, c.unread) != c.chunks[0] {
+			err = errChanged
+		}
+		if err != nil {
+			c.unread = nil
+			return 0, err
+		}
+		c.chunks = c.chunks[1:]
+	}
+	n := copy(into, c.unread)
+	c.unread = c.unread[n:]
+	return n, nil
+}

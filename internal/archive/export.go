@@ -1,0 +1,190 @@
+package archive
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"time"
+
+	"auditshipper/internal/durable"
+)
+
+// Exported is what an export holds.
+type Exported struct {
+	Tenant string `json:"tenant"`
+	First  string `json:"first_day"`
+	Last   string `json:"last_day"`
+	Days   int    `json:"days"`
+	Events int64  `json:"events"`
+	Signed bool   `json:"signed"`
+	// GivenUp counts the gaps that the seals name, and Elsewhere is set if they name strays.
+	GivenUp   int  `json:"given_up"`
+	Elsewhere bool `json:"strays_left_out"`
+}
+
+// Export copies a tenant's days, with their seals, to a new or empty folder. It
+// makes nothing unless every day that the range touches is sealed and sound.
+func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.Time, onProgress Progress) (Exported, error) {
+	s := Selection{from, to, []string{strings.ToLower(tenant)}}.WholeDays()
+	out, err := filepath.Abs(out)
+	if err == nil {
+		err = r.requireRoom(out)
+	}
+	if err == nil {
+		err = r.RequireTenant(tenant)
+	}
+	if err != nil {
+		return Exported{}, err
+	}
+	seals, err := r.sealsToExport(ctx, s)
+	if err != nil {
+		return Exported{}, err
+	}
+	// The folder gets its name only when it is whole.
+	draft := folder{durable.OS{}, out + ".unfinished-" + rand.Text()[:8]}
+	defer os.RemoveAll(draft.dir)
+	note := exportNote{Format: FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
+	done := Exported{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
+	for i, seal := range seals {
+		if err := r.copyDay(ctx, seal, draft); err != nil {
+			return Exported{}, err
+		}
+		done.Events, done.Signed = done.Events+int64(seal.Events), done.Signed && seal.Key != nil
+		done.GivenUp, done.Elsewhere = done.GivenUp+len(seal.GivenUp), done.Elsewhere || seal.Elsewhere > 0
+		if onProgress != nil {
+			onProgress(float64(i+1)/float64(len(seals)), int(done.Events))
+		}
+	}
+	text, _ := json.Marshal(note) // It has only text and a number.
+	if err := draft.create(ExportName, strings.NewReader(string(text)+"\n")); err != nil {
+		return Exported{}, err
+	}
+	return done, draft.publish(out)
+}
+
+func (r *Reader) requireRoom(out string) error {
+	if dir, err := filepath.Abs(r.dir); err == nil && strings.HasPrefix(out+string(filepath.Separator), dir+string(filepath.Separator)) {
+		return fmt.Errorf("%s lies within the archive, which holds nothing else; name a folder outside it", out)
+	}
+	if found, err := os.ReadDir(out); len(found) > 0 || err != nil && !errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("%s exists, and is not an empty folder; name a new one", out)
+	}
+	return nil
+}
+
+func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*seal, err error) {
+	tenant := s.Tenants[0]
+	var unsealed []time.Time
+	var files []File
+	for date := range s.days() {
+		if date.Equal(s.From) || date.Day() == 1 {
+			if files, err = r.filesIn(series{Tenant: tenant, Day: date}.folder()); err != nil {
+				return nil, err
+			}
+		}
+		seal, _, err := r.readSeal(tenant, date)
+		current := seal != nil
+		if current {
+			current, err = r.describes(seal, files)
+		}
+		if err = errors.Join(err, context.Cause(ctx)); err != nil {
+			return nil, err
+		}
+		if current {
+			seals = append(seals, seal)
+		} else {
+			unsealed = append(unsealed, date)
+		}
+	}
+	if len(unsealed) > 0 || len(seals) == 0 {
+		return nil, fmt.Errorf("nothing was exported, since these days of %s are not sealed, or are damaged: %s. `auditshipper verify` lists the sealed days",
+			tenant, strings.Join(Runs(unsealed), ", "))
+	}
+	return seals, r.requireOurs(ctx, seals)
+}
+
+// requireOurs asks the chain about a seal whose key is neither the archive's first nor its last.
+func (r *Reader) requireOurs(ctx context.Context, seals []*seal) error {
+	believed := func(s *seal) bool { return s.Archive == r.export.Archive }
+	if r.export == nil {
+		manifest, size, err := r.openManifest(os.O_RDONLY)
+		if err != nil {
+			return err
+		}
+		defer manifest.Close()
+		quickly, listed := r.sealsWeMade(manifest, size), map[string]bool{}
+		l := r.newLedger(manifest, func(f File) bool { return f.kind == sealFile && f.Tenant == seals[0].Tenant })
+		l.hasty, l.onCommit = true, func(_ *account, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
+		believed = func(s *seal) bool {
+			return quickly(s) || l.catchUp(ctx) == nil && len(l.faults) == 0 && listed[hexSum([]byte(string(s.line)+"\n"))]
+		}
+	}
+	for _, s := range seals {
+		if !believed(s) {
+			return errors.Join(context.Cause(ctx), r.Explain(Fault{sealsOf(s.Tenant, s.Day).Name(), Changed, "its seal is not this archive's"}))
+		}
+	}
+	return nil
+}
+
+func (r *Reader) copyDay(ctx context.Context, s *seal, to folder) error {
+	checker := spanCheckers.Get().(*spanChecker)
+	defer spanCheckers.Put(checker)
+	for _, listed := range s.Files {
+		file, size, err := r.openRegular(listed.File, os.O_RDONLY)
+		var content io.Reader
+		if err == nil {
+			defer file.Close()
+			content, err = checker.check(file, size, listed.asSpan())
+		}
+		if fault, err := faultOf(listed.asSpan().frameOf(listed.parsed()), size, err); fault != nil {
+			return fmt.Errorf("nothing was exported: %w", r.Explain(*fault))
+		} else if err != nil {
+			return err
+		}
+		if err := errors.Join(context.Cause(ctx), to.create(listed.File, content)); err != nil {
+			return err
+		}
+	}
+	return to.create(sealsOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.line)+"\n"))
+}
+
+// create writes a new file, and syncs its content.
+func (f folder) create(name string, content io.Reader) error {
+	err := os.MkdirAll(filepath.Dir(f.path(name)), folderMode)
+	var file durable.File
+	if err == nil {
+		file, _, err = f.openRegular(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
+	}
+	if err == nil {
+		_, err = io.Copy(file, content)
+		err = errors.Join(err, file.Sync(), file.Close())
+	}
+	if err != nil {
+		return durable.ExplainWrite(f.dir, err)
+	}
+	return nil
+}
+
+// publish gives a folder its name, in the place of an empty one, and syncs it.
+func (f folder) publish(out string) error {
+	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("%w; name a folder that does not exist yet", err)
+	}
+	if err := os.Rename(f.dir, out); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a folder.
+		return err
+	}
+	found, err := folder{f.disk, out}.survey(context.Background())
+	var paths []string
+	for name := range found.sizes {
+		paths = append(paths, filepath.Join(out, name))
+	}
+	return errors.Join(err, durable.SyncNames(f.disk, paths...))
+}

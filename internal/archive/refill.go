@@ -1,0 +1,129 @@
+package archive
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+
+	"auditshipper/internal/audit"
+)
+
+// refill writes, in a new part, what the series lacks without the files that must go.
+// If events stay lost those files stay too, and what is sound in them is not copied.
+func (m *mender) refill(ctx context.Context, s series, patients []patient, got material) (lost int, err error) {
+	// elsewhere is held by other series, and held by the files of this one that stay.
+	elsewhere, underOtherName, err := m.heldElsewhere(s)
+	if err != nil {
+		return 0, err
+	}
+	held, readable := map[audit.ID]bool{}, map[audit.ID]bool{}
+	var candidates []audit.Event
+	listed, mostAtOnce := 0, 0
+	for _, p := range patients {
+		listed, mostAtOnce = listed+int(p.events), max(mostAtOnce, p.mostEvents())
+		for _, span := range p.spans {
+			f := span.frameOf(p.File)
+			content, fault, err := m.loadFrame(f, nil)
+			if fault != nil {
+				content = got.frames[f.SHA256]
+			}
+			if err == nil {
+				err = m.decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
+					if !p.mustGo() {
+						held[event.ID] = true
+						return nil
+					}
+					readable[event.ID], event.Record = readable[event.ID] || fault == nil, slices.Clone(event.Record)
+					candidates = append(candidates, event)
+					return nil
+				})
+			}
+			if err != nil {
+				return 0, err
+			}
+		}
+	}
+	for _, event := range got.events {
+		if found := seriesOf(&event); found.Undated == s.Undated && (s.Undated || found.Day.Equal(s.Day)) && !elsewhere[event.ID] {
+			if s.Undated {
+				event.Time = s.Day // The hour of its first collection is lost with the file.
+			}
+			candidates = append(candidates, event)
+		}
+	}
+	var lacking []*audit.Event
+	for i := range candidates {
+		if event := &candidates[i]; !held[event.ID] {
+			lacking, held[event.ID] = append(lacking, event), true
+		}
+	}
+	if underOtherName && got.collected > 0 {
+		mostAtOnce = 0 // A repair of that folder may have taken this one's events.
+	}
+	// A later part may repeat an earlier one, so the chain alone gives only bounds.
+	if slices.ContainsFunc(patients, patient.isBroken) {
+		lost = max(mostAtOnce, min(got.collected-len(elsewhere), listed), len(held)) - len(held)
+	}
+	if lost > 0 {
+		lacking = slices.DeleteFunc(lacking, func(event *audit.Event) bool { return readable[event.ID] })
+	}
+	part := File{s, patients[len(patients)-1].part + 1}
+	return lost, m.appendTo(ctx, part, lacking)
+}
+
+// mostEvents is the most that the file has held at once. It may have been cut and written on.
+func (a *account) mostEvents() (most int) {
+	var standing []span
+	events := 0
+	for _, s := range a.spans {
+		for len(standing) > 0 && standing[len(standing)-1].offset >= s.offset {
+			events, standing = events-int(standing[len(standing)-1].events), standing[:len(standing)-1]
+		}
+		standing, events = append(standing, s), events+int(s.events)
+		most = max(most, events)
+	}
+	return most
+}
+
+// heldElsewhere returns the ids in the other series in which an event of this one could lie.
+func (m *mender) heldElsewhere(s series) (ids map[audit.ID]bool, underOtherName bool, err error) {
+	ids, related := map[audit.ID]bool{}, Selection{}
+	if m.Names != nil {
+		if related.Tenants, err = m.Names(s.Tenant); err != nil {
+			return nil, false, err
+		}
+	}
+	related.Tenants = append(related.Tenants, s.Tenant)
+	if !s.Undated {
+		related.From, related.To = s.Day, s.Day.Add(day)
+	}
+	for file, err := range m.files(related) {
+		if err == nil && file.kind == dataFile && file.Undated == s.Undated && file.series != s && m.faults[file.Name()] == "" {
+			_, err = m.readFile(file, func(event audit.Event, _ []byte) error {
+				ids[event.ID], underOtherName = true, underOtherName || file.Tenant != s.Tenant
+				return nil
+			})
+		}
+		if err != nil && !errors.Is(err, ErrDamaged) {
+			return nil, false, err
+		}
+	}
+	return ids, underOtherName, nil
+}
+
+func (w *Writer) appendTo(ctx context.Context, file File, events []*audit.Event) error {
+	const eventsPerFrame = 20_000
+	var offset int64
+	for batch := range slices.Chunk(events, eventsPerFrame) {
+		data, err := compress(ctx, []parcel{{file, offset, batch}})
+		if err != nil {
+			return err
+		}
+		w.index, offset = newIndex(w.folder, w.log), data[0].end()
+		if err := w.appendFrames(ctx, data); err != nil {
+			return err
+		}
+	}
+	return nil
+}

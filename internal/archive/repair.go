@@ -1,0 +1,211 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path"
+	"slices"
+	"time"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/durable"
+)
+
+// Where a repair took a file's content from.
+const (
+	FromMirror = "mirror"
+	FromAPI    = "api"
+	// FromNowhere only took away what did not belong, or what is made anew.
+	FromNowhere = "none"
+)
+
+// Repair is what was done about one faulty file.
+type Repair struct {
+	Time   time.Time `json:"time,omitzero"`
+	File   string    `json:"file"`
+	Fault  FaultKind `json:"fault"`
+	Source string    `json:"source"`
+	// Retired is set where the file has left the archive, and another has its events.
+	Retired bool `json:"retired,omitempty"`
+	// Lost counts its day's events that could not be had. The file then stays, as a fault.
+	Lost int `json:"lost,omitempty"`
+}
+
+// FrameSource hands over those of the wanted frames that it has.
+type FrameSource = func(ctx context.Context, wanted []Frame, found func(Frame, []byte)) error
+
+// Sources is what a repair can draw on.
+type Sources struct {
+	// Mirror may be nil.
+	Mirror FrameSource
+	// Collected returns how many events were collected for a tenant's day, or 0 if that is not known.
+	Collected func(tenant string, date time.Time) (int, error)
+	// Names, which may be nil, returns the folders of all the names that a tenant has had.
+	Names func(tenant string) ([]string, error)
+	// Fetch returns what the API has filed in a range.
+	Fetch func(ctx context.Context, tenant string, from, to time.Time) ([]audit.Event, error)
+	// Aside is a folder that gets a copy of each file before it is changed or removed.
+	Aside string
+}
+
+// Repaired is what a repair did, and what it left.
+type Repaired struct {
+	Repairs []Repair `json:"repairs"`
+	// Problems says why a file was not repaired.
+	Problems []string `json:"problems"`
+	// Faults is what verify says afterwards.
+	Faults []Fault `json:"faults"`
+}
+
+// Repair puts right the files that Verify names. It changes nothing while the
+// manifest is at fault, since nothing then says what is right.
+func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) (done Repaired, err error) {
+	done = Repaired{Repairs: []Repair{}, Problems: []string{}}
+	reader := &Reader{folder: w.folder}
+	if err := w.Tend(ctx, time.Time{}); err != nil {
+		return done, err
+	}
+	report, err := reader.Verify(ctx, Demands{}, onProgress)
+	if done.Faults = report.Faults; err != nil || report.OK {
+		return done, err
+	}
+	if report.Faults[0].File == ManifestName {
+		done.Problems = append(done.Problems, "the manifest itself is at fault, so nothing was changed; put it back from a backup, or see `auditshipper restore`")
+		return done, nil
+	}
+	manifest, _, err := w.openManifest(os.O_RDONLY)
+	if err != nil {
+		return done, err
+	}
+	defer manifest.Close()
+	m := &mender{Writer: w, Sources: from, faults: map[string]FaultKind{}, done: &done}
+	days, faulty := map[tenantDay]bool{}, map[series]bool{}
+	for _, fault := range report.Faults {
+		m.faults[fault.File] = fault.Kind
+		if file, named := parseName(fault.File); named {
+			days[file.tenantDay()], faulty[file.series] = true, true
+		} else {
+			m.note(fault.File, m.removeForeign(ctx, fault.File))
+		}
+	}
+	m.ledger = w.newLedger(manifest, func(f File) bool { return days[f.tenantDay()] })
+	m.ledger.onCommit = keepSpan
+	// Rosters go last, so that one which is made anew lists all that is back.
+	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b series) int {
+		if a.kind != b.kind {
+			return int(a.kind) - int(b.kind)
+		}
+		return compareFiles(File{a, 1}, File{b, 1})
+	}) {
+		if ctx.Err() != nil {
+			return done, context.Cause(ctx)
+		}
+		m.note(File{s, 1}.Name(), m.mend(ctx, s))
+	}
+	report, err = reader.Verify(ctx, Demands{}, onProgress)
+	done.Faults = report.Faults
+	return done, err
+}
+
+// mender is one run of Repair.
+type mender struct {
+	*Writer
+	Sources
+	ledger *ledger
+	faults map[string]FaultKind
+	done   *Repaired
+}
+
+func (m *mender) note(name string, err error) {
+	if err != nil {
+		m.done.Problems = append(m.done.Problems, fmt.Sprintf("%s: %v", name, err))
+	}
+}
+
+func (m *mender) removeForeign(ctx context.Context, name string) error {
+	return m.change(ctx, func() error {
+		if err := m.setAside(name); errors.Is(err, errNotAFile) {
+			// A link may be what leads to real data.
+			return errors.New("it is not a regular file; remove it yourself, or put what it leads to in its place")
+		} else if err != nil {
+			return err
+		}
+		return m.recordRepairs([]Repair{{File: name, Fault: Planted, Source: FromNowhere}}, func() error { return m.remove(name) })
+	})
+}
+
+// setAside copies a file out of the archive, so that a repair destroys nothing.
+func (m *mender) setAside(name string) error {
+	file, size, err := m.openRegular(name, os.O_RDONLY)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer file.Close()
+	aside := folder{durable.OS{}, m.Aside}
+	if err := aside.create(name, io.NewSectionReader(file, 0, size)); err != nil {
+		return err
+	}
+	return durable.SyncNames(aside.disk, aside.path(name))
+}
+
+func (w *Writer) remove(name string) error {
+	if err := w.disk.Remove(w.path(name)); err != nil && !isAbsent(err) {
+		return err
+	}
+	return w.syncAndPrune(path.Dir(name))
+}
+
+// recordRepairs announces them, does the work that the commit does not, and commits.
+func (m *mender) recordRepairs(repairs []Repair, work func() error) error {
+	if len(repairs) == 0 {
+		return nil
+	}
+	if err := m.record(&entry{Op: opRepair, Repairs: repairs}); err != nil {
+		return err
+	}
+	if err := work(); err != nil {
+		return err
+	}
+	for _, r := range repairs {
+		r.Time = m.last.Time
+		m.done.Repairs = append(m.done.Repairs, r)
+	}
+	return m.finish(false)
+}
+
+// settleRepairs removes the retired files, and makes durable those that were mended in place.
+func (w *Writer) settleRepairs(repairs []Repair) (err error) {
+	w.index = newIndex(w.folder, w.log)
+	for i := 0; i < len(repairs) && err == nil; i++ {
+		if _, named := parseName(repairs[i].File); repairs[i].Retired {
+			err = w.remove(repairs[i].File)
+		} else if named && repairs[i].Lost == 0 {
+			err = w.storeAgain(repairs[i].File)
+		}
+	}
+	return err
+}
+
+// storeAgain writes a file over itself, since it can be readable and yet not stored.
+func (w *Writer) storeAgain(name string) error {
+	file, size, err := w.openRegular(name, os.O_RDWR)
+	if isAbsent(err) {
+		return nil // It is still a fault, for the next repair.
+	} else if err != nil {
+		return err
+	}
+	defer file.Close()
+	if _, err := io.Copy(io.NewOffsetWriter(file, 0), io.NewSectionReader(file, 0, size)); err != nil {
+		return err
+	}
+	if err := file.Sync(); err != nil {
+		return err
+	}
+	return durable.SyncNames(w.disk, w.path(name))
+}

@@ -1,0 +1,204 @@
+package archive
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+const sealPrefix = "auditshipper seal 2\n"
+
+// Statement is what the collector knows of one tenant's settled day.
+type Statement struct {
+	Tenant string `json:"tenant"`
+	// TenantID is left out of a seal where it is the tenant's name.
+	TenantID string    `json:"tenant_id,omitempty"`
+	Day      time.Time `json:"-"`
+
+	API          string   `json:"api"`
+	Products     []string `json:"products,omitempty"`
+	GeoLocations []string `json:"geo_locations,omitempty"`
+	// Compared is when the API had Records for the day, and none that was not collected.
+	Compared time.Time `json:"compared"`
+	Records  int       `json:"records"`
+	// These count collected records that the API no longer showed, and records
+	// that it showed changed and that were not collected again.
+	AgedOut   int `json:"aged_out,omitempty"`
+	Withdrawn int `json:"withdrawn,omitempty"`
+	Changed   int `json:"changed,omitempty"`
+	// Elsewhere counts the strays that the API filed near the day, which its files lack.
+	Elsewhere int   `json:"not_in_files,omitempty"`
+	GivenUp   []Gap `json:"given_up,omitempty"`
+
+	// Collected is how many events the day's files must hold, under Tenant and EarlierNames.
+	Collected    int      `json:"-"`
+	EarlierNames []string `json:"-"`
+	// Stands, which may be nil, is asked under the folder's lock whether the day is still settled.
+	Stands func() bool `json:"-"`
+}
+
+// Gap is a range that was never read whole.
+type Gap struct {
+	From time.Time `json:"from"`
+	To   time.Time `json:"to"`
+}
+
+func (s Statement) filters() string {
+	var filters []string
+	if len(s.Products) > 0 {
+		filters = append(filters, "products "+strings.Join(s.Products, ", "))
+	}
+	if len(s.GeoLocations) > 0 {
+		filters = append(filters, "geo_locations "+strings.Join(s.GeoLocations, ", "))
+	}
+	if filters == nil {
+		return "none"
+	}
+	return strings.Join(filters, "; ")
+}
+
+// seal is one line of a day's file of seals.
+type seal struct {
+	Format  int    `json:"seal"`
+	Archive string `json:"archive"`
+	Date    string `json:"day"`
+	Statement
+	Events int          `json:"events"`
+	Files  []sealedFile `json:"files"`
+	Key    []byte       `json:"key,omitempty"`
+
+	line []byte
+}
+
+// sealedFile is the whole of a data file.
+type sealedFile struct {
+	File   string `json:"file"`
+	Bytes  int64  `json:"bytes"`
+	SHA256 string `json:"sha256"`
+}
+
+// parsed cannot fail for a seal that was parsed.
+func (f sealedFile) parsed() File {
+	file, _ := parseName(f.File)
+	return file
+}
+
+func (f sealedFile) asSpan() span {
+	s := spanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
+	s.fromSeal = true
+	return s
+}
+
+// sealEnding is what follows a seal's body: its signature, or with no key its hash.
+func sealEnding(body []byte, signature []byte) string {
+	if signature == nil {
+		return `,"hash":"` + hexSum(body) + `"}`
+	}
+	return `,"sig":"` + base64.StdEncoding.EncodeToString(signature) + `"}`
+}
+
+func (s *seal) sign(key ed25519.PrivateKey) ([]byte, error) {
+	body, err := json.Marshal(s)
+	if err != nil {
+		return nil, err
+	}
+	body = body[:len(body)-1]
+	var signature []byte
+	if key != nil {
+		signature = ed25519.Sign(key, append([]byte(sealPrefix), body...))
+	}
+	return append(body, sealEnding(body, signature)+"\n"...), nil
+}
+
+// unsealing is the line that follows a seal once its day has gained an event.
+func unsealing(at time.Time) []byte {
+	return fmt.Appendf(nil, "%s%q}\n", unsealingStart, at.UTC().Format(time.RFC3339))
+}
+
+const unsealingStart = `{"unsealed":`
+
+var errUnsealed = errors.New("is followed by a record that came later")
+
+// parseSeal reads a line without its end, and checks it against the key that it names.
+func parseSeal(line []byte) (*seal, error) {
+	if bytes.HasPrefix(line, []byte(unsealingStart)) {
+		return nil, errUnsealed
+	}
+	var parsed struct {
+		seal
+		Sig []byte `json:"sig"`
+	}
+	err := json.Unmarshal(line, &parsed)
+	s, body := &parsed.seal, line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]
+	if err != nil || s.Format != FormatVersion {
+		return nil, errors.New("is not well formed")
+	}
+	signed := len(s.Key) == ed25519.PublicKeySize && ed25519.Verify(s.Key, append([]byte(sealPrefix), body...), parsed.Sig)
+	if string(line[len(body):]) != sealEnding(body, parsed.Sig) || !signed && (s.Key != nil || parsed.Sig != nil) {
+		return nil, errors.New("does not match its signature or hash")
+	}
+	s.Day, err = time.Parse(time.DateOnly, s.Date)
+	if err != nil || slices.ContainsFunc(s.Files, func(f sealedFile) bool {
+		file, named := parseName(f.File)
+		return !named || !file.isPlain() || !file.Day.Equal(s.Day) || f.Bytes <= 0
+	}) {
+		return nil, errors.New("is not well formed")
+	}
+	s.line = line
+	return s, nil
+}
+
+// parseSealOf reads the last line of a day's seals.
+func parseSealOf(file File, content []byte) (*seal, error) {
+	content, whole := bytes.CutSuffix(content, []byte("\n"))
+	switch {
+	case !whole:
+		return nil, errors.New("is cut")
+	case bytes.HasSuffix(content, []byte("\r")):
+		return nil, errors.New("is damaged: " + otherLineEnds)
+	}
+	s, err := parseSeal(content[bytes.LastIndexByte(content, '\n')+1:])
+	if err == nil && sealsOf(s.Tenant, s.Day) != file {
+		return nil, errors.New("is that of another tenant or day")
+	}
+	return s, err
+}
+
+// readSeal returns a day's last seal, or else says why the day has none.
+func (f folder) readSeal(tenant string, date time.Time) (*seal, *Fault, error) {
+	file := sealsOf(tenant, date)
+	content, err := f.readSmall(file.Name())
+	switch {
+	case isAbsent(err):
+		return nil, &Fault{file.Name(), Removed, "the day has no seal"}, nil
+	case err != nil:
+		return nil, nil, unreadable(err)
+	}
+	s, err := parseSealOf(file, content)
+	if err != nil {
+		return nil, &Fault{file.Name(), Changed, "its seal " + err.Error()}, nil
+	}
+	return s, nil, nil
+}
+
+// describes reports whether the seal lists the day's data files, which are among
+// those given, at their present sizes.
+func (f folder) describes(s *seal, inFolder []File) (bool, error) {
+	for _, file := range inFolder {
+		if file.isPlain() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed sealedFile) bool { return listed.File == file.Name() }) {
+			return false, nil
+		}
+	}
+	for _, listed := range s.Files {
+		if size, _, err := f.sizeOf(listed.File); err != nil || size != listed.Bytes {
+			return false, err
+		}
+	}
+	return true, nil
+}

@@ -1,0 +1,237 @@
+package archive
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"auditshipper/internal/audit"
+)
+
+// sealsPerEntry bounds how long sealing keeps the sink from the folder's lock.
+const sealsPerEntry = 256
+
+// Refusal says why a day was not sealed.
+type Refusal struct {
+	Tenant string
+	Day    time.Time
+	Reason string
+}
+
+// tenantDay is one day in one tenant's folder.
+type tenantDay struct {
+	Tenant string
+	Day    time.Time
+}
+
+func (s series) tenantDay() tenantDay { return tenantDay{s.Tenant, s.Day} }
+
+// folders lists the tenant's folders, its present one first.
+func (s Statement) folders() (names []string) {
+	for _, name := range append([]string{s.Tenant}, s.EarlierNames...) {
+		names = including(names, strings.ToLower(name))
+	}
+	return names
+}
+
+// Seal seals each day that has no seal of that comparison yet. It refuses a day
+// whose files lack events or differ from the chain, since a seal is believed
+// without the chain. It reads those files before it takes the lock.
+func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, refused []Refusal, err error) {
+	// This takes back the seals that a crash left unlisted.
+	if err := w.Tend(ctx, time.Time{}); err != nil {
+		return 0, nil, err
+	}
+	var due []Statement
+	for _, s := range statements {
+		s.Day, s.Compared = dayOf(s.Day), s.Compared.UTC().Truncate(time.Second)
+		if done, err := w.hasSeal(s); err != nil {
+			return 0, nil, err
+		} else if !done {
+			due = append(due, s)
+		}
+	}
+	if len(due) == 0 {
+		return 0, nil, nil
+	}
+	manifest, _, err := w.openManifest(os.O_RDONLY)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer manifest.Close()
+	wanted, from := map[tenantDay][]string{}, due[0].Day
+	for _, s := range due {
+		for _, name := range s.folders() {
+			wanted[tenantDay{name, s.Day}] = nil
+		}
+		if s.Day.Before(from) {
+			from = s.Day
+		}
+	}
+	l := w.newLedger(manifest, func(f File) bool {
+		_, isWanted := wanted[f.tenantDay()]
+		return isWanted && !f.isStray()
+	})
+	l.onCommit = func(a *account, f Frame, _ bool) error {
+		wanted[a.tenantDay()] = including(wanted[a.tenantDay()], f.File)
+		return l.checkFrame(a, f)
+	}
+	l.hurry(Selection{From: from})
+	if err := l.catchUp(ctx); err != nil {
+		return 0, nil, err
+	}
+	for batch := range slices.Chunk(due, sealsPerEntry) {
+		err := w.change(ctx, func() error {
+			if err := l.catchUp(ctx); err != nil {
+				return err
+			}
+			if len(l.faults) > 0 {
+				return w.Explain(l.faults[0])
+			}
+			var additions []addition
+			for _, s := range batch {
+				if s.Stands != nil && !s.Stands() {
+					continue
+				}
+				seals, reason, err := w.prepareSeals(l, s, wanted)
+				if err != nil {
+					return err
+				} else if reason != "" {
+					refused = append(refused, Refusal{s.Tenant, s.Day, reason})
+				} else {
+					additions, sealed = append(additions, seals...), sealed+1
+				}
+			}
+			return w.writeSeals(ctx, additions)
+		})
+		if err != nil {
+			return 0, nil, err
+		}
+	}
+	return sealed, refused, nil
+}
+
+// hasSeal reports whether each folder that has the day has sealed it, and one at least.
+func (w *Writer) hasSeal(s Statement) (found bool, err error) {
+	for _, name := range s.folders() {
+		seal, _, err := w.readSeal(name, s.Day)
+		if err != nil {
+			return false, err
+		}
+		if seal != nil && seal.Compared.Equal(s.Compared) {
+			if found, err = w.describes(seal, nil); !found {
+				return false, err
+			}
+		} else if _, exists, err := w.sizeOf(File{series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
+			return false, err
+		}
+	}
+	return found, nil
+}
+
+// prepareSeals returns a seal for each folder that has a part of the day, or else why there is none.
+func (w *Writer) prepareSeals(l *ledger, s Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
+	made := seal{Format: FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []sealedFile{}, Key: w.publicKey()}
+	ends := map[string]int64{}
+	for _, folder := range s.folders() {
+		for _, name := range slices.Sorted(slices.Values(listed[tenantDay{folder, s.Day}])) {
+			a := l.accounts[name]
+			if a == nil {
+				continue
+			}
+			if size, _, err := w.sizeOf(name); err != nil {
+				return nil, "", err
+			} else if a.fault != nil || size != a.end {
+				return nil, name + " is damaged; see `auditshipper repair`", nil
+			}
+			if a.kind == sealFile {
+				ends[folder] = a.end
+			} else {
+				made.Files, made.Events = append(made.Files, a.asSealed()), made.Events+int(a.events)
+				ends[folder] += 0
+			}
+		}
+	}
+	if len(made.Files) > 1 {
+		if made.Events, err = w.countDistinct(made.Files); err != nil {
+			return nil, "", err
+		}
+	}
+	if made.Events < s.Collected {
+		return nil, fmt.Sprintf("the archive holds %d of the %d events that were collected; see `auditshipper backfill --resend`", made.Events, s.Collected), nil
+	}
+	if len(ends) == 0 {
+		ends[s.folders()[0]] = 0
+	}
+	for _, folder := range slices.Sorted(maps.Keys(ends)) {
+		file := sealsOf(folder, s.Day)
+		if size, _, err := w.sizeOf(file.Name()); err != nil || size != ends[folder] {
+			return nil, file.Name() + " is damaged; see `auditshipper repair`", err
+		}
+		if made.Tenant, made.TenantID = folder, s.TenantID; s.TenantID == folder {
+			made.TenantID = ""
+		}
+		line, err := made.sign(w.key)
+		if err != nil {
+			return nil, "", err
+		}
+		additions = append(additions, newAddition(file, ends[folder], line))
+	}
+	return additions, "", nil
+}
+
+// countDistinct counts once an event that a repair or a new name has put into a second file.
+func (w *Writer) countDistinct(files []sealedFile) (int, error) {
+	ids := map[audit.ID]bool{}
+	for _, file := range files {
+		_, err := w.readFile(file.parsed(), func(event audit.Event, _ []byte) error {
+			ids[event.ID] = true
+			return nil
+		})
+		if err != nil {
+			return 0, err
+		}
+	}
+	return len(ids), nil
+}
+
+func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
+	additions, err := w.withRosters(seals)
+	if err != nil || len(additions) == 0 {
+		return err
+	}
+	e, line, err := w.next(&entry{Op: opSeal, Frames: framesOf(additions)})
+	if err != nil {
+		return err
+	}
+	lineEnd := len(line) - 1
+	if err := writeAndSync(w.manifest, line[:lineEnd], w.size); err != nil {
+		return err
+	}
+	if err := w.writeFrames(ctx, additions); err != nil {
+		return err
+	}
+	return w.write(e, line)
+}
+
+// unsealings returns the lines that unseal the days to which data is added.
+func (w *Writer) unsealings(data []addition) (additions []addition, err error) {
+	for _, a := range data {
+		if !a.file.isPlain() {
+			continue
+		}
+		file := sealsOf(a.file.Tenant, a.file.Day)
+		content, err := w.readSmall(file.Name())
+		if err != nil && !isAbsent(err) {
+			return nil, err
+		}
+		if _, err := parseSealOf(file, content); err == nil {
+			additions = append(additions, newAddition(file, int64(len(content)), unsealing(time.Now())))
+		}
+	}
+	return additions, nil
+}

@@ -1,0 +1,91 @@
+package archive
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/base64"
+)
+
+// readUsual reads the body of an append or a commit, spelled as the writer spells
+// it. Polls add millions of those, and encoding/json takes most of their time.
+// For any other text it returns false, and leaves the entry alone.
+func (e *entry) readUsual(body []byte) bool {
+	c, read := cursor{rest: body}, *e
+	read.Seq, read.Prev = c.number(`{"seq":`), string(c.text(`,"prev":"`))
+	timeErr := read.Time.UnmarshalText(c.text(`,"time":"`))
+	read.Op = string(c.text(`,"op":"`))
+	if c.has(`,"format":`) {
+		read.Format = int(c.number(`,"format":`))
+	}
+	for before := `,"frames":[{`; c.skip(before); before = `},{` {
+		f := Frame{File: string(c.text(`"file":"`)), Offset: c.number(`,"offset":`), Length: c.number(`,"length":`)}
+		if c.has(`,"events":`) {
+			f.Events = int(c.number(`,"events":`))
+		}
+		f.SHA256 = string(c.text(`,"sha256":"`))
+		read.Frames = append(read.Frames, f)
+	}
+	if read.Frames != nil && !c.skip(`}]`) || c.failed || timeErr != nil || len(c.rest) > 0 {
+		return false
+	}
+	*e = read
+	return true
+}
+
+// cursor reads JSON of a known form. Each value is named by the exact text before it.
+type cursor struct {
+	rest   []byte
+	failed bool
+}
+
+func (c *cursor) has(text string) bool { return bytes.HasPrefix(c.rest, []byte(text)) }
+
+func (c *cursor) skip(text string) (found bool) {
+	c.rest, found = bytes.CutPrefix(c.rest, []byte(text))
+	return found
+}
+
+// number reads a whole number that fits an int on any machine.
+func (c *cursor) number(before string) (n int64) {
+	const mostDigits = 9
+	found, size := c.skip(before), 0
+	for ; size < len(c.rest) && c.rest[size]-'0' <= 9; size++ {
+		n = 10*n + int64(c.rest[size]-'0')
+	}
+	c.failed = c.failed || !found || size == 0 || size > mostDigits || size > 1 && c.rest[0] == '0'
+	c.rest = c.rest[size:]
+	return n
+}
+
+// text reads the rest of a string of printable ASCII with no escape.
+func (c *cursor) text(before string) []byte {
+	if c.skip(before) {
+		for i, b := range c.rest {
+			if b == '"' {
+				text := c.rest[:i]
+				c.rest = c.rest[i+1:]
+				return text
+			} else if b < ' ' || b > '~' || b == '\\' {
+				break
+			}
+		}
+	}
+	c.failed = true
+	return nil
+}
+
+// cutEnd reads a line from its hash on. The signature is nil if it has none.
+func cutEnd(end []byte) (hash, signature []byte, ok bool) {
+	c := cursor{rest: end}
+	hash = c.text(`,"hash":"`)
+	ok = len(hash) == 2*sha256.Size && len(bytes.TrimLeft(hash, "0123456789abcdef")) == 0
+	if c.has(`,"sig":"`) {
+		var err error
+		signature, err = strictBase64.AppendDecode(nil, c.text(`,"sig":"`))
+		ok = ok && err == nil && len(signature) == ed25519.SignatureSize
+	}
+	return hash, signature, ok && !c.failed && string(c.rest) == "}"
+}
+
+var strictBase64 = base64.StdEncoding.Strict()

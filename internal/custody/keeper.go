@@ -1,0 +1,187 @@
+// Package custody keeps an archive as the state knows it: it refuses any other
+// in its place, makes a slip of retention wait, seals the days that have
+// settled, verifies, and repairs.
+package custody
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config"
+	"auditshipper/internal/durable"
+	"auditshipper/internal/poller"
+	"auditshipper/internal/sinks"
+	archivesink "auditshipper/internal/sinks/archive"
+)
+
+// Keeper has the custody of one archive sink under one config. It is safe for concurrent use.
+type Keeper struct {
+	// Name is the sink's.
+	Name string
+	archivesink.Settings
+
+	site *site
+	// tenants holds those that the sink takes.
+	tenants []*poller.Poller
+	log     *zap.Logger
+
+	// upkeep is held for every change but an append, and appending guards writer.
+	upkeep, appending sync.Mutex
+	writer            *archive.Writer
+}
+
+// site is what the keepers of one config share.
+type site struct {
+	store    *checkpoint.Store
+	stateDir string
+	archives int
+	// names holds the folders of today's tenants.
+	names map[string]bool
+	// earlier returns what the state knew of archives when that was first asked,
+	// or a thousand new ones would each read all the others.
+	earlier func() (map[string]checkpoint.Archive, error)
+	// verifying lets one archive be verified at a time.
+	verifying chan struct{}
+}
+
+// NewKeepers returns an entry for each sink, which is nil unless that is an archive. It touches nothing.
+func NewKeepers(c *config.Config, store *checkpoint.Store, pollers []*poller.Poller, log *zap.Logger) []*Keeper {
+	shared := &site{store: store, stateDir: c.StateDir, names: map[string]bool{}, earlier: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1)}
+	bySink := map[string][]*poller.Poller{}
+	for _, p := range pollers {
+		shared.names[folderOf(p.Name)] = true
+		for _, sink := range p.Sinks {
+			bySink[sink] = append(bySink[sink], p)
+		}
+	}
+	keepers := make([]*Keeper, len(c.Sinks))
+	for i, sink := range c.Sinks {
+		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
+			keepers[i] = &Keeper{Name: sink.Name, Settings: settings, site: shared, tenants: bySink[sink.Name], log: log.With(zap.String("sink", sink.Name))}
+			shared.archives++
+		}
+	}
+	return keepers
+}
+
+// Open opens the sink, whose every write is then held to what the state knows.
+func (k *Keeper) Open(env sinks.Env) (sinks.Sink, error) { return k.OpenWith(k, env), nil }
+
+// recall returns what the state knows of the folder. For one that is new to it,
+// that is what it would begin with, and a remark if the sink has moved there.
+func (k *Keeper) recall() (known checkpoint.Archive, isNew bool, remark string, err error) {
+	if known, err = k.site.store.Archive(k.Dir()); err != nil || known.Sink != "" {
+		return known, false, "", err
+	}
+	others, err := k.site.earlier()
+	id := archive.IDOf(k.Dir())
+	if id == "" {
+		known.Retention = k.Retention()
+	}
+	for dir, other := range others {
+		if id != "" && other.Anchor.ID == id && other.Anchor.Seq > known.Anchor.Seq {
+			known, remark = other, "" // It was moved, and is still the same.
+		} else if other.Sink == k.Name && known.Sink == "" {
+			remark = fmt.Sprintf("its path was %s, so this is a new archive; `auditshipper replay` can copy the old one's events into it", dir)
+		}
+	}
+	known.Sink = k.Name
+	return known, true, remark, err
+}
+
+// remember is recall for a change.
+func (k *Keeper) remember() (checkpoint.Archive, error) {
+	known, isNew, remark, err := k.recall()
+	if err != nil || !isNew {
+		return known, err
+	}
+	if remark != "" {
+		k.log.Warn("the sink has a new path: " + remark)
+	}
+	return known, k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+		if a.Sink == "" {
+			*a = known
+		}
+	})
+}
+
+func (k *Keeper) newWriter(known checkpoint.Archive) *archive.Writer {
+	w := k.NewWriter(k.log)
+	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, k.site.archives
+	return w
+}
+
+// conclude stores how far a writer has got, also after a failure, which it explains.
+func (k *Keeper) conclude(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
+	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != k.Name {
+		err = k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+			if a.Sink = k.Name; reached.Seq > a.Anchor.Seq {
+				a.Anchor = reached
+			}
+		})
+	}
+	if failure != nil && !errors.Is(failure, archive.ErrHeld) {
+		failure = durable.ExplainWrite(k.Dir(), failure)
+	}
+	return cmp.Or(k.explain(failure), err)
+}
+
+// heldError is both kinds of ErrHeld.
+type heldError struct{ error }
+
+func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
+
+func (k *Keeper) explain(err error) error {
+	if errors.Is(err, archive.ErrHeld) {
+		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, k.Name)}
+	}
+	return err
+}
+
+// change runs work with a writer of its own, beside the sink's. The caller holds upkeep.
+func (k *Keeper) change(work func(*archive.Writer) error) error {
+	known, err := k.remember()
+	if err != nil {
+		return err
+	}
+	w := k.newWriter(known)
+	err = work(w)
+	if w.Head() != known.Anchor.Head {
+		archivesink.LogHead(k.log, w.Head())
+	}
+	return k.conclude(w, known, err)
+}
+
+// Append returns only once the state knows the new head, so that no copy
+// from before an event was acknowledged can pass for the archive.
+func (k *Keeper) Append(ctx context.Context, events []audit.Event) (head string, err error) {
+	k.appending.Lock()
+	defer k.appending.Unlock()
+	known, err := k.remember()
+	if err != nil {
+		return "", err
+	}
+	if k.writer == nil {
+		k.writer = k.newWriter(known)
+	}
+	k.writer.Known = archive.Anchor(known.Anchor)
+	err = k.writer.Append(ctx, events)
+	return k.writer.Head(), k.conclude(k.writer, known, err)
+}
+
+// Held says why nothing may be written to the folder, nor taken from it for the archive, or is nil.
+func (k *Keeper) Held() error {
+	known, _, _, err := k.recall()
+	if err != nil {
+		return err
+	}
+	return k.explain(k.newWriter(known).Held())
+}

@@ -1,0 +1,121 @@
+package custody
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/poller"
+)
+
+// Repaired is what a repair did, and what it left.
+type Repaired struct {
+	archive.Repaired
+	// Aside is the folder that has the files as they were, or is empty.
+	Aside string `json:"set_aside,omitempty"`
+}
+
+// Repair puts right what a verification names, and seals the mended days again.
+func (k *Keeper) Repair(ctx context.Context, retryFor time.Duration, onProgress func(fraction float64, events int)) (done Repaired, err error) {
+	sources := archive.Sources{
+		Aside: filepath.Join(k.site.stateDir, "set-aside", k.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
+		Collected: func(folder string, date time.Time) (total int, err error) {
+			p, _, err := k.tenantOf(folder)
+			if p == nil {
+				return 0, err
+			}
+			counts, err := k.site.store.Collected(p.API.TenantID, date, date.Add(day))
+			for _, count := range counts {
+				total += count
+			}
+			return total, err
+		},
+		Names: func(folder string) ([]string, error) {
+			p, _, err := k.tenantOf(folder)
+			if p == nil {
+				return nil, err
+			}
+			state, err := k.site.store.Tenant(p.API.TenantID)
+			return append(k.earlierNames(p, state), p.Name), err
+		},
+		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
+			return k.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
+		},
+	}
+	if k.Mirror != nil {
+		sources.Mirror = k.Mirror.Source()
+	}
+	k.upkeep.Lock()
+	err = k.change(func(w *archive.Writer) (err error) {
+		done.Repaired, err = w.Repair(ctx, sources, onProgress)
+		return err
+	})
+	k.upkeep.Unlock()
+	if _, statErr := os.Stat(sources.Aside); statErr == nil {
+		done.Aside = sources.Aside
+	}
+	if err == nil {
+		err = k.noteVerification(done.Faults)
+	}
+	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
+		err = k.SealAnew(ctx)
+	}
+	return done, err
+}
+
+// tenantOf returns the tenant whose folder it is or was, or nil, and its name at that time.
+func (k *Keeper) tenantOf(folder string) (*poller.Poller, string, error) {
+	if i := slices.IndexFunc(k.tenants, func(p *poller.Poller) bool { return folderOf(p.Name) == folder }); i >= 0 {
+		return k.tenants[i], k.tenants[i].Name, nil
+	}
+	for _, p := range k.tenants {
+		state, err := k.site.store.Tenant(p.API.TenantID)
+		if err != nil {
+			return nil, "", err
+		}
+		for _, name := range k.earlierNames(p, state) {
+			if folderOf(name) == folder {
+				return p, name, nil
+			}
+		}
+	}
+	return nil, "", nil
+}
+
+// fetch leaves out what is yet to be collected. That is for a poll, which gives
+// it to every sink, and it must not pass for an event that is lost.
+func (k *Keeper) fetch(ctx context.Context, folder string, r poller.Range, retryFor time.Duration) ([]audit.Event, error) {
+	p, name, err := k.tenantOf(folder)
+	if err != nil {
+		return nil, err
+	} else if p == nil {
+		return nil, fmt.Errorf("the sink takes no tenant %s, so its API cannot be asked; put that tenant back into the config", folder)
+	}
+	if soon := time.Now().UTC().Truncate(time.Second).Add(time.Second); r.To.After(soon) && r.From.Before(soon) {
+		r.To = soon
+	}
+	events, err := p.Events(ctx, r, retryFor)
+	if err != nil {
+		return nil, err
+	}
+	counts, err := k.site.store.Collected(p.API.TenantID, r.From, r.To)
+	known := events[:0]
+	for _, event := range events {
+		if event.Tenant = name; len(counts) > 0 && event.Filed.IsZero() {
+			record, err := audit.NewScanner(p.API.TenantID, event.Record).Record()
+			key := checkpoint.KeyOf(&record)
+			if err != nil || counts[key] <= 0 {
+				continue
+			}
+			counts[key]--
+		}
+		known = append(known, event)
+	}
+	return known, err
+}

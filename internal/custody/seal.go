@@ -1,0 +1,142 @@
+package custody
+
+import (
+	"context"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/poller"
+)
+
+func folderOf(tenant string) string { return strings.ToLower(tenant) }
+
+var nameSyntax = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
+
+// earlierNames leaves out a name that another tenant has now. Format 1 of the
+// state kept no names, but an id is usually the first of them.
+func (k *Keeper) earlierNames(p *poller.Poller, state checkpoint.Tenant) []string {
+	return slices.DeleteFunc(append(slices.Clone(state.Names), p.API.TenantID), func(name string) bool {
+		return k.site.names[folderOf(name)] || !nameSyntax.MatchString(name)
+	})
+}
+
+// Seal seals the days that have settled since it last looked, which costs little
+// if none has. It reports false if that must wait for the sink's backlog.
+func (k *Keeper) Seal(ctx context.Context) (finished bool, err error) {
+	k.upkeep.Lock()
+	defer k.upkeep.Unlock()
+	store := k.site.store
+	sealings, err := store.Sealings(k.Dir())
+	if err != nil {
+		return false, err
+	}
+	var statements []archive.Statement
+	// tried holds each tenant's Settlements, by its name.
+	tried := map[string]uint64{}
+	for _, p := range k.tenants {
+		state, err := store.Tenant(p.API.TenantID)
+		if err != nil {
+			return false, err
+		}
+		if sealing := sealings[p.API.TenantID]; state.Settlements != sealing.Tried {
+			more, err := k.statements(p, state, sealing.Done)
+			if err != nil {
+				return false, err
+			}
+			statements, tried[p.Name] = append(statements, more...), state.Settlements
+		}
+	}
+	if len(tried) == 0 {
+		return true, nil
+	}
+	// Counts tell whether the archive has a day. A backlog only tells whether it may yet get it.
+	cursors, err := store.Cursors()
+	if err != nil {
+		return false, err
+	}
+	var sealed int
+	var refused []archive.Refusal
+	err = k.change(func(w *archive.Writer) (err error) {
+		sealed, refused, err = w.Seal(ctx, statements)
+		return err
+	})
+	if err != nil {
+		return false, err
+	}
+	if sealed > 0 {
+		k.log.Info("sealed settled days", zap.Int("days", sealed))
+	}
+	if len(refused) > 0 && cursors.Of(k.Name).Backlog > 0 {
+		return false, nil
+	}
+	return true, k.noteSealing(sealings, tried, refused)
+}
+
+func (k *Keeper) noteSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
+	short := map[string]bool{}
+	for _, refusal := range refused {
+		short[refusal.Tenant] = true
+	}
+	for _, p := range k.tenants {
+		if settlements, wasTried := tried[p.Name]; wasTried {
+			sealing := sealings[p.API.TenantID]
+			if sealing.Tried = settlements; !short[p.Name] {
+				sealing.Done = settlements
+			}
+			sealings[p.API.TenantID] = sealing
+		}
+	}
+	if len(refused) > 0 {
+		first := refused[0]
+		k.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
+			zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
+	}
+	return k.site.store.SetSealings(k.Dir(), sealings)
+}
+
+// SealAnew looks at every settled day again, for an archive that has gained
+// events which were collected before.
+func (k *Keeper) SealAnew(ctx context.Context) error {
+	k.upkeep.Lock()
+	err := k.site.store.SetSealings(k.Dir(), nil)
+	k.upkeep.Unlock()
+	if err == nil {
+		_, err = k.Seal(ctx)
+	}
+	return err
+}
+
+// statements leaves out the days that retention removes.
+func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uint64) (statements []archive.Statement, err error) {
+	keptFrom, err := k.keptFrom(state.Polled)
+	if err != nil {
+		return nil, err
+	}
+	days, err := k.site.store.SettledDays(p.API.TenantID)
+	earlierNames := k.earlierNames(p, state)
+	for _, d := range days {
+		if !d.Sealable || d.Settlement <= after || d.Day.Before(keptFrom) {
+			continue
+		}
+		s := archive.Statement{
+			Tenant: p.Name, TenantID: p.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
+			API: d.API, Products: d.Products, GeoLocations: d.GeoLocations, Compared: d.Compared,
+			Records: d.Records, Collected: d.Collected, AgedOut: d.AgedOut, Withdrawn: d.Removed, Changed: d.Changed, Elsewhere: d.Undated,
+			Stands: func() bool {
+				now, err := k.site.store.Tenant(p.API.TenantID)
+				return err == nil && now.Settled.Covers(d.Covered...)
+			},
+		}
+		for _, gap := range d.GivenUp.Ranges() {
+			s.GivenUp = append(s.GivenUp, archive.Gap{From: gap.From.UTC(), To: gap.To.UTC()})
+		}
+		statements = append(statements, s)
+	}
+	return statements, err
+}

@@ -1,0 +1,26 @@
+package daemon
+
+import (
+	"context"
+
+	"auditshipper/internal/custody"
+	"auditshipper/internal/retry"
+)
+
+// keepMirroring uploads at each interval, and sooner after a failure that may pass.
+func keepMirroring(ctx context.Context, keeper *custody.Keeper, each round) {
+	pauses := retry.NewBackoff()
+	for ctx.Err() == nil {
+		pause := keeper.Mirror.Interval
+		each(ctx, func(keeper *custody.Keeper) error {
+			err := keeper.SyncMirror(ctx)
+			if least, mayPass := custody.MirrorPause(err); err == nil {
+				pauses.Reset()
+			} else if mayPass {
+				pause = max(least, min(pause, pauses.NextBackOff()))
+			}
+			return err
+		})
+		_ = retry.Sleep(ctx, pause) // The loop's condition sees a stop.
+	}
+}

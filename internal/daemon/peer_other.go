@@ -1,8 +1,0 @@
-//go:build !linux
-
-package daemon
-
-import "net"
-
-// isOwnerOrRoot leaves the guarding to the modes of the socket and its folder.
-func isOwnerOrRoot(*net.UnixConn) bool { return true }

@@ -1,0 +1,115 @@
+package daemon
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/custody"
+	"auditshipper/internal/fault"
+	"auditshipper/internal/retry"
+	"auditshipper/internal/service"
+)
+
+const (
+	// tendInterval is well under a day, so that a day goes soon after its time.
+	tendInterval = time.Hour
+	// markInterval is how often a new state is looked at for its first mark.
+	markInterval = 2 * time.Second
+	// sealPause lets the days of several tenants gather, and a sink catch up.
+	sealPause = time.Second
+	// clockInterval is how soon a verification that the clock has leapt to is noticed.
+	clockInterval = time.Minute
+)
+
+// keepArchives tends, seals, verifies and mirrors every archive, until ctx ends.
+func keepArchives(ctx context.Context, shift service.Shift) {
+	keepers := shift.Keepers()
+	if len(keepers) == 0 {
+		return
+	}
+	var work sync.WaitGroup
+	work.Go(func() { keepTending(ctx, shift, newRound(shift, keepers, "the archive's upkeep")) })
+	work.Go(func() { keepSealing(ctx, shift, newRound(shift, keepers, "sealing")) })
+	for _, keeper := range keepers {
+		work.Go(func() { keepVerifying(ctx, keeper, newRound(shift, []*custody.Keeper{keeper}, "verifying")) })
+		if keeper.Mirror != nil {
+			work.Go(func() { keepMirroring(ctx, keeper, newRound(shift, []*custody.Keeper{keeper}, "mirroring")) })
+		}
+	}
+	work.Wait()
+}
+
+// round does one job for each archive in turn, and reports whether none failed.
+type round func(ctx context.Context, job func(*custody.Keeper) error) (ok bool)
+
+func newRound(shift service.Shift, keepers []*custody.Keeper, activity string) round {
+	faults := make([]*fault.Log, len(keepers))
+	for i, keeper := range keepers {
+		faults[i] = fault.NewLog(shift.Log.With(zap.String("sink", keeper.Name)), activity)
+	}
+	return func(ctx context.Context, job func(*custody.Keeper) error) bool {
+		ok := true
+		for i := 0; i < len(keepers) && ctx.Err() == nil; i++ {
+			if err := job(keepers[i]); err == nil {
+				faults[i].Succeeded()
+			} else if ok = false; ctx.Err() == nil {
+				faults[i].Failed(err)
+			}
+		}
+		return ok
+	}
+}
+
+// The loops' conditions see a stop.
+
+func keepTending(ctx context.Context, shift service.Shift, each round) {
+	for ctx.Err() == nil {
+		now := shift.VouchedTime()
+		each(ctx, func(keeper *custody.Keeper) error { return keeper.Tend(ctx, now) })
+		if !now.IsZero() {
+			_ = retry.Sleep(ctx, tendInterval)
+		}
+		for ctx.Err() == nil && shift.VouchedTime().IsZero() {
+			_ = retry.Sleep(ctx, markInterval)
+		}
+	}
+}
+
+func keepSealing(ctx context.Context, shift service.Shift, each round) {
+	pauses := retry.NewBackoff()
+	for ctx.Err() == nil {
+		settling, began, waiting := shift.Settling(), time.Now(), false
+		ok := each(ctx, func(keeper *custody.Keeper) error {
+			finished, err := keeper.Seal(ctx)
+			waiting = waiting || !finished
+			return err
+		})
+		// Sealing reads the manifest, so it gets a fifth of the time at most.
+		pause := max(sealPause, 4*time.Since(began))
+		if !ok || waiting {
+			_ = retry.Sleep(ctx, max(pause, pauses.NextBackOff()))
+			continue
+		}
+		pauses.Reset()
+		_ = retry.Sleep(ctx, pause)
+		select {
+		case <-settling:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func keepVerifying(ctx context.Context, keeper *custody.Keeper, each round) {
+	due := keeper.FirstVerification(time.Now())
+	for ctx.Err() == nil {
+		if wait := time.Until(due.Round(0)); wait > 0 {
+			_ = retry.Sleep(ctx, min(wait, clockInterval))
+			continue
+		}
+		each(ctx, func(keeper *custody.Keeper) error { return keeper.Verify(ctx) })
+		due = keeper.VerifySchedule.Next(time.Now())
+	}
+}

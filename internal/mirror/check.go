@@ -1,0 +1,53 @@
+package mirror
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"auditshipper/internal/bucket"
+	"auditshipper/internal/timespec"
+)
+
+// Check tries the credentials, and looks at what the bucket holds and at its
+// lock. It changes nothing. A retention of zero is for ever.
+func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.Span) (found, warning string, err error) {
+	err = m.withSession(func(s *session) error {
+		at, err := s.locate(ctx, known, false)
+		if err != nil {
+			return err
+		}
+		found = fmt.Sprintf("its mirror %s took the credentials (writing was not tried), has %d entries", m.URL(), at.End.Seq)
+		lock, err := s.bucket.DefaultLock(ctx)
+		if _, answered := errors.AsType[*bucket.Error](err); answered {
+			warning = fmt.Sprintf("may not look whether the mirror is locked: %v", err)
+			return nil
+		}
+		var locked string
+		locked, warning = judgeLock(lock, retention, time.Now())
+		found += locked
+		return err
+	})
+	return found, warning, err
+}
+
+func judgeLock(lock bucket.DefaultLock, retention timespec.Span, now time.Time) (found, warning string) {
+	period := fmt.Sprintf("%dd", lock.Days)
+	if lock.Years > 0 {
+		period = fmt.Sprintf("%dy", lock.Years)
+	}
+	switch {
+	case !lock.Exists:
+		return "", "the mirror's bucket has no default lock, so whoever may delete there can destroy the evidence; " +
+			"give it a default retention (S3) or an immutability policy (Azure)"
+	case lock.Years == 0 && lock.Days == 0:
+		return " and an immutability policy", "may not look how long that policy lasts, or whether it is locked; see it with `az storage container immutability-policy show`"
+	case retention != (timespec.Span{}) && now.AddDate(-lock.Years, 0, -lock.Days).After(retention.Before(now)):
+		warning = fmt.Sprintf("the mirror's lock of %s is shorter than the retention of %s; lengthen the bucket's default retention", period, retention.Typed())
+	}
+	if lock.Yields {
+		period += ", in governance mode, which an administrator can lift"
+	}
+	return " and locks each object for " + period, warning
+}

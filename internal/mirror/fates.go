@@ -1,0 +1,53 @@
+package mirror
+
+import (
+	"slices"
+	"time"
+
+	"auditshipper/internal/archive"
+)
+
+// fates is what later changes have said of the frames of earlier ones.
+type fates struct {
+	// expiries lacks those that a later one covers.
+	expiries []expiry
+	// retired and lost hold the last entry that said so of each file.
+	retired, lost map[string]int64
+}
+
+type expiry struct {
+	seq    int64
+	before time.Time
+}
+
+func newFates() *fates { return &fates{retired: map[string]int64{}, lost: map[string]int64{}} }
+
+// note takes a change whose first entry is seq. What a change removes, it
+// removes before it adds its own frames.
+func (f *fates) note(seq int64, c archive.Change) {
+	if !c.ExpiredBefore.IsZero() {
+		f.expiries = slices.DeleteFunc(f.expiries, func(e expiry) bool { return !e.before.After(c.ExpiredBefore) })
+		f.expiries = append(f.expiries, expiry{seq, c.ExpiredBefore})
+	}
+	for _, name := range c.Retired {
+		f.retired[name] = seq
+	}
+	for _, name := range c.Lost {
+		f.lost[name] = seq
+	}
+}
+
+// expired reports whether retention removed the day after that entry.
+func (f *fates) expired(day time.Time, seq int64) bool {
+	return slices.ContainsFunc(f.expiries, func(e expiry) bool { return e.seq > seq && day.Before(e.before) })
+}
+
+// removed reports whether the frame is no longer part of the archive.
+func (f *fates) removed(frame archive.Frame) bool {
+	return f.retired[frame.File] > frame.Seq || f.expired(frame.KeptDay(), frame.Seq)
+}
+
+// excuses reports whether the chain itself says that the frame may be unreadable.
+func (f *fates) excuses(frame archive.Frame) bool {
+	return f.removed(frame) || f.lost[frame.File] > frame.Seq
+}

@@ -1,0 +1,184 @@
+package mirror
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/bucket"
+)
+
+// Position is the last piece of a mirror. It only saves requests and tells the
+// lag: the bucket has the last word.
+type Position struct {
+	// Place is the bucket for which it holds.
+	Place string `json:"place"`
+	// Before and End are the archive's chain before and after that piece.
+	Before archive.Anchor `json:"before"`
+	End    archive.Anchor `json:"end"`
+}
+
+// Refusal says that a bucket cannot be this archive's mirror. Waiting does not help.
+type Refusal struct{ text string }
+
+func (r *Refusal) Error() string { return r.text }
+
+// errEnough ends a Follow early.
+var errEnough = errors.New("enough")
+
+// follow visits the changes after an anchor until visit returns errEnough.
+func follow(ctx context.Context, local *archive.Reader, after archive.Anchor, visit func(archive.Change) error) error {
+	if err := local.Follow(ctx, after, visit); !errors.Is(err, errEnough) {
+		return err
+	}
+	return nil
+}
+
+// find returns an object with no versions if the bucket lacks the key.
+func (s *session) find(ctx context.Context, key string) (bucket.Object, error) {
+	for object, err := range s.bucket.List(ctx, key, bucket.Once) {
+		if err != nil || object.Key == key {
+			return object, err
+		}
+	}
+	return bucket.Object{Key: key}, nil
+}
+
+// locate finds the mirror's true end, and checks that the archive continues it.
+// If confirmed, this process has already seen known's piece to be ours.
+func (s *session) locate(ctx context.Context, known Position, confirmed bool) (Position, error) {
+	at := Position{Place: s.bucket.Place()}
+	var last bucket.Object
+	var err error
+	if known.Place == at.Place && known.End.Seq > 0 && s.local != nil && s.holds(ctx, known.End) {
+		last, err = s.find(ctx, manifestKey(known.Before.Seq+1))
+	}
+	switch {
+	case err != nil:
+	case len(last.Versions) == 0:
+		at, err = s.search(ctx)
+	case confirmed:
+		at = known
+	default:
+		at, err = s.adopt(ctx, known.Before, last)
+	}
+	// A kill or a lost reply may have left pieces of which we know nothing.
+	for err == nil && at.End.Seq > 0 {
+		var next bucket.Object
+		if next, err = s.find(ctx, manifestKey(at.End.Seq+1)); err != nil || len(next.Versions) == 0 {
+			break
+		}
+		at, err = s.adopt(ctx, at.End, next)
+	}
+	return at, err
+}
+
+func (s *session) holds(ctx context.Context, anchor archive.Anchor) bool {
+	return follow(ctx, s.local, anchor, func(archive.Change) error { return errEnough }) == nil
+}
+
+// search lists every piece, to find the last.
+func (s *session) search(ctx context.Context) (Position, error) {
+	var last bucket.Object
+	for object, err := range s.bucket.List(ctx, manifestFolder, bucket.Once) {
+		if err != nil {
+			return Position{}, err
+		}
+		if parseManifestKey(object.Key) > 0 && len(object.Versions) > 0 {
+			last = object
+		}
+	}
+	first := parseManifestKey(last.Key)
+	if first == 0 {
+		return Position{Place: s.bucket.Place()}, nil
+	}
+	if s.local == nil {
+		return Position{}, s.refuse(ctx, last.Key, true)
+	}
+	var before, reached archive.Anchor
+	err := follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error {
+		if reached = c.End; reached.Seq >= first {
+			return errEnough
+		}
+		before = c.End
+		return nil
+	})
+	if err != nil {
+		return Position{}, err
+	}
+	if before.Seq != first-1 {
+		return Position{}, s.refuse(ctx, last.Key, reached.Seq < first)
+	}
+	return s.adopt(ctx, before, last)
+}
+
+// adopt goes past a piece whose lines are the archive's own, byte for byte.
+func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket.Object) (Position, error) {
+	ahead := false
+	for _, version := range readable(piece) {
+		rest, _, err := s.bucket.Get(ctx, piece.Key, version)
+		if err != nil {
+			return Position{}, err
+		}
+		at, same := Position{s.bucket.Place(), before, before}, true
+		err = follow(ctx, s.local, before, func(c archive.Change) error {
+			if rest, same = bytes.CutPrefix(rest, c.Lines); same {
+				at.End = c.End
+			}
+			if !same || len(rest) == 0 {
+				return errEnough
+			}
+			return nil
+		})
+		if err != nil || same && len(rest) == 0 && at.End != before {
+			return at, err
+		}
+		ahead = ahead || same && firstLine(rest).Prev == at.End.Head
+	}
+	return Position{}, s.refuse(ctx, piece.Key, ahead)
+}
+
+// readable leaves out the versions that are too large to be ours.
+func readable(object bucket.Object) (versions []bucket.Version) {
+	for _, version := range object.Versions {
+		if version.Size <= mostObjectBytes {
+			versions = append(versions, version)
+		}
+	}
+	return versions
+}
+
+// line is as much of an entry as words a refusal.
+type line struct{ ID, Prev string }
+
+func firstLine(lines []byte) (first line) {
+	_ = json.NewDecoder(bytes.NewReader(lines)).Decode(&first) // What is no entry has no members.
+	return first
+}
+
+// refuse says why the piece with that key is not ours.
+func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
+	start, err := s.find(ctx, manifestKey(1))
+	var lines []byte
+	if versions := readable(start); len(versions) > 0 {
+		lines, _, err = s.bucket.Get(ctx, start.Key, versions[0])
+	}
+	var ours string
+	if err == nil && s.local != nil {
+		err = follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error { ours = c.End.ID; return errEnough })
+	}
+	url := s.bucket.URL()
+	restore := fmt.Sprintf("To go on from the mirror, move the folder away and run `auditshipper restore %s %s`. To go on with the folder, give mirror.url a new prefix", url, s.dir)
+	switch theirs := firstLine(lines).ID; {
+	case err != nil:
+		return err
+	case theirs != "" && theirs != ours:
+		return &Refusal{fmt.Sprintf("%s holds another archive, with the id %.40q, than %s does. %s", url, theirs, s.dir, restore)}
+	case ahead:
+		return &Refusal{fmt.Sprintf("%s is ahead of %s, which is an older copy and lacks lines of %s. %s", url, s.dir, key, restore)}
+	}
+	return &Refusal{fmt.Sprintf("the chain in %s has forked from that in %s: %s is not ours, so another writer has used this prefix. %s", url, s.dir, key, restore)}
+}

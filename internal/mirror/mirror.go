@@ -1,0 +1,132 @@
+package mirror
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/bucket"
+	"auditshipper/internal/secret"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/timespec"
+)
+
+// Mirror is the `mirror:` block of an archive. It is safe for concurrent use.
+type Mirror struct {
+	// Interval is the pause between two uploads of the daemon.
+	Interval time.Duration
+
+	dir        string
+	settings   *setting.Renewable[bucket.Settings]
+	pieceBytes int
+	// turn is held during a Sync, and guards confirmed.
+	turn chan struct{}
+	// confirmed is the position that this process has last seen in the bucket.
+	confirmed Position
+}
+
+// Read returns the mirror that the archive in dir has in its block, or nil.
+func Read(parent *setting.Block, dir string) *Mirror {
+	if !parent.Has("mirror") {
+		return nil
+	}
+	block := parent.Block("mirror")
+	return &Mirror{
+		Interval: setting.Parsed(block, "interval", "5m", timespec.ParsePositiveDuration),
+		dir:      dir, settings: setting.NewRenewable(block, bucket.Read), pieceBytes: pieceBytes, turn: make(chan struct{}, 1),
+	}
+}
+
+// URL names the bucket and the prefix.
+func (m *Mirror) URL() string { return m.settings.Current().URL() }
+
+// Place is what only one archive may be mirrored to.
+func (m *Mirror) Place() string { return m.settings.Current().Place() }
+
+// Reached is how much of the chain the bucket has, by a position that Sync gave.
+func (m *Mirror) Reached(known Position) archive.Anchor {
+	if known.Place != m.Place() {
+		return archive.Anchor{}
+	}
+	return known.End
+}
+
+// open reads renewed credentials. Those that will not do leave the last good ones.
+func (m *Mirror) open() (b *bucket.Bucket, unusable error) {
+	settings, unusable := m.settings.Renew()
+	return settings.Open(), unusable
+}
+
+// withSession keeps no connection afterwards.
+func (m *Mirror) withSession(work func(*session) error) error {
+	b, unusable := m.open()
+	s := &session{bucket: b, dir: m.dir, pieceBytes: m.pieceBytes}
+	defer s.bucket.Close()
+	local, err := archive.Open(m.dir)
+	if err == nil {
+		s.local = local
+	} else if !errors.Is(err, archive.ErrNoArchive) {
+		return err
+	}
+	if err := work(s); err != nil {
+		return secret.WithUnusableRenewal(err, unusable)
+	}
+	return nil
+}
+
+// Memory keeps a position from one run to the next. Losing it does no harm.
+type Memory interface {
+	Load() (Position, error)
+	Save(Position) error
+}
+
+// Sync returns nil once the bucket has all that the archive had committed at its start.
+func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
+	select {
+	case m.turn <- struct{}{}:
+		defer func() { <-m.turn }()
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	known, err := memory.Load()
+	if err != nil {
+		return err
+	}
+	reached := func(at Position) (err error) {
+		if m.confirmed = at; at != known {
+			known, err = at, memory.Save(at)
+		}
+		return err
+	}
+	return m.withSession(func(s *session) error {
+		at, err := s.locate(ctx, known, known == m.confirmed)
+		if _, refused := errors.AsType[*Refusal](err); refused {
+			// Whatever we believed, retention must not count on this bucket.
+			return errors.Join(err, reached(Position{}))
+		}
+		if err == nil {
+			err = reached(at)
+		}
+		if err != nil || s.local == nil {
+			return err
+		}
+		return s.upload(ctx, at, reached)
+	})
+}
+
+// Waiting returns the time of the oldest change that the bucket lacks, or zero
+// for none. It makes no request.
+func (m *Mirror) Waiting(ctx context.Context, known Position) (since time.Time, err error) {
+	local, err := archive.Open(m.dir)
+	if errors.Is(err, archive.ErrNoArchive) {
+		return since, nil
+	} else if err != nil {
+		return since, err
+	}
+	first := func(c archive.Change) error { since = c.Time; return errEnough }
+	if err = follow(ctx, local, m.Reached(known), first); errors.Is(err, archive.ErrHeld) {
+		err = follow(ctx, local, archive.Anchor{}, first) // The position is another chain's.
+	}
+	return since, err
+}

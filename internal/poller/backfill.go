@@ -1,0 +1,140 @@
+package poller
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+)
+
+// resumeWithin is how long after its last progress an unfinished backfill is resumed.
+const resumeWithin = coverage.Day
+
+// Backfill says how to collect a range that the user names.
+type Backfill struct {
+	Range
+	// Command is the same each time that the user repeats it, though "3y" then means another time.
+	Command string
+	// Resend names a sink that also gets what was shipped before, or is empty.
+	Resend string
+	Manner
+}
+
+// Backfill collects a range whatever its condition, and never moves the mark.
+func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts, err error) {
+	o, err := p.begin(request.Manner)
+	if err != nil {
+		return Counts{}, err
+	}
+	if request.Resend != "" {
+		tally := p.store.NewTally()
+		defer func() { err = errors.Join(err, p.store.DropTally(tally)) }()
+		o.intake.Resend = &checkpoint.Resend{Sink: request.Resend, Tally: tally, Wants: func(t time.Time) bool { return !request.InMargin(t) }}
+	}
+	key := cmp.Or(request.Command, request.String()) + " " + request.Resend
+	job := &checkpoint.Job{Range: request.WholeSeconds()}
+	if unfinished := o.state.Backfills[key]; unfinished != nil && !p.stale(unfinished) {
+		job.From, job.Done = earliest(job.From, unfinished.From), unfinished.Done.Clone()
+		p.log.Info("going on with the unfinished backfill", zap.Stringer("range", job.Range))
+	}
+	keep := func(job *checkpoint.Job) {
+		o.change(func(t *checkpoint.Tenant) {
+			maps.DeleteFunc(t.Backfills, func(other string, j *checkpoint.Job) bool { return other == key || p.stale(j) })
+			if job != nil && t.Backfills == nil {
+				t.Backfills = map[string]*checkpoint.Job{key: job}
+			} else if job != nil {
+				t.Backfills[key] = job
+			}
+		})
+	}
+	done := func(r Range, filter coverage.Filter) {
+		job.Done.Add(r, filter, p.filters)
+		job.Touched = p.now().UTC()
+		keep(job)
+	}
+
+	// From start on it is for polls to say what is read, so there it only closes gaps.
+	gaps, history := slices.Concat(o.state.Gaps, o.state.GivenUp).Within(job.Range), Range{To: o.state.Scope.Start}
+	err = o.read(ctx, o.unread(func(filter coverage.Filter) coverage.Set {
+		return coverage.SetOf(job.Range).Without(job.Done.Of(filter)...)
+	}),
+		func(out *outcome) {
+			o.noteRead(out.read().Within(history), out.window.filter)
+			for _, r := range out.read() {
+				done(r, out.window.filter)
+			}
+		}, done)
+	if err == nil {
+		err = o.retry(ctx, gaps)
+	}
+	if err == nil {
+		keep(nil)
+	}
+	counts, err = o.end(err)
+	return counts, cmp.Or(err, p.gapError(o.gaps))
+}
+
+func (p *Poller) stale(job *checkpoint.Job) bool {
+	return p.now().Sub(job.Touched).Abs() > resumeWithin
+}
+
+// Survey counts a range's records in the tally, and ships nothing.
+func (p *Poller) Survey(ctx context.Context, r Range, tally checkpoint.Tally, manner Manner) error {
+	return p.look(ctx, r, manner, func(_ Range, records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) })
+}
+
+// Events returns the events of a range in the order of their times, and touches no state.
+func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([]audit.Event, error) {
+	var mu sync.Mutex
+	var events []audit.Event
+	seen := map[audit.Fingerprint]uint32{}
+	err := p.look(ctx, r, Manner{RetryFor: retryFor}, func(asked Range, records []audit.Record) *checkpoint.Added {
+		mu.Lock()
+		defer mu.Unlock()
+		copies := map[audit.Fingerprint]uint32{}
+		for _, record := range records {
+			if copies[record.Fingerprint]++; copies[record.Fingerprint] <= seen[record.Fingerprint] || r.InMargin(record.Time) {
+				continue
+			}
+			seen[record.Fingerprint]++
+			event := record.Event(p.Name, seen[record.Fingerprint], p.now())
+			if event.Record = bytes.Clone(event.Record); asked.Stray(record.Time) {
+				event.Filed = asked.To
+			}
+			events = append(events, event)
+		}
+		return nil
+	})
+	slices.SortStableFunc(events, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })
+	return events, err
+}
+
+// look reads a range for a caller that keeps no progress. What is left of it is an
+// error, but for what has been given up.
+func (p *Poller) look(ctx context.Context, r Range, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
+	state, err := p.store.Tenant(p.API.TenantID)
+	if err != nil {
+		return err
+	}
+	var gaps coverage.Gaps
+	c := p.collection(destination{ready: context.Cause, add: add}, manner)
+	c.onGap = func(gap coverage.Gap) { gaps = gaps.With(gap) }
+	err = c.run(ctx, windowsOf(p.filters, nil, func(filter coverage.Filter) coverage.Set {
+		return coverage.SetOf(r.WholeSeconds()).Without(state.GivenUp.Of(filter)...)
+	}))
+	if err == nil && len(gaps) > 0 {
+		return fmt.Errorf("cannot read %s: %s", gaps[0].Range, gaps[0].Reason)
+	}
+	return err
+}

@@ -1,0 +1,213 @@
+package poller
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/aos"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+)
+
+// longestGapPause is in polls. The pauses double up to it.
+const longestGapPause = 64
+
+// Once polls, sweeps if that is due or forced, and tries each gap. If it finds
+// nothing, it costs one request for each filter, and one commit. A *GapError
+// means that all else went well.
+func (p *Poller) Once(ctx context.Context, forceSweep bool, manner Manner) (Counts, error) {
+	return p.poll(ctx, manner, func(o *operation, before *checkpoint.Tenant) error {
+		if !before.Polled.IsZero() && (forceSweep || p.sweepDue(before)) {
+			if err := o.sweep(ctx, forceSweep); err != nil {
+				return err
+			}
+		}
+		return o.retry(ctx, before.Gaps)
+	})
+}
+
+// Poll is the daemon's Once. It leaves sweeping to Sweep, and tries the gaps after
+// ever more polls.
+func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
+	return p.poll(ctx, manner, func(o *operation, before *checkpoint.Tenant) error {
+		if len(before.Gaps) == 0 {
+			p.gapPolls = 0
+			return nil
+		}
+		if p.gapPolls++; p.gapPolls&(p.gapPolls-1) != 0 && p.gapPolls%longestGapPause != 0 {
+			return nil
+		}
+		return o.retry(ctx, before.Gaps)
+	})
+}
+
+func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation, before *checkpoint.Tenant) error) (counts Counts, err error) {
+	defer func() {
+		if ctx.Err() == nil {
+			p.failure.Store(&err)
+		}
+	}()
+	o, err := p.begin(manner)
+	if err != nil {
+		return Counts{}, err
+	}
+	before, began := o.state, p.moment()
+	if before.Polled.IsZero() && before.LastSuccess.IsZero() && before.LastError == "" {
+		p.log.Info("first run: collecting from start; for older history, move `start` back or use `auditshipper backfill --from TIME`",
+			zap.String("start", before.Scope.Start.Format(time.RFC3339)))
+	}
+	o.intake.LateBefore = before.Polled
+	failure := o.catchUpByBothClocks(ctx)
+	if failure == nil {
+		failure = then(o, &before)
+	}
+	o.change(func(t *checkpoint.Tenant) {
+		moveMark(t)
+		switch undone := cmp.Or(failure, p.gapError(t.Gaps)); {
+		case undone == nil:
+			t.LastSuccess, t.LastError = began.local, ""
+		case ctx.Err() == nil:
+			t.LastError = undone.Error()
+		}
+	})
+	counts, err = o.end(failure)
+	return counts, cmp.Or(err, p.gapError(o.state.Gaps))
+}
+
+// catchUpByBothClocks plans again if the replies show that the plan went by a wrong clock.
+func (o *operation) catchUpByBothClocks(ctx context.Context) error {
+	planned := o.moment()
+	err := o.catchUp(ctx, planned)
+	now := o.moment()
+	if now.agrees(planned) || ctx.Err() != nil {
+		return err
+	}
+	if err = o.commit(); err == nil {
+		o.state, err = o.stateInScope(now)
+	}
+	if err != nil {
+		return err
+	}
+	return o.catchUp(ctx, now)
+}
+
+// catchUp reads the lookback, and all that is open, up to now.
+func (o *operation) catchUp(ctx context.Context, now moment) error {
+	start, read := o.state.Scope.Start, o.state.Read
+	lookback := Range{From: start, To: now.end()}
+	if !o.state.Polled.IsZero() {
+		lookback.From = latest(start, o.Lookback.Before(earliest(o.state.Polled, now.past())))
+	}
+	lookback.To = latest(lookback.To, lookback.From.Add(time.Second)) // Start may lie ahead.
+	job := &checkpoint.Job{Range: lookback}
+	if unfinished := o.state.Poll; unfinished != nil {
+		job.From, job.Done = earliest(unfinished.From, job.From), unfinished.Done
+	}
+	resumed := job.Done
+	owed := o.owedAfter(resumed).Within(Range{From: start, To: lookback.To})
+	o.change(func(t *checkpoint.Tenant) { t.Owed = owed })
+
+	job.Done = resumed.Clone()
+	done := func(r Range, filter coverage.Filter) {
+		job.Done.Add(r.Clip(Range{To: earliest(now.local, o.moment().api)}), filter, o.filters)
+		o.notePoll(job)
+	}
+	onRead := func(out *outcome) {
+		o.noteRead(out.read(), out.window.filter)
+		for _, r := range out.read() {
+			done(r, out.window.filter)
+		}
+	}
+	windows := o.unread(func(filter coverage.Filter) coverage.Set {
+		open := coverage.SetOf(Range{From: start, To: job.From}).Without(read.Of(filter)...)
+		return coverage.SetOf(job.Range).Without(resumed.Of(filter)...).With(open...)
+	})
+	if len(windows) == 0 && len(o.unread(owed.Of)) == 0 {
+		// Even a poll that seems to have nothing to read must hear the API's clock.
+		if _, err := o.firstShown(ctx, witnessQuery{coverage.SecondOf(now.local), o.filters[0]}); stopsAll(err) {
+			return err
+		}
+	}
+	err := o.read(ctx, windows, onRead, done)
+	if err != nil {
+		return err
+	}
+	// What is owed comes last, and only as far as a quota allows.
+	err = o.read(ctx, o.unread(owed.Of), onRead, done)
+	o.notePoll(job)
+	o.change(func(t *checkpoint.Tenant) {
+		if t.Poll = nil; err == nil {
+			t.Owed = nil // Any rest is a gap, or given up.
+		}
+	})
+	if aos.KindOf(err) == aos.Throttled {
+		return nil
+	}
+	return err
+}
+
+// owedAfter adds to what is owed the lookback before the end of what earlier runs have read.
+func (o *operation) owedAfter(resumed coverage.Progress) coverage.Gaps {
+	owed := o.state.Owed
+	for _, filter := range o.filters {
+		if read := resumed.Of(filter); len(read) > 0 {
+			end := read[len(read)-1].To
+			for _, r := range read.Within(Range{From: o.Lookback.Before(end), To: end}) {
+				owed = owed.With(coverage.Gap{Range: r, Filter: filter})
+			}
+		}
+	}
+	return owed
+}
+
+func (o *operation) notePoll(job *checkpoint.Job) {
+	now := o.moment() // The replies may have shown that the plan went by a wrong clock.
+	o.change(func(t *checkpoint.Tenant) {
+		if t.Poll = job; job.From.After(now.past()) {
+			return
+		}
+		if t.Polled.IsZero() {
+			// The first poll counts as a sweep.
+			t.SweptTo, t.SweptAt = now.past(), now.local
+		}
+		reached := job.Done.All.With(slices.Concat(t.Gaps, t.GivenUp).Ranges()...).Reach(job.From)
+		// A fast clock may have put it in the API's future, while no reply had a date.
+		t.Polled = earliest(latest(t.Polled, earliest(reached, now.local)), now.api)
+		moveMark(t)
+	})
+}
+
+// moveMark moves it over what is read, up to the first gap, and never backwards.
+func moveMark(t *checkpoint.Tenant) {
+	if !t.Polled.IsZero() {
+		t.Mark = latest(t.Mark, earliest(t.Read.All.Without(t.Gaps.Ranges()...).Reach(t.Scope.Start), t.Polled))
+	}
+}
+
+// GiveUp closes the tenant's gaps unread, and returns them. With dryRun it only returns them.
+func (p *Poller) GiveUp(dryRun bool) (gaps coverage.Gaps, err error) {
+	state, err := p.store.Tenant(p.API.TenantID)
+	if err != nil || dryRun || len(state.Gaps) == 0 {
+		return state.Gaps, err
+	}
+	_, err = p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
+		gaps, t.Gaps = t.Gaps, nil
+		for _, gap := range gaps {
+			t.GivenUp = t.GivenUp.With(gap)
+			t.Read.Add(gap.Range, gap.Filter, t.Scope.Filters())
+		}
+		if moveMark(t); strings.Contains(t.LastError, giveUpCommand) {
+			t.LastError = ""
+		}
+	})
+	if _, onlyGaps := errors.AsType[*GapError](p.LastFailure()); err == nil && onlyGaps {
+		p.failure.Store(nil)
+	}
+	return gaps, err
+}

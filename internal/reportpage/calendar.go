@@ -1,0 +1,125 @@
+package reportpage
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"auditshipper/internal/archive"
+)
+
+const longestMonth = 31
+
+// tally counts days by their condition, and what their seals admit to.
+type tally struct {
+	Sealed, Unsealed, Faulty     int
+	WithGaps, AgedOut, Elsewhere int
+	Events                       int64
+}
+
+func (t *tally) add(other tally) {
+	t.Sealed, t.Unsealed, t.Faulty = t.Sealed+other.Sealed, t.Unsealed+other.Unsealed, t.Faulty+other.Faulty
+	t.WithGaps, t.AgedOut, t.Elsewhere = t.WithGaps+other.WithGaps, t.AgedOut+other.AgedOut, t.Elsewhere+other.Elsewhere
+	t.Events += other.Events
+}
+
+// calendar is one tenant's days, a month to a row.
+type calendar struct {
+	archive.TenantReport
+	tally
+	First, Last time.Time
+	Years       []year
+	// GapDays words the sealed days of which a part was never read.
+	GapDays []string
+}
+
+type year struct {
+	Number int
+	Months []month
+}
+
+type month struct {
+	Name  string
+	Cells [longestMonth]cell
+	tally
+}
+
+// cell is empty for a date that does not exist, or lies outside the calendar.
+type cell struct{ Class, Mark, Count, Title string }
+
+func (p Page) calendarOf(tenant archive.TenantReport) calendar {
+	c := calendar{TenantReport: tenant}
+	if len(tenant.Days) == 0 {
+		return c
+	}
+	c.First, c.Last = tenant.Days[0].Day, tenant.Days[len(tenant.Days)-1].Day
+	// Where the period that was asked for is sealed, an earlier name of the tenant may hold its other days.
+	lacksDays := slices.ContainsFunc(p.Faults, func(f archive.Fault) bool { return f.Kind == archive.NotSealed && f.File == tenant.Name })
+	if asked := p.Demands.Sealed; asked != nil && lacksDays {
+		c.First = slices.MinFunc([]time.Time{c.First, asked.From}, time.Time.Compare)
+		c.Last = slices.MaxFunc([]time.Time{c.Last, asked.To.AddDate(0, 0, -1)}, time.Time.Compare)
+	}
+	var withGaps []time.Time
+	rest := tenant.Days
+	for day := c.First.UTC(); !day.After(c.Last); day = day.AddDate(0, 0, 1) {
+		found := archive.DayReport{Day: day, Condition: archive.Unsealed}
+		if len(rest) > 0 && rest[0].Day.Equal(day) {
+			found, rest = rest[0], rest[1:]
+		}
+		shown, counted := describe(found)
+		row := c.rowOf(day)
+		row.Cells[day.Day()-1] = shown
+		row.add(counted)
+		if c.add(counted); counted.WithGaps > 0 {
+			withGaps = append(withGaps, day)
+		}
+	}
+	c.GapDays = archive.Runs(withGaps)
+	return c
+}
+
+// rowOf takes days in order.
+func (c *calendar) rowOf(day time.Time) *month {
+	if len(c.Years) == 0 || c.Years[len(c.Years)-1].Number != day.Year() {
+		c.Years = append(c.Years, year{Number: day.Year()})
+	}
+	y := &c.Years[len(c.Years)-1]
+	if len(y.Months) == 0 || day.Day() == 1 {
+		y.Months = append(y.Months, month{Name: day.Format("Jan")})
+	}
+	return &y.Months[len(y.Months)-1]
+}
+
+func describe(d archive.DayReport) (cell, tally) {
+	shown, counted := cell{Count: short(d.Events)}, tally{Events: d.Events}
+	switch {
+	case d.Condition == archive.Faulty:
+		shown.Class, shown.Mark, counted.Faulty = "faulty", "✗", 1
+	case d.Condition != archive.Sealed:
+		shown.Class, shown.Mark, counted.Unsealed = "unsealed", "○", 1
+	case d.GivenUp > 0:
+		shown.Class, shown.Mark, counted.Sealed, counted.WithGaps = "gap", "△", 1, 1
+	default:
+		shown.Class, shown.Mark, counted.Sealed = "sealed", "✓", 1
+	}
+	if counted.Sealed > 0 {
+		counted.AgedOut, counted.Elsewhere = d.AgedOut, d.Elsewhere
+	}
+	if strings.ContainsAny(shown.Count, "kM") {
+		shown.Title = fmt.Sprintf("%s: %s", date(d.Day), count(d.Events, "record"))
+	}
+	return shown, counted
+}
+
+// short fits a count into a cell, and rounds it down.
+func short(n int64) string {
+	switch {
+	case n < 10_000:
+		return strconv.FormatInt(n, 10)
+	case n < 1_000_000:
+		return strconv.FormatInt(n/1000, 10) + "k"
+	}
+	return strconv.FormatInt(n/1_000_000, 10) + "M"
+}

@@ -1,0 +1,90 @@
+// Package reportpage writes what verify found as one HTML page, for a reader who
+// has never seen the program. The page has no script and fetches nothing.
+package reportpage
+
+import (
+	_ "embed"
+	"encoding/base64"
+	"html/template"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/display"
+)
+
+// Page is a check and its circumstances.
+type Page struct {
+	archive.Report
+	Demands archive.Demands
+	// Source is the folder or the URL that was checked.
+	Source  string
+	Checked time.Time
+	Program string
+	// MirrorNotes say what the bucket holds and locks, if the source is one.
+	MirrorNotes []string
+}
+
+var (
+	//go:embed page.html
+	pageText string
+	//go:embed page.css
+	styleText string
+
+	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
+		"text":        display.Line,
+		"count":       count[int],
+		"count64":     count[int64],
+		"number":      humanize.Comma,
+		"days":        func(n int) string { return humanize.Comma(int64(n)) },
+		"size":        func(bytes int64) string { return humanize.IBytes(uint64(bytes)) },
+		"date":        date,
+		"fingerprint": archive.Fingerprint,
+		"style":       func() template.CSS { return template.CSS(styleText) },
+	}).Parse(pageText))
+)
+
+func date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
+
+// count words a number of things whose plural ends in s.
+func count[N int | int64](n N, thing string) string {
+	if n != 1 {
+		thing += "s"
+	}
+	return humanize.Comma(int64(n)) + " " + thing
+}
+
+// view is what the template sees.
+type view struct {
+	Page
+	Calendars []calendar
+	Total     tally
+	// GivenKeys are in base64, as the report's are.
+	GivenKeys []string
+	// Period words the days that had to be sealed, or is empty.
+	Period string
+}
+
+// Write renders the page.
+func (p Page) Write(out io.Writer) error {
+	v := view{Page: p}
+	for _, tenant := range p.Tenants {
+		c := p.calendarOf(tenant)
+		v.Calendars = append(v.Calendars, c)
+		v.Total.add(c.tally)
+	}
+	for _, key := range p.Demands.Keys {
+		v.GivenKeys = append(v.GivenKeys, base64.StdEncoding.EncodeToString(key))
+	}
+	if asked := p.Demands.Sealed; asked != nil {
+		whom := "every tenant"
+		if len(asked.Tenants) > 0 {
+			whom = strings.Join(asked.Tenants, ", ")
+		}
+		v.Period = date(asked.From) + " to " + date(asked.To.Add(-1)) + ", for " + whom
+	}
+	return pageTemplate.Execute(out, v)
+}

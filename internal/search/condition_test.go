@@ -1,0 +1,83 @@
+package search
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func where(t *testing.T, text string) Filter {
+	condition, err := ParseCondition(text)
+	require.NoError(t, err)
+	return Filter{Conditions: []Condition{condition}}
+}
+
+func ip(t *testing.T, text string) Filter {
+	network, err := ParseNetwork(text)
+	require.NoError(t, err)
+	var filter Filter
+	filter.Networks = append(filter.Networks, network)
+	return filter
+}
+
+func passes(filter Filter, record string) bool {
+	m := newMatcher(filter)
+	return m.mayMatch([]byte(record)) && m.matches(candidateOf(record))
+}
+
+func TestConditions(t *testing.T) {
+	const record = `{"actionUser":"Rene\u0301e@Contoso.com","status":"Failed","comment":"","module":null,"objectName":"a=b [1]\nC:\\x",` +
+		`"additionalDetails":{"room":{"size":12}},"brandNew":true,"dotted.name":"x","ObjectType":"odd case"}`
+	for text, want := range map[string]bool{
+		"status=failed": true, "STATUS=fail": false, "status = fail*": true, "status!=Failed": false, "status!=Success": true,
+		"actionUser=ren?e@*": true, "actionUser=RENÉE@*.com": true, "actionUser=renee@*": false, "actionUser=*o*o*o*o*o*": false,
+		"comment=*": true, "comment=?*": false, "module=*": false, "module!=x": true, "absent!=?*": true,
+		`objectName=a=b [1]*c:\x`: true, "objectName=a=b [0-9]*": false, "objectType=odd*": true,
+		"additionalDetails.room.size=12": true, "additionalDetails.room.size.x=*": false, `additionalDetails=*"size":12*`: true,
+		"brandnew=TRUE": true, "dotted.name=x": true, "brand=*": false,
+	} {
+		assert.Equal(t, want, passes(where(t, text), record), text)
+	}
+	for _, text := range []string{"", "status", "=x", "!=x", "status=", "status==x", "size>=1"} {
+		_, err := ParseCondition(text)
+		assert.Error(t, err, text)
+	}
+}
+
+func TestManyStarsTakeNoLongTime(t *testing.T) {
+	assert.False(t, fits([]byte(strings.Repeat("*a", 50)+"b"), []byte(strings.Repeat("a", 5000))))
+}
+
+func TestAccentsMatchHoweverTheyAreComposed(t *testing.T) {
+	for _, typed := range []string{"ZOË İZ", "zoe\u0308 I\u0307z"} {
+		for _, stored := range []string{"Zoë İz", `Zoe\u0308 I\u0307z`} {
+			assert.True(t, passes(Filter{Users: []string{typed}, Texts: []string{typed}}, `{"actionUser":"`+stored+`"}`), typed+stored)
+			assert.False(t, passes(Filter{Texts: []string{"zoe"}}, `{"actionUser":"`+stored+`"}`), stored)
+		}
+	}
+}
+
+func TestNetworks(t *testing.T) {
+	for _, c := range []struct {
+		wanted, clientIP string
+		want             bool
+	}{
+		{"203.0.113.7", `"203.0.113.7:51234"`, true},
+		{"203.0.113.7", `"203.0.113.70"`, false},
+		{"203.0.113.7:80", `["10.0.0.1","203.0.113.7"]`, true},
+		{"203.0.113.9/24", `"10.0.0.1, ::ffff:203.0.113.7"`, true},
+		{"::ffff:203.0.113.0/120", `"203.0.113.7"`, true},
+		{"2001:DB8:0::1", `"[2001:db8::1]:443"`, true},
+		{"fe80::/10", `"fe80::1%eth0"`, true},
+		{"::/0", `"203.0.113.7"`, false},
+		{"0.0.0.0/0", `null`, false},
+	} {
+		assert.Equal(t, c.want, passes(ip(t, c.wanted), `{"clientIP":`+c.clientIP+`}`), c)
+	}
+	for _, text := range []string{"", "203.0.113", "203.0.113.*", "203.0.113.0/33", "10.0.0.1 x", "example.com"} {
+		_, err := ParseNetwork(text)
+		assert.Error(t, err, text)
+	}
+}

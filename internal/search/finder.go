@@ -1,0 +1,95 @@
+package search
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"sync"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/audit"
+)
+
+// fullBytes is the size at which a batch must go on.
+const fullBytes = 128 << 10
+
+// batch is what was found in some lines of a day: rendered rows, or else counts.
+type batch struct {
+	rows
+	counts        counts
+	read, matched int
+	// The last batch of a day has its faults, or the error that ended it.
+	last   bool
+	faults []archive.Fault
+	err    error
+}
+
+var idleBatches = sync.Pool{New: func() any { return new(batch) }}
+
+func newBatch() *batch {
+	b := idleBatches.Get().(*batch)
+	*b = batch{rows: rows{b.texts[:0], b.slots[:0]}}
+	return b
+}
+
+// finder checks, decompresses, filters and renders days, on one goroutine.
+type finder struct {
+	Search
+	plan    *archive.Plan
+	queue   chan<- *batch
+	matcher *matcher
+	// printer only renders.
+	printer printer
+	current candidate
+	key     []byte
+	found   *batch
+}
+
+func (s Search) newFinder(plan *archive.Plan, queue chan<- *batch) *finder {
+	return &finder{
+		Search: s, plan: plan, queue: queue, matcher: newMatcher(s.Filter),
+		printer: s.Output.printer(io.Discard, s.Terminal), found: newBatch(),
+	}
+}
+
+func (f *finder) findIn(ctx context.Context, day archive.Day) {
+	const reportEvery = 16_384
+	parse := day.Parser(f.take)
+	faults, err := f.plan.ReadLines(ctx, day, func(lines []byte) error {
+		f.found.read += bytes.Count(lines, []byte("\n"))
+		if err := f.matcher.sift(lines, parse); err != nil {
+			return err
+		}
+		// Mere progress takes no place in the queue that is worth waiting for.
+		if f.found.size()+f.found.counts.size >= fullBytes || f.found.read >= reportEvery && len(f.queue) == 0 {
+			return f.send(ctx)
+		}
+		return context.Cause(ctx)
+	})
+	f.found.last, f.found.faults, f.found.err = true, faults, err
+	_ = f.send(ctx) // Whoever has stopped it knows why.
+}
+
+func (f *finder) take(event audit.Event, line []byte) error {
+	f.current.set(event, line)
+	if !f.Selection.Has(event.Time) || !f.matcher.matches(&f.current) {
+		return nil
+	}
+	if f.found.matched++; len(f.CountBy) > 0 {
+		f.key = appendKey(f.key[:0], f.CountBy, &f.current)
+		f.found.counts.add(f.key)
+	} else {
+		f.found.add(instantOf(event.Time), f.printer.render(&f.current))
+	}
+	return nil
+}
+
+func (f *finder) send(ctx context.Context) error {
+	select {
+	case f.queue <- f.found:
+		f.found = newBatch()
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}

@@ -1,0 +1,73 @@
+package search
+
+import (
+	"bytes"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"auditshipper/internal/audit"
+)
+
+// Member names any member of a record, in any letter case. Dots lead into objects.
+type Member struct {
+	name         string
+	documented   audit.Member
+	isDocumented bool
+}
+
+func memberNamed(name string) Member {
+	for m := range audit.MemberCount {
+		if strings.EqualFold(name, m.String()) {
+			return Member{m.String(), m, true}
+		}
+	}
+	return Member{name: name}
+}
+
+func (m Member) String() string { return m.name }
+
+// Meant returns the documented member of which this name seems a slip or a part, or "".
+func (m Member) Meant() string {
+	const mostSlips = 2
+	if m.isDocumented {
+		return ""
+	}
+	for known := range audit.MemberCount {
+		name, typed := strings.ToLower(known.String()), strings.ToLower(m.name)
+		if strings.HasSuffix(name, typed) || levenshtein.ComputeDistance(name, typed) <= mostSlips && !strings.Contains(typed, ".") {
+			return known.String()
+		}
+	}
+	return ""
+}
+
+// text returns what the member says, and false where it is missing or null.
+func (m Member) text(c *candidate) ([]byte, bool) {
+	if m.isDocumented && m.documented != audit.AdditionalDetails && c.fields().Has(m.documented) {
+		return c.fields().Text(m.documented), true
+	}
+	if m.isDocumented && !c.fields().Has(m.documented) && len(c.fields().Other()) == 0 {
+		return nil, false
+	}
+	value := findMember(c.Record, fold(m.name))
+	return audit.AppendText(nil, value), value != nil
+}
+
+// findMember returns the JSON text of the last value at the folded path that is not null.
+func findMember(object, path []byte) (found []byte) {
+	var decoded, folded [64]byte
+	for name, value := range audit.Members(object) {
+		rest, begins := bytes.CutPrefix(path, appendFolded(folded[:0], audit.AppendText(decoded[:0], name)))
+		switch {
+		case !begins || string(value) == "null":
+		case len(rest) == 0:
+			found = value
+		case rest[0] == '.' && value[0] == '{':
+			if inner := findMember(value, rest[1:]); inner != nil {
+				found = inner
+			}
+		}
+	}
+	return found
+}

@@ -1,0 +1,54 @@
+package search
+
+import (
+	"context"
+	"iter"
+	"runtime"
+	"sync"
+
+	"auditshipper/internal/archive"
+)
+
+const (
+	// mostReaders bounds memory, since each has a decompressor's window.
+	mostReaders = 4
+	// batchesAhead is how far a day's reader may be ahead of their use.
+	batchesAhead = 4
+)
+
+// readAhead yields each day's batches in order, with the day's index, while it
+// searches the next days. A batch lasts until the next.
+func (s Search) readAhead(ctx context.Context, plan *archive.Plan) iter.Seq2[int, *batch] {
+	return func(yield func(int, *batch) bool) {
+		var readers sync.WaitGroup
+		defer readers.Wait()
+		ctx, stop := context.WithCancel(ctx)
+		defer stop()
+		// One more than there are cores, or a core would wait for each day's use.
+		queues := make([]chan *batch, min(runtime.GOMAXPROCS(0)+1, mostReaders, len(plan.Days)))
+		for first := range queues {
+			queues[first] = make(chan *batch, batchesAhead)
+			readers.Go(func() {
+				f := s.newFinder(plan, queues[first])
+				for i := first; i < len(plan.Days) && ctx.Err() == nil; i += len(queues) {
+					f.findIn(ctx, plan.Days[i])
+				}
+			})
+		}
+		for i := 0; i < len(plan.Days); {
+			var b *batch
+			select {
+			case b = <-queues[i%len(queues)]:
+			case <-ctx.Done():
+				b = &batch{err: context.Cause(ctx)}
+			}
+			if !yield(i, b) {
+				return
+			}
+			if b.last {
+				i++
+			}
+			idleBatches.Put(b)
+		}
+	}
+}

@@ -1,0 +1,149 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"auditshipper/internal/poller"
+)
+
+// Once polls every tenant, sweeps where that is due or forced, and delivers.
+func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress func(Progress)) (Summary, error) {
+	u, end := s.beginJob()
+	defer end()
+	meter := &progressMeter{parts: len(u.pollers), report: onProgress}
+	summary, err := s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
+		return p.Once(ctx, forceSweep, poller.Manner{RetryFor: retryFor, OnProgress: meter.part()})
+	})
+	now := s.vouchedTime(u)
+	for i := range summary.Sinks {
+		if err == nil && summary.Sinks[i].Error == "" && u.keepers[i] != nil {
+			summary.Sinks[i].Error = describe(ctx, upkeep(ctx, u.keepers[i], now))
+		}
+	}
+	u.mirror(ctx, summary.Sinks, retryFor, now)
+	return summary, err
+}
+
+// Selection names a range of some tenants, or of all.
+type Selection struct {
+	Range    poller.Range  `json:"range"`
+	Tenants  []string      `json:"tenants"`
+	RetryFor time.Duration `json:"retry_for"`
+}
+
+// BackfillRequest asks for a range to be collected.
+type BackfillRequest struct {
+	Selection
+	// Resend names a sink that also gets what was shipped before, or is empty.
+	Resend string `json:"resend"`
+	// Command tells an unfinished backfill that this one goes on with: the range as it was typed.
+	Command string `json:"command,omitempty"`
+}
+
+// Progress is how far a long command has got.
+type Progress struct {
+	Fraction float64 `json:"fraction"`
+	Records  int     `json:"records"`
+}
+
+// Backfill collects a range of history, and delivers.
+func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress func(Progress)) (Summary, error) {
+	u, end := s.beginJob()
+	defer end()
+	pollers, err := u.pollersNamed(request.Tenants)
+	if err != nil {
+		return Summary{}, err
+	}
+	if request.Resend != "" {
+		sink, err := u.sinkNamed(request.Resend)
+		if err != nil {
+			return Summary{}, err
+		}
+		request.Resend = sink.Name
+		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Name) }) {
+			return Summary{}, fmt.Errorf("%w: the sink %s takes none of these tenants; add them to its tenants", ErrUsage, sink.Name)
+		}
+	}
+	meter := &progressMeter{parts: len(pollers), report: onProgress}
+	summary, err := s.collect(ctx, u, pollers, request.RetryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
+		work := poller.Backfill{Range: request.Range, Command: request.Command, Manner: poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}}
+		if slices.Contains(p.Sinks, request.Resend) {
+			work.Resend = request.Resend
+		}
+		return p.Backfill(ctx, work)
+	})
+	u.sealRefilled(ctx, request.Resend, summary.Sinks)
+	u.mirror(ctx, summary.Sinks, request.RetryFor, time.Time{})
+	return summary, err
+}
+
+// collect runs an operation for all the tenants at once, and delivers.
+func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Poller, retryFor time.Duration,
+	operation func(context.Context, *poller.Poller) (poller.Counts, error),
+) (summary Summary, err error) {
+	summary.Tenants = make([]TenantSummary, len(pollers))
+	summary.Sinks, err = s.runJob(ctx, u, retryFor, nil, func(ctx context.Context) error {
+		inParallel(pollers, func(i int, p *poller.Poller) {
+			counts, err := operation(ctx, p)
+			s.tally.addRecords(p.Name, counts)
+			summary.Tenants[i] = TenantSummary{Name: p.Name, Counts: counts, Gaps: s.gapsAfter(p, err), Error: describe(ctx, err)}
+		})
+		return nil
+	})
+	return summary, err
+}
+
+// gapsAfter lists all of the tenant's gaps where an operation stopped before it could tell which are its own.
+func (s *Service) gapsAfter(p *poller.Poller, err error) []Gap {
+	if left, ok := errors.AsType[*poller.GapError](err); ok {
+		return gapsOf(left.Gaps)
+	} else if err == nil {
+		return nil
+	}
+	state, _ := s.store.Tenant(p.API.TenantID) // The summary has an error already.
+	return gapsOf(state.Gaps)
+}
+
+func inParallel[T any](items []T, work func(int, T)) {
+	var group sync.WaitGroup
+	for i, item := range items {
+		group.Go(func() { work(i, item) })
+	}
+	group.Wait()
+}
+
+// describe prefers the reason for a stop to what the stop did to a request.
+func describe(ctx context.Context, err error) string {
+	switch {
+	case err == nil:
+		return ""
+	case ctx.Err() != nil:
+		return context.Cause(ctx).Error()
+	}
+	return err.Error()
+}
+
+// progressMeter adds up the progress of several tenants.
+type progressMeter struct {
+	mu     sync.Mutex
+	parts  int
+	total  Progress
+	report func(Progress)
+}
+
+func (m *progressMeter) part() func(float64, poller.Counts) {
+	var last Progress
+	return func(fraction float64, sofar poller.Counts) {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.total.Fraction += (fraction - last.Fraction) / float64(m.parts)
+		m.total.Records += sofar.Fetched - last.Records
+		last = Progress{fraction, sofar.Fetched}
+		m.report(m.total)
+	}
+}

@@ -1,0 +1,117 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks"
+)
+
+// deliver starts the sinks, unless they are running.
+func (s *Service) deliver() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.delivery != nil {
+		return nil
+	}
+	return s.startDelivery(s.setup)
+}
+
+func (s *Service) startDelivery(u *setup) error {
+	if err := s.refuseUnfit(u.Config); err != nil {
+		return err
+	}
+	for _, warning := range u.Warnings {
+		s.log.Warn(warning)
+	}
+	takes, err := s.tenantFilters(u)
+	if err != nil {
+		return err
+	}
+	delivery, archiveTurns := newCrew(context.Background()), sinks.NewTurns()
+	for i, configured := range u.Sinks {
+		log := s.log.With(zap.String("sink", configured.Name))
+		terms := sinks.Terms{Takes: takes[i], SpoolLimit: u.SpoolMaxSize, OnIncurable: func(err error) {
+			s.doom(fmt.Errorf("the sink %s: %w", configured.Name, err))
+		}}
+		if configured.Archive != nil {
+			terms.Turns = archiveTurns
+		}
+		sink, err := configured.Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
+		if err != nil {
+			delivery.stop()
+			return fmt.Errorf("cannot open the sink %s: %w", configured.Name, err)
+		}
+		delivery.Go(func() {
+			loop := sinks.NewLoop(configured.Name, sink, s.store, u.stats[i], log)
+			loop.Terms = terms
+			loop.Run(delivery.ctx)
+			if err := sink.Close(); err != nil {
+				log.Debug("closing the sink failed", zap.Error(err))
+			}
+		})
+	}
+	s.delivery = delivery
+	return nil
+}
+
+// tenantFilters returns each sink's sinks.Terms.Takes. An event carries the name
+// that its tenant had when it was collected, so earlier names count too.
+func (s *Service) tenantFilters(u *setup) ([]func(string) bool, error) {
+	owners, err := s.owners(u)
+	if err != nil {
+		return nil, err
+	}
+	filters := make([]func(string) bool, len(u.Sinks))
+	for i, sink := range u.Sinks {
+		if len(sink.Tenants) > 0 {
+			filters[i] = func(name string) bool { return sink.Takes(owners[strings.ToLower(name)]) }
+		}
+	}
+	return filters, nil
+}
+
+// Doomed ends once a sink has failed in a way that only a new process can
+// mend. Its cause says how.
+func (s *Service) Doomed() context.Context { return s.doomed }
+
+func (s *Service) stopDelivery() {
+	if s.delivery != nil {
+		s.delivery.stop()
+		s.delivery = nil
+	}
+}
+
+// removedSinks returns the cursors of sinks that have left the config with
+// events still in the state.
+func (s *Service) removedSinks(c *config.Config) (checkpoint.Cursors, error) {
+	cursors, err := s.store.Cursors()
+	for _, sink := range c.Sinks {
+		delete(cursors, strings.ToLower(sink.Name))
+	}
+	maps.DeleteFunc(cursors, func(_ string, cursor checkpoint.Cursor) bool { return cursor.Backlog+cursor.DeadLetters == 0 })
+	return cursors, err
+}
+
+func (s *Service) refuseAbandonedBacklog(c *config.Config) error {
+	removed, err := s.removedSinks(c)
+	var problems []string
+	for _, name := range slices.Sorted(maps.Keys(removed)) {
+		if backlog := removed[name].Backlog; backlog > 0 {
+			problems = append(problems, fmt.Sprintf("%s: sinks: %q has left the config while %d events wait for it; put it back, or drop them with `auditshipper forget-sink %s`",
+				c.Path, name, backlog, name))
+		}
+	}
+	if err == nil && problems != nil {
+		return &setting.Error{Problems: problems}
+	}
+	return err
+}

@@ -1,0 +1,194 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"auditshipper/internal/poller"
+	"auditshipper/internal/retry"
+	"auditshipper/internal/sinks"
+)
+
+// Summary is what a job did.
+type Summary struct {
+	Tenants []TenantSummary `json:"tenants"`
+	Sinks   []SinkSummary   `json:"sinks"`
+}
+
+// TenantSummary is what was collected for one tenant.
+type TenantSummary struct {
+	Name string `json:"name"`
+	poller.Counts
+	// Gaps are those that are left in what the job was to read.
+	Gaps  []Gap  `json:"gaps,omitempty"`
+	Error string `json:"error,omitempty"`
+}
+
+// SinkSummary is what one sink took, and what it has yet to take.
+type SinkSummary struct {
+	Name        string `json:"name"`
+	Delivered   int    `json:"delivered"`
+	DeadLetters int    `json:"dead_letters"`
+	Backlog     int    `json:"backlog"`
+	// Shortened counts events that went out with a value cut to fit.
+	Shortened int    `json:"shortened,omitempty"`
+	Error     string `json:"error,omitempty"`
+}
+
+func countsOf(stats *sinks.Stats) SinkSummary {
+	return SinkSummary{Delivered: int(stats.Delivered.Load()), DeadLetters: int(stats.Rejected.Load()), Shortened: int(stats.Shortened.Load())}
+}
+
+// Done reports whether nothing failed and no event became a dead letter.
+func (s Summary) Done() bool {
+	return !slices.ContainsFunc(s.Tenants, func(t TenantSummary) bool { return t.Error != "" }) &&
+		!slices.ContainsFunc(s.Sinks, func(k SinkSummary) bool { return k.Error != "" || k.DeadLetters > 0 })
+}
+
+// lookInterval is how often a job looks whether a sink's time is up.
+const lookInterval = 25 * time.Millisecond
+
+// heldPatience lets a held sink try once more, for a user who has just put it right.
+const heldPatience = 2 * time.Second
+
+var errSpoolStuck = errors.New("the spool has reached spool.max_size and its sinks keep failing; mend them and run this again")
+
+var errSpoolDead = errors.New("dead letters fill spool.max_size; see `auditshipper dead-letters list`, retry or drop them, and run this again")
+
+// job is a command that puts events into the spool and sees them delivered.
+// The sinks never give up; a job only stops waiting for them.
+type job struct {
+	*Service
+	setup    *setup
+	started  time.Time
+	retryFor time.Duration
+	// before holds each sink's counts at the start.
+	before []SinkSummary
+}
+
+// beginJob returns the setup for a job, whose sinks no reload changes until end.
+func (s *Service) beginJob() (u *setup, end func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.jobs.Add(1)
+	return s.setup, func() { s.jobs.Add(-1) }
+}
+
+// runJob calls produce, and returns once each sink has all that is then in the
+// spool or has kept failing for retryFor. If only is set, other sinks are
+// neither waited for nor reported.
+func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, only []string, produce func(context.Context) error) ([]SinkSummary, error) {
+	j := &job{Service: s, setup: u, started: time.Now(), retryFor: retryFor}
+	for _, stats := range u.stats {
+		j.before = append(j.before, countsOf(stats))
+		stats.Hurry()
+	}
+	if err := s.deliver(); err != nil {
+		return nil, err
+	}
+
+	producing, stop := context.WithCancelCause(ctx)
+	watcher := newCrew(ctx)
+	watcher.Go(func() { j.stopWhenStuck(watcher.ctx, stop) })
+	err := produce(producing)
+	watcher.stop()
+	stop(nil)
+	if err != nil {
+		return nil, err
+	}
+
+	end, err := s.store.SpoolEnd()
+	if err != nil {
+		return nil, err
+	}
+	for _, stats := range u.stats {
+		stats.Await(end)
+	}
+	for {
+		changed, began := s.store.Changed(), time.Now()
+		summaries, settled, err := j.look(ctx, end, only)
+		if settled || err != nil {
+			return summaries, err
+		}
+		// A look reads every cursor, so with many sinks it must not follow each commit.
+		_ = retry.Sleep(ctx, min(20*time.Since(began), time.Second))
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		case <-time.After(lookInterval):
+		}
+	}
+}
+
+// look reports whether no sink is worth waiting for any more.
+func (j *job) look(ctx context.Context, end uint64, only []string) (summaries []SinkSummary, settled bool, err error) {
+	cursors, err := j.store.Cursors()
+	settled = true
+	for i, sink := range j.setup.Sinks {
+		if only != nil && !slices.Contains(only, sink.Name) {
+			continue
+		}
+		cursor, now, before := cursors.Of(sink.Name), countsOf(j.setup.stats[i]), j.before[i]
+		summary := SinkSummary{
+			Name:        sink.Name,
+			Delivered:   now.Delivered - before.Delivered,
+			DeadLetters: now.DeadLetters - before.DeadLetters,
+			Shortened:   now.Shortened - before.Shortened,
+			Backlog:     cursor.Backlog,
+		}
+		switch failure := j.givenUp(i); {
+		case cursor.Passed(end):
+		case failure != nil:
+			summary.Error = failure.Error()
+		case ctx.Err() != nil:
+			summary.Error = fmt.Sprintf("%v; the backlog goes out at the next run", context.Cause(ctx))
+		default:
+			settled = false
+		}
+		summaries = append(summaries, summary)
+	}
+	return summaries, settled, err
+}
+
+// givenUp returns the error of a sink that has failed for all of retryFor.
+func (j *job) givenUp(sink int) error {
+	failure := j.setup.stats[sink].Failure()
+	patience := j.retryFor
+	if errors.Is(failure.Err, sinks.ErrHeld) {
+		patience = min(patience, heldPatience)
+	}
+	if min(time.Since(failure.Since), time.Since(j.started)) < patience && !errors.Is(failure.Err, sinks.ErrIncurable) {
+		return nil
+	}
+	return failure.Err
+}
+
+// stopWhenStuck ends the wait for room in a spool that nothing drains.
+func (j *job) stopWhenStuck(ctx context.Context, stop context.CancelCauseFunc) {
+	for ticks := time.Tick(lookInterval); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+		if !j.setup.gate.Full() {
+			continue
+		}
+		cursors, err := j.store.Cursors()
+		draining, hopeless := false, false
+		for i, sink := range j.setup.Sinks {
+			givenUp := j.givenUp(i) != nil
+			draining, hopeless = draining || !givenUp && cursors.Of(sink.Name).Backlog > 0, hopeless || givenUp
+		}
+		switch {
+		case err != nil || draining || !j.setup.gate.Full():
+		case j.store.DeadLetterBytes() >= j.setup.SpoolMaxSize:
+			stop(errSpoolDead)
+		case hopeless:
+			stop(errSpoolStuck)
+		}
+	}
+}

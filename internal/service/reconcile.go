@@ -1,0 +1,173 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/poller"
+	"auditshipper/internal/reconcile"
+)
+
+// Reconciliation is how each tenant compares with the API.
+type Reconciliation struct {
+	// OK is whether every tenant was compared and has no gap.
+	OK      bool               `json:"ok"`
+	Tenants []TenantComparison `json:"tenants"`
+	// Sinks holds those that take one of the tenants and have a backlog or dead letters.
+	Sinks []SinkStatus `json:"sinks,omitempty"`
+}
+
+// TenantComparison has only the days that differ.
+type TenantComparison struct {
+	Name  string          `json:"name"`
+	Range poller.Range    `json:"range"`
+	API   int             `json:"api"`
+	Days  []reconcile.Day `json:"days"`
+	Error string          `json:"error,omitempty"`
+
+	// What was compared: under which filters, with which archives, and but for which ranges.
+	Products     []string `json:"products,omitempty"`
+	GeoLocations []string `json:"geo_locations,omitempty"`
+	Archives     []string `json:"archives,omitempty"`
+	GivenUp      []Gap    `json:"given_up,omitempty"`
+	// Unwitnessed is whether the API showed no record while none is known.
+	Unwitnessed bool `json:"unwitnessed,omitempty"`
+}
+
+var errNoWitness = errors.New("the API shows no record at all, not even a known one, so its empty answers prove nothing; try again later")
+
+// Reconcile compares the API with the state and each archive. It takes a zero
+// end of the range for "as far as makes sense".
+func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress func(Progress)) (result Reconciliation, err error) {
+	u, end := s.beginJob()
+	defer end()
+	pollers, err := u.pollersNamed(request.Tenants)
+	if err == nil {
+		err = s.refuseAccidentalID(u.Config)
+	}
+	if err != nil {
+		return result, err
+	}
+	comparisons := make([]reconcile.Comparison, len(pollers))
+	result.Tenants = make([]TenantComparison, len(pollers))
+	for i, p := range pollers {
+		if comparisons[i], result.Tenants[i], err = s.planComparison(u, p, request.Range); err != nil {
+			return result, err
+		}
+	}
+	shareArchives(u, comparisons, result.Tenants)
+	defer func() {
+		tallies := make([]checkpoint.Tally, len(comparisons))
+		for i, c := range comparisons {
+			tallies[i] = c.Tally
+		}
+		err = errors.Join(err, s.store.DropTally(tallies...))
+	}()
+
+	meter := &progressMeter{parts: len(pollers), report: onProgress}
+	inParallel(pollers, func(i int, p *poller.Poller) {
+		manner := poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}
+		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, comparisons[i].Range, comparisons[i].Tally, manner))
+	})
+	if err := s.awaitArchives(ctx, u, request.RetryFor); err != nil {
+		return result, err
+	}
+	result.OK = true
+	for i, c := range comparisons {
+		tenant := &result.Tenants[i]
+		if tenant.Error == "" {
+			tenant.Error = describe(ctx, compare(ctx, c, pollers[i], request.RetryFor, tenant))
+		}
+		result.OK = result.OK && tenant.Error == "" && !slices.ContainsFunc(tenant.Days, reconcile.Day.Gap)
+	}
+	result.Sinks, err = s.sinksBehind(u, pollers)
+	return result, err
+}
+
+func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retryFor time.Duration, tenant *TenantComparison) error {
+	days, total, err := c.Run(ctx)
+	if err == nil && total == 0 {
+		var known, shown bool
+		if known, shown, err = p.Witness(ctx, retryFor); err == nil && known && !shown {
+			err = errNoWitness
+		}
+		tenant.Unwitnessed = !known
+	}
+	if err == nil {
+		tenant.Days, tenant.API = append(tenant.Days, days...), total
+	}
+	return err
+}
+
+func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (reconcile.Comparison, TenantComparison, error) {
+	now := time.Now()
+	state, err := s.store.Tenant(p.API.TenantID)
+	names, namesErr := s.namesOf(p.Tenant)
+	if r.To.IsZero() {
+		// What the next poll of a daemon that is up to date will bring is no gap.
+		overdue := u.Schedule.Next(u.Schedule.Next(state.Mark)).Add(time.Minute).Before(now)
+		if r.To = now; s.isDaemon() && state.LastError == "" && !overdue && !u.gate.Full() && state.Mark.After(r.From) {
+			r.To = state.Mark
+		}
+	}
+	r = r.WholeSeconds()
+	c := reconcile.Comparison{
+		Store: s.store, Tally: s.store.NewTally(), TenantID: p.API.TenantID, Names: names, Range: r,
+		Skipped: state.GivenUp.Ranges(), Wider: state.Wider,
+	}
+	return c, TenantComparison{
+		Name: p.Name, Range: r, Days: []reconcile.Day{}, Products: p.Products, GeoLocations: p.GeoLocations, GivenUp: gapsOf(state.GivenUp.Within(r)),
+	}, errors.Join(err, namesErr)
+}
+
+// shareArchives gives each comparison the archives that take its tenant.
+func shareArchives(u *setup, comparisons []reconcile.Comparison, tenants []TenantComparison) {
+	for _, sink := range u.Sinks {
+		if sink.Archive == nil {
+			continue
+		}
+		shared, takers := &reconcile.Archive{Sink: sink.Name, Dir: sink.Archive.Dir(), KeptFrom: sink.Archive.KeptFrom(time.Now())}, 0
+		for i := range comparisons {
+			if c := &comparisons[i]; sink.Takes(tenants[i].Name) {
+				if takers++; c.Range.To.After(shared.Range.To) {
+					shared.Range = c.Range // They all begin alike.
+				}
+				shared.Tenants = append(shared.Tenants, c.Names...)
+				c.Archives, tenants[i].Archives = append(c.Archives, shared), append(tenants[i].Archives, sink.Name)
+			}
+		}
+		if takers == len(u.Tenants) {
+			shared.Tenants = nil // All are quicker to select than many.
+		}
+	}
+}
+
+func (s *Service) sinksBehind(u *setup, pollers []*poller.Poller) (behind []SinkStatus, err error) {
+	cursors, err := s.store.Cursors()
+	for _, sink := range u.Sinks {
+		cursor := cursors.Of(sink.Name)
+		if cursor.Backlog+cursor.DeadLetters > 0 && slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Name) }) {
+			behind = append(behind, SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError})
+		}
+	}
+	return behind, err
+}
+
+// awaitArchives lets the daemon write what it has just collected. Any other
+// holder of the state must ship nothing.
+func (s *Service) awaitArchives(ctx context.Context, u *setup, retryFor time.Duration) error {
+	if !s.isDaemon() {
+		return nil
+	}
+	archives := []string{}
+	for _, sink := range u.Sinks {
+		if sink.Archive != nil {
+			archives = append(archives, sink.Name)
+		}
+	}
+	_, err := s.runJob(ctx, u, retryFor, archives, func(context.Context) error { return nil })
+	return err
+}

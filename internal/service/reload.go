@@ -1,0 +1,62 @@
+package service
+
+import (
+	"errors"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/config"
+)
+
+// Reload reads the config's file again, and starts the routine anew under it.
+// After an error the old config runs on.
+func (s *Service) Reload() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.routine == nil {
+		return ErrStopping
+	}
+	next, err := config.Load(s.setup.Path)
+	if err == nil {
+		err = s.switchTo(next, func() error { return nil })
+	}
+	if s.reloadRefused.Store(err != nil); err != nil {
+		s.log.Error("the config was not reloaded, so the old one keeps running", zap.Error(err))
+	}
+	return err
+}
+
+// switchTo stops all work, calls between, and starts the work of the next
+// config, or else of the old one again. The caller holds mu.
+func (s *Service) switchTo(next *config.Config, between func() error) error {
+	old := s.setup
+	if s.jobs.Load() > 0 && !sameRouting(old.Config, next) {
+		return errors.New("the sinks cannot change while a command such as backfill is feeding them; try again when it has finished")
+	}
+	if next.StateDir != old.StateDir || next.Listen != old.Listen || next.Log.Format != old.Log.Format {
+		s.log.Warn("state_dir, listen and log.format change only at a restart")
+		next.StateDir, next.Listen, next.Log.Format = old.StateDir, old.Listen, old.Log.Format
+	}
+	s.shift.stop()
+	s.stopDelivery()
+	defer s.startShift()
+
+	u := s.newSetup(next)
+	err := between()
+	if err == nil {
+		err = s.startDelivery(u)
+	}
+	if err != nil {
+		return errors.Join(err, s.startDelivery(old))
+	}
+	s.setup = u
+	old.pool.Close()
+	s.tally.keepOnly(u.TenantNames())
+	s.log.Info("reloaded the config", zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.Sinks)))
+	return s.log.Level.UnmarshalText([]byte(next.Log.Level))
+}
+
+func sameRouting(a, b *config.Config) bool {
+	return slices.EqualFunc(a.Sinks, b.Sinks, func(x, y config.Sink) bool { return x.Name == y.Name && slices.Equal(x.Tenants, y.Tenants) })
+}

@@ -1,0 +1,166 @@
+// Package service runs jobs on an open state. Its methods are plain and typed:
+// sockets, metrics and schedules belong to the packages that stand on it.
+package service
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/aos"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config"
+	"auditshipper/internal/custody"
+	"auditshipper/internal/poller"
+	"auditshipper/internal/sinks"
+)
+
+// Service is an open state and what a config makes of it. Nothing is collected
+// or delivered until a method asks for that.
+type Service struct {
+	store *checkpoint.Store
+	log   Log
+	tally tally
+	// scratch is the folder of an empty state that stands in for a missing one.
+	scratch       string
+	jobs          atomic.Int32
+	reloadRefused atomic.Bool
+	doomed        context.Context
+	doom          context.CancelCauseFunc
+
+	mu    sync.Mutex
+	setup *setup
+	// delivery is nil while no sink is open.
+	delivery *crew
+	// routine is nil unless this is the daemon, and shift then runs it.
+	routine Routine
+	shift   *crew
+	// sinkStats is by the sink's name in lower case, and outlives a reload.
+	sinkStats map[string]*sinks.Stats
+}
+
+// Log is a logger whose level a reload can change.
+type Log struct {
+	*zap.Logger
+	Level zap.AtomicLevel
+}
+
+// setup is what one config makes. It does not change.
+type setup struct {
+	*config.Config
+	pool    *aos.Pool
+	gate    *poller.Gate
+	pollers []*poller.Poller
+	// stats has an entry for each of Sinks.
+	stats []*sinks.Stats
+	// keepers has one too, which is nil unless the sink is an archive.
+	keepers []*custody.Keeper
+}
+
+// crew is goroutines that stop together.
+type crew struct {
+	sync.WaitGroup
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+func newCrew(parent context.Context) *crew {
+	ctx, cancel := context.WithCancel(parent)
+	return &crew{ctx: ctx, cancel: cancel}
+}
+
+func (c *crew) stop() {
+	c.cancel()
+	c.Wait()
+}
+
+// Open takes the state for this process alone, and makes it if there is none.
+func Open(c *config.Config, log Log) (*Service, error) { return open(c, c.StateDir, log) }
+
+// Inspect is Open for a command that only looks, and so must not make a state.
+func Inspect(c *config.Config, log Log) (*Service, error) {
+	if _, err := os.Lstat(filepath.Join(c.StateDir, checkpoint.FileName)); !errors.Is(err, fs.ErrNotExist) {
+		return Open(c, log)
+	}
+	scratch, err := os.MkdirTemp("", "auditshipper-")
+	if err != nil {
+		return nil, err
+	}
+	s, err := open(c, scratch, log)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(scratch))
+	}
+	s.scratch = scratch
+	return s, nil
+}
+
+func open(c *config.Config, dir string, log Log) (*Service, error) {
+	store, err := checkpoint.Open(dir, log.Logger)
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{store: store, log: log, sinkStats: map[string]*sinks.Stats{}}
+	s.doomed, s.doom = context.WithCancelCause(context.Background())
+	s.setup = s.newSetup(c)
+	return s, nil
+}
+
+func (s *Service) newSetup(c *config.Config) *setup {
+	u := &setup{Config: c, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
+	for _, tenant := range c.Tenants {
+		tenant.API.OnReply = func(status int) { s.tally.addReply(tenant.Name, status) }
+		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
+	}
+	u.keepers = s.takeCustody(c, u.pollers)
+	for _, sink := range c.Sinks {
+		key := strings.ToLower(sink.Name)
+		if s.sinkStats[key] == nil {
+			s.sinkStats[key] = &sinks.Stats{}
+		}
+		u.stats = append(u.stats, s.sinkStats[key])
+	}
+	return u
+}
+
+func (s *Service) current() *setup {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.setup
+}
+
+// Config returns the config that is in force.
+func (s *Service) Config() *config.Config { return s.current().Config }
+
+// Log returns the service's logger.
+func (s *Service) Log() *zap.Logger { return s.log.Logger }
+
+// StatePath is the state's file, or empty if Inspect found none.
+func (s *Service) StatePath() string {
+	if s.scratch != "" {
+		return ""
+	}
+	return filepath.Join(s.current().StateDir, checkpoint.FileName)
+}
+
+// Ping returns unless the service is stuck: in a reload, or on the state's
+// disk. An outage of the API or of a sink is not that, and no restart cures it.
+func (s *Service) Ping() {
+	s.current()
+	s.store.Ping()
+}
+
+// Close lets writes finish, and releases the state. No method may be running.
+func (s *Service) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stopDelivery()
+	s.setup.pool.Close()
+	return errors.Join(s.store.Close(), os.RemoveAll(s.scratch))
+}

@@ -1,0 +1,118 @@
+// Package bucket is the sink that writes gzipped lines to S3 or Azure Blob, by
+// tenant and day, for a SIEM that reads from there.
+package bucket
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/bucket"
+	"auditshipper/internal/format"
+	"auditshipper/internal/setting"
+	"auditshipper/internal/sinks"
+	"auditshipper/internal/sinks/httpsink"
+)
+
+// parallelPuts hides the latency of a batch with many tenants or days.
+const parallelPuts = 8
+
+// Configure reads format, and the keys of a bucket.
+func Configure(block *setting.Block) sinks.Target {
+	settings, formatName := bucket.Read(block), block.Choice("format", format.Default, format.Names()...)
+	return sinks.Target{Claim: settings.Place(), Open: func(sinks.Env) (sinks.Sink, error) {
+		return &sink{Bucket: settings.Open(), formatName: formatName}, nil
+	}}
+}
+
+type sink struct {
+	*bucket.Bucket
+	formatName string
+	// stored holds the keys that a failed Write did put, so that each try gets further.
+	stored sync.Map
+}
+
+// pinned is the note of every batch. Having a note is what matters: the batch
+// then comes again with the same events, and so gives the same keys.
+var pinned = []byte("bucket")
+
+func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
+	if !bytes.Equal(batch.Journal.Note(), pinned) {
+		if err := batch.Journal.Save(pinned); err != nil {
+			return err
+		}
+	}
+	puts, failing := errgroup.WithContext(ctx)
+	puts.SetLimit(parallelPuts)
+	for folder, events := range byFolder(batch.Events) {
+		puts.Go(func() error { return s.put(failing, folder, events) })
+	}
+	err := puts.Wait()
+	if failed, ok := errors.AsType[*bucket.Error](err); ok && failed.Pause > 0 {
+		return &sinks.Throttled{Pause: failed.Pause, Cause: err}
+	} else if err == nil {
+		s.stored.Clear()
+	}
+	return err
+}
+
+func byFolder(events []audit.Event) map[string][]*audit.Event {
+	folders := map[string][]*audit.Event{}
+	for i := range events {
+		folder := strings.ToLower(events[i].Tenant) + events[i].Time.UTC().Format("/2006/01/02/")
+		folders[folder] = append(folders[folder], &events[i])
+	}
+	return folders
+}
+
+func (s *sink) put(ctx context.Context, folder string, events []*audit.Event) error {
+	key := folder + s.name(events)
+	if _, stored := s.stored.Load(key); stored {
+		return nil
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	var lines []byte
+	write := format.Named(s.formatName)
+	for _, event := range events {
+		lines = append(write(lines, *event), '\n')
+	}
+	if err := s.Put(ctx, key, "application/gzip", httpsink.Gzip(lines)); err != nil && !errors.Is(err, bucket.ErrExists) {
+		return err
+	}
+	s.stored.Store(key, true)
+	return nil
+}
+
+// name depends on the ids, since the raw lines of twins are alike. So an object
+// that has this name already holds these very events.
+func (s *sink) name(events []*audit.Event) string {
+	sum := sha256.New()
+	sum.Write([]byte(s.formatName))
+	for _, event := range events {
+		sum.Write(event.ID[:])
+	}
+	extension := "jsonl"
+	if s.formatName == "cef" || s.formatName == "leef" {
+		extension = "log"
+	}
+	return fmt.Sprintf("%s-%x.%s.gz", events[0].Time.UTC().Format("150405"), sum.Sum(nil)[:16], extension)
+}
+
+func (s *sink) Lingers() {}
+
+func (s *sink) Check(ctx context.Context) (string, error) {
+	err := s.Try(ctx)
+	if bucket.IsDenied(err) {
+		return "reached " + s.URL() + ", which these credentials may not list; they need only to write, which was not tried", nil
+	}
+	return s.URL() + " took the credentials; writing was not tried", err
+}

@@ -1,0 +1,103 @@
+package sinktest
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/zap"
+
+	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/sinks"
+)
+
+// SignInPage is what a gateway answers, with 200, to a request that has no session.
+const SignInPage = `<!DOCTYPE html><html><body><form method="post"><input type="password" name="p"></form></body></html>`
+
+// Login is how a sink takes its secret from a file.
+type Login struct {
+	Configure sinks.Configure
+	// Keys has FILE in place of the file's path, and Secret is what the destination wants.
+	Keys, Secret string
+}
+
+// oneBadEvent runs the real loop, with the bad event alone at first.
+func oneBadEvent(c *trial) {
+	if c.Poison == nil {
+		return
+	}
+	store, err := checkpoint.Open(c.TempDir(), zap.NewNop())
+	require.NoError(c, err)
+	defer store.Close()
+	bad, good := c.Poison(), Events(0, 8)
+	require.NoError(c, store.Enqueue("s", []audit.Event{bad}))
+	var stats sinks.Stats
+	var running sync.WaitGroup
+	ctx, stop := context.WithCancel(c.Context())
+	defer running.Wait()
+	defer stop()
+	running.Go(func() { sinks.NewLoop("s", c.sink, store, &stats, zap.NewNop()).Run(ctx) })
+
+	c.eventually(func() bool { return stats.Failure().Err != nil || stats.Rejected.Load() > 0 })
+	require.NoError(c, store.Enqueue("s", good[:4]))
+	require.NoError(c, store.Enqueue("s", slices.Insert(slices.Clone(good[4:]), 2, bad)))
+	var cursors checkpoint.Cursors
+	c.eventually(func() bool {
+		cursors, err = store.Cursors()
+		return err != nil || cursors.Of("s").Backlog == 0
+	})
+	require.Zero(c, cursors.Of("s").Backlog, "%v %v", err, stats.Failure().Err)
+	var dead []audit.Event
+	require.NoError(c, store.DeadLetters("s", func(letter checkpoint.DeadLetter) error {
+		dead = append(dead, letter.Event)
+		return nil
+	}))
+	assert.Equal(c, []string{bad.ID.String()}, IDs(dead))
+	c.requireReceived(IDs(good), c.Once)
+}
+
+func signInPage(c *trial) {
+	if c.Impersonate == nil {
+		return
+	}
+	batch := Batch(Events(0, 5)...)
+	mend := c.Impersonate()
+	c.requireNoBlame(c.sink.Write(c.Context(), batch))
+	_, err := c.sink.(sinks.Checker).Check(c.Context())
+	require.Error(c, err)
+	mend()
+	c.write(batch)
+	c.requireReceived(IDs(batch.Events), true)
+}
+
+// renewedSecret swaps a link, as Kubernetes does.
+func renewedSecret(c *trial) {
+	if c.Login == nil {
+		return
+	}
+	link := filepath.Join(c.TempDir(), "secret")
+	mount := func(secret string) {
+		file := filepath.Join(c.TempDir(), "secret")
+		require.NoError(c, os.WriteFile(file, []byte(secret), 0o600))
+		require.NoError(c, os.Symlink(file, link+".new"))
+		require.NoError(c, os.Rename(link+".new", link))
+	}
+	mount("stale-secret")
+	require.NoError(c, c.sink.Close())
+	c.sink = Open(c, sinks.Renewing(c.Login.Configure), strings.Replace(c.Login.Keys, "FILE", strconv.Quote(link), 1))
+	batch := Batch(Events(0, 5)...)
+	c.requireNoBlame(c.sink.Write(c.Context(), batch))
+
+	mount("")
+	require.ErrorContains(c, c.sink.Write(c.Context(), batch), "a file has changed, but will not do")
+	mount(c.Login.Secret)
+	c.write(batch)
+	c.requireReceived(IDs(batch.Events), true)
+}

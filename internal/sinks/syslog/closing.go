@@ -1,0 +1,77 @@
+package syslog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/transport"
+)
+
+const (
+	// lastRounds is how often a stream that is closing sends what is in doubt.
+	lastRounds = 4
+	// slowestReading, in bytes a second, is the least that a healthy receiver manages.
+	slowestReading = 128 << 10
+
+	mayLack = "may lack the latest messages; `auditshipper backfill --resend` sends them again"
+)
+
+var errLateClose = errors.New("it closed late, as a proxy does whose backend is down")
+
+func (s *stream) close() error {
+	s.stopTending()
+	<-s.tended
+	var err error
+	for range lastRounds {
+		s.noticeEnd()
+		s.postponed.hasten()
+		ctx, cancel := context.WithTimeout(context.Background(), 2*closeTimeout)
+		err = s.repair(ctx)
+		cancel()
+		if err != nil || s.link == nil {
+			break
+		}
+		if err = s.finishLink(); err == nil {
+			break
+		}
+		s.recent.doubt()
+	}
+	_, messages := joined(slices.Concat(s.postponed.batches, s.recent.batches))
+	s.recent.clear()
+	s.postponed.batches = nil
+	if err == nil || messages == 0 {
+		return nil
+	}
+	err = fmt.Errorf("%s: %w", s.to, transport.Explain(err))
+	s.log.Warn("the receiver went away and "+mayLack, zap.Int("messages", messages), zap.Error(err))
+	return err
+}
+
+// finishLink fails where the way that the link ends casts doubt on what it carried.
+// A receiver closes as soon as it has read to our end. A proxy without a backend
+// closes when it gives up, so a young link is watched until it has come of age.
+func (s *stream) finishLink() error {
+	link, began := s.link, time.Now()
+	s.link = nil
+	frames, messages := s.recent.contents()
+	most, timely := closeTimeout, idle+time.Duration(len(frames))*time.Second/slowestReading
+	if left := youth - time.Since(link.opened); messages > 0 && left > most {
+		most = left
+		// A process that is told to stop may not live to see the end.
+		defer time.AfterFunc(closeTimeout, func() {
+			s.log.Warn("the receiver is slow to close; if this process ends first, it "+mayLack, zap.Int("messages", messages))
+		}).Stop()
+	}
+	if err := link.finish(most); err != nil {
+		return err
+	}
+	if took := link.endedAt.Sub(began); link.endedYoung() && timely < took && took < most {
+		return errLateClose
+	}
+	return nil
+}

@@ -1,0 +1,84 @@
+package sinks
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/dustin/go-humanize"
+
+	"auditshipper/internal/checkpoint"
+)
+
+// Terms are what the config demands of a loop. The zero value demands nothing.
+type Terms struct {
+	// Takes reports whether the sink may have the events of the named tenant. Its
+	// backlog can hold others, from before its tenants were narrowed.
+	Takes func(tenant string) bool
+	// SpoolLimit bounds the dead letters too.
+	SpoolLimit int64
+	// OnIncurable hears of each ErrIncurable.
+	OnIncurable func(error)
+	// Turns is shared with other loops, or nil.
+	Turns Turns
+}
+
+func (t Terms) takes(tenant string) bool { return t.Takes == nil || t.Takes(tenant) }
+
+// withinRoom keeps a batch small enough to become dead letters, give or take a block.
+func (l *Loop) withinRoom() (mostEvents, mostBytes int) {
+	if l.SpoolLimit == 0 {
+		return l.mostEvents, l.mostBytes
+	}
+	// Half of the room is for the records, and half for the reasons.
+	const reasonBytes = 512
+	half := max(l.SpoolLimit-l.store.DeadLetterBytes(), 0) / 2
+	return int(min(int64(l.mostEvents), half/reasonBytes)), int(min(int64(l.mostBytes), half))
+}
+
+// awaitRoom holds the sink while its dead letters fill the spool. It returns
+// false once ctx has ended.
+func (l *Loop) awaitRoom(ctx context.Context) bool {
+	for held := false; ; held = true {
+		changed := l.store.Changed()
+		err := l.heldByDeadLetters()
+		if err == nil {
+			if held {
+				_ = l.store.SetSinkError(l.name, "") // The next batch clears it too.
+				l.faults.Succeeded()
+				l.stats.succeeded()
+			}
+			return true
+		}
+		l.noteFailure(err)
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return false
+		}
+	}
+}
+
+func (l *Loop) heldByDeadLetters() error {
+	if l.SpoolLimit == 0 || l.store.DeadLetterBytes() < l.SpoolLimit {
+		return nil
+	}
+	cursors, err := l.store.Cursors()
+	if err != nil || !hasItsShare(cursors, l.name) {
+		return err
+	}
+	return fmt.Errorf("held, since dead letters fill spool.max_size (%s); `auditshipper dead-letters list --sink %[2]s` says why they were rejected. "+
+		"Mend that and run `auditshipper dead-letters retry`, or give them up with `auditshipper dead-letters drop --sink %[2]s`, or raise spool.max_size",
+		humanize.IBytes(uint64(l.SpoolLimit)), l.name)
+}
+
+// hasItsShare spares a sink with a few dead letters, when another's fill the spool.
+func hasItsShare(cursors checkpoint.Cursors, sink string) bool {
+	var all, holders int
+	for _, cursor := range cursors {
+		if cursor.DeadLetters > 0 {
+			all, holders = all+cursor.DeadLetters, holders+1
+		}
+	}
+	own := cursors.Of(sink).DeadLetters
+	return own > 0 && 2*own*holders >= all
+}

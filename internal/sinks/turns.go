@@ -1,0 +1,64 @@
+package sinks
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"auditshipper/internal/checkpoint"
+)
+
+const (
+	// mostTurns keeps a disk busy, and holds the batches in memory to a few.
+	mostTurns = 4
+	// longestTurn is how long a sink that hangs can keep another waiting.
+	longestTurn = 5 * time.Second
+)
+
+// Turns lets only a few of the loops that share it hold a batch at once. The
+// batches go with the turns, so a loop that has nothing to do keeps none.
+type Turns chan *checkpoint.Batch
+
+// NewTurns returns turns that are all free.
+func NewTurns() Turns {
+	t := make(Turns, mostTurns)
+	for range mostTurns {
+		t <- nil
+	}
+	return t
+}
+
+// turn is the use of a batch.
+type turn struct {
+	batch *checkpoint.Batch
+	// yield lets another loop go on while this one keeps the batch, and end gives that up too.
+	yield, end func()
+}
+
+// take waits for a turn, and returns false once ctx has ended.
+func (t Turns) take(ctx context.Context) (turn, bool) {
+	var batch *checkpoint.Batch
+	select {
+	case batch = <-t:
+	case <-ctx.Done():
+		return turn{}, false
+	}
+	// A lone loop must meet its own batch again, or it would come to fill them all.
+	for i := 1; i < mostTurns && batch == nil; i++ {
+		select {
+		case batch = <-t:
+			t <- nil
+		default:
+		}
+	}
+	if batch == nil {
+		batch = new(checkpoint.Batch)
+	}
+	var passed sync.Once
+	yield := func() { passed.Do(func() { t <- nil }) }
+	timer := time.AfterFunc(longestTurn, yield)
+	return turn{batch, yield, func() {
+		timer.Stop()
+		passed.Do(func() { t <- batch })
+	}}, true
+}

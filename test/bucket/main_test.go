@@ -1,0 +1,120 @@
+// Package bucket_test runs the bucket sink and the mirror against MinIO,
+// SeaweedFS and Azurite. Its tests share one server of each kind.
+package bucket_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/bucket"
+	"auditshipper/internal/bucket/buckettest"
+	"auditshipper/internal/setting"
+	"auditshipper/test/harness"
+	"auditshipper/test/realserver"
+)
+
+var (
+	servers = map[string]func() (*realserver.Store, error){
+		"minio": shared(realserver.StartMinIO), "seaweedfs": shared(realserver.StartSeaweedFS), "azurite": shared(realserver.StartAzurite),
+	}
+	started     = make(chan *realserver.Store, 3)
+	bucketCount atomic.Int32
+)
+
+func shared(start func() (*realserver.Store, error)) func() (*realserver.Store, error) {
+	return sync.OnceValues(func() (*realserver.Store, error) {
+		store, err := start()
+		if err == nil {
+			started <- store
+		}
+		return store, err
+	})
+}
+
+func TestMain(m *testing.M) {
+	if !harness.ServersRequired() {
+		os.Exit(m.Run()) // Every test skips, so the program need not be built.
+	}
+	code := harness.Main(m)
+	close(started)
+	for store := range started {
+		_ = store.Close()
+	}
+	os.Exit(code)
+}
+
+// site is one test's own bucket, which the program reaches through a front.
+type site struct {
+	*testing.T
+	*buckettest.Front
+	store        *realserver.Store
+	server, name string
+}
+
+func requireServers(t *testing.T) {
+	if !harness.ServersRequired() {
+		t.Skip("set AUDITSHIPPER_REQUIRE_SERVERS=1 to download and run MinIO, SeaweedFS and Azurite")
+	}
+}
+
+// onEachServer runs a test on a new bucket, with a lock of that many days where the server has locks.
+func onEachServer(t *testing.T, lockDays int32, test func(site)) {
+	requireServers(t)
+	for server, get := range servers {
+		t.Run(server, func(t *testing.T) {
+			t.Parallel()
+			store, err := get()
+			require.NoError(t, err)
+			test(newSite(t, server, store, lockDays))
+		})
+	}
+}
+
+func newSite(t *testing.T, server string, store *realserver.Store, lockDays int32) site {
+	s := site{t, buckettest.StartFront(t, store.Endpoint), store, server, fmt.Sprintf("evidence-%d", bucketCount.Add(1))}
+	require.NoError(t, store.MakeBucket(t.Context(), s.name, lockDays))
+	return s
+}
+
+const prefix = "avepoint/"
+
+func (s site) url() string {
+	if s.store.Azure {
+		return "azblob://" + s.name + "/" + prefix
+	}
+	return "s3://" + s.name + "/" + prefix
+}
+
+// place is the keys of the bucket but for its credentials, as YAML without braces.
+func (s site) place() string { return fmt.Sprintf("url: '%s', endpoint: '%s'", s.url(), s.URL) }
+
+func (s site) keys() string {
+	if s.store.Azure {
+		return fmt.Sprintf("%s, account_key: '%s'", s.place(), realserver.AzuriteKey)
+	}
+	return fmt.Sprintf("%s, access_key_id: %s, secret_access_key: '%s'", s.place(), realserver.BucketUser, realserver.Password)
+}
+
+func (s site) open(keys string) *bucket.Bucket {
+	block, err := setting.Parse(filepath.Join(s.TempDir(), "config.yaml"), "{"+keys+"}")
+	require.NoError(s, err)
+	settings := bucket.Read(block)
+	require.NoError(s, block.Finish())
+	b := settings.Open()
+	s.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+func (s site) objects(under string) (objects []bucket.Object) {
+	for object, err := range s.open(s.keys()).List(s.Context(), under, bucket.Persistently) {
+		require.NoError(s, err)
+		objects = append(objects, object)
+	}
+	return objects
+}

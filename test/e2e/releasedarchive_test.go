@@ -1,0 +1,41 @@
+package e2e_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/harness"
+)
+
+// The archive is signed, and has two tenants, an empty day, a day that was sealed
+// twice, a repair, an expiry and strays. Never make these files again.
+func TestArchiveAndExportOfFormat2OpenWhole(t *testing.T) {
+	t.Parallel()
+	const released = "testdata/format-2/"
+	rig, files := harness.New(t, simulator.Behaviour{}), harness.FolderContent(t, released)
+	copyFolder(t, released+vaultDir, rig.Path(vaultDir))
+	copyFolder(t, released+"export", rig.Path("export"))
+	key, head := rig.Path(rig.WriteFile("archive.pub", []byte(files["archive.pub"]))), strings.TrimSpace(files["head"])
+	archived := harness.ParseEvents(t, []byte(files["archived.jsonl"]))
+	require.Len(t, archived, 26)
+	search := func(dir string) []harness.Event {
+		return harness.ParseEvents(t, []byte(harness.Run(t, "search", rig.Path(dir), "--json").RequireExit(0).Stdout))
+	}
+	sealed := []string{"--strict", "--public-key", key, "--from", "2026-12-11", "--to", "2026-12-14"}
+
+	assert.Contains(t, verifyVault(t, rig, append(sealed, "--head", head)...).RequireExit(0).Stdout, "repaired: contoso/2026/12/2026-12-11")
+	assert.ElementsMatch(t, archived, search(vaultDir))
+	harness.Run(t, append([]string{"verify", rig.Path("export")}, sealed...)...).RequireExit(0)
+	assert.ElementsMatch(t, where(eventsOf("contoso", archived), func(e harness.Event) bool { return e.Time >= "2026-12-11" && e.Time < "2026-12-14" }), search("export"))
+
+	addVault(rig, "signing_key_file: new.key")
+	sealed = append(sealed, "--head", head, "--public-key", rig.WriteKeyPair("new"))
+	rig.API.Add(recordAt(rig.Now, "after the release"))
+	rig.Once()
+	verifyVault(t, rig, sealed...).RequireExit(0)
+	assert.Len(t, search(vaultDir), len(archived)+1)
+}
