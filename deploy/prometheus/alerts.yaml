@@ -17,6 +17,22 @@ groups:
         annotations:
           summary: Tenant {{ $labels.tenant }} is over an hour behind. Run `auditshipper check`.
 
+      # A passing fault leaves a gap for a poll or two.
+      - alert: AuditshipperGap
+        expr: auditshipper_gaps > 0
+        for: 30m
+        labels: {severity: critical}
+        annotations:
+          summary: Tenant {{ $labels.tenant }} has a range that cannot be read. Run `auditshipper status`.
+
+      # Before the first poll there is no sweep to miss.
+      - alert: AuditshipperSweepStalled
+        expr: time() - (auditshipper_last_sweep_timestamp_seconds > 0) > 2 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Tenant {{ $labels.tenant }} has finished no sweep in two days, so late records are missed. Run `auditshipper status`.
+
       - alert: AuditshipperSinkStalled
         expr: auditshipper_backlog_records > 0 and increase(auditshipper_records_delivered_total[10m]) == 0
         for: 15m
@@ -24,12 +40,25 @@ groups:
         annotations:
           summary: Sink {{ $labels.sink }} takes none of its backlog. Run `auditshipper check`.
 
+      - alert: AuditshipperMirrorBehind
+        expr: auditshipper_mirror_lag_seconds > 3600
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The mirror of {{ $labels.sink }} is over an hour behind, so that evidence is on this host alone. Run `auditshipper status`.
+
       - alert: AuditshipperSpoolFilling
         expr: auditshipper_spool_bytes / auditshipper_spool_max_bytes > 0.5
         for: 15m
         labels: {severity: critical}
         annotations:
           summary: The spool is {{ $value | humanizePercentage }} full, and collecting pauses at 100%. Run `auditshipper status`.
+
+      - alert: AuditshipperArchiveFaulty
+        expr: auditshipper_archive_faults > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The archive {{ $labels.sink }} fails its verification. Run `auditshipper repair` while the API still has the records.
 
       - alert: AuditshipperDeadLetters
         expr: auditshipper_dead_letters > 0

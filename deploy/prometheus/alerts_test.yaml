@@ -40,6 +40,35 @@ tests:
             exp_annotations:
               summary: Tenant stuck is over an hour behind. Run `auditshipper check`.
 
+  - name: a gap that lasts, but not one that closes
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_gaps{tenant="lasting"}', values: 0 1x60}
+      - {series: 'auditshipper_gaps{tenant="passing"}', values: 0 2x10 0x50}
+    alert_rule_test:
+      - {alertname: AuditshipperGap, eval_time: 20m}
+      - alertname: AuditshipperGap
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, tenant: lasting}
+            exp_annotations:
+              summary: Tenant lasting has a range that cannot be read. Run `auditshipper status`.
+
+  - name: sweeps that have stopped finishing, but not daily ones or a tenant that is new
+    interval: 5m
+    input_series:
+      - {series: 'auditshipper_last_sweep_timestamp_seconds{tenant="stuck"}', values: 60x720}
+      - {series: 'auditshipper_last_sweep_timestamp_seconds{tenant="daily"}', values: 60x287 86400x287 172800x144}
+      - {series: 'auditshipper_last_sweep_timestamp_seconds{tenant="new"}', values: 0x720}
+    alert_rule_test:
+      - {alertname: AuditshipperSweepStalled, eval_time: 47h}
+      - alertname: AuditshipperSweepStalled
+        eval_time: 49h
+        exp_alerts:
+          - exp_labels: {severity: warning, tenant: stuck}
+            exp_annotations:
+              summary: Tenant stuck has finished no sweep in two days, so late records are missed. Run `auditshipper status`.
+
   - name: a sink that takes nothing, but not a busy or an idle one
     interval: 1m
     input_series:
@@ -113,3 +142,32 @@ tests:
             exp_annotations:
               summary: A reload was refused, so the next restart may fail. Run `auditshipper check`.
       - {alertname: AuditshipperReloadFailed, eval_time: 20m}
+
+  - name: a bucket that is down for 90 minutes, beside one that gets a piece every five
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_mirror_lag_seconds{sink="vault"}', values: 0+60x90 0x10}
+      - {series: 'auditshipper_mirror_lag_seconds{sink="healthy"}', values: 299x100}
+    alert_rule_test:
+      - {alertname: AuditshipperMirrorBehind, eval_time: 70m}
+      - alertname: AuditshipperMirrorBehind
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: vault}
+            exp_annotations:
+              summary: The mirror of vault is over an hour behind, so that evidence is on this host alone. Run `auditshipper status`.
+      - {alertname: AuditshipperMirrorBehind, eval_time: 95m}
+
+  - name: an archive that fails its verification, and is repaired
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_archive_faults{sink="vault"}', values: 0x3 2x3 0x5}
+    alert_rule_test:
+      - {alertname: AuditshipperArchiveFaulty, eval_time: 3m}
+      - alertname: AuditshipperArchiveFaulty
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: vault}
+            exp_annotations:
+              summary: The archive vault fails its verification. Run `auditshipper repair` while the API still has the records.
+      - {alertname: AuditshipperArchiveFaulty, eval_time: 9m}

@@ -31,12 +31,12 @@ const (
 	strangerID             = 54321
 )
 
-var packageBuilds = map[string]func() error{oldVersion: packageBuild(oldVersion), newVersion: packageBuild(newVersion)}
+var packageBuilds = map[string]func() error{oldVersion: packageBuild(oldVersion, "deb"), newVersion: packageBuild(newVersion, "deb rpm image")}
 
-func packageBuild(version string) func() error {
+func packageBuild(version, outputs string) func() error {
 	return sync.OnceValue(func() error {
 		command := exec.Command(checkout+"/deploy/build-packages", filepath.Join(packagesDir, version))
-		command.Env = append(os.Environ(), "VERSION="+version)
+		command.Env = append(os.Environ(), "VERSION="+version, "OUTPUTS="+outputs)
 		if output, err := command.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w\n%s", err, output)
 		}
@@ -44,7 +44,7 @@ func packageBuild(version string) func() error {
 	})
 }
 
-// packageFile builds a version's packages if need be, and returns the deb or the rpm.
+// packageFile builds a version's packages if need be, and returns the one with that extension.
 func packageFile(t *testing.T, version, format string) string {
 	t.Helper()
 	slow(t)

@@ -19,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/bucket/buckettest"
 	"auditshipper/test/harness"
 )
 
@@ -26,7 +27,7 @@ const rulesDir = checkout + "/deploy/prometheus"
 
 func TestAlertsFireWhenTheyShould(t *testing.T) {
 	t.Parallel()
-	tests, docs := read(t, rulesDir, "alerts_test.yaml"), read(t, checkout, "docs/monitoring.md")
+	tests, docs := read(t, rulesDir, "alerts_test.yaml"), read(t, checkout, "docs/guides/monitoring.md")
 	alerts := matches(`alert: (\w+)`, read(t, rulesDir, "alerts.yaml"))
 	assert.Subset(t, matches(`alertname: (\w+)`, tests), alerts)
 	assert.ElementsMatch(t, alerts, matches("`(Auditshipper\\w+)`", docs))
@@ -40,6 +41,9 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 	rig := rigWithCertificate(t, expiry)
 	rig.Config.Listen, rig.Config.Schedule, rig.Config.Spool.MaxSize = "127.0.0.1:0", "@every 24h", "64MiB"
 	rig.AddSink("{name: down, type: file, path: %s/audit.jsonl}", rig.WriteFile("not-a-folder", nil))
+	bucket := buckettest.StartS3(t, 1)
+	bucket.Inject(buckettest.Down)
+	rig.AddSink("{name: vault, type: archive, path: vault, mirror: {%s}}", bucket.Keys(""))
 	rig.Populate(1, 120)
 	daemon := rig.StartDaemon()
 	address := "http://" + matches(`"listen":"(.+?)"`, daemon.Stderr())[0]
@@ -61,6 +65,7 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 	scrapeUntil(map[string]float64{
 		`records_new_total{tenant="contoso"}`: 120, `records_delivered_total{sink="local"}`: 120,
 		`backlog_records{sink="local"}`: 0, `sink_failing{sink="down"}`: 1,
+		`records_delivered_total{sink="vault"}`: 120, `sink_failing{sink="vault"}`: 1,
 	})
 
 	for series, value := range map[string]int{
@@ -80,6 +85,7 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 	}
 	assert.GreaterOrEqual(t, got[`records_fetched_total{tenant="contoso"}`], 120.0)
 	assert.Positive(t, got[`spool_bytes`])
+	assert.Positive(t, got[`mirror_lag_seconds{sink="vault"}`])
 	assert.LessOrEqual(t, got[`lag_seconds{tenant="contoso"}`], time.Since(rig.Now).Seconds()+2)
 	assert.Equal(t, "ok\n", get(t, address+"/healthz"), "though a sink is down")
 
@@ -94,11 +100,11 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 
 	t.Run("the rules and the docs name only what exists", func(t *testing.T) {
 		served := matches(`# TYPE auditshipper_(\w+)`, page)
-		_, table, _ := strings.Cut(read(t, checkout, "docs/monitoring.md"), "| `auditshipper_…` |")
+		_, table, _ := strings.Cut(read(t, checkout, "docs/guides/monitoring.md"), "| `auditshipper_…` |")
 		table, _, _ = strings.Cut(table, "\n\n")
 		assert.ElementsMatch(t, served, matches("`(\\w+)`", strings.Join(matches(`\n\|(.+?)\|`, table), " ")))
 
-		files, err := filepath.Glob(checkout + "/docs/*.md")
+		files, err := filepath.Glob(checkout + "/docs/*/*.md")
 		require.NoError(t, err)
 		for _, file := range append(files, rulesDir+"/alerts.yaml") {
 			assert.Subset(t, served, matches(`\bauditshipper_([a-z]\w+)`, read(t, file)), file)

@@ -25,7 +25,8 @@ func TestPackagesHoldEverything(t *testing.T) {
 			"/usr/lib/systemd/system/" + daemonUnit, "/usr/lib/systemd/system/" + onceUnit, "/usr/lib/systemd/system/" + timerUnit,
 			"/usr/lib/sysusers.d/auditshipper.conf", "/usr/lib/tmpfiles.d/auditshipper.conf",
 			"/usr/share/auditshipper/config.example.yaml", "/usr/share/auditshipper/alerts.yaml",
-			"/usr/share/auditshipper/sentinel/template.json",
+			"/usr/share/auditshipper/sentinel/template.json", "/usr/share/auditshipper/sigma/pipelines/ecs.yml",
+			"/usr/share/man/man1/auditshipper.1.gz", "/usr/share/man/man1/auditshipper-verify.1.gz",
 			strings.TrimPrefix(setting(t, daemonUnit, "Documentation")[0], "file:"),
 			"/completions/auditshipper", "/auditshipper.fish", "/_auditshipper",
 		} {
@@ -33,6 +34,12 @@ func TestPackagesHoldEverything(t *testing.T) {
 		}
 		assert.NotRegexp(t, `/(etc|var)/`, listing, "a package manager replaces and removes what a package owns")
 	}
+}
+
+func TestPackagesRefuseASystemdBefore247(t *testing.T) {
+	t.Parallel()
+	assert.Contains(t, run(t, "dpkg", "--field", packageFile(t, newVersion, "deb"), "Depends"), "systemd (>= 247)")
+	assert.Contains(t, run(t, "rpm", "--dbpath", t.TempDir(), "--query", "--requires", "--package", packageFile(t, newVersion, "rpm")), "systemd >= 247\n")
 }
 
 func TestUpgradeAndRemovalKeepConfigStateAndOutput(t *testing.T) {
@@ -71,6 +78,16 @@ func TestBuildingRefusesAWrongVersion(t *testing.T) {
 	command.Env = append(os.Environ(), "VERSION=next release", "COMMIT=abc")
 
 	assert.Contains(t, harness.Launch(t, command).Wait().RequireExit(64).Stderr, `"next release" is not a version`)
+}
+
+func TestBuildingRefusesWhatItCannotMake(t *testing.T) {
+	t.Parallel()
+	dependOn(t, "deploy/build-packages")
+	for variable, want := range map[string]string{"OUTPUTS=deb msi": `"msi" is not an output`, "CA_BUNDLE=" + os.DevNull: "has no certificates"} {
+		command := exec.Command(checkout+"/deploy/build-packages", t.TempDir())
+		command.Env = append(os.Environ(), variable)
+		assert.Contains(t, harness.Launch(t, command).Wait().RequireExit(64).Stderr, want)
+	}
 }
 
 func TestAFreshCloneInstallsAndRunsTheDemo(t *testing.T) {
