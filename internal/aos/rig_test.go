@@ -10,6 +10,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/retry"
+	"auditshipper/test/ports"
 )
 
 var noon = time.Date(2024, 10, 14, 12, 0, 0, 0, time.UTC)
@@ -24,7 +25,7 @@ type rig struct {
 
 func newRig(t *testing.T, behaviour simulator.Behaviour) rig {
 	t.Helper()
-	api, err := simulator.Start(simulator.Options{Behaviour: behaviour})
+	api, err := simulator.Start(simulator.Options{Listen: ports.Address(ports.For(t)), Behaviour: behaviour})
 	require.NoError(t, err)
 	t.Cleanup(api.Close)
 	api.Add(simulator.Generate(1, 10, noon, noon.Add(time.Hour))...)

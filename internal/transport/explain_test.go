@@ -11,21 +11,22 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditshipper/test/ports"
 )
 
 func TestFailedRequestsNameTheirFix(t *testing.T) {
 	mutual, readRoute := mutualServer(t)
-	plain, closed := httptest.NewServer(http.NotFoundHandler()), httptest.NewServer(http.NotFoundHandler())
+	plain, closed := httptest.NewServer(http.NotFoundHandler()), "http://"+ports.Address(ports.For(t))
 	defer plain.Close()
-	closed.Close()
 	const trusting = "tls: {ca_file: cert}"
 	afterExpiry := func() time.Time { return time.Now().AddDate(500, 0, 0) }
 	for name, c := range map[string]struct {
 		route, url, want string
 		change           func(*tls.Config)
 	}{
-		"no server":             {url: closed.URL, want: "connection refused; check that the server runs"},
-		"no proxy":              {route: "proxy_url: " + closed.URL, url: plain.URL, want: "check that the proxy runs"},
+		"no server":             {url: closed, want: "connection refused; check that the server runs"},
+		"no proxy":              {route: "proxy_url: " + closed, url: plain.URL, want: "check that the proxy runs"},
 		"no TLS":                {url: strings.Replace(plain.URL, "http:", "https:", 1), want: "speaks TLS"},
 		"no client certificate": {route: trusting, url: mutual, want: "set tls.cert_file", change: func(c *tls.Config) { c.MaxVersion = tls.VersionTLS12 }},
 		"another name":          {route: trusting, url: mutual, want: "a name that its certificate holds", change: func(c *tls.Config) { c.ServerName = "other.invalid" }},

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/ports"
 )
 
 // The files of a new rig, relative to its folder.
@@ -49,9 +50,11 @@ func New(t testing.TB, behaviour simulator.Behaviour) *Rig {
 	return NewFor(t, StartAPI(t, simulator.Options{AnyClientID: true, Behaviour: behaviour}))
 }
 
-// StartAPI starts a simulator that lasts until the test ends.
+// StartAPI starts a simulator that lasts until the test ends. Nothing else answers
+// in its place if the test closes it sooner.
 func StartAPI(t testing.TB, options simulator.Options) *simulator.Server {
 	t.Helper()
+	options.Listen = ports.Address(ports.For(t))
 	api, err := simulator.Start(options)
 	require.NoError(t, err)
 	t.Cleanup(api.Close)

@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"time"
 )
@@ -60,15 +59,12 @@ func StartSeaweedFS() (*Store, error) {
 			"-master.volumeSizeLimitMB=64", "-volume.max=1000", "-volume.preStopSeconds=0", "-filer.localSocket=f.sock",
 			"-s3", "-s3.config=s3.json", "-s3.localSocket=s.sock", "-s3.port.iceberg=0", fmt.Sprintf("-s3.port=%d", s.Port),
 		}
-		taken := []int{s.Port}
-		for flags := []string{"master.port", "volume.port", "filer.port", "master.port.grpc", "volume.port.grpc", "filer.port.grpc", "s3.port.grpc"}; len(flags) > 0; {
-			port, err := freePort()
+		for _, flag := range []string{"master.port", "volume.port", "filer.port", "master.port.grpc", "volume.port.grpc", "filer.port.grpc", "s3.port.grpc"} {
+			port, err := s.reservePort()
 			if err != nil {
 				return err
 			}
-			if !slices.Contains(taken, port) {
-				s.args, taken, flags = append(s.args, fmt.Sprintf("-%s=%d", flags[0], port)), append(taken, port), flags[1:]
-			}
+			s.args = append(s.args, fmt.Sprintf("-%s=%d", flag, port))
 		}
 		const identities = `{"identities":[{"name":%q,"credentials":[{"accessKey":%[1]q,"secretKey":%q}],"actions":["Admin","Read","Write","List"]}]}`
 		return os.WriteFile(filepath.Join(s.Dir, "s3.json"), fmt.Appendf(nil, identities, BucketUser, Password), 0o600)

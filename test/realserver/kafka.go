@@ -12,6 +12,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"auditshipper/test/ports"
 )
 
 const (
@@ -101,15 +103,13 @@ func (k *Kafka) configure(java, jars string) error {
 
 // addresses returns different loopback addresses, the first with the process's own port.
 func (k *Kafka) addresses(count int) ([]string, error) {
-	addresses := []string{fmt.Sprintf("127.0.0.1:%d", k.Port)}
+	addresses := []string{ports.Address(k.Port)}
 	for len(addresses) < count {
-		port, err := freePort()
+		port, err := k.reservePort()
 		if err != nil {
 			return nil, err
 		}
-		if address := fmt.Sprintf("127.0.0.1:%d", port); !slices.Contains(addresses, address) {
-			addresses = append(addresses, address)
-		}
+		addresses = append(addresses, ports.Address(port))
 	}
 	return addresses, nil
 }

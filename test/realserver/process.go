@@ -4,13 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
 	"syscall"
 	"time"
+
+	"auditshipper/test/ports"
 )
 
 const (
@@ -28,27 +29,29 @@ type Process struct {
 
 	args, env []string
 	// ready returns nil once the server answers.
-	ready func() error
+	ready    func() error
+	releases []func()
 
 	group  int
 	exited chan struct{}
 }
 
-func newProcess(name string) (*Process, error) {
-	port, err := freePort()
-	if err != nil {
+func newProcess(name string) (p *Process, err error) {
+	p = &Process{}
+	if p.Port, err = p.reservePort(); err != nil {
 		return nil, err
 	}
-	dir, err := os.MkdirTemp("", "auditshipper-"+name+"-")
-	return &Process{Dir: dir, Port: port}, err
+	p.Dir, err = os.MkdirTemp("", "auditshipper-"+name+"-")
+	return p, err
 }
 
-func freePort() (int, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return 0, err
+// reservePort returns one that is the process's own until Close.
+func (p *Process) reservePort() (int, error) {
+	port, release, err := ports.Reserve()
+	if err == nil {
+		p.releases = append(p.releases, release)
 	}
-	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
+	return port, err
 }
 
 // Start returns once the server is ready. It does nothing to one that runs.
@@ -124,6 +127,9 @@ func (p *Process) Freeze() (thaw func()) {
 // Close kills the server and deletes its data.
 func (p *Process) Close() error {
 	p.Kill()
+	for _, release := range p.releases {
+		release()
+	}
 	return os.RemoveAll(p.Dir)
 }
 

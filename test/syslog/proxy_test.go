@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"os/exec"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/test/harness"
+	"auditshipper/test/ports"
 )
 
 // Without health checks, HAProxy accepts, reads, tries its backend for some seconds and closes.
@@ -34,7 +36,7 @@ func haproxy(t *testing.T, s *server) (port string, process *harness.Process) {
 	if err != nil {
 		harness.Lacking(t, "haproxy; run .ci/install-packages")
 	}
-	port = freePort(t)
+	port = strconv.Itoa(ports.For(t))
 	s.write("haproxy.cfg", fmt.Appendf(nil, haproxyConfig, port, s.ports[documentedPorts["tcp"]]))
 	process = harness.Launch(t, exec.Command(program, "-db", "-f", s.path("haproxy.cfg")))
 	process.Await("haproxy listens", func() bool {

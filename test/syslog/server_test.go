@@ -18,13 +18,13 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/test/harness"
+	"auditshipper/test/ports"
 )
 
 func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
@@ -94,33 +94,13 @@ func configure(t testing.TB, language, preamble string, edits []string) *server 
 	config = strings.NewReplacer(append(edits, "0.0.0.0", "127.0.0.1", "/etc/ssl/syslog", dir, "/var/log", dir)...).Replace(config)
 	config = regexp.MustCompile(`port(="|\()\d+`).ReplaceAllStringFunc(config, func(match string) string {
 		key := strings.TrimRight(match, "0123456789")
-		s.ports[match[len(key):]] = freePort(t)
+		s.ports[match[len(key):]] = strconv.Itoa(ports.For(t))
 		return key + s.ports[match[len(key):]]
 	})
 	s.write("config", []byte(preamble+config))
 	s.write("avepoint-audit.log", nil)
 	s.writeCertificate()
 	return s
-}
-
-var portsTried atomic.Int64
-
-// freePort stays below the ports that the system hands out, so that none is
-// taken while its server is stopped.
-func freePort(t testing.TB) string {
-	for range 1000 {
-		port := strconv.FormatInt(20000+(int64(os.Getpid())*200+portsTried.Add(1))%12000, 10)
-		if stream, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil {
-			datagrams, err := net.ListenPacket("udp", "127.0.0.1:"+port)
-			require.NoError(t, stream.Close())
-			if err == nil {
-				require.NoError(t, datagrams.Close())
-				return port
-			}
-		}
-	}
-	t.Fatal("no port is free")
-	return ""
 }
 
 // writeCertificate makes one that serves as CA, server and client.

@@ -3,6 +3,7 @@ package elasticsearch
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
+	"auditshipper/test/ports"
 )
 
 func write(t *testing.T, sink sinks.Sink, events ...audit.Event) error {
@@ -169,7 +171,14 @@ func TestNoEventIsBlamedForATemplateThatIsTooLarge(t *testing.T) {
 }
 
 func TestTheNextURLTakesOver(t *testing.T) {
-	down, proxy, up := newStandIn(t, httptest.NewServer), newStandIn(t, httptest.NewServer), newStandIn(t, httptest.NewServer)
+	stoppable := func(handler http.Handler) *httptest.Server {
+		listener, err := net.Listen("tcp", ports.Address(ports.For(t)))
+		require.NoError(t, err)
+		server := &httptest.Server{Listener: listener, Config: &http.Server{Handler: handler}}
+		server.Start()
+		return server
+	}
+	down, proxy, up := newStandIn(t, stoppable), newStandIn(t, httptest.NewServer), newStandIn(t, stoppable)
 	down.Close()
 	proxy.replyTo("/", http.StatusBadGateway, "")
 	sink := open(t, fmt.Sprintf("urls: [%s, %s, %s/prefix/]\ntemplate: false", down.URL, proxy.URL, up.URL))

@@ -22,6 +22,7 @@ import (
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/test/harness"
+	"auditshipper/test/ports"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -33,7 +34,7 @@ type cluster struct {
 }
 
 func newCluster(t *testing.T, options ...kfake.Opt) cluster {
-	fake, err := kfake.NewCluster(append(options, kfake.SeedTopics(3, "audit"))...)
+	fake, err := kfake.NewCluster(append(options, kfake.SeedTopics(3, "audit"), kfake.Ports(ports.For(t), ports.For(t), ports.For(t)))...)
 	require.NoError(t, err)
 	t.Cleanup(fake.Close)
 	return cluster{fake, t}

@@ -21,6 +21,7 @@ import (
 
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
+	"auditshipper/test/ports"
 )
 
 var rfc5424 = regexp.MustCompile(`^<\d{1,3}>1 (?:-|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,6})?Z) [!-~]{1,255} auditshipper - ([0-9a-f]{32}) - `)
@@ -42,7 +43,7 @@ type standIn struct {
 }
 
 func newStandIn(t testing.TB, scheme string) *standIn {
-	s := &standIn{t: t, scheme: scheme, address: "127.0.0.1:0"}
+	s := &standIn{t: t, scheme: scheme, address: ports.Address(ports.For(t))}
 	if scheme == "tls" || scheme == "relps" {
 		donor := httptest.NewTLSServer(nil)
 		donor.Close()
@@ -67,13 +68,13 @@ func (s *standIn) start() {
 	if s.scheme == "udp" {
 		conn, err := net.ListenPacket("udp", s.address)
 		require.NoError(s.t, err)
-		s.listener, s.address = conn, conn.LocalAddr().String()
+		s.listener = conn
 		go s.serveDatagrams(conn)
 		return
 	}
 	listener, err := net.Listen("tcp", s.address)
 	require.NoError(s.t, err)
-	s.listener, s.address = listener, listener.Addr().String()
+	s.listener = listener
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			if s.tls != nil {
