@@ -53,6 +53,9 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 		if err != nil {
 			return err
 		}
+		if err := t.noteOvertaken(intake, c, shipped); err != nil {
+			return err
+		}
 		var resent []uint32
 		if intake.Resend != nil {
 			if resent, err = intake.Resend.Tally.ledger(t).raise(c); err != nil {

@@ -9,21 +9,43 @@ import (
 	"auditshipper/internal/coverage"
 )
 
-// Known visits, in order, the tenant's records with a time in the range. One
-// that is aside is not expected in an answer for its own second. visit runs
+// Standing says what a known record's absence from an answer means.
+type Standing int
+
+const (
+	// Expected records have changed or been removed if they are absent.
+	Expected Standing = iota
+	// Overtaken ones are expected too, but their new form may be known already.
+	Overtaken
+	// Aside ones are not expected in an answer for their own second.
+	Aside
+)
+
+// Known visits, in order, the tenant's records with a time in the range. visit runs
 // within a transaction, so it must be quick and must not use the store.
-func (s *Store) Known(tenantID string, r coverage.Range, visit func(key RecordKey, count int, aside bool)) error {
+func (s *Store) Known(tenantID string, r coverage.Range, visit func(key RecordKey, count int, standing Standing)) error {
 	return s.view(func(t *txn) error {
 		aside, err := t.asideLedger(tenantID).between(r.From, r.To)
 		if err != nil {
 			return err
+		}
+		overtaken, err := t.overtakenIn(tenantID, r)
+		if err != nil {
+			return err
+		}
+		standings := map[RecordKey]Standing{}
+		for _, key := range overtaken {
+			standings[key] = Overtaken
+		}
+		for key := range aside {
+			standings[key] = Aside
 		}
 		end := appendSecond(nil, r.To)
 		return t.tenantLedger(tenantID).scan(r.From, func(key RecordKey, count int) bool {
 			if bytes.Compare(key[:], end) >= 0 {
 				return false
 			}
-			visit(key, count, aside[key] > 0)
+			visit(key, count, standings[key])
 			return true
 		})
 	})
@@ -37,8 +59,10 @@ func (s *Store) SetAside(tenantID string, records Counts) error {
 		c.counts = append(c.counts, uint32(records[key]))
 	}
 	return s.update(func(t *txn) error {
-		_, err := t.asideLedger(tenantID).raise(c)
-		return err
+		if _, err := t.asideLedger(tenantID).raise(c); err != nil {
+			return err
+		}
+		return t.clearOvertaken(tenantID, c.keys)
 	})
 }
 

@@ -12,23 +12,24 @@ import (
 
 // The buckets that hold checksummed values.
 const (
-	tenantsTable  = "tenants"
-	countsTable   = "counts"
-	scratchTable  = "scratch"
-	spoolTable    = "spool"
-	totalsTable   = "totals"
-	cursorsTable  = "cursors"
-	notesTable    = "notes"
-	deadTable     = "dead"
-	daysTable     = "days"
-	asideTable    = "aside"
-	archivesTable = "archives"
-	sealingsTable = "sealings"
+	tenantsTable   = "tenants"
+	countsTable    = "counts"
+	scratchTable   = "scratch"
+	spoolTable     = "spool"
+	totalsTable    = "totals"
+	cursorsTable   = "cursors"
+	notesTable     = "notes"
+	deadTable      = "dead"
+	daysTable      = "days"
+	asideTable     = "aside"
+	overtakenTable = "overtaken"
+	archivesTable  = "archives"
+	sealingsTable  = "sealings"
 )
 
 var tableNames = []string{
 	tenantsTable, countsTable, scratchTable, spoolTable, totalsTable, cursorsTable, notesTable, deadTable,
-	daysTable, asideTable, archivesTable, sealingsTable,
+	daysTable, asideTable, overtakenTable, archivesTable, sealingsTable,
 }
 
 // damage describes something in the file that cannot be right.

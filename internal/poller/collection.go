@@ -61,6 +61,8 @@ type destination struct {
 	ready func(context.Context) error
 	// add takes what one page of a query for the range held. It returns nil if it has finished.
 	add func(Range, []audit.Record) *checkpoint.Added
+	// answered, if set, hears of a whole answer for the range, once all of it has been added.
+	answered func(Range, *answer) error
 }
 
 func (p *Poller) collection(into destination, manner Manner) *collection {

@@ -63,27 +63,29 @@ func (e *entrants) take(seen *answer) (taken []uint64) {
 
 // traffic is what has entered and left one second.
 type traffic struct {
-	entered int
-	left    checkpoint.Counts
+	// entered counts the records that are new in this answer, and elsewhere those under other filters.
+	entered, elsewhere int
+	left               checkpoint.Counts
 	// twins is whether a known record has more copies than were shipped.
 	twins bool
+	// overtaken is whether a record has been shipped that may be the new form of one that left.
+	overtaken bool
 }
 
 func (t *traffic) mayBeChange() bool { return t.entered > 0 && t.left.Total() >= t.entered }
-func (t *traffic) isChange() bool    { return t.entered > 0 && t.left.Total() == t.entered && !t.twins }
+func (t *traffic) isChange() bool {
+	return t.entered > 0 && t.left.Total() == t.entered+t.elsewhere && !t.twins
+}
 
-// compare tells changed records from new ones, in a window that was read before.
-// Where the window has held back a new one, it plans to read it again.
+// compare tells changed records from new ones, in a window that was read before and
+// whose pages are on disk. Where the window has held back a new one, it plans to read it again.
 func (f *fetch) compare(ctx context.Context, seen *answer) error {
 	if !f.known.Overlaps(f.window.Range) {
 		return nil
 	}
-	if err := f.awaitDisk(0); err != nil {
-		return err
-	}
 	seconds, err := f.trafficOf(seen)
 	if err == nil {
-		err = f.discountOtherFilters(ctx, seen, seconds)
+		err = f.askOtherFilters(ctx, seen, seconds)
 	}
 	if err != nil {
 		return err
@@ -92,7 +94,7 @@ func (f *fetch) compare(ctx context.Context, seen *answer) error {
 	replaced, heldChanges := checkpoint.Counts{}, map[int32]int{}
 	for second, t := range seconds {
 		switch at := seen.timeOf(second); {
-		case !t.isChange() && f.window.hold.Holds(at):
+		case (!t.isChange() || t.overtaken) && f.window.hold.Holds(at):
 			stirred = append(stirred, coverage.SecondOf(at))
 		case !t.isChange():
 		case f.window.hold.Holds(at):
@@ -132,16 +134,17 @@ func (f *fetch) trafficOf(seen *answer) (map[int32]*traffic, error) {
 	if err := f.findHeldBack(seen, of); err != nil || len(seconds) == 0 {
 		return nil, err
 	}
-	return seconds, f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, aside bool) {
+	return seconds, f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
 		t := seconds[seen.secondOf(key.Time())]
 		// A record that wider filters brought is absent, and has not left.
-		if _, shown := seen.seen[key.Prefix()]; t == nil || shown || aside || f.wider.Holds(key.Time()) {
+		if _, shown := seen.seen[key.Prefix()]; t == nil || shown || standing == checkpoint.Aside || f.wider.Holds(key.Time()) {
 			return
 		}
 		if t.left == nil {
 			t.left = checkpoint.Counts{}
 		}
 		t.left[key] = count
+		t.overtaken = t.overtaken || standing == checkpoint.Overtaken
 	})
 }
 
@@ -151,7 +154,7 @@ func (f *fetch) findHeldBack(seen *answer, of func(second int32) *traffic) error
 		return nil
 	}
 	shipped := make(map[uint64]uint32, len(seen.seen))
-	err := f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, _ bool) {
+	err := f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, _ checkpoint.Standing) {
 		if _, shown := seen.seen[key.Prefix()]; shown {
 			shipped[key.Prefix()] = uint32(count)
 		}
@@ -168,35 +171,53 @@ func (f *fetch) findHeldBack(seen *answer, of func(second int32) *traffic) error
 	return err
 }
 
-// discountOtherFilters takes from what has left a second whatever another filter still shows.
-func (f *fetch) discountOtherFilters(ctx context.Context, seen *answer, seconds map[int32]*traffic) error {
+// askOtherFilters completes the traffic, since a second's known records may be any
+// filter's: what another still shows has not left, and what is new to it has entered.
+func (f *fetch) askOtherFilters(ctx context.Context, seen *answer, seconds map[int32]*traffic) error {
+	open := slices.DeleteFunc(slices.Sorted(maps.Keys(seconds)), func(second int32) bool { return !seconds[second].mayBeChange() })
+	var ranges []Range
+	for _, second := range open {
+		ranges = append(ranges, coverage.SecondOf(seen.timeOf(second)))
+	}
+	if len(ranges) > fewSeconds {
+		ranges = []Range{{From: ranges[0].From, To: ranges[len(ranges)-1].To}}
+	}
+	others := map[uint64]sighting{}
 	for _, filter := range f.filters {
-		open := slices.DeleteFunc(slices.Sorted(maps.Keys(seconds)), func(second int32) bool { return !seconds[second].mayBeChange() })
-		if filter == f.window.filter || len(open) == 0 {
+		if filter == f.window.filter {
 			continue
 		}
-		var ranges []Range
-		for _, second := range open {
-			ranges = append(ranges, coverage.SecondOf(seen.timeOf(second)))
-		}
-		if len(ranges) > fewSeconds {
-			ranges = []Range{{From: ranges[0].From, To: ranges[len(ranges)-1].To}}
-		}
 		for _, r := range ranges {
-			shown := newAnswer(r)
+			shown := newAnswer(f.window.Range)
 			err := f.query(ctx, window{Range: r, filter: filter, attempts: 3}.query(), func(page aos.Page) (bool, bool, error) {
 				return shown.addPage(page.Records), true, nil
 			})
 			if stopsAll(err) {
 				return err
 			}
-			// Without a whole answer nothing is known to have left, and a duplicate is the lesser fault.
-			whole := err == nil && shown.questions == 0 && !mayBeCapped(shown.length)
-			for _, second := range open {
-				maps.DeleteFunc(seconds[second].left, func(key checkpoint.RecordKey, _ int) bool {
-					return r.Holds(key.Time()) && (!whole || shown.seen[key.Prefix()].count > 0)
-				})
+			maps.Copy(others, shown.seen)
+			if err == nil && shown.questions == 0 && !mayBeCapped(shown.length) {
+				continue
 			}
+			// Without a whole answer nothing is known to have left, and a duplicate is the lesser fault.
+			for _, second := range open {
+				if r.Holds(seen.timeOf(second)) {
+					seconds[second].left = nil
+				}
+			}
+		}
+	}
+	for _, t := range seconds {
+		for key := range t.left {
+			if _, shown := others[key.Prefix()]; shown {
+				delete(t.left, key)
+				delete(others, key.Prefix())
+			}
+		}
+	}
+	for prefix, s := range others {
+		if t := seconds[s.second]; t != nil && seen.seen[prefix].count == 0 {
+			t.elsewhere += int(s.count)
 		}
 	}
 	return nil

@@ -104,6 +104,14 @@ func (f *fetch) readWindow(ctx context.Context) error {
 	if err := f.answerQuestions(ctx, seen); err != nil {
 		return err
 	}
+	if err := f.awaitDisk(0); err != nil {
+		return err
+	}
+	if f.answered != nil {
+		if err := f.answered(f.window.Range, seen); err != nil {
+			return err
+		}
+	}
 	return f.compare(ctx, seen)
 }
 

@@ -261,3 +261,47 @@ func (h *history) requireTrueSettlements() {
 			"%s: whether %s may be sealed", h.tenant.Name, settled.Day)
 	}
 }
+
+// TestChangesHideNoRecord crowds an old day's records into two seconds, and has the
+// vendor change them between readings that see only a part.
+func TestChangesHideNoRecord(t *testing.T) {
+	store, at := openStore(t), ago(10*day)
+	for seed := *firstSeed; seed < *firstSeed+*histories/4; seed++ {
+		h := history{rig: newRigIn(t, store, seed)}
+		h.startAt(ago(11 * day).Format(time.RFC3339))
+		if h.oneIn(4) {
+			h.tenant.Products = []string{"Portal", "VDR"}
+		}
+		h.add(entryAt(ago(day), "a witness"))
+		for life := range 8 {
+			// What comes after a sweep has read its day is beyond the promise.
+			if state := h.state(); !h.oneIn(3) && state.Sweep == nil && !state.Settled.Holds(at) {
+				e := entryAt(at.Add(h.within(2*time.Second)), fmt.Sprint("arrival ", life))
+				e.product = []string{"Portal", "VDR"}[h.dice.IntN(2)]
+				h.add(e)
+			}
+			h.quirks = quirks{
+				version: h.version + h.dice.IntN(4)/3, pageSize: 1 + h.dice.IntN(3), order: order(h.dice.IntN(3)),
+				quota: h.dice.IntN(8), empty: h.oneIn(5),
+			}
+			// Either may run out of requests.
+			if h.oneIn(2) {
+				_, _ = h.tryBackfill(at, at.Add(time.Hour))
+			} else {
+				_, _ = h.tryOnce(h.oneIn(4))
+			}
+		}
+		h.quirks = quirks{version: h.version}
+		h.once()
+		h.sweep()
+
+		for _, e := range h.entries {
+			copies := 0
+			for version := range h.version + 1 {
+				require.LessOrEqual(t, h.shipped[e.text(version)], 1, "%s: %+v", h.tenant.Name, e)
+				copies += h.shipped[e.text(version)]
+			}
+			require.NotZero(t, copies, "%s: %+v was shipped in no form", h.tenant.Name, e)
+		}
+	}
+}

@@ -33,7 +33,7 @@ type operation struct {
 
 func (p *Poller) begin(manner Manner) (*operation, error) {
 	o := &operation{intake: checkpoint.Intake{TenantID: p.API.TenantID, TenantName: p.Name, Sinks: p.Sinks}}
-	o.collection = p.collection(destination{ready: p.gate.Wait, add: o.ship}, manner)
+	o.collection = p.collection(destination{ready: p.gate.Wait, add: o.ship, answered: o.noteShown}, manner)
 	o.onOutcome, o.onGap, o.onAdvance = o.noteOutcome, o.noteGap, o.commit
 	var err error
 	o.state, err = p.stateInScope(p.moment())
@@ -44,6 +44,10 @@ func (o *operation) ship(r Range, records []audit.Record) *checkpoint.Added {
 	intake := o.intake
 	intake.Range, intake.ListEntered = r, o.known.Overlaps(r)
 	return o.store.Add(intake, records)
+}
+
+func (o *operation) noteShown(r Range, seen *answer) error {
+	return o.store.StillShown(o.API.TenantID, r, func(key checkpoint.RecordKey) bool { return seen.seen[key.Prefix()].count > 0 })
 }
 
 // read runs one part of the operation.

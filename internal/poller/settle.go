@@ -98,9 +98,9 @@ func (s *sweeper) describeDay(day Range, witness checkpoint.Sample) (checkpoint.
 	compared := settled.Covered.Without(settled.GivenUp.Ranges()...).Without(s.state.Wider...)
 	oldestShown := earliest(witness.Time, sweep.Oldest.Time).Truncate(time.Second)
 	expected, older := 0, 0
-	err := s.store.Known(s.API.TenantID, day, func(key checkpoint.RecordKey, count int, aside bool) {
+	err := s.store.Known(s.API.TenantID, day, func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
 		settled.Collected += count
-		if at := key.Time(); !aside && compared.Holds(at) {
+		if at := key.Time(); standing != checkpoint.Aside && compared.Holds(at) {
 			if expected += count; at.Before(oldestShown) {
 				older += count
 			}

@@ -212,6 +212,81 @@ func TestChangedRecordsAreCountedAndOldOnesAreNotShipped(t *testing.T) {
 	}
 }
 
+func TestOldFormWhoseNewOneWasShippedHidesNoLateRecord(t *testing.T) {
+	at := ago(10 * day)
+	backfill := func(r *rig) (Counts, error) { return r.tryBackfill(at, at.Add(time.Hour)) }
+	for name, shipNewForm := range map[string]func(*rig){
+		"by a reading that was cut short": func(r *rig) {
+			r.once()
+			r.version, r.pageSize, r.quota = 1, 1, 1
+			_, err := backfill(r)
+			require.Error(r.t, err)
+			r.quota = 0
+		},
+		"by the first poll, after a backfill": func(r *rig) {
+			r.succeeds(backfill(r))
+			r.version++
+			r.once()
+		},
+		"beside a record that was new": func(r *rig) {
+			r.once()
+			r.version++
+			r.add(entryAt(at, "new"))
+			r.succeeds(backfill(r))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			known, late := entryAt(at, "known"), entryAt(at, "late")
+			r.add(known, entryAt(at.Add(time.Minute), "on the next page"), entryAt(ago(day), "a witness"))
+			shipNewForm(r)
+			require.Equal(t, []int{1, 1}, []int{r.shipped[known.text(0)], r.shipped[known.text(1)]})
+			r.add(late)
+
+			r.sweep()
+
+			assert.Equal(t, 1, r.shipped[late.text(1)])
+		})
+	}
+}
+
+func TestSecondOnSeveralPagesChangesLikeAnyOther(t *testing.T) {
+	r := newRig(t)
+	r.pageSize = 1
+	r.add(entryAt(ago(10*day), "one"), entryAt(ago(10*day), "another"), entryAt(ago(10*day), "a third"))
+	r.once()
+	r.version++
+
+	counts := r.sweep()
+
+	assert.Equal(t, []int{3, 0}, []int{counts.Changed, counts.New})
+}
+
+func TestOneOldFormAccountsForOneRecordAmongAllFilters(t *testing.T) {
+	for name, c := range map[string]struct {
+		late             bool
+		changed, shipped int
+	}{"both have changed": {false, 2, 0}, "one is late": {true, 1, 2}} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.tenant.Products = []string{"Portal", "VDR"}
+			other := entryAt(ago(10*day), "the other")
+			other.product = "VDR"
+			r.add(entryAt(ago(10*day), "one"))
+			r.once()
+			if r.add(other); !c.late {
+				r.backfill(ago(11*day), ago(9*day))
+				r.backfill(ago(11*day), ago(9*day)) // Shows that the first is still there.
+			}
+			r.version++
+
+			counts := r.sweep()
+
+			assert.Equal(t, []int{c.changed, c.shipped}, []int{counts.Changed, counts.New})
+		})
+	}
+}
+
 func TestLateRecordIsNoChangeOfOneThatAnotherFilterBrought(t *testing.T) {
 	for name, then := range map[string][]string{"and still brings": {"Portal", "VDR"}, "before it was dropped": {"VDR"}} {
 		t.Run(name, func(t *testing.T) {

@@ -98,23 +98,23 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return c.Range.InMargin(key.Time()) })
 	// Outside the range, only what the API has just returned can be compared.
 	compared := func(key checkpoint.RecordKey) bool { return api[key] > 0 || c.Range.Holds(key.Time()) }
-	collected, expected, aside := checkpoint.Counts{}, checkpoint.Counts{}, checkpoint.Counts{}
-	err = c.Store.Known(c.TenantID, coverage.DayOf(date), func(key checkpoint.RecordKey, count int, isAside bool) {
+	collected, expected, standings := checkpoint.Counts{}, checkpoint.Counts{}, map[checkpoint.RecordKey]checkpoint.Standing{}
+	err = c.Store.Known(c.TenantID, coverage.DayOf(date), func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
 		if !compared(key) {
 			return
 		}
 		if collected[key] = count; api[key] > 0 || !c.Skipped.Holds(key.Time()) && !c.Wider.Holds(key.Time()) {
 			expected[key] = count
 		}
-		if isAside {
-			aside[key] = count
+		if standing != checkpoint.Expected {
+			standings[key] = standing
 		}
 	})
 	if err != nil {
 		return Day{}, err
 	}
 	d := Day{Day: date.Format(time.DateOnly), Range: c.rangeToMend(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
-	newForms, oldForms := changes(api, expected, aside)
+	newForms, oldForms := changes(api, expected, standings)
 	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return newForms[key] > 0 })
 	d.Changed = oldForms.Total()
 	d.NeverCollected, d.NoLongerInAPI = excess(api, collected), excess(expected, api)-d.Changed

@@ -221,6 +221,21 @@ func TestVendorChangesEveryRecord(t *testing.T) {
 	})
 }
 
+func TestOldFormOfAChangedRecordHidesNoLateOne(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{})
+	at := rig.Ago(longAgo)
+	rig.API.Add(recordAt(at, "known"))
+	rig.Backfill(at, at.Add(time.Hour))
+	rig.API.SetBehaviour(simulator.Behaviour{Rewrite: simulator.AddMember("riskScore", "0")})
+	require.Equal(t, 1, rig.Once().New(), "the new form")
+	rig.API.Add(recordAt(at, "late"))
+
+	assert.Contains(t, rig.Run("reconcile", "--from", "20d").RequireExit(1).Stdout, "auditshipper backfill")
+	assert.Equal(t, 1, rig.Once("--sweep").New())
+	rig.Run("reconcile", "--from", "20d").RequireExit(0)
+}
+
 func TestHostsClockIsFarOff(t *testing.T) {
 	t.Parallel()
 	inParallel(t, map[string]time.Duration{"8 hours slow": 8 * time.Hour, "a year fast": -365 * day}, func(t *testing.T, skew time.Duration) {
