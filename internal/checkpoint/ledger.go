@@ -85,13 +85,13 @@ type ledger struct {
 }
 
 func (t *txn) tenantLedger(tenantID string) ledger {
-	return ledger{t.table(countsTable), append([]byte(tenantID), 0)}
+	return ledger{t.table(countsTable), tenantPrefix(tenantID)}
 }
 
 // asideLedger holds the known records that the API is not expected to show in
 // their own second: those that it files elsewhere, and those that have changed.
 func (t *txn) asideLedger(tenantID string) ledger {
-	return ledger{t.table(asideTable), append([]byte(tenantID), 0)}
+	return ledger{t.table(asideTable), tenantPrefix(tenantID)}
 }
 
 func (l ledger) chunkKey(upTo []byte) []byte { return slices.Concat(l.prefix, upTo) }

@@ -11,8 +11,6 @@ import (
 // A known record is overtaken when a new one enters its second on a page that lacks
 // it. That may be its new form, so its absence accounts for no further record.
 
-func overtakenPrefix(tenantID string) []byte { return append([]byte(tenantID), 0) }
-
 // noteOvertaken follows the raising of a census, whose counts were as in before.
 func (t *txn) noteOvertaken(intake Intake, c census, before []uint32) error {
 	var entered []time.Time
@@ -39,7 +37,7 @@ func (t *txn) noteOvertaken(intake Intake, c census, before []uint32) error {
 		}
 		return len(entered) > 0
 	})
-	table, prefix := t.table(overtakenTable), overtakenPrefix(intake.TenantID)
+	table, prefix := t.table(overtakenTable), tenantPrefix(intake.TenantID)
 	for i := 0; i < len(overtaken) && err == nil; i++ {
 		if key := slices.Concat(prefix, overtaken[i][:]); table.bucket.Get(key) == nil {
 			err = table.put(key, nil)
@@ -49,7 +47,7 @@ func (t *txn) noteOvertaken(intake Intake, c census, before []uint32) error {
 }
 
 func (t *txn) overtakenIn(tenantID string, r coverage.Range) (keys []RecordKey, err error) {
-	prefix := overtakenPrefix(tenantID)
+	prefix := tenantPrefix(tenantID)
 	err = t.table(overtakenTable).scan(prefix, appendSecond(slices.Clip(prefix), r.From), func(stored, _ []byte) (bool, error) {
 		key := RecordKey(stored[len(prefix):])
 		within := key.Time().Before(r.To)
@@ -62,7 +60,7 @@ func (t *txn) overtakenIn(tenantID string, r coverage.Range) (keys []RecordKey, 
 }
 
 func (t *txn) clearOvertaken(tenantID string, keys []RecordKey) (err error) {
-	table, prefix := t.table(overtakenTable), overtakenPrefix(tenantID)
+	table, prefix := t.table(overtakenTable), tenantPrefix(tenantID)
 	for i := 0; i < len(keys) && err == nil; i++ {
 		err = table.delete(slices.Concat(prefix, keys[i][:]))
 	}

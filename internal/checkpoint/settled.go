@@ -40,7 +40,7 @@ type SettledDay struct {
 }
 
 func dayKey(tenantID string, day time.Time) string {
-	return tenantID + "\x00" + day.UTC().Format(time.DateOnly)
+	return string(tenantPrefix(tenantID)) + day.UTC().Format(time.DateOnly)
 }
 
 // Settle calls decide on the tenant's state, and settles the days that it
@@ -82,7 +82,7 @@ func (s *Store) SettledDays(tenantID string) (days []SettledDay, err error) {
 		if err != nil {
 			return err
 		}
-		prefix := []byte(tenantID + "\x00")
+		prefix := tenantPrefix(tenantID)
 		return t.table(daysTable).scan(prefix, prefix, func(key, _ []byte) (bool, error) {
 			day, err := getJSON[SettledDay](t.table(daysTable), string(key))
 			if tenant.Settled.Covers(day.Covered...) {

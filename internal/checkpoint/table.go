@@ -32,6 +32,9 @@ var tableNames = []string{
 	daysTable, asideTable, overtakenTable, archivesTable, sealingsTable,
 }
 
+// tenantPrefix begins a tenant's keys in the tables that hold many for each.
+func tenantPrefix(tenantID string) []byte { return append([]byte(tenantID), 0) }
+
 // damage describes something in the file that cannot be right.
 type damage string
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
 )
 
 // astray stands for the second of a record with no time, or one outside its query.
@@ -53,6 +54,8 @@ func (a *answer) timeOf(second int32) time.Time {
 func (a *answer) within(second int32) bool {
 	return second >= 0 && int64(second) < a.of.To.Unix()-a.of.From.Unix()
 }
+
+func (a *answer) shows(key checkpoint.RecordKey) bool { return a.seen[key.Prefix()].count > 0 }
 
 // addPage reports whether the page held a fingerprint that no earlier one did.
 func (a *answer) addPage(records []audit.Record) (anyNew bool) {

@@ -137,7 +137,7 @@ func (f *fetch) trafficOf(seen *answer) (map[int32]*traffic, error) {
 	return seconds, f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
 		t := seconds[seen.secondOf(key.Time())]
 		// A record that wider filters brought is absent, and has not left.
-		if _, shown := seen.seen[key.Prefix()]; t == nil || shown || standing == checkpoint.Aside || f.wider.Holds(key.Time()) {
+		if t == nil || seen.shows(key) || standing == checkpoint.Aside || f.wider.Holds(key.Time()) {
 			return
 		}
 		if t.left == nil {
@@ -155,7 +155,7 @@ func (f *fetch) findHeldBack(seen *answer, of func(second int32) *traffic) error
 	}
 	shipped := make(map[uint64]uint32, len(seen.seen))
 	err := f.store.Known(f.API.TenantID, f.window.Range, func(key checkpoint.RecordKey, count int, _ checkpoint.Standing) {
-		if _, shown := seen.seen[key.Prefix()]; shown {
+		if seen.shows(key) {
 			shipped[key.Prefix()] = uint32(count)
 		}
 	})

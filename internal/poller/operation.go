@@ -47,7 +47,7 @@ func (o *operation) ship(r Range, records []audit.Record) *checkpoint.Added {
 }
 
 func (o *operation) noteShown(r Range, seen *answer) error {
-	return o.store.StillShown(o.API.TenantID, r, func(key checkpoint.RecordKey) bool { return seen.seen[key.Prefix()].count > 0 })
+	return o.store.StillShown(o.API.TenantID, r, seen.shows)
 }
 
 // read runs one part of the operation.
