@@ -35,14 +35,23 @@ type Behaviour struct {
 	AppearAfter time.Duration
 	// Reach, if set, hides records that are older.
 	Reach time.Duration
+	// RefuseBeyondReach answers 400 to a query that begins further back than Reach.
+	RefuseBeyondReach bool
+	// Hide, if set, picks records that the server has and does not show, as when
+	// one product's store is absent or late. now is the server's clock.
+	Hide func(r Record, now time.Time) bool
+	// Owns, if set, says whether a client may see a record, so that one server has several customers.
+	Owns func(clientID string, r Record) bool
 	// HangOver, if set, leaves queries for a wider range without an answer.
 	HangOver time.Duration
 	// EmptySpell answers every request with 200, no records and no link.
 	EmptySpell bool
 	// Cap, if set, ends a query after that many records, as if they were all.
 	Cap int
+	// ProductCap, if set, leaves out each product's records after that many.
+	ProductCap int
 	// Rewrite, if set, changes each record as it is sent, old ones too: see
-	// AddMember and RespellValue.
+	// AddMember, RespellValue, VolatileMember and LocalTime.
 	Rewrite func(Record) Record
 
 	// PageSize defaults to DefaultPageSize.

@@ -128,6 +128,11 @@ func ErrorUnder200(data Absence) Fault {
 	}
 }
 
+// NoRecords answers 200 with no records and no link, whatever the range holds.
+func NoRecords() Fault {
+	return pageFault(func(x *exchange) reply { return x.renderPage(nil, "") })
+}
+
 // EmptyRecords answers with a page of so many records that are all {}.
 func EmptyRecords(count int) Fault {
 	return Body(http.StatusOK, `{"data":[`+strings.TrimSuffix(strings.Repeat("{},", count), ",")+`]}`)

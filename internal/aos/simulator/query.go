@@ -97,9 +97,11 @@ func (q *query) selectFrom(all timeline, b *Behaviour) timeline {
 	if b.Reach > 0 {
 		matches = matches[matches.firstFrom(b.now().Add(-b.Reach)):]
 	}
-	if len(q.products)+len(q.locations) > 0 {
+	if len(q.products)+len(q.locations) > 0 || b.Hide != nil || b.Owns != nil {
+		now := b.now()
 		matches = slices.DeleteFunc(slices.Clone(matches), func(r *storedRecord) bool {
-			return !b.passes(q.products, r.Product) || !b.passes(q.locations, r.GeoLocation)
+			return !b.passes(q.products, r.Product) || !b.passes(q.locations, r.GeoLocation) ||
+				b.Hide != nil && b.Hide(r.Record, now) || b.Owns != nil && !b.Owns(q.clientID, r.Record)
 		})
 	}
 	if b.Order == Unordered {
@@ -108,7 +110,26 @@ func (q *query) selectFrom(all timeline, b *Behaviour) timeline {
 		matches = slices.Clone(matches)
 		slices.SortFunc(matches, func(x, y *storedRecord) int { return cmp.Compare(rank(x), rank(y)) })
 	}
+	if b.ProductCap > 0 {
+		return b.capEachProduct(matches)
+	}
 	return matches
+}
+
+// capEachProduct keeps the records that would be sent first.
+func (b *Behaviour) capEachProduct(matches timeline) timeline {
+	kept, counts := slices.Clone(matches), map[string]int{}
+	if b.Order == NewestFirst {
+		slices.Reverse(kept)
+	}
+	kept = slices.DeleteFunc(kept, func(r *storedRecord) bool {
+		counts[r.Product]++
+		return counts[r.Product] > b.ProductCap
+	})
+	if b.Order == NewestFirst {
+		slices.Reverse(kept)
+	}
+	return kept
 }
 
 func (b *Behaviour) passes(filter []string, value string) bool {
@@ -156,6 +177,9 @@ func (t *queryTable) locate(clientID string, parameters url.Values, b *Behaviour
 	q, err := parseQuery(parameters)
 	if err != nil {
 		return position{}, err
+	}
+	if b.RefuseBeyondReach && q.start.Before(b.now().Add(-b.Reach)) {
+		return position{}, errors.New("startTime lies before the oldest record that is kept")
 	}
 	if t.open == nil {
 		t.open = map[uint64]*query{}

@@ -2,7 +2,10 @@ package simulator
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
+	"sync/atomic"
+	"time"
 )
 
 // AddMember is a Behaviour.Rewrite that gives every record a member, whose value
@@ -21,6 +24,21 @@ func RespellValue(name, before, after string) func(Record) Record {
 		}) {
 			return r.With(name, string(quote(after)))
 		}
+		return r
+	}
+}
+
+// VolatileMember is a Behaviour.Rewrite that gives every record a member which
+// differs each time that it is sent, as a signed link would.
+func VolatileMember(name string) func(Record) Record {
+	var sent atomic.Uint64
+	return func(r Record) Record { return r.With(name, fmt.Sprintf(`"signature-%d"`, sent.Add(1))) }
+}
+
+// LocalTime is a Behaviour.Rewrite that prints actionTime with no zone, so far ahead of UTC.
+func LocalTime(offset time.Duration) func(Record) Record {
+	return func(r Record) Record {
+		r.JSON = Record{At: r.At.Add(offset), JSON: r.JSON}.WithTime(WithoutZone).JSON
 		return r
 	}
 }
