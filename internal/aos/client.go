@@ -15,6 +15,7 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/sync/semaphore"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/transport"
@@ -22,10 +23,11 @@ import (
 
 // Config is what it takes to reach one tenant.
 type Config struct {
-	// TenantID goes into each record's fingerprint.
-	TenantID  string
-	Endpoints Endpoints
-	ClientID  string
+	// TenantID goes into each record's fingerprint, and IgnoredMembers stay out of it.
+	TenantID       string
+	IgnoredMembers []string
+	Endpoints      Endpoints
+	ClientID       string
 	// ClientSecret is used where Certificate is nil.
 	ClientSecret secret.Text
 	Certificate  *Certificate
@@ -39,6 +41,11 @@ type Config struct {
 	// OnReply, if set, hears the status of each request to the API or the token
 	// service, or 0 where none came.
 	OnReply func(status int)
+}
+
+// Identity is how the tenant's records are fingerprinted.
+func (c Config) Identity() audit.Identity {
+	return audit.Identity{TenantID: c.TenantID, Ignored: c.IgnoredMembers}
 }
 
 // Pool is what the clients of one process share: connections, and a cap on

@@ -53,8 +53,8 @@ func (p Page) Release() {
 func (p Page) More() bool { return p.nextLink != "" || p.Link != "" }
 
 // readPage is parsePage for a page that must not say that it failed.
-func readPage(tenantID string, body []byte, secrets ...secret.Text) (Page, error) {
-	page, err := parsePage(tenantID, body)
+func readPage(identity audit.Identity, body []byte, secrets ...secret.Text) (Page, error) {
+	page, err := parsePage(identity, body)
 	var failed *Error
 	switch member := page.remarks.saysFailed(len(page.Records)); {
 	case errors.Is(err, errNoPage):
@@ -76,10 +76,10 @@ func readPage(tenantID string, body []byte, secrets ...secret.Text) (Page, error
 
 var errNoPage = errors.New("it has neither data nor nextLink")
 
-func parsePage(tenantID string, body []byte) (Page, error) {
+func parsePage(identity audit.Identity, body []byte) (Page, error) {
 	var page Page
 	var documented bool
-	scanner := audit.NewScanner(tenantID, bytes.TrimPrefix(body, byteOrderMark))
+	scanner := identity.Scanner(bytes.TrimPrefix(body, byteOrderMark))
 	err := scanner.Object(func(name string) error {
 		// A change of letter case must not make records vanish.
 		isData, isLink := strings.EqualFold(name, "data"), strings.EqualFold(name, "nextLink")

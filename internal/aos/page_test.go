@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/audit"
 )
 
 var goodPages = []struct {
@@ -36,9 +38,11 @@ func recordTexts(page Page) (texts []string) {
 	return texts
 }
 
+var contoso = audit.Identity{TenantID: "contoso"}
+
 func TestGoodPages(t *testing.T) {
 	for _, c := range goodPages {
-		page, err := parsePage("contoso", []byte(c.body))
+		page, err := parsePage(contoso, []byte(c.body))
 		require.NoError(t, err, c.body)
 		assert.Equal(t, c.records, recordTexts(page), c.body)
 		assert.Equal(t, c.link, page.nextLink, c.body)
@@ -48,11 +52,11 @@ func TestGoodPages(t *testing.T) {
 
 func TestBadPagesNeverCountAsEmpty(t *testing.T) {
 	for _, body := range badPages {
-		_, err := parsePage("contoso", []byte(body))
+		_, err := parsePage(contoso, []byte(body))
 		assert.ErrorContains(t, err, "not the documented JSON", body)
 		assert.Equal(t, Transient, KindOf(err), body)
 	}
-	_, err := parsePage("contoso", []byte(`{"data":[`+strings.Repeat("[", 1001)))
+	_, err := parsePage(contoso, []byte(`{"data":[`+strings.Repeat("[", 1001)))
 	assert.Equal(t, QueryFailed, KindOf(err), "asking again cannot make a page shallower")
 }
 
@@ -65,8 +69,8 @@ func FuzzParsePage(f *testing.F) {
 	}
 	f.Add([]byte(`{"data":[],"skipToken":"a","errors":[{"message":"b"}],"meta":{"total":1,"status":"Failed"}}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		_, _ = readPage("contoso", body) // What it makes of other members must not panic.
-		page, err := parsePage("contoso", body)
+		_, _ = readPage(contoso, body) // What it makes of other members must not panic.
+		page, err := parsePage(contoso, body)
 		if err != nil {
 			require.Zero(t, page)
 			if KindOf(err) == QueryFailed {

@@ -97,13 +97,13 @@ func TestTotalsAreOfTheWholeAnswer(t *testing.T) {
 
 func TestPageOfTinyRecordsIsRefusedCheaply(t *testing.T) {
 	page := func(records int) []byte { return []byte(`{"data":[{}` + strings.Repeat(",{}", records-1) + `]}`) }
-	_, err := parsePage("contoso", page(MaxPageRecords))
+	_, err := parsePage(contoso, page(MaxPageRecords))
 	require.NoError(t, err)
 	body := page(1_000_000)
 	var before, after runtime.MemStats
 
 	runtime.ReadMemStats(&before)
-	_, err = parsePage("contoso", body)
+	_, err = parsePage(contoso, body)
 	runtime.ReadMemStats(&after)
 
 	require.ErrorIs(t, err, errTooManyRecords)

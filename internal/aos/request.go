@@ -149,7 +149,7 @@ func (c *Client) getInTurn(ctx context.Context, req request, token, earlierToken
 	if reply.StatusCode != http.StatusOK {
 		return Page{}, c.honourRetryAfter(reply.Header, refusal(reply.StatusCode, body, req.continued, secrets...))
 	}
-	page, err := readPage(c.config.TenantID, body, secrets...)
+	page, err := readPage(c.config.Identity(), body, secrets...)
 	if failed, ok := errors.AsType[*Error](err); ok {
 		return Page{}, c.honourRetryAfter(reply.Header, failed)
 	}

@@ -11,6 +11,13 @@ import (
 	"time"
 )
 
+// Identity is what a fingerprint depends on, beside the record.
+type Identity struct {
+	TenantID string
+	// Ignored names the top-level members that are left out.
+	Ignored []string
+}
+
 // Fingerprint identifies what a record says. Identical actions share one.
 type Fingerprint [sha256.Size]byte
 
@@ -36,6 +43,8 @@ type Record struct {
 	Fingerprint Fingerprint
 	// Time is actionTime in UTC, or zero where that is unreadable.
 	Time time.Time
+	// Product is the start of that member's JSON text, by which records can be grouped.
+	Product string
 }
 
 // Event is one occurrence of a record, as sinks receive it.

@@ -16,11 +16,11 @@ func (m member) appendTo(dst []byte) []byte {
 }
 
 // canonicalRecord reads a record's own object, appends its canonical form to
-// s.hashed and returns the canonical value of its actionTime.
-func (s *Scanner) canonicalRecord() (actionTime []byte, err error) {
+// s.hashed and returns the canonical values of two of its members.
+func (s *Scanner) canonicalRecord() (actionTime, product []byte, err error) {
 	if !s.readKnownShape() {
 		if err := s.readMembers(1); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		s.sortRecordMembers()
 		s.shape.learn(s.members)
@@ -31,8 +31,14 @@ func (s *Scanner) canonicalRecord() (actionTime []byte, err error) {
 		if m.value[0] == 'n' {
 			continue
 		}
-		if string(m.name) == `"actionTime"` {
+		switch string(m.name) {
+		case `"actionTime"`:
 			actionTime = m.value
+		case `"product"`:
+			product = m.value
+		}
+		if s.ignores(m) {
+			continue
 		}
 		if !empty {
 			hashed = append(hashed, ',')
@@ -40,7 +46,16 @@ func (s *Scanner) canonicalRecord() (actionTime []byte, err error) {
 		hashed, empty = m.appendTo(hashed), false
 	}
 	s.hashed = append(hashed, '}')
-	return actionTime, nil
+	return actionTime, product, nil
+}
+
+func (s *Scanner) ignores(m member) bool {
+	for _, name := range s.identity.Ignored {
+		if name == string(unquoted(m.name)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Scanner) sortRecordMembers() {

@@ -135,3 +135,19 @@ func TestFitting(t *testing.T) {
 	}
 	assert.Zero(t, Fitting(nil, 1, 1))
 }
+
+func TestIgnoredMemberIsLeftOutOfTheFingerprintAtTheTopLevelOnly(t *testing.T) {
+	read := func(identity Identity, text string) Record {
+		record, err := identity.Scanner([]byte(text)).Record()
+		require.NoError(t, err)
+		return record
+	}
+	plain, ignoring := Identity{TenantID: "contoso"}, Identity{TenantID: "contoso", Ignored: []string{"link"}}
+	const linked = `{"l\u0069nk":"signature","actionName":"Download","additionalDetails":{"link":1}}`
+
+	record := read(ignoring, linked)
+
+	assert.Equal(t, read(plain, `{"actionName":"Download","additionalDetails":{"link":1}}`).Fingerprint, record.Fingerprint)
+	assert.NotEqual(t, read(ignoring, `{"actionName":"Download","additionalDetails":{"link":2}}`).Fingerprint, record.Fingerprint)
+	assert.Equal(t, linked, string(record.JSON), "sinks still get it")
+}

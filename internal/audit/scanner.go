@@ -18,7 +18,7 @@ var ErrTooDeep = fmt.Errorf("a value is nested more than %d levels deep", MaxDep
 // spelling of numbers, all of which are evidence. What it returns may point
 // into the text.
 type Scanner struct {
-	tenantID string
+	identity Identity
 	text     []byte
 	pos      int
 
@@ -31,12 +31,17 @@ type Scanner struct {
 	order  []int
 	shape  shape
 	hashed []byte
+	// products lets the records of one product share its name.
+	products []string
 }
 
 // NewScanner returns a scanner of text whose records belong to the tenant.
 func NewScanner(tenantID string, text []byte) *Scanner {
-	return &Scanner{tenantID: tenantID, text: text}
+	return Identity{TenantID: tenantID}.Scanner(text)
 }
+
+// Scanner returns a scanner of text that gives its records this identity.
+func (i Identity) Scanner(text []byte) *Scanner { return &Scanner{identity: i, text: text} }
 
 // Reset goes on to another text, and keeps what makes records of one shape quick to read.
 func (s *Scanner) Reset(text []byte) *Scanner {
@@ -105,13 +110,14 @@ func (s *Scanner) Value() ([]byte, error) {
 // Record reads any value as a record.
 func (s *Scanner) Record() (Record, error) {
 	start := s.begin()
-	s.hashed = append(append(s.hashed[:0], s.tenantID...), 0)
+	s.hashed = append(append(s.hashed[:0], s.identity.TenantID...), 0)
 	var record Record
 	if s.Peek() == '{' {
-		actionTime, err := s.canonicalRecord()
+		actionTime, product, err := s.canonicalRecord()
 		if err != nil {
 			return Record{}, err
 		}
+		record.Product = s.productName(product)
 		if bytes.HasPrefix(actionTime, []byte(`"`)) {
 			record.Time = ParseTime(string(unquoted(actionTime)))
 		}
@@ -125,6 +131,21 @@ func (s *Scanner) Record() (Record, error) {
 	record.Fingerprint = sha256.Sum256(s.hashed)
 	record.JSON = s.oneLine(start)
 	return record, nil
+}
+
+func (s *Scanner) productName(value []byte) string {
+	const maxLength, maxShared = 64, 32
+	value = value[:min(len(value), maxLength)]
+	for _, name := range s.products {
+		if name == string(value) {
+			return name
+		}
+	}
+	name := string(value)
+	if len(s.products) < maxShared {
+		s.products = append(s.products, name)
+	}
+	return name
 }
 
 func (s *Scanner) begin() (start int) {
