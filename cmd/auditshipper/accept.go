@@ -19,6 +19,8 @@ func newAccept() *cobra.Command {
 
 For a tenant, that is its gaps. Once they are given up, polls and sweeps skip them,
 the mark passes them and their days can settle. A backfill still tries them.
+It is also an API that shows fewer records than before, and new credentials that show
+none of the tenant's known records.
 
 For an archive sink, that is a folder other than the archive that the state knows,
 a signing key that the config has dropped, and a changed retention that would remove
@@ -30,7 +32,7 @@ most of the archive. None of these can be undone, so look with --dry-run first.`
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	var request service.AcceptRequest
-	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "give up the gaps of the tenant with this `NAME`; may be repeated")
+	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "give up the gaps of the tenant with this `NAME`, and let it go on; may be repeated")
 	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "let the sink with this `NAME` go on; may be repeated")
 	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "only print")
 	command.MarkFlagsOneRequired("tenant", "sink")
@@ -53,11 +55,14 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 		deed, consent = "would give up", "would accept"
 	}
 	for _, tenant := range result.Tenants {
-		if len(tenant.Gaps) == 0 {
+		if len(tenant.Gaps)+len(tenant.Consents) == 0 {
 			fmt.Fprintf(&text, "tenant %s: nothing is waiting for consent\n", tenant.Name)
 		}
 		for _, gap := range tenant.Gaps {
 			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, deed, gapText(gap))
+		}
+		for _, c := range tenant.Consents {
+			printLine(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, consent, c.Waiting, c.Effect)
 		}
 	}
 	for _, sink := range result.Sinks {

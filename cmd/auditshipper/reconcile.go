@@ -65,10 +65,10 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 	for _, tenant := range report.Tenants {
 		if tenant.Error != "" {
 			fmt.Fprintf(out, "tenant %s: not compared%s\n", tenant.Name, failureIfAny(tenant.Error))
-			continue
+		} else {
+			fmt.Fprintf(out, "tenant %s, %s: records in the API %d, days that differ %d\n", tenant.Name, tenant.Range, tenant.API, len(tenant.Days))
+			printScope(out, tenant)
 		}
-		fmt.Fprintf(out, "tenant %s, %s: records in the API %d, days that differ %d\n", tenant.Name, tenant.Range, tenant.API, len(tenant.Days))
-		printScope(out, tenant)
 		for _, day := range tenant.Days {
 			rows = append(rows, dayRow(tenant.Name, day))
 		}
@@ -112,15 +112,23 @@ func reconciledVerdict(result service.Reconciliation) string {
 		return "FAILED: an archive lacks records that the API no longer has. Only a mirror or a backup can bring them back."
 	case slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return t.Unwitnessed || t.GivenUp != nil }):
 		return "No record was found missing, but see what could not be compared."
+	case anyDay(result, func(day reconcile.Day) bool { return day.Withdrawn > 0 }):
+		return "No record was found missing, but the API has withdrawn some, so it may be hiding others of those days."
+	case anyDay(result, func(day reconcile.Day) bool { return day.Changed > 0 }):
+		return "No record was found missing, but some have changed since they were collected. A backfill ships their new forms."
 	case len(result.Sinks) > 0:
 		return "All is collected, but not all is delivered."
 	}
 	return "Nothing is missing."
 }
 
+func anyDay(result service.Reconciliation, is func(reconcile.Day) bool) bool {
+	return slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return slices.ContainsFunc(t.Days, is) })
+}
+
 func dayRow(tenant string, day reconcile.Day) []string {
 	difference := countIfAny("never collected", day.NeverCollected) + countIfAny("no longer in the API", day.NoLongerInAPI) +
-		countIfAny("changed", day.Changed)
+		countIfAny("of them withdrawn", day.Withdrawn) + countIfAny("changed", day.Changed)
 	var holdings []string
 	for _, holding := range day.Archives {
 		holdings = append(holdings, fmt.Sprintf("%s %d", holding.Sink, holding.Holds))

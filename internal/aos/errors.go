@@ -3,6 +3,7 @@ package aos
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"strings"
 	"time"
 )
@@ -90,6 +91,12 @@ func KindOf(err error) Kind {
 	return TenantFailed
 }
 
+// IsBadRequest reports whether the API answered 400, as it may for a range that it no longer keeps.
+func IsBadRequest(err error) bool {
+	failed, ok := errors.AsType[*Error](err)
+	return ok && failed.Status == http.StatusBadRequest && failed.Kind != PagingRefused && failed.Kind != TenantFailed
+}
+
 // RetryAt returns when the pause that a Throttled failure asks for ends, if the
 // server named one. The time holds a monotonic reading, so time.Until is right
 // even after the host's clock has jumped. It loses that when it is stored,
@@ -106,7 +113,7 @@ func NewQueryFailure(text string) error { return failure(QueryFailed, "%s", text
 
 // NewFailure makes a failure of any kind, for a stand-in of the client. A pause
 // above zero is what RetryAt reports.
-func NewFailure(kind Kind, text string, pause time.Duration) error {
+func NewFailure(kind Kind, text string, pause time.Duration) *Error {
 	failed := failure(kind, "%s", text)
 	if pause > 0 {
 		failed.retryAt = time.Now().Add(pause)

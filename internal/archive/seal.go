@@ -27,11 +27,11 @@ type Statement struct {
 	// Compared is when the API had Records for the day, and none that was not collected.
 	Compared time.Time `json:"compared"`
 	Records  int       `json:"records"`
-	// These count collected records that the API no longer showed, and records
-	// that it showed changed and that were not collected again.
+	// These count collected records that the API no longer showed.
 	AgedOut   int `json:"aged_out,omitempty"`
 	Withdrawn int `json:"withdrawn,omitempty"`
-	Changed   int `json:"changed,omitempty"`
+	// Changed is only in the seals of an earlier release, which did not collect every changed record.
+	Changed int `json:"changed,omitempty"`
 	// Elsewhere counts the strays that the API filed near the day, which its files lack.
 	Elsewhere int   `json:"not_in_files,omitempty"`
 	GivenUp   []Gap `json:"given_up,omitempty"`

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/coverage"
 )
 
 // KeyOf returns the key by which the record is counted.
@@ -80,13 +81,16 @@ func (s *Store) TalliedDays(tally Tally) (days []time.Time, err error) {
 
 func (l ledger) between(from, to time.Time) (Counts, error) {
 	counts := Counts{}
-	return counts, l.scan(from, func(key RecordKey, count int) bool {
-		within := key.Time().Before(to)
-		if within {
-			counts[key] = count
+	return counts, l.each(coverage.Range{From: from, To: to}, func(key RecordKey, count int) { counts[key] = count })
+}
+
+func countIn(entries []byte, key RecordKey) int {
+	for entry := range slices.Chunk(entries, entrySize) {
+		if RecordKey(entry) == key {
+			return int(binary.BigEndian.Uint32(entry[keySize:]))
 		}
-		return within
-	})
+	}
+	return 0
 }
 
 // scan visits the entries from a second on, until visit returns false.

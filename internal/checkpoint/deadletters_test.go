@@ -52,7 +52,7 @@ func TestTheDeadLettersOfFormat1CountToo(t *testing.T) {
 	db, err := bolt.Open(r.file(), 0o600, boltOptions())
 	require.NoError(t, err)
 	require.NoError(t, db.Update(func(tx *bolt.Tx) error {
-		for _, name := range tableNames[tablesOfFormat1:] {
+		for _, name := range tableNames[len(tablesOf(1)):] {
 			require.NoError(t, tx.DeleteBucket([]byte(name)))
 		}
 		require.NoError(t, newTxn(tx).addDeadBytes(-size))

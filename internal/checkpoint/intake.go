@@ -16,8 +16,8 @@ type Intake struct {
 	Range coverage.Range
 	// LateBefore is the time before which a new record counts as late.
 	LateBefore time.Time
-	// ListEntered fills Added.Entered.
-	ListEntered bool
+	// ReadBefore is the time whose new records are listed in Added.Belated.
+	ReadBefore coverage.Set
 	// Resend, if set, gives one sink the records that were shipped before too.
 	Resend *Resend
 }
@@ -35,8 +35,8 @@ type Resend struct {
 type Added struct {
 	*Pending
 	New, Late, Resent int
-	// Entered holds the records that were not known at all, if the intake asks for them.
-	Entered []RecordKey
+	// Belated holds the new records with a time in the intake's ReadBefore. Each is late or changed.
+	Belated []audit.Record
 }
 
 // Add takes records that one query returned together. Where they hold a
@@ -51,9 +51,6 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 	added.Pending = s.submit(mostBytes, func(t *txn) error {
 		shipped, err := t.tenantLedger(intake.TenantID).raise(c)
 		if err != nil {
-			return err
-		}
-		if err := t.noteOvertaken(intake, c, shipped); err != nil {
 			return err
 		}
 		var resent []uint32
@@ -72,8 +69,8 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 					fresh = make([]audit.Event, 0, len(records)-i)
 				}
 				fresh = append(fresh, intake.event(record, at.occurrence, now))
-				if intake.ListEntered && shipped[at.key] == 0 {
-					added.Entered = append(added.Entered, c.keys[at.key])
+				if intake.ReadBefore.Holds(record.Time) {
+					added.Belated = append(added.Belated, *record)
 				}
 				if !fresh[len(fresh)-1].Filed.IsZero() && !record.Time.IsZero() {
 					strays = append(strays, *record)
@@ -91,7 +88,7 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 				return err
 			}
 		}
-		if _, err := t.asideLedger(intake.TenantID).raise(takeCensus(strays)); err != nil {
+		if _, err := t.strayLedger(intake.TenantID).raise(takeCensus(strays)); err != nil {
 			return err
 		}
 		if err := t.unsettle(intake, fresh); err != nil {
@@ -124,12 +121,10 @@ func (t *txn) unsettle(intake Intake, fresh []audit.Event) error {
 		}
 	}
 	tenant, err := getJSON[Tenant](t.table(tenantsTable), intake.TenantID)
-	if err != nil || tenant.Settled == nil && tenant.Sweep == nil {
+	if err != nil || tenant.Settled == nil {
 		return err
 	}
 	tenant.Unsettle(days...)
-	// A new record may be the witness that later days lacked.
-	tenant.Unsettle(tenant.Unwitnessed.Without(coverage.Range{To: coverage.SetOf(days...)[0].From})...)
 	return putJSON(t.table(tenantsTable), intake.TenantID, tenant)
 }
 

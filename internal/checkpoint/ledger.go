@@ -88,10 +88,9 @@ func (t *txn) tenantLedger(tenantID string) ledger {
 	return ledger{t.table(countsTable), tenantPrefix(tenantID)}
 }
 
-// asideLedger holds the known records that the API is not expected to show in
-// their own second: those that it files elsewhere, and those that have changed.
-func (t *txn) asideLedger(tenantID string) ledger {
-	return ledger{t.table(asideTable), tenantPrefix(tenantID)}
+// strayLedger holds the known records that came from a query which their time lies outside.
+func (t *txn) strayLedger(tenantID string) ledger {
+	return ledger{t.table(straysTable), tenantPrefix(tenantID)}
 }
 
 func (l ledger) chunkKey(upTo []byte) []byte { return slices.Concat(l.prefix, upTo) }

@@ -26,6 +26,30 @@ func TestFormat1CountsAsReadFromStartToTheMark(t *testing.T) {
 	assert.Empty(t, tenant.Settled)
 }
 
+// A release left this state, with a record on each day from the 1st to the 6th. Those of the
+// 3rd and the 5th then changed: a sweep held back the first, and a backfill shipped the second.
+// The 6th also has a record that came from a query for the 20th. Never make it again.
+func TestFormat2ReopensTheDaysWhoseRecordsWereHeldBack(t *testing.T) {
+	december := func(day int) coverage.Range {
+		return coverage.DayOf(time.Date(2026, time.December, day, 0, 0, 0, 0, time.UTC))
+	}
+	r := &rig{t: t, dir: t.TempDir()}
+	require.NoError(t, os.CopyFS(r.dir, os.DirFS("../../test/e2e/testdata/format-2-held-back/state")))
+	r.reopen()
+	r.reopen()
+	defer r.shut()
+
+	tenant, err := r.Tenant("contoso")
+
+	require.NoError(t, err)
+	assert.Equal(t, coverage.SetOf(coverage.Range{From: december(1).From, To: december(16).To}).Without(december(3)), tenant.Settled)
+	for day, want := range map[int][]int{3: {1, 0}, 5: {2, 0}, 6: {2, 1}} {
+		history, err := r.History("contoso", december(day))
+		require.NoError(t, err)
+		assert.Equal(t, want, []int{history.Collected, history.Strays}, "December %d", day)
+	}
+}
+
 func TestLatestKnownLooksAcrossChunksAndWithinOneTenant(t *testing.T) {
 	r := newRig(t)
 	r.add(to("file"), records(3, 2000))

@@ -21,7 +21,7 @@ const (
 	// FileName is the state's name within its folder.
 	FileName = "state.db"
 	// FormatVersion is the format that this program writes.
-	FormatVersion = 2
+	FormatVersion = 3
 
 	metaBucket = "meta"
 	formatKey  = "format"
@@ -87,7 +87,7 @@ func (s *Store) open(dir string) (err error) {
 	if s.db, err = bolt.Open(s.path, 0o600, boltOptions()); err != nil || format == FormatVersion {
 		return err
 	}
-	if err := s.guard(s.migrate); err != nil {
+	if err := s.guard(func() error { return s.migrate(format) }); err != nil {
 		return errors.Join(err, s.db.Close())
 	}
 	return nil

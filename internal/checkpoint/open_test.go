@@ -66,7 +66,7 @@ func TestEditedStatesAreRefusedUntouched(t *testing.T) {
 		edit func(*bolt.Tx) error
 		want error
 	}{
-		"newer":       {version("3"), ErrNewer},
+		"newer":       {version("4"), ErrNewer},
 		"no version":  {version("one"), ErrDamaged},
 		"another app": {func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte(metaBucket)) }, ErrDamaged},
 		"lost table":  {func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte(countsTable)) }, ErrDamaged},

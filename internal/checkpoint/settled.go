@@ -1,6 +1,9 @@
 package checkpoint
 
 import (
+	"bytes"
+	"cmp"
+	"slices"
 	"time"
 
 	"auditshipper/internal/coverage"
@@ -12,9 +15,9 @@ type SettledDay struct {
 	Day time.Time `json:"day"`
 	// Covered is the whole day, unless start or a backfill's end cuts it off.
 	Covered coverage.Set `json:"covered"`
-	// Sealable is whether the day is whole and had a witness from an earlier one.
+	// Sealable is whether the day is whole and the API showed a record of an earlier one.
 	Sealable bool `json:"sealable,omitempty"`
-	// Compared is the API's clock as that sweep began.
+	// Compared is when that sweep began.
 	Compared     time.Time `json:"compared"`
 	API          string    `json:"api"`
 	Products     []string  `json:"products,omitempty"`
@@ -28,10 +31,9 @@ type SettledDay struct {
 	// and have been removed otherwise.
 	AgedOut int `json:"aged_out,omitempty"`
 	Removed int `json:"removed,omitempty"`
-	// Changed counts those of Records that were collected only in an earlier form.
-	Changed int `json:"changed,omitempty"`
-	// Undated counts the records with no time, or one outside their query, in the
-	// queries that overlapped the day.
+	// Strays counts those of Collected that came from a query which their time lies outside.
+	Strays int `json:"strays,omitempty"`
+	// Undated is as in Finding.
 	Undated int           `json:"undated,omitempty"`
 	GivenUp coverage.Gaps `json:"given_up,omitempty"`
 
@@ -40,31 +42,98 @@ type SettledDay struct {
 }
 
 func dayKey(tenantID string, day time.Time) string {
-	return string(tenantPrefix(tenantID)) + day.UTC().Format(time.DateOnly)
+	return string(tenantPrefix(tenantID)) + coverage.Date(day)
 }
 
-// Settle calls decide on the tenant's state, and settles the days that it
-// returns in the same transaction, so that no new record can come between.
-func (s *Store) Settle(tenantID string, decide func(*Tenant) []SettledDay) error {
-	var days []SettledDay
+// History is what the state knows of one UTC day.
+type History struct {
+	Day coverage.Range
+	// Seconds lists, in order, those in which a record is known.
+	Seconds []Second
+	// Collected and Strays are as in SettledDay.
+	Collected, Strays int
+	// Settled is from the last time that the day settled, if it ever has.
+	Settled SettledDay
+}
+
+// Second is how many records are known in one.
+type Second struct {
+	Time    time.Time
+	Records int
+}
+
+// HighestOf returns the most records that the API is known to have had on the day.
+func (t *Tenant) HighestOf(h History) int {
+	highest := t.Highest[coverage.Date(h.Day.From)]
+	if !t.Wider.Overlaps(h.Day) {
+		highest = max(highest, h.Settled.Records)
+	}
+	return min(highest, h.Collected) // Overlapping queries may have counted a record twice.
+}
+
+// History returns what is known of one of the tenant's days.
+func (s *Store) History(tenantID string, day coverage.Range) (h History, err error) {
+	err = s.view(func(t *txn) error {
+		h, err = t.history(tenantID, day)
+		return err
+	})
+	return h, err
+}
+
+func (t *txn) history(tenantID string, day coverage.Range) (h History, err error) {
+	h.Day = day
+	var previous RecordKey
+	knownErr := t.tenantLedger(tenantID).each(day, func(key RecordKey, count int) {
+		if !bytes.Equal(key[:secondSize], previous[:secondSize]) {
+			h.Seconds, previous = append(h.Seconds, Second{Time: key.Time()}), key
+		}
+		h.Seconds[len(h.Seconds)-1].Records += count
+		h.Collected += count
+	})
+	strayErr := t.strayLedger(tenantID).each(day, func(_ RecordKey, count int) { h.Strays += count })
+	h.Settled, err = getJSON[SettledDay](t.table(daysTable), dayKey(tenantID, day.From))
+	return h, cmp.Or(knownErr, strayErr, err)
+}
+
+// Settle calls judge for each day, and settles it if that returns what was established.
+// A day is judged and settled in one transaction, so that no new record can come between.
+func (s *Store) Settle(tenantID string, days []coverage.Range, judge func(*Tenant, History) *SettledDay) error {
+	const daysPerCommit = 64 // So that a long history does not hold up the sinks.
+	anySettled := false
 	defer func() {
-		if len(days) > 0 {
+		if anySettled {
 			announce(&s.settlement)
 		}
 	}()
-	return s.update(func(t *txn) error {
-		_, err := t.updateTenant(tenantID, func(tenant *Tenant) {
-			days = decide(tenant)
-			for i := range days {
-				tenant.Settlements++
-				tenant.Settled, days[i].Settlement = tenant.Settled.With(days[i].Covered...), tenant.Settlements
+	for batch := range slices.Chunk(days, daysPerCommit) {
+		err := s.update(func(t *txn) error {
+			tenant, err := getJSON[Tenant](t.table(tenantsTable), tenantID)
+			if err != nil {
+				return err
 			}
+			for _, day := range batch {
+				h, err := t.history(tenantID, day)
+				if err != nil {
+					return err
+				}
+				settled := judge(&tenant, h)
+				if settled == nil {
+					continue
+				}
+				anySettled = true
+				tenant.Settlements++
+				tenant.Settled, settled.Settlement = tenant.Settled.With(settled.Covered...), tenant.Settlements
+				if err := putJSON(t.table(daysTable), dayKey(tenantID, day.From), settled); err != nil {
+					return err
+				}
+			}
+			return putJSON(t.table(tenantsTable), tenantID, tenant)
 		})
-		for i := 0; i < len(days) && err == nil; i++ {
-			err = putJSON(t.table(daysTable), dayKey(tenantID, days[i].Day), days[i])
+		if err != nil {
+			return err
 		}
-		return err
-	})
+	}
+	return nil
 }
 
 // Settling returns a channel that is closed once a day of any tenant has settled.

@@ -5,13 +5,11 @@ import (
 	"os"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/coverage"
 )
 
 func TestDrainedStateTakesAtMost48BytesARecord(t *testing.T) {
@@ -48,7 +46,6 @@ func TestDrainedStateTakesAtMost48BytesARecord(t *testing.T) {
 			for i := 0; i < count; i += c.answer {
 				r.add(intake, c.all[i:i+c.answer])
 			}
-			require.NoError(t, r.StillShown(intake.TenantID, coverage.Range{To: time.Now()}, func(RecordKey) bool { return true }))
 			require.Len(t, r.drain("a"), count)
 			require.NoError(t, r.view(func(tx *txn) error {
 				stats := tx.tx.Cursor().Bucket().Stats()

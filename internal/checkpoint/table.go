@@ -12,24 +12,23 @@ import (
 
 // The buckets that hold checksummed values.
 const (
-	tenantsTable   = "tenants"
-	countsTable    = "counts"
-	scratchTable   = "scratch"
-	spoolTable     = "spool"
-	totalsTable    = "totals"
-	cursorsTable   = "cursors"
-	notesTable     = "notes"
-	deadTable      = "dead"
-	daysTable      = "days"
-	asideTable     = "aside"
-	overtakenTable = "overtaken"
-	archivesTable  = "archives"
-	sealingsTable  = "sealings"
+	tenantsTable  = "tenants"
+	countsTable   = "counts"
+	scratchTable  = "scratch"
+	spoolTable    = "spool"
+	totalsTable   = "totals"
+	cursorsTable  = "cursors"
+	notesTable    = "notes"
+	deadTable     = "dead"
+	daysTable     = "days"
+	straysTable   = "strays"
+	archivesTable = "archives"
+	sealingsTable = "sealings"
 )
 
 var tableNames = []string{
 	tenantsTable, countsTable, scratchTable, spoolTable, totalsTable, cursorsTable, notesTable, deadTable,
-	daysTable, asideTable, overtakenTable, archivesTable, sealingsTable,
+	daysTable, archivesTable, sealingsTable, straysTable,
 }
 
 // tenantPrefix begins a tenant's keys in the tables that hold many for each.

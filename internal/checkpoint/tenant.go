@@ -18,16 +18,29 @@ type Tenant struct {
 	Gaps    coverage.Gaps     `json:"gaps,omitempty"`
 	GivenUp coverage.Gaps     `json:"given_up,omitempty"`
 	Settled coverage.Set      `json:"settled,omitempty"`
-	// Unwitnessed is what settled with no witness from an earlier day.
-	Unwitnessed coverage.Set `json:"unwitnessed,omitempty"`
+	// Unsealable is what settled while the API showed no record of an earlier day.
+	Unsealable coverage.Set `json:"unwitnessed,omitempty"`
 	// Earlier is what was read under an earlier scope, and Wider the part of it
-	// that may hold records which today's filters leave out.
+	// that may hold records which today's scope leaves out.
 	Earlier coverage.Set `json:"earlier,omitempty"`
 	Wider   coverage.Set `json:"wider,omitempty"`
 	// Settlements grows whenever a day settles.
 	Settlements uint64 `json:"settlements,omitempty"`
-	// Witness is a record of the latest day that has settled with any.
-	Witness Sample `json:"witness,omitzero"`
+	// Highest is the most records that one reading has shown of each unsettled day, by its date.
+	Highest map[string]int `json:"highest,omitempty"`
+	// RecountFrom is where the next sweep goes on with counting settled days again.
+	RecountFrom time.Time `json:"recount_from,omitzero"`
+
+	Doubts
+
+	// Caps are the sizes at which the API has cut an answer off in silence.
+	Caps []int `json:"caps,omitempty"`
+	// Largest holds the answers that are yet to be checked for that.
+	Largest []Answer `json:"largest,omitempty"`
+	// Shifted is set once the log has said that the API's times look like local ones.
+	Shifted bool `json:"shifted,omitempty"`
+	// Ignored holds every value of ignore_members under which records may have been shipped.
+	Ignored [][]string `json:"ignored,omitempty"`
 
 	// Mark is the time up to which all from start on is read; zero before the first poll.
 	Mark time.Time `json:"mark,omitzero"`
@@ -80,12 +93,6 @@ func (s Scope) Filters() (filters []coverage.Filter) {
 	return filters
 }
 
-// Sample says where the API has shown a record.
-type Sample struct {
-	Time time.Time `json:"time"`
-	coverage.Filter
-}
-
 // Job is a reading that has begun.
 type Job struct {
 	coverage.Range
@@ -95,49 +102,56 @@ type Job struct {
 	Touched time.Time `json:"touched,omitzero"`
 }
 
-// Sweep is a sweep that has begun. Its Range is the recent part.
+// Sweep is a sweep that has begun.
 type Sweep struct {
-	Job
-	// Began is the API's clock then, and BeganHere ours.
+	// Range is the recent part, which it reads first.
+	coverage.Range
+	// Began is the earlier of the two clocks then, and BeganHere ours.
 	Began     time.Time `json:"began"`
 	BeganHere time.Time `json:"began_here"`
-	// Older is what it reads beyond its Range.
-	Older coverage.Set `json:"older,omitempty"`
-	// Quiet is what had been read and was old enough as it began, less the days in
-	// which anything new has been found since.
-	Quiet coverage.Set `json:"quiet,omitempty"`
-	// Found is what it has found so far in each quiet day, by its date.
+	// First is its reading of the unsettled days, Second that of the days which
+	// showed too few records, and Recount that of Recounted.
+	First   Reading `json:"first,omitzero"`
+	Second  Reading `json:"second,omitzero"`
+	Recount Reading `json:"recount,omitzero"`
+	// Recounted is the settled days whose turn it is, and NextRecount where the next turn begins.
+	Recounted   coverage.Set `json:"recounted,omitempty"`
+	NextRecount time.Time    `json:"next_recount,omitzero"`
+	// Skipped is what it will not judge, since this or the earlier reading was not whole.
+	Skipped coverage.Set `json:"skipped,omitempty"`
+	// Refused is what the API has answered before, and now refuses with a 400.
+	Refused coverage.Gaps `json:"refused,omitempty"`
+	// Shown is whether the API has shown any record. Oldest has the earliest time
+	// of one under each of the scope's filters, or zero.
+	Shown  bool        `json:"shown,omitempty"`
+	Oldest []time.Time `json:"oldest_shown,omitempty"`
+}
+
+// Reading is the progress of counting some days.
+type Reading struct {
+	Done coverage.Progress `json:"done,omitzero"`
+	// Found is by the date.
 	Found map[string]Finding `json:"found,omitempty"`
-	// Oldest is the oldest record that it has seen.
-	Oldest Sample `json:"oldest,omitzero"`
 }
 
 // Finding is what the API showed of a day.
 type Finding struct {
-	Records int `json:"records"`
-	// Changed counts those of Records that were not shipped, being known in another form.
-	Changed int    `json:"changed,omitempty"`
-	Undated int    `json:"undated,omitempty"`
-	Sample  Sample `json:"sample,omitzero"`
+	Records int `json:"records,omitempty"`
+	// Undated counts the records with no time, or one far from their query, in the queries that overlapped the day.
+	Undated int `json:"undated,omitempty"`
+	// Only a recount sets these two. Unknown counts the records that were never
+	// shipped, and Added those of them that cannot be a known one in a new form.
+	Unknown int `json:"unknown,omitempty"`
+	Added   int `json:"added,omitempty"`
 }
 
-// AddFinding adds what one more query showed of a day.
-func (s *Sweep) AddFinding(day time.Time, more Finding) {
-	sum := s.TakeFinding(day)
-	sum.Records, sum.Changed, sum.Undated = sum.Records+more.Records, sum.Changed+more.Changed, sum.Undated+more.Undated
-	if more.Sample.Time.After(sum.Sample.Time) {
-		sum.Sample = more.Sample
+// Add adds what one more query showed of a day.
+func (r *Reading) Add(date string, more Finding) {
+	if r.Found == nil {
+		r.Found = map[string]Finding{}
 	}
-	if s.Found == nil {
-		s.Found = map[string]Finding{}
-	}
-	s.Found[day.Format(time.DateOnly)] = sum
-}
-
-// TakeFinding returns what has been found of a day, and forgets it.
-func (s *Sweep) TakeFinding(day time.Time) Finding {
-	defer delete(s.Found, day.Format(time.DateOnly))
-	return s.Found[day.Format(time.DateOnly)]
+	sum := r.Found[date]
+	r.Found[date] = Finding{sum.Records + more.Records, sum.Undated + more.Undated, sum.Unknown + more.Unknown, sum.Added + more.Added}
 }
 
 // Extent is all that polls and backfills have set out to collect, up to now.
@@ -145,9 +159,9 @@ func (t *Tenant) Extent(now time.Time) coverage.Set {
 	return coverage.SetOf(slices.Concat(t.Read.All, t.Earlier, t.Gaps.Ranges())...).With(coverage.Range{From: t.Scope.Start, To: now})
 }
 
-// Unsettled returns the UTC days of which some part is yet to settle.
+// Unsettled returns the UTC days up to now of which some part is yet to settle.
 func (t *Tenant) Unsettled(now time.Time) coverage.Set {
-	return t.Extent(now).Without(t.Settled...).WholeDays()
+	return t.Extent(now).Within(coverage.Range{To: now}).Without(t.Settled...).WholeDays()
 }
 
 // UnsettledDays counts them.
@@ -155,13 +169,21 @@ func (t *Tenant) UnsettledDays(now time.Time) int {
 	return int(t.Unsettled(now).Seconds() / int64(coverage.Day/time.Second))
 }
 
-// Unsettle has the days that the ranges touch read again, by a sweep that is yet to begin.
+// Unsettle has the days that the ranges touch read again.
 func (t *Tenant) Unsettle(ranges ...coverage.Range) {
 	days := coverage.SetOf(ranges...).WholeDays()
-	t.Settled, t.Unwitnessed = t.Settled.Without(days...), t.Unwitnessed.Without(days...)
-	if t.Sweep != nil {
-		t.Sweep.Quiet = t.Sweep.Quiet.Without(days...)
+	t.Settled, t.Unsealable = t.Settled.Without(days...), t.Unsealable.Without(days...)
+}
+
+// Raise notes that one reading has shown so many records of a day, or of a part of it.
+func (t *Tenant) Raise(date string, records int) {
+	if records <= t.Highest[date] {
+		return
 	}
+	if t.Highest == nil {
+		t.Highest = map[string]int{}
+	}
+	t.Highest[date] = records
 }
 
 // Tenant returns the zero value for a tenant that has never run.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"os"
+	"slices"
 	"strconv"
 
 	bolt "go.etcd.io/bbolt"
@@ -42,10 +43,8 @@ func (s *Store) verify() (format int, err error) {
 		if format, err = s.verifyFormat(tx); err != nil {
 			return err
 		}
-		whole, names := tx.Size() <= fullCheckLimit, tableNames
-		if format == 1 && tx.Bucket([]byte(daysTable)) == nil {
-			names = names[:tablesOfFormat1]
-		} else if format == 1 {
+		whole, names := tx.Size() <= fullCheckLimit, tablesOf(format)
+		if slices.ContainsFunc(tableNames, func(name string) bool { return !slices.Contains(names, name) && tx.Bucket([]byte(name)) != nil }) {
 			return damage("its format version does not match its tables")
 		}
 		for _, name := range names {

@@ -50,6 +50,7 @@ func TestDefaults(t *testing.T) {
 	assert.Equal(t, now.AddDate(0, 0, -30), tenant.Start.At(now))
 	assert.Equal(t, now.Add(-time.Hour), tenant.Lookback.Before(now))
 	assert.Equal(t, now.AddDate(0, 0, -7), tenant.SweepRange.Before(now))
+	assert.Equal(t, now.AddDate(-3, 0, 0), tenant.SweepRecount.Before(now))
 	assert.Equal(t, time.Date(2026, 4, 4, 0, 0, 0, 0, time.UTC), tenant.SweepSchedule.Next(now))
 	assert.Equal(t, 4, tenant.API.Concurrency)
 	assert.Equal(t, time.Minute, tenant.API.Timeout)
@@ -71,6 +72,23 @@ func TestNamesOfThingsIgnoreLetterCase(t *testing.T) {
 	assert.Empty(t, c.Warnings)
 }
 
+func TestIgnoredMembersThatLookWrongEarnAWarning(t *testing.T) {
+	for name, warning := range map[string]string{
+		"downloadUrl": "", "additionalDetails": "", "status": "in place of the other",
+		"AdditionalDetails": "did you mean additionalDetails?", "additionalDetails.link": "top-level",
+	} {
+		c, err := load(t, strings.Replace(sound, "lookback: 1h", "ignore_members: ["+name+"]", 1))
+		require.NoError(t, err)
+
+		assert.Equal(t, []string{name}, c.Tenants[0].API.IgnoredMembers)
+		if warning == "" {
+			assert.Empty(t, c.Warnings)
+		} else {
+			assert.Contains(t, strings.Join(c.Warnings, ""), warning)
+		}
+	}
+}
+
 func TestEachMistakeNamesItsKeyLineAndFix(t *testing.T) {
 	const lookback, path = "lookback: 1h", "path: audit.jsonl"
 	for _, c := range []struct {
@@ -85,6 +103,9 @@ func TestEachMistakeNamesItsKeyLineAndFix(t *testing.T) {
 		{lookback, "start: 03/04/2026", 7, "tenants[0].start", "YYYY-MM-DD"},
 		{lookback, "products: [Confide]", 7, "tenants[0].products", "VDR"},
 		{lookback, "products: Portal, VDR", 7, "tenants[0].products", "write a list"},
+		{lookback, "sweep: {recount: never}", 7, "tenants[0].sweep.recount", "or write off"},
+		{lookback, "ignore_members: [actionTime]", 7, "tenants[0].ignore_members", "remove it"},
+		{lookback, "ignore_members: link, token", 7, "tenants[0].ignore_members", "write a list"},
 		{lookback, "api_url: https://example.com", 4, "tenants[0].region", "either region or both"},
 		{"region: us", "region: usa", 4, "tenants[0].region", `"us"`},
 		{"region: us", "api_url: http://example.com\n    token_url: https://example.com", 4, "tenants[0].api_url", "https://"},

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -43,17 +44,19 @@ func readTenant(block *setting.Block, name string) poller.Tenant {
 		Name:  name,
 		HasID: strings.TrimSpace(block.String("id", "")) != "",
 		API: aos.Config{
-			TenantID:    cmp.Or(strings.TrimSpace(block.String("id", "")), name),
-			Endpoints:   readEndpoints(block),
-			ClientID:    block.Required("client_id", "the app's client ID, from Administration > App registrations"),
-			Route:       transport.ReadRoute(block),
-			Timeout:     setting.Parsed(block, "timeout", "60s", timespec.ParsePositiveDuration),
-			Concurrency: block.Int("concurrency", 4, 1, 256),
+			TenantID:       cmp.Or(strings.TrimSpace(block.String("id", "")), name),
+			IgnoredMembers: readIgnoredMembers(block),
+			Endpoints:      readEndpoints(block),
+			ClientID:       block.Required("client_id", "the app's client ID, from Administration > App registrations"),
+			Route:          transport.ReadRoute(block),
+			Timeout:        setting.Parsed(block, "timeout", "60s", timespec.ParsePositiveDuration),
+			Concurrency:    block.Int("concurrency", 4, 1, 256),
 		},
 		Start:         setting.Parsed(block, "start", "30d", timespec.ParseMoment),
 		Lookback:      setting.Parsed(block, "lookback", "1h", timespec.ParseSpan),
 		SweepSchedule: setting.Parsed(sweep, "schedule", "@daily", timespec.ParseSchedule),
 		SweepRange:    setting.Parsed(sweep, "range", "7d", timespec.ParseSpan),
+		SweepRecount:  setting.Parsed(sweep, "recount", "3y", parseRecount),
 		Products:      readFilter(block, "products", audit.Products()),
 		GeoLocations:  readFilter(block, "geo_locations", aos.GeoLocations()),
 	}
@@ -68,6 +71,49 @@ func readTenant(block *setting.Block, name string) poller.Tenant {
 	tenant.API.Renewal = setting.NewRenewable(block, readCredential)
 	tenant.API.ClientSecret, tenant.API.Certificate = tenant.API.Credential().Secret, tenant.API.Credential().Certificate
 	return tenant
+}
+
+func parseRecount(text string) (timespec.Span, error) {
+	if strings.EqualFold(text, "off") {
+		return timespec.Span{}, nil
+	}
+	span, err := timespec.ParseSpan(text)
+	if err != nil {
+		err = fmt.Errorf("%w; or write off", err)
+	}
+	return span, err
+}
+
+// readIgnoredMembers returns the names sorted.
+func readIgnoredMembers(block *setting.Block) []string {
+	const key = "ignore_members"
+	names := block.Strings(key)
+	for _, name := range names {
+		member, documented := audit.MemberNamed([]byte(name))
+		switch like := documentedMemberLike(name); {
+		case name == "" || strings.ContainsAny(name, `,"\`):
+			block.Fail(key, "%q is not one member's name; write a list, such as [downloadUrl, additionalDetails]", name)
+		case documented && member == audit.ActionTime:
+			block.Fail(key, "records are counted by their actionTime, so it cannot be ignored; remove it from the list")
+		case documented && member != audit.AdditionalDetails:
+			block.Warn(key, "%s says what happened, so of two records of one second that differ only in it, one may be shipped in place of the other", name)
+		case !documented && like != "":
+			block.Warn(key, "%q matches only a top-level member with exactly that name; did you mean %s?", name, like)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// documentedMemberLike returns the member that a name spells in another case, or leads into with a dot.
+func documentedMemberLike(name string) string {
+	top, _, _ := strings.Cut(name, ".")
+	for member := range audit.MemberCount {
+		if strings.EqualFold(top, member.String()) {
+			return member.String()
+		}
+	}
+	return ""
 }
 
 func readEndpoints(block *setting.Block) aos.Endpoints {

@@ -10,6 +10,8 @@ const (
 	// Margin is added at each end of a request, since the API does not say which
 	// ends it includes, and may compare fractions that it does not print.
 	Margin = time.Second
+	// MaxZoneOffset is more than any local time differs from UTC.
+	MaxZoneOffset = 15 * time.Hour
 )
 
 // Range is the time from From up to, but without, To.
@@ -23,6 +25,9 @@ func DayOf(t time.Time) Range {
 	from := t.UTC().Truncate(Day)
 	return Range{from, from.Add(Day)}
 }
+
+// Date spells the UTC day in which t lies.
+func Date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
 
 // SecondOf returns the whole second in which t lies.
 func SecondOf(t time.Time) Range {

@@ -84,6 +84,14 @@ func (s Set) WholeDays() Set {
 	return SetOf(days...)
 }
 
+// Days lists the UTC days that the set touches.
+func (s Set) Days() (days []Range) {
+	for _, r := range s.WholeDays() {
+		days = append(days, r.Days()...)
+	}
+	return days
+}
+
 // Seconds is the set's total length, which a Duration may be too short for.
 func (s Set) Seconds() (total int64) {
 	for _, r := range s {

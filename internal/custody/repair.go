@@ -108,7 +108,7 @@ func (k *Keeper) fetch(ctx context.Context, folder string, r poller.Range, retry
 	known := events[:0]
 	for _, event := range events {
 		if event.Tenant = name; len(counts) > 0 && event.Filed.IsZero() {
-			record, err := audit.NewScanner(p.API.TenantID, event.Record).Record()
+			record, err := p.API.Identity().Scanner(event.Record).Record()
 			key := checkpoint.KeyOf(&record)
 			if err != nil || counts[key] <= 0 {
 				continue

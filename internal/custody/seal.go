@@ -127,7 +127,9 @@ func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uin
 		s := archive.Statement{
 			Tenant: p.Name, TenantID: p.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
 			API: d.API, Products: d.Products, GeoLocations: d.GeoLocations, Compared: d.Compared,
-			Records: d.Records, Collected: d.Collected, AgedOut: d.AgedOut, Withdrawn: d.Removed, Changed: d.Changed, Elsewhere: d.Undated,
+			// Strays are in files of their own, which the seal does not list.
+			Records: max(d.Records-d.Strays, 0), Collected: d.Collected - d.Strays, Elsewhere: d.Undated + d.Strays,
+			AgedOut: d.AgedOut, Withdrawn: d.Removed,
 			Stands: func() bool {
 				now, err := k.site.store.Tenant(p.API.TenantID)
 				return err == nil && now.Settled.Covers(d.Covered...)

@@ -99,7 +99,7 @@ func (r *rota) keepPolling(ctx context.Context) {
 	for {
 		counts, err := r.shift.Poll(ctx, r.tenant, patiently)
 		r.report(ctx, faults, counts, err)
-		if _, onlyGaps := errors.AsType[*poller.GapError](err); (err == nil || onlyGaps) && r.shift.SweepDue(r.tenant) {
+		if _, polled := errors.AsType[*poller.Problem](err); (err == nil || polled) && r.shift.SweepDue(r.tenant) {
 			r.sweepDue.raise()
 		}
 		if !r.pollDue.await(ctx) || retry.Sleep(ctx, r.delay) != nil {

@@ -53,7 +53,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 func (s series) tenantStatus(tenant service.TenantStatus) {
 	s.gauge("lag_seconds", "Age of the mark, or of start before there is one.", float64(tenant.LagSeconds))
 	s.gauge("last_success_timestamp_seconds", "When a poll last succeeded, or 0.", unixSeconds(tenant.LastSuccess))
-	s.gauge("tenant_failing", "1 if the last poll or sweep failed.", oneIf(tenant.LastError != ""))
+	s.gauge("tenant_failing", "1 if the last poll or sweep failed, or the tenant has a gap or waits for accept.", oneIf(tenant.LastError != ""))
 	s.gauge("last_sweep_timestamp_seconds", "When the last sweep that finished began, or 0. The first poll counts as one.", unixSeconds(tenant.LastSweep))
 	s.gauge("gaps", "Ranges that could not be read, and have not been given up.", float64(len(tenant.Gaps)))
 	s.gauge("unsettled_dates", "UTC days that a sweep is yet to settle.", float64(tenant.UnsettledDays))

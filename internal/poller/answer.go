@@ -7,6 +7,7 @@ import (
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 )
 
 // astray stands for the second of a record with no time, or one outside its query.
@@ -21,6 +22,11 @@ type answer struct {
 	pages, length int
 	// questions counts the fingerprints that stood on more than one page.
 	questions int
+	// shifted has the times of the strays that are near enough to be in a local time.
+	shifted map[uint64]time.Time
+	// whole and products measure the answer, and each product's part of it.
+	whole    measure
+	products map[string]*measure
 }
 
 type sighting struct {
@@ -34,7 +40,9 @@ type sighting struct {
 
 func (s sighting) inQuestion() bool { return s.count > s.bound }
 
-func newAnswer(of Range) *answer { return &answer{of: of, seen: map[uint64]sighting{}} }
+func newAnswer(of Range) *answer {
+	return &answer{of: of, seen: map[uint64]sighting{}, shifted: map[uint64]time.Time{}, products: map[string]*measure{}}
+}
 
 func prefixOf(record *audit.Record) uint64 { return binary.BigEndian.Uint64(record.Fingerprint[:]) }
 
@@ -55,7 +63,14 @@ func (a *answer) within(second int32) bool {
 	return second >= 0 && int64(second) < a.of.To.Unix()-a.of.From.Unix()
 }
 
-func (a *answer) shows(key checkpoint.RecordKey) bool { return a.seen[key.Prefix()].count > 0 }
+// place returns the second of a record that the answer has not held before.
+func (a *answer) place(record *audit.Record) int32 {
+	second := a.secondOf(record.Time)
+	if second == astray && a.of.Widen(coverage.MaxZoneOffset).Holds(record.Time) {
+		a.shifted[prefixOf(record)] = record.Time
+	}
+	return second
+}
 
 // addPage reports whether the page held a fingerprint that no earlier one did.
 func (a *answer) addPage(records []audit.Record) (anyNew bool) {
@@ -65,7 +80,7 @@ func (a *answer) addPage(records []audit.Record) (anyNew bool) {
 		prefix := prefixOf(&records[i])
 		s := a.seen[prefix]
 		if s.count == 0 {
-			s.second, anyNew = a.secondOf(records[i].Time), true
+			s.second, anyNew = a.place(&records[i]), true
 		}
 		if s.page != uint32(a.pages) {
 			if s.count > 0 && !s.inQuestion() {
@@ -77,6 +92,7 @@ func (a *answer) addPage(records []audit.Record) (anyNew bool) {
 		s.onPage++
 		s.bound = max(s.bound, s.onPage)
 		a.seen[prefix] = s
+		a.measure(records[i].Product, s.second)
 	}
 	return anyNew
 }
@@ -85,12 +101,50 @@ func (a *answer) addPage(records []audit.Record) (anyNew bool) {
 func (a *answer) include(records []audit.Record) {
 	for i := range records {
 		if prefix := prefixOf(&records[i]); a.seen[prefix].count == 0 {
-			a.seen[prefix] = sighting{second: a.secondOf(records[i].Time), count: 1, bound: 1}
+			a.seen[prefix] = sighting{second: a.place(&records[i]), count: 1, bound: 1}
 		}
 	}
 }
 
-// capStep divides every total at which the API may end a query in silence.
-const capStep = 500
+// tally is what an answer showed of each day.
+type tally struct {
+	// found is by the date.
+	found  map[string]checkpoint.Finding
+	oldest time.Time
+	// shift is the furthest that a time which looks like a local one lay outside the window.
+	shift time.Duration
+}
 
-func mayBeCapped(total int) bool { return total > 0 && total%capStep == 0 }
+// tally counts a record on the day that it prints, so that the count does not depend on where the windows end.
+func (a *answer) tally() (t tally) {
+	days := a.of.Widen(coverage.MaxZoneOffset).Days()
+	records, undated := make([]int, len(days)), 0
+	for prefix, s := range a.seen {
+		at := a.timeOf(s.second)
+		if s.second == astray {
+			at = a.shifted[prefix]
+		} else if !a.within(s.second) {
+			continue
+		}
+		if at.IsZero() {
+			undated += int(s.count)
+			continue
+		}
+		records[(at.Unix()-days[0].From.Unix())/int64(coverage.Day/time.Second)] += int(s.count)
+		t.oldest = earliest(t.oldest, at)
+	}
+	for _, at := range a.shifted {
+		t.shift = max(t.shift, a.of.From.Sub(at), at.Sub(a.of.To))
+	}
+	t.found = map[string]checkpoint.Finding{}
+	for i, day := range days {
+		finding := checkpoint.Finding{Records: records[i]}
+		if day.Overlaps(a.of) {
+			finding.Undated = undated
+		}
+		if finding != (checkpoint.Finding{}) {
+			t.found[coverage.Date(day.From)] = finding
+		}
+	}
+	return t
+}

@@ -33,7 +33,7 @@ type Backfill struct {
 
 // Backfill collects a range whatever its condition, and never moves the mark.
 func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts, err error) {
-	o, err := p.begin(request.Manner)
+	o, err := p.begin(ctx, request.Manner)
 	if err != nil {
 		return Counts{}, err
 	}
@@ -68,30 +68,30 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 	gaps, history := slices.Concat(o.state.Gaps, o.state.GivenUp).Within(job.Range), Range{To: o.state.Scope.Start}
 	err = o.read(ctx, o.unread(func(filter coverage.Filter) coverage.Set {
 		return coverage.SetOf(job.Range).Without(job.Done.Of(filter)...)
-	}),
-		func(out *outcome) {
-			o.noteRead(out.read().Within(history), out.window.filter)
-			for _, r := range out.read() {
-				done(r, out.window.filter)
-			}
-		}, done)
+	}), pass{onGap: done, onRead: func(out *outcome) error {
+		o.noteRead(out.read().Within(history), out.window.filter)
+		for _, r := range out.read() {
+			done(r, out.window.filter)
+		}
+		return nil
+	}})
 	if err == nil {
-		err = o.retry(ctx, gaps)
+		err = o.finishGaps(ctx, gaps)
 	}
 	if err == nil {
 		keep(nil)
 	}
 	counts, err = o.end(err)
-	return counts, cmp.Or(err, p.gapError(o.gaps))
+	return counts, cmp.Or(err, p.problemOf(o.gaps, nil))
 }
 
 func (p *Poller) stale(job *checkpoint.Job) bool {
 	return p.now().Sub(job.Touched).Abs() > resumeWithin
 }
 
-// Survey counts a range's records in the tally, and ships nothing.
-func (p *Poller) Survey(ctx context.Context, r Range, tally checkpoint.Tally, manner Manner) error {
-	return p.look(ctx, r, manner, func(_ Range, records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) })
+// Survey counts the records of some ranges in the tally, and ships nothing.
+func (p *Poller) Survey(ctx context.Context, ranges coverage.Set, tally checkpoint.Tally, manner Manner) error {
+	return p.look(ctx, ranges, manner, func(_ Range, records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) })
 }
 
 // Events returns the events of a range in the order of their times, and touches no state.
@@ -99,7 +99,7 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 	var mu sync.Mutex
 	var events []audit.Event
 	seen := map[audit.Fingerprint]uint32{}
-	err := p.look(ctx, r, Manner{RetryFor: retryFor}, func(asked Range, records []audit.Record) *checkpoint.Added {
+	err := p.look(ctx, coverage.SetOf(r.WholeSeconds()), Manner{RetryFor: retryFor}, func(asked Range, records []audit.Record) *checkpoint.Added {
 		mu.Lock()
 		defer mu.Unlock()
 		copies := map[audit.Fingerprint]uint32{}
@@ -120,21 +120,25 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 	return events, err
 }
 
-// look reads a range for a caller that keeps no progress. What is left of it is an
-// error, but for what has been given up.
-func (p *Poller) look(ctx context.Context, r Range, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
-	state, err := p.store.Tenant(p.API.TenantID)
+// look reads some whole seconds for a caller that keeps no progress. What is left of
+// them is an error, but for what has been given up.
+func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
+	o, err := p.operation(manner)
 	if err != nil {
 		return err
 	}
-	var gaps coverage.Gaps
-	c := p.collection(destination{ready: context.Cause, add: add}, manner)
-	c.onGap = func(gap coverage.Gap) { gaps = gaps.With(gap) }
-	err = c.run(ctx, windowsOf(p.filters, nil, func(filter coverage.Filter) coverage.Set {
-		return coverage.SetOf(r.WholeSeconds()).Without(state.GivenUp.Of(filter)...)
-	}))
-	if err == nil && len(gaps) > 0 {
-		return fmt.Errorf("cannot read %s: %s", gaps[0].Range, gaps[0].Reason)
+	o.readOnly, o.destination = true, destination{ready: context.Cause, add: add}
+	if err := o.requireSameTenant(ctx); err != nil {
+		return err
+	}
+	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps}
+	err = o.read(ctx, o.unread(func(coverage.Filter) coverage.Set { return ranges }),
+		pass{onRead: func(*outcome) error { return nil }, onGap: func(Range, coverage.Filter) {}})
+	if err == nil {
+		err = o.checkCaps(ctx)
+	}
+	if err == nil && len(o.gaps) > 0 {
+		return fmt.Errorf("cannot read %s: %s", o.gaps[0].Range, o.gaps[0].Reason)
 	}
 	return err
 }

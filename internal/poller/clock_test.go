@@ -53,16 +53,22 @@ func TestStartThatAFastClockFixedIsMended(t *testing.T) {
 	assert.Equal(t, noon, r.state().Mark)
 }
 
-func TestDaysSettleByTheAPIsClockAlone(t *testing.T) {
-	for name, undated := range map[string]bool{"its Date": false, "its latest record": true} {
+func TestDaysSettleByTheEarlierClock(t *testing.T) {
+	for name, mislead := range map[string]func(*rig){
+		"the host is fast":                       func(r *rig) { r.hostAhead = 30 * day },
+		"the host is fast, and there is no Date": func(r *rig) { r.hostAhead, r.undated = 30*day, true },
+		"the Date is ahead":                      func(r *rig) { r.dateAhead = 30 * day },
+	} {
 		t.Run(name, func(t *testing.T) {
 			r := polledRig(t)
-			r.hostAhead, r.undated = 30*day, undated
+			mislead(r)
 
 			r.sweep()
 
 			assert.NotZero(t, r.settled(ago(8*day)))
-			assert.Zero(t, r.settled(ago(7*day)))
+			assert.Equal(t, midnight(ago(7*day)), r.state().Settled[0].To)
+			assert.Len(t, r.state().Settled, 1)
+			assert.Equal(t, 8, r.state().UnsettledDays(noon))
 		})
 	}
 }

@@ -27,25 +27,23 @@ type collection struct {
 	destination
 	manner   Manner
 	patience *retry.Patience
-	// known is what was read before, where a new record may be a changed one, and
-	// wider the part of it that other filters brought.
-	known, wider coverage.Set
+	// settled is the time whose records are counted and not shipped.
+	settled coverage.Set
+	// mayHaveAgedOut is where a 400 need be no fault.
+	mayHaveAgedOut coverage.Set
+	// caps are the sizes at which the API is known to cut an answer off.
+	caps []int
 	// avoid is where the API is known to fail.
 	avoid coverage.Set
 	// scarce is whether requests have run out before, so that none is spent on speed.
 	scarce bool
-	// tallies is whether windows count their records by day.
-	tallies bool
-	// onOutcome hears of each window that has not failed, and onGap of each gap.
-	// onAdvance is called where enough has been done to be worth a commit.
-	onOutcome func(*outcome)
-	onGap     func(coverage.Gap)
-	onAdvance func() error
+	// onOutcome hears of each window that has not failed, onGap of each gap, and onRefused of each
+	// 400 in mayHaveAgedOut. onAdvance is called where enough has been done to be worth a commit.
+	onOutcome        func(*outcome) error
+	onGap, onRefused func(coverage.Gap)
+	onAdvance        func() error
 
 	counts Counts
-	// notShipped counts the changed records that were held back.
-	notShipped int
-	entered    entrants
 	// cuts is where the windows that were cut short should end the next time.
 	cuts []time.Time
 	// idle is how many more windows could run if there were any.
@@ -61,17 +59,12 @@ type destination struct {
 	ready func(context.Context) error
 	// add takes what one page of a query for the range held. It returns nil if it has finished.
 	add func(Range, []audit.Record) *checkpoint.Added
-	// answered, if set, hears of a whole answer for the range, once all of it has been added.
-	answered func(Range, *answer) error
 }
 
 func (p *Poller) collection(into destination, manner Manner) *collection {
 	patience := retry.NewPatience(manner.RetryFor)
 	patience.SitsOut = manner.SitsOut
-	return &collection{
-		Poller: p, destination: into, manner: manner, patience: patience, noticed: time.Now(),
-		onOutcome: func(*outcome) {}, onGap: func(coverage.Gap) {}, onAdvance: func() error { return nil },
-	}
+	return &collection{Poller: p, destination: into, manner: manner, patience: patience, noticed: time.Now()}
 }
 
 // pages asks the API, and notes its clock.
@@ -102,7 +95,12 @@ func (c *collection) run(ctx context.Context, windows []window) error {
 		failures, err = c.narrow(ctx, failures)
 	}
 	for _, failed := range failures {
-		c.onGap(coverage.Gap{Range: failed.Range, Filter: failed.filter, Reason: failed.cause.Error()})
+		gap := coverage.Gap{Range: failed.Range, Filter: failed.filter, Reason: failed.cause.Error()}
+		if failed.refused {
+			c.onRefused(gap)
+			continue
+		}
+		c.onGap(gap)
 		if err != nil {
 			c.cuts = append(c.cuts, failed.From, middleOf(failed.Range))
 		}
@@ -142,10 +140,13 @@ func (c *collection) readAll(ctx context.Context, waiting []window) (failures []
 
 		o := <-outcomes
 		c.counts.Add(o.Counts)
+		if o.err == nil {
+			o.err = c.onOutcome(&o)
+		}
 		worthCommit = o.err == nil && o.instead == nil && (o.pace.pages > 1 || o.window.Span() >= coverage.Day || o.window.derived)
 		switch {
 		case o.blamed:
-			failures = append(failures, failure{o.window, o.err})
+			failures = append(failures, failure{o.window, o.err, o.refused})
 		case o.err != nil:
 			// Smaller parts are no help with a full disk.
 			if _, ofTheAPI := errors.AsType[*aos.Error](o.err); ofTheAPI || caller.Err() != nil {
@@ -180,8 +181,6 @@ func describe(o *outcome) error {
 
 // finish returns the windows that wait, with any that take this one's place.
 func (c *collection) finish(o *outcome, waiting []window) []window {
-	c.notShipped += o.heldChanged
-	c.onOutcome(o)
 	if o.instead == nil {
 		c.done += o.window.Span().Seconds()
 		for _, doubt := range o.doubts {

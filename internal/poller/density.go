@@ -131,8 +131,8 @@ func (d *density) cutsForLess() []time.Time {
 // inside returns those of the times that cut the window, in order, or else its middle.
 func (d *density) inside(times ...time.Time) []time.Time {
 	times = slices.DeleteFunc(times, func(at time.Time) bool { return !at.After(d.window.From) || !at.Before(d.window.To) })
-	if slices.SortFunc(times, time.Time.Compare); len(times) == 0 {
+	if len(times) == 0 {
 		return []time.Time{middleOf(d.window)}
 	}
-	return times
+	return inOrder(times)
 }

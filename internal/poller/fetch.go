@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
@@ -35,17 +33,20 @@ type outcome struct {
 	pace density
 	// serverTime is the API's clock on the first page.
 	serverTime time.Time
-	// endedEmpty is whether the last page held no record, as in an outage that answers 200.
-	endedEmpty bool
 	// doubts are the parts of the window whose answers contradict each other.
 	doubts coverage.Gaps
-	comparison
+	// answer and tally are set once the window has been read whole.
+	answer *answer
+	tally
+	belated belated
 
 	// instead holds the windows that must be collected in this one's place.
 	instead []window
 	err     error
 	// blamed is whether err is the fault of the window, not of the whole API.
 	blamed bool
+	// refused is whether err is a 400 for a range that the API may no longer keep.
+	refused bool
 }
 
 // read is what the window vouches for: no answer holds its server's future.
@@ -67,7 +68,7 @@ type addition struct {
 
 // collectWindow returns once all that it fetched is on disk.
 func (c *collection) collectWindow(ctx context.Context, w window) outcome {
-	f := &fetch{collection: c, outcome: outcome{window: w, pace: density{window: w.Range}}}
+	f := &fetch{collection: c, outcome: outcome{window: w, pace: density{window: w.Range}, belated: belated{}}}
 	err := f.readWindow(ctx)
 	if diskErr := f.awaitDisk(0); diskErr != nil {
 		f.err = diskErr
@@ -84,35 +85,27 @@ func (f *fetch) readWindow(ctx context.Context) error {
 		if f.serverTime.IsZero() {
 			f.serverTime = page.ServerTime.Truncate(time.Second)
 		}
-		f.endedEmpty = len(page.Records) == 0
 		f.pace.observe(page.Records)
 		if parts := f.pace.partsWanted(int(f.idle.Load())); page.More() && parts > 1 {
 			f.instead = f.window.split(parts)
 		}
 		return seen.addPage(page.Records), f.instead == nil, f.keep(page.Records)
 	})
-	switch {
-	case err != nil || f.instead != nil:
+	if err != nil || f.instead != nil {
 		return err
-	case mayBeCapped(seen.length) && f.window.Span() > time.Second:
-		f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
-		return nil
-	case mayBeCapped(seen.length):
-		f.log.Warn("a second has so round a number of records that the API may have cut its answer off, and it cannot be asked for in parts",
-			zap.Time("second", f.window.From), zap.Int("records", seen.length))
+	}
+	if sizes, _ := seen.sizes(); sizes.Reach(f.caps) {
+		if f.window.Span() > time.Second {
+			f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
+			return nil
+		}
+		f.doubts = f.doubts.With(coverage.Gap{Range: f.window.Range, Filter: f.window.filter, Reason: cutOffSecond})
 	}
 	if err := f.answerQuestions(ctx, seen); err != nil {
 		return err
 	}
-	if err := f.awaitDisk(0); err != nil {
-		return err
-	}
-	if f.answered != nil {
-		if err := f.answered(f.window.Range, seen); err != nil {
-			return err
-		}
-	}
-	return f.compare(ctx, seen)
+	f.answer, f.tally = seen, seen.tally()
+	return nil
 }
 
 // query shows each page to visit, until that wants no more.
@@ -143,10 +136,11 @@ func (f *fetch) query(ctx context.Context, query aos.Query, visit func(aos.Page)
 	return nil
 }
 
-// keep stores records that one page held, but for those that the window holds back.
+// keep stores records that one page held. A stray is stored even if it prints a settled
+// time, since no count would find it again.
 func (f *fetch) keep(records []audit.Record) error {
-	if w := &f.window; len(w.hold) > 0 {
-		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return w.hold.Holds(r.Time) && !w.Stray(r.Time) })
+	if w := &f.window; f.settled.Overlaps(w.Widen(narrowest)) {
+		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return f.settled.Holds(r.Time) && !w.Stray(r.Time) })
 	}
 	if len(records) == 0 {
 		return nil
@@ -175,7 +169,7 @@ func (f *fetch) awaitDisk(mostBytes int) (err error) {
 			continue
 		}
 		f.Add(Counts{New: oldest.New, Late: oldest.Late, Resent: oldest.Resent})
-		f.entered.add(oldest.Entered)
+		f.belated.add(oldest.Belated)
 	}
 	return err
 }
@@ -200,7 +194,8 @@ func (f *fetch) recoverFrom(ctx context.Context, err error) {
 		return
 	case stopsAll(err):
 	default:
-		f.blamed = w.suspect || f.answersElsewhere(ctx, w) == nil
+		f.refused = aos.IsBadRequest(err) && f.mayHaveAgedOut.Holds(w.From)
+		f.blamed = w.suspect || f.refused || f.answersElsewhere(ctx, w) == nil
 	}
 	f.instead, f.err = nil, err
 }

@@ -22,7 +22,7 @@ func rigWithAGap(t *testing.T) *rig {
 	poison.poison = true
 	r.add(poison)
 	_, err := r.tryOnce(false)
-	require.ErrorAs(t, err, new(*GapError))
+	require.ErrorAs(t, err, new(*Problem))
 	return r
 }
 
@@ -38,7 +38,7 @@ func TestOneBadRecordHoldsBackOnlyItsSeconds(t *testing.T) {
 	r.now = noon.Add(time.Hour)
 	r.add(entryAt(noon.Add(time.Minute), "later"))
 	_, err := r.tryOnce(false)
-	require.ErrorAs(t, err, new(*GapError))
+	require.ErrorAs(t, err, new(*Problem))
 	assert.Len(t, r.lost(), 1)
 	assert.Equal(t, 2, r.requests, "the poll, and the gap")
 
@@ -55,21 +55,24 @@ func TestGapKeepsOnlyItsDayFromSettlingUntilItIsGivenUp(t *testing.T) {
 	assert.Zero(t, r.settled(poisoned))
 	assert.True(t, r.settled(poisoned.Add(day)).Sealable)
 
-	assert.Len(t, must(r.poller().GiveUp(true)), 1)
+	gaps, _, err := r.poller().Accept(true)
+	require.NoError(t, err)
+	assert.Len(t, gaps, 1)
 	assert.Len(t, r.state().Gaps, 1, "a dry run")
-	gaps := must(r.poller().GiveUp(false))
+	gaps, _ = r.accept()
 
 	assert.Equal(t, noon, r.state().Mark)
-	assert.Empty(t, r.state().LastError)
+	assert.NoError(t, r.poller().Problem(r.state()))
 	r.sweep()
 	assert.Equal(t, gaps, r.settled(poisoned).GivenUp)
 
 	_, err = r.tryBackfill(ago(17*day), ago(15*day))
-	require.ErrorAs(t, err, new(*GapError), "a backfill tries it again")
+	require.ErrorAs(t, err, new(*Problem), "a backfill tries it again")
 	assert.Empty(t, r.state().Gaps, "and it stays given up")
 	r.healed = true
 	r.backfill(ago(17*day), ago(15*day))
 	r.requireAllShipped()
+	r.sweep()
 	r.sweep()
 	assert.Equal(t, 20, r.settled(poisoned).Records-1)
 	assert.Empty(t, r.settled(poisoned).GivenUp)
@@ -113,7 +116,7 @@ func TestLongRangeThatFailsIsNarrowedToItsEdgesAtABoundedCost(t *testing.T) {
 	for range 2 {
 		_, err := r.tryOnce(false)
 
-		require.ErrorAs(t, err, new(*GapError))
+		require.ErrorAs(t, err, new(*Problem))
 		assert.Equal(t, coverage.Set{bad.Widen(coverage.Margin)}, r.state().Gaps.Ranges())
 		assert.Less(t, r.requests, 200)
 		r.requireShippedOrInAGap()

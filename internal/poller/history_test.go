@@ -48,7 +48,7 @@ type history struct {
 	*rig
 	// lasting is how the API works for good.
 	lasting quirks
-	// fooled is whether an empty spell may have hidden records from a poll.
+	// fooled is whether the API may have answered 200 and hidden records.
 	fooled bool
 	// original is the serial of the last record that was there from the beginning.
 	original uint64
@@ -77,15 +77,22 @@ func (h *history) run() {
 	for _, e := range h.lost() {
 		require.True(h.t, h.tardy[e.serial] || h.fooled || gaps.Holds(e.at), "%s: polls lost %+v", h.tenant.Name, e)
 	}
+	// This history is short enough for one sweep to count all its settled days again.
 	h.untilOnlyGaps(true)
 	h.requireShippedOrInAGap()
 
 	// Once the API behaves, the gaps close and every day settles.
-	h.quirks = quirks{healed: true}
-	h.once()
+	h.quirks = quirks{healed: true, version: h.version}
+	h.untilOnlyGaps(true)
 	h.requireAllShipped()
+	require.Empty(h.t, h.state().OpenGaps(), h.tenant.Name)
 	last := h.now
 	h.now = h.now.Add(8 * day)
+	// This sweep may raise a count that a gap has kept low, or miss a record that was removed.
+	if problem := h.sweepDespiteProblems(); problem != nil {
+		require.NotEmpty(h.t, h.removed, "%s: %v", h.tenant.Name, problem)
+		h.accept()
+	}
 	require.Zero(h.t, h.sweep().New, h.tenant.Name)
 	require.True(h.t, h.state().Settled.Covers(Range{From: ago(20 * day), To: last}), "%s: %v", h.tenant.Name, h.state().Settled)
 	h.requireTrueSettlements()
@@ -96,7 +103,7 @@ func (h *history) untilOnlyGaps(sweep bool) {
 	h.untilDone(3, func() (Counts, error) {
 		h.now = h.now.Add(5 * time.Minute)
 		counts, err := h.tryOnce(sweep)
-		if _, gaps := errors.AsType[*GapError](err); gaps {
+		if _, gaps := errors.AsType[*Problem](err); gaps {
 			err = nil
 		}
 		return counts, err
@@ -118,14 +125,19 @@ func (h *history) populate() {
 	if h.oneIn(4) && h.lasting.ties != tiesByOffset {
 		h.tenant.API.Concurrency = 3
 	}
-	h.add(entryAt(ago(time.Minute), "a witness"))
+	h.add(entryAt(ago(time.Minute), "a canary"))
 	for range 5 + h.dice.IntN(25) {
 		h.add(h.someEntries(ago(20 * day).Add(h.within(20*day - time.Minute)))...)
 	}
-	if h.oneIn(20) {
-		h.lasting.capAt, h.lasting.pageSize = 500, 100
+	if h.oneIn(8) {
+		limit := SmallestCap + h.dice.IntN(200)
+		if h.lasting.pageSize = 20 + h.dice.IntN(80); h.oneIn(2) {
+			h.lasting.capAt = limit
+		} else {
+			h.lasting.productCap = limit
+		}
 		from := ago(19 * day).Add(h.within(15 * day))
-		h.spread(from, from.Add(time.Minute+h.within(3*day)), 500+h.dice.IntN(200))
+		h.spread(from, from.Add(time.Minute+h.within(3*day)), limit+h.dice.IntN(2*limit))
 	}
 	h.original = h.serials
 }
@@ -186,7 +198,8 @@ func (h *history) live() {
 	h.arrive()
 	h.quirks, h.hostAhead = h.lasting, 0
 	moment, arrivals := 1+h.dice.IntN(30), 0
-	switch h.dice.IntN(14) {
+	hide := func(hides func(entry, uint64) bool) { h.hides, h.fooled = hides, true }
+	switch h.dice.IntN(21) {
 	case 0, 1:
 		h.quota = moment
 	case 2:
@@ -216,6 +229,21 @@ func (h *history) live() {
 			}
 			return nil
 		}
+	case 11:
+		hide(emptyAnswers(5))
+	case 12:
+		from := h.now.Add(-h.within(25 * day))
+		hide(hidden(Range{From: from, To: from.Add(7 * day)}))
+	case 13:
+		hide(absent([]string{"Portal", "VDR"}[h.dice.IntN(2)]))
+	case 14:
+		h.dateAhead = 30 * day
+	case 15:
+		h.lasting.version++
+		h.version++
+	case 16:
+		gone := h.entries[h.dice.IntN(len(h.entries))]
+		h.remove(func(e entry) bool { return e.text(0) == gone.text(0) && e.name != "a canary" })
 	}
 	// Whether it fails does not matter, so long as what it then claims is true.
 	if h.oneIn(6) {
@@ -240,7 +268,7 @@ func (h *history) requireTrueClaims() {
 	require.False(h.t, state.Mark.Before(h.mark) || state.Mark.After(h.now), "%s: the mark went from %s to %s", h.tenant.Name, h.mark, state.Mark)
 	h.mark = state.Mark
 	for _, e := range h.lost() {
-		require.False(h.t, state.Settled.Holds(e.at), "%s: %+v is lost in a settled day", h.tenant.Name, e)
+		require.False(h.t, state.Settled.Holds(e.at) && !h.fooled, "%s: %+v is lost in a settled day", h.tenant.Name, e)
 		require.False(h.t, e.at.Before(state.Mark) && e.serial <= h.original && !h.fooled, "%s: %+v is lost before the mark", h.tenant.Name, e)
 	}
 }
@@ -254,9 +282,12 @@ func (h *history) requireTrueSettlements() {
 		}
 	}
 	for _, settled := range h.settledDays() {
+		if slices.ContainsFunc(h.removed, func(e entry) bool { return e.at.Before(oldest) || coverage.DayOf(e.at).From.Equal(settled.Day) }) {
+			continue // What is true of it depends on when it settled.
+		}
 		want := records[settled.Day]
-		require.Equal(h.t, []int{want, want, 0, 0, 0}, []int{settled.Records, settled.Collected, settled.AgedOut, settled.Removed, settled.Changed},
-			"%s: %s", h.tenant.Name, settled.Day)
+		require.Equal(h.t, []int{want, 0, 0, 0}, []int{settled.Records, settled.AgedOut, settled.Removed, settled.Strays}, "%s: %s", h.tenant.Name, settled.Day)
+		require.GreaterOrEqual(h.t, settled.Collected, want, "%s: %s", h.tenant.Name, settled.Day)
 		require.Equal(h.t, oldest.Before(settled.Day) && settled.Covered.Covers(coverage.DayOf(settled.Day)), settled.Sealable,
 			"%s: whether %s may be sealed", h.tenant.Name, settled.Day)
 	}
@@ -272,10 +303,9 @@ func TestChangesHideNoRecord(t *testing.T) {
 		if h.oneIn(4) {
 			h.tenant.Products = []string{"Portal", "VDR"}
 		}
-		h.add(entryAt(ago(day), "a witness"))
+		h.add(entryAt(ago(day), "a canary"))
 		for life := range 8 {
-			// What comes after a sweep has read its day is beyond the promise.
-			if state := h.state(); !h.oneIn(3) && state.Sweep == nil && !state.Settled.Holds(at) {
+			if !h.oneIn(3) {
 				e := entryAt(at.Add(h.within(2*time.Second)), fmt.Sprint("arrival ", life))
 				e.product = []string{"Portal", "VDR"}[h.dice.IntN(2)]
 				h.add(e)
@@ -292,7 +322,7 @@ func TestChangesHideNoRecord(t *testing.T) {
 			}
 		}
 		h.quirks = quirks{version: h.version}
-		h.once()
+		h.sweepDespiteProblems() // This may be the first poll.
 		h.sweep()
 
 		for _, e := range h.entries {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"iter"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -23,6 +24,8 @@ type entry struct {
 	name, product string
 	// poison fails any page that holds it.
 	poison bool
+	// form is raised when the vendor changes this one record.
+	form   int
 	serial uint64
 }
 
@@ -31,7 +34,7 @@ func entryAt(at time.Time, name string) entry {
 }
 
 func (e entry) text(version int) string {
-	return fmt.Sprintf(`"%s %d %s v%d"`, e.product, e.printed.Unix(), e.name, version)
+	return fmt.Sprintf(`"%s %d %s v%d"`, e.product, e.printed.Unix(), e.name, version+e.form)
 }
 
 type order int
@@ -53,12 +56,20 @@ const (
 
 // quirks answer what the vendor leaves open. The zero value is a well-mannered API.
 type quirks struct {
-	pageSize             int
-	order                order
-	ties                 ties
-	openStart, openEnd   bool
-	capAt                int
-	reach                time.Duration
+	pageSize           int
+	order              order
+	ties               ties
+	openStart, openEnd bool
+	capAt, productCap  int
+	// reach is how long records are kept. If refusesOld is set, a query beyond it gets a 400.
+	reach      time.Duration
+	refusesOld bool
+	// shift is added to each time that is printed.
+	shift time.Duration
+	// dateAhead is added to the Date of each reply.
+	dateAhead time.Duration
+	// hides, if set, picks the records that a query does not show. salt is the same for all its pages.
+	hides                func(e entry, salt uint64) bool
 	down, empty, undated bool
 	// healed is whether poison does no harm.
 	healed bool
@@ -130,7 +141,7 @@ func (m *model) page(ctx context.Context, query aos.Query, number, offset int, s
 	if ctx.Err() != nil {
 		return aos.Page{}, context.Cause(ctx)
 	}
-	m.requests, m.skew = m.requests+1, m.hostAhead
+	m.requests, m.skew = m.requests+1, m.hostAhead-m.dateAhead
 	if number == 1 {
 		m.queries, *salt = append(m.queries, query), m.dice.Uint64()
 	}
@@ -145,19 +156,27 @@ func (m *model) page(ctx context.Context, query aos.Query, number, offset int, s
 			return aos.Page{}, err
 		}
 	}
+	if m.refusesOld && m.now.Sub(query.From) > m.reach {
+		refusal := aos.NewFailure(aos.QueryFailed, "400", 0)
+		refusal.Status = http.StatusBadRequest
+		return aos.Page{}, refusal
+	}
 	matches := m.matches(query, *salt, offset)
 	end := min(offset+cmp.Or(m.pageSize, 100), len(matches))
 	matches, more := matches[min(offset, end):end], end < len(matches)
 	if m.down || m.fails != nil && m.fails(query) || !m.healed && slices.ContainsFunc(matches, func(e entry) bool { return e.poison }) {
 		return aos.Page{}, aos.NewFailure(aos.PageFailed, "500", 0)
 	}
-	page := aos.Page{ServerTime: m.now.Truncate(time.Second), ClockKnown: true}
+	page := aos.Page{ServerTime: m.now.Add(m.dateAhead).Truncate(time.Second), ClockKnown: true}
 	if m.undated {
 		page.ServerTime, page.ClockKnown, m.skew = m.now.Add(m.hostAhead), false, 0
 	}
 	for _, e := range matches {
 		text := []byte(e.text(m.version))
-		page.Records = append(page.Records, audit.Record{JSON: text, Fingerprint: sha256.Sum256(text), Time: e.printed})
+		if !e.printed.IsZero() {
+			e.printed = e.printed.Add(m.shift)
+		}
+		page.Records = append(page.Records, audit.Record{JSON: text, Fingerprint: sha256.Sum256(text), Time: e.printed, Product: e.product})
 	}
 	if more {
 		page.Link = aos.URLLink
@@ -172,7 +191,7 @@ func (m *model) matches(query aos.Query, salt uint64, offset int) (matches []ent
 			break
 		}
 		outside := m.openStart && e.at.Equal(query.From) || m.openEnd && e.at.Equal(query.To) || m.reach > 0 && m.now.Sub(e.at) > m.reach
-		if !outside && (query.Product == "" || query.Product == e.product) {
+		if !outside && (query.Product == "" || query.Product == e.product) && (m.hides == nil || !m.hides(e, salt)) {
 			matches = append(matches, e)
 		}
 	}
@@ -194,8 +213,31 @@ func (m *model) matches(query aos.Query, salt uint64, offset int) (matches []ent
 	if m.order == newestFirst {
 		slices.Reverse(matches)
 	}
+	if m.productCap > 0 {
+		counts := map[string]int{}
+		matches = slices.DeleteFunc(matches, func(e entry) bool {
+			counts[e.product]++
+			return counts[e.product] > m.productCap
+		})
+	}
 	if m.capAt > 0 {
 		matches = matches[:min(len(matches), m.capAt)]
 	}
 	return matches
+}
+
+// emptyAnswers hides every record from one query in so many.
+func emptyAnswers(oneIn uint64) func(entry, uint64) bool {
+	return func(_ entry, salt uint64) bool { return salt%oneIn == 0 }
+}
+
+// badReplica answers every other query, and lacks a tenth of the records.
+func badReplica(e entry, salt uint64) bool { return salt%2 == 0 && e.serial%10 == 0 }
+
+func hidden(r Range) func(entry, uint64) bool {
+	return func(e entry, _ uint64) bool { return r.Holds(e.at) }
+}
+
+func absent(product string) func(entry, uint64) bool {
+	return func(e entry, _ uint64) bool { return e.product == product }
 }

@@ -23,6 +23,8 @@ const (
 type failure struct {
 	window
 	cause error
+	// refused is as in outcome.
+	refused bool
 }
 
 // narrow halves the failures down to the seconds at fault, and returns what still fails.
@@ -55,7 +57,7 @@ func (c *collection) narrow(ctx context.Context, failures []failure) ([]failure,
 func mostPromising(failures []failure) int {
 	inner := -1
 	for i, f := range failures {
-		if f.Span() <= time.Second || f.suspect && !f.derived {
+		if f.Span() <= time.Second || f.suspect && !f.derived || f.pastTheEdge(failures) {
 			continue
 		}
 		before := slices.ContainsFunc(failures, func(g failure) bool { return g.filter == f.filter && g.To.Equal(f.From) })
@@ -68,6 +70,13 @@ func mostPromising(failures []failure) int {
 		}
 	}
 	return inner
+}
+
+// pastTheEdge reports whether a refused window is not worth halving. The API's oldest
+// record lies in the last one that it refuses, and a day is as near as that need be found.
+func (f failure) pastTheEdge(failures []failure) bool {
+	later := func(g failure) bool { return g.refused && g.filter == f.filter && g.From.After(f.From) }
+	return f.refused && (f.Span() <= coverage.Day || slices.ContainsFunc(failures, later))
 }
 
 // retryWindows covers gaps. One that is as narrow as it gets is only tried.

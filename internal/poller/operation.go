@@ -1,8 +1,8 @@
 package poller
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
@@ -25,52 +25,120 @@ type operation struct {
 	intake  checkpoint.Intake
 	// gaps are those that this operation has met.
 	gaps coverage.Gaps
-	// onRead and onDone belong to the part of the operation that is under way. onRead
-	// hears of a whole answer, and onDone of a range that needs no more of this part.
-	onRead func(*outcome)
-	onDone func(Range, coverage.Filter)
+	// hasLargeAnswer is whether changes add to the state's Largest.
+	hasLargeAnswer bool
+	rewrites       rewrites
+	// shift is the furthest that any answer's times looked shifted.
+	shift time.Duration
+	// readOnly operations ship nothing, and keep their state in memory.
+	readOnly bool
 }
 
-func (p *Poller) begin(manner Manner) (*operation, error) {
+// pass says how one part of an operation reads.
+type pass struct {
+	// onRead hears of each whole answer, and onGap of each range that needs no more of this pass.
+	onRead func(*outcome) error
+	onGap  func(Range, coverage.Filter)
+	// onRefused is set where the pass reads again what has been read. Such a pass leaves
+	// settled days alone, takes a 400 for no gap, and raises no day's count.
+	onRefused func(coverage.Gap)
+	// unchecked answers are not checked for a cap.
+	unchecked bool
+}
+
+func (p *Poller) operation(manner Manner) (*operation, error) {
 	o := &operation{intake: checkpoint.Intake{TenantID: p.API.TenantID, TenantName: p.Name, Sinks: p.Sinks}}
-	o.collection = p.collection(destination{ready: p.gate.Wait, add: o.ship, answered: o.noteShown}, manner)
-	o.onOutcome, o.onGap, o.onAdvance = o.noteOutcome, o.noteGap, o.commit
+	o.collection = p.collection(destination{ready: p.gate.Wait, add: o.ship}, manner)
+	o.onAdvance = o.commit
 	var err error
-	o.state, err = p.stateInScope(p.moment())
+	o.state, err = p.store.Tenant(p.API.TenantID)
+	return o, err
+}
+
+// begin fits the state to the config, unless that would collect another customer's records.
+func (p *Poller) begin(ctx context.Context, manner Manner) (*operation, error) {
+	o, err := p.operation(manner)
+	if err == nil {
+		err = o.requireSameTenant(ctx)
+	}
+	if err == nil {
+		o.state, err = p.stateInScope(p.moment())
+	}
 	return o, err
 }
 
 func (o *operation) ship(r Range, records []audit.Record) *checkpoint.Added {
 	intake := o.intake
-	intake.Range, intake.ListEntered = r, o.known.Overlaps(r)
+	intake.Range = r
 	return o.store.Add(intake, records)
 }
 
-func (o *operation) noteShown(r Range, seen *answer) error {
-	return o.store.StillShown(o.API.TenantID, r, seen.shows)
-}
-
-// read runs one part of the operation.
-func (o *operation) read(ctx context.Context, windows []window, onRead func(*outcome), onDone func(Range, coverage.Filter)) error {
-	o.onRead, o.onDone = onRead, onDone
-	o.known, o.wider = o.state.Read.All.With(o.state.Earlier...), o.state.Wider
-	o.avoid, o.scarce = slices.Concat(o.state.Gaps, o.state.GivenUp).Ranges(), len(o.state.Cuts) > 0
+// read runs one pass.
+func (o *operation) read(ctx context.Context, windows []window, p pass) error {
+	o.intake.ReadBefore = o.state.Read.All.With(o.state.Earlier...).Without(o.state.Wider...)
+	o.avoid, o.scarce, o.caps = o.failing(), len(o.state.Cuts) > 0, o.state.Caps
+	o.settled, o.mayHaveAgedOut, o.onRefused = nil, nil, p.onRefused
+	if p.onRefused != nil {
+		o.settled, o.mayHaveAgedOut = o.state.Settled, o.state.Read.All
+	}
+	if sweep := o.state.Sweep; sweep != nil {
+		o.settled = o.settled.Without(sweep.Range) // A longer sweep.range reaches days that have settled.
+	}
+	reading, arrivals := &checkpoint.Reading{}, belated{}
+	o.onGap = func(gap coverage.Gap) {
+		p.onGap(gap.Range, gap.Filter)
+		o.noteGap(gap)
+	}
+	o.onOutcome = func(out *outcome) error {
+		if arrivals.merge(out.belated); out.instead != nil {
+			return nil
+		}
+		o.noteAnswer(reading, out, p)
+		return p.onRead(out)
+	}
 	err := o.run(ctx, windows)
 	if cuts := o.cuts; len(cuts) > 0 {
 		o.cuts = nil
 		o.change(func(t *checkpoint.Tenant) {
 			all := slices.Concat(t.Cuts, cuts)
-			all = all[max(len(all)-mostCuts, 0):]
-			slices.SortFunc(all, time.Time.Compare)
-			t.Cuts = slices.CompactFunc(all, time.Time.Equal)
+			t.Cuts = inOrder(all[max(len(all)-mostCuts, 0):])
 		})
 	}
-	return err
+	return cmp.Or(err, o.countChanged(ctx, reading, arrivals))
 }
 
-// unread returns the windows for what is wanted under each filter, less its gaps.
-func (o *operation) unread(wanted func(coverage.Filter) coverage.Set) []window {
-	return windowsOf(o.filters, o.state.Cuts, func(filter coverage.Filter) coverage.Set {
+// noteAnswer adds a whole answer to its pass's reading. The windows of one pass never
+// overlap, so their sum is never more than the day has.
+func (o *operation) noteAnswer(reading *checkpoint.Reading, out *outcome, p pass) {
+	o.addTo(reading, out)
+	o.shift = max(o.shift, out.shift)
+	if !p.unchecked {
+		o.noteSize(out)
+	}
+	if p.onRefused != nil {
+		return
+	}
+	for date := range out.found {
+		records := reading.Found[date].Records
+		o.change(func(t *checkpoint.Tenant) { t.Raise(date, records) })
+	}
+}
+
+func (o *operation) addTo(reading *checkpoint.Reading, out *outcome) {
+	reading.Done.Add(out.window.Range, out.window.filter, o.filters)
+	for date, finding := range out.found {
+		reading.Add(date, finding)
+	}
+}
+
+// failing is where the API is known to fail.
+func (o *operation) failing() coverage.Set {
+	return slices.Concat(o.state.Gaps, o.state.GivenUp).Ranges()
+}
+
+// unread returns the windows for what is wanted under each filter, less its gaps. They end at the cuts.
+func (o *operation) unread(wanted func(coverage.Filter) coverage.Set, cuts ...time.Time) []window {
+	return windowsOf(o.filters, inOrder(slices.Concat(o.state.Cuts, cuts)), func(filter coverage.Filter) coverage.Set {
 		return wanted(filter).Without(slices.Concat(o.state.Gaps.Of(filter), o.state.GivenUp.Of(filter))...)
 	})
 }
@@ -81,9 +149,14 @@ func (o *operation) commit() error {
 	if len(o.changes) == 0 {
 		return nil
 	}
-	state, err := o.store.UpdateTenant(o.API.TenantID, o.applyChanges)
+	state, err := o.state, error(nil)
+	if o.readOnly {
+		o.applyChanges(&state)
+	} else {
+		state, err = o.store.UpdateTenant(o.API.TenantID, o.applyChanges)
+	}
 	if err == nil {
-		o.state, o.changes = state, nil
+		o.state, o.changes, o.hasLargeAnswer = state, nil, false
 	}
 	return err
 }
@@ -97,17 +170,11 @@ func (o *operation) applyChanges(t *checkpoint.Tenant) {
 	}
 }
 
-func (o *operation) noteOutcome(out *outcome) {
-	if stirred := out.stirred; len(stirred) > 0 {
-		o.change(func(t *checkpoint.Tenant) { t.Unsettle(stirred...) })
-	}
-	if out.instead == nil {
-		o.onRead(out)
-	}
-}
-
 // noteRead closes whatever gaps lie in the ranges.
 func (o *operation) noteRead(read coverage.Set, filter coverage.Filter) {
+	for _, r := range read {
+		o.gaps = o.gaps.Without(r, filter)
+	}
 	o.change(func(t *checkpoint.Tenant) {
 		t.Unsettle(t.GivenUp.Of(filter).Within(read...)...)
 		for _, r := range read {
@@ -118,7 +185,6 @@ func (o *operation) noteRead(read coverage.Set, filter coverage.Filter) {
 }
 
 func (o *operation) noteGap(gap coverage.Gap) {
-	o.onDone(gap.Range, gap.Filter)
 	// No answer could close a gap in the API's future, which is open anyway.
 	if gap.To = earliest(gap.To, o.moment().api); gap.Empty() {
 		return
@@ -138,48 +204,38 @@ func (o *operation) retry(ctx context.Context, gaps coverage.Gaps) error {
 		return nil
 	}
 	first := int(uint64(o.now().Unix()) % uint64(len(gaps)))
-	return o.read(ctx, retryWindows(slices.Concat(gaps[first:], gaps[:first]), o.state.Cuts),
-		func(out *outcome) { o.noteRead(out.read(), out.window.filter) }, func(Range, coverage.Filter) {})
+	return o.read(ctx, retryWindows(slices.Concat(gaps[first:], gaps[:first]), o.state.Cuts), pass{
+		onRead: func(out *outcome) error {
+			o.noteRead(out.read(), out.window.filter)
+			return nil
+		},
+		onGap: func(Range, coverage.Filter) {},
+	})
+}
+
+// finishGaps tries the gaps, and checks whatever large answers are left.
+func (o *operation) finishGaps(ctx context.Context, gaps coverage.Gaps) error {
+	if err := o.retry(ctx, gaps); err != nil {
+		return err
+	}
+	return o.checkCaps(ctx)
 }
 
 // end commits, and returns the error that says most.
 func (o *operation) end(failure error) (Counts, error) {
 	o.change(func(t *checkpoint.Tenant) {
 		if failure == nil && t.Poll == nil && len(t.Owed) == 0 && t.Sweep == nil && len(t.Backfills) == 0 {
-			t.Cuts = nil
+			t.Cuts, t.Caps = nil, t.Caps[max(len(t.Caps)-maxCaps, 0):]
 		}
 	})
-	if o.counts.Changed > 0 {
-		o.log.Warn("known records have changed in the API, as when the vendor adds a member. Each is a new event, "+
-			"but a sweep does not ship those older than sweep.range; `auditshipper backfill` does",
-			zap.Int("changed", o.counts.Changed), zap.Int("not_shipped", o.notShipped))
+	o.warnOfRewrites()
+	if o.shift > 0 && !o.state.Shifted {
+		const zoneStep = 30 * time.Minute
+		o.log.Warn("the times of some records look shifted, as if actionTime were a local time with no zone. Nothing is lost, "+
+			"but events may have wrong times, and a seal counts such records as not_in_files; please report what `auditshipper probe` prints",
+			zap.Float64("by_at_least_hours", (o.shift+zoneStep-1).Truncate(zoneStep).Hours()))
+		o.change(func(t *checkpoint.Tenant) { t.Shifted = true })
 	}
-	if err := o.commit(); failure == nil {
-		failure = err
-	}
-	return o.counts, failure
-}
-
-const giveUpCommand = "auditshipper accept --tenant"
-
-// GapError says that all was collected but for some gaps.
-type GapError struct {
-	Tenant string
-	Gaps   coverage.Gaps
-}
-
-func (e *GapError) Error() string {
-	which := "there is a gap"
-	if len(e.Gaps) > 1 {
-		which = fmt.Sprintf("there are %d gaps, the first", len(e.Gaps))
-	}
-	return fmt.Sprintf("%s from %s: %s. The rest is collected, and gaps are tried again; to give them up, run `%s %s`",
-		which, e.Gaps[0].Range, e.Gaps[0].Reason, giveUpCommand, e.Tenant)
-}
-
-func (p *Poller) gapError(gaps coverage.Gaps) error {
-	if len(gaps) == 0 {
-		return nil
-	}
-	return &GapError{p.Name, gaps}
+	err := o.commit()
+	return o.counts, cmp.Or(failure, err)
 }

@@ -5,30 +5,34 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
 )
 
-// longestGapPause is in polls. The pauses double up to it.
-const longestGapPause = 64
+const (
+	// longestGapPause is in polls. The pauses double up to it.
+	longestGapPause = 64
+	// longStop is a time without collecting after which the API may have dropped records unseen.
+	longStop = 7 * coverage.Day
+)
 
 // Once polls, sweeps if that is due or forced, and tries each gap. If it finds
-// nothing, it costs one request for each filter, and one commit. A *GapError
+// nothing, it costs one request for each filter, and one commit. A *Problem
 // means that all else went well.
 func (p *Poller) Once(ctx context.Context, forceSweep bool, manner Manner) (Counts, error) {
 	return p.poll(ctx, manner, func(o *operation, before *checkpoint.Tenant) error {
-		if !before.Polled.IsZero() && (forceSweep || p.sweepDue(before)) {
+		if !before.Polled.IsZero() && (forceSweep || p.sweepDue(&o.state)) {
 			if err := o.sweep(ctx, forceSweep); err != nil {
 				return err
 			}
 		}
-		return o.retry(ctx, before.Gaps)
+		return o.finishGaps(ctx, before.Gaps)
 	})
 }
 
@@ -43,41 +47,43 @@ func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
 		if p.gapPolls++; p.gapPolls&(p.gapPolls-1) != 0 && p.gapPolls%longestGapPause != 0 {
 			return nil
 		}
-		return o.retry(ctx, before.Gaps)
+		return o.finishGaps(ctx, before.Gaps)
 	})
 }
 
-func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation, before *checkpoint.Tenant) error) (counts Counts, err error) {
-	defer func() {
-		if ctx.Err() == nil {
-			p.failure.Store(&err)
-		}
-	}()
-	o, err := p.begin(manner)
-	if err != nil {
-		return Counts{}, err
-	}
+// poll catches up, and then does what its caller adds.
+func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation, before *checkpoint.Tenant) error) (Counts, error) {
+	o, failure := p.begin(ctx, manner)
 	before, began := o.state, p.moment()
-	if before.Polled.IsZero() && before.LastSuccess.IsZero() && before.LastError == "" {
+	if failure == nil && before.Polled.IsZero() && before.LastSuccess.IsZero() && before.LastError == "" {
 		p.log.Info("first run: collecting from start; for older history, move `start` back or use `auditshipper backfill --from TIME`",
 			zap.String("start", before.Scope.Start.Format(time.RFC3339)))
 	}
 	o.intake.LateBefore = before.Polled
-	failure := o.catchUpByBothClocks(ctx)
+	if failure == nil {
+		failure = o.catchUpByBothClocks(ctx)
+	}
 	if failure == nil {
 		failure = then(o, &before)
 	}
 	o.change(func(t *checkpoint.Tenant) {
 		moveMark(t)
-		switch undone := cmp.Or(failure, p.gapError(t.Gaps)); {
-		case undone == nil:
+		switch {
+		case failure == nil && p.Problem(t) == nil:
 			t.LastSuccess, t.LastError = began.local, ""
+		case failure == nil:
+			t.LastError = ""
 		case ctx.Err() == nil:
-			t.LastError = undone.Error()
+			t.LastError = failure.Error()
 		}
 	})
-	counts, err = o.end(failure)
-	return counts, cmp.Or(err, p.gapError(o.state.Gaps))
+	counts, err := o.end(failure)
+	if errors.Is(err, ErrOtherTenant) {
+		p.failure.Store(nil) // The state tells of it, until Accept.
+	} else if ctx.Err() == nil {
+		p.failure.Store(&err)
+	}
+	return counts, cmp.Or(err, p.Problem(&o.state))
 }
 
 // catchUpByBothClocks plans again if the replies show that the plan went by a wrong clock.
@@ -118,28 +124,35 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 		job.Done.Add(r.Clip(Range{To: earliest(now.local, o.moment().api)}), filter, o.filters)
 		o.notePoll(job)
 	}
-	onRead := func(out *outcome) {
+	// To check each of a busy tenant's usual polls would double its requests, and a sweep follows them.
+	usual := o.state.Poll == nil && len(awaitingCheck(&o.state)) == 0 && now.past().Sub(o.state.Polled) < coverage.Day
+	reading := pass{onGap: done, unchecked: usual, onRead: func(out *outcome) error {
 		o.noteRead(out.read(), out.window.filter)
 		for _, r := range out.read() {
 			done(r, out.window.filter)
 		}
-	}
+		return nil
+	}}
 	windows := o.unread(func(filter coverage.Filter) coverage.Set {
 		open := coverage.SetOf(Range{From: start, To: job.From}).Without(read.Of(filter)...)
 		return coverage.SetOf(job.Range).Without(resumed.Of(filter)...).With(open...)
 	})
 	if len(windows) == 0 && len(o.unread(owed.Of)) == 0 {
 		// Even a poll that seems to have nothing to read must hear the API's clock.
-		if _, err := o.firstShown(ctx, witnessQuery{coverage.SecondOf(now.local), o.filters[0]}); stopsAll(err) {
+		if _, err := o.peek(ctx, coverage.SecondOf(now.local), o.filters[0], func([]audit.Record) bool { return true }); stopsAll(err) {
 			return err
 		}
 	}
-	err := o.read(ctx, windows, onRead, done)
+	err := o.read(ctx, windows, reading)
+	if err == nil && !usual {
+		err = cmp.Or(o.checkCaps(ctx), o.commit())
+	}
 	if err != nil {
 		return err
 	}
 	// What is owed comes last, and only as far as a quota allows.
-	err = o.read(ctx, o.unread(owed.Of), onRead, done)
+	reading.unchecked = true
+	err = o.read(ctx, o.unread(owed.Of), reading)
 	o.notePoll(job)
 	o.change(func(t *checkpoint.Tenant) {
 		if t.Poll = nil; err == nil {
@@ -172,6 +185,10 @@ func (o *operation) notePoll(job *checkpoint.Job) {
 		if t.Poll = job; job.From.After(now.past()) {
 			return
 		}
+		if last := latest(t.Polled, t.SweptTo); !last.IsZero() && now.past().Sub(last) > longStop {
+			// What an unfinished sweep has seen says nothing of what the API keeps today.
+			t.Stopped, t.Sweep = t.Stopped.With(Range{From: last, To: now.past()}), nil
+		}
 		if t.Polled.IsZero() {
 			// The first poll counts as a sweep.
 			t.SweptTo, t.SweptAt = now.past(), now.local
@@ -183,31 +200,18 @@ func (o *operation) notePoll(job *checkpoint.Job) {
 	})
 }
 
-// moveMark moves it over what is read, up to the first gap, and never backwards.
+// moveMark moves it over what is read, up to the first gap or answer that may have been cut off, and never backwards.
 func moveMark(t *checkpoint.Tenant) {
+	whole := t.Read.All.Without(t.Gaps.Ranges()...).Without(awaitingCheck(t)...)
 	if !t.Polled.IsZero() {
-		t.Mark = latest(t.Mark, earliest(t.Read.All.Without(t.Gaps.Ranges()...).Reach(t.Scope.Start), t.Polled))
+		t.Mark = latest(t.Mark, earliest(whole.Reach(t.Scope.Start), t.Polled))
 	}
 }
 
-// GiveUp closes the tenant's gaps unread, and returns them. With dryRun it only returns them.
-func (p *Poller) GiveUp(dryRun bool) (gaps coverage.Gaps, err error) {
-	state, err := p.store.Tenant(p.API.TenantID)
-	if err != nil || dryRun || len(state.Gaps) == 0 {
-		return state.Gaps, err
+// awaitingCheck leaves out the answers of a sweep, which lie behind the mark and must not hold it up.
+func awaitingCheck(t *checkpoint.Tenant) coverage.Set {
+	if t.Poll != nil {
+		return t.Unchecked(time.Time{})
 	}
-	_, err = p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
-		gaps, t.Gaps = t.Gaps, nil
-		for _, gap := range gaps {
-			t.GivenUp = t.GivenUp.With(gap)
-			t.Read.Add(gap.Range, gap.Filter, t.Scope.Filters())
-		}
-		if moveMark(t); strings.Contains(t.LastError, giveUpCommand) {
-			t.LastError = ""
-		}
-	})
-	if _, onlyGaps := errors.AsType[*GapError](p.LastFailure()); err == nil && onlyGaps {
-		p.failure.Store(nil)
-	}
-	return gaps, err
+	return t.Unchecked(t.Mark)
 }

@@ -3,6 +3,7 @@
 //
 // A range counts as read only after one whole answer. What fails, or gets answers
 // that contradict each other, becomes a gap, which holds back nothing else.
+// A day settles when two readings agree on its count, and is counted again later.
 package poller
 
 import (
@@ -34,6 +35,8 @@ type Tenant struct {
 	Lookback      timespec.Span
 	SweepSchedule cron.Schedule
 	SweepRange    timespec.Span
+	// SweepRecount is how far back settled days are counted again. Zero means not at all.
+	SweepRecount timespec.Span
 	// Products and GeoLocations are sorted; empty means all.
 	Products, GeoLocations []string
 	// Sinks names those that take this tenant's events.
@@ -92,7 +95,7 @@ type Counts struct {
 	New     int `json:"new"`
 	// Late records are new ones from a time that had been polled.
 	Late int `json:"late"`
-	// Changed records have taken the place of known ones. Those that were shipped are New too.
+	// Changed records are new ones that have taken the place of known ones.
 	Changed int `json:"changed"`
 	Resent  int `json:"resent,omitempty"`
 }

@@ -18,6 +18,9 @@ var (
 	errFiledElsewhere = errors.New("a record is not filed under its time")
 )
 
+// maxEmptyAnswers are taken for passing faults, before an inquiry believes them.
+const maxEmptyAnswers = 8
+
 const contradiction = "its records fill more than a page, and no two of the API's answers show how many of each there are"
 
 // answerQuestions asks again about the records that stood on more than one page,
@@ -86,7 +89,7 @@ type mover interface {
 // inquire asks for r until the inquiry has a verdict on the records whose times it
 // wants, or else leaves a doubt.
 func (f *fetch) inquire(ctx context.Context, q *inquiry, r Range, way mover, wants func(time.Time) bool, seen *answer) error {
-	for !q.over() {
+	for empty := 0; !q.over(); {
 		heard, wider := newReply(f.window.Range), way.mostPages() > 0
 		var err error
 		for _, part := range way.ranges() {
@@ -101,6 +104,9 @@ func (f *fetch) inquire(ctx context.Context, q *inquiry, r Range, way mover, wan
 			q.miss(err != nil)
 			way.missed()
 			continue
+		case heard.total == 0 && empty < maxEmptyAnswers:
+			empty++
+			continue
 		case !q.ofWindow && heard.questions == 0 && q.lacksAny(heard):
 			return errFiledElsewhere
 		}
@@ -110,6 +116,7 @@ func (f *fetch) inquire(ctx context.Context, q *inquiry, r Range, way mover, wan
 		}
 		way.heard(heard)
 	}
+	maps.Copy(seen.seen, q.bounds) // Even if no answer came, a repeat must not raise its day's count.
 	f.doubts = f.doubts.With(coverage.Gap{Range: r, Filter: f.window.filter, Reason: contradiction})
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -45,6 +46,7 @@ type rig struct {
 	store  *checkpoint.Store
 	// shipped counts the copies of each record's text that have reached the sink.
 	shipped map[string]int
+	removed []entry
 	log     *zap.Logger
 	logs    *observer.ObservedLogs
 	// stop ends the operation under way.
@@ -70,7 +72,7 @@ func newRigIn(t testing.TB, store *checkpoint.Store, seed uint64) *rig {
 		t:     t, store: store, shipped: map[string]int{}, log: zap.New(core), logs: logs,
 		tenant: Tenant{
 			Name: name, API: aos.Config{TenantID: name, Concurrency: 1}, Sinks: []string{name},
-			Lookback: anHour, SweepRange: aWeek, SweepSchedule: daily,
+			Lookback: anHour, SweepRange: aWeek, SweepSchedule: daily, SweepRecount: must(timespec.ParseSpan("3y")),
 		},
 	}
 	r.startAt(ago(20 * day).Format(time.RFC3339))
@@ -132,6 +134,21 @@ func (r *rig) sweep() Counts {
 	return r.succeeds(r.tryOnce(true))
 }
 
+// sweepDespiteProblems runs a sweep that must not fail, and returns what it leaves waiting.
+func (r *rig) sweepDespiteProblems() (problem *Problem) {
+	r.t.Helper()
+	if _, err := r.tryOnce(true); err != nil {
+		require.ErrorAs(r.t, err, &problem, r.tenant.Name)
+	}
+	return problem
+}
+
+func (r *rig) accept() (coverage.Gaps, []Consent) {
+	gaps, consents, err := r.poller().Accept(false)
+	require.NoError(r.t, err)
+	return gaps, consents
+}
+
 func (r *rig) backfill(from, to time.Time) Counts {
 	r.t.Helper()
 	return r.succeeds(r.tryBackfill(from, to))
@@ -177,13 +194,28 @@ func (r *rig) spread(from, to time.Time, count int) {
 	r.add(entries...)
 }
 
-// lost returns the records of which too few copies were shipped, and fails the test
-// if any was shipped more often than the API has it.
+// remove makes the vendor withdraw records.
+func (r *rig) remove(picks func(entry) bool) {
+	for _, e := range r.entries {
+		if picks(e) {
+			r.removed = append(r.removed, e)
+		}
+	}
+	r.entries = slices.DeleteFunc(r.entries, picks)
+}
+
+// lost returns the records of which too few copies were shipped in any one form, and
+// fails the test if a form was shipped more often than the API ever had the record.
 func (r *rig) lost() (lost []entry) {
 	r.t.Helper()
 	held := map[string]int{}
-	for _, e := range r.entries {
-		if held[e.text(r.version)]++; held[e.text(r.version)] > r.shipped[e.text(r.version)] {
+	for i, e := range slices.Concat(r.entries, r.removed) {
+		shipped := false
+		for version := -e.form; version <= r.version; version++ {
+			held[e.text(version)]++
+			shipped = shipped || held[e.text(version)] <= r.shipped[e.text(version)]
+		}
+		if !shipped && i < len(r.entries) {
 			lost = append(lost, e)
 		}
 	}

@@ -31,19 +31,25 @@ func (p *Poller) stateInScope(now moment) (checkpoint.Tenant, error) {
 	if wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) <= toleratedSkew {
 		wanted.Start = stored.Start.Truncate(time.Second)
 	}
-	if reflect.DeepEqual(wanted, stored) && len(state.Names) > 0 && state.Names[len(state.Names)-1] == p.Name {
+	ignored := p.API.IgnoredMembers
+	newlyIgnored := len(ignored) > 0 && !slices.ContainsFunc(state.Ignored, func(used []string) bool { return slices.Equal(used, ignored) })
+	sameName := len(state.Names) > 0 && state.Names[len(state.Names)-1] == p.Name
+	if reflect.DeepEqual(wanted, stored) && sameName && !newlyIgnored && state.Mismatch == nil {
 		return state, nil
 	}
 	reason := widening(stored, wanted)
 	switch start := zap.String("start", wanted.Start.Format(time.RFC3339)); {
 	case stored.StartSetting == "":
 	case reason != "":
-		p.log.Info("collecting again from start; nothing is shipped twice", start, zap.String("reason", reason))
+		p.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", reason))
 	case wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) > toleratedSkew:
 		p.log.Warn("start was fixed by a clock that is ahead of the API's, so it moves back", start)
 	}
 	return p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
 		t.Names = append(slices.DeleteFunc(t.Names, func(name string) bool { return name == p.Name }), p.Name)
+		if newlyIgnored {
+			t.Ignored = append(t.Ignored, ignored)
+		}
 		rescope(t, wanted)
 	})
 }
@@ -89,11 +95,16 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 	for _, some := range t.Read.Some {
 		touched = touched.With(some...)
 	}
-	if !covers(wanted.Products, stored.Products) || !covers(wanted.GeoLocations, stored.GeoLocations) {
-		t.Wider = t.Wider.With(touched...)
+	otherTenant := t.Mismatch.Of(wanted) && t.Mismatch.Accepted
+	if otherTenant || !covers(wanted.Products, stored.Products) || !covers(wanted.GeoLocations, stored.GeoLocations) {
+		t.Wider, t.Highest, t.Shrunk, t.Blank = t.Wider.With(touched...), nil, nil, nil
 	}
+	t.Mismatch = nil
 	if !asksAlike(stored, wanted) {
 		t.Poll, t.Sweep, t.Backfills, t.Read.Some, t.Earlier = nil, nil, nil, nil, touched
+		// What was never checked for a cap does not count as read.
+		t.Read.Remove(t.Unchecked(time.Time{})...)
+		t.Largest = nil
 		t.Gaps, t.GivenUp, t.Owed = t.Gaps.Under(wanted.Filters()), t.GivenUp.Under(wanted.Filters()), t.Owed.Under(wanted.Filters())
 	}
 	switch reason {
@@ -101,7 +112,7 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 		return
 	case startMovedBack:
 	default:
-		t.Read, t.Gaps, t.GivenUp, t.Settled, t.Unwitnessed = coverage.Progress{}, nil, nil, nil, nil
+		t.Read, t.Gaps, t.GivenUp, t.Settled, t.Unsealable = coverage.Progress{}, nil, nil, nil, nil
 	}
 	t.Mark, t.Polled = time.Time{}, time.Time{}
 }

@@ -1,6 +1,9 @@
 package poller
 
 import (
+	"cmp"
+	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -8,106 +11,186 @@ import (
 	"auditshipper/internal/coverage"
 )
 
-// settle settles the quiet days that the sweep has read, and ends the sweep if
-// it has read all. The API has shown the witness since it answered for them.
-func (s *sweeper) settle(witness checkpoint.Sample) error {
-	if err := s.commit(); err != nil || s.state.Sweep == nil {
+// dayCount compares a sweep's count of one day with what was known of it.
+type dayCount struct {
+	records, highest int
+	// expected is the least that the earlier readings lead one to expect.
+	expected int
+	// missing is how many known records the API lacks, also of those that no reading has counted.
+	missing int
+	// agedOut is whether the API shows nothing as old as the day's first known record.
+	agedOut bool
+}
+
+func (s *sweeper) countOf(t *checkpoint.Tenant, h checkpoint.History) dayCount {
+	date := coverage.Date(h.Day.From)
+	c := dayCount{highest: t.HighestOf(h), records: min(max(s.job.First.Found[date].Records, s.job.Second.Found[date].Records), h.Collected)}
+	asked := t.Extent(s.job.To).Within(h.Day).Without(t.GivenUp.Ranges()...)
+	// However often records have been rewritten, each known second had one at least.
+	seconds := 0
+	c.expected = c.highest
+	for _, second := range h.Seconds {
+		if !asked.Holds(second.Time) {
+			c.expected -= second.Records
+		} else if !t.Wider.Holds(second.Time) {
+			seconds++
+		}
+	}
+	c.missing = max(max(c.expected, seconds)-c.records, 0)
+	if c.highest == 0 {
+		c.expected = seconds
+	}
+	c.agedOut = len(h.Seconds) > 0 && !s.hasShownBefore(h.Day.From) && !s.hasShownBefore(h.Seconds[0].Time.Add(time.Second))
+	return c
+}
+
+// daysToJudge are the unsettled days that have ended, and that this sweep and an earlier reading have read whole.
+func (s *sweeper) daysToJudge() []Range {
+	read := s.job.First.Done.Clone()
+	for _, gap := range s.state.GivenUp {
+		read.Add(gap.Range, gap.Filter, s.filters)
+	}
+	partial := s.unsettled().Without(read.All...).With(slices.Concat(s.job.Skipped, s.state.Gaps.Ranges())...)
+	return s.unsettled().Within(Range{To: coverage.DayOf(s.job.To).From}).Without(partial.WholeDays()...).Days()
+}
+
+// askAgain asks for each day that lacks known records on its own. It adds the
+// hours around it, where the API files those that print a local time.
+func (s *sweeper) askAgain(ctx context.Context) error {
+	var wanted coverage.Set
+	var midnights []time.Time
+	for _, day := range s.daysToJudge() {
+		h, err := s.store.History(s.API.TenantID, day)
+		if err != nil {
+			return err
+		}
+		if s.countOf(&s.state, h).missing > 0 {
+			wanted, midnights = wanted.With(day.Widen(coverage.MaxZoneOffset)), append(midnights, day.From, day.To)
+		}
+	}
+	return s.count(ctx, &s.job.Second, wanted.Within(s.state.Extent(s.job.To)...).Within(Range{To: s.job.To}), midnights...)
+}
+
+// settle judges the days, and ends the sweep.
+func (s *sweeper) settle(ctx context.Context) error {
+	// The API may have gone blank since it showed a record, and then nothing has aged out.
+	alive := true
+	if len(s.job.Second.Done.All) > 0 {
+		var err error
+		if alive, err = s.askBefore(ctx, s.job.To); err != nil {
+			return err
+		}
+	}
+	for _, gap := range s.job.Refused {
+		// A 400 is a fault where the API shows older records.
+		if oldest := s.job.Oldest[slices.Index(s.filters, gap.Filter)]; !oldest.IsZero() && oldest.Before(gap.From) {
+			s.noteGap(gap)
+		}
+	}
+	if err := cmp.Or(s.noteLostHistory(), s.commit()); err != nil {
 		return err
 	}
-	var days []checkpoint.SettledDay
-	ready := readyDays(s.state.Sweep, swept(&s.state, s.filters))
-	// The witness was sought for the first stretch. Others that it is too late for get their own, next round.
-	waiting := ready[min(len(ready), 1):].Within(Range{To: coverage.DayOf(witness.Time).To})
-	ready = ready.Without(waiting...)
-	postponed := ready.Within(daysOfALostWitness(earliest(s.state.Sweep.Oldest.Time, s.unanswered), witness.Time))
-	for _, r := range ready.Without(postponed...) {
-		for _, day := range r.Days() {
-			settled, err := s.describeDay(day, witness)
-			if err != nil {
-				return err
-			}
-			days = append(days, settled)
-		}
-	}
-	err := s.store.Settle(s.API.TenantID, func(t *checkpoint.Tenant) []checkpoint.SettledDay {
-		if t.Sweep == nil {
+	elapsed := max(s.moment().past().Sub(s.job.Began), 0).Truncate(coverage.Day)
+	err := s.store.Settle(s.API.TenantID, s.daysToJudge(), func(t *checkpoint.Tenant, h checkpoint.History) *checkpoint.SettledDay {
+		if t.Sweep == nil || !asksAlike(t.Scope, s.scope()) || t.OpenGaps().Ranges().Overlaps(h.Day) {
 			return nil
 		}
-		t.Sweep.Quiet = t.Sweep.Quiet.Without(postponed...)
-		for _, r := range postponed {
-			for _, day := range r.Days() {
-				t.Sweep.TakeFinding(day.From)
-			}
+		c := s.countOf(t, h)
+		// In a sweep that was interrupted, the days just after its oldest record may have aged out meanwhile.
+		unclear := c.agedOut && !alive || !c.agedOut && elapsed > 0 && !s.hasShownBefore(h.Day.From.Add(-elapsed))
+		if c.records < c.expected && unclear || !s.agrees(t, h.Day, c) || h.Day.To.After(s.SweepRange.Before(s.job.Began)) {
+			return nil
 		}
-		// A poll or a backfill may have found something meanwhile.
-		days = slices.DeleteFunc(days, func(day checkpoint.SettledDay) bool { return !t.Sweep.Quiet.Covers(day.Covered...) })
-		for _, day := range days {
-			noteSettled(t, day, witness)
-		}
-		if len(waiting) == 0 && swept(t, s.filters).Covers(t.Sweep.Older.With(t.Sweep.Range)...) {
-			// After a fresh gap, the next sweep reaches as far back as this one.
-			if len(s.gaps) == 0 {
-				t.SweptTo = latest(t.Sweep.To, t.Sweep.Began)
-			}
-			t.SweptAt, t.Sweep, t.SweepError = t.Sweep.BeganHere, nil, ""
-		}
-		return days
+		return s.describe(t, h, c)
 	})
-	if err == nil {
-		s.state, err = s.store.Tenant(s.API.TenantID)
+	if err != nil {
+		return err
 	}
+	s.endSweep(func(t *checkpoint.Tenant) {
+		for _, reading := range []checkpoint.Reading{s.job.First, s.job.Second} {
+			for date, found := range reading.Found {
+				// This also ends the shortfall of a day that a gap keeps from being judged.
+				if t.Raise(date, found.Records); found.Records >= t.Shrunk[date].Highest {
+					delete(t.Shrunk, date)
+				}
+			}
+		}
+		open := map[string]bool{}
+		for _, day := range t.Unsettled(s.job.To.Add(furthestAhead)).Days() {
+			open[coverage.Date(day.From)] = true
+		}
+		maps.DeleteFunc(t.Highest, func(date string, _ int) bool { return !open[date] })
+		maps.DeleteFunc(t.Shrunk, func(date string, _ checkpoint.Shortfall) bool { return !open[date] })
+		t.Blank = nil
+	})
+	return s.commit()
+}
+
+// agrees reports whether the day's count lets it settle, and keeps track of a day that has shrunk.
+func (s *sweeper) agrees(t *checkpoint.Tenant, day Range, c dayCount) bool {
+	date := coverage.Date(day.From)
+	if c.records >= c.expected || c.agedOut {
+		delete(t.Shrunk, date)
+		return c.records <= c.highest
+	}
+	if len(s.left(&s.job.Second, s.unsettled().Within(day))) > 0 {
+		return false // A backfill has only just raised the count.
+	}
+	shortfall, known := t.Shrunk[date]
+	if !known || c.records < shortfall.Records {
+		shortfall = checkpoint.Shortfall{Since: s.job.Began}
+	}
+	shortfall.Records, shortfall.Highest = c.records, c.expected
+	if t.Shrunk == nil {
+		t.Shrunk = map[string]checkpoint.Shortfall{}
+	}
+	t.Shrunk[date] = shortfall
+	return shortfall.Accepted || known && !shortfall.Since.After(s.SweepRange.Before(s.job.Began))
+}
+
+func (s *sweeper) describe(t *checkpoint.Tenant, h checkpoint.History, c dayCount) *checkpoint.SettledDay {
+	settled := &checkpoint.SettledDay{
+		Day: h.Day.From, Covered: s.unsettled().Within(h.Day), Compared: s.job.Began,
+		API: t.Scope.API, Products: t.Scope.Products, GeoLocations: t.Scope.GeoLocations,
+		Records: c.records, Collected: h.Collected, Strays: h.Strays, Undated: s.job.First.Found[coverage.Date(h.Day.From)].Undated,
+		GivenUp: t.GivenUp.Within(h.Day),
+	}
+	if c.agedOut {
+		settled.AgedOut = c.missing
+	} else {
+		settled.Removed = c.missing
+	}
+	if s.hasShownBefore(h.Day.From) {
+		settled.Sealable = settled.Covered.Covers(h.Day)
+		settled.GivenUp = append(settled.GivenUp, s.job.Refused.Within(h.Day)...)
+		t.Unsealable = t.Unsealable.Without(h.Day)
+	} else {
+		t.Unsealable = t.Unsealable.With(settled.Covered...)
+	}
+	return settled
+}
+
+// noteLostHistory finds what the API dropped while nothing was collected: it no longer
+// shows the last records from before the stop, nor any of the time after them.
+func (s *sweeper) noteLostHistory() error {
+	oldest := s.oldest()
+	gone, err := s.lastKnown(oldest)
+	unsettled := s.unsettled()
+	s.change(func(t *checkpoint.Tenant) {
+		if t.Sweep == nil {
+			return
+		}
+		for _, stop := range t.Stopped {
+			for _, r := range unsettled {
+				if r.Overlaps(stop) && !gone.IsZero() && oldest.After(stop.From) {
+					t.Lost = t.Lost.With(r.Clip(Range{To: stop.To}))
+				}
+			}
+		}
+		// Records that show again were not lost.
+		if t.Stopped = nil; !oldest.IsZero() {
+			t.Lost = t.Lost.Within(Range{To: oldest}).Without(t.GivenUp.Ranges()...)
+		}
+	})
 	return err
-}
-
-// readyDays are the days whose quiet part has all been read.
-func readyDays(sweep *checkpoint.Sweep, done coverage.Set) coverage.Set {
-	return sweep.Quiet.WholeDays().Without(sweep.Quiet.Without(done...).WholeDays()...)
-}
-
-// daysOfALostWitness are those that a record which could not be found again would have let be
-// sealed, and the witness does not. To settle them would cost their seals, so the next sweep reads them.
-func daysOfALostWitness(lost, witness time.Time) Range {
-	from, to := coverage.DayOf(lost).To, coverage.DayOf(witness).To
-	if lost.IsZero() || !from.Before(to) {
-		return Range{}
-	}
-	return Range{From: from, To: to}
-}
-
-func noteSettled(t *checkpoint.Tenant, day checkpoint.SettledDay, witness checkpoint.Sample) {
-	if sample := t.Sweep.TakeFinding(day.Day).Sample; sample.Time.After(t.Witness.Time) {
-		t.Witness = sample
-	}
-	t.Sweep.Quiet, t.Unwitnessed = t.Sweep.Quiet.Without(day.Covered...), t.Unwitnessed.Without(day.Covered...)
-	if !witness.Time.Before(day.Day) {
-		t.Unwitnessed = t.Unwitnessed.With(day.Covered...)
-	}
-}
-
-func (s *sweeper) describeDay(day Range, witness checkpoint.Sample) (checkpoint.SettledDay, error) {
-	sweep, scope := s.state.Sweep, s.state.Scope
-	found := sweep.Found[day.From.Format(time.DateOnly)]
-	settled := checkpoint.SettledDay{
-		Day: day.From, Covered: sweep.Quiet.Within(day), Compared: sweep.Began,
-		API: scope.API, Products: scope.Products, GeoLocations: scope.GeoLocations,
-		Records: found.Records, Changed: found.Changed, Undated: found.Undated, GivenUp: s.state.GivenUp.Within(day),
-	}
-	settled.Sealable = settled.Covered.Covers(day) && witness.Time.Before(day.From)
-
-	// What was given up was not asked for, and what wider filters brought is not asked for any more.
-	compared := settled.Covered.Without(settled.GivenUp.Ranges()...).Without(s.state.Wider...)
-	oldestShown := earliest(witness.Time, sweep.Oldest.Time).Truncate(time.Second)
-	expected, older := 0, 0
-	err := s.store.Known(s.API.TenantID, day, func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
-		settled.Collected += count
-		if at := key.Time(); standing != checkpoint.Aside && compared.Holds(at) {
-			if expected += count; at.Before(oldestShown) {
-				older += count
-			}
-		}
-	})
-	absent := max(expected-found.Records, 0)
-	settled.AgedOut = min(absent, older)
-	settled.Removed = absent - settled.AgedOut
-	return settled, err
 }

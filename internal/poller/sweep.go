@@ -3,16 +3,12 @@ package poller
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
 )
-
-// roundWindows is how many windows for each filter a sweep reads between two witnesses.
-const roundWindows = 16
 
 // SweepDue reports whether a sweep should follow the poll that has just ended.
 func (p *Poller) SweepDue() bool {
@@ -23,20 +19,26 @@ func (p *Poller) SweepDue() bool {
 // sweepDue goes by either clock, and by one that has been set back.
 func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
 	now := p.moment()
-	return t.Sweep != nil || !p.SweepSchedule.Next(t.SweptAt).After(now.local) || t.SweptAt.Sub(now.local) > toleratedSkew ||
+	switch {
+	case t.Sweep != nil || len(t.Stopped) > 0 && t.Blank == nil:
+		return true
+	case t.Blank != nil && !t.Blank.Accepted && now.local.Sub(t.SweptAt) > time.Hour:
+		return true // Such a sweep is cheap, and the alarm should end soon after the outage.
+	}
+	return !p.SweepSchedule.Next(t.SweptAt).After(now.local) || t.SweptAt.Sub(now.local) > toleratedSkew ||
 		now.api.After(now.local) && !p.SweepSchedule.Next(t.SweptTo).After(now.api)
 }
 
-// Sweep reads every day that is not settled, and tries each gap. It must follow a poll.
+// Sweep reads every day that is not settled, counts some that are, and tries each gap. It must follow a poll.
 func (p *Poller) Sweep(ctx context.Context, manner Manner) (Counts, error) {
-	o, err := p.begin(manner)
+	o, err := p.begin(ctx, manner)
 	if err != nil {
 		return Counts{}, err
 	}
 	gaps := o.state.Gaps
 	o.intake.LateBefore = o.state.Polled
 	if err = o.sweep(ctx, false); err == nil {
-		err = o.retry(ctx, gaps)
+		err = o.finishGaps(ctx, gaps)
 	}
 	return o.end(err)
 }
@@ -62,22 +64,33 @@ func (o *operation) sweep(ctx context.Context, forced bool) error {
 }
 
 func (o *operation) sweepToTheEnd(ctx context.Context) error {
-	o.tallies = true
-	defer func() { o.tallies = false }()
-	// After an interruption, rounds begin small, so that any quota gets through one.
-	size := 1
 	if o.state.Sweep == nil {
-		size = roundWindows * len(o.filters)
-		if err := o.planSweep(); err != nil {
+		if err := o.planSweep(); err != nil || o.state.Sweep == nil {
 			return err
 		}
 	}
-	for s := (sweeper{operation: o}); o.state.Sweep != nil; size = min(2*size, roundWindows*len(o.filters)) {
-		if err := s.round(ctx, size); err != nil {
+	s := &sweeper{operation: o, job: o.state.Sweep}
+	if err := s.count(ctx, &s.job.First, coverage.SetOf(s.job.Range)); err != nil {
+		return err
+	}
+	if err := s.recount(ctx); err != nil {
+		return err
+	}
+	if !s.job.Shown {
+		if _, err := s.askBefore(ctx, s.job.To); err != nil {
 			return err
 		}
 	}
-	return nil
+	if !s.job.Shown {
+		return s.endBlank()
+	}
+	// Each round may show a record that lets later days be sealed, and so reopens them.
+	for again := true; again; again = len(s.left(&s.job.First, s.unsettled())) > 0 {
+		if err := s.readUnsettled(ctx); err != nil {
+			return err
+		}
+	}
+	return s.settle(ctx)
 }
 
 func (o *operation) planSweep() error {
@@ -95,116 +108,49 @@ func (o *operation) planSweep() error {
 		if !newest.IsZero() {
 			from = coverage.DayOf(from).From // That day may settle, so it is wanted whole.
 		}
-		sweep := &checkpoint.Sweep{Began: vouched, BeganHere: now.local}
+		sweep := &checkpoint.Sweep{Began: vouched, BeganHere: now.local, Oldest: make([]time.Time, len(o.filters))}
+		if vouched.After(now.local) {
+			sweep.Began = now.local
+		}
 		sweep.Range = Range{From: latest(t.Scope.Start, from), To: earliest(now.end(), now.api)}
-		extent := t.Extent(sweep.To)
-		unsettled := t.Unsettled(sweep.To).Within(extent...).Within(Range{To: sweep.To})
-		unread := extent.Without(t.Read.All...).With(t.Gaps.Ranges()...)
-		sweep.Older = unsettled.Without(sweep.Range)
-		sweep.Quiet = unsettled.Within(o.oldDays(sweep)).Without(unread.WholeDays()...)
+		sweep.Skipped = t.Extent(sweep.To).Without(t.Read.All...).With(t.Gaps.Ranges()...)
+		sweep.Recounted, sweep.NextRecount = o.daysToRecount(t, now.past())
 		t.Sweep = sweep
 	})
 	return o.commit()
 }
 
-// oldDays are those that had ended sweep.range before the sweep began.
-func (p *Poller) oldDays(sweep *checkpoint.Sweep) Range {
-	return Range{To: coverage.DayOf(p.SweepRange.Before(sweep.Began)).From}
-}
-
-// sweeper is one run's work on a sweep.
-type sweeper struct {
-	*operation
-	// shown is whether the API has shown any record.
-	shown bool
-	// absent holds the witnesses that were asked for in vain.
-	absent []witnessQuery
-	// unanswered is the time of the oldest of those whose query failed.
-	unanswered time.Time
-}
-
-// round reads some windows, the recent ones first, and then settles what a witness allows.
-func (s *sweeper) round(ctx context.Context, size int) error {
-	sweep := s.state.Sweep
-	windows := s.windowsLeft(coverage.SetOf(sweep.Range))
-	if len(windows) == 0 {
-		windows = s.windowsLeft(sweep.Older)
+// endBlank ends a sweep in which the API has shown no record at all.
+func (s *sweeper) endBlank() error {
+	last, err := s.lastKnown(s.job.To)
+	known := !last.IsZero() && !s.state.Wider.Holds(last)
+	if s.state.Blank == nil || !s.state.Blank.Accepted {
+		s.log.Warn("the API shows no record at all, so its empty answers prove nothing; no day settles, and older days wait until a record shows")
 	}
-	var unproven []*outcome
-	err := s.read(ctx, windows[:min(size, len(windows))], func(out *outcome) {
-		s.shown = s.shown || out.Fetched > 0
-		if s.noteRead(out.read(), out.window.filter); out.endedEmpty && sweep.Quiet.Overlaps(out.window.Range) {
-			unproven = append(unproven, out)
-		} else {
-			s.noteSwept(out)
+	s.endSweep(func(t *checkpoint.Tenant) {
+		switch {
+		case !known:
+			t.Blank, t.Stopped = nil, nil
+		case t.Blank == nil:
+			t.Blank = &checkpoint.Shortfall{Since: s.job.Began}
+		case !t.Blank.Accepted && s.job.Began.Sub(t.Blank.Since) > longStop:
+			t.Stopped = t.Stopped.With(Range{From: t.Blank.Since, To: s.job.Began})
 		}
-	}, s.noteDone)
-	if err = cmp.Or(err, s.commit()); err != nil || s.state.Sweep == nil {
-		return err
-	}
-
-	var witness checkpoint.Sample
-	if sweep = s.state.Sweep; len(sweep.Quiet)+len(sweep.Older) > 0 || !s.shown {
-		if witness, err = s.findWitness(ctx, unproven); err != nil {
-			return err
-		}
-		if s.shown = true; witness.Time.IsZero() {
-			s.log.Warn("the API shows no record at all, not even a known one, so its empty answers prove nothing; " +
-				"no day settles, and older days wait until a record shows")
-			s.changeSweep(func(sweep *checkpoint.Sweep) { sweep.Quiet, sweep.Older = nil, nil })
-		}
-	}
-	for _, out := range unproven {
-		s.noteSwept(out)
-	}
-	return s.settle(witness)
+	})
+	return cmp.Or(err, s.commit())
 }
 
-func (s *sweeper) windowsLeft(of coverage.Set) []window {
-	sweep := s.state.Sweep
-	windows := s.unread(func(filter coverage.Filter) coverage.Set { return of.Without(sweep.Done.Of(filter)...) })
-	hold := s.state.Read.All.Within(s.oldDays(sweep))
-	for i := range windows {
-		windows[i].hold = hold
-	}
-	return windows
-}
-
-func (s *sweeper) changeSweep(change func(*checkpoint.Sweep)) {
+// endSweep has the next commit end the sweep, with one last change.
+func (s *sweeper) endSweep(change func(*checkpoint.Tenant)) {
 	s.change(func(t *checkpoint.Tenant) {
-		if t.Sweep != nil {
-			change(t.Sweep)
+		if t.Sweep == nil {
+			return
 		}
+		change(t)
+		// After a fresh gap, the next sweep reaches as far back as this one.
+		if len(s.gaps) == 0 {
+			t.SweptTo = latest(s.job.To, s.job.Began)
+		}
+		t.SweptAt, t.Sweep, t.SweepError = s.job.BeganHere, nil, ""
 	})
-}
-
-func (s *sweeper) noteDone(r Range, filter coverage.Filter) {
-	s.changeSweep(func(sweep *checkpoint.Sweep) { sweep.Done.Add(r, filter, s.filters) })
-}
-
-func (s *sweeper) noteSwept(out *outcome) {
-	s.noteDone(out.window.Range, out.window.filter)
-	found, oldest := out.found, checkpoint.Sample{Time: out.oldest, Filter: out.window.filter}
-	s.changeSweep(func(sweep *checkpoint.Sweep) {
-		if !oldest.Time.IsZero() && (sweep.Oldest.Time.IsZero() || oldest.Time.Before(sweep.Oldest.Time)) {
-			sweep.Oldest = oldest
-		}
-		for midnight, finding := range found {
-			if day := coverage.DayOf(time.Unix(midnight, 0)); sweep.Quiet.Overlaps(day) && finding.Records+finding.Undated > 0 {
-				sweep.AddFinding(day.From, finding)
-			}
-		}
-	})
-}
-
-// swept is what the sweep has read or must pass over, if the unproven windows count as read.
-func swept(t *checkpoint.Tenant, filters []coverage.Filter, unproven ...*outcome) coverage.Set {
-	done := t.Sweep.Done.Clone()
-	for _, out := range unproven {
-		done.Add(out.window.Range, out.window.filter, filters)
-	}
-	for _, gap := range slices.Concat(t.Gaps, t.GivenUp) {
-		done.Add(gap.Range, gap.Filter, filters)
-	}
-	return done.All
 }

@@ -2,7 +2,6 @@ package poller
 
 import (
 	"context"
-	"slices"
 	"testing"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/timespec"
 )
 
 // polledRig has polled ten records a day.
@@ -40,16 +40,16 @@ func TestHistoryIsReadASecondTimeOnce(t *testing.T) {
 	assert.False(t, r.settled(ago(20*day)).Sealable, "start cuts it off")
 	assert.True(t, r.settled(ago(19*day)).Sealable)
 
-	r.now = midnight(noon).Add(day)
+	r.now, r.tenant.SweepRecount = midnight(noon).Add(day), timespec.Span{}
 	r.once()
 	assert.Equal(t, midnight(ago(7*day)), r.earliestAsked())
-	assert.Equal(t, 4, r.requests, "a poll, two windows and a witness")
+	assert.Equal(t, 6, r.requests, "a poll, two windows, the halves of the larger, and a canary")
 	assert.True(t, r.settled(ago(7*day)).Sealable)
 	r.once()
 	assert.Equal(t, 1, r.requests)
 }
 
-func TestDayWithAnythingNewDoesNotSettle(t *testing.T) {
+func TestDayWithMoreRecordsWaitsForTheNextSweep(t *testing.T) {
 	r := polledRig(t)
 	r.add(entryAt(ago(10*day+time.Minute), "late"))
 
@@ -102,8 +102,11 @@ func TestEmptySpellThatBeginsDuringASweepSettlesNothing(t *testing.T) {
 func TestAbsentRecordsHaveAgedOutOrBeenRemoved(t *testing.T) {
 	r := polledRig(t)
 	r.reach = 15 * day
-	r.entries = slices.DeleteFunc(r.entries, func(e entry) bool { return e.at.Equal(ago(10 * day)) })
+	r.remove(func(e entry) bool { return e.at.Equal(ago(10 * day)) })
 
+	require.ErrorContains(t, r.sweepDespiteProblems(), "9 of 10 on 2026-06-05. That is harmless if one product")
+	assert.Zero(t, r.settled(ago(10*day)))
+	r.accept()
 	r.sweep()
 
 	type verdict struct {
@@ -134,8 +137,8 @@ func TestOlderRecordLetsLaterEmptyDaysBeSealed(t *testing.T) {
 	assert.True(t, r.settled(ago(20*day)).Sealable, "the backfill has made it whole")
 }
 
-func TestWitnessThatIsLostInASweepCostsNoSeal(t *testing.T) {
-	// Each begins at a request, so that one of them falls between the reading and its witness.
+func TestCanaryThatIsLostInASweepCostsNoSeal(t *testing.T) {
+	// Each begins at a request, so that one of them falls between the reading and its canary.
 	troubles := map[string]func(r *rig, request int){
 		"the oldest records age out before the sweep is resumed": func(r *rig, request int) {
 			r.quota = request
@@ -169,13 +172,13 @@ func TestWitnessThatIsLostInASweepCostsNoSeal(t *testing.T) {
 	}
 }
 
-func TestDaysThatLieApartEachGetTheirWitness(t *testing.T) {
+func TestDaysThatLieApartEachGetTheirCanary(t *testing.T) {
 	r := polledRig(t)
 	r.sweep()
 	agedOut, alsoAgedOut, within := ago(19*day), ago(17*day), ago(10*day)
 	r.add(entryAt(agedOut, "late"), entryAt(alsoAgedOut, "late"), entryAt(within, "late"))
 	r.backfill(ago(20*day), ago(9*day))
-	r.reach = 15 * day
+	r.reach, r.tenant.SweepRecount = 15*day, timespec.Span{}
 
 	r.sweep()
 
@@ -187,103 +190,59 @@ func TestDaysThatLieApartEachGetTheirWitness(t *testing.T) {
 	assert.Nil(t, r.state().Sweep)
 }
 
-func TestChangedRecordsAreCountedAndOldOnesAreNotShipped(t *testing.T) {
+func TestDayWithTheSameCountSettlesAndItsNewFormsAreShipped(t *testing.T) {
+	r := polledRig(t)
+	failed := &r.entries[100]
+	failed.form++
+
+	counts := r.sweep()
+
+	assert.Equal(t, []int{1, 1}, []int{counts.New, counts.Changed})
+	assert.Equal(t, 1, r.shipped[failed.text(0)])
+	settled := r.settled(failed.at)
+	assert.Equal(t, []int{10, 11, 0}, []int{settled.Records, settled.Collected, settled.Removed})
+	assert.Zero(t, r.logs.Len(), "one changed record is no rewrite")
+}
+
+func TestLateRecordIsShippedBesideOneThatWasRemoved(t *testing.T) {
+	for name, offset := range map[string]time.Duration{"in its second": 0, "in its day": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			r := polledRig(t)
+			r.remove(func(e entry) bool { return e.at.Equal(ago(10 * day)) })
+			r.add(entryAt(ago(10*day+offset), "late"))
+
+			assert.Equal(t, 1, r.sweep().Changed)
+
+			r.requireAllShipped()
+			assert.True(t, r.settled(ago(10*day)).Sealable)
+		})
+	}
+}
+
+func TestRewriteOfAllHistoryShipsOnlyTheUnsettledDays(t *testing.T) {
 	for _, products := range [][]string{nil, {"Portal", "VDR"}} {
 		r := newRig(t)
 		r.tenant.Products = products
 		r.spread(ago(20*day), noon, 200)
+		// The margin of an unsettled day's query brings this one.
+		r.add(entryAt(midnight(ago(7*day)).Add(-time.Second), "at the end of a settled day"))
 		r.once()
+		r.sweep()
+		settled := r.settledDays()
 		r.version++
 
 		counts := r.sweep()
 
-		assert.Equal(t, []int{200, 75}, []int{counts.Changed, counts.New})
-		assert.Equal(t, 1, r.warnings("have changed"))
-		old := r.settled(ago(10 * day))
-		assert.Equal(t, []int{10, 10, 0}, []int{old.Records, old.Changed, old.Removed})
-		assert.Zero(t, r.sweep().Changed)
-
-		counts = r.backfill(ago(20*day), noon)
-		assert.Equal(t, []int{125, 125}, []int{counts.Changed, counts.New})
-
-		// The old form has been accounted for, so it hides no late record of its second.
-		r.add(entryAt(ago(10*day), "late"))
-		assert.Equal(t, 1, r.sweep().New)
-	}
-}
-
-func TestOldFormWhoseNewOneWasShippedHidesNoLateRecord(t *testing.T) {
-	at := ago(10 * day)
-	backfill := func(r *rig) (Counts, error) { return r.tryBackfill(at, at.Add(time.Hour)) }
-	for name, shipNewForm := range map[string]func(*rig){
-		"by a reading that was cut short": func(r *rig) {
-			r.once()
-			r.version, r.pageSize, r.quota = 1, 1, 1
-			_, err := backfill(r)
-			require.Error(r.t, err)
-			r.quota = 0
-		},
-		"by the first poll, after a backfill": func(r *rig) {
-			r.succeeds(backfill(r))
-			r.version++
-			r.once()
-		},
-		"beside a record that was new": func(r *rig) {
-			r.once()
-			r.version++
-			r.add(entryAt(at, "new"))
-			r.succeeds(backfill(r))
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			known, late := entryAt(at, "known"), entryAt(at, "late")
-			r.add(known, entryAt(at.Add(time.Minute), "on the next page"), entryAt(ago(day), "a witness"))
-			shipNewForm(r)
-			require.Equal(t, []int{1, 1}, []int{r.shipped[known.text(0)], r.shipped[known.text(1)]})
-			r.add(late)
-
-			r.sweep()
-
-			assert.Equal(t, 1, r.shipped[late.text(1)])
-		})
-	}
-}
-
-func TestSecondOnSeveralPagesChangesLikeAnyOther(t *testing.T) {
-	r := newRig(t)
-	r.pageSize = 1
-	r.add(entryAt(ago(10*day), "one"), entryAt(ago(10*day), "another"), entryAt(ago(10*day), "a third"))
-	r.once()
-	r.version++
-
-	counts := r.sweep()
-
-	assert.Equal(t, []int{3, 0}, []int{counts.Changed, counts.New})
-}
-
-func TestOneOldFormAccountsForOneRecordAmongAllFilters(t *testing.T) {
-	for name, c := range map[string]struct {
-		late             bool
-		changed, shipped int
-	}{"both have changed": {false, 2, 0}, "one is late": {true, 1, 2}} {
-		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			r.tenant.Products = []string{"Portal", "VDR"}
-			other := entryAt(ago(10*day), "the other")
-			other.product = "VDR"
-			r.add(entryAt(ago(10*day), "one"))
-			r.once()
-			if r.add(other); !c.late {
-				r.backfill(ago(11*day), ago(9*day))
-				r.backfill(ago(11*day), ago(9*day)) // Shows that the first is still there.
-			}
-			r.version++
-
-			counts := r.sweep()
-
-			assert.Equal(t, []int{c.changed, c.shipped}, []int{counts.Changed, counts.New})
-		})
+		assert.Equal(t, []int{75, 75}, []int{counts.Changed, counts.New})
+		assert.Equal(t, 1, r.warnings("has rewritten most records"))
+		assert.Equal(t, settled, r.settledDays())
+		for range 10 {
+			r.now = r.now.Add(day)
+			assert.Zero(t, r.sweep().New)
+		}
+		assert.Equal(t, 1, r.logs.Len())
+		assert.True(t, r.settled(noon).Sealable)
+		assert.Equal(t, 126, r.backfill(ago(20*day), noon).Changed)
 	}
 }
 
@@ -292,9 +251,9 @@ func TestLateRecordIsNoChangeOfOneThatAnotherFilterBrought(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			r.tenant.Products = []string{"Portal", "VDR"}
-			late, witness := entryAt(ago(10*day), "late"), entryAt(ago(day), "a witness")
-			late.product, witness.product = "VDR", "VDR"
-			r.add(entryAt(ago(10*day), "known"), witness)
+			late := entryAt(ago(10*day), "late")
+			late.product = "VDR"
+			r.add(entryAt(ago(10*day), "known"))
 			r.once()
 			r.add(late)
 			r.tenant.Products = then

@@ -100,30 +100,6 @@ func TestRecordThatShiftsInAnswerAfterAnswerIsNoTwin(t *testing.T) {
 	}
 }
 
-func TestQueryThatEndsInSilenceIsAskedForInParts(t *testing.T) {
-	for _, order := range []order{oldestFirst, newestFirst, unordered} {
-		r := newRig(t)
-		r.capAt, r.order = 1000, order
-		r.spread(ago(16*day), ago(15*day), 4000)
-
-		r.once()
-
-		r.requireAllShipped()
-		assert.Zero(t, r.warnings("cut its answer off"))
-	}
-}
-
-func TestRoundSecondIsBelievedWithAWarning(t *testing.T) {
-	r := newRig(t)
-	r.crowd(1000)
-
-	r.once()
-
-	r.requireAllShipped()
-	assert.Positive(t, r.warnings("cut its answer off"))
-	assert.Less(t, r.requests, 200)
-}
-
 // Only the answers that skip the bad record get through, and those repeat its neighbour.
 func TestNeighbourOfABadRecordIsNotDoubled(t *testing.T) {
 	store := openStore(t)

@@ -17,8 +17,8 @@ const widest = 3 * coverage.Day
 type widener struct {
 	second Range
 	by     time.Duration
-	// firstPages is how many the second takes alone.
-	firstPages int
+	// firstPages is how many the second takes alone, and firstLength how many records it then has.
+	firstPages, firstLength int
 	// tried is in order of width.
 	tried []width
 	turns int
@@ -41,11 +41,14 @@ func (w *widener) mostPages() int {
 	return 3*w.firstPages + 8
 }
 
-func (w *widener) distorts(r *reply) bool { return w.by > 0 && (r.cutOff || mayBeCapped(r.total)) }
+// distorts gives up a large answer in which the second has fewer records, since the API may have cut it off.
+func (w *widener) distorts(r *reply) bool {
+	return w.by > 0 && (r.cutOff || r.total >= SmallestCap && r.length < w.firstLength)
+}
 
 func (w *widener) heard(r *reply) {
 	if w.by == 0 {
-		w.firstPages = r.pages
+		w.firstPages, w.firstLength = r.pages, r.length
 	}
 	w.next(width{by: w.by, lead: r.lead})
 }

@@ -18,9 +18,6 @@ const (
 type window struct {
 	Range
 	filter coverage.Filter
-	// hold is the time whose records are only counted, until they prove to be more
-	// than known ones that have changed.
-	hold coverage.Set
 	// attempts, if set, is how often a page is tried. Otherwise patience decides.
 	attempts int
 	// suspect windows are parts of one that fails while the API answers others.
@@ -87,4 +84,10 @@ func windowsOf(filters []coverage.Filter, cuts []time.Time, unread func(coverage
 
 func sortWindows(windows []window) {
 	slices.SortStableFunc(windows, func(a, b window) int { return a.From.Compare(b.From) })
+}
+
+// inOrder sorts the times, and drops repeats.
+func inOrder(times []time.Time) []time.Time {
+	slices.SortFunc(times, time.Time.Compare)
+	return slices.CompactFunc(times, time.Time.Equal)
 }

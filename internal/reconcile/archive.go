@@ -98,20 +98,30 @@ func (s *shelf) daysOf(names []string, date time.Time) ([]archive.Day, error) {
 }
 
 // count reads a day, or all the undated records for the zero day. It counts only
-// bytes that match their hashes, and each event once.
-func (a *Archive) count(ctx context.Context, tenantID string, names []string, date time.Time) (held checkpoint.Counts, damaged []string, err error) {
+// bytes that match their hashes, and each event once, under the identity by which it was collected.
+func (a *Archive) count(ctx context.Context, identities []audit.Identity, names []string, date time.Time, collected checkpoint.Counts) (held checkpoint.Counts, damaged []string, err error) {
 	s, err := a.shelfFor(ctx, date)
 	if err != nil {
 		return nil, nil, err
 	}
 	days, err := s.daysOf(names, date)
-	held, seen, scanner := checkpoint.Counts{}, map[audit.ID]bool{}, audit.NewScanner(tenantID, nil)
+	held, seen := checkpoint.Counts{}, map[audit.ID]bool{}
+	scanners := make([]*audit.Scanner, len(identities))
+	for i, identity := range identities {
+		scanners[i] = identity.Scanner(nil)
+	}
 	for i := 0; i < len(days) && err == nil; i++ {
 		var faults []archive.Fault
 		faults, err = s.Read(ctx, days[i], func(event audit.Event, _ []byte) error {
-			record, err := scanner.Reset(event.Record).Record()
-			if err != nil {
-				return archive.ErrDamaged
+			var record audit.Record
+			for _, scanner := range scanners {
+				var err error
+				if record, err = scanner.Reset(event.Record).Record(); err != nil {
+					return archive.ErrDamaged
+				}
+				if key := checkpoint.KeyOf(&record); held[key] < collected[key] {
+					break
+				}
 			}
 			if record.Time.IsZero() == date.IsZero() && !seen[event.ID] {
 				seen[event.ID] = true

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
 )
@@ -19,15 +20,21 @@ const Undated = "undated"
 
 // Day is one tenant's UTC day, or the part of it within the range.
 type Day struct {
-	Day       string `json:"day"`
-	API       int    `json:"api"`
-	Collected int    `json:"collected"`
+	Day string `json:"day"`
+	// Date is its midnight, or zero for Undated.
+	Date      time.Time `json:"-"`
+	API       int       `json:"api"`
+	Collected int       `json:"collected"`
 	// NeverCollected and NoLongerInAPI count records, so equal totals hide nothing.
 	NeverCollected int `json:"never_collected"`
 	NoLongerInAPI  int `json:"no_longer_in_api"`
 	// Changed counts the collected records that the API now shows in another form. They are in neither of those.
-	Changed  int       `json:"changed"`
-	Archives []Holding `json:"archives"`
+	Changed int `json:"changed"`
+	// Vanished counts those of NoLongerInAPI that have no other form, since the API shows nothing of their second.
+	Vanished int `json:"-"`
+	// Withdrawn is Vanished, where the API shows a record of an earlier day.
+	Withdrawn int       `json:"withdrawn,omitempty"`
+	Archives  []Holding `json:"archives"`
 	// Range is what a backfill must cover to mend the day.
 	Range coverage.Range `json:"range"`
 }
@@ -53,15 +60,14 @@ func (d Day) Gap() bool {
 type Comparison struct {
 	Store    *checkpoint.Store
 	Tally    checkpoint.Tally
-	TenantID string
+	Identity audit.Identity
+	// State is the tenant's, as the comparison began.
+	State checkpoint.Tenant
 	// Names holds each name under which an archive may have the tenant.
 	Names []string
 	// Range is in whole seconds.
-	Range coverage.Range
-	// Skipped is what has been given up, and Wider what was collected under wider
-	// filters. A record that is absent there says nothing.
-	Skipped, Wider coverage.Set
-	Archives       []*Archive
+	Range    coverage.Range
+	Archives []*Archive
 }
 
 // Run returns the days that differ, and how many records the API has in all.
@@ -98,26 +104,38 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return c.Range.InMargin(key.Time()) })
 	// Outside the range, only what the API has just returned can be compared.
 	compared := func(key checkpoint.RecordKey) bool { return api[key] > 0 || c.Range.Holds(key.Time()) }
-	collected, expected, standings := checkpoint.Counts{}, checkpoint.Counts{}, map[checkpoint.RecordKey]checkpoint.Standing{}
-	err = c.Store.Known(c.TenantID, coverage.DayOf(date), func(key checkpoint.RecordKey, count int, standing checkpoint.Standing) {
+	// An absent record says nothing where the API was not asked for it.
+	unasked := c.State.GivenUp.Ranges().With(c.State.Wider...)
+	collected, expected := checkpoint.Counts{}, checkpoint.Counts{}
+	err = c.Store.Known(c.Identity.TenantID, coverage.DayOf(date), func(key checkpoint.RecordKey, count int) {
 		if !compared(key) {
 			return
 		}
-		if collected[key] = count; api[key] > 0 || !c.Skipped.Holds(key.Time()) && !c.Wider.Holds(key.Time()) {
+		if collected[key] = count; api[key] > 0 || !unasked.Holds(key.Time()) {
 			expected[key] = count
-		}
-		if standing != checkpoint.Expected {
-			standings[key] = standing
 		}
 	})
 	if err != nil {
 		return Day{}, err
 	}
-	d := Day{Day: date.Format(time.DateOnly), Range: c.rangeToMend(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
-	newForms, oldForms := changes(api, expected, standings)
-	maps.DeleteFunc(api, func(key checkpoint.RecordKey, _ int) bool { return newForms[key] > 0 })
-	d.Changed = oldForms.Total()
-	d.NeverCollected, d.NoLongerInAPI = excess(api, collected), excess(expected, api)-d.Changed
+	d := Day{Day: date.Format(time.DateOnly), Date: date, Range: c.rangeToMend(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
+	d.NeverCollected, d.NoLongerInAPI = excess(api, collected), excess(expected, api)
+	if d.NoLongerInAPI > 0 && !date.IsZero() {
+		highest, err := c.Highest(date)
+		if err != nil {
+			return Day{}, err
+		}
+		// A new form adds to neither its second's count nor its day's.
+		var added int
+		added, d.Vanished = compareSeconds(api, expected)
+		d.Changed = max(d.NeverCollected-max(added, d.API-highest), 0)
+		d.NeverCollected, d.NoLongerInAPI = d.NeverCollected-d.Changed, d.NoLongerInAPI-d.Changed
+	}
+	if d.NeverCollected == 0 {
+		for key, count := range api {
+			api[key] = min(count, collected[key]) // No archive is expected to hold a new form.
+		}
+	}
 	if date.IsZero() {
 		d.Day, d.NoLongerInAPI = Undated, 0 // Twins of these may lie in any range.
 	}
@@ -125,7 +143,7 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 		if !a.keeps(date, c.Range) || d.API+d.Collected == 0 {
 			continue
 		}
-		held, damaged, err := a.count(ctx, c.TenantID, c.Names, date)
+		held, damaged, err := a.count(ctx, c.identities(), c.Names, date, collected)
 		if err != nil {
 			return Day{}, err
 		}
@@ -139,6 +157,54 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 		d.Archives = append(d.Archives, holding)
 	}
 	return d, nil
+}
+
+// OldestDay returns the first day of the range of which the API has shown a record, or else the range's end.
+func (c Comparison) OldestDay() (time.Time, error) {
+	days, err := c.Store.TalliedDays(c.Tally)
+	if i := slices.IndexFunc(days, func(date time.Time) bool { return c.Range.Overlaps(coverage.DayOf(date)) }); i >= 0 {
+		return days[i], err
+	}
+	return c.Range.To, err
+}
+
+// Highest returns the most records that the API is known to have had on a day.
+func (c Comparison) Highest(date time.Time) (int, error) {
+	history, err := c.Store.History(c.Identity.TenantID, coverage.DayOf(date))
+	return c.State.HighestOf(history), err
+}
+
+// compareSeconds counts the API's records beyond the number that is known in their
+// second, and the known records of the seconds of which the API shows nothing.
+func compareSeconds(api, known checkpoint.Counts) (added, vanished int) {
+	inAPI, inKnown := bySecond(api), bySecond(known)
+	for second, count := range inAPI {
+		added += max(count-inKnown[second], 0)
+	}
+	for second, count := range inKnown {
+		if inAPI[second] == 0 {
+			vanished += count
+		}
+	}
+	return added, vanished
+}
+
+func bySecond(counts checkpoint.Counts) map[int64]int {
+	seconds := map[int64]int{}
+	for key, count := range counts {
+		seconds[key.Time().Unix()] += count
+	}
+	return seconds
+}
+
+// identities lists each way in which the tenant's records may have been fingerprinted, today's last.
+func (c Comparison) identities() (all []audit.Identity) {
+	for _, ignored := range slices.Concat([][]string{nil}, c.State.Ignored) {
+		if !slices.Equal(ignored, c.Identity.Ignored) {
+			all = append(all, audit.Identity{TenantID: c.Identity.TenantID, Ignored: ignored})
+		}
+	}
+	return append(all, c.Identity)
 }
 
 // rangeToMend is the whole range where a record's time does not say where the API keeps it.

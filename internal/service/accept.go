@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/custody"
 )
 
 // Gap is a range of a tenant that could not be read.
@@ -32,22 +33,23 @@ type AcceptRequest struct {
 
 // Acceptance is what was waiting for consent.
 type Acceptance struct {
-	DryRun  bool           `json:"dry_run"`
-	Tenants []TenantGaps   `json:"tenants"`
-	Sinks   []SinkConsents `json:"sinks"`
+	DryRun  bool             `json:"dry_run"`
+	Tenants []TenantConsents `json:"tenants"`
+	Sinks   []SinkConsents   `json:"sinks"`
 }
 
-// TenantGaps is the gaps that a tenant had.
-type TenantGaps struct {
-	Name string `json:"name"`
-	Gaps []Gap  `json:"gaps"`
+// TenantConsents is the gaps that a tenant had, and whatever else waited for consent.
+type TenantConsents struct {
+	Name     string            `json:"name"`
+	Gaps     []Gap             `json:"gaps"`
+	Consents []custody.Consent `json:"consents"`
 }
 
-// Accept gives up the tenants' gaps, and lets the sinks go on.
+// Accept gives up the tenants' gaps, and lets the tenants and sinks go on.
 func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance, error) {
 	u, end := s.beginJob()
 	defer end()
-	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantGaps{}}
+	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantConsents{}}
 	// No consent is given before every name is known to be right.
 	pollers, err := u.pollersNamed(request.Tenants)
 	if len(request.Tenants) == 0 {
@@ -63,11 +65,15 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		return result, err
 	}
 	for _, p := range pollers {
-		gaps, err := p.GiveUp(request.DryRun)
+		gaps, consents, err := p.Accept(request.DryRun)
 		if err != nil {
 			return result, err
 		}
-		result.Tenants = append(result.Tenants, TenantGaps{p.Name, append([]Gap{}, gapsOf(gaps)...)})
+		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []custody.Consent{}}
+		for _, consent := range consents {
+			tenant.Consents = append(tenant.Consents, custody.Consent(consent))
+		}
+		result.Tenants = append(result.Tenants, tenant)
 	}
 	return result, nil
 }

@@ -100,13 +100,13 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 
 // gapsAfter lists all of the tenant's gaps where an operation stopped before it could tell which are its own.
 func (s *Service) gapsAfter(p *poller.Poller, err error) []Gap {
-	if left, ok := errors.AsType[*poller.GapError](err); ok {
+	if left, ok := errors.AsType[*poller.Problem](err); ok {
 		return gapsOf(left.Gaps)
 	} else if err == nil {
 		return nil
 	}
 	state, _ := s.store.Tenant(p.API.TenantID) // The summary has an error already.
-	return gapsOf(state.Gaps)
+	return gapsOf(state.OpenGaps())
 }
 
 func inParallel[T any](items []T, work func(int, T)) {

@@ -3,10 +3,12 @@ package service
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/reconcile"
 )
@@ -37,7 +39,7 @@ type TenantComparison struct {
 	Unwitnessed bool `json:"unwitnessed,omitempty"`
 }
 
-var errNoWitness = errors.New("the API shows no record at all, not even a known one, so its empty answers prove nothing; try again later")
+var errBlank = errors.New("the API shows no record at all, not even a known one, so its empty answers prove nothing; try again later")
 
 // Reconcile compares the API with the state and each archive. It takes a zero
 // end of the range for "as far as makes sense".
@@ -70,7 +72,7 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	inParallel(pollers, func(i int, p *poller.Poller) {
 		manner := poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}
-		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, comparisons[i].Range, comparisons[i].Tally, manner))
+		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, coverage.SetOf(comparisons[i].Range), comparisons[i].Tally, manner))
 	})
 	if err := s.awaitArchives(ctx, u, request.RetryFor); err != nil {
 		return result, err
@@ -89,17 +91,72 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 
 func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retryFor time.Duration, tenant *TenantComparison) error {
 	days, total, err := c.Run(ctx)
+	if doubted := vanishedDays(days); err == nil && len(doubted) > 0 {
+		// One answer that lacks known records proves nothing.
+		if err = p.Survey(ctx, doubted.Within(c.Range), c.Tally, poller.Manner{RetryFor: retryFor}); err == nil {
+			days, total, err = c.Run(ctx)
+		}
+	}
 	if err == nil && total == 0 {
 		var known, shown bool
-		if known, shown, err = p.Witness(ctx, retryFor); err == nil && known && !shown {
-			err = errNoWitness
+		if known, shown, err = p.ShowsBefore(ctx, time.Now(), retryFor); err == nil && known && !shown {
+			err = errBlank
 		}
 		tenant.Unwitnessed = !known
 	}
-	if err == nil {
-		tenant.Days, tenant.API = append(tenant.Days, days...), total
+	if err != nil {
+		return err
 	}
-	return err
+	tenant.Days, tenant.API = append(tenant.Days, days...), total
+	return noteWithdrawn(ctx, c, p, retryFor, tenant.Days)
+}
+
+func vanishedDays(days []reconcile.Day) (vanished coverage.Set) {
+	for _, day := range days {
+		if day.Vanished > 0 {
+			vanished = vanished.With(coverage.DayOf(day.Date))
+		}
+	}
+	return vanished
+}
+
+// fewestForABlankDay keeps the removal of a quiet day's few records from failing every later comparison.
+const fewestForABlankDay = 5
+
+// noteWithdrawn tells the records that have vanished from those that have aged out. It
+// fails if whole days have vanished, since the API's answers for them prove nothing.
+func noteWithdrawn(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retryFor time.Duration, days []reconcile.Day) error {
+	if len(vanishedDays(days)) == 0 {
+		return nil
+	}
+	oldest, err := c.OldestDay()
+	if err != nil {
+		return err
+	}
+	_, olderShows, err := p.ShowsBefore(ctx, c.Range.From, retryFor)
+	if err != nil {
+		return err
+	}
+	var blank []string
+	for i := range days {
+		day := &days[i]
+		if day.Vanished == 0 || !olderShows && !day.Date.After(oldest) {
+			continue
+		}
+		day.Withdrawn = day.Vanished
+		highest, err := c.Highest(day.Date)
+		if err != nil {
+			return err
+		}
+		if day.API == 0 && min(highest, day.Vanished) >= fewestForABlankDay {
+			blank = append(blank, day.Day)
+		}
+	}
+	if blank == nil {
+		return nil
+	}
+	return fmt.Errorf("the API shows older records, but none of some days that had them (%d, from %s to %s), so those answers prove nothing; try again later",
+		len(blank), blank[0], blank[len(blank)-1])
 }
 
 func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (reconcile.Comparison, TenantComparison, error) {
@@ -109,14 +166,13 @@ func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (re
 	if r.To.IsZero() {
 		// What the next poll of a daemon that is up to date will bring is no gap.
 		overdue := u.Schedule.Next(u.Schedule.Next(state.Mark)).Add(time.Minute).Before(now)
-		if r.To = now; s.isDaemon() && state.LastError == "" && !overdue && !u.gate.Full() && state.Mark.After(r.From) {
+		if r.To = now; s.isDaemon() && state.LastError == "" && len(state.Gaps) == 0 && !overdue && !u.gate.Full() && state.Mark.After(r.From) {
 			r.To = state.Mark
 		}
 	}
 	r = r.WholeSeconds()
 	c := reconcile.Comparison{
-		Store: s.store, Tally: s.store.NewTally(), TenantID: p.API.TenantID, Names: names, Range: r,
-		Skipped: state.GivenUp.Ranges(), Wider: state.Wider,
+		Store: s.store, Tally: s.store.NewTally(), Identity: p.API.Identity(), State: state, Names: names, Range: r,
 	}
 	return c, TenantComparison{
 		Name: p.Name, Range: r, Days: []reconcile.Day{}, Products: p.Products, GeoLocations: p.GeoLocations, GivenUp: gapsOf(state.GivenUp.Within(r)),

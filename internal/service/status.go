@@ -90,10 +90,13 @@ func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
 		if failure := u.pollers[i].LastFailure(); failure != nil {
 			state.LastError = failure.Error()
 		}
+		if problem := u.pollers[i].Problem(&state); problem != nil && state.LastError == "" {
+			state.LastError = problem.Error()
+		}
 		statuses[i] = TenantStatus{
 			Name: tenant.Name, Mark: state.Mark, LagSeconds: int64(max(now.Sub(reached), 0).Seconds()),
 			LastSuccess: state.LastSuccess, LastSweep: state.SweptAt, LastError: cmp.Or(state.LastError, state.SweepError),
-			Gaps: gapsOf(state.Gaps), GivenUp: gapsOf(state.GivenUp), UnsettledDays: state.UnsettledDays(now),
+			Gaps: gapsOf(state.OpenGaps()), GivenUp: gapsOf(state.GivenUp), UnsettledDays: state.UnsettledDays(now),
 		}
 	}
 	return statuses, nil

@@ -69,18 +69,18 @@ func (o *ordeal) run(kills int) {
 	o.inspect()
 	o.requireInSinks("before the sweep", func(t *testing.T, events []harness.Event) { o.mischief.RequirePolled(t, events) })
 
-	o.Once("--sweep")
-	o.mischief.BackfillShrunkSeconds()
+	o.mischief.Sweep()
 	o.inspect()
 	var records int
 	o.requireInSinks("at the end", func(t *testing.T, events []harness.Event) { records = o.mischief.RequireComplete(t, events) })
 	o.requireReconciled()
 	o.total.add(compared, records*len(o.Config.Tenants))
 
-	// The last sweep may have found something, and a day settles only by one that does not.
+	// A day that has only just been accepted is yet to settle, which it does by the earlier clock.
 	o.Once("--sweep")
 	now := o.API.Now()
-	o.verify("--strict", "--from", harness.Timestamp(now.Add(-40*harness.Day)), "--to", harness.Timestamp(now.Add(-10*harness.Day)))
+	earlier := slices.MinFunc([]time.Time{now, time.Now()}, time.Time.Compare)
+	o.verify("--strict", "--from", harness.Timestamp(now.Add(-40*harness.Day)), "--to", harness.Timestamp(earlier.Add(-10*harness.Day)))
 	o.requireMirrored()
 }
 

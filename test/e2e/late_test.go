@@ -12,12 +12,13 @@ import (
 	"auditshipper/test/harness"
 )
 
-func TestLateRecordsAreFoundByLookbackSweepAndBackfill(t *testing.T) {
+func TestLateRecordsAreFoundByLookbackSweepAndRecount(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
-	rig.API.Add(recordAt(rig.Ago(day), "a witness"))
+	rig.API.Add(recordAt(rig.Ago(day), "known"))
+	rig.Tenant().Sweep.Recount = "off"
 	rig.Once()
-	rig.Once("--sweep") // The older days settle, so no sweep reads them again.
+	rig.Once("--sweep") // The older days settle.
 	known := rig.API.Records()[0]
 	minutes := recordAt(rig.Ago(50*time.Minute), "minutes late")
 	days := recordAt(rig.Ago(7*day-time.Hour), "days late")
@@ -30,7 +31,8 @@ func TestLateRecordsAreFoundByLookbackSweepAndBackfill(t *testing.T) {
 	assert.Positive(t, rig.Once("--sweep").Tenants[0].Late)
 	rig.RequireShipped(known, minutes, days)
 
-	rig.Backfill(rig.Ago(harness.History), rig.Now)
+	rig.Tenant().Sweep.Recount = ""
+	rig.Once("--sweep")
 	rig.RequireAllShipped()
 }
 

@@ -156,7 +156,7 @@ func TestEmptySpellLongerThanASweepsRange(t *testing.T) {
 		from := rig.API.Now()
 		rig.API.MoveClock(3 * day)
 		rig.API.Add(simulator.Generate(2+step, 50, from, rig.API.Now().Add(-time.Minute))...)
-		assert.Zero(t, rig.Once("--sweep").New())
+		assert.Contains(t, rig.Run("once", "--sweep").RequireExit(1).Stdout, "source_shrank: the API shows no record at all")
 	}
 
 	rig.API.SetBehaviour(simulator.Behaviour{})
@@ -167,14 +167,17 @@ func TestEmptySpellLongerThanASweepsRange(t *testing.T) {
 
 func TestQueryThatEndsInSilence(t *testing.T) {
 	t.Parallel()
-	inParallel(t, map[string]simulator.Order{
-		"oldest first": simulator.OldestFirst, "newest first": simulator.NewestFirst, "no order": simulator.Unordered,
-	}, func(t *testing.T, order simulator.Order) {
-		rig := harness.New(t, simulator.Behaviour{PageSize: 250, Cap: 1000, Order: order})
+	inParallel(t, map[string]simulator.Behaviour{
+		"oldest first":     {Cap: 200},
+		"newest first":     {Cap: 1000, Order: simulator.NewestFirst},
+		"no order":         {Cap: 437, Order: simulator.Unordered},
+		"for each product": {ProductCap: 600},
+	}, func(t *testing.T, behaviour simulator.Behaviour) {
+		rig := harness.New(t, behaviour)
 		rig.Tenant().Concurrency = 1 // Or windows are split for speed, and stay under the cap.
-		rig.API.Add(simulator.Generate(1, 4000, rig.Ago(longAgo), rig.Ago(longAgo-2*day))...)
+		rig.API.Add(simulator.Generate(1, 3000, rig.Ago(longAgo), rig.Ago(longAgo-2*day))...)
 
-		rig.Once()
+		assert.Contains(t, rig.Run("once").RequireExit(0).Stderr, "has cut an answer off")
 
 		rig.RequireAllShipped()
 	})
@@ -182,16 +185,22 @@ func TestQueryThatEndsInSilence(t *testing.T) {
 
 func TestReconcileSeesPastASilentCap(t *testing.T) {
 	t.Parallel()
-	rig := harness.New(t, simulator.Behaviour{PageSize: 250, Cap: 1000})
-	rig.Tenant().Concurrency = 1
-	from := rig.Ago(longAgo).Truncate(day)
-	rig.API.Add(series(from, 1000)...)
-	rig.Once()
-	rig.Run("reconcile", "--from", "20d").RequireExit(0)
+	inParallel(t, map[string]simulator.Behaviour{"in all": {Cap: 230}, "for each product": {ProductCap: 210}}, func(t *testing.T, behaviour simulator.Behaviour) {
+		rig := harness.New(t, behaviour)
+		rig.Tenant().Concurrency = 1
+		from := rig.Ago(longAgo).Truncate(day)
+		rig.API.Add(series(from, 210)...)
+		for _, record := range series(from.Add(12*time.Hour), 20) {
+			record.Product = "VDR"
+			rig.API.Add(record.With("product", `"Confide"`))
+		}
+		rig.Once()
+		rig.Run("reconcile", "--from", "20d").RequireExit(0)
 
-	rig.API.Add(recordAt(from.Add(23*time.Hour), "past the cap"))
+		rig.API.Add(recordAt(from.Add(23*time.Hour), "past the cap"))
 
-	rig.Run("reconcile", "--from", "20d").RequireExit(1)
+		assert.Contains(t, rig.Run("reconcile", "--from", "20d").RequireExit(1).Stdout, "never collected 1")
+	})
 }
 
 func TestVendorChangesEveryRecord(t *testing.T) {
@@ -206,16 +215,17 @@ func TestVendorChangesEveryRecord(t *testing.T) {
 			rig.API.Add(record.With("status", `"Successful"`))
 		}
 		rig.Once()
+		rig.Once("--sweep")
 		rig.API.SetBehaviour(simulator.Behaviour{Rewrite: rewrite})
 
 		sweep := rig.Run("once", "--sweep", "--json").RequireExit(0)
 
 		tenant := harness.Decode[coverageReport](sweep).Tenants[0]
-		assert.Equal(t, 300, tenant.Changed)
-		assert.Equal(t, 100, tenant.New, "only the recent days are shipped again")
+		assert.Equal(t, 100, tenant.Changed)
+		assert.Equal(t, 100, tenant.New, "only the unsettled days are shipped again")
 		assert.Len(t, regexp.MustCompile(`(?m)^.*"warn".*changed`).FindAllString(sweep.Stderr, -1), 1, sweep.Stderr)
 		report := rig.Run("reconcile", "--from", "20d").RequireExit(0).Stdout
-		assert.Contains(t, report, "changed")
+		assert.Contains(t, report, "some have changed since they were collected")
 		assert.NotContains(t, report, "auditshipper backfill")
 		assert.Equal(t, 200, rig.Backfill(rig.Ago(harness.History), rig.Now).New())
 	})

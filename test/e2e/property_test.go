@@ -42,11 +42,12 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 			w.mischief.PollWithoutSweep()
 			w.mischief.RequirePolled(t, w.rig.Events())
 
-			w.rig.Once("--sweep")
-			w.mischief.BackfillShrunkSeconds()
+			w.mischief.Sweep()
 			w.mischief.RequireComplete(t, w.rig.Events())
 
-			// Only a backfill ships the changed records of old days.
+			w.rig.Once()
+
+			// Only a backfill ships the new forms of days that had settled.
 			if w.rig.API.Behaviour().Rewrite != nil {
 				w.rig.Backfill(w.rig.Ago(harness.History), w.rig.Now)
 				w.mischief.RequireComplete(t, w.rig.Events())

@@ -1,7 +1,9 @@
 package e2e_test
 
 import (
+	"errors"
 	"os"
+	"strconv"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -59,4 +61,24 @@ func TestStateOfFormat2OpensWhole(t *testing.T) {
 	assert.Equal(t, shipped[12:], harness.ParseEvents(t, rig.ReadFile("waiting.jsonl")))
 	rig.Run("dead-letters", "retry").RequireExit(0)
 	assert.EqualValues(t, 1, taken.Load())
+}
+
+// internal/checkpoint/migrate_test.go says what is in this state.
+func TestRecordThatFormat2HeldBackIsShippedByTheNextSweep(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{})
+	require.NoError(t, os.CopyFS(rig.Dir, os.DirFS("testdata/format-2-held-back")))
+	rig.Tenant().Start, rig.Tenant().Sweep.Recount = "2026-12-01", "off"
+	store, err := checkpoint.Open(rig.Path("state"), zap.NewNop())
+	require.NoError(t, err)
+	// Another URL would unsettle every day.
+	_, err = store.UpdateTenant("contoso", func(t *checkpoint.Tenant) { t.Scope.API = rig.API.URL() })
+	require.NoError(t, errors.Join(err, store.Close()))
+	for i, status := range []string{"Running", "Running", "Failed", "Running", "Failed", "Running"} {
+		rig.API.Add(recordAt(time.Date(2026, time.December, 1+i, 12, 0, 0, 0, time.UTC), "job").With("status", strconv.Quote(status)))
+	}
+
+	rig.Once("--sweep")
+
+	rig.RequireShipped(rig.API.Records()[2])
 }

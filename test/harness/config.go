@@ -44,12 +44,14 @@ type Tenant struct {
 	TLS                 TLS      `yaml:"tls,omitempty"`
 	Products            []string `yaml:"products,omitempty"`
 	GeoLocations        []string `yaml:"geo_locations,omitempty"`
+	IgnoreMembers       []string `yaml:"ignore_members,omitempty"`
 }
 
 // Sweep is a tenant's sweep block.
 type Sweep struct {
 	Schedule string `yaml:"schedule,omitempty"`
 	Range    string `yaml:"range,omitempty"`
+	Recount  string `yaml:"recount,omitempty"`
 }
 
 // TLS is the tls block of a tenant or a sink.

@@ -57,7 +57,7 @@ func (m *Mischief) PollWithoutSweep() {
 	m.rig.t.Helper()
 	schedule := m.rig.Tenant().Sweep.Schedule
 	m.rig.Tenant().Sweep.Schedule = NeverSweep
-	m.rig.Once()
+	m.onceWhileShrunk()
 	m.rig.Tenant().Sweep.Schedule = schedule
 }
 
@@ -110,15 +110,30 @@ func (m *Mischief) require(t testing.TB, events []Event, wanted []simulator.Reco
 	return len(wanted)
 }
 
-// BackfillShrunkSeconds collects each second from which the vendor has removed some
-// records but not all. There, changed records and missing ones cannot be told apart.
-func (m *Mischief) BackfillShrunkSeconds() {
+// Sweep sweeps until each settled day has been counted again. The API must
+// behave by now, so only a record that the vendor has removed may need consent.
+func (m *Mischief) Sweep() {
 	m.rig.t.Helper()
-	held := m.rig.API.Records()
-	for _, gone := range m.removed {
-		second := gone.At.Truncate(time.Second)
-		if second.Before(time.Now()) && slices.ContainsFunc(held, func(r simulator.Record) bool { return r.At.Unix() == second.Unix() }) {
-			m.rig.Backfill(second, second.Add(time.Second))
+	const daysPerRecount = 28
+	for range 1 + mischiefHistory/Day/daysPerRecount {
+		m.onceWhileShrunk("--sweep")
+	}
+	if len(m.removed) > 0 {
+		for _, tenant := range m.rig.Config.Tenants {
+			m.rig.Run("accept", "--tenant", tenant.Name).RequireExit(0)
 		}
+	}
+}
+
+// onceWhileShrunk is Rig.Once, except that it may report an API that has shown fewer records than before.
+func (m *Mischief) onceWhileShrunk(flags ...string) {
+	m.rig.t.Helper()
+	result := m.rig.Run(append([]string{"once", "--json"}, flags...)...)
+	summary := result.Summary()
+	for _, tenant := range summary.Tenants {
+		require.Regexp(m.rig.t, "^(source_shrank|$)", tenant.Error, result.Output())
+	}
+	for _, sink := range summary.Sinks {
+		require.Equal(m.rig.t, SinkSummary{Name: sink.Name, Delivered: sink.Delivered}, sink)
 	}
 }

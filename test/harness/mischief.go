@@ -33,15 +33,15 @@ func Crowd(at time.Time, count int) []simulator.Record {
 const (
 	mischiefHistory = 60 * Day
 	mischiefReach   = 45 * Day
-	// silentCap is less than the records of the history's busy hour.
-	silentCap = 500
+	// busyHour has more records than any cap, and each cap is more than a crowd and its neighbours.
+	busyHour, smallestCap = 600, 200
 )
 
 // Mischief makes a rig's API misbehave and its records arrive, by seeded choices,
 // and knows what the sinks must hold for all that.
 //
 // Some things excuse a poll, or cannot be undone, so only even seeds have them:
-// empty spells, a limited reach, and a change to all records.
+// answers that lack records, a limited reach, and a change to all records.
 type Mischief struct {
 	rig *Rig
 	// deceitful is set for even seeds.
@@ -49,6 +49,8 @@ type Mischief struct {
 	// change comes in the life changeIn, and stays.
 	change          change
 	changeIn, lives int
+	// cap and productCap last, if they are set.
+	cap, productCap int
 
 	mu   sync.Mutex // The server's goroutines roll the dice too.
 	dice *rand.Rand
@@ -61,6 +63,12 @@ type Mischief struct {
 func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
 	m := &Mischief{rig: rig, deceitful: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
 	m.changeIn = 3 + m.roll(8)
+	switch m.roll(4) {
+	case 0:
+		m.cap = smallestCap + m.roll(300)
+	case 1:
+		m.productCap = smallestCap + m.roll(20)
+	}
 	if seed%3 == 2 {
 		rig.Now = rig.Ago(30 * time.Hour)
 		rig.API.MoveClock(-30 * time.Hour)
@@ -69,7 +77,7 @@ func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
 	busy := rig.Ago(time.Duration(10+m.roll(30)) * Day)
 	m.prompt = slices.Concat(
 		simulator.Generate(seed, scattered, rig.Ago(mischiefHistory), rig.Now),
-		simulator.Generate(^seed, silentCap+100, busy, busy.Add(time.Hour)),
+		simulator.Generate(^seed, busyHour, busy, busy.Add(time.Hour)),
 		simulator.Published(rig.Ago(20*Day)),
 		Crowd(rig.Ago(time.Duration(10+m.roll(30))*Day+time.Hour), crowd),
 		Crowd(rig.Ago(2*Day), crowd))
@@ -108,9 +116,10 @@ func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
 	if oneIn(2) {
 		b.PageMembers = simulator.HarmlessMembers
 	}
-	if oneIn(3) {
-		b.Cap, b.PageSize = silentCap, 50+b.PageSize // A short life must reach the cap.
+	if b.Cap+b.ProductCap > 0 && oneIn(2) {
+		b.PageSize += 50 // So that a short life reaches the cap.
 	}
+	blind := false
 	switch dice.IntN(6) {
 	case 0:
 		b.Quota = simulator.Quota{Requests: 3 + dice.IntN(40), Pause: 200 * time.Millisecond, RetryAfter: simulator.RetryAfterForm(dice.IntN(3))}
@@ -120,15 +129,32 @@ func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
 	case 1, 2:
 		b.Poison, b.PoisonFault = simulator.Is(m.anyRecord(dice)), pageFaults[dice.IntN(len(pageFaults))]
 	case 3:
-		b.EmptySpell = m.deceitful
+		if blind = m.deceitful; blind {
+			m.hideRecords(&b, dice)
+		}
 	}
 	// With no Date, a poll cannot know that it asks for the API's future.
-	blind := b.EmptySpell || b.NoDate && time.Since(m.rig.API.Now()) > 10*time.Minute
+	blind = blind || b.NoDate && time.Since(m.rig.API.Now()) > 10*time.Minute
 	b.Intercept = func(r simulator.Request) simulator.Fault {
 		m.meddle(r, blind)
 		return nil
 	}
 	return b
+}
+
+// hideRecords picks a way to answer 200 and lack records.
+func (m *Mischief) hideRecords(b *simulator.Behaviour, dice *rand.Rand) {
+	some := m.anyRecord(dice)
+	switch dice.IntN(4) {
+	case 0:
+		b.EmptySpell = true
+	case 1:
+		b.Faults = append(b.Faults, slices.Repeat([]simulator.Fault{simulator.NoRecords()}, len(b.Faults))...)
+	case 2:
+		b.Hide = func(r simulator.Record, _ time.Time) bool { return r.At.Sub(some.At).Abs() < 4*Day }
+	case 3:
+		b.Hide = func(r simulator.Record, _ time.Time) bool { return r.Product == some.Product }
+	}
 }
 
 var pageFaults = []simulator.Fault{
@@ -145,6 +171,7 @@ func (m *Mischief) Behave(pageSize int) {
 }
 
 func (m *Mischief) lasting() (b simulator.Behaviour) {
+	b.Cap, b.ProductCap = m.cap, m.productCap
 	if m.deceitful {
 		b.Reach = mischiefReach
 	}

@@ -45,6 +45,7 @@ type TenantSummary struct {
 	Fetched int    `json:"fetched"`
 	New     int    `json:"new"`
 	Late    int    `json:"late"`
+	Changed int    `json:"changed"`
 	Error   string `json:"error"`
 }
 

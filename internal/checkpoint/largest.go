@@ -1,0 +1,67 @@
+package checkpoint
+
+import (
+	"slices"
+	"time"
+
+	"auditshipper/internal/coverage"
+)
+
+// Answer is a query's answer that is large enough to have been cut off.
+type Answer struct {
+	coverage.Range
+	coverage.Filter
+	// Sizes has that of the whole answer, and that of its product with the most records.
+	Sizes Sizes `json:"sizes"`
+	// Top is that product, as audit.Record has it.
+	Top string `json:"top"`
+	// Cuts part the range so that the answer's records lie on both sides.
+	Cuts []time.Time `json:"cuts"`
+	// Checked is the part that has been read again.
+	Checked coverage.Set `json:"checked,omitempty"`
+}
+
+// Sizes are the two numbers that a cap may limit.
+type Sizes [2]Size
+
+// Size counts some of an answer's records.
+type Size struct {
+	// Returned includes the records that only the query's margins brought, and Inside does not.
+	Returned int `json:"returned"`
+	Inside   int `json:"inside"`
+	// InParts is how many were inside the parts that have been read again.
+	InParts int `json:"in_parts,omitempty"`
+}
+
+// Reach reports whether either size is one of the caps.
+func (s Sizes) Reach(caps []int) bool {
+	return slices.Contains(caps, s[0].Returned) || slices.Contains(caps, s[1].Returned)
+}
+
+// NoteAnswer keeps the answers that are the largest by either size. Of several
+// that are equal it keeps all, since a cap would have cut off any of them.
+func (t *Tenant) NoteAnswer(answer Answer) {
+	t.Largest = append(t.Largest, answer)
+	most := t.LargestSizes()
+	t.Largest = slices.DeleteFunc(t.Largest, func(a Answer) bool { return a.Sizes[0].Returned < most[0] && a.Sizes[1].Returned < most[1] })
+}
+
+// LargestSizes returns the most that any answer in Largest has returned, by each of Sizes.
+func (t *Tenant) LargestSizes() (most [len(Sizes{})]int) {
+	for _, answer := range t.Largest {
+		for i, size := range answer.Sizes {
+			most[i] = max(most[i], size.Returned)
+		}
+	}
+	return most
+}
+
+// Unchecked returns the time of the answers in Largest that begin at a time or after it.
+func (t *Tenant) Unchecked(from time.Time) (ranges coverage.Set) {
+	for _, answer := range t.Largest {
+		if !answer.From.Before(from) {
+			ranges = ranges.With(answer.Range)
+		}
+	}
+	return ranges
+}

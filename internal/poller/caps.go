@@ -1,0 +1,161 @@
+package poller
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/aos"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+)
+
+const (
+	// SmallestCap is the smallest answer that is checked for having been cut off.
+	SmallestCap = 50
+	// maxCaps bounds how many a tenant's state keeps, since an API that is only unsteady can suggest many.
+	maxCaps = 8
+
+	cutOffSecond = "one second has more records than the API returns for a query"
+)
+
+// noteSize has an answer checked if it turns out to be the largest.
+func (o *operation) noteSize(out *outcome) {
+	if out.answer.length < SmallestCap || out.window.Span() <= time.Second {
+		return
+	}
+	sizes, top := out.answer.sizes()
+	if out.shift > 0 {
+		// A local time does not tell what a margin has brought.
+		sizes[0].Inside, sizes[1].Inside = sizes[0].Returned, sizes[1].Returned
+	}
+	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Cuts: out.answer.cutsThrough(top)}
+	o.hasLargeAnswer = true
+	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
+}
+
+// suspects yields the largest answer by each size, with the index of that size. Of several
+// that are equal it yields two, since one may be whole at just the size of the cap.
+func suspects(t *checkpoint.Tenant) iter.Seq2[checkpoint.Answer, int] {
+	return func(yield func(checkpoint.Answer, int) bool) {
+		for i, most := range t.LargestSizes() {
+			equal := slices.DeleteFunc(slices.Clone(t.Largest), func(a checkpoint.Answer) bool { return a.Sizes[i].Returned < max(most, SmallestCap) })
+			for _, a := range equal[:min(len(equal), 2)] {
+				if !yield(a, i) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// checkCaps reads the largest answers again in halves. If those hold more, the API has a
+// cap, and every answer that reached it becomes a gap, which is then read in parts.
+func (o *operation) checkCaps(ctx context.Context) error {
+	for o.hasLargeAnswer || len(o.state.Largest) > 0 {
+		if err := o.commit(); err != nil || len(o.state.Largest) == 0 || !asksAlike(o.state.Scope, o.scope()) {
+			return err
+		}
+		var err error
+		if halves := o.uncheckedHalves(); len(halves) > 0 {
+			err = o.readHalves(ctx, halves)
+		} else {
+			err = o.judgeLargest(ctx)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (o *operation) uncheckedHalves() []window {
+	wanted := map[coverage.Filter]coverage.Set{}
+	var cuts []time.Time
+	for a := range suspects(&o.state) {
+		wanted[a.Filter] = wanted[a.Filter].With(coverage.SetOf(a.Range).Without(a.Checked...)...)
+		cuts = slices.Concat(cuts, a.Cuts, []time.Time{a.From, a.To})
+	}
+	return o.unread(func(filter coverage.Filter) coverage.Set { return wanted[filter] }, cuts...)
+}
+
+func (o *operation) readHalves(ctx context.Context, halves []window) error {
+	counted := map[uint64]bool{}
+	checked := func(r Range, filter coverage.Filter, half *answer) {
+		// The margins bring a record with no time, or a wrong one, to both sides of a cut.
+		repeats := 0
+		for prefix, s := range half.seen {
+			if inside := half.within(s.second) || s.second == astray; inside && counted[prefix] {
+				repeats += int(s.count)
+			} else if inside {
+				counted[prefix] = true
+			}
+		}
+		o.change(func(t *checkpoint.Tenant) {
+			for i := range t.Largest {
+				a := &t.Largest[i]
+				if a.Filter != filter || !coverage.SetOf(a.Range).Without(a.Checked...).Covers(r) {
+					continue
+				}
+				a.Checked = a.Checked.With(r)
+				for k, size := range half.sizesWith(a.Top) {
+					a.Sizes[k].InParts += size.Inside - repeats
+				}
+			}
+		})
+	}
+	unanswered := func(r Range, filter coverage.Filter) { checked(r, filter, newAnswer(r)) }
+	return o.read(ctx, halves, pass{
+		unchecked: true, onGap: unanswered, onRefused: func(gap coverage.Gap) { unanswered(gap.Range, gap.Filter) },
+		onRead: func(out *outcome) error {
+			checked(out.window.Range, out.window.filter, out.answer)
+			return nil
+		},
+	})
+}
+
+func (o *operation) judgeLargest(ctx context.Context) error {
+	var caps []int
+	judged := o.state.LargestSizes()
+	for a, i := range suspects(&o.state) {
+		size := a.Sizes[i]
+		if size.InParts <= size.Inside || slices.Contains(caps, size.Returned) || o.hasGrown(ctx, a, i) {
+			continue
+		}
+		caps = append(caps, size.Returned)
+		o.log.Warn("the API has cut an answer off in silence, so every answer of that size is asked for in parts from now on",
+			zap.Int("records", size.Returned), zap.Bool("of_one_product", i > 0), zap.Stringer("range", a.Range))
+	}
+	var cutOff coverage.Gaps
+	for _, a := range o.state.Largest {
+		if a.Sizes.Reach(caps) {
+			cutOff = cutOff.With(coverage.Gap{Range: a.Range, Filter: a.Filter, Reason: "the API cut its answer off"})
+		}
+	}
+	for _, gap := range cutOff {
+		o.noteGap(gap)
+	}
+	o.change(func(t *checkpoint.Tenant) {
+		t.Caps = append(t.Caps, caps...)
+		t.Largest = slices.DeleteFunc(t.Largest, func(a checkpoint.Answer) bool {
+			return a.Sizes[0].Returned <= judged[0] && a.Sizes[1].Returned <= judged[1]
+		})
+	})
+	if err := o.commit(); err != nil {
+		return err
+	}
+	return o.retry(ctx, cutOff)
+}
+
+// hasGrown asks for the whole answer once more. If it is larger too, records have arrived, and there is no cap.
+func (o *operation) hasGrown(ctx context.Context, a checkpoint.Answer, size int) bool {
+	f, again := fetch{collection: o.collection}, newAnswer(a.Range)
+	// After a failure the size so far decides, since a cap that is wrongly believed costs only requests.
+	_ = f.query(ctx, window{Range: a.Range, filter: a.Filter, attempts: 3}.query(), func(page aos.Page) (anyNew, more bool, err error) {
+		return again.addPage(page.Records), true, nil
+	})
+	return again.sizesWith(a.Top)[size].Returned > a.Sizes[size].Returned
+}

@@ -1,0 +1,110 @@
+package poller
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+)
+
+// Problem says that collecting works, but that the tenant may not be complete.
+// It lasts until the API recovers, or until Accept.
+type Problem struct {
+	Gaps coverage.Gaps
+	text string
+}
+
+func (e *Problem) Error() string { return e.text }
+
+// Consent is something other than a gap that waits for Accept.
+type Consent struct{ Waiting, Effect string }
+
+func (p *Poller) acceptCommand() string { return "`auditshipper accept --tenant " + p.Name + "`" }
+
+func (p *Poller) otherTenantError() error {
+	return fmt.Errorf("%w. Correct the config or, if it is right, run %s", ErrOtherTenant, p.acceptCommand())
+}
+
+// Problem returns what the state says is wrong with the tenant, or nil.
+func (p *Poller) Problem(t *checkpoint.Tenant) error {
+	if t.Mismatch.Of(p.scope()) && !t.Mismatch.Accepted {
+		return p.otherTenantError()
+	}
+	return p.problemOf(t.OpenGaps(), shortfalls(t))
+}
+
+func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Consent) error {
+	var texts []string
+	if len(gaps) > 0 {
+		which := "there is a gap"
+		if len(gaps) > 1 {
+			which = fmt.Sprintf("there are %d gaps, the first", len(gaps))
+		}
+		texts = append(texts, fmt.Sprintf("%s from %s: %s. The rest is collected, and gaps are tried again; to give them up, run %s",
+			which, gaps[0].Range, gaps[0].Reason, p.acceptCommand()))
+	}
+	if len(shortfalls) > 0 {
+		texts = append(texts, fmt.Sprintf("source_shrank: %s. What was collected is safe, and each sweep asks again; if the records are gone for good, run %s",
+			shortfalls[0].Waiting, p.acceptCommand()))
+	}
+	if texts == nil {
+		return nil
+	}
+	return &Problem{gaps, strings.Join(texts, ". Also, ")}
+}
+
+// shortfalls lists the ways in which the API shows less than before, the worse first.
+func shortfalls(t *checkpoint.Tenant) (waiting []Consent) {
+	if t.Blank != nil && !t.Blank.Accepted {
+		waiting = append(waiting, Consent{
+			"the API shows no record at all, not even a known one. That is harmless if the tenant is so idle that all its records have aged out",
+			"this is not reported again, and days settle once a record shows",
+		})
+	}
+	dates := slices.DeleteFunc(slices.Sorted(maps.Keys(t.Shrunk)), func(date string) bool { return t.Shrunk[date].Accepted })
+	if len(dates) == 0 {
+		return waiting
+	}
+	first, others := t.Shrunk[dates[0]], ""
+	if len(dates) > 1 {
+		others = fmt.Sprintf(", and fewer than before on other days up to %s (%d days in all)", dates[len(dates)-1], len(dates))
+	}
+	return append(waiting, Consent{
+		fmt.Sprintf("the API shows fewer records than before: %d of %d on %s%s. That is harmless if one product keeps its records for a shorter time than the others",
+			first.Records, first.Highest, dates[0], others),
+		"those days can settle at the next sweep, and their seals count the missing records as withdrawn",
+	})
+}
+
+// Accept gives up the tenant's gaps, and consents to all else that waits. It returns
+// both. With dryRun it only returns them.
+func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, consents []Consent, err error) {
+	accept := func(t *checkpoint.Tenant) {
+		gaps, consents = t.OpenGaps(), shortfalls(t)
+		if t.Mismatch.Of(p.scope()) && !t.Mismatch.Accepted {
+			t.Mismatch.Accepted = true
+			consents = append(consents, Consent{ErrOtherTenant.Error(), "whatever it shows is collected from start on, under this tenant's name"})
+		}
+		for _, gap := range gaps {
+			t.GivenUp = t.GivenUp.With(gap)
+			t.Read.Add(gap.Range, gap.Filter, t.Scope.Filters())
+		}
+		t.Gaps, t.Lost = nil, nil
+		moveMark(t)
+		for date, shortfall := range t.Shrunk {
+			shortfall.Accepted = true
+			t.Shrunk[date] = shortfall
+		}
+		if t.Blank != nil {
+			t.Blank.Accepted, t.Stopped = true, nil
+		}
+	}
+	state, err := p.store.Tenant(p.API.TenantID)
+	if accept(&state); err == nil && !dryRun && len(gaps)+len(consents) > 0 {
+		_, err = p.store.UpdateTenant(p.API.TenantID, accept)
+	}
+	return gaps, consents, err
+}

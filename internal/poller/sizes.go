@@ -1,0 +1,65 @@
+package poller
+
+import (
+	"cmp"
+	"time"
+
+	"auditshipper/internal/checkpoint"
+)
+
+// measure counts some of an answer's records, and notes the first and last second of those in its window.
+type measure struct {
+	returned, inside, dated int
+	first, last             int32
+}
+
+func (a *answer) measure(product string, second int32) {
+	part := a.products[product]
+	if part == nil {
+		part = &measure{}
+		a.products[product] = part
+	}
+	within := a.within(second)
+	for _, m := range [...]*measure{&a.whole, part} {
+		if m.returned++; within || second == astray {
+			m.inside++
+		}
+		if within && m.dated == 0 {
+			m.first = second
+		}
+		if within {
+			m.dated, m.first, m.last = m.dated+1, min(m.first, second), max(m.last, second)
+		}
+	}
+}
+
+// sizes measures the whole answer, and its product with the most records.
+func (a *answer) sizes() (sizes checkpoint.Sizes, top string) {
+	most := 0
+	for product, m := range a.products {
+		if m.returned > most || m.returned == most && product < top {
+			most, top = m.returned, product
+		}
+	}
+	return a.sizesWith(top), top
+}
+
+func (a *answer) sizesWith(product string) checkpoint.Sizes {
+	part := cmp.Or(a.products[product], &measure{})
+	return checkpoint.Sizes{{Returned: a.whole.returned, Inside: a.whole.inside}, {Returned: part.returned, Inside: part.inside}}
+}
+
+// cutsThrough parts the window so that the product's records lie on both sides.
+// Its halves would prove nothing where all the records lie in one of them.
+func (a *answer) cutsThrough(product string) []time.Time {
+	around := density{window: a.of}
+	for _, m := range []*measure{&a.whole, a.products[product]} {
+		if m.dated > 0 {
+			around.oldest, around.newest = a.timeOf(m.first), a.timeOf(m.last)
+		}
+	}
+	if around.seen().Span() <= narrowest {
+		return around.cutsAroundRecords()
+	}
+	return []time.Time{middleOf(around.seen())}
+}

@@ -1,0 +1,120 @@
+package poller
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+)
+
+// sweeper is one run's work on a sweep.
+type sweeper struct {
+	*operation
+	job *checkpoint.Sweep
+	// askedBefore holds the times before which a canary has been asked for.
+	askedBefore []time.Time
+}
+
+// save has the next commit store the sweep's progress, unless the sweep has been called off.
+func (s *sweeper) save() {
+	s.change(func(t *checkpoint.Tenant) {
+		if t.Sweep != nil {
+			t.Sweep = s.job
+		}
+	})
+}
+
+// unsettled is what there is to read of the days that are not settled.
+func (s *sweeper) unsettled() coverage.Set {
+	return s.state.Unsettled(s.job.To).Within(s.state.Extent(s.job.To)...).Within(Range{To: s.job.To})
+}
+
+func (s *sweeper) left(reading *checkpoint.Reading, wanted coverage.Set, cuts ...time.Time) []window {
+	return s.unread(func(filter coverage.Filter) coverage.Set { return wanted.Without(reading.Done.Of(filter)...) }, cuts...)
+}
+
+// count reads what a reading lacks of the wanted time, and commits.
+func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted coverage.Set, cuts ...time.Time) error {
+	done := func(r Range, filter coverage.Filter) {
+		reading.Done.Add(r, filter, s.filters)
+		s.save()
+	}
+	err := s.read(ctx, s.left(reading, wanted, cuts...), pass{
+		onRead: func(out *outcome) error {
+			if reading == &s.job.Recount {
+				if err := s.compareWithKnown(out); err != nil {
+					return err
+				}
+			}
+			s.noteRead(out.read(), out.window.filter)
+			s.addTo(reading, out)
+			s.job.Shown = s.job.Shown || out.answer.length > 0
+			s.noteShown(out.oldest, slices.Index(s.filters, out.window.filter))
+			return nil
+		},
+		onGap: func(r Range, filter coverage.Filter) {
+			s.job.Skipped = s.job.Skipped.With(r)
+			done(r, filter)
+		},
+		onRefused: func(gap coverage.Gap) {
+			if reading == &s.job.First {
+				s.job.Refused = s.job.Refused.With(gap)
+			}
+			done(gap.Range, gap.Filter)
+		},
+	})
+	return cmp.Or(err, s.commit())
+}
+
+func (s *sweeper) noteShown(at time.Time, filter int) {
+	s.job.Oldest[filter], s.job.Shown = earliest(s.job.Oldest[filter], at), s.job.Shown || !at.IsZero()
+	s.save()
+}
+
+// oldest is the second of the oldest record that the API has shown in this sweep, or zero.
+func (s *sweeper) oldest() (oldest time.Time) {
+	for _, at := range s.job.Oldest {
+		oldest = earliest(oldest, at.Truncate(time.Second))
+	}
+	return oldest
+}
+
+func (s *sweeper) hasShownBefore(limit time.Time) bool {
+	return !s.oldest().IsZero() && s.oldest().Before(limit)
+}
+
+// askBefore asks for a canary, and reports whether it shows.
+func (s *sweeper) askBefore(ctx context.Context, limit time.Time) (bool, error) {
+	at, filter, err := s.shownBefore(ctx, limit)
+	s.noteShown(at, filter)
+	return !at.IsZero(), err
+}
+
+// readUnsettled does all the asking that the unsettled days need before they are judged.
+func (s *sweeper) readUnsettled(ctx context.Context) error {
+	if err := s.count(ctx, &s.job.First, s.unsettled()); err != nil {
+		return err
+	}
+	if err := s.checkCaps(ctx); err != nil {
+		return err
+	}
+	if err := s.askAgain(ctx); err != nil {
+		return err
+	}
+	for _, days := range s.state.Unsettled(s.job.To) {
+		if s.hasShownBefore(days.From) || slices.ContainsFunc(s.askedBefore, days.From.Equal) {
+			continue
+		}
+		s.askedBefore = append(s.askedBefore, days.From)
+		if _, err := s.askBefore(ctx, days.From); err != nil {
+			return err
+		}
+	}
+	if oldest := s.oldest(); !oldest.IsZero() {
+		s.change(func(t *checkpoint.Tenant) { t.Unsettle(t.Unsealable.Without(Range{To: coverage.DayOf(oldest).To})...) })
+	}
+	return s.commit()
+}
