@@ -97,6 +97,8 @@ type sighting struct {
 	id      audit.Fingerprint
 	at      time.Time
 	product string // its code for the filter, if known
+	// productName is as audit.Record has it.
+	productName string
 }
 
 func (a answer) has(record sighting) bool {
@@ -119,7 +121,7 @@ func (p *prober) read(ctx context.Context, query aos.Query, mostPages int, enoug
 		}
 		p.notePage(page)
 		for _, record := range page.Records {
-			a.records = append(a.records, sighting{record.Fingerprint, record.Time, p.census.add(record, query)})
+			a.records = append(a.records, sighting{record.Fingerprint, record.Time, p.census.add(record, query), record.Product})
 		}
 		a.pages++
 		// The failure that follows an unknown link costs no request, and names its member.

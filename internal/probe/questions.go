@@ -7,19 +7,18 @@ import (
 	"time"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/poller"
 )
 
 const (
-	// samplePages reach a cap of 1,000 records at 100 a page.
-	samplePages = 16
+	// samplePages reach a cap of 1,000 records for each of two products, at 100 a page.
+	samplePages = 21
 	// sampleRecords are enough to stop at, whatever the pages.
 	sampleRecords = 20_000
 	// shortPages are for a query that should fit on one, if it is not empty.
 	shortPages = 3
 	// fewestSteps in one direction make an order. By chance they come once in 60.
 	fewestSteps = 4
-	// believedCap is the multiple at which the poller doubts a total.
-	believedCap = 500
 )
 
 // The ages, in days, of the ends of the weeks that are tried.
@@ -85,13 +84,44 @@ func orderOf(records []sighting) string {
 	return Unknown
 }
 
-// askCap looks for records that a whole answer has left out.
+// askCap looks for records that a whole answer has left out: first of the product
+// that has the most, since each may have a cap of its own, and then of any.
 func (p *prober) askCap(ctx context.Context, sample answer) {
-	records, rest := timed(sample.records), sample.query
-	if !sample.whole || len(records) == 0 {
+	if !sample.whole {
 		return
 	}
-	switch last := records[len(records)-1].at.Truncate(time.Second); p.Order {
+	byProduct := map[string][]sighting{}
+	var top string
+	for _, s := range sample.records {
+		byProduct[s.productName] = append(byProduct[s.productName], s)
+		if len(byProduct[s.productName]) > len(byProduct[top]) {
+			top = s.productName
+		}
+	}
+	leftOut := p.leftOutAfter(ctx, sample, byProduct[top])
+	if leftOut == nil && len(byProduct) > 1 {
+		leftOut = p.leftOutAfter(ctx, sample, sample.records)
+	}
+	if leftOut == nil {
+		return
+	}
+	size := len(sample.records)
+	if len(byProduct) > 1 && !slices.ContainsFunc(leftOut, func(s sighting) bool { return s.productName != top }) {
+		size, p.CapPerProduct = len(byProduct[top]), true
+	}
+	if p.Cap = &size; size < poller.SmallestCap {
+		p.unhandled("a query ends in silence at %d records, and only answers of %d or more are checked for that", size, poller.SmallestCap)
+	}
+}
+
+// leftOutAfter asks for what follows the last of some of the sample's records, and
+// returns those that the sample lacks. It returns nil unless they show a cap.
+func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []sighting) (leftOut []sighting) {
+	some, rest := timed(some), sample.query
+	if len(some) == 0 {
+		return nil
+	}
+	switch last := some[len(some)-1].at.Truncate(time.Second); p.Order {
 	case OldestFirst:
 		rest.From = last
 	case NewestFirst:
@@ -100,25 +130,22 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 		rest.To = rest.From.Add(aos.MaxSpan / 2)
 	}
 	if !rest.From.Before(rest.To) {
-		return
+		return nil
 	}
 	// Ties can make paging skip a record, but not a whole second.
-	seen := bySecond(records)
+	seen := bySecond(timed(sample.records))
 	// One or two may just have arrived, and so may any that are fresh.
 	const fewestLeftOut = 3
 	capped := func(a answer) bool {
-		leftOut := slices.DeleteFunc(timed(a.records), func(s sighting) bool {
+		leftOut = slices.DeleteFunc(timed(a.records), func(s sighting) bool {
 			return seen[s.at.Unix()] != nil || s.at.After(p.now.Add(-time.Hour)) || !s.at.After(sample.query.From) || !s.at.Before(sample.query.To)
 		})
 		return len(leftOut) >= fewestLeftOut
 	}
-	total := len(sample.records)
 	if !capped(p.ask(ctx, rest, shortPages, capped)) {
-		return
+		return nil
 	}
-	if p.Cap = &total; total%believedCap != 0 {
-		p.unhandled("a query ends in silence at %d records, and only a multiple of %d is doubted", total, believedCap)
-	}
+	return leftOut
 }
 
 // askFilter asks for one product, over a range that has another's records too.

@@ -20,6 +20,8 @@ type Report struct {
 	Link string `json:"link"`
 	// Cap is where a query ended although there was more, or nil.
 	Cap *int `json:"cap"`
+	// CapPerProduct is whether that number limits one product's records, and not all.
+	CapPerProduct bool `json:"cap_per_product"`
 
 	Order string `json:"order"`
 	Ties  string `json:"ties"`

@@ -59,10 +59,14 @@ func (r Report) rows() [][2]string {
 	if r.ReachDays != nil && *r.ReachDays == 0 {
 		reach = "records in the last week"
 	}
+	capped := "at %d records"
+	if r.CapPerProduct {
+		capped += " of one product"
+	}
 	rows := [][2]string{
 		{"page size", size},
 		{"link", r.Link},
-		{"silent cap", number(r.Cap, "at %d records", "none seen")},
+		{"silent cap", number(r.Cap, capped, "none seen")},
 		{"order", r.Order},
 		{"ties", r.Ties},
 		{"ends included", r.Edges},
