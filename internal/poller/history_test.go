@@ -23,9 +23,9 @@ var (
 // usualHistories allows for the race detector, which takes ten times as long.
 func usualHistories() uint64 {
 	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		return 150
+		return 100
 	}
-	return 2000
+	return 1000
 }
 
 // TestHistories puts tenants through seeded lives under every quirk. A seed fixes

@@ -18,7 +18,7 @@ var (
 	errFiledElsewhere = errors.New("a record is not filed under its time")
 )
 
-// maxEmptyAnswers are taken for passing faults, before an inquiry believes them.
+// maxEmptyAnswers in a row are taken for passing faults, before an inquiry believes them.
 const maxEmptyAnswers = 8
 
 const contradiction = "its records fill more than a page, and no two of the API's answers show how many of each there are"
@@ -81,9 +81,9 @@ type mover interface {
 	mostPages() int
 	// distorts reports whether the way of asking has changed what the answer holds.
 	distorts(*reply) bool
-	// heard follows an answer, and missed queries that were of no use.
+	// heard follows an answer, and missed queries that failed or were of no use.
 	heard(*reply)
-	missed()
+	missed(failed bool)
 }
 
 // inquire asks for r until the inquiry has a verdict on the records whose times it
@@ -102,7 +102,7 @@ func (f *fetch) inquire(ctx context.Context, q *inquiry, r Range, way mover, wan
 			return err
 		case err != nil || way.distorts(heard):
 			q.miss(err != nil)
-			way.missed()
+			way.missed(err != nil)
 			continue
 		case heard.total == 0 && empty < maxEmptyAnswers:
 			empty++
@@ -110,6 +110,7 @@ func (f *fetch) inquire(ctx context.Context, q *inquiry, r Range, way mover, wan
 		case !q.ofWindow && heard.questions == 0 && q.lacksAny(heard):
 			return errFiledElsewhere
 		}
+		empty = 0
 		believed := q.hear(heard)
 		if maps.Copy(seen.seen, q.bounds); believed {
 			return f.believe(q, heard, seen)

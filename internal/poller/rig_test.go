@@ -221,7 +221,7 @@ func (r *rig) lost() (lost []entry) {
 	}
 	for text, copies := range r.shipped {
 		if copies > held[text] {
-			r.t.Fatalf("%s: %s was shipped %d times, and the API has it %d times", r.tenant.Name, text, copies, held[text])
+			r.t.Errorf("%s: %s was shipped %d times, and the API has it %d times", r.tenant.Name, text, copies, held[text])
 		}
 	}
 	return lost

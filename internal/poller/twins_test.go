@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/aos"
 	"auditshipper/internal/coverage"
 )
 
@@ -53,6 +54,30 @@ func TestSecondWhoseBreaksCannotMoveIsAGapAndDoublesNothing(t *testing.T) {
 	r.once()
 	r.requireAllShipped()
 	assert.Equal(t, noon, r.state().Mark)
+}
+
+func TestOneFailureOfAWiderQueryDoesNotMakeTheBreaksLookFixed(t *testing.T) {
+	store := openStore(t)
+	for seed := range uint64(200) {
+		r := newRigIn(t, store, seed)
+		r.pageSize, r.ties, r.serials = 5, tiesByOffset, 100*seed // The serials decide the order.
+		for i := range 11 {
+			r.add(entryAt(busySecond, fmt.Sprint("twin ", i%2)))
+		}
+		r.spread(busySecond.Add(-time.Minute), busySecond.Add(-4*time.Second), 9)
+		failed := false
+		r.fails = func(query aos.Query) bool {
+			span := query.To.Sub(query.From)
+			fails := !failed && span > 3*time.Second && span < time.Minute
+			failed = failed || fails
+			return fails
+		}
+
+		_, _ = r.tryOnce(false) // The second may become a gap.
+
+		require.True(t, failed)
+		r.requireShippedOrInAGap()
+	}
 }
 
 func TestTwinsThatNeverShareAPageAreBelieved(t *testing.T) {

@@ -12,6 +12,9 @@ import (
 // widest keeps a second's query within what the API takes.
 const widest = 3 * coverage.Day
 
+// maxRetries is how often a wider query is repeated after a failure, before the breaks are taken to be fixed.
+const maxRetries = 4
+
 // widener widens a second's query, so that other numbers of records lead it and its
 // pages break elsewhere.
 type widener struct {
@@ -20,8 +23,8 @@ type widener struct {
 	// firstPages is how many the second takes alone, and firstLength how many records it then has.
 	firstPages, firstLength int
 	// tried is in order of width.
-	tried []width
-	turns int
+	tried          []width
+	turns, retries int
 }
 
 type width struct {
@@ -53,8 +56,10 @@ func (w *widener) heard(r *reply) {
 	w.next(width{by: w.by, lead: r.lead})
 }
 
-func (w *widener) missed() {
-	if w.by > 0 {
+func (w *widener) missed(failed bool) {
+	if failed && w.by > 0 && w.retries < maxRetries {
+		w.retries++
+	} else if w.by > 0 {
 		w.next(width{by: w.by, failed: true})
 	}
 }
