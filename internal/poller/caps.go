@@ -126,8 +126,11 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 			continue
 		}
 		caps = append(caps, size.Returned)
-		o.log.Warn("the API has cut an answer off in silence, so every answer of that size is asked for in parts from now on",
-			zap.Int("records", size.Returned), zap.Bool("of_one_product", i > 0), zap.Stringer("range", a.Range))
+	}
+	if caps != nil {
+		// A cap on the whole answer also looks like one on a product, and the other way round.
+		o.log.Warn("the API has cut an answer off in silence. From now on, an answer is asked for in parts if it has one of these numbers of records, in all or of one product",
+			zap.Ints("records", caps))
 	}
 	var cutOff coverage.Gaps
 	for _, a := range o.state.Largest {

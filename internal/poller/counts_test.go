@@ -342,6 +342,17 @@ func TestLocalTimesRaiseOneWarningAndEveryDayIsSealed(t *testing.T) {
 	}
 }
 
+func TestRecordInAQuerysMarginDoesNotOverstateTheShift(t *testing.T) {
+	r := newRig(t)
+	r.shift = 8 * time.Hour
+	r.add(entryAt(ago(20*day).Add(longestWindow+coverage.Margin), "in the first window's margin"))
+
+	r.once()
+
+	require.Equal(t, 1, r.logs.Len())
+	assert.InDelta(t, 8, r.logs.All()[0].ContextMap()["by_at_least_hours"], 0)
+}
+
 func TestRecordsWithNoTimeAreNoBlankAnswer(t *testing.T) {
 	r := newRig(t)
 	r.spread(ago(20*day), noon, 400)
