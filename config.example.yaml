@@ -16,8 +16,9 @@ tenants:
     client_secret_file: ${CREDENTIALS_DIRECTORY}/aos-secret
     start: 30d                      # how far back the first run goes; or a date
     # lookback: 1h                  # each poll asks for this much again
-    # sweep: {schedule: "@daily", range: 7d}  # finds records that appear later still
+    # sweep: {schedule: "@daily", range: 7d, recount: 3y}  # finds records that appear later still
     # products: [Portal, Office365Backup]     # default: all
+    # ignore_members: [additionalDetails]     # only if the log says that a member differs on each read
 
 # The service can write only to /var/log/auditshipper and /var/lib/auditshipper-archive.
 # The group auditshipper-readers can read both.
