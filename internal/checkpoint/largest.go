@@ -26,10 +26,9 @@ type Sizes [2]Size
 
 // Size counts some of an answer's records.
 type Size struct {
-	// Returned includes the records that only the query's margins brought, and Inside does not.
+	// Returned includes the records that only the query's margins brought.
 	Returned int `json:"returned"`
-	Inside   int `json:"inside"`
-	// InParts is how many were inside the parts that have been read again.
+	// InParts is how many the parts that have been read again held of the same time.
 	InParts int `json:"in_parts,omitempty"`
 }
 

@@ -28,10 +28,6 @@ func (o *operation) noteSize(out *outcome) {
 		return
 	}
 	sizes, top := out.answer.sizes()
-	if out.shift > 0 {
-		// A local time does not tell what a margin has brought.
-		sizes[0].Inside, sizes[1].Inside = sizes[0].Returned, sizes[1].Returned
-	}
 	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Cuts: out.answer.cutsThrough(top)}
 	o.hasLargeAnswer = true
 	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
@@ -101,8 +97,8 @@ func (o *operation) readHalves(ctx context.Context, halves []window) error {
 					continue
 				}
 				a.Checked = a.Checked.With(r)
-				for k, size := range half.sizesWith(a.Top) {
-					a.Sizes[k].InParts += size.Inside - repeats
+				for k, size := range half.shareOf(a.Range, a.Top) {
+					a.Sizes[k].InParts += size.Returned - repeats
 				}
 			}
 		})
@@ -122,7 +118,7 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 	judged := o.state.LargestSizes()
 	for a, i := range suspects(&o.state) {
 		size := a.Sizes[i]
-		if size.InParts <= size.Inside || slices.Contains(caps, size.Returned) || o.hasGrown(ctx, a, i) {
+		if size.InParts <= size.Returned || slices.Contains(caps, size.Returned) || o.hasGrown(ctx, a, i) {
 			continue
 		}
 		caps = append(caps, size.Returned)

@@ -51,6 +51,22 @@ func TestFirstPollSeesPastACapOfAnySize(t *testing.T) {
 	}
 }
 
+// In no order, the half may bring records of the margin that the whole did not, and so fewer of its own.
+func TestCapIsFoundThoughOneHalfIsCutOffTooAndTheOtherHasOneRecord(t *testing.T) {
+	store, start := openStore(t), ago(20*day)
+	for seed := range uint64(100) {
+		r := newRigIn(t, store, seed)
+		r.order, r.capAt = unordered, 60
+		r.spread(start.Add(-time.Second), start, 8)
+		r.spread(start, start.Add(time.Hour), 70)
+		r.add(entryAt(start.Add(5*day), "alone"))
+
+		r.once()
+
+		r.requireAllShipped()
+	}
+}
+
 func TestProductsCapIsFoundThoughAnotherAnswerIsLarger(t *testing.T) {
 	r := newRig(t)
 	r.productCap = 100

@@ -9,8 +9,10 @@ import (
 
 // measure counts some of an answer's records, and notes the first and last second of those in its window.
 type measure struct {
-	returned, inside, dated int
-	first, last             int32
+	returned, dated int
+	// before and after count those that the two margins brought.
+	before, after int
+	first, last   int32
 }
 
 func (a *answer) measure(product string, second int32) {
@@ -19,15 +21,17 @@ func (a *answer) measure(product string, second int32) {
 		part = &measure{}
 		a.products[product] = part
 	}
-	within := a.within(second)
 	for _, m := range [...]*measure{&a.whole, part} {
-		if m.returned++; within || second == astray {
-			m.inside++
-		}
-		if within && m.dated == 0 {
-			m.first = second
-		}
-		if within {
+		m.returned++
+		switch {
+		case second == astray:
+		case second < 0:
+			m.before++
+		case !a.within(second):
+			m.after++
+		case m.dated == 0:
+			m.dated, m.first, m.last = 1, second, second
+		default:
 			m.dated, m.first, m.last = m.dated+1, min(m.first, second), max(m.last, second)
 		}
 	}
@@ -44,9 +48,20 @@ func (a *answer) sizes() (sizes checkpoint.Sizes, top string) {
 	return a.sizesWith(top), top
 }
 
-func (a *answer) sizesWith(product string) checkpoint.Sizes {
-	part := cmp.Or(a.products[product], &measure{})
-	return checkpoint.Sizes{{Returned: a.whole.returned, Inside: a.whole.inside}, {Returned: part.returned, Inside: part.inside}}
+func (a *answer) sizesWith(product string) checkpoint.Sizes { return a.shareOf(a.of, product) }
+
+// shareOf leaves out the margins that the other parts of a longer range vouch for.
+func (a *answer) shareOf(longer Range, product string) (sizes checkpoint.Sizes) {
+	for i, m := range []*measure{&a.whole, cmp.Or(a.products[product], &measure{})} {
+		sizes[i].Returned = m.returned
+		if a.of.From.After(longer.From) {
+			sizes[i].Returned -= m.before
+		}
+		if a.of.To.Before(longer.To) {
+			sizes[i].Returned -= m.after
+		}
+	}
+	return sizes
 }
 
 // cutsThrough parts the window so that the product's records lie on both sides.

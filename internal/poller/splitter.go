@@ -78,4 +78,4 @@ func (s *splitter) distorts(r *reply) bool {
 
 func (s *splitter) mostPages() int { return 0 }
 func (s *splitter) heard(*reply)   { s.turn++ }
-func (s *splitter) missed(bool)        {}
+func (s *splitter) missed(bool)    {}
