@@ -149,12 +149,13 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 	return o.retry(ctx, cutOff)
 }
 
-// hasGrown asks for the whole answer once more. If it is larger too, records have arrived, and there is no cap.
+// hasGrown asks for the whole answer once more. If it now holds as much as its parts, records
+// have arrived, and there is no cap.
 func (o *operation) hasGrown(ctx context.Context, a checkpoint.Answer, size int) bool {
 	f, again := fetch{collection: o.collection}, newAnswer(a.Range)
 	// After a failure the size so far decides, since a cap that is wrongly believed costs only requests.
 	_ = f.query(ctx, window{Range: a.Range, filter: a.Filter, attempts: 3}.query(), func(page aos.Page) (anyNew, more bool, err error) {
 		return again.addPage(page.Records), true, nil
 	})
-	return again.sizesWith(a.Top)[size].Returned > a.Sizes[size].Returned
+	return again.sizesWith(a.Top)[size].Returned >= a.Sizes[size].InParts
 }

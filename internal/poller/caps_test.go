@@ -2,6 +2,7 @@ package poller
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -160,6 +161,30 @@ func TestRecordsThatArriveBetweenTwoReadingsAreNoCap(t *testing.T) {
 	assert.Empty(t, r.state().Caps)
 	assert.Zero(t, r.logs.Len())
 	assert.Less(t, r.requests, 20)
+}
+
+// Each arrival of another product shifts the pages, so the capped product seems to have one record more.
+func TestRecordsThatArriveBetweenTwoPagesHideNoCap(t *testing.T) {
+	r := newRig(t)
+	r.order, r.pageSize, r.productCap = newestFirst, 40, 60
+	r.spread(ago(19*day), ago(15*day), 100)
+	wholeReadings := 0
+	r.beforePage = func(page int) error {
+		query := r.queries[len(r.queries)-1]
+		if page == 2 && query.From.Before(ago(20*day)) && query.To.After(ago(14*day)) {
+			if wholeReadings++; wholeReadings > 1 {
+				arrival := entryAt(ago(14*day), fmt.Sprint("arrival ", wholeReadings))
+				arrival.product = "VDR"
+				r.add(arrival)
+			}
+		}
+		return nil
+	}
+
+	r.once()
+
+	assert.Greater(t, wholeReadings, 1)
+	assert.False(t, slices.ContainsFunc(r.lost(), func(e entry) bool { return e.product == "Portal" }))
 }
 
 func TestSecondThatReachesACapIsAGap(t *testing.T) {
