@@ -228,7 +228,7 @@ func TestStopForLongerThanTheAPIKeepsRecordsLeavesAGap(t *testing.T) {
 		assert.Equal(t, want, r.state().OpenGaps().Ranges(), "an empty answer does not close it, nor does it grow")
 		assert.False(t, r.state().Settled.Overlaps(want[0]))
 		r.nextDay(10)
-		r.sweepDespiteProblems()
+		require.NotNil(t, r.sweepDespiteProblems())
 	}
 	gaps, _ := r.accept()
 	assert.Equal(t, want, gaps.Ranges())

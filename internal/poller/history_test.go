@@ -322,7 +322,7 @@ func TestChangesHideNoRecord(t *testing.T) {
 			}
 		}
 		h.quirks = quirks{version: h.version}
-		h.sweepDespiteProblems() // This may be the first poll.
+		_ = h.sweepDespiteProblems() // This may be the first poll.
 		h.sweep()
 
 		for _, e := range h.entries {
