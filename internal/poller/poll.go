@@ -125,7 +125,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 		o.notePoll(job)
 	}
 	// To check each of a busy tenant's usual polls would double its requests, and a sweep follows them.
-	usual := o.state.Poll == nil && len(awaitingCheck(&o.state)) == 0 && now.past().Sub(o.state.Polled) < coverage.Day
+	usual := o.state.Poll == nil && len(awaitingCheck(&o.state)) == 0 && now.api.Sub(o.state.Polled) < coverage.Day
 	reading := pass{onGap: done, unchecked: usual, onRead: func(out *outcome) error {
 		o.noteRead(out.read(), out.window.filter)
 		for _, r := range out.read() {
