@@ -32,6 +32,9 @@ type Size struct {
 	InParts int `json:"in_parts,omitempty"`
 }
 
+// CutOff is how many more records the parts held.
+func (s Size) CutOff() int { return s.InParts - s.Returned }
+
 // Reach reports whether either size is one of the caps.
 func (s Sizes) Reach(caps []int) bool {
 	return slices.Contains(caps, s[0].Returned) || slices.Contains(caps, s[1].Returned)
@@ -63,4 +66,30 @@ func (t *Tenant) Unchecked(from time.Time) (ranges coverage.Set) {
 		}
 	}
 	return ranges
+}
+
+// Peaks show which of a tenant's caps cannot be real, since an answer has exceeded them.
+type Peaks [len(Sizes{})]struct {
+	Records int       `json:"records"`
+	At      time.Time `json:"at"`
+}
+
+// Note raises the peaks to an answer's sizes, less the records that it may have repeated.
+func (p *Peaks) Note(sizes Sizes, repeats int, now time.Time) {
+	const lifetime = 30 * coverage.Day // The API may get a cap, or a lower one.
+	for i, size := range sizes {
+		if records := size.Returned - repeats; records >= p[i].Records || now.Sub(p[i].At).Abs() > lifetime {
+			p[i].Records, p[i].At = records, now
+		}
+	}
+}
+
+// Confirm reports whether either size is one of the caps, and no answer has exceeded it.
+func (p Peaks) Confirm(sizes Sizes, caps []int) bool {
+	for i, size := range sizes {
+		if slices.Contains(caps, size.Returned) && size.Returned >= p[i].Records {
+			return true
+		}
+	}
+	return false
 }

@@ -131,7 +131,7 @@ func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, a
 	if err := o.requireSameTenant(ctx); err != nil {
 		return err
 	}
-	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps}
+	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps, Peaks: o.state.Peaks}
 	err = o.read(ctx, o.unread(func(coverage.Filter) coverage.Set { return ranges }),
 		pass{onRead: func(*outcome) error { return nil }, onGap: func(Range, coverage.Filter) {}})
 	if err == nil {

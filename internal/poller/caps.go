@@ -22,12 +22,17 @@ const (
 	cutOffSecond = "one second has more records than the API returns for a query"
 )
 
-// noteSize has an answer checked if it turns out to be the largest.
-func (o *operation) noteSize(out *outcome) {
-	if out.answer.length < SmallestCap || out.window.Span() <= time.Second {
+// noteSize notes a large answer's sizes. With check set, it has the answer checked if that turns out to be the largest.
+func (o *operation) noteSize(out *outcome, check bool) {
+	if out.answer.length < SmallestCap {
 		return
 	}
 	sizes, top := out.answer.sizes()
+	repeats, now := out.answer.questions, o.moment().past()
+	o.change(func(t *checkpoint.Tenant) { t.Peaks.Note(sizes, repeats, now) })
+	if !check || out.window.Span() <= time.Second {
+		return
+	}
 	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Cuts: out.answer.cutsThrough(top)}
 	o.hasLargeAnswer = true
 	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
@@ -117,8 +122,13 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 	var caps []int
 	judged := o.state.LargestSizes()
 	for a, i := range suspects(&o.state) {
+		// A product whose records all lie in one busy second has that second's size, which must not
+		// pass for a cap, and so make the second a gap, where other products were cut off too.
+		if len(a.Cuts) > 1 && a.Sizes[0].CutOff() > a.Sizes[1].CutOff() {
+			i = 0
+		}
 		size := a.Sizes[i]
-		if size.InParts <= size.Returned || slices.Contains(caps, size.Returned) || o.hasGrown(ctx, a, i) {
+		if size.CutOff() <= 0 || slices.Contains(caps, size.Returned) || o.hasGrown(ctx, a, i) {
 			continue
 		}
 		caps = append(caps, size.Returned)

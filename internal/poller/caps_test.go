@@ -9,7 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/timespec"
 )
 
 const capWarning = "has cut an answer off"
@@ -198,6 +200,55 @@ func TestSecondThatReachesACapIsAGap(t *testing.T) {
 	require.ErrorContains(t, err, cutOffSecond)
 	assert.True(t, coverage.SetOf(coverage.SecondOf(busySecond).Widen(narrowest)).Covers(r.state().Gaps.Ranges()...))
 	r.requireShippedOrInAGap()
+}
+
+func TestBusySecondInAnAnswerThatWasCutOffIsNoGap(t *testing.T) {
+	r := newRig(t)
+	r.capAt = 100
+	r.spread(busySecond.Add(-day), busySecond, 20)
+	r.spread(busySecond.Add(time.Hour), busySecond.Add(day), 40)
+	r.ofProduct("VDR", 1)
+	r.crowd(70)
+	r.add(entryAt(busySecond.Add(2*day), "of the busy second's product"))
+
+	r.once()
+
+	r.requireAllShipped()
+}
+
+func TestSecondThatHasTheSizeOfACapIsAGapUnlessARecentAnswerWasLarger(t *testing.T) {
+	for wait, wantGap := range map[time.Duration]bool{time.Hour: false, 40 * day: true} {
+		r := newRig(t)
+		r.tenant.SweepSchedule, r.tenant.SweepRecount = yearly, timespec.Span{}
+		r.spread(ago(10*day), ago(9*day), 200)
+		r.once()
+		r.sweep()
+		r.now = r.now.Add(wait)
+		r.spread(r.now.Add(-50*time.Minute), r.now.Add(-40*time.Minute), 55)
+		r.once()
+		must(r.store.UpdateTenant(r.tenant.API.TenantID, func(t *checkpoint.Tenant) { t.Caps = []int{70} }))
+		for i := range 70 {
+			r.add(entryAt(ago(5*day), fmt.Sprint("tie ", i)))
+		}
+
+		_, err := r.tryBackfill(ago(5*day), ago(5*day-time.Second))
+
+		assert.Equal(t, wantGap, err != nil, "after %s: %v", wait, err)
+	}
+}
+
+func TestPollIsCheckedWhenASlowClockMakesItLong(t *testing.T) {
+	r := newRig(t)
+	r.capAt, r.tenant.SweepSchedule = 60, yearly
+	r.once()
+	for range 3 {
+		r.nextDay(30)
+	}
+	r.hostAhead = -3 * day
+
+	r.once()
+
+	r.requireAllShipped()
 }
 
 func TestOnlyTheLargestAnswerIsReadAgain(t *testing.T) {

@@ -32,7 +32,8 @@ type collection struct {
 	// mayHaveAgedOut is where a 400 need be no fault.
 	mayHaveAgedOut coverage.Set
 	// caps are the sizes at which the API is known to cut an answer off.
-	caps []int
+	caps  []int
+	peaks checkpoint.Peaks
 	// avoid is where the API is known to fail.
 	avoid coverage.Set
 	// scarce is whether requests have run out before, so that none is spent on speed.

@@ -94,11 +94,13 @@ func (f *fetch) readWindow(ctx context.Context) error {
 	if err != nil || f.instead != nil {
 		return err
 	}
-	if sizes, _ := seen.sizes(); sizes.Reach(f.caps) {
-		if f.window.Span() > time.Second {
-			f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
-			return nil
-		}
+	sizes, _ := seen.sizes()
+	if f.window.Span() > time.Second && sizes.Reach(f.caps) {
+		f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
+		return nil
+	}
+	// A cap that is wrongly believed may cost requests, but must not make a gap.
+	if f.peaks.Confirm(sizes, f.caps) {
 		f.doubts = f.doubts.With(coverage.Gap{Range: f.window.Range, Filter: f.window.filter, Reason: cutOffSecond})
 	}
 	if err := f.answerQuestions(ctx, seen); err != nil {

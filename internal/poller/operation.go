@@ -76,7 +76,7 @@ func (o *operation) ship(r Range, records []audit.Record) *checkpoint.Added {
 // read runs one pass.
 func (o *operation) read(ctx context.Context, windows []window, p pass) error {
 	o.intake.ReadBefore = o.state.Read.All.With(o.state.Earlier...).Without(o.state.Wider...)
-	o.avoid, o.scarce, o.caps = o.failing(), len(o.state.Cuts) > 0, o.state.Caps
+	o.avoid, o.scarce, o.caps, o.peaks = o.failing(), len(o.state.Cuts) > 0, o.state.Caps, o.state.Peaks
 	o.settled, o.mayHaveAgedOut, o.onRefused = nil, nil, p.onRefused
 	if p.onRefused != nil {
 		o.settled, o.mayHaveAgedOut = o.state.Settled, o.state.Read.All
@@ -112,9 +112,7 @@ func (o *operation) read(ctx context.Context, windows []window, p pass) error {
 func (o *operation) noteAnswer(reading *checkpoint.Reading, out *outcome, p pass) {
 	o.addTo(reading, out)
 	o.shift = max(o.shift, out.shift)
-	if !p.unchecked {
-		o.noteSize(out)
-	}
+	o.noteSize(out, !p.unchecked)
 	if p.onRefused != nil {
 		return
 	}

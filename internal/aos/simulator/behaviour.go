@@ -49,6 +49,7 @@ type Behaviour struct {
 	// Cap, if set, ends a query after that many records, as if they were all.
 	Cap int
 	// ProductCap, if set, leaves out each product's records after that many.
+	// Records that name no product count as one of their own.
 	ProductCap int
 	// Rewrite, if set, changes each record as it is sent, old ones too: see
 	// AddMember, RespellValue, VolatileMember and LocalTime.

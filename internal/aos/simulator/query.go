@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/base64"
 	"errors"
@@ -123,8 +124,12 @@ func (b *Behaviour) capEachProduct(matches timeline) timeline {
 		slices.Reverse(kept)
 	}
 	kept = slices.DeleteFunc(kept, func(r *storedRecord) bool {
-		counts[r.Product]++
-		return counts[r.Product] > b.ProductCap
+		product := r.Product
+		if !bytes.Contains(r.JSON, []byte(`"product":`)) {
+			product = ""
+		}
+		counts[product]++
+		return counts[product] > b.ProductCap
 	})
 	if b.Order == NewestFirst {
 		slices.Reverse(kept)
