@@ -42,6 +42,12 @@ func (m *Mismatch) Of(scope Scope) bool {
 	return m != nil && m.API == scope.API && m.ClientID == scope.ClientID
 }
 
+// Blocks reports whether the scope's credentials wait for the operator.
+func (m *Mismatch) Blocks(scope Scope) bool { return m.Of(scope) && !m.Accepted }
+
+// Allows reports whether the operator has accepted the scope's credentials.
+func (m *Mismatch) Allows(scope Scope) bool { return m.Of(scope) && m.Accepted }
+
 // OpenGaps lists the gaps, with the history that was lost at the source.
 func (t *Tenant) OpenGaps() coverage.Gaps {
 	const reason = "collecting had stopped for longer than the API keeps records"

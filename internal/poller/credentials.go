@@ -17,7 +17,7 @@ var ErrOtherTenant = errors.New("the new client_id or API URL shows none of this
 // requireSameTenant asks new credentials for the last known records.
 func (o *operation) requireSameTenant(ctx context.Context) error {
 	stored, wanted := o.state.Scope, o.scope()
-	if stored.API == wanted.API && stored.ClientID == wanted.ClientID || o.state.Mismatch.Of(wanted) && o.state.Mismatch.Accepted {
+	if stored.API == wanted.API && stored.ClientID == wanted.ClientID || o.state.Mismatch.Allows(wanted) {
 		return nil
 	}
 	last, err := o.lastKnown(o.moment().end())

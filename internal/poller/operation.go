@@ -227,14 +227,20 @@ func (o *operation) end(failure error) (Counts, error) {
 		}
 	})
 	o.warnOfRewrites()
-	if o.shift > 0 && !o.state.Shifted {
-		const zoneStep = 30 * time.Minute
-		shift := max(o.shift-2*coverage.Margin, time.Second) // A query's margins explain that much.
-		o.log.Warn("the times of some records look shifted, as if actionTime were a local time with no zone. Nothing is lost, "+
-			"but events may have wrong times, and a seal counts such records as not_in_files; please report what `auditshipper probe` prints",
-			zap.Float64("by_at_least_hours", (shift+zoneStep-1).Truncate(zoneStep).Hours()))
-		o.change(func(t *checkpoint.Tenant) { t.Shifted = true })
-	}
+	o.warnOfShift()
 	err := o.commit()
 	return o.counts, cmp.Or(failure, err)
+}
+
+// warnOfShift warns once in a tenant's life.
+func (o *operation) warnOfShift() {
+	if o.shift <= 0 || o.state.Shifted {
+		return
+	}
+	const zoneStep = 30 * time.Minute
+	shift := max(o.shift-2*coverage.Margin, time.Second) // A query's margins explain that much.
+	o.log.Warn("the times of some records look shifted, as if actionTime were a local time with no zone. Nothing is lost, "+
+		"but events may have wrong times, and a seal counts such records as not_in_files; please report what `auditshipper probe` prints",
+		zap.Float64("by_at_least_hours", (shift+zoneStep-1).Truncate(zoneStep).Hours()))
+	o.change(func(t *checkpoint.Tenant) { t.Shifted = true })
 }

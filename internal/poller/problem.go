@@ -30,7 +30,7 @@ func (p *Poller) otherTenantError() error {
 
 // Problem returns what the state says is wrong with the tenant, or nil.
 func (p *Poller) Problem(t *checkpoint.Tenant) error {
-	if t.Mismatch.Of(p.scope()) && !t.Mismatch.Accepted {
+	if t.Mismatch.Blocks(p.scope()) {
 		return p.otherTenantError()
 	}
 	return p.problemOf(t.OpenGaps(), shortfalls(t))
@@ -84,7 +84,7 @@ func shortfalls(t *checkpoint.Tenant) (waiting []Consent) {
 func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, consents []Consent, err error) {
 	accept := func(t *checkpoint.Tenant) {
 		gaps, consents = t.OpenGaps(), shortfalls(t)
-		if t.Mismatch.Of(p.scope()) && !t.Mismatch.Accepted {
+		if t.Mismatch.Blocks(p.scope()) {
 			t.Mismatch.Accepted = true
 			consents = append(consents, Consent{ErrOtherTenant.Error(), "whatever it shows is collected from start on, under this tenant's name"})
 		}

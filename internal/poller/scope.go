@@ -95,7 +95,7 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 	for _, some := range t.Read.Some {
 		touched = touched.With(some...)
 	}
-	otherTenant := t.Mismatch.Of(wanted) && t.Mismatch.Accepted
+	otherTenant := t.Mismatch.Allows(wanted)
 	if otherTenant || !covers(wanted.Products, stored.Products) || !covers(wanted.GeoLocations, stored.GeoLocations) {
 		t.Wider, t.Highest, t.Shrunk, t.Blank = t.Wider.With(touched...), nil, nil, nil
 	}

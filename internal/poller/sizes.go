@@ -9,10 +9,12 @@ import (
 
 // measure counts some of an answer's records, and notes the first and last second of those in its window.
 type measure struct {
-	returned, dated int
+	returned int
 	// before and after count those that the two margins brought.
 	before, after int
-	first, last   int32
+	// dated is whether first and last are set.
+	dated       bool
+	first, last int32
 }
 
 func (a *answer) measure(product string, second int32) {
@@ -29,10 +31,10 @@ func (a *answer) measure(product string, second int32) {
 			m.before++
 		case !a.within(second):
 			m.after++
-		case m.dated == 0:
-			m.dated, m.first, m.last = 1, second, second
+		case !m.dated:
+			m.dated, m.first, m.last = true, second, second
 		default:
-			m.dated, m.first, m.last = m.dated+1, min(m.first, second), max(m.last, second)
+			m.first, m.last = min(m.first, second), max(m.last, second)
 		}
 	}
 }
@@ -69,7 +71,7 @@ func (a *answer) shareOf(longer Range, product string) (sizes checkpoint.Sizes) 
 func (a *answer) cutsThrough(product string) []time.Time {
 	around := density{window: a.of}
 	for _, m := range []*measure{&a.whole, a.products[product]} {
-		if m.dated > 0 {
+		if m.dated {
 			around.oldest, around.newest = a.timeOf(m.first), a.timeOf(m.last)
 		}
 	}
