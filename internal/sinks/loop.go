@@ -67,11 +67,14 @@ func (l *Loop) Run(ctx context.Context) {
 		l.Turns = NewTurns()
 	}
 	l.stats.succeeded()
-	for ctx.Err() == nil && l.awaitRoom(ctx) {
+	for starting := true; ctx.Err() == nil && l.awaitRoom(ctx); starting = false {
 		changed := l.store.CursorChanged(l.name)
 		// Whatever is wrong with the cursor, reading the batch reports.
 		if cursor, err := l.store.Cursor(l.name); err != nil || cursor.Backlog > 0 {
-			l.linger(ctx)
+			// What an earlier loop left has waited already, and each reload would make it wait anew.
+			if !starting {
+				l.linger(ctx)
+			}
 			l.deliverNext(ctx, writes)
 			continue
 		}

@@ -193,7 +193,8 @@ func (lingering) Lingers() {}
 
 func TestLingering(t *testing.T) {
 	for name, c := range map[string]struct {
-		backlog int
+		// leftOver is how many events wait when the loop starts, and backlog how many come just after.
+		leftOver, backlog int
 		// trickle is how many more events come, 700 ms apart.
 		trickle         int
 		plain, awaited  bool
@@ -206,14 +207,18 @@ func TestLingering(t *testing.T) {
 		"not over a large batch":   {backlog: 10_000, wantFirstEvents: 10_000},
 		"not while someone waits":  {backlog: 1, awaited: true, wantFirstEvents: 1},
 		"not for an ordinary sink": {backlog: 1, plain: true, wantFirstEvents: 1},
+		"not again after a reload": {leftOver: 1, trickle: 20, wantFirstEvents: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withBacklog(t, c.backlog, func(r *rig) {
+			withBacklog(t, c.leftOver, func(r *rig) {
+				first := c.leftOver + c.backlog
 				var feeding sync.WaitGroup
 				feeding.Go(func() {
+					synctest.Wait()
+					assert.NoError(r, r.store.Enqueue("s", sinktest.Events(c.leftOver, c.backlog)))
 					for i := range c.trickle {
 						<-time.After(700 * time.Millisecond)
-						assert.NoError(r, r.store.Enqueue("s", sinktest.Events(c.backlog+i, 1)))
+						assert.NoError(r, r.store.Enqueue("s", sinktest.Events(first+i, 1)))
 					}
 				})
 				started := time.Now()
@@ -234,7 +239,7 @@ func TestLingering(t *testing.T) {
 				r.runFor(time.Minute, sink)
 				feeding.Wait()
 
-				assert.Equal(r, ids(sinktest.Events(0, c.backlog+c.trickle)), r.taken)
+				assert.Equal(r, ids(sinktest.Events(0, first+c.trickle)), r.taken)
 			})
 		})
 	}
