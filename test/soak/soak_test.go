@@ -52,6 +52,7 @@ func TestDaemonLevelsOff(t *testing.T) {
 	rig.Populate(1, 40)
 	s := &soak{t: t, rig: rig, daemon: rig.StartDaemon()}
 	s.address = regexp.MustCompile(`"listen":"(.+?)"`).FindStringSubmatch(s.daemon.Stderr())[1]
+	s.warmUp()
 
 	var quarters [4][]float64
 	for i := range quarters {
@@ -82,6 +83,13 @@ type soak struct {
 	polls, sweeps, reloads int
 }
 
+// warmUp waits for the archive's first write, which allocates its compressors for good.
+func (s *soak) warmUp() {
+	const archived = `auditshipper_records_delivered_total{sink="vault"}`
+	s.daemon.Await("the archive has its first events", func() bool { return s.valueIn(s.scrape(), archived) > 0 })
+	s.requests = s.rig.API.RequestCount(simulator.AuditAPI)
+}
+
 // runUntil returns the least that each gauge showed.
 func (s *soak) runUntil(polls int, reloading bool) []float64 {
 	least := slices.Repeat([]float64{1 << 62}, len(gauges))
@@ -91,11 +99,12 @@ func (s *soak) runUntil(polls int, reloading bool) []float64 {
 		for range 3 {
 			goal := s.polls + max(*tenants/3, 1)
 			s.daemon.Await("it has polled on", func() bool { return s.countRequests() >= goal })
-			for i, value := range s.scrape() {
-				least[i] = min(least[i], value)
+			page := s.scrape()
+			for i, g := range gauges {
+				least[i] = min(least[i], s.valueIn(page, g.metric))
 			}
 		}
-		if reloading && round%2 == 1 {
+		if reloading && round%2 == 0 {
 			s.rig.Run("reload").RequireExit(0)
 			s.reloads++
 		}
@@ -119,18 +128,19 @@ func (s *soak) countRequests() (polls int) {
 	return s.polls
 }
 
-func (s *soak) scrape() (values []float64) {
+func (s *soak) scrape() (page []byte) {
 	reply, err := http.Get("http://" + s.address + "/metrics")
 	require.NoError(s.t, err)
 	defer reply.Body.Close()
-	page, err := io.ReadAll(reply.Body)
+	page, err = io.ReadAll(reply.Body)
 	require.NoError(s.t, err)
-	for _, g := range gauges {
-		line := regexp.MustCompile(`(?m)^` + g.metric + ` (.+)$`).FindSubmatch(page)
-		require.NotNil(s.t, line, g.metric)
-		value, err := strconv.ParseFloat(string(line[1]), 64)
-		require.NoError(s.t, err)
-		values = append(values, value)
-	}
-	return values
+	return page
+}
+
+func (s *soak) valueIn(page []byte, series string) float64 {
+	line := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(series) + ` (.+)$`).FindSubmatch(page)
+	require.NotNil(s.t, line, series)
+	value, err := strconv.ParseFloat(string(line[1]), 64)
+	require.NoError(s.t, err)
+	return value
 }
