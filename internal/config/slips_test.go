@@ -30,6 +30,10 @@ func TestValuesThatMayBeSlipsEarnOneWarning(t *testing.T) {
 		{secret, file("\u200bhunter2"), "begins with a space"},
 		{"lookback: 1h", "start: 18m", "18m is 18 minutes; write 18mo"},
 		{"lookback: 1h", "start: 18mo", ""},
+		{"lookback: 1h", "sweep: {recount: 6m}", "no settled day is counted again"},
+		{"lookback: 1h", "sweep: {recount: 30d, range: 30d}", "no settled day is counted again"},
+		{"lookback: 1h", "sweep: {recount: 6mo}", ""},
+		{"lookback: 1h", "sweep: {recount: off}", ""},
 		{secret, ": $hunter2$X'", ""},
 		{secret, file("hunter2 \"x\"\r\n"), ""},
 	} {

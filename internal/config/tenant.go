@@ -68,6 +68,9 @@ func readTenant(block *setting.Block, name string) poller.Tenant {
 	} else if doubt := timespec.Doubt(block.String("start", "")); doubt != "" {
 		block.Warn("start", "%s", doubt)
 	}
+	if recount := tenant.SweepRecount.Length(); recount > 0 && recount <= tenant.SweepRange.Length() {
+		sweep.Warn("recount", "reaches no further back than sweep.range, so no settled day is counted again; write a longer time, such as 6mo (m is minutes), or off")
+	}
 	tenant.API.Renewal = setting.NewRenewable(block, readCredential)
 	tenant.API.ClientSecret, tenant.API.Certificate = tenant.API.Credential().Secret, tenant.API.Credential().Certificate
 	return tenant
