@@ -106,7 +106,8 @@ func (o *operation) warnOfRewrites() {
 		o.log.Warn(changed+". Some members differ on each read, so this will repeat until you add them to the tenant's ignore_members",
 			count, zap.Strings("members", members))
 	} else if o.rewrites.days > 0 {
-		o.log.Warn(changed+". The vendor has rewritten most records of some days, as when it adds a member; a sweep ships only the unsettled days again",
+		o.log.Warn(changed+". Either the vendor has rewritten most records of some days, as when it adds a member, or you have changed ignore_members. "+
+			"A sweep ships only the unsettled days again",
 			count, zap.Int("days", o.rewrites.days))
 	}
 }

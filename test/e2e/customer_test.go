@@ -65,7 +65,9 @@ func TestMemberThatDiffersOnEachReadIsNamedAndCanBeIgnored(t *testing.T) {
 
 	rig.Tenant().IgnoreMembers = []string{"downloadUrl"}
 
-	require.Equal(t, 20, rig.Once().New(), "once more, under their new ids")
+	first := rig.Run("once", "--json").RequireExit(0)
+	require.Equal(t, 20, first.Summary().New(), "once more, under their new ids")
+	assert.Contains(t, first.Stderr, "or you have changed ignore_members")
 	for range 3 {
 		result := rig.Run("once", "--sweep", "--json").RequireExit(0)
 		assert.Zero(t, result.Summary().New())
