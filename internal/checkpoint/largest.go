@@ -15,6 +15,8 @@ type Answer struct {
 	Sizes Sizes `json:"sizes"`
 	// Top is that product, as audit.Record has it.
 	Top string `json:"top"`
+	// Pages is how many the answer took.
+	Pages int `json:"pages"`
 	// Cuts part the range so that the answer's records lie on both sides.
 	Cuts []time.Time `json:"cuts"`
 	// Checked is the part that has been read again.

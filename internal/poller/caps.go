@@ -33,7 +33,7 @@ func (o *operation) noteSize(out *outcome, check bool) {
 	if !check || out.window.Span() <= time.Second {
 		return
 	}
-	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Cuts: out.answer.cutsThrough(top)}
+	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Pages: out.answer.pages, Cuts: out.answer.cutsThrough(top)}
 	o.hasLargeAnswer = true
 	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
 }
@@ -73,14 +73,24 @@ func (o *operation) checkCaps(ctx context.Context) error {
 	return nil
 }
 
-func (o *operation) uncheckedHalves() []window {
-	wanted := map[coverage.Filter]coverage.Set{}
+// uncheckedHalves splits long halves further, since nothing else runs meanwhile and workers would be idle.
+func (o *operation) uncheckedHalves() (parts []window) {
+	wanted, pages := map[coverage.Filter]coverage.Set{}, 0
 	var cuts []time.Time
 	for a := range suspects(&o.state) {
 		wanted[a.Filter] = wanted[a.Filter].With(coverage.SetOf(a.Range).Without(a.Checked...)...)
 		cuts = slices.Concat(cuts, a.Cuts, []time.Time{a.From, a.To})
+		pages = max(pages, a.Pages)
 	}
-	return o.unread(func(filter coverage.Filter) coverage.Set { return wanted[filter] }, cuts...)
+	halves := o.unread(func(filter coverage.Filter) coverage.Set { return wanted[filter] }, cuts...)
+	for _, half := range halves {
+		if workers := min(o.API.Concurrency, pages) / len(halves); workers > 1 && !o.scarce && half.Span() > shortestSlowWindow {
+			parts = append(parts, half.split(workers)...)
+		} else {
+			parts = append(parts, half)
+		}
+	}
+	return parts
 }
 
 func (o *operation) readHalves(ctx context.Context, halves []window) error {

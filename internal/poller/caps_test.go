@@ -70,6 +70,31 @@ func TestCapIsFoundThoughOneHalfIsCutOffTooAndTheOtherHasOneRecord(t *testing.T)
 	}
 }
 
+func TestLargestAnswerIsReadAgainByAsManyWorkersAsItHasPages(t *testing.T) {
+	for name, c := range map[string]struct{ workers, pageSize, capAt, parts int }{
+		"one worker":   {workers: 1, pageSize: 25, parts: 2},
+		"one page":     {workers: 4, pageSize: 200, parts: 2},
+		"four workers": {workers: 4, pageSize: 25, parts: 4},
+		"four pages":   {workers: 16, pageSize: 25, parts: 4},
+		"with a cap":   {workers: 4, pageSize: 25, capAt: 99},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.tenant.API.Concurrency, r.pageSize, r.capAt = c.workers, c.pageSize, c.capAt
+			r.startAt(ago(6 * day).Format(time.RFC3339))
+			r.spread(ago(6*day), noon, 100)
+
+			r.once()
+
+			r.requireAllShipped()
+			if c.capAt == 0 {
+				assert.Len(t, r.queries, 1+c.parts)
+			}
+			assert.Equal(t, c.capAt > 0, r.warnings(capWarning) > 0)
+		})
+	}
+}
+
 func TestProductsCapIsFoundThoughAnotherAnswerIsLarger(t *testing.T) {
 	r := newRig(t)
 	r.productCap = 100

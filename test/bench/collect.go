@@ -115,14 +115,14 @@ func readState(i *install) (size stateSize) {
 
 func latency(b *bench) {
 	for _, c := range []struct {
-		weeks  int
-		target float64
-	}{{12, 3.3}, {1, 3}} {
-		api := b.servePages(30_000, 7*c.weeks, 100, 100*time.Millisecond)
+		records, days int
+		target        float64
+	}{{30_000, 84, 3.3}, {30_000, 7, 3}, {6000, 30, 3}} {
+		api := b.servePages(c.records, c.days, 100, 100*time.Millisecond)
 		serial := b.install(api, setup{settings: "concurrency: 1"}, fileSink).backfill(0).seconds
 		parallel := b.install(api, setup{}, fileSink).backfill(0).seconds
 		api.Close()
-		b.show(fmt.Sprintf("30,000 records in %d days, 100 a page, 100 ms each", 7*c.weeks), parallel, "s")
+		b.show(fmt.Sprintf("%d records in %d days, 100 a page, 100 ms each", c.records, c.days), parallel, "s")
 		b.atLeast("  speed against one request at a time", serial/parallel, "times", c.target)
 	}
 }
