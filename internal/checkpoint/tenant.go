@@ -37,7 +37,7 @@ type Tenant struct {
 	Caps []int `json:"caps,omitempty"`
 	// Peaks are the largest sizes that answers have lately had, in the order of Sizes.
 	Peaks Peaks `json:"peaks,omitzero"`
-	// Largest holds the answers that are yet to be checked for that.
+	// Largest holds the answers that are yet to be checked for a cap.
 	Largest []Answer `json:"largest,omitempty"`
 	// Shifted is set once the log has said that the API's times look like local ones.
 	Shifted bool `json:"shifted,omitempty"`
