@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
 	"auditshipper/internal/mirror"
+	"auditshipper/internal/platform/bucket"
 )
 
 func newRestore() *cobra.Command {

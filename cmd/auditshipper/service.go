@@ -10,7 +10,7 @@ import (
 
 	"auditshipper/internal/config"
 	"auditshipper/internal/control"
-	"auditshipper/internal/filelock"
+	"auditshipper/internal/platform/filelock"
 	"auditshipper/internal/service"
 )
 

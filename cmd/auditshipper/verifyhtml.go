@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/reportpage"
 )
 

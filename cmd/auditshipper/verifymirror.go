@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
 	"auditshipper/internal/mirror"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/service"
 )
 

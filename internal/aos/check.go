@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
-	"auditshipper/internal/retry"
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/retry"
+	"auditshipper/internal/platform/transport"
 )
 
 // Check gets a token and one small page, with no second try.

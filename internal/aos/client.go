@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
-	"auditshipper/internal/transport"
 )
 
 // Config is what it takes to reach one tenant.

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"auditshipper/internal/retry"
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/retry"
+	"auditshipper/internal/platform/transport"
 )
 
 // dateOf returns a reply's Date, unless it lacks one or its server has no clock

@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"time"
 
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/secret"
 )
 

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
-	"auditshipper/internal/transport"
 )
 
 var byteOrderMark = []byte("\ufeff")

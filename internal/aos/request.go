@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/secret"
 )
 

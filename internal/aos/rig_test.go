@@ -9,7 +9,7 @@ import (
 	logwatch "go.uber.org/zap/zaptest/observer"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/test/ports"
 )
 

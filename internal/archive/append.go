@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // addition is a frame that is ready to be written.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // Check says whether the writer could use the folder, and changes nothing.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable/faultfs"
+	"auditshipper/internal/platform/durable/faultfs"
 )
 
 // crash is a change that is about to be spoiled.

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // Exported is what an export holds.

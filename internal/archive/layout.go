@@ -20,7 +20,7 @@ import (
 	"syscall"
 	"time"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 const (

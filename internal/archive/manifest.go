@@ -12,7 +12,7 @@ import (
 	"os"
 	"syscall"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // mostLineBytes is far above the entry for the largest batch.

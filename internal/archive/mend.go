@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // patient is a file of the series under repair.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/spelling"
 )
 

@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // resume takes up the chain where it ends, whatever became of the last writer.

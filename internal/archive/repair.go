@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // Where a repair took a file's content from.

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable/faultfs"
+	"auditshipper/internal/platform/durable/faultfs"
 )
 
 func apiWith(events []audit.Event) Sources {

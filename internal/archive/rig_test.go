@@ -16,8 +16,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks/sinktest"
 )
 

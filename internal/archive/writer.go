@@ -10,8 +10,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/durable"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/retry"
 )
 
 const (

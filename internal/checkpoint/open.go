@@ -13,8 +13,8 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/durable"
-	"auditshipper/internal/filelock"
+	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/filelock"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // realPath follows a link, so that a replaced file stays on the disk that the user chose.

@@ -11,7 +11,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"auditshipper/internal/filelock"
+	"auditshipper/internal/platform/filelock"
 )
 
 // fullCheckLimit is the largest file that is checked whole at start. In a

@@ -10,11 +10,11 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/spelling"
 	"auditshipper/internal/timespec"
-	"auditshipper/internal/transport"
 )
 
 func (c *Config) readTenants(root *setting.Block) []*setting.Block {

@@ -16,7 +16,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
 	archivesink "auditshipper/internal/sinks/archive"

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/mirror"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"
 )
 

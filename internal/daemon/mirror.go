@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"auditshipper/internal/custody"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 )
 
 // keepMirroring uploads at each interval, and sooner after a failure that may pass.

@@ -9,9 +9,9 @@ import (
 	"github.com/robfig/cron/v3"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/fault"
+	"auditshipper/internal/platform/fault"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/retry"
 	"auditshipper/internal/service"
 )
 

@@ -8,8 +8,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/custody"
-	"auditshipper/internal/fault"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/fault"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/service"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/timespec"
 )
 

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // A mirror has many small objects, so they are read several at a time.

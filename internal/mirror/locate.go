@@ -8,7 +8,7 @@ import (
 	"fmt"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // Position is the last piece of a mirror. It only saves requests and tells the

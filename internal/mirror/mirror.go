@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/timespec"

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // The kinds of fault that only a mirror has. The first two lose nothing.

@@ -10,8 +10,8 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/durable"
 )
 
 const (

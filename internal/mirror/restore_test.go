@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket/buckettest"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // pieceOf returns the index of the piece whose data has that key, or -1.

@@ -14,8 +14,8 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/bucket/buckettest"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/bucket/buckettest"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/test/harness"

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // source serves one repair, which asks for one day after another. So it lists

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // session is one look at an archive and its mirror.

@@ -15,7 +15,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 )
 
 // noticeInterval is how often a long collection logs how far it has got.

@@ -14,7 +14,7 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 )
 
 // entry is a record as the model holds it. Two with one name and printed time are twins.

@@ -18,7 +18,7 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/timespec"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 )
 
 // MostRequests is how many requests a tenant's probe may make, tokens and retries included.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // asideSuffix goes on the name of an unchanged example that stood in the config's place.

@@ -18,8 +18,8 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable"
 )
 
 // busyArchive has more days than there are finders, and more in each than a queue

@@ -12,7 +12,7 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/retry"
 	"auditshipper/internal/sinks"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/fault"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/fault"
+	"auditshipper/internal/platform/retry"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 func folderSize(dir string) (size float64) {

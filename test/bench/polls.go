@@ -15,8 +15,8 @@ import (
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable"
 )
 
 const pollsPerDay = int(day / (5 * time.Minute))

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket"
-	"auditshipper/internal/bucket/buckettest"
+	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/sinks"
 	bucketsink "auditshipper/internal/sinks/bucket"
 	"auditshipper/internal/sinks/sinktest"

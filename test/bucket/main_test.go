@@ -12,8 +12,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket"
-	"auditshipper/internal/bucket/buckettest"
+	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/setting"
 	"auditshipper/test/harness"
 	"auditshipper/test/realserver"

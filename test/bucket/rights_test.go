@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/test/harness"
 )
 

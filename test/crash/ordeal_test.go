@@ -20,8 +20,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/bucket/buckettest"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
 )
 

@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/bucket/buckettest"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
 )
 

@@ -19,7 +19,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/test/harness"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
 	"auditshipper/internal/mirror"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/timespec"

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/bucket"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket/buckettest"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 )

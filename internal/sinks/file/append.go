@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // errMoved says that a file was rotated or written to since its mark was made.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // Check looks at the path of an event of today. Where that depends on the

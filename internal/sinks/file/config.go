@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable/faultfs"
+	"auditshipper/internal/platform/durable/faultfs"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"syscall"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 var fixes = []struct {

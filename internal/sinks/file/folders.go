@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // folders lists the siblings of files. It reads a folder once, however many of

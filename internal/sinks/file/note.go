@@ -7,7 +7,7 @@ import (
 	"errors"
 	"io"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // anchorSize is how many bytes before an offset vouch for the place.

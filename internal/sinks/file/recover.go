@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // recoverShare finds out how far an earlier attempt got, and makes that much

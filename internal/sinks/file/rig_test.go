@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/durable/faultfs"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable/faultfs"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 )

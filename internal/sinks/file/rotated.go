@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // candidate is a sibling that may hold what was written before a rotation.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/durable/faultfs"
+	"auditshipper/internal/platform/durable/faultfs"
 	"auditshipper/internal/sinks"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/durable"
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks"
 )
 

@@ -10,8 +10,8 @@ import (
 	"syscall"
 	"time"
 
-	"auditshipper/internal/durable"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"
 )
 

@@ -12,10 +12,10 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/timespec"
-	"auditshipper/internal/transport"
 )
 
 // mostReplyBytes keeps a wrong server from filling memory.

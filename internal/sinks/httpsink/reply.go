@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"strings"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/transport"
 )
 
 // Reply is a whole answer.

@@ -12,11 +12,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/timespec"
-	"auditshipper/internal/transport"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/transport"
 )
 
 // explain words a failure of the whole sink, with its fix where one is known.

@@ -7,11 +7,11 @@ import (
 	"regexp"
 	"strings"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
-	"auditshipper/internal/transport"
 )
 
 // defaultStream is the one that deploy/sentinel/template.json declares.

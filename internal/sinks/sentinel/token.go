@@ -10,9 +10,9 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/transport"
 )
 
 // accessToken keeps its own token, since the library's cache can be neither

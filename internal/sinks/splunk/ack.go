@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"
 )
 

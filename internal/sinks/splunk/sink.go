@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

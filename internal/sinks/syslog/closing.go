@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/transport"
 )
 
 const (

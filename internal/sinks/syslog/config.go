@@ -14,10 +14,10 @@ import (
 	"strings"
 
 	"auditshipper/internal/format"
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/syslog/relp"
-	"auditshipper/internal/transport"
 )
 
 const (

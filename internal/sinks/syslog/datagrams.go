@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/transport"
 )
 
 const (

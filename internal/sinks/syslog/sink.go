@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/syslog/relp"
-	"auditshipper/internal/transport"
 )
 
 // A batch is small, since a break may repeat all of it.

@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/retry"
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/retry"
+	"auditshipper/internal/platform/transport"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/bucket"
+	"auditshipper/internal/platform/bucket"
 )
 
 // These tests only read settings. None opens a bucket, so none looks for credentials.

@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
 	"auditshipper/internal/timespec"
-	"auditshipper/internal/transport"
 )
 
 const defaultTimeout = 2 * time.Minute

@@ -6,9 +6,9 @@ import (
 	"regexp"
 	"strings"
 
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
 	"auditshipper/internal/setting"
-	"auditshipper/internal/transport"
 )
 
 // variables holds the vendors' own variable for each key of the config.

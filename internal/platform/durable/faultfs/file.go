@@ -4,7 +4,7 @@ import (
 	"io"
 	"maps"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 type file struct {

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 // Op is a kind of call that changes the disk.

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"auditshipper/internal/retry"
+	"auditshipper/internal/platform/retry"
+	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/secret"
-	"auditshipper/internal/transport"
 )
 
 // Error is a failed request, in words for an operator.

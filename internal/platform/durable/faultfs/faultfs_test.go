@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/durable"
+	"auditshipper/internal/platform/durable"
 )
 
 func create(t *testing.T, disk *FS, name, text string) durable.File {

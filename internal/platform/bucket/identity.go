@@ -13,7 +13,7 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
-	"auditshipper/internal/transport"
+	"auditshipper/internal/platform/transport"
 )
 
 // signInError is a failure to get credentials, before any request to the bucket.
