@@ -41,7 +41,7 @@ linters:
           files: ["**/internal/archive/*.go", "**/internal/search/*.go", "!$test"]
           deny:
             - {pkg: "auditshipper/internal/aos", desc: an auditor reads evidence with nothing else}
-            - {pkg: "auditshipper/internal/setting", desc: an auditor reads evidence with nothing else}
+            - {pkg: "auditshipper/internal/config/setting", desc: an auditor reads evidence with nothing else}
             - {pkg: "auditshipper/internal/config", desc: an auditor reads evidence with nothing else}
             - {pkg: "auditshipper/internal/checkpoint", desc: an auditor reads evidence with nothing else}
         bucket:

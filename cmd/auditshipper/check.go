@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config"
-	"auditshipper/internal/display"
 	"auditshipper/internal/service"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/service"
 )
 

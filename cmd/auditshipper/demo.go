@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/scaffold"
+	"auditshipper/internal/config/scaffold"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/scaffold"
+	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/search"
 	"auditshipper/internal/service"
 )

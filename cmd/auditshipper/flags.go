@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/timespec"
+	"auditshipper/internal/config/timespec"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/display"
-	"auditshipper/internal/scaffold"
+	"auditshipper/internal/cli/display"
+	"auditshipper/internal/config/scaffold"
 )
 
 func newInit() *cobra.Command {

@@ -10,9 +10,9 @@ import (
 	"golang.org/x/term"
 
 	"auditshipper/internal/aos"
-	"auditshipper/internal/display"
-	"auditshipper/internal/scaffold"
-	"auditshipper/internal/secret"
+	"auditshipper/internal/cli/display"
+	"auditshipper/internal/config/scaffold"
+	"auditshipper/internal/config/secret"
 )
 
 var errUnanswered = errors.New("stopped before the last answer; nothing was written")

@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/service"
-	"auditshipper/internal/setting"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/manpage"
+	"auditshipper/internal/cli/manpage"
 )
 
 // newMan serves deploy/build-packages.

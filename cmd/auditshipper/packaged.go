@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // Where the packages put things, beside systemConfig.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/timespec"
 )
 
 // rangeFlags are --from and --to.

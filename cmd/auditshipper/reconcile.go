@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/reconcile"
 	"auditshipper/internal/service"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/service"
 )
 

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/search"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/service"
-	"auditshipper/internal/timespec"
 )
 
 func newStatus() *cobra.Command {

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/setting"
 )
 
 func newVerify() *cobra.Command {

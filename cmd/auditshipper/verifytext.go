@@ -9,7 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 func printFaults(out io.Writer, faults []archive.Fault) {

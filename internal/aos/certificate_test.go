@@ -21,7 +21,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"software.sslmate.com/src/go-pkcs12"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 func must[T any](value T, err error) T {

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
 )
 
 // Config is what it takes to reach one tenant.

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 // Credential is how an app proves itself: by Certificate, or where that is nil by Secret.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 // MaxPageRecords is the most records that one page may hold. Each takes some

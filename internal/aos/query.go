@@ -9,8 +9,8 @@ import (
 	"net/url"
 	"time"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/platform/retry"
-	"auditshipper/internal/secret"
 )
 
 // MaxSpan is the longest range that one query may ask for.

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
 )
 
 var byteOrderMark = []byte("\ufeff")

@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/platform/retry"
-	"auditshipper/internal/secret"
 )
 
 // request is one page to get.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"auditshipper/internal/cli/spelling"
 	"auditshipper/internal/platform/durable"
-	"auditshipper/internal/spelling"
 )
 
 // Reader reads an archive, also while it is being written, or an export. It changes nothing.

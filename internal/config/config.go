@@ -13,9 +13,9 @@ import (
 
 	"github.com/robfig/cron/v3"
 
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
-	"auditshipper/internal/timespec"
 )
 
 // Config is a checked config file.

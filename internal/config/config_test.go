@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks/all"
 )
 

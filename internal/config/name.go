@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 const longestName = 100

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/all"
 )

@@ -10,11 +10,11 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
-	"auditshipper/internal/spelling"
-	"auditshipper/internal/timespec"
 )
 
 func (c *Config) readTenants(root *setting.Block) []*setting.Block {

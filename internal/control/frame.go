@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/service"
-	"auditshipper/internal/setting"
 )
 
 // empty stands on the wire for a request, item or result that a method lacks.

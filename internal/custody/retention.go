@@ -8,7 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/timespec"
+	"auditshipper/internal/config/timespec"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 // Standing is what `status` says of an archive.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/timespec"
+	"auditshipper/internal/config/timespec"
 )
 
 func TestPollsAreSpreadOverTheInterval(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/timespec"
 )
 
 // Check tries the credentials, and looks at what the bucket holds and at its

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
-	"auditshipper/internal/timespec"
 )
 
 // Mirror is the `mirror:` block of an archive. It is safe for concurrent use.

@@ -14,9 +14,9 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/platform/durable"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/test/harness"
 )

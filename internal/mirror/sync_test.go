@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/bucket/buckettest"
-	"auditshipper/internal/timespec"
 )
 
 func TestAnIntervalTakesTwoObjectsForAllTenantsAndNoneForNothing(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/timespec"
 )
 
 const capWarning = "has cut an answer off"

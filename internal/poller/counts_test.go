@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/timespec"
 )
 
 var oldWeek = Range{From: midnight(ago(17 * day)), To: midnight(ago(10 * day))}

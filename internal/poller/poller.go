@@ -17,9 +17,9 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/retry"
-	"auditshipper/internal/timespec"
 )
 
 // Range is the time from From up to, but without, To.

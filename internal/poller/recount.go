@@ -8,8 +8,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/timespec"
 )
 
 // recountDays is how many settled days each sweep counts again.

@@ -15,8 +15,8 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/timespec"
 )
 
 const day = coverage.Day

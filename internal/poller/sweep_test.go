@@ -10,8 +10,8 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/timespec"
 )
 
 // polledRig has polled ten records a day.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 // String is the report for a person.

@@ -13,7 +13,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 // Page is a check and its circumstances.

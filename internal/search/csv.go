@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 // formulaSigns open a formula: in ASCII, full-width and small forms.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 // Output is a form of the results.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 func printed(t *testing.T, output Output, terminal bool, records ...string) string {

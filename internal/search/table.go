@@ -10,7 +10,7 @@ import (
 	"golang.org/x/text/width"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/display"
+	"auditshipper/internal/cli/display"
 )
 
 const (

@@ -12,9 +12,9 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // DeadLetter is an event that a sink rejected, and why.

@@ -11,7 +11,7 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
 )
 

@@ -9,8 +9,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"auditshipper/internal/config"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
 )
 
 // refuseUnfit refuses a config under which the state would lose or double events.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"auditshipper/internal/config"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/setting"
 )
 
 // ErrUsage marks a request that cannot be right, whatever the state.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 // Renewing makes a type of sink follow the secret files that it reads: after a

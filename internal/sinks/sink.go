@@ -13,7 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // Sink is one destination. One goroutine at a time calls its methods.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/bucket/buckettest"
-	"auditshipper/internal/setting"
 	"auditshipper/test/harness"
 	"auditshipper/test/realserver"
 )

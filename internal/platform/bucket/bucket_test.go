@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/bucket/buckettest"
-	"auditshipper/internal/setting"
 )
 
 func read(t *testing.T, keys string) (bucket.Settings, error) {

@@ -6,9 +6,9 @@ import (
 	"regexp"
 	"strings"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
 )
 
 // variables holds the vendors' own variable for each key of the config.

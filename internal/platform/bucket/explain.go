@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
 )
 
 // Error is a failed request, in words for an operator.

@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
-	"auditshipper/internal/timespec"
 )
 
 const defaultTimeout = 2 * time.Minute

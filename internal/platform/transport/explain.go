@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"strings"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 // Explain words a connection's failure for an operator. It leaves out the URL,

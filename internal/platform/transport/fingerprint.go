@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // pins are fingerprints with spaces between them: a text, so that it compares.

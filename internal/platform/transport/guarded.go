@@ -3,7 +3,7 @@ package transport
 import (
 	"net/url"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // ReadGuardedURL reads a URL that credentials are sent to, and that messages

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 // Route is how HTTP requests reach their server.

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport/tlstest"
-	"auditshipper/internal/setting"
 )
 
 func TestEveryCertificateOfAJoinedFileIsTrusted(t *testing.T) {

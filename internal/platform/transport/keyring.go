@@ -6,8 +6,8 @@ import (
 	"encoding/pem"
 	"strings"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 // keyring holds the PEM text of a `tls:` block's files.

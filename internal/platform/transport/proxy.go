@@ -10,8 +10,8 @@ import (
 	"os"
 	"strings"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 const (

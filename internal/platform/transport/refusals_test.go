@@ -19,8 +19,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport/tlstest"
-	"auditshipper/internal/setting"
 )
 
 func serve(t *testing.T, config *tls.Config, handler http.HandlerFunc) string {

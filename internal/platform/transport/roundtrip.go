@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 const connectTimeout = 30 * time.Second

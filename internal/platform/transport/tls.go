@@ -11,8 +11,8 @@ import (
 	"regexp"
 	"strings"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 // TLS is a `tls:` block. Its zero value trusts the system's CAs.

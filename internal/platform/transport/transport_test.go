@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 // mutualServer demands a client certificate. Its own certificate and key lie

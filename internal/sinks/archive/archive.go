@@ -13,11 +13,11 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/mirror"
 	"auditshipper/internal/platform/durable"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/timespec"
 )
 
 const day = 24 * time.Hour

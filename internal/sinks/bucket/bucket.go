@@ -14,9 +14,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/format"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

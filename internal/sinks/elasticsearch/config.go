@@ -8,8 +8,8 @@ import (
 	"net/url"
 	"strings"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

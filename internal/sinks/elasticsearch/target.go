@@ -8,7 +8,7 @@ import (
 	"time"
 	"unicode"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/format"
 	"auditshipper/internal/platform/durable"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 )
 

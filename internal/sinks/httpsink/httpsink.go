@@ -12,10 +12,10 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
-	"auditshipper/internal/timespec"
 )
 
 // mostReplyBytes keeps a wrong server from filling memory.

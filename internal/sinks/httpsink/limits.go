@@ -1,6 +1,6 @@
 package httpsink
 
-import "auditshipper/internal/setting"
+import "auditshipper/internal/config/setting"
 
 const (
 	mostBatchEvents = 20_000

@@ -11,12 +11,12 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/format"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
-	"auditshipper/internal/timespec"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"strings"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 )
 
 func read(t *testing.T, keys string) (settings, error) {

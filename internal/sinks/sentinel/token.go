@@ -10,8 +10,8 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/secret"
 	"auditshipper/internal/sinks"
 )
 

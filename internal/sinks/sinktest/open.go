@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
 )
 

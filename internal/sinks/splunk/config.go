@@ -9,11 +9,11 @@ import (
 	"time"
 	"unicode"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
-	"auditshipper/internal/timespec"
 )
 
 // defaultLimits keep a request under the 1 MB that older collectors take.

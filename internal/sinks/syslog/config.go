@@ -13,9 +13,9 @@ import (
 	"strconv"
 	"strings"
 
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/format"
 	"auditshipper/internal/platform/transport"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/syslog/relp"
 )

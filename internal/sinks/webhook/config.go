@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"strings"
 
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/format"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

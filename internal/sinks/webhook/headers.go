@@ -7,8 +7,8 @@ import (
 	"strings"
 	"unicode"
 
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 const (

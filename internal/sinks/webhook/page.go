@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strings"
 
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks/httpsink"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 // shortestSecret spares values such as 1 and v2, whose masks would garble every message.

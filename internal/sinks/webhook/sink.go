@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

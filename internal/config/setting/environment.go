@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 var (

@@ -13,8 +13,8 @@ import (
 	"unicode"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/secret"
-	"auditshipper/internal/setting"
+	"auditshipper/internal/config/secret"
+	"auditshipper/internal/config/setting"
 )
 
 // The files that every plan has.

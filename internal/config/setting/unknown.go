@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/spelling"
+	"auditshipper/internal/cli/spelling"
 )
 
 // Microsoft's pages ask for this id, and client_id is spelled most like it.

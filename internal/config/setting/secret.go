@@ -3,7 +3,7 @@ package setting
 import (
 	"strings"
 
-	"auditshipper/internal/secret"
+	"auditshipper/internal/config/secret"
 )
 
 // HasSecret reports whether the key or key_file has a value.
