@@ -24,17 +24,17 @@ linters:
           files: ["**/internal/service/*.go", "!$test"]
           deny:
             - {pkg: "net/http", desc: transports belong to control}
-            - {pkg: "auditshipper/internal/httpserver", desc: transports belong to control}
+            - {pkg: "auditshipper/internal/daemon/httpserver", desc: transports belong to control}
             - {pkg: "github.com/prometheus", desc: report through Status or Counts}
             - {pkg: "github.com/coreos/go-systemd", desc: systemd belongs to daemon}
             - {pkg: "auditshipper/internal/archive$", desc: use sinks.Archive}
-            - {pkg: "auditshipper/internal/control", desc: it stands on the service}
+            - {pkg: "auditshipper/internal/daemon/control", desc: it stands on the service}
             - {pkg: "auditshipper/internal/metrics", desc: it stands on the service}
             - {pkg: "auditshipper/internal/daemon", desc: it stands on the service}
         control-and-metrics:
           files: ["**/internal/control/*.go", "**/internal/metrics/*.go", "!$test"]
           deny:
-            - {pkg: "auditshipper/internal/control", desc: stand on the service alone}
+            - {pkg: "auditshipper/internal/daemon/control", desc: stand on the service alone}
             - {pkg: "auditshipper/internal/metrics", desc: stand on the service alone}
             - {pkg: "auditshipper/internal/daemon", desc: stand on the service alone}
         evidence:

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/search"
 	"auditshipper/internal/config/scaffold"
-	"auditshipper/internal/search"
 	"auditshipper/internal/service"
 )
 

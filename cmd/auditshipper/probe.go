@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/probe"
+	"auditshipper/internal/aos/probe"
 	"auditshipper/internal/service"
 )
 

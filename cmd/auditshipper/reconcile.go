@@ -15,8 +15,8 @@ import (
 
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/reconcile"
 	"auditshipper/internal/service"
+	"auditshipper/internal/service/reconcile"
 )
 
 // reconciliation adds the commands that mend the gaps.

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/mirror"
+	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/platform/bucket"
 )
 

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/search"
 )
 
 func newSearch() *cobra.Command {

@@ -13,8 +13,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/search"
 	"auditshipper/internal/service"
 )
 

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/control"
+	"auditshipper/internal/daemon/control"
 	"auditshipper/internal/platform/filelock"
 	"auditshipper/internal/service"
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/reportpage"
 )
 
 // htmlFlag is --html, of a command whose first argument is what it checks.
@@ -49,7 +49,7 @@ func (f *htmlFlag) check() error {
 	return nil
 }
 
-func (f *htmlFlag) write(report verification, demands archive.Demands) error {
+func (f *htmlFlag) write(result verification, demands archive.Demands) error {
 	if f.path == "" {
 		return nil
 	}
@@ -57,9 +57,9 @@ func (f *htmlFlag) write(report verification, demands archive.Demands) error {
 	if !bucket.IsURL(source) {
 		source, _ = filepath.Abs(source) // It has just been read.
 	}
-	page := reportpage.Page{Report: report.Report, Demands: demands, Source: source, Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
-	if report.Mirror != nil {
-		page.MirrorNotes = report.Mirror.Notes()
+	page := report.Page{Report: result.Report, Demands: demands, Source: source, Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
+	if result.Mirror != nil {
+		page.MirrorNotes = result.Mirror.Notes()
 	}
 	var text bytes.Buffer
 	err := page.Write(&text)

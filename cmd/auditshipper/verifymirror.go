@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/mirror"
+	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/service"
 )

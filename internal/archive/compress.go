@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 )
 
 // parcel is events that go into one frame, and its place.

@@ -16,7 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks/sinktest"
 )

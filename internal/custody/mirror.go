@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/mirror"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"

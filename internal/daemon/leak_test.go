@@ -23,8 +23,8 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/config"
-	"auditshipper/internal/control"
 	"auditshipper/internal/daemon"
+	"auditshipper/internal/daemon/control"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service"
 	"auditshipper/test/harness"

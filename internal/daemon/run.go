@@ -12,8 +12,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/control"
-	"auditshipper/internal/httpserver"
+	"auditshipper/internal/daemon/control"
+	"auditshipper/internal/daemon/httpserver"
 	"auditshipper/internal/metrics"
 	"auditshipper/internal/service"
 )

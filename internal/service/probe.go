@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/aos/probe"
 	"auditshipper/internal/config"
-	"auditshipper/internal/probe"
 )
 
 // Probe is ProbeConfig with the config and the secrets that this process has loaded.

@@ -10,7 +10,7 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller"
-	"auditshipper/internal/reconcile"
+	"auditshipper/internal/service/reconcile"
 )
 
 // Reconciliation is how each tenant compares with the API.

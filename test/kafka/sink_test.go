@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/test/harness"

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/internal/sinks/syslog"

@@ -12,10 +12,10 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
-	"auditshipper/internal/mirror"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks"
 )

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/setting"
-	"auditshipper/internal/format"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"

@@ -12,7 +12,7 @@ import (
 	"github.com/elastic/go-elasticsearch/v8/esapi"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 )
 
 // bulkBytes is the size at which a request is full.

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks/sinktest"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/setting"
-	"auditshipper/internal/format"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks"
 )

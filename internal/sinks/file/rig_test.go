@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable/faultfs"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"

@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks"
 )

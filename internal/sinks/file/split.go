@@ -2,7 +2,7 @@ package file
 
 import (
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 )
 
 // share is the part of a batch that goes to one path.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
-	"auditshipper/internal/format"
 	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/sinks"
 )

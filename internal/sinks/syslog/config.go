@@ -13,8 +13,8 @@ import (
 	"strconv"
 	"strings"
 
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/setting"
-	"auditshipper/internal/format"
 	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/syslog/relp"

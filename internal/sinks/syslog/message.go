@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 )
 
 const (

@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"strings"
 
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
-	"auditshipper/internal/format"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 )

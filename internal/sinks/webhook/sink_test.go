@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
-	"auditshipper/internal/format"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink/httpsinktest"
 	"auditshipper/internal/sinks/sinktest"

@@ -66,7 +66,7 @@ func TestDamageHoldsTheMirrorUntilTheChainExplainsIt(t *testing.T) {
 
 func TestAnArchiveOfFormat1IsMirroredAsItIs(t *testing.T) {
 	r := newRig(t)
-	require.NoError(t, os.CopyFS(r.dir, os.DirFS("../../test/e2e/testdata/format-1/vault")))
+	require.NoError(t, os.CopyFS(r.dir, os.DirFS("../../../test/e2e/testdata/format-1/vault")))
 	r.sync()
 	r.requireSound()
 }

@@ -8,7 +8,7 @@ package control
 import (
 	"context"
 
-	"auditshipper/internal/probe"
+	"auditshipper/internal/aos/probe"
 	"auditshipper/internal/service"
 )
 

@@ -1,6 +1,6 @@
-// Package reportpage writes what verify found as one HTML page, for a reader who
+// Package report writes what verify found as one HTML page, for a reader who
 // has never seen the program. The page has no script and fetches nothing.
-package reportpage
+package report
 
 import (
 	_ "embed"

@@ -15,7 +15,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks/sinktest"
 )
 

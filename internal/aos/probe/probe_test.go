@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos"
+	"auditshipper/internal/aos/probe"
 	sim "auditshipper/internal/aos/simulator"
-	"auditshipper/internal/probe"
 )
 
 const day = 24 * time.Hour

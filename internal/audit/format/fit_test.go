@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks/sinktest"
 )
 

@@ -18,7 +18,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
 )
 

@@ -8,7 +8,7 @@ import (
 	"net/http"
 
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/httpserver"
+	"auditshipper/internal/daemon/httpserver"
 	"auditshipper/internal/service"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/format"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/sinks/sinktest"
 )
 
