@@ -80,8 +80,8 @@ func (k *Keeper) adopt(ctx context.Context, w *archive.Writer, replaced bool) er
 		return err
 	}
 	k.writer = nil
-	return errors.Join(k.site.store.SetSealings(k.Dir(), nil), k.site.store.SetSinkError(k.Name, ""),
-		k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return errors.Join(k.group.store.SetSealings(k.Dir(), nil), k.group.store.SetSinkError(k.Name, ""),
+		k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 			if a.Anchor = checkpoint.Anchor(w.Anchor()); replaced {
 				a.Verified, a.Faults, a.Fault, a.Mirror = time.Time{}, 0, "", checkpoint.Mirror{}
 			}

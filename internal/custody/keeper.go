@@ -15,7 +15,6 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/config"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
@@ -28,7 +27,7 @@ type Keeper struct {
 	Name string
 	archivesink.Settings
 
-	site *site
+	group *Group
 	// tenants holds those that the sink takes.
 	tenants []*poller.Poller
 	log     *zap.Logger
@@ -38,11 +37,14 @@ type Keeper struct {
 	writer            *archive.Writer
 }
 
-// site is what the keepers of one config share.
-type site struct {
+// Group is what the keepers of one config share.
+type Group struct {
 	store    *checkpoint.Store
 	stateDir string
-	archives int
+	// tenants holds the tenants that each sink takes, by the sink's name.
+	tenants map[string][]*poller.Poller
+	// size is the number of archives.
+	size int
 	// names holds the folders of today's tenants.
 	names map[string]bool
 	// earlier returns what the state knew of archives when that was first asked,
@@ -52,24 +54,25 @@ type site struct {
 	verifying chan struct{}
 }
 
-// NewKeepers returns an entry for each sink, which is nil unless that is an archive. It touches nothing.
-func NewKeepers(c *config.Config, store *checkpoint.Store, pollers []*poller.Poller, log *zap.Logger) []*Keeper {
-	shared := &site{store: store, stateDir: c.StateDir, names: map[string]bool{}, earlier: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1)}
-	bySink := map[string][]*poller.Poller{}
+// NewGroup returns a group with no archives yet. It touches nothing.
+func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller) *Group {
+	g := &Group{
+		store: store, stateDir: stateDir, tenants: map[string][]*poller.Poller{}, names: map[string]bool{},
+		earlier: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
+	}
 	for _, p := range pollers {
-		shared.names[folderOf(p.Name)] = true
+		g.names[folderOf(p.Name)] = true
 		for _, sink := range p.Sinks {
-			bySink[sink] = append(bySink[sink], p)
+			g.tenants[sink] = append(g.tenants[sink], p)
 		}
 	}
-	keepers := make([]*Keeper, len(c.Sinks))
-	for i, sink := range c.Sinks {
-		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
-			keepers[i] = &Keeper{Name: sink.Name, Settings: settings, site: shared, tenants: bySink[sink.Name], log: log.With(zap.String("sink", sink.Name))}
-			shared.archives++
-		}
-	}
-	return keepers
+	return g
+}
+
+// Add returns the keeper of one more archive sink. Add all of them before using any.
+func (g *Group) Add(name string, settings archivesink.Settings, log *zap.Logger) *Keeper {
+	g.size++
+	return &Keeper{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log.With(zap.String("sink", name))}
 }
 
 // Open opens the sink, whose every write is then held to what the state knows.
@@ -78,10 +81,10 @@ func (k *Keeper) Open(env sinks.Env) (sinks.Sink, error) { return k.OpenWith(k, 
 // recall returns what the state knows of the folder. For one that is new to it,
 // that is what it would begin with, and a remark if the sink has moved there.
 func (k *Keeper) recall() (known checkpoint.Archive, isNew bool, remark string, err error) {
-	if known, err = k.site.store.Archive(k.Dir()); err != nil || known.Sink != "" {
+	if known, err = k.group.store.Archive(k.Dir()); err != nil || known.Sink != "" {
 		return known, false, "", err
 	}
-	others, err := k.site.earlier()
+	others, err := k.group.earlier()
 	id := archive.IDOf(k.Dir())
 	if id == "" {
 		known.Retention = k.Retention()
@@ -106,7 +109,7 @@ func (k *Keeper) remember() (checkpoint.Archive, error) {
 	if remark != "" {
 		k.log.Warn("the sink has a new path: " + remark)
 	}
-	return known, k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return known, k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 		if a.Sink == "" {
 			*a = known
 		}
@@ -115,14 +118,14 @@ func (k *Keeper) remember() (checkpoint.Archive, error) {
 
 func (k *Keeper) newWriter(known checkpoint.Archive) *archive.Writer {
 	w := k.NewWriter(k.log)
-	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, k.site.archives
+	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, k.group.size
 	return w
 }
 
 // conclude stores how far a writer has got, also after a failure, which it explains.
 func (k *Keeper) conclude(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
 	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != k.Name {
-		err = k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+		err = k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 			if a.Sink = k.Name; reached.Seq > a.Anchor.Seq {
 				a.Anchor = reached
 			}

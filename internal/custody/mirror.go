@@ -39,7 +39,7 @@ func (m mirrorMemory) Load() (mirror.Position, error) {
 }
 
 func (m mirrorMemory) Save(at mirror.Position) error {
-	return m.site.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
+	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		a.Mirror = checkpoint.Mirror{Place: at.Place, Before: checkpoint.Anchor(at.Before), End: checkpoint.Anchor(at.End)}
 	})
 }
@@ -60,7 +60,7 @@ func (k *Keeper) SyncMirror(ctx context.Context) error {
 	}
 	known, err := k.remember()
 	if err == nil && known.MirrorError != text {
-		err = k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
+		err = k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
 	}
 	return errors.Join(failure, err)
 }

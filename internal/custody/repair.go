@@ -24,13 +24,13 @@ type Repaired struct {
 // Repair puts right what a verification names, and seals the mended days again.
 func (k *Keeper) Repair(ctx context.Context, retryFor time.Duration, onProgress func(fraction float64, events int)) (done Repaired, err error) {
 	sources := archive.Sources{
-		Aside: filepath.Join(k.site.stateDir, "set-aside", k.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
+		Aside: filepath.Join(k.group.stateDir, "set-aside", k.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
 			p, _, err := k.tenantOf(folder)
 			if p == nil {
 				return 0, err
 			}
-			counts, err := k.site.store.Collected(p.API.TenantID, date, date.Add(day))
+			counts, err := k.group.store.Collected(p.API.TenantID, date, date.Add(day))
 			for _, count := range counts {
 				total += count
 			}
@@ -41,7 +41,7 @@ func (k *Keeper) Repair(ctx context.Context, retryFor time.Duration, onProgress 
 			if p == nil {
 				return nil, err
 			}
-			state, err := k.site.store.Tenant(p.API.TenantID)
+			state, err := k.group.store.Tenant(p.API.TenantID)
 			return append(k.earlierNames(p, state), p.Name), err
 		},
 		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
@@ -75,7 +75,7 @@ func (k *Keeper) tenantOf(folder string) (*poller.Poller, string, error) {
 		return k.tenants[i], k.tenants[i].Name, nil
 	}
 	for _, p := range k.tenants {
-		state, err := k.site.store.Tenant(p.API.TenantID)
+		state, err := k.group.store.Tenant(p.API.TenantID)
 		if err != nil {
 			return nil, "", err
 		}
@@ -104,7 +104,7 @@ func (k *Keeper) fetch(ctx context.Context, folder string, r poller.Range, retry
 	if err != nil {
 		return nil, err
 	}
-	counts, err := k.site.store.Collected(p.API.TenantID, r.From, r.To)
+	counts, err := k.group.store.Collected(p.API.TenantID, r.From, r.To)
 	known := events[:0]
 	for _, event := range events {
 		if event.Tenant = name; len(counts) > 0 && event.Filed.IsZero() {

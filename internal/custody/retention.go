@@ -62,7 +62,7 @@ func (k *Keeper) waitingText(known checkpoint.Archive) string {
 }
 
 func (k *Keeper) putRetentionInForce() error {
-	return k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 		a.Retention, a.Waiting, a.WaitingSince = k.Retention(), "", time.Time{}
 	})
 }
@@ -88,7 +88,7 @@ func (k *Keeper) settleRetention(now time.Time) error {
 	if known.Waiting == c.to {
 		return nil
 	}
-	return k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 		a.Waiting, a.WaitingSince = c.to, time.Now().UTC().Truncate(time.Second)
 	})
 }

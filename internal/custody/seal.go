@@ -22,7 +22,7 @@ var nameSyntax = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 // state kept no names, but an id is usually the first of them.
 func (k *Keeper) earlierNames(p *poller.Poller, state checkpoint.Tenant) []string {
 	return slices.DeleteFunc(append(slices.Clone(state.Names), p.API.TenantID), func(name string) bool {
-		return k.site.names[folderOf(name)] || !nameSyntax.MatchString(name)
+		return k.group.names[folderOf(name)] || !nameSyntax.MatchString(name)
 	})
 }
 
@@ -31,7 +31,7 @@ func (k *Keeper) earlierNames(p *poller.Poller, state checkpoint.Tenant) []strin
 func (k *Keeper) Seal(ctx context.Context) (finished bool, err error) {
 	k.upkeep.Lock()
 	defer k.upkeep.Unlock()
-	store := k.site.store
+	store := k.group.store
 	sealings, err := store.Sealings(k.Dir())
 	if err != nil {
 		return false, err
@@ -97,14 +97,14 @@ func (k *Keeper) noteSealing(sealings map[string]checkpoint.Sealing, tried map[s
 		k.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
 			zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
 	}
-	return k.site.store.SetSealings(k.Dir(), sealings)
+	return k.group.store.SetSealings(k.Dir(), sealings)
 }
 
 // SealAnew looks at every settled day again, for an archive that has gained
 // events which were collected before.
 func (k *Keeper) SealAnew(ctx context.Context) error {
 	k.upkeep.Lock()
-	err := k.site.store.SetSealings(k.Dir(), nil)
+	err := k.group.store.SetSealings(k.Dir(), nil)
 	k.upkeep.Unlock()
 	if err == nil {
 		_, err = k.Seal(ctx)
@@ -118,7 +118,7 @@ func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uin
 	if err != nil {
 		return nil, err
 	}
-	days, err := k.site.store.SettledDays(p.API.TenantID)
+	days, err := k.group.store.SettledDays(p.API.TenantID)
 	earlierNames := k.earlierNames(p, state)
 	for _, d := range days {
 		if !d.Sealable || d.Settlement <= after || d.Day.Before(keptFrom) {
@@ -131,7 +131,7 @@ func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uin
 			Records: max(d.Records-d.Strays, 0), Collected: d.Collected - d.Strays, Elsewhere: d.Undated + d.Strays,
 			AgedOut: d.AgedOut, Withdrawn: d.Removed,
 			Stands: func() bool {
-				now, err := k.site.store.Tenant(p.API.TenantID)
+				now, err := k.group.store.Tenant(p.API.TenantID)
 				return err == nil && now.Settled.Covers(d.Covered...)
 			},
 		}

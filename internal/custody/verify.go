@@ -65,8 +65,8 @@ func (k *Keeper) FirstVerification(now time.Time) time.Time {
 // and keeps the result. It takes no lock, so the sink goes on meanwhile.
 func (k *Keeper) Verify(ctx context.Context) error {
 	select {
-	case k.site.verifying <- struct{}{}:
-		defer func() { <-k.site.verifying }()
+	case k.group.verifying <- struct{}{}:
+		defer func() { <-k.group.verifying }()
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
@@ -96,7 +96,7 @@ func (k *Keeper) noteVerification(faults []archive.Fault) error {
 	} else {
 		k.log.Info("verified the archive")
 	}
-	return k.site.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
 		a.Verified, a.Faults, a.Fault = time.Now().UTC().Truncate(time.Second), len(faults), first
 	})
 }

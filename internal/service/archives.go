@@ -10,12 +10,25 @@ import (
 	"auditshipper/internal/config"
 	"auditshipper/internal/custody"
 	"auditshipper/internal/poller"
+	archivesink "auditshipper/internal/sinks/archive"
 )
+
+// newKeepers returns an entry for each sink, which is nil unless that is an archive.
+func (s *Service) newKeepers(c *config.Config, pollers []*poller.Poller) []*custody.Keeper {
+	group := custody.NewGroup(s.store, c.StateDir, pollers)
+	keepers := make([]*custody.Keeper, len(c.Sinks))
+	for i, sink := range c.Sinks {
+		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
+			keepers[i] = group.Add(sink.Name, settings, s.log.Logger)
+		}
+	}
+	return keepers
+}
 
 // takeCustody has the config's archives opened through their keepers, which it
 // returns with an entry for each sink.
 func (s *Service) takeCustody(c *config.Config, pollers []*poller.Poller) []*custody.Keeper {
-	keepers := custody.NewKeepers(c, s.store, pollers, s.log.Logger)
+	keepers := s.newKeepers(c, pollers)
 	for i, keeper := range keepers {
 		if keeper != nil {
 			c.Sinks[i].Open = keeper.Open
@@ -26,7 +39,7 @@ func (s *Service) takeCustody(c *config.Config, pollers []*poller.Poller) []*cus
 
 // checkArchives does now, for the config's checks, what needs the state.
 func (s *Service) checkArchives(c *config.Config) {
-	for i, keeper := range custody.NewKeepers(c, s.store, nil, s.log.Logger) {
+	for i, keeper := range s.newKeepers(c, nil) {
 		if keeper != nil {
 			c.Sinks[i].Open = keeper.OpenChecked()
 		}
