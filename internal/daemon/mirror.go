@@ -3,18 +3,18 @@ package daemon
 import (
 	"context"
 
-	"auditshipper/internal/custody"
 	"auditshipper/internal/platform/retry"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // keepMirroring uploads at each interval, and sooner after a failure that may pass.
-func keepMirroring(ctx context.Context, keeper *custody.Keeper, each round) {
+func keepMirroring(ctx context.Context, keeper *archivesink.Keeper, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
 		pause := keeper.Mirror.Interval
-		each(ctx, func(keeper *custody.Keeper) error {
+		each(ctx, func(keeper *archivesink.Keeper) error {
 			err := keeper.SyncMirror(ctx)
-			if least, mayPass := custody.MirrorPause(err); err == nil {
+			if least, mayPass := archivesink.MirrorPause(err); err == nil {
 				pauses.Reset()
 			} else if mayPass {
 				pause = max(least, min(pause, pauses.NextBackOff()))

@@ -14,7 +14,6 @@ import (
 
 	"auditshipper/internal/daemon/control"
 	"auditshipper/internal/daemon/httpserver"
-	"auditshipper/internal/metrics"
 	"auditshipper/internal/service"
 )
 
@@ -88,7 +87,7 @@ func (d *daemon) announceStop() {
 
 func (d *daemon) monitoringRoutes() http.Handler {
 	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", metrics.Handler(d.Service))
+	routes.Handle("GET /metrics", metricsHandler(d.Service))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		d.Ping()
 		fmt.Fprintln(w, "ok")

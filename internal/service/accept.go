@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/custody"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // Gap is a range of a tenant that could not be read.
@@ -40,9 +40,9 @@ type Acceptance struct {
 
 // TenantConsents is the gaps that a tenant had, and whatever else waited for consent.
 type TenantConsents struct {
-	Name     string            `json:"name"`
-	Gaps     []Gap             `json:"gaps"`
-	Consents []custody.Consent `json:"consents"`
+	Name     string                `json:"name"`
+	Gaps     []Gap                 `json:"gaps"`
+	Consents []archivesink.Consent `json:"consents"`
 }
 
 // Accept gives up the tenants' gaps, and lets the tenants and sinks go on.
@@ -69,9 +69,9 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		if err != nil {
 			return result, err
 		}
-		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []custody.Consent{}}
+		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Consent{}}
 		for _, consent := range consents {
-			tenant.Consents = append(tenant.Consents, custody.Consent(consent))
+			tenant.Consents = append(tenant.Consents, archivesink.Consent(consent))
 		}
 		result.Tenants = append(result.Tenants, tenant)
 	}

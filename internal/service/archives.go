@@ -8,15 +8,14 @@ import (
 	"time"
 
 	"auditshipper/internal/config"
-	"auditshipper/internal/custody"
 	"auditshipper/internal/poller"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // newKeepers returns an entry for each sink, which is nil unless that is an archive.
-func (s *Service) newKeepers(c *config.Config, pollers []*poller.Poller) []*custody.Keeper {
-	group := custody.NewGroup(s.store, c.StateDir, pollers)
-	keepers := make([]*custody.Keeper, len(c.Sinks))
+func (s *Service) newKeepers(c *config.Config, pollers []*poller.Poller) []*archivesink.Keeper {
+	group := archivesink.NewGroup(s.store, c.StateDir, pollers)
+	keepers := make([]*archivesink.Keeper, len(c.Sinks))
 	for i, sink := range c.Sinks {
 		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
 			keepers[i] = group.Add(sink.Name, settings, s.log.Logger)
@@ -27,7 +26,7 @@ func (s *Service) newKeepers(c *config.Config, pollers []*poller.Poller) []*cust
 
 // takeCustody has the config's archives opened through their keepers, which it
 // returns with an entry for each sink.
-func (s *Service) takeCustody(c *config.Config, pollers []*poller.Poller) []*custody.Keeper {
+func (s *Service) takeCustody(c *config.Config, pollers []*poller.Poller) []*archivesink.Keeper {
 	keepers := s.newKeepers(c, pollers)
 	for i, keeper := range keepers {
 		if keeper != nil {
@@ -47,7 +46,7 @@ func (s *Service) checkArchives(c *config.Config) {
 }
 
 // keeperNamed returns nil for a sink that is no archive.
-func (u *setup) keeperNamed(name string) (*custody.Keeper, error) {
+func (u *setup) keeperNamed(name string) (*archivesink.Keeper, error) {
 	sink, err := u.sinkNamed(name)
 	if err != nil {
 		return nil, err
@@ -56,7 +55,7 @@ func (u *setup) keeperNamed(name string) (*custody.Keeper, error) {
 }
 
 // upkeep applies an archive's retention as of now, which is a vouchedTime, and seals what has settled.
-func upkeep(ctx context.Context, keeper *custody.Keeper, now time.Time) error {
+func upkeep(ctx context.Context, keeper *archivesink.Keeper, now time.Time) error {
 	if err := keeper.Tend(ctx, now); err != nil {
 		return err
 	}
@@ -81,7 +80,7 @@ type RepairRequest struct {
 }
 
 // Repaired is what a repair did, and what it left.
-type Repaired = custody.Repaired
+type Repaired = archivesink.Repaired
 
 // Repair puts right what verifying an archive finds.
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(Progress)) (Repaired, error) {
@@ -105,15 +104,15 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 
 // SinkConsents is what waited for consent in a sink.
 type SinkConsents struct {
-	Name     string            `json:"name"`
-	Consents []custody.Consent `json:"consents"`
+	Name     string                `json:"name"`
+	Consents []archivesink.Consent `json:"consents"`
 }
 
 func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConsents, error) {
 	accepted := []SinkConsents{}
 	for _, name := range names {
 		keeper, err := u.keeperNamed(name)
-		consents := []custody.Consent{}
+		consents := []archivesink.Consent{}
 		if keeper != nil {
 			name = keeper.Name
 			if consents, err = keeper.Accept(ctx, dryRun); !dryRun && len(consents) > 0 {
@@ -130,8 +129,8 @@ func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dry
 }
 
 // Keepers returns those of the config's archives.
-func (h Shift) Keepers() []*custody.Keeper {
-	return slices.DeleteFunc(slices.Clone(h.setup.keepers), func(keeper *custody.Keeper) bool { return keeper == nil })
+func (h Shift) Keepers() []*archivesink.Keeper {
+	return slices.DeleteFunc(slices.Clone(h.setup.keepers), func(keeper *archivesink.Keeper) bool { return keeper == nil })
 }
 
 // Settling returns a channel that is closed once a day has settled.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"auditshipper/internal/custody"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // mirror brings each archive's mirror up to date at the end of a job. Retention
@@ -25,7 +25,7 @@ func (u *setup) mirror(ctx context.Context, summaries []SinkSummary, retryFor ti
 	})
 }
 
-func expireMirrored(ctx context.Context, keeper *custody.Keeper, retryFor time.Duration, now time.Time) error {
+func expireMirrored(ctx context.Context, keeper *archivesink.Keeper, retryFor time.Duration, now time.Time) error {
 	before, _ := keeper.Head() // Expire reports what is wrong.
 	if err := keeper.Expire(ctx, now); err != nil {
 		return err

@@ -17,9 +17,9 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/custody"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // Service is an open state and what a config makes of it. Nothing is collected
@@ -61,7 +61,7 @@ type setup struct {
 	// stats has an entry for each of Sinks.
 	stats []*sinks.Stats
 	// keepers has one too, which is nil unless the sink is an archive.
-	keepers []*custody.Keeper
+	keepers []*archivesink.Keeper
 }
 
 // crew is goroutines that stop together.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"auditshipper/internal/custody"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // Status is how far collecting and delivering have got.
@@ -53,8 +53,8 @@ type SinkStatus struct {
 	DeadLetters int    `json:"dead_letters"`
 	LastError   string `json:"last_error,omitempty"`
 	// Head is the end of an archive's chain.
-	Head    string            `json:"head,omitempty"`
-	Archive *custody.Standing `json:"archive,omitempty"`
+	Head    string                `json:"head,omitempty"`
+	Archive *archivesink.Standing `json:"archive,omitempty"`
 }
 
 // Status reads the state, and changes nothing.

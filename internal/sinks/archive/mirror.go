@@ -4,34 +4,105 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/sinks"
 )
 
-// checkMirror adds what the mirror's check finds to that of the folder.
-func (s Settings) checkMirror(ctx context.Context, found string, err error) (string, error) {
-	warned, isWarning := errors.AsType[*sinks.Warning](err)
-	if s.Mirror == nil || err != nil && !isWarning {
-		return found, err
-	} else if isWarning {
-		found = warned.Text
-	}
-	mirrored, warning, err := s.Mirror.Check(ctx, s.Mirrored, s.retention)
-	switch found += "; " + mirrored; {
-	case err != nil:
-		return "", fmt.Errorf("the mirror: %w", err)
-	case warning != "":
-		return "", &sinks.Warning{Text: found + "; " + warning}
-	case isWarning:
-		return "", &sinks.Warning{Text: found}
-	}
-	return found, nil
+// MirrorStanding is what `status` says of a mirror.
+type MirrorStanding struct {
+	URL string `json:"url"`
+	// Head is the last entry that the bucket is known to have.
+	Head string `json:"head,omitempty"`
+	// Behind is whether the bucket lacks a change, and LagSeconds the age of the oldest.
+	Behind          bool   `json:"behind"`
+	LagSeconds      int64  `json:"lag_seconds"`
+	IntervalSeconds int64  `json:"interval_seconds"`
+	LastError       string `json:"last_error,omitempty"`
 }
 
-// MirrorPlace is what only one archive may be mirrored to, or empty.
-func (s Settings) MirrorPlace() string {
-	if s.Mirror == nil {
-		return ""
+func positionOf(known checkpoint.Archive) mirror.Position {
+	return mirror.Position{Place: known.Mirror.Place, Before: archive.Anchor(known.Mirror.Before), End: archive.Anchor(known.Mirror.End)}
+}
+
+// mirrorMemory keeps the mirror's position in the state.
+type mirrorMemory struct{ *Keeper }
+
+func (m mirrorMemory) Load() (mirror.Position, error) {
+	known, err := m.remember()
+	return positionOf(known), err
+}
+
+func (m mirrorMemory) Save(at mirror.Position) error {
+	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
+		a.Mirror = checkpoint.Mirror{Place: at.Place, Before: checkpoint.Anchor(at.Before), End: checkpoint.Anchor(at.End)}
+	})
+}
+
+// SyncMirror makes one attempt to bring the mirror up to date, and keeps the
+// outcome for `status`. It takes no lock, so the sink goes on meanwhile.
+func (k *Keeper) SyncMirror(ctx context.Context) error {
+	// What is put under a lock cannot be taken back, so a folder in doubt is not mirrored.
+	if err := k.Held(); err != nil {
+		return err
 	}
-	return s.Mirror.Place()
+	failure, text := k.Mirror.Sync(ctx, mirrorMemory{k}), ""
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	} else if failure != nil {
+		failure = fmt.Errorf("the mirror: %w", failure)
+		text = failure.Error()
+	}
+	known, err := k.remember()
+	if err == nil && known.MirrorError != text {
+		err = k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
+	}
+	return errors.Join(failure, err)
+}
+
+// MirrorPause says whether a failure of SyncMirror may pass by itself, and how long the bucket asked to be left alone.
+func MirrorPause(err error) (least time.Duration, mayPass bool) {
+	if failed, ok := errors.AsType[*bucket.Error](err); ok {
+		return failed.Pause, true
+	}
+	_, refused := errors.AsType[*mirror.Refusal](err)
+	return 0, !refused && !errors.Is(err, sinks.ErrHeld)
+}
+
+// CatchUpMirror is SyncMirror for a command: it tries until it has got no further for retryFor.
+func (k *Keeper) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
+	patience, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
+	for {
+		before, _, _, _ := k.recall() // SyncMirror reports what is wrong with the state.
+		err := k.SyncMirror(ctx)
+		if after, _, _, _ := k.recall(); after.Mirror.End.Seq > before.Mirror.End.Seq {
+			patience.Succeeded()
+			pauses.Reset()
+		}
+		patience.Failed()
+		least, mayPass := MirrorPause(err)
+		if err == nil || !mayPass || patience.Left() <= least || retry.Sleep(ctx, max(least, min(pauses.NextBackOff(), patience.Left()))) != nil {
+			return err
+		}
+	}
+}
+
+func (k *Keeper) mirrorStanding(known checkpoint.Archive) *MirrorStanding {
+	s := &MirrorStanding{
+		URL: k.Mirror.URL(), Head: k.Mirror.Reached(positionOf(known)).Head,
+		IntervalSeconds: int64(k.Mirror.Interval.Seconds()), LastError: known.MirrorError,
+	}
+	since, err := k.Mirror.Waiting(context.Background(), positionOf(known))
+	if s.Behind = !since.IsZero() || err != nil; err != nil && s.LastError == "" {
+		s.LastError = "the mirror: " + err.Error()
+	}
+	if !since.IsZero() {
+		s.LagSeconds = int64(max(time.Since(since), time.Second).Seconds())
+	}
+	return s
 }

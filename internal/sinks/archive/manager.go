@@ -1,7 +1,4 @@
-// Package custody keeps an archive as the state knows it: it refuses any other
-// in its place, makes a slip of retention wait, seals the days that have
-// settled, verifies, and repairs.
-package custody
+package archive
 
 import (
 	"cmp"
@@ -18,14 +15,13 @@ import (
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
-	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // Keeper has the custody of one archive sink under one config. It is safe for concurrent use.
 type Keeper struct {
 	// Name is the sink's.
 	Name string
-	archivesink.Settings
+	Settings
 
 	group *Group
 	// tenants holds those that the sink takes.
@@ -70,7 +66,7 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 }
 
 // Add returns the keeper of one more archive sink. Add all of them before using any.
-func (g *Group) Add(name string, settings archivesink.Settings, log *zap.Logger) *Keeper {
+func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Keeper {
 	g.size++
 	return &Keeper{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log.With(zap.String("sink", name))}
 }
@@ -158,7 +154,7 @@ func (k *Keeper) change(work func(*archive.Writer) error) error {
 	w := k.newWriter(known)
 	err = work(w)
 	if w.Head() != known.Anchor.Head {
-		archivesink.LogHead(k.log, w.Head())
+		LogHead(k.log, w.Head())
 	}
 	return k.conclude(w, known, err)
 }

@@ -1,5 +1,4 @@
-// Package metrics presents what the service reports as Prometheus metrics.
-package metrics
+package daemon
 
 import (
 	"context"
@@ -14,8 +13,8 @@ import (
 	"auditshipper/internal/service"
 )
 
-// Handler asks the service at each scrape.
-func Handler(s *service.Service) http.Handler {
+// metricsHandler asks the service at each scrape.
+func metricsHandler(s *service.Service) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})

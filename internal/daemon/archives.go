@@ -7,10 +7,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/custody"
 	"auditshipper/internal/platform/fault"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/service"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 const (
@@ -34,23 +34,23 @@ func keepArchives(ctx context.Context, shift service.Shift) {
 	work.Go(func() { keepTending(ctx, shift, newRound(shift, keepers, "the archive's upkeep")) })
 	work.Go(func() { keepSealing(ctx, shift, newRound(shift, keepers, "sealing")) })
 	for _, keeper := range keepers {
-		work.Go(func() { keepVerifying(ctx, keeper, newRound(shift, []*custody.Keeper{keeper}, "verifying")) })
+		work.Go(func() { keepVerifying(ctx, keeper, newRound(shift, []*archivesink.Keeper{keeper}, "verifying")) })
 		if keeper.Mirror != nil {
-			work.Go(func() { keepMirroring(ctx, keeper, newRound(shift, []*custody.Keeper{keeper}, "mirroring")) })
+			work.Go(func() { keepMirroring(ctx, keeper, newRound(shift, []*archivesink.Keeper{keeper}, "mirroring")) })
 		}
 	}
 	work.Wait()
 }
 
 // round does one job for each archive in turn, and reports whether none failed.
-type round func(ctx context.Context, job func(*custody.Keeper) error) (ok bool)
+type round func(ctx context.Context, job func(*archivesink.Keeper) error) (ok bool)
 
-func newRound(shift service.Shift, keepers []*custody.Keeper, activity string) round {
+func newRound(shift service.Shift, keepers []*archivesink.Keeper, activity string) round {
 	faults := make([]*fault.Log, len(keepers))
 	for i, keeper := range keepers {
 		faults[i] = fault.NewLog(shift.Log.With(zap.String("sink", keeper.Name)), activity)
 	}
-	return func(ctx context.Context, job func(*custody.Keeper) error) bool {
+	return func(ctx context.Context, job func(*archivesink.Keeper) error) bool {
 		ok := true
 		for i := 0; i < len(keepers) && ctx.Err() == nil; i++ {
 			if err := job(keepers[i]); err == nil {
@@ -68,7 +68,7 @@ func newRound(shift service.Shift, keepers []*custody.Keeper, activity string) r
 func keepTending(ctx context.Context, shift service.Shift, each round) {
 	for ctx.Err() == nil {
 		now := shift.VouchedTime()
-		each(ctx, func(keeper *custody.Keeper) error { return keeper.Tend(ctx, now) })
+		each(ctx, func(keeper *archivesink.Keeper) error { return keeper.Tend(ctx, now) })
 		if !now.IsZero() {
 			_ = retry.Sleep(ctx, tendInterval)
 		}
@@ -82,7 +82,7 @@ func keepSealing(ctx context.Context, shift service.Shift, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
 		settling, began, waiting := shift.Settling(), time.Now(), false
-		ok := each(ctx, func(keeper *custody.Keeper) error {
+		ok := each(ctx, func(keeper *archivesink.Keeper) error {
 			finished, err := keeper.Seal(ctx)
 			waiting = waiting || !finished
 			return err
@@ -102,14 +102,14 @@ func keepSealing(ctx context.Context, shift service.Shift, each round) {
 	}
 }
 
-func keepVerifying(ctx context.Context, keeper *custody.Keeper, each round) {
+func keepVerifying(ctx context.Context, keeper *archivesink.Keeper, each round) {
 	due := keeper.FirstVerification(time.Now())
 	for ctx.Err() == nil {
 		if wait := time.Until(due.Round(0)); wait > 0 {
 			_ = retry.Sleep(ctx, min(wait, clockInterval))
 			continue
 		}
-		each(ctx, func(keeper *custody.Keeper) error { return keeper.Verify(ctx) })
+		each(ctx, func(keeper *archivesink.Keeper) error { return keeper.Verify(ctx) })
 		due = keeper.VerifySchedule.Next(time.Now())
 	}
 }

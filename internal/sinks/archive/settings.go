@@ -20,8 +20,6 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-const day = 24 * time.Hour
-
 // Settings is an archive sink as configured.
 type Settings struct {
 	VerifySchedule cron.Schedule
