@@ -26,34 +26,34 @@ const (
 
 // keepArchives tends, seals, verifies and mirrors every archive, until ctx ends.
 func keepArchives(ctx context.Context, shift service.Shift) {
-	keepers := shift.Keepers()
-	if len(keepers) == 0 {
+	managers := shift.Managers()
+	if len(managers) == 0 {
 		return
 	}
 	var work sync.WaitGroup
-	work.Go(func() { keepTending(ctx, shift, newRound(shift, keepers, "the archive's upkeep")) })
-	work.Go(func() { keepSealing(ctx, shift, newRound(shift, keepers, "sealing")) })
-	for _, keeper := range keepers {
-		work.Go(func() { keepVerifying(ctx, keeper, newRound(shift, []*archivesink.Keeper{keeper}, "verifying")) })
-		if keeper.Mirror != nil {
-			work.Go(func() { keepMirroring(ctx, keeper, newRound(shift, []*archivesink.Keeper{keeper}, "mirroring")) })
+	work.Go(func() { keepTending(ctx, shift, newRound(shift, managers, "the archive's upkeep")) })
+	work.Go(func() { keepSealing(ctx, shift, newRound(shift, managers, "sealing")) })
+	for _, manager := range managers {
+		work.Go(func() { keepVerifying(ctx, manager, newRound(shift, []*archivesink.Manager{manager}, "verifying")) })
+		if manager.Mirror != nil {
+			work.Go(func() { keepMirroring(ctx, manager, newRound(shift, []*archivesink.Manager{manager}, "mirroring")) })
 		}
 	}
 	work.Wait()
 }
 
 // round does one job for each archive in turn, and reports whether none failed.
-type round func(ctx context.Context, job func(*archivesink.Keeper) error) (ok bool)
+type round func(ctx context.Context, job func(*archivesink.Manager) error) (ok bool)
 
-func newRound(shift service.Shift, keepers []*archivesink.Keeper, activity string) round {
-	faults := make([]*fault.Log, len(keepers))
-	for i, keeper := range keepers {
-		faults[i] = fault.NewLog(shift.Log.With(zap.String("sink", keeper.Name)), activity)
+func newRound(shift service.Shift, managers []*archivesink.Manager, activity string) round {
+	faults := make([]*fault.Log, len(managers))
+	for i, manager := range managers {
+		faults[i] = fault.NewLog(shift.Log.With(zap.String("sink", manager.Name)), activity)
 	}
-	return func(ctx context.Context, job func(*archivesink.Keeper) error) bool {
+	return func(ctx context.Context, job func(*archivesink.Manager) error) bool {
 		ok := true
-		for i := 0; i < len(keepers) && ctx.Err() == nil; i++ {
-			if err := job(keepers[i]); err == nil {
+		for i := 0; i < len(managers) && ctx.Err() == nil; i++ {
+			if err := job(managers[i]); err == nil {
 				faults[i].Succeeded()
 			} else if ok = false; ctx.Err() == nil {
 				faults[i].Failed(err)
@@ -68,7 +68,7 @@ func newRound(shift service.Shift, keepers []*archivesink.Keeper, activity strin
 func keepTending(ctx context.Context, shift service.Shift, each round) {
 	for ctx.Err() == nil {
 		now := shift.VouchedTime()
-		each(ctx, func(keeper *archivesink.Keeper) error { return keeper.Tend(ctx, now) })
+		each(ctx, func(manager *archivesink.Manager) error { return manager.Maintain(ctx, now) })
 		if !now.IsZero() {
 			_ = retry.Sleep(ctx, tendInterval)
 		}
@@ -82,8 +82,8 @@ func keepSealing(ctx context.Context, shift service.Shift, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
 		settling, began, waiting := shift.Settling(), time.Now(), false
-		ok := each(ctx, func(keeper *archivesink.Keeper) error {
-			finished, err := keeper.Seal(ctx)
+		ok := each(ctx, func(manager *archivesink.Manager) error {
+			finished, err := manager.Seal(ctx)
 			waiting = waiting || !finished
 			return err
 		})
@@ -102,14 +102,14 @@ func keepSealing(ctx context.Context, shift service.Shift, each round) {
 	}
 }
 
-func keepVerifying(ctx context.Context, keeper *archivesink.Keeper, each round) {
-	due := keeper.FirstVerification(time.Now())
+func keepVerifying(ctx context.Context, manager *archivesink.Manager, each round) {
+	due := manager.FirstVerification(time.Now())
 	for ctx.Err() == nil {
 		if wait := time.Until(due.Round(0)); wait > 0 {
 			_ = retry.Sleep(ctx, min(wait, clockInterval))
 			continue
 		}
-		each(ctx, func(keeper *archivesink.Keeper) error { return keeper.Verify(ctx) })
-		due = keeper.VerifySchedule.Next(time.Now())
+		each(ctx, func(manager *archivesink.Manager) error { return manager.Verify(ctx) })
+		due = manager.VerifySchedule.Next(time.Now())
 	}
 }

@@ -8,12 +8,12 @@ import (
 )
 
 // keepMirroring uploads at each interval, and sooner after a failure that may pass.
-func keepMirroring(ctx context.Context, keeper *archivesink.Keeper, each round) {
+func keepMirroring(ctx context.Context, manager *archivesink.Manager, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
-		pause := keeper.Mirror.Interval
-		each(ctx, func(keeper *archivesink.Keeper) error {
-			err := keeper.SyncMirror(ctx)
+		pause := manager.Mirror.Interval
+		each(ctx, func(manager *archivesink.Manager) error {
+			err := manager.SyncMirror(ctx)
 			if least, mayPass := archivesink.MirrorPause(err); err == nil {
 				pauses.Reset()
 			} else if mayPass {

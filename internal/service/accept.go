@@ -40,9 +40,9 @@ type Acceptance struct {
 
 // TenantConsents is the gaps that a tenant had, and whatever else waited for consent.
 type TenantConsents struct {
-	Name     string                `json:"name"`
-	Gaps     []Gap                 `json:"gaps"`
-	Consents []archivesink.Consent `json:"consents"`
+	Name     string                     `json:"name"`
+	Gaps     []Gap                      `json:"gaps"`
+	Consents []archivesink.Confirmation `json:"consents"`
 }
 
 // Accept gives up the tenants' gaps, and lets the tenants and sinks go on.
@@ -69,9 +69,9 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		if err != nil {
 			return result, err
 		}
-		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Consent{}}
+		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
 		for _, consent := range consents {
-			tenant.Consents = append(tenant.Consents, archivesink.Consent(consent))
+			tenant.Consents = append(tenant.Consents, archivesink.Confirmation(consent))
 		}
 		result.Tenants = append(result.Tenants, tenant)
 	}

@@ -12,63 +12,63 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// newKeepers returns an entry for each sink, which is nil unless that is an archive.
-func (s *Service) newKeepers(c *config.Config, pollers []*poller.Poller) []*archivesink.Keeper {
+// newManagers returns an entry for each sink, which is nil unless that is an archive.
+func (s *Service) newManagers(c *config.Config, pollers []*poller.Poller) []*archivesink.Manager {
 	group := archivesink.NewGroup(s.store, c.StateDir, pollers)
-	keepers := make([]*archivesink.Keeper, len(c.Sinks))
+	managers := make([]*archivesink.Manager, len(c.Sinks))
 	for i, sink := range c.Sinks {
 		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
-			keepers[i] = group.Add(sink.Name, settings, s.log.Logger)
+			managers[i] = group.Add(sink.Name, settings, s.log.Logger)
 		}
 	}
-	return keepers
+	return managers
 }
 
-// takeCustody has the config's archives opened through their keepers, which it
+// manageArchives has the config's archives opened through their managers, which it
 // returns with an entry for each sink.
-func (s *Service) takeCustody(c *config.Config, pollers []*poller.Poller) []*archivesink.Keeper {
-	keepers := s.newKeepers(c, pollers)
-	for i, keeper := range keepers {
-		if keeper != nil {
-			c.Sinks[i].Open = keeper.Open
+func (s *Service) manageArchives(c *config.Config, pollers []*poller.Poller) []*archivesink.Manager {
+	managers := s.newManagers(c, pollers)
+	for i, manager := range managers {
+		if manager != nil {
+			c.Sinks[i].Open = manager.Open
 		}
 	}
-	return keepers
+	return managers
 }
 
 // checkArchives does now, for the config's checks, what needs the state.
 func (s *Service) checkArchives(c *config.Config) {
-	for i, keeper := range s.newKeepers(c, nil) {
-		if keeper != nil {
-			c.Sinks[i].Open = keeper.OpenChecked()
+	for i, manager := range s.newManagers(c, nil) {
+		if manager != nil {
+			c.Sinks[i].Open = manager.OpenChecked()
 		}
 	}
 }
 
-// keeperNamed returns nil for a sink that is no archive.
-func (u *setup) keeperNamed(name string) (*archivesink.Keeper, error) {
+// managerNamed returns nil for a sink that is no archive.
+func (u *setup) managerNamed(name string) (*archivesink.Manager, error) {
 	sink, err := u.sinkNamed(name)
 	if err != nil {
 		return nil, err
 	}
-	return u.keepers[slices.Index(u.SinkNames(), sink.Name)], nil
+	return u.managers[slices.Index(u.SinkNames(), sink.Name)], nil
 }
 
-// upkeep applies an archive's retention as of now, which is a vouchedTime, and seals what has settled.
-func upkeep(ctx context.Context, keeper *archivesink.Keeper, now time.Time) error {
-	if err := keeper.Tend(ctx, now); err != nil {
+// maintain applies an archive's retention as of now, which is a vouchedTime, and seals what has settled.
+func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) error {
+	if err := manager.Maintain(ctx, now); err != nil {
 		return err
 	}
-	_, err := keeper.Seal(ctx)
+	_, err := manager.Seal(ctx)
 	return err
 }
 
 // sealRefilled seals the days that an archive may have lacked until it was sent old events.
 func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkSummary) {
-	keeper, _ := u.keeperNamed(name) // No name, no keeper.
+	manager, _ := u.managerNamed(name) // No name, no manager.
 	for i := range summaries {
-		if keeper != nil && summaries[i].Name == keeper.Name && summaries[i].Error == "" {
-			summaries[i].Error = describe(ctx, keeper.SealAnew(ctx))
+		if manager != nil && summaries[i].Name == manager.Name && summaries[i].Error == "" {
+			summaries[i].Error = describe(ctx, manager.SealAgain(ctx))
 		}
 	}
 }
@@ -86,15 +86,15 @@ type Repaired = archivesink.Repaired
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(Progress)) (Repaired, error) {
 	u, end := s.beginJob()
 	defer end()
-	keeper, err := u.keeperNamed(request.Sink)
-	if err == nil && keeper == nil {
+	manager, err := u.managerNamed(request.Sink)
+	if err == nil && manager == nil {
 		err = fmt.Errorf("%w: the sink %s is no archive; for another sink, see `auditshipper backfill --resend`", ErrUsage, request.Sink)
 	}
 	if err != nil {
 		return Repaired{}, err
 	}
 	var last time.Time
-	return keeper.Repair(ctx, request.RetryFor, func(fraction float64, events int) {
+	return manager.Repair(ctx, request.RetryFor, func(fraction float64, events int) {
 		if time.Since(last) > 50*time.Millisecond {
 			last = time.Now()
 			onProgress(Progress{fraction, events})
@@ -104,20 +104,20 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 
 // SinkConsents is what waited for consent in a sink.
 type SinkConsents struct {
-	Name     string                `json:"name"`
-	Consents []archivesink.Consent `json:"consents"`
+	Name     string                     `json:"name"`
+	Consents []archivesink.Confirmation `json:"consents"`
 }
 
 func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConsents, error) {
 	accepted := []SinkConsents{}
 	for _, name := range names {
-		keeper, err := u.keeperNamed(name)
-		consents := []archivesink.Consent{}
-		if keeper != nil {
-			name = keeper.Name
-			if consents, err = keeper.Accept(ctx, dryRun); !dryRun && len(consents) > 0 {
-				u.stats[slices.Index(u.keepers, keeper)].Hurry()
-				err = errors.Join(err, upkeep(ctx, keeper, s.vouchedTime(u)))
+		manager, err := u.managerNamed(name)
+		consents := []archivesink.Confirmation{}
+		if manager != nil {
+			name = manager.Name
+			if consents, err = manager.Accept(ctx, dryRun); !dryRun && len(consents) > 0 {
+				u.stats[slices.Index(u.managers, manager)].Hurry()
+				err = errors.Join(err, maintain(ctx, manager, s.vouchedTime(u)))
 			}
 		}
 		if err != nil {
@@ -128,9 +128,9 @@ func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dry
 	return accepted, nil
 }
 
-// Keepers returns those of the config's archives.
-func (h Shift) Keepers() []*archivesink.Keeper {
-	return slices.DeleteFunc(slices.Clone(h.setup.keepers), func(keeper *archivesink.Keeper) bool { return keeper == nil })
+// Managers returns those of the config's archives.
+func (h Shift) Managers() []*archivesink.Manager {
+	return slices.DeleteFunc(slices.Clone(h.setup.managers), func(manager *archivesink.Manager) bool { return manager == nil })
 }
 
 // Settling returns a channel that is closed once a day has settled.

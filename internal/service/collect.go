@@ -21,8 +21,8 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 	})
 	now := s.vouchedTime(u)
 	for i := range summary.Sinks {
-		if err == nil && summary.Sinks[i].Error == "" && u.keepers[i] != nil {
-			summary.Sinks[i].Error = describe(ctx, upkeep(ctx, u.keepers[i], now))
+		if err == nil && summary.Sinks[i].Error == "" && u.managers[i] != nil {
+			summary.Sinks[i].Error = describe(ctx, maintain(ctx, u.managers[i], now))
 		}
 	}
 	u.mirror(ctx, summary.Sinks, retryFor, now)

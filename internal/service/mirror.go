@@ -11,13 +11,13 @@ import (
 // as of now, unless that is zero, then removes the days that waited for that.
 func (u *setup) mirror(ctx context.Context, summaries []SinkSummary, retryFor time.Duration, now time.Time) {
 	inParallel(summaries, func(i int, summary SinkSummary) {
-		keeper := u.keepers[i]
-		if keeper == nil || keeper.Mirror == nil {
+		manager := u.managers[i]
+		if manager == nil || manager.Mirror == nil {
 			return
 		}
-		err := keeper.CatchUpMirror(ctx, retryFor)
+		err := manager.CatchUpMirror(ctx, retryFor)
 		if err == nil && summary.Error == "" && !now.IsZero() {
-			err = expireMirrored(ctx, keeper, retryFor, now)
+			err = expireMirrored(ctx, manager, retryFor, now)
 		}
 		if summary.Error == "" {
 			summaries[i].Error = describe(ctx, err)
@@ -25,13 +25,13 @@ func (u *setup) mirror(ctx context.Context, summaries []SinkSummary, retryFor ti
 	})
 }
 
-func expireMirrored(ctx context.Context, keeper *archivesink.Keeper, retryFor time.Duration, now time.Time) error {
-	before, _ := keeper.Head() // Expire reports what is wrong.
-	if err := keeper.Expire(ctx, now); err != nil {
+func expireMirrored(ctx context.Context, manager *archivesink.Manager, retryFor time.Duration, now time.Time) error {
+	before, _ := manager.Head() // Expire reports what is wrong.
+	if err := manager.Expire(ctx, now); err != nil {
 		return err
 	}
-	if after, _ := keeper.Head(); after == before {
+	if after, _ := manager.Head(); after == before {
 		return nil
 	}
-	return keeper.CatchUpMirror(ctx, retryFor)
+	return manager.CatchUpMirror(ctx, retryFor)
 }

@@ -60,8 +60,8 @@ type setup struct {
 	pollers []*poller.Poller
 	// stats has an entry for each of Sinks.
 	stats []*sinks.Stats
-	// keepers has one too, which is nil unless the sink is an archive.
-	keepers []*archivesink.Keeper
+	// managers has one too, which is nil unless the sink is an archive.
+	managers []*archivesink.Manager
 }
 
 // crew is goroutines that stop together.
@@ -118,7 +118,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 		tenant.API.OnReply = func(status int) { s.tally.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
-	u.keepers = s.takeCustody(c, u.pollers)
+	u.managers = s.manageArchives(c, u.pollers)
 	for _, sink := range c.Sinks {
 		key := strings.ToLower(sink.Name)
 		if s.sinkStats[key] == nil {

@@ -53,8 +53,8 @@ type SinkStatus struct {
 	DeadLetters int    `json:"dead_letters"`
 	LastError   string `json:"last_error,omitempty"`
 	// Head is the end of an archive's chain.
-	Head    string                `json:"head,omitempty"`
-	Archive *archivesink.Standing `json:"archive,omitempty"`
+	Head    string              `json:"head,omitempty"`
+	Archive *archivesink.Status `json:"archive,omitempty"`
 }
 
 // Status reads the state, and changes nothing.
@@ -117,7 +117,7 @@ func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
 			if status.Head, err = sink.Archive.Head(); err != nil {
 				status.LastError = cmp.Or(status.LastError, err.Error())
 			}
-			standing, trouble, err := u.keepers[i].Standing()
+			standing, trouble, err := u.managers[i].Status()
 			if err != nil {
 				return nil, err
 			}

@@ -17,8 +17,8 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// Keeper has the custody of one archive sink under one config. It is safe for concurrent use.
-type Keeper struct {
+// Manager has the custody of one archive sink under one config. It is safe for concurrent use.
+type Manager struct {
 	// Name is the sink's.
 	Name string
 	Settings
@@ -28,12 +28,12 @@ type Keeper struct {
 	tenants []*poller.Poller
 	log     *zap.Logger
 
-	// upkeep is held for every change but an append, and appending guards writer.
-	upkeep, appending sync.Mutex
-	writer            *archive.Writer
+	// maintaining is held for every change but an append, and appending guards writer.
+	maintaining, appending sync.Mutex
+	writer                 *archive.Writer
 }
 
-// Group is what the keepers of one config share.
+// Group is what the managers of one config share.
 type Group struct {
 	store    *checkpoint.Store
 	stateDir string
@@ -65,72 +65,72 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 	return g
 }
 
-// Add returns the keeper of one more archive sink. Add all of them before using any.
-func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Keeper {
+// Add returns the manager of one more archive sink. Add all of them before using any.
+func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	g.size++
-	return &Keeper{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log.With(zap.String("sink", name))}
+	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log.With(zap.String("sink", name))}
 }
 
 // Open opens the sink, whose every write is then held to what the state knows.
-func (k *Keeper) Open(env sinks.Env) (sinks.Sink, error) { return k.OpenWith(k, env), nil }
+func (m *Manager) Open(env sinks.Env) (sinks.Sink, error) { return m.OpenWith(m, env), nil }
 
 // recall returns what the state knows of the folder. For one that is new to it,
 // that is what it would begin with, and a remark if the sink has moved there.
-func (k *Keeper) recall() (known checkpoint.Archive, isNew bool, remark string, err error) {
-	if known, err = k.group.store.Archive(k.Dir()); err != nil || known.Sink != "" {
+func (m *Manager) recall() (known checkpoint.Archive, isNew bool, remark string, err error) {
+	if known, err = m.group.store.Archive(m.Dir()); err != nil || known.Sink != "" {
 		return known, false, "", err
 	}
-	others, err := k.group.earlier()
-	id := archive.IDOf(k.Dir())
+	others, err := m.group.earlier()
+	id := archive.IDOf(m.Dir())
 	if id == "" {
-		known.Retention = k.Retention()
+		known.Retention = m.Retention()
 	}
 	for dir, other := range others {
 		if id != "" && other.Anchor.ID == id && other.Anchor.Seq > known.Anchor.Seq {
 			known, remark = other, "" // It was moved, and is still the same.
-		} else if other.Sink == k.Name && known.Sink == "" {
+		} else if other.Sink == m.Name && known.Sink == "" {
 			remark = fmt.Sprintf("its path was %s, so this is a new archive; `auditshipper replay` can copy the old one's events into it", dir)
 		}
 	}
-	known.Sink = k.Name
+	known.Sink = m.Name
 	return known, true, remark, err
 }
 
 // remember is recall for a change.
-func (k *Keeper) remember() (checkpoint.Archive, error) {
-	known, isNew, remark, err := k.recall()
+func (m *Manager) remember() (checkpoint.Archive, error) {
+	known, isNew, remark, err := m.recall()
 	if err != nil || !isNew {
 		return known, err
 	}
 	if remark != "" {
-		k.log.Warn("the sink has a new path: " + remark)
+		m.log.Warn("the sink has a new path: " + remark)
 	}
-	return known, k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return known, m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		if a.Sink == "" {
 			*a = known
 		}
 	})
 }
 
-func (k *Keeper) newWriter(known checkpoint.Archive) *archive.Writer {
-	w := k.NewWriter(k.log)
-	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, k.group.size
+func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
+	w := m.NewWriter(m.log)
+	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, m.group.size
 	return w
 }
 
 // conclude stores how far a writer has got, also after a failure, which it explains.
-func (k *Keeper) conclude(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
-	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != k.Name {
-		err = k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
-			if a.Sink = k.Name; reached.Seq > a.Anchor.Seq {
+func (m *Manager) conclude(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
+	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
+		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
+			if a.Sink = m.Name; reached.Seq > a.Anchor.Seq {
 				a.Anchor = reached
 			}
 		})
 	}
 	if failure != nil && !errors.Is(failure, archive.ErrHeld) {
-		failure = durable.ExplainWrite(k.Dir(), failure)
+		failure = durable.ExplainWrite(m.Dir(), failure)
 	}
-	return cmp.Or(k.explain(failure), err)
+	return cmp.Or(m.explain(failure), err)
 }
 
 // heldError is both kinds of ErrHeld.
@@ -138,49 +138,49 @@ type heldError struct{ error }
 
 func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
 
-func (k *Keeper) explain(err error) error {
+func (m *Manager) explain(err error) error {
 	if errors.Is(err, archive.ErrHeld) {
-		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, k.Name)}
+		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
 	}
 	return err
 }
 
-// change runs work with a writer of its own, beside the sink's. The caller holds upkeep.
-func (k *Keeper) change(work func(*archive.Writer) error) error {
-	known, err := k.remember()
+// change runs work with a writer of its own, beside the sink's. The caller holds maintaining.
+func (m *Manager) change(work func(*archive.Writer) error) error {
+	known, err := m.remember()
 	if err != nil {
 		return err
 	}
-	w := k.newWriter(known)
+	w := m.newWriter(known)
 	err = work(w)
 	if w.Head() != known.Anchor.Head {
-		LogHead(k.log, w.Head())
+		LogHead(m.log, w.Head())
 	}
-	return k.conclude(w, known, err)
+	return m.conclude(w, known, err)
 }
 
 // Append returns only once the state knows the new head, so that no copy
 // from before an event was acknowledged can pass for the archive.
-func (k *Keeper) Append(ctx context.Context, events []audit.Event) (head string, err error) {
-	k.appending.Lock()
-	defer k.appending.Unlock()
-	known, err := k.remember()
+func (m *Manager) Append(ctx context.Context, events []audit.Event) (head string, err error) {
+	m.appending.Lock()
+	defer m.appending.Unlock()
+	known, err := m.remember()
 	if err != nil {
 		return "", err
 	}
-	if k.writer == nil {
-		k.writer = k.newWriter(known)
+	if m.writer == nil {
+		m.writer = m.newWriter(known)
 	}
-	k.writer.Known = archive.Anchor(known.Anchor)
-	err = k.writer.Append(ctx, events)
-	return k.writer.Head(), k.conclude(k.writer, known, err)
+	m.writer.Known = archive.Anchor(known.Anchor)
+	err = m.writer.Append(ctx, events)
+	return m.writer.Head(), m.conclude(m.writer, known, err)
 }
 
 // Held says why nothing may be written to the folder, nor taken from it for the archive, or is nil.
-func (k *Keeper) Held() error {
-	known, _, _, err := k.recall()
+func (m *Manager) Held() error {
+	known, _, _, err := m.recall()
 	if err != nil {
 		return err
 	}
-	return k.explain(k.newWriter(known).Held())
+	return m.explain(m.newWriter(known).Held())
 }

@@ -14,8 +14,8 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// MirrorStanding is what `status` says of a mirror.
-type MirrorStanding struct {
+// MirrorStatus is what `status` says of a mirror.
+type MirrorStatus struct {
 	URL string `json:"url"`
 	// Head is the last entry that the bucket is known to have.
 	Head string `json:"head,omitempty"`
@@ -31,7 +31,7 @@ func positionOf(known checkpoint.Archive) mirror.Position {
 }
 
 // mirrorMemory keeps the mirror's position in the state.
-type mirrorMemory struct{ *Keeper }
+type mirrorMemory struct{ *Manager }
 
 func (m mirrorMemory) Load() (mirror.Position, error) {
 	known, err := m.remember()
@@ -46,21 +46,21 @@ func (m mirrorMemory) Save(at mirror.Position) error {
 
 // SyncMirror makes one attempt to bring the mirror up to date, and keeps the
 // outcome for `status`. It takes no lock, so the sink goes on meanwhile.
-func (k *Keeper) SyncMirror(ctx context.Context) error {
+func (m *Manager) SyncMirror(ctx context.Context) error {
 	// What is put under a lock cannot be taken back, so a folder in doubt is not mirrored.
-	if err := k.Held(); err != nil {
+	if err := m.Held(); err != nil {
 		return err
 	}
-	failure, text := k.Mirror.Sync(ctx, mirrorMemory{k}), ""
+	failure, text := m.Mirror.Sync(ctx, mirrorMemory{m}), ""
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	} else if failure != nil {
 		failure = fmt.Errorf("the mirror: %w", failure)
 		text = failure.Error()
 	}
-	known, err := k.remember()
+	known, err := m.remember()
 	if err == nil && known.MirrorError != text {
-		err = k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
+		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
 	}
 	return errors.Join(failure, err)
 }
@@ -75,12 +75,12 @@ func MirrorPause(err error) (least time.Duration, mayPass bool) {
 }
 
 // CatchUpMirror is SyncMirror for a command: it tries until it has got no further for retryFor.
-func (k *Keeper) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
+func (m *Manager) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
 	patience, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
 	for {
-		before, _, _, _ := k.recall() // SyncMirror reports what is wrong with the state.
-		err := k.SyncMirror(ctx)
-		if after, _, _, _ := k.recall(); after.Mirror.End.Seq > before.Mirror.End.Seq {
+		before, _, _, _ := m.recall() // SyncMirror reports what is wrong with the state.
+		err := m.SyncMirror(ctx)
+		if after, _, _, _ := m.recall(); after.Mirror.End.Seq > before.Mirror.End.Seq {
 			patience.Succeeded()
 			pauses.Reset()
 		}
@@ -92,12 +92,12 @@ func (k *Keeper) CatchUpMirror(ctx context.Context, retryFor time.Duration) erro
 	}
 }
 
-func (k *Keeper) mirrorStanding(known checkpoint.Archive) *MirrorStanding {
-	s := &MirrorStanding{
-		URL: k.Mirror.URL(), Head: k.Mirror.Reached(positionOf(known)).Head,
-		IntervalSeconds: int64(k.Mirror.Interval.Seconds()), LastError: known.MirrorError,
+func (m *Manager) mirrorStatus(known checkpoint.Archive) *MirrorStatus {
+	s := &MirrorStatus{
+		URL: m.Mirror.URL(), Head: m.Mirror.Reached(positionOf(known)).Head,
+		IntervalSeconds: int64(m.Mirror.Interval.Seconds()), LastError: known.MirrorError,
 	}
-	since, err := k.Mirror.Waiting(context.Background(), positionOf(known))
+	since, err := m.Mirror.Waiting(context.Background(), positionOf(known))
 	if s.Behind = !since.IsZero() || err != nil; err != nil && s.LastError == "" {
 		s.LastError = "the mirror: " + err.Error()
 	}

@@ -22,64 +22,64 @@ type Repaired struct {
 }
 
 // Repair puts right what a verification names, and seals the mended days again.
-func (k *Keeper) Repair(ctx context.Context, retryFor time.Duration, onProgress func(fraction float64, events int)) (done Repaired, err error) {
+func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress func(fraction float64, events int)) (done Repaired, err error) {
 	sources := archive.Sources{
-		Aside: filepath.Join(k.group.stateDir, "set-aside", k.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
+		Aside: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
-			p, _, err := k.tenantOf(folder)
+			p, _, err := m.tenantOf(folder)
 			if p == nil {
 				return 0, err
 			}
-			counts, err := k.group.store.Collected(p.API.TenantID, date, date.Add(day))
+			counts, err := m.group.store.Collected(p.API.TenantID, date, date.Add(day))
 			for _, count := range counts {
 				total += count
 			}
 			return total, err
 		},
 		Names: func(folder string) ([]string, error) {
-			p, _, err := k.tenantOf(folder)
+			p, _, err := m.tenantOf(folder)
 			if p == nil {
 				return nil, err
 			}
-			state, err := k.group.store.Tenant(p.API.TenantID)
-			return append(k.earlierNames(p, state), p.Name), err
+			state, err := m.group.store.Tenant(p.API.TenantID)
+			return append(m.earlierNames(p, state), p.Name), err
 		},
 		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
-			return k.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
+			return m.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
 		},
 	}
-	if k.Mirror != nil {
-		sources.Mirror = k.Mirror.Source()
+	if m.Mirror != nil {
+		sources.Mirror = m.Mirror.Source()
 	}
-	k.upkeep.Lock()
-	err = k.change(func(w *archive.Writer) (err error) {
+	m.maintaining.Lock()
+	err = m.change(func(w *archive.Writer) (err error) {
 		done.Repaired, err = w.Repair(ctx, sources, onProgress)
 		return err
 	})
-	k.upkeep.Unlock()
+	m.maintaining.Unlock()
 	if _, statErr := os.Stat(sources.Aside); statErr == nil {
 		done.Aside = sources.Aside
 	}
 	if err == nil {
-		err = k.noteVerification(done.Faults)
+		err = m.noteVerification(done.Faults)
 	}
 	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
-		err = k.SealAnew(ctx)
+		err = m.SealAgain(ctx)
 	}
 	return done, err
 }
 
 // tenantOf returns the tenant whose folder it is or was, or nil, and its name at that time.
-func (k *Keeper) tenantOf(folder string) (*poller.Poller, string, error) {
-	if i := slices.IndexFunc(k.tenants, func(p *poller.Poller) bool { return folderOf(p.Name) == folder }); i >= 0 {
-		return k.tenants[i], k.tenants[i].Name, nil
+func (m *Manager) tenantOf(folder string) (*poller.Poller, string, error) {
+	if i := slices.IndexFunc(m.tenants, func(p *poller.Poller) bool { return folderOf(p.Name) == folder }); i >= 0 {
+		return m.tenants[i], m.tenants[i].Name, nil
 	}
-	for _, p := range k.tenants {
-		state, err := k.group.store.Tenant(p.API.TenantID)
+	for _, p := range m.tenants {
+		state, err := m.group.store.Tenant(p.API.TenantID)
 		if err != nil {
 			return nil, "", err
 		}
-		for _, name := range k.earlierNames(p, state) {
+		for _, name := range m.earlierNames(p, state) {
 			if folderOf(name) == folder {
 				return p, name, nil
 			}
@@ -90,8 +90,8 @@ func (k *Keeper) tenantOf(folder string) (*poller.Poller, string, error) {
 
 // fetch leaves out what is yet to be collected. That is for a poll, which gives
 // it to every sink, and it must not pass for an event that is lost.
-func (k *Keeper) fetch(ctx context.Context, folder string, r poller.Range, retryFor time.Duration) ([]audit.Event, error) {
-	p, name, err := k.tenantOf(folder)
+func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retryFor time.Duration) ([]audit.Event, error) {
+	p, name, err := m.tenantOf(folder)
 	if err != nil {
 		return nil, err
 	} else if p == nil {
@@ -104,7 +104,7 @@ func (k *Keeper) fetch(ctx context.Context, folder string, r poller.Range, retry
 	if err != nil {
 		return nil, err
 	}
-	counts, err := k.group.store.Collected(p.API.TenantID, r.From, r.To)
+	counts, err := m.group.store.Collected(p.API.TenantID, r.From, r.To)
 	known := events[:0]
 	for _, event := range events {
 		if event.Tenant = name; len(counts) > 0 && event.Filed.IsZero() {

@@ -13,8 +13,8 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// consentTime is how long a slip of retention can be undone.
-	consentTime = 7 * day
+	// confirmationTime is how long a slip of retention can be undone.
+	confirmationTime = 7 * day
 )
 
 // retentionChange is a retention that differs from the one in force.
@@ -24,8 +24,8 @@ type retentionChange struct {
 	keptFrom time.Time
 }
 
-// isSlip reports whether it would at once remove over three quarters of the days.
-func (c retentionChange) isSlip() bool { return c.Days*4 > c.AllDays*3 }
+// isLikelyTypo reports whether it would at once remove over three quarters of the days.
+func (c retentionChange) isLikelyTypo() bool { return c.Days*4 > c.AllDays*3 }
 
 func (c retentionChange) String() string {
 	if c.from == "" {
@@ -36,12 +36,12 @@ func (c retentionChange) String() string {
 }
 
 // changeOfRetention goes by the local clock, which is never behind the vouched one.
-func (k *Keeper) changeOfRetention(known checkpoint.Archive) (retentionChange, error) {
-	c := retentionChange{from: known.Retention, to: k.Retention(), keptFrom: k.KeptFrom(time.Now())}
+func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, error) {
+	c := retentionChange{from: known.Retention, to: m.Retention(), keptFrom: m.KeptFrom(time.Now())}
 	if c.from == c.to || c.to == "" {
 		return c, nil
 	}
-	reader, err := archive.Open(k.Dir())
+	reader, err := archive.Open(m.Dir())
 	if errors.Is(err, archive.ErrNoArchive) {
 		return c, nil
 	} else if err == nil {
@@ -50,91 +50,91 @@ func (k *Keeper) changeOfRetention(known checkpoint.Archive) (retentionChange, e
 	return c, err
 }
 
-func (k *Keeper) waitsUntil(known checkpoint.Archive) time.Time {
-	if known.Waiting != k.Retention() {
-		return time.Now().UTC().Add(consentTime)
+func (m *Manager) waitsUntil(known checkpoint.Archive) time.Time {
+	if known.Waiting != m.Retention() {
+		return time.Now().UTC().Add(confirmationTime)
 	}
-	return known.WaitingSince.Add(consentTime)
+	return known.WaitingSince.Add(confirmationTime)
 }
 
-func (k *Keeper) waitingText(known checkpoint.Archive) string {
-	return fmt.Sprintf("waits until %s; put the old value back, or run `auditshipper accept --sink %s`", k.waitsUntil(known).Format(time.RFC3339), k.Name)
+func (m *Manager) waitingText(known checkpoint.Archive) string {
+	return fmt.Sprintf("waits until %s; put the old value back, or run `auditshipper accept --sink %s`", m.waitsUntil(known).Format(time.RFC3339), m.Name)
 }
 
-func (k *Keeper) putRetentionInForce() error {
-	return k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
-		a.Retention, a.Waiting, a.WaitingSince = k.Retention(), "", time.Time{}
+func (m *Manager) putRetentionInForce() error {
+	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
+		a.Retention, a.Waiting, a.WaitingSince = m.Retention(), "", time.Time{}
 	})
 }
 
 // settleRetention puts a changed value in force, or has it wait.
-func (k *Keeper) settleRetention(now time.Time) error {
-	known, err := k.remember()
-	if err != nil || known.Retention == k.Retention() && known.Waiting == "" {
+func (m *Manager) settleRetention(now time.Time) error {
+	known, err := m.remember()
+	if err != nil || known.Retention == m.Retention() && known.Waiting == "" {
 		return err
 	}
 	// The days of another folder say nothing of what the archive would lose.
-	if err := k.newWriter(known).Held(); err != nil {
-		return k.explain(err)
+	if err := m.newWriter(known).Held(); err != nil {
+		return m.explain(err)
 	}
-	c, err := k.changeOfRetention(known)
+	c, err := m.changeOfRetention(known)
 	if err != nil {
 		return err
 	}
-	if !c.isSlip() || !now.Before(k.waitsUntil(known)) {
-		return k.putRetentionInForce()
+	if !c.isLikelyTypo() || !now.Before(m.waitsUntil(known)) {
+		return m.putRetentionInForce()
 	}
-	k.log.Warn(fmt.Sprintf("%s. It %s", c, k.waitingText(known)))
+	m.log.Warn(fmt.Sprintf("%s. It %s", c, m.waitingText(known)))
 	if known.Waiting == c.to {
 		return nil
 	}
-	return k.group.store.UpdateArchive(k.Dir(), func(a *checkpoint.Archive) {
+	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		a.Waiting, a.WaitingSince = c.to, time.Now().UTC().Truncate(time.Second)
 	})
 }
 
 // keptFrom is the first day that both the config and the retention in force keep, or zero for all.
-func (k *Keeper) keptFrom(now time.Time) (time.Time, error) {
-	known, _, _, err := k.recall()
+func (m *Manager) keptFrom(now time.Time) (time.Time, error) {
+	known, _, _, err := m.recall()
 	if err != nil || now.IsZero() || known.Retention == "" {
 		return time.Time{}, err
 	}
 	span, err := timespec.ParseSpan(known.Retention)
-	if inForce := span.Before(now).Truncate(day); inForce.Before(k.KeptFrom(now)) {
+	if inForce := span.Before(now).Truncate(day); inForce.Before(m.KeptFrom(now)) {
 		return inForce, err
 	}
-	return k.KeptFrom(now), err
+	return m.KeptFrom(now), err
 }
 
-// Tend starts the archive or finishes what a crash left, and applies its
+// Maintain starts the archive or finishes what a crash left, and applies its
 // retention as of now, which the API has vouched for, or is zero.
-func (k *Keeper) Tend(ctx context.Context, now time.Time) error {
-	k.upkeep.Lock()
-	defer k.upkeep.Unlock()
-	if err := k.settleRetention(now); err != nil {
+func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
+	m.maintaining.Lock()
+	defer m.maintaining.Unlock()
+	if err := m.settleRetention(now); err != nil {
 		return err
 	}
-	return k.expire(ctx, now)
+	return m.expire(ctx, now)
 }
 
-// Expire is Tend for a retention that is settled: for days that have waited for the mirror.
-func (k *Keeper) Expire(ctx context.Context, now time.Time) error {
-	k.upkeep.Lock()
-	defer k.upkeep.Unlock()
-	return k.expire(ctx, now)
+// Expire is Maintain for a retention that is settled: for days that have waited for the mirror.
+func (m *Manager) Expire(ctx context.Context, now time.Time) error {
+	m.maintaining.Lock()
+	defer m.maintaining.Unlock()
+	return m.expire(ctx, now)
 }
 
-func (k *Keeper) expire(ctx context.Context, now time.Time) error {
-	keptFrom, err := k.keptFrom(now)
+func (m *Manager) expire(ctx context.Context, now time.Time) error {
+	keptFrom, err := m.keptFrom(now)
 	if err != nil {
 		return err
 	}
-	if k.Mirror == nil {
-		return k.change(func(w *archive.Writer) error { return w.Tend(ctx, keptFrom) })
+	if m.Mirror == nil {
+		return m.change(func(w *archive.Writer) error { return w.Tend(ctx, keptFrom) })
 	}
-	at, err := mirrorMemory{k}.Load()
+	at, err := mirrorMemory{m}.Load()
 	if err != nil {
 		return err
 	}
-	return k.change(func(w *archive.Writer) error { return w.TendMirrored(ctx, keptFrom, k.Mirror.Reached(at)) })
+	return m.change(func(w *archive.Writer) error { return w.TendMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
 }

@@ -20,32 +20,32 @@ var nameSyntax = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 
 // earlierNames leaves out a name that another tenant has now. Format 1 of the
 // state kept no names, but an id is usually the first of them.
-func (k *Keeper) earlierNames(p *poller.Poller, state checkpoint.Tenant) []string {
+func (m *Manager) earlierNames(p *poller.Poller, state checkpoint.Tenant) []string {
 	return slices.DeleteFunc(append(slices.Clone(state.Names), p.API.TenantID), func(name string) bool {
-		return k.group.names[folderOf(name)] || !nameSyntax.MatchString(name)
+		return m.group.names[folderOf(name)] || !nameSyntax.MatchString(name)
 	})
 }
 
 // Seal seals the days that have settled since it last looked, which costs little
 // if none has. It reports false if that must wait for the sink's backlog.
-func (k *Keeper) Seal(ctx context.Context) (finished bool, err error) {
-	k.upkeep.Lock()
-	defer k.upkeep.Unlock()
-	store := k.group.store
-	sealings, err := store.Sealings(k.Dir())
+func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
+	m.maintaining.Lock()
+	defer m.maintaining.Unlock()
+	store := m.group.store
+	sealings, err := store.Sealings(m.Dir())
 	if err != nil {
 		return false, err
 	}
 	var statements []archive.Statement
 	// tried holds each tenant's Settlements, by its name.
 	tried := map[string]uint64{}
-	for _, p := range k.tenants {
+	for _, p := range m.tenants {
 		state, err := store.Tenant(p.API.TenantID)
 		if err != nil {
 			return false, err
 		}
 		if sealing := sealings[p.API.TenantID]; state.Settlements != sealing.Tried {
-			more, err := k.statements(p, state, sealing.Done)
+			more, err := m.statements(p, state, sealing.Done)
 			if err != nil {
 				return false, err
 			}
@@ -62,7 +62,7 @@ func (k *Keeper) Seal(ctx context.Context) (finished bool, err error) {
 	}
 	var sealed int
 	var refused []archive.Refusal
-	err = k.change(func(w *archive.Writer) (err error) {
+	err = m.change(func(w *archive.Writer) (err error) {
 		sealed, refused, err = w.Seal(ctx, statements)
 		return err
 	})
@@ -70,20 +70,20 @@ func (k *Keeper) Seal(ctx context.Context) (finished bool, err error) {
 		return false, err
 	}
 	if sealed > 0 {
-		k.log.Info("sealed settled days", zap.Int("days", sealed))
+		m.log.Info("sealed settled days", zap.Int("days", sealed))
 	}
-	if len(refused) > 0 && cursors.Of(k.Name).Backlog > 0 {
+	if len(refused) > 0 && cursors.Of(m.Name).Backlog > 0 {
 		return false, nil
 	}
-	return true, k.noteSealing(sealings, tried, refused)
+	return true, m.noteSealing(sealings, tried, refused)
 }
 
-func (k *Keeper) noteSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
+func (m *Manager) noteSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
 	short := map[string]bool{}
 	for _, refusal := range refused {
 		short[refusal.Tenant] = true
 	}
-	for _, p := range k.tenants {
+	for _, p := range m.tenants {
 		if settlements, wasTried := tried[p.Name]; wasTried {
 			sealing := sealings[p.API.TenantID]
 			if sealing.Tried = settlements; !short[p.Name] {
@@ -94,32 +94,32 @@ func (k *Keeper) noteSealing(sealings map[string]checkpoint.Sealing, tried map[s
 	}
 	if len(refused) > 0 {
 		first := refused[0]
-		k.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
+		m.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
 			zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
 	}
-	return k.group.store.SetSealings(k.Dir(), sealings)
+	return m.group.store.SetSealings(m.Dir(), sealings)
 }
 
-// SealAnew looks at every settled day again, for an archive that has gained
+// SealAgain looks at every settled day again, for an archive that has gained
 // events which were collected before.
-func (k *Keeper) SealAnew(ctx context.Context) error {
-	k.upkeep.Lock()
-	err := k.group.store.SetSealings(k.Dir(), nil)
-	k.upkeep.Unlock()
+func (m *Manager) SealAgain(ctx context.Context) error {
+	m.maintaining.Lock()
+	err := m.group.store.SetSealings(m.Dir(), nil)
+	m.maintaining.Unlock()
 	if err == nil {
-		_, err = k.Seal(ctx)
+		_, err = m.Seal(ctx)
 	}
 	return err
 }
 
 // statements leaves out the days that retention removes.
-func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uint64) (statements []archive.Statement, err error) {
-	keptFrom, err := k.keptFrom(state.Polled)
+func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after uint64) (statements []archive.Statement, err error) {
+	keptFrom, err := m.keptFrom(state.Polled)
 	if err != nil {
 		return nil, err
 	}
-	days, err := k.group.store.SettledDays(p.API.TenantID)
-	earlierNames := k.earlierNames(p, state)
+	days, err := m.group.store.SettledDays(p.API.TenantID)
+	earlierNames := m.earlierNames(p, state)
 	for _, d := range days {
 		if !d.Sealable || d.Settlement <= after || d.Day.Before(keptFrom) {
 			continue
@@ -131,7 +131,7 @@ func (k *Keeper) statements(p *poller.Poller, state checkpoint.Tenant, after uin
 			Records: max(d.Records-d.Strays, 0), Collected: d.Collected - d.Strays, Elsewhere: d.Undated + d.Strays,
 			AgedOut: d.AgedOut, Withdrawn: d.Removed,
 			Stands: func() bool {
-				now, err := k.group.store.Tenant(p.API.TenantID)
+				now, err := m.group.store.Tenant(p.API.TenantID)
 				return err == nil && now.Settled.Covers(d.Covered...)
 			},
 		}
