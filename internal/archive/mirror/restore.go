@@ -124,13 +124,7 @@ func (r *restorer) run(ctx context.Context) error {
 		locks.ContainerPolicy = lock == bucket.DefaultLock{Exists: true}
 	}
 	r.report.Pieces = len(r.pieces)
-	if err := r.syncAll(); err != nil {
-		return err
-	}
-	if err := os.Rename(filepath.Join(r.dir, draftName), filepath.Join(r.dir, archive.ManifestName)); err != nil {
-		return err
-	}
-	return durable.SyncDir(r.dir)
+	return r.publish()
 }
 
 // create takes only names that the archive's reader has checked, or our own.
@@ -151,27 +145,27 @@ func (r *restorer) write(name string, offset int64, content []byte) error {
 	return errors.Join(err, file.Close())
 }
 
-func (r *restorer) syncAll() error {
+// publish gives the manifest its name, once everything that it lists is durable.
+func (r *restorer) publish() error {
+	draft, final := filepath.Join(r.dir, draftName), filepath.Join(r.dir, archive.ManifestName)
 	if !r.keep {
-		return nil
+		return os.Rename(draft, final)
 	}
-	// With the slash, the folder may be a link.
-	return filepath.WalkDir(r.dir+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
-		switch {
-		case entry != nil && filepath.Dir(path) == r.dir && filepath.Clean(path) != r.dir && isFileSystemsOwn(entry.Name()):
-			if entry.IsDir() {
-				return fs.SkipDir
-			}
-			return nil
-		case err != nil:
-			return err
-		case entry.IsDir():
-			return durable.SyncDir(path)
+	entries, err := os.ReadDir(r.dir)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if isFileSystemsOwn(entry.Name()) {
+			continue
 		}
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
+		if err := durable.SyncTree(durable.OS{}, filepath.Join(r.dir, entry.Name())); err != nil {
 			return err
 		}
-		return errors.Join(file.Sync(), file.Close())
-	})
+	}
+	if err := durable.SyncDir(r.dir); err != nil {
+		return err
+	}
+	_, err = durable.Publish(durable.OS{}, draft, final)
+	return err
 }
