@@ -9,6 +9,7 @@ import (
 
 	"auditshipper/internal/config"
 	"auditshipper/internal/poller"
+	"auditshipper/internal/sinks"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
@@ -24,23 +25,13 @@ func (s *Service) newManagers(c *config.Config, pollers []*poller.Poller) []*arc
 	return managers
 }
 
-// manageArchives has the config's archives opened through their managers, which it
-// returns with an entry for each sink.
-func (s *Service) manageArchives(c *config.Config, pollers []*poller.Poller) []*archivesink.Manager {
-	managers := s.newManagers(c, pollers)
-	for i, manager := range managers {
-		if manager != nil {
-			c.Sinks[i].Open = manager.Open
-		}
-	}
-	return managers
-}
-
-// checkArchives does now, for the config's checks, what needs the state.
+// checkArchives checks the config's archives against the state now. Their sinks
+// report the result later, when the state may be closed.
 func (s *Service) checkArchives(c *config.Config) {
 	for i, manager := range s.newManagers(c, nil) {
 		if manager != nil {
-			c.Sinks[i].Open = manager.OpenChecked()
+			checker := manager.Checker()
+			c.Sinks[i].Open = func(sinks.Env) (sinks.Sink, error) { return checker, nil }
 		}
 	}
 }

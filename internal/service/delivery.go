@@ -45,7 +45,7 @@ func (s *Service) startDelivery(u *setup) error {
 		if configured.Archive != nil {
 			terms.Turns = archiveTurns
 		}
-		sink, err := configured.Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
+		sink, err := u.openSink(i, log)
 		if err != nil {
 			delivery.stop()
 			return fmt.Errorf("cannot open the sink %s: %w", configured.Name, err)
@@ -61,6 +61,14 @@ func (s *Service) startDelivery(u *setup) error {
 	}
 	s.delivery = delivery
 	return nil
+}
+
+// openSink opens one of Sinks. An archive's sink is its manager.
+func (u *setup) openSink(i int, log *zap.Logger) (sinks.Sink, error) {
+	if manager := u.managers[i]; manager != nil {
+		return manager, nil
+	}
+	return u.Sinks[i].Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
 }
 
 // tenantFilters returns each sink's sinks.Terms.Takes. An event carries the name

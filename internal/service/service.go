@@ -118,7 +118,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 		tenant.API.OnReply = func(status int) { s.tally.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
-	u.managers = s.manageArchives(c, u.pollers)
+	u.managers = s.newManagers(c, u.pollers)
 	for _, sink := range c.Sinks {
 		key := strings.ToLower(sink.Name)
 		if s.sinkStats[key] == nil {

@@ -9,7 +9,6 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/checkpoint"
-	"auditshipper/internal/sinks"
 )
 
 // Confirmation is something that waits for it, and what giving it does.
@@ -87,51 +86,3 @@ func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) e
 			}
 		}))
 }
-
-// Check says whether the sink could write, and what its next run would change. It changes nothing.
-func (m *Manager) Check() (found string, err error) {
-	known, _, remark, err := m.recall()
-	if err != nil {
-		return "", err
-	}
-	if found, err = m.newWriter(known).Check(); err != nil {
-		return "", m.explain(err)
-	}
-	var warnings []string
-	if remark != "" {
-		warnings = append(warnings, remark)
-	}
-	switch c, err := m.changeOfRetention(known); {
-	case err != nil:
-		return "", err
-	case c.isLikelyTypo():
-		warnings = append(warnings, fmt.Sprintf("%s. It %s", c, m.waitingText(known)))
-	case c.Days > 0:
-		warnings = append(warnings, c.String()+", at the next run")
-	}
-	if known.Faults > 0 {
-		warnings = append(warnings, m.faultText(known))
-	}
-	if len(warnings) > 0 {
-		return "", &sinks.Warning{Text: found + "; " + strings.Join(warnings, "; ")}
-	}
-	return found, nil
-}
-
-// OpenChecked checks now, and returns how to open a sink that reports that
-// when the state is closed again. Nothing is written to that sink.
-func (m *Manager) OpenChecked() func(sinks.Env) (sinks.Sink, error) {
-	found, err := m.Check()
-	known, _, _, _ := m.recall() // Check has reported what is wrong with the state.
-	settings := m.Settings
-	settings.Mirrored = positionOf(known)
-	return func(env sinks.Env) (sinks.Sink, error) { return settings.OpenWith(checked{m, found, err}, env), nil }
-}
-
-type checked struct {
-	*Manager
-	found string
-	err   error
-}
-
-func (c checked) Check() (string, error) { return c.found, c.err }

@@ -41,10 +41,11 @@ func idsIn(t *testing.T, dir string) (ids []string) {
 
 func TestContract(t *testing.T) {
 	sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
-		dir := filepath.Join(t.TempDir(), "archive")
+		r := newRig(t)
+		dir := r.dir
 		return sinktest.Subject{
 			Once:     true,
-			Open:     func() sinks.Sink { return sinktest.Open(t, Configure, "path: "+dir) },
+			Open:     func() sinks.Sink { return r.manager("") },
 			Received: func() []string { return idsIn(t, dir) },
 			Break:    func() func() { return sinktest.BlockFolder(t, dir) },
 		}
@@ -89,7 +90,8 @@ func TestConfigMistakes(t *testing.T) {
 
 func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	private, public := newKey(t)
-	dir := filepath.Join(t.TempDir(), "archive")
+	r := newRig(t)
+	dir := r.dir
 	check := func(yaml string) string {
 		found, err := sinktest.Open(t, Configure, yaml).(sinks.Checker).Check(t.Context())
 		require.NoError(t, err)
@@ -98,7 +100,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	yaml := fmt.Sprintf("path: %s\nsigning_key_file: %s", dir, private)
 	assert.Contains(t, check(yaml), "can start an archive")
 	assert.NoDirExists(t, dir)
-	sink := sinktest.Open(t, Configure, yaml)
+	sink := r.manager("signing_key_file: " + private)
 	require.NoError(t, sink.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 2)...)))
 	require.NoError(t, sink.Close())
 	assert.Contains(t, check("path: "+dir), "signing key has changed")
@@ -129,16 +131,11 @@ func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
 		{"retention: 7y", dayEnd.AddDate(7, 0, 0), 0},
 		{"retention: 6mo", dayEnd.AddDate(0, 5, 0), 1},
 	} {
-		dir := t.TempDir()
-		target, err := sinktest.Configure(t, Configure, "path: "+dir+"\n"+c.setting)
-		require.NoError(t, err)
-		sink, err := target.Open(sinktest.Env())
-		require.NoError(t, err)
-		require.NoError(t, sink.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
-		require.NoError(t, sink.Close())
-
-		require.NoError(t, target.Archive.(Settings).NewWriter(zap.NewNop()).Tend(t.Context(), target.Archive.KeptFrom(c.now)))
-		assert.Len(t, idsIn(t, dir), c.left, "%q at %s", c.setting, c.now)
+		r := newRig(t)
+		m := r.manager(c.setting)
+		require.NoError(t, m.Write(t.Context(), sinktest.Batch(sinktest.Events(0, 1)...)))
+		require.NoError(t, m.Maintain(t.Context(), c.now))
+		assert.Len(t, idsIn(t, r.dir), c.left, "%q at %s", c.setting, c.now)
 	}
 }
 

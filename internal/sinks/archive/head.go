@@ -9,8 +9,7 @@ import (
 
 const headInterval = time.Minute
 
-// LogHead tells the operator of a head.
-func LogHead(log *zap.Logger, head string) {
+func logHead(log *zap.Logger, head string) {
 	log.Info("the archive has a new head; keep it elsewhere for `verify --head`", zap.String("head", head))
 }
 
@@ -41,6 +40,6 @@ func (h *headLog) flush() {
 	}
 	if h.latest != h.logged {
 		h.logged, h.next = h.latest, time.Now().Add(headInterval)
-		LogHead(h.log, h.logged)
+		logHead(h.log, h.logged)
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
@@ -27,6 +26,7 @@ type Manager struct {
 	// tenants holds those that the sink takes.
 	tenants []*poller.Poller
 	log     *zap.Logger
+	heads   headLog
 
 	// maintaining is held for every change but an append, and appending guards writer.
 	maintaining, appending sync.Mutex
@@ -68,11 +68,9 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 // Add returns the manager of one more archive sink. Add all of them before using any.
 func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	g.size++
-	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log.With(zap.String("sink", name))}
+	log = log.With(zap.String("sink", name))
+	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log}}
 }
-
-// Open opens the sink, whose every write is then held to what the state knows.
-func (m *Manager) Open(env sinks.Env) (sinks.Sink, error) { return m.OpenWith(m, env), nil }
 
 // recall returns what the state knows of the folder. For one that is new to it,
 // that is what it would begin with, and a remark if the sink has moved there.
@@ -113,7 +111,7 @@ func (m *Manager) remember() (checkpoint.Archive, error) {
 }
 
 func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
-	w := m.NewWriter(m.log)
+	w := m.unboundWriter(m.log)
 	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, m.group.size
 	return w
 }
@@ -154,26 +152,39 @@ func (m *Manager) change(work func(*archive.Writer) error) error {
 	w := m.newWriter(known)
 	err = work(w)
 	if w.Head() != known.Anchor.Head {
-		LogHead(m.log, w.Head())
+		logHead(m.log, w.Head())
 	}
 	return m.conclude(w, known, err)
 }
 
-// Append returns only once the state knows the new head, so that no copy
-// from before an event was acknowledged can pass for the archive.
-func (m *Manager) Append(ctx context.Context, events []audit.Event) (head string, err error) {
+// Write appends a batch. It returns only once the state knows the new head, so that
+// a copy of the archive that lacks an acknowledged event can never pass for it.
+func (m *Manager) Write(ctx context.Context, batch sinks.Batch) error {
 	m.appending.Lock()
 	defer m.appending.Unlock()
 	known, err := m.remember()
 	if err != nil {
-		return "", err
+		return err
 	}
 	if m.writer == nil {
 		m.writer = m.newWriter(known)
 	}
 	m.writer.Known = archive.Anchor(known.Anchor)
-	err = m.writer.Append(ctx, events)
-	return m.writer.Head(), m.conclude(m.writer, known, err)
+	err = m.writer.Append(ctx, batch.Events)
+	if err := m.conclude(m.writer, known, err); err != nil {
+		return err
+	}
+	m.heads.note(m.writer.Head())
+	return nil
+}
+
+// Lingers asks for large batches, which compress better.
+func (m *Manager) Lingers() {}
+
+// Close logs the last head. The manager stays usable.
+func (m *Manager) Close() error {
+	m.heads.flush()
+	return nil
 }
 
 // Held says why nothing may be written to the folder, nor taken from it for the archive, or is nil.

@@ -1,8 +1,11 @@
 // Package archive is the sink that feeds the long-term archive.
+//
+// Configure reads its Settings. A Manager joins those with what the state knows
+// of the folder: it appends events, refuses a folder that is not the archive it
+// knows, seals settled days, applies retention, verifies, repairs and mirrors.
 package archive
 
 import (
-	"context"
 	"crypto/ed25519"
 	"fmt"
 	"os"
@@ -13,7 +16,6 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
-	"auditshipper/internal/audit"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/durable"
@@ -25,8 +27,6 @@ type Settings struct {
 	VerifySchedule cron.Schedule
 	// Mirror is nil for none.
 	Mirror *mirror.Mirror
-	// Mirrored is where a check begins to look, so that it need not list years of pieces.
-	Mirrored mirror.Position
 
 	dir string
 	// retention is zero for ever.
@@ -61,7 +61,9 @@ func Configure(block *setting.Block) sinks.Target {
 		Claim:   s.dir,
 		Archive: s,
 		Open: func(env sinks.Env) (sinks.Sink, error) {
-			return s.OpenWith(alone{s.dir, s.NewWriter(env.Log)}, env), nil
+			// Without the state the sink can only be checked. Writing takes a Manager.
+			found, err := s.unboundWriter(env.Log).Check()
+			return checker{settings: s, found: found, err: err}, nil
 		},
 	}
 }
@@ -92,57 +94,15 @@ func (s Settings) KeptFrom(now time.Time) time.Time {
 	return s.retention.Before(now).Truncate(day)
 }
 
-// NewWriter returns a writer that knows nothing of the archive yet.
-func (s Settings) NewWriter(log *zap.Logger) *archive.Writer {
+// MirrorPlace identifies the mirror's bucket and prefix, which only one archive may use. It is empty for no mirror.
+func (s Settings) MirrorPlace() string {
+	if s.Mirror == nil {
+		return ""
+	}
+	return s.Mirror.Place()
+}
+
+// unboundWriter returns a writer that accepts whatever archive it finds in the folder.
+func (s Settings) unboundWriter(log *zap.Logger) *archive.Writer {
 	return archive.NewWriter(durable.OS{}, s.dir, s.key, log)
-}
-
-// Appender is how the sink reaches its archive.
-type Appender interface {
-	Append(context.Context, []audit.Event) (head string, err error)
-	Check() (found string, err error)
-}
-
-// OpenWith returns the sink.
-func (s Settings) OpenWith(appender Appender, env sinks.Env) sinks.Sink {
-	return &sink{settings: s, appender: appender, heads: headLog{log: env.Log}}
-}
-
-// alone is an Appender with no state, which takes whatever archive it finds.
-type alone struct {
-	dir string
-	*archive.Writer
-}
-
-func (a alone) Append(ctx context.Context, events []audit.Event) (string, error) {
-	if err := a.Writer.Append(ctx, events); err != nil {
-		return "", durable.ExplainWrite(a.dir, err)
-	}
-	return a.Head(), nil
-}
-
-type sink struct {
-	settings Settings
-	appender Appender
-	heads    headLog
-}
-
-func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
-	head, err := s.appender.Append(ctx, batch.Events)
-	if err == nil {
-		s.heads.note(head)
-	}
-	return err
-}
-
-func (s *sink) Lingers() {}
-
-func (s *sink) Check(ctx context.Context) (string, error) {
-	found, err := s.appender.Check()
-	return s.settings.checkMirror(ctx, found, err)
-}
-
-func (s *sink) Close() error {
-	s.heads.flush()
-	return nil
 }
