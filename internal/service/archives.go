@@ -84,13 +84,8 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	if err != nil {
 		return Repaired{}, err
 	}
-	var last time.Time
-	return manager.Repair(ctx, request.RetryFor, func(fraction float64, events int) {
-		if time.Since(last) > 50*time.Millisecond {
-			last = time.Now()
-			onProgress(Progress{fraction, events})
-		}
-	})
+	meter := &progressMeter{report: onProgress}
+	return manager.Repair(ctx, request.RetryFor, meter.set)
 }
 
 // SinkConsents is what waited for consent in a sink.

@@ -45,12 +45,6 @@ type BackfillRequest struct {
 	Command string `json:"command,omitempty"`
 }
 
-// Progress is how far a long command has got.
-type Progress struct {
-	Fraction float64 `json:"fraction"`
-	Records  int     `json:"records"`
-}
-
 // Backfill collects a range of history, and delivers.
 func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress func(Progress)) (Summary, error) {
 	u, end := s.beginJob()
@@ -126,24 +120,4 @@ func describe(ctx context.Context, err error) string {
 		return context.Cause(ctx).Error()
 	}
 	return err.Error()
-}
-
-// progressMeter adds up the progress of several tenants.
-type progressMeter struct {
-	mu     sync.Mutex
-	parts  int
-	total  Progress
-	report func(Progress)
-}
-
-func (m *progressMeter) part() func(float64, poller.Counts) {
-	var last Progress
-	return func(fraction float64, sofar poller.Counts) {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		m.total.Fraction += (fraction - last.Fraction) / float64(m.parts)
-		m.total.Records += sofar.Fetched - last.Records
-		last = Progress{fraction, sofar.Fetched}
-		m.report(m.total)
-	}
 }

@@ -55,7 +55,7 @@ func (c *Client) post(ctx context.Context, route string, body []byte) (io.ReadCl
 
 // call is stream for an operation that emits nothing.
 func call[Result, Request any](ctx context.Context, c *Client, route string, request Request) (Result, error) {
-	return stream[Result](ctx, c, route, request, func(empty) {})
+	return stream[Result, Request, empty](ctx, c, route, request, nil)
 }
 
 // list is stream for an operation that has no result but its items.
@@ -64,7 +64,7 @@ func list[Request, Item any](ctx context.Context, c *Client, route string, reque
 	return err
 }
 
-// stream posts a request, and passes on the reply's items as they come.
+// stream posts a request, and passes on the reply's items as they come, unless emit is nil.
 func stream[Result, Request, Item any](ctx context.Context, c *Client, route string, request Request, emit func(Item)) (result Result, err error) {
 	body, err := encodeLine(request)
 	if err != nil {
@@ -83,7 +83,9 @@ func stream[Result, Request, Item any](ctx context.Context, c *Client, route str
 		case err != nil:
 			return result, fmt.Errorf("the running auditshipper stopped before it had finished (%w); nothing is lost, so run this again", err)
 		case next.Item != nil:
-			emit(*next.Item)
+			if emit != nil {
+				emit(*next.Item)
+			}
 		case next.Result != nil:
 			return *next.Result, nil
 		case next.Failure != nil:

@@ -13,7 +13,7 @@ import (
 )
 
 // Holder is whoever holds the state: a *service.Service in this process, or a
-// *Client of another. No callback may be nil.
+// *Client of another. Only a callback for progress may be nil.
 type Holder interface {
 	Status(context.Context) (service.Status, error)
 	Backfill(context.Context, service.BackfillRequest, func(service.Progress)) (service.Summary, error)

@@ -22,7 +22,7 @@ type Repaired struct {
 }
 
 // Repair puts right what a verification names, and seals the mended days again.
-func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress func(fraction float64, events int)) (done Repaired, err error) {
+func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress archive.Progress) (done Repaired, err error) {
 	sources := archive.Sources{
 		Aside: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
