@@ -1,11 +1,17 @@
 package service
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
 
+	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/replay"
+	"auditshipper/internal/config"
 )
 
 // ReplayRequest asks for archived events to be sent to a sink. Its range may
@@ -21,12 +27,13 @@ type ReplayRequest struct {
 
 // ReplaySummary is what a replay did. With Faults, it may have sent nothing.
 type ReplaySummary struct {
-	Read   int            `json:"read"`
-	Faults []replay.Fault `json:"faults"`
-	Sinks  []SinkSummary  `json:"sinks"`
+	Read   int             `json:"read"`
+	Faults []archive.Fault `json:"faults"`
+	Sinks  []SinkSummary   `json:"sinks"`
 }
 
-// Replay sends archived events to a sink, without calling the API.
+// Replay sends archived events to a sink, without calling the API. It reads the
+// archive twice: first to check every hash, and only then to send.
 func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress func(Progress)) (summary ReplaySummary, err error) {
 	u, end := s.beginJob()
 	defer end()
@@ -34,7 +41,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	source, err := replay.Open(request.Dir, s.isDaemon())
+	reader, err := s.openArchive(request.Dir)
 	if err != nil {
 		return summary, err
 	}
@@ -42,23 +49,140 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	if err := source.Select(request.Range.From, request.Range.To, request.Tenants, sink, owners); err != nil {
+	tenants, err := tenantsToReplay(reader, request.Tenants, sink, owners)
+	if err != nil {
 		return summary, fmt.Errorf("%w: %w", ErrUsage, err)
 	}
-	source.OnProgress = func(fraction float64, read int) { onProgress(Progress{fraction, read}) }
-	summary.Sinks = []SinkSummary{}
-	if summary.Faults, err = source.Check(ctx); err != nil || len(summary.Faults) > 0 && !request.SkipDamaged {
+	r := &replay{
+		dir:       request.Dir,
+		selection: archive.Selection{From: request.Range.From, To: request.Range.To, Tenants: tenants},
+		meter:     &progressMeter{report: onProgress},
+	}
+	err = r.check(ctx, reader)
+	summary = ReplaySummary{Faults: r.faults, Sinks: []SinkSummary{}}
+	if err != nil || len(r.faults) > 0 && !request.SkipDamaged {
 		return summary, err
 	}
-	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, []string{sink.Name}, func(ctx context.Context) (err error) {
-		summary.Read, err = source.Run(ctx, func(events []audit.Event) error {
+	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, []string{sink.Name}, func(ctx context.Context) error {
+		return r.send(ctx, func(events []audit.Event) error {
 			if err := u.gate.Wait(ctx); err != nil {
 				return err
 			}
 			return s.store.Enqueue(sink.Name, events)
 		})
-		return err
 	})
+	summary.Read = r.read
 	u.sealRefilled(ctx, sink.Name, summary.Sinks)
 	return summary, err
+}
+
+func (s *Service) openArchive(dir string) (*archive.Reader, error) {
+	reader, err := archive.Open(dir)
+	if err != nil && s.isDaemon() && !errors.Is(err, archive.ErrNewer) {
+		return nil, fmt.Errorf("%w. The daemon reads the archive, and its sandbox may hide /home and /tmp", err)
+	}
+	return reader, err
+}
+
+// tenantsToReplay returns every name that the wanted tenants have had. If none is
+// wanted, it takes the sink's tenants. It refuses a tenant that the sink is not meant for.
+func tenantsToReplay(reader *archive.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
+	named := len(wanted) > 0
+	if !named {
+		wanted = sink.Tenants
+	}
+	isArchived := func(name string) bool { return reader.RequireTenant(name) == nil }
+	for _, name := range wanted {
+		today := cmp.Or(owners[strings.ToLower(name)], name)
+		names := []string{name}
+		for other, owner := range owners {
+			if owner == today {
+				names = append(names, other)
+			}
+		}
+		if named && !slices.ContainsFunc(names, isArchived) {
+			return nil, reader.RequireTenant(name)
+		}
+		if !sink.Takes(today) {
+			return nil, fmt.Errorf("the sink %s takes only %s; add %s to its tenants", sink.Name, strings.Join(sink.Tenants, ", "), today)
+		}
+		all = append(all, names...)
+	}
+	return all, nil
+}
+
+const (
+	// replayCheckShare is about how much of a replay's time the check takes.
+	replayCheckShare = 0.1
+	// replayBatchBytes makes a batch worth a commit to the spool.
+	replayBatchBytes = 4 << 20
+)
+
+// replay is the two passes over the selected part of an archive: check, and then send.
+type replay struct {
+	dir       string
+	selection archive.Selection
+	meter     *progressMeter
+
+	// check sets plan and faults, and send counts the events in read.
+	plan   *archive.Plan
+	faults []archive.Fault
+	read   int
+}
+
+func (r *replay) check(ctx context.Context, reader *archive.Reader) (err error) {
+	r.plan, err = reader.Plan(ctx, r.selection)
+	if err != nil {
+		return err
+	}
+	r.faults = r.plan.Faults
+	for i, day := range r.plan.Days {
+		r.meter.set(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
+		faults, err := r.plan.ReadLines(ctx, day, func([]byte) error { return nil })
+		r.faults = append(r.faults, faults...)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// send passes on the sound events, by day and tenant, and then in the order of their
+// collection. It checks the hashes again, and fails at any damage that check did not report.
+func (r *replay) send(ctx context.Context, enqueue func([]audit.Event) error) error {
+	var batch []audit.Event
+	size := 0
+	add := func(event audit.Event, _ []byte) error {
+		if !r.selection.Has(event.Time) {
+			return nil
+		}
+		r.read++
+		event.Record = slices.Clone(event.Record) // The reader reuses its buffer.
+		batch = append(batch, event)
+		size += len(event.Record)
+		if size < replayBatchBytes {
+			return nil
+		}
+		err := enqueue(batch)
+		batch, size = batch[:0], 0
+		return err
+	}
+	for i, day := range r.plan.Days {
+		faults, err := r.plan.Read(ctx, day, add)
+		if err != nil {
+			return err
+		}
+		for _, fault := range faults {
+			if !r.reported(fault) {
+				return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", filepath.Join(r.dir, filepath.FromSlash(fault.File)), fault.Kind)
+			}
+		}
+		sent := float64(i+1) / float64(len(r.plan.Days))
+		r.meter.set(replayCheckShare+(1-replayCheckShare)*sent, r.read)
+	}
+	return enqueue(batch)
+}
+
+func (r *replay) reported(fault archive.Fault) bool {
+	return slices.ContainsFunc(r.faults, func(known archive.Fault) bool { return known.File == fault.File && known.Kind == fault.Kind })
 }
