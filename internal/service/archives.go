@@ -14,10 +14,12 @@ import (
 )
 
 // newManagers returns an entry for each sink, which is nil unless that is an archive.
-func (s *Service) newManagers(c *config.Config, pollers []*poller.Poller) []*archivesink.Manager {
-	group := archivesink.NewGroup(s.store, c.StateDir, pollers)
-	managers := make([]*archivesink.Manager, len(c.Sinks))
-	for i, sink := range c.Sinks {
+func (s *Service) newManagers(u *setup) []*archivesink.Manager {
+	group := archivesink.NewGroup(s.store, u.StateDir, u.pollers, func(tenant poller.Tenant) ([]string, error) {
+		return s.earlierNames(u, tenant)
+	})
+	managers := make([]*archivesink.Manager, len(u.Sinks))
+	for i, sink := range u.Sinks {
 		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
 			managers[i] = group.Add(sink.Name, settings, s.log.Logger)
 		}
@@ -28,7 +30,7 @@ func (s *Service) newManagers(c *config.Config, pollers []*poller.Poller) []*arc
 // checkArchives checks the config's archives against the state now. Their sinks
 // report the result later, when the state may be closed.
 func (s *Service) checkArchives(c *config.Config) {
-	for i, manager := range s.newManagers(c, nil) {
+	for i, manager := range s.newManagers(&setup{Config: c}) {
 		if manager != nil {
 			checker := manager.Checker()
 			c.Sinks[i].Open = func(sinks.Env) (sinks.Sink, error) { return checker, nil }

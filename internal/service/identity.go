@@ -59,34 +59,3 @@ func yamlText(text string) string {
 	quoted, _ := yaml.Marshal(text) // Text always has a spelling.
 	return strings.TrimSpace(string(quoted))
 }
-
-// namesOf returns every name under which the tenant's events may be stored, today's first.
-func (s *Service) namesOf(tenant poller.Tenant) ([]string, error) {
-	state, err := s.store.Tenant(tenant.API.TenantID)
-	names := []string{tenant.Name}
-	// Format 1 kept no names, but an id is usually the first of them.
-	for _, name := range append(state.Names, tenant.API.TenantID) {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names, err
-}
-
-// owners gives today's name for each name, in lower case, that a tenant of the config has had.
-func (s *Service) owners(u *setup) (map[string]string, error) {
-	owners := map[string]string{}
-	for _, tenant := range u.Tenants {
-		names, err := s.namesOf(tenant)
-		if err != nil {
-			return nil, err
-		}
-		for _, name := range names {
-			owners[strings.ToLower(name)] = tenant.Name
-		}
-	}
-	for _, name := range u.TenantNames() {
-		owners[strings.ToLower(name)] = name
-	}
-	return owners, nil
-}

@@ -58,6 +58,8 @@ type setup struct {
 	pool    *aos.Pool
 	gate    *poller.Gate
 	pollers []*poller.Poller
+	// namesInUse holds the names of Tenants, in lower case.
+	namesInUse map[string]bool
 	// stats has an entry for each of Sinks.
 	stats []*sinks.Stats
 	// managers has one too, which is nil unless the sink is an archive.
@@ -113,12 +115,13 @@ func open(c *config.Config, dir string, log Log) (*Service, error) {
 }
 
 func (s *Service) newSetup(c *config.Config) *setup {
-	u := &setup{Config: c, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
+	u := &setup{Config: c, namesInUse: map[string]bool{}, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
 	for _, tenant := range c.Tenants {
+		u.namesInUse[strings.ToLower(tenant.Name)] = true
 		tenant.API.OnReply = func(status int) { s.tally.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
-	u.managers = s.newManagers(c, u.pollers)
+	u.managers = s.newManagers(u)
 	for _, sink := range c.Sinks {
 		key := strings.ToLower(sink.Name)
 		if s.sinkStats[key] == nil {

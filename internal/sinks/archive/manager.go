@@ -40,9 +40,8 @@ type Group struct {
 	// tenants holds the tenants that each sink takes, by the sink's name.
 	tenants map[string][]*poller.Poller
 	// size is the number of archives.
-	size int
-	// names holds the folders of today's tenants.
-	names map[string]bool
+	size         int
+	earlierNames EarlierNames
 	// earlier returns what the state knew of archives when that was first asked,
 	// or a thousand new ones would each read all the others.
 	earlier func() (map[string]checkpoint.Archive, error)
@@ -50,14 +49,16 @@ type Group struct {
 	verifying chan struct{}
 }
 
+// EarlierNames returns the names that a renamed tenant's older events are filed under.
+type EarlierNames func(poller.Tenant) ([]string, error)
+
 // NewGroup returns a group with no archives yet. It touches nothing.
-func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller) *Group {
+func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller, earlierNames EarlierNames) *Group {
 	g := &Group{
-		store: store, stateDir: stateDir, tenants: map[string][]*poller.Poller{}, names: map[string]bool{},
+		store: store, stateDir: stateDir, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
 		earlier: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
 	}
 	for _, p := range pollers {
-		g.names[folderOf(p.Name)] = true
 		for _, sink := range p.Sinks {
 			g.tenants[sink] = append(g.tenants[sink], p)
 		}

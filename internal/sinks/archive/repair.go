@@ -41,8 +41,8 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 			if p == nil {
 				return nil, err
 			}
-			state, err := m.group.store.Tenant(p.API.TenantID)
-			return append(m.earlierNames(p, state), p.Name), err
+			earlier, err := m.earlierNames(p)
+			return append(earlier, p.Name), err
 		},
 		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
 			return m.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
@@ -67,25 +67,6 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 		err = m.SealAgain(ctx)
 	}
 	return done, err
-}
-
-// tenantOf returns the tenant whose folder it is or was, or nil, and its name at that time.
-func (m *Manager) tenantOf(folder string) (*poller.Poller, string, error) {
-	if i := slices.IndexFunc(m.tenants, func(p *poller.Poller) bool { return folderOf(p.Name) == folder }); i >= 0 {
-		return m.tenants[i], m.tenants[i].Name, nil
-	}
-	for _, p := range m.tenants {
-		state, err := m.group.store.Tenant(p.API.TenantID)
-		if err != nil {
-			return nil, "", err
-		}
-		for _, name := range m.earlierNames(p, state) {
-			if folderOf(name) == folder {
-				return p, name, nil
-			}
-		}
-	}
-	return nil, "", nil
 }
 
 // fetch leaves out what is yet to be collected. That is for a poll, which gives

@@ -33,7 +33,8 @@ func newRig(t *testing.T) *rig {
 func (r *rig) manager(keys string) *Manager {
 	target, err := sinktest.Configure(r.T, Configure, "path: "+r.dir+"\n"+keys)
 	require.NoError(r, err)
-	m := NewGroup(r.store, r.stateDir, r.tenants).Add("vault", target.Archive.(Settings), zap.NewNop())
+	neverRenamed := func(poller.Tenant) ([]string, error) { return nil, nil }
+	m := NewGroup(r.store, r.stateDir, r.tenants, neverRenamed).Add("vault", target.Archive.(Settings), zap.NewNop())
 	r.Cleanup(func() { require.NoError(r, m.Close()) })
 	return m
 }

@@ -2,9 +2,6 @@ package archive
 
 import (
 	"context"
-	"regexp"
-	"slices"
-	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -13,18 +10,6 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/poller"
 )
-
-func folderOf(tenant string) string { return strings.ToLower(tenant) }
-
-var nameSyntax = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
-
-// earlierNames leaves out a name that another tenant has now. Format 1 of the
-// state kept no names, but an id is usually the first of them.
-func (m *Manager) earlierNames(p *poller.Poller, state checkpoint.Tenant) []string {
-	return slices.DeleteFunc(append(slices.Clone(state.Names), p.API.TenantID), func(name string) bool {
-		return m.group.names[folderOf(name)] || !nameSyntax.MatchString(name)
-	})
-}
 
 // Seal seals the days that have settled since it last looked, which costs little
 // if none has. It reports false if that must wait for the sink's backlog.
@@ -118,8 +103,11 @@ func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after ui
 	if err != nil {
 		return nil, err
 	}
+	earlierNames, err := m.earlierNames(p)
+	if err != nil {
+		return nil, err
+	}
 	days, err := m.group.store.SettledDays(p.API.TenantID)
-	earlierNames := m.earlierNames(p, state)
 	for _, d := range days {
 		if !d.Sealable || d.Settlement <= after || d.Day.Before(keptFrom) {
 			continue
