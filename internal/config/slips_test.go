@@ -83,3 +83,20 @@ func TestOfflineWarnsOfWhatIsAbsentAndRefusesWhatIsWrong(t *testing.T) {
 	_, err = load(t, text)
 	assert.ErrorContains(t, err, "UNSET_A")
 }
+
+func TestAnUnrelatedWordGetsTheChoicesAndNoGuess(t *testing.T) {
+	for _, c := range []struct{ right, wrong, says string }{
+		{"type: file", "type: file\n    filter: x", `filter: unknown key; choose from .*format, .*path`},
+		{"type: file", "type: slack", `"slack" is unknown; choose from .*file, .*webhook`},
+		{"type: file", "type: file\n    tenants: [contoso, fabrikam]", `"fabrikam" is not in the config; choose from contoso`},
+	} {
+		_, err := load(t, strings.Replace(sound, c.right, c.wrong, 1))
+		require.Error(t, err)
+		assert.Regexp(t, c.says, err.Error())
+		assert.NotContains(t, err.Error(), "nearest")
+	}
+
+	config, err := load(t, strings.Replace(sound, "lookback: 1h", "products: [Teams, Portl]", 1))
+	require.NoError(t, err)
+	assert.Regexp(t, `"Teams" .*; choose from .*Portal.*\n.*"Portl" .*; the nearest is "Portal"`, strings.Join(config.Warnings, "\n"))
+}

@@ -172,7 +172,7 @@ func readFilter(block *setting.Block, key string, documented []string) []string 
 		case value == "" || strings.Contains(value, ","):
 			block.Fail(key, "%q is not one value; write a list, such as [%s, %s]", value, documented[0], documented[1])
 		default:
-			block.Warn(key, "%q is not a documented value and may match nothing; the nearest is %s", value, spelling.Nearest(value, documented))
+			block.Warn(key, "%q is not a documented value and may match nothing; %s", value, spelling.Hint(value, documented))
 		}
 		values = append(values, value)
 	}

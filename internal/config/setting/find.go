@@ -12,7 +12,7 @@ import (
 func Find(name string, known []string) (int, error) {
 	index := slices.IndexFunc(known, func(candidate string) bool { return strings.EqualFold(name, candidate) })
 	if index < 0 {
-		return 0, fmt.Errorf("%q is not in the config; the nearest is %q", name, spelling.Nearest(name, known))
+		return 0, fmt.Errorf("%q is not in the config; %s", name, spelling.Hint(name, known))
 	}
 	return index, nil
 }

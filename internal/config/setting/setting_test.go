@@ -71,7 +71,7 @@ func TestMistakesAreNamedOnceAndQuoteNoSecret(t *testing.T) {
 		"- a":                                    "line 1: the file must hold keys and values",
 		"text: a\n---\ntext: b":                  "line 3: a second YAML document",
 		"text: a\ntext: b":                       "line 2: text: already set on line 1",
-		"\nlog: {levle: info}":                   `line 2: log.levle: unknown key; the nearest known one is "level"`,
+		"\nlog: {levle: info}":                   `line 2: log.levle: unknown key; the nearest is "level"`,
 		"log: {level: debg}":                     `the nearest is "debug"`,
 		"log: debug":                             "log: must hold keys and values",
 		"<<: a":                                  "must name an anchor",

@@ -1,7 +1,6 @@
 package setting
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -34,12 +33,11 @@ func (b *Block) adviseOnKey(key string) string {
 	case tenantIDKey.MatchString(key):
 		return "AOS needs no tenant id; remove the line"
 	}
-	advice := fmt.Sprintf("the nearest known one is %q", spelling.Nearest(key, b.known))
 	// A key that is indented too little lands in a block around the one that it follows.
 	for _, inner := range slices.Backward(b.file.blocks) {
 		if inner != b && strings.HasPrefix(inner.path, b.path) && inner.line < b.Line(key) && len(inner.entries) > 0 && slices.Contains(inner.known, key) {
-			return advice + ", or indent it as the keys of " + inner.path + " are"
+			return "remove it, or indent it as the keys of " + inner.path + " are"
 		}
 	}
-	return advice
+	return spelling.Hint(key, slices.Sorted(slices.Values(b.known)))
 }

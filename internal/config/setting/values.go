@@ -93,7 +93,7 @@ func (b *Block) Choice(key, fallback string, choices ...string) string {
 				return choice, nil
 			}
 		}
-		return "", fmt.Errorf("%q is unknown; the nearest is %q (all: %s)", text, spelling.Nearest(text, choices), strings.Join(choices, ", "))
+		return "", fmt.Errorf("%q is unknown; %s", text, spelling.Hint(text, choices))
 	})
 }
 
