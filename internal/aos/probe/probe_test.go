@@ -129,6 +129,7 @@ func TestEachSwitchThatIsHandled(t *testing.T) {
 			assert.True(t, report.OK(), "%s", report)
 			asJSON, err := json.Marshal(report)
 			require.NoError(t, err)
+			assert.NotRegexp(t, `-first|-member|by-offset|bare-token|url-of|no-zone|\bties\b`, report.String(), "a value of the JSON is not explained")
 			for piece := range strings.FieldsSeq(c.want) {
 				assert.Contains(t, string(asJSON), piece)
 			}
@@ -147,7 +148,7 @@ func TestEachSwitchThatIsNot(t *testing.T) {
 		"unknown link":    {sim.Behaviour{Link: sim.UnknownLink}, `NOT HANDLED.*"continuationToken" says that there is more`},
 		"repeated link":   {sim.Behaviour{Intercept: onPage(2, sim.RepeatedLink())}, `NOT HANDLED.*repeated a nextLink`},
 		"tokens expire":   {sim.Behaviour{SkipTokenLifetime: time.Nanosecond}, `NOT HANDLED.*400`},
-		"tiny cap":        {sim.Behaviour{Cap: 40}, `NOT HANDLED.*in silence at 40`},
+		"tiny cap":        {sim.Behaviour{Cap: 40}, `NOT HANDLED.*at most 40 records`},
 		"poison":          {sim.Behaviour{Poison: poison, PoisonFault: sim.Body(500, `{"message":"bad value confidential"}`)}, `NOT HANDLED.*500`},
 		"bad escape":      {sim.Behaviour{Poison: poison, PoisonFault: sim.BadEscape()}, `NOT HANDLED.*not the documented JSON`},
 		"error under 200": {sim.Behaviour{Poison: poison, PoisonFault: sim.Body(200, `{"data":[],"error":"confidential"}`)}, `NOT HANDLED.*says that it failed`},
@@ -178,6 +179,19 @@ func TestFractionsThatAreComparedButNotPrinted(t *testing.T) {
 
 	assert.Equal(t, probe.HiddenFractions, report.TimePrecision)
 	assert.Equal(t, probe.Unknown, report.Edges)
+	assert.Regexp(t, `time range +unknown\n +time precision +records show whole seconds, but the API filters by fractions`, report.String())
+}
+
+func TestTextExplainsEachAnswer(t *testing.T) {
+	t.Parallel()
+	usual := run(t, sim.Behaviour{}, busyWeek()).String()
+	odd := run(t, sim.Behaviour{Cap: 1000, Link: sim.TokenMember}, busyWeek()).String()
+
+	assert.Regexp(t, `same-second order +records of the same second always come in the same order`, usual)
+	assert.Regexp(t, `result limit +none seen`, usual)
+	assert.Regexp(t, `result limit +a query returns at most 1000 records, and does not say`, odd)
+	assert.Contains(t, usual, "in the reply around them: none")
+	assert.Contains(t, odd, "in the reply around them: skipToken")
 }
 
 func TestFilterThatDoesNotWork(t *testing.T) {

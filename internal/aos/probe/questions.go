@@ -110,7 +110,7 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 		size, p.CapPerProduct = len(byProduct[top]), true
 	}
 	if p.Cap = &size; size < poller.SmallestCap {
-		p.unhandled("a query ends in silence at %d records, and only answers of %d or more are checked for that", size, poller.SmallestCap)
+		p.unhandled("a query returns at most %d records without saying so, and auditshipper notices such a limit only from %d records up", size, poller.SmallestCap)
 	}
 }
 
