@@ -36,6 +36,14 @@ func (f *configFlag) path() string {
 	return systemConfig
 }
 
+// asArgument repeats the flag, with a space before it, for a command that the user is told to run.
+func (f *configFlag) asArgument() string {
+	if f.given == "" {
+		return ""
+	}
+	return " --config " + shellWord(f.given)
+}
+
 // warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
 func (f *configFlag) warnIfHiding() {
 	// A config that this user may not look at is there all the same.

@@ -35,7 +35,7 @@ func newStatus() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			report := statusReport{Status: status}
+			report := statusReport{Status: status, configFlag: configFile.asArgument()}
 			if maxLag.value > 0 {
 				report.Problems = problemsOf(status, maxLag.value)
 			}
@@ -49,6 +49,8 @@ func newStatus() *cobra.Command {
 type statusReport struct {
 	service.Status
 	Problems []string `json:"problems,omitempty"`
+	// configFlag ends each command that the report advises.
+	configFlag string
 }
 
 func printStatus(out io.Writer, status statusReport) error {
@@ -74,6 +76,9 @@ func printStatus(out io.Writer, status statusReport) error {
 	fmt.Fprintln(out)
 	err = errors.Join(err, printTable(out, "TENANT\tGAPS\tUNSETTLED DAYS\tLAST SWEEP", coverage))
 	for _, t := range status.Tenants {
+		if t.DaysAwaitingSweep > 0 {
+			printLine(out, "%s: %s", t.Name, status.sweepAdvice(t))
+		}
 		for _, gap := range t.Gaps {
 			fmt.Fprintf(out, "gap of %s %s\n", t.Name, gapText(gap))
 		}
@@ -105,6 +110,21 @@ func printStatus(out io.Writer, status statusReport) error {
 		fmt.Fprintf(out, "\nFAILED: %s\n", strings.Join(status.Problems, "; "))
 	}
 	return err
+}
+
+func (r statusReport) sweepAdvice(t service.TenantStatus) string {
+	waiting := humanize.Comma(int64(t.DaysAwaitingSweep)) + " older days wait for a second reading before they count as settled."
+	if t.DaysAwaitingSweep == 1 {
+		waiting = "1 older day waits for a second reading before it counts as settled."
+	}
+	if r.Running { // The daemon holds the state, so `once` would be refused.
+		return waiting + " The daemon's next sweep does that."
+	}
+	advice := waiting + " The next sweep does that, or run `auditshipper once --sweep" + r.configFlag + "`"
+	if t.LastSweep.IsZero() {
+		return advice + " twice: the first run only polls."
+	}
+	return advice + "."
 }
 
 func timeOrDash(t time.Time) string {

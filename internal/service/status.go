@@ -8,6 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
@@ -43,6 +46,8 @@ type TenantStatus struct {
 	// GivenUp is the gaps that have been accepted.
 	GivenUp       []Gap `json:"given_up,omitempty"`
 	UnsettledDays int   `json:"unsettled_days"`
+	// DaysAwaitingSweep counts the unsettled days that lack only a second reading, as after a backfill.
+	DaysAwaitingSweep int `json:"days_awaiting_sweep,omitempty"`
 }
 
 // SinkStatus has no Type for a sink that has left the config.
@@ -98,8 +103,30 @@ func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
 			LastSuccess: state.LastSuccess, LastSweep: state.SweptAt, LastError: cmp.Or(state.LastError, state.SweepError),
 			Gaps: gapsOf(state.OpenGaps()), GivenUp: gapsOf(state.GivenUp), UnsettledDays: state.UnsettledDays(now),
 		}
+		statuses[i].DaysAwaitingSweep, err = s.daysAwaitingSweep(tenant, &state, now)
+		if err != nil {
+			return nil, err
+		}
 	}
 	return statuses, nil
+}
+
+// daysAwaitingSweep leaves out the days that were too young to settle at the last sweep,
+// since a healthy tenant always has those. It is zero where a sweep would not help.
+func (s *Service) daysAwaitingSweep(tenant poller.Tenant, state *checkpoint.Tenant, now time.Time) (int, error) {
+	// A sweep at midnight may have begun on the day before, by the API's clock.
+	lastSweep := cmp.Or(state.SweptAt, now).Add(-time.Hour)
+	old := coverage.Range{To: coverage.DayOf(tenant.SweepRange.Before(lastSweep)).From}
+	days := state.Unsettled(now).Within(old).Within(state.Read.All...).WholeDays().Days()
+	if len(days) == 0 || state.LastError != "" || state.SweepError != "" || state.Blank != nil {
+		return 0, nil
+	}
+	// No day settles until the API has shown a record.
+	latest, err := s.store.LatestKnown(tenant.API.TenantID, now)
+	if latest.IsZero() {
+		return 0, err
+	}
+	return len(days), err
 }
 
 func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {

@@ -42,6 +42,39 @@ func TestStatusShowsMarksBacklogsAndErrors(t *testing.T) {
 	})
 }
 
+func TestStatusExplainsTheUnsettledDaysOfABackfill(t *testing.T) {
+	t.Parallel()
+	const waiting = `contoso: \d+ older days wait for a second reading.* `
+	inParallel(t, map[string]bool{"after a poll": true, "before any poll": false}, func(t *testing.T, polled bool) {
+		rig := harness.New(t, simulator.Behaviour{})
+		rig.Tenant().Start = harness.Timestamp(rig.Ago(5 * day))
+		rig.API.Add(simulator.Generate(1, 100, rig.Ago(40*day), rig.Now)...)
+		status := func() string { return rig.Run("status").RequireExit(0).Stdout }
+		if polled {
+			rig.Once()
+		}
+		assert.NotContains(t, status(), "second reading", "the last days are always unsettled")
+
+		rig.Backfill(rig.Ago(60*day), rig.Now)
+		assert.Regexp(t, waiting+"The next sweep does that, or run `auditshipper once --sweep --config ", status())
+
+		if strings.Contains(status(), "` twice") {
+			assert.False(t, polled)
+			rig.Once("--sweep")
+		}
+		rig.Once("--sweep")
+		assert.NotContains(t, status(), "second reading")
+
+		daemon := rig.StartDaemon()
+		rig.Backfill(rig.Ago(90*day), rig.Ago(60*day))
+		assert.Regexp(t, waiting+`The daemon's next sweep does that\.\n`, status())
+
+		rig.Config.Schedule, rig.Tenant().Sweep.Schedule = "@every 1s", "@every 1s"
+		rig.Run("reload").RequireExit(0)
+		daemon.Await("it has swept", func() bool { return !strings.Contains(status(), "second reading") })
+	})
+}
+
 func TestStatusMakesNoState(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
