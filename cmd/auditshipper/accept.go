@@ -28,15 +28,17 @@ most of the archive. None of these can be undone, so look with --dry-run first.`
 		Example: `  auditshipper accept --tenant contoso --dry-run
   auditshipper accept --tenant contoso
   auditshipper accept --sink vault --dry-run`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	var request service.AcceptRequest
 	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "give up the gaps of the tenant with this `NAME`, and let it go on; may be repeated")
 	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "let the sink with this `NAME` go on; may be repeated")
 	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "only print")
-	command.MarkFlagsOneRequired("tenant", "sink")
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		if !command.Flags().Changed("tenant") && !command.Flags().Changed("sink") {
+			return withExample(command, "needs --tenant NAME or --sink NAME")
+		}
 		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
 			result, err := s.Accept(command.Context(), request)
 			if err != nil {

@@ -16,7 +16,7 @@ finish goes on where it was, if the same command comes within a day.`,
 		Example: `  auditshipper backfill --from 3y
   auditshipper backfill --from 2026-01-01 --to 2026-02-01 --tenant contoso
   auditshipper backfill --from 90d --resend siem`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	span, tenants := addRangeFlags(command), addTenantFlag(command)

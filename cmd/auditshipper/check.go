@@ -26,7 +26,7 @@ Otherwise root makes them as the user who owns state_dir.
 no state, and secrets, variables and files that this machine lacks are warnings.`,
 		Example: `  auditshipper check --config config.yaml
   auditshipper check --offline --config deploy/config.yaml`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	offline := command.Flags().Bool("offline", false, "check the config alone, with no network and no state")

@@ -19,8 +19,9 @@ func newDeadLetters() *cobra.Command {
 		Short: "Show, resend or drop the events that sinks rejected",
 		Example: `  auditshipper dead-letters list
   auditshipper dead-letters retry`,
-		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return usageError("add list, retry or drop") },
+		Args: requireSubcommand,
+		// cobra checks the arguments only of a command that can run.
+		Run: func(*cobra.Command, []string) {},
 	}
 	command.AddCommand(newDeadLettersList(), newDeadLettersRetry(), newDeadLettersDrop())
 	return command
@@ -35,7 +36,7 @@ func newDeadLettersList() *cobra.Command {
 		Use:     "list",
 		Short:   "Show each dead letter with its reason; --json adds the record",
 		Example: "  auditshipper dead-letters list --sink siem --json",
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
@@ -81,7 +82,7 @@ func newDeadLettersRetry() *cobra.Command {
 		Use:     "retry",
 		Short:   "Send the dead letters again; those rejected again are kept",
 		Example: "  auditshipper dead-letters retry --sink siem",
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	configFile, asJSON, sinks, retryFor := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command), addRetryFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
@@ -100,9 +101,12 @@ func newDeadLettersDrop() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "drop --sink NAME",
 		Short: "Delete a sink's dead letters for good, which frees their share of the spool",
-		Example: `  auditshipper dead-letters list --sink siem --json > rejected.json
-  auditshipper dead-letters drop --sink siem`,
-		Args: cobra.NoArgs,
+		Long: `Delete a sink's dead letters for good, which frees their share of the spool.
+To keep a copy, first run:
+
+  auditshipper dead-letters list --sink siem --json > rejected.json`,
+		Example: "  auditshipper dead-letters drop --sink siem",
+		Args:    arguments(),
 	}
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	_ = command.MarkFlagRequired("sink") // It exists.

@@ -50,7 +50,7 @@ func newDemo() *cobra.Command {
 		Short: "Collect, seal, search and verify against a built-in simulator, with no config or network",
 		Example: `  auditshipper demo
   auditshipper demo --serve --dir trial`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	dir := command.Flags().String("dir", "", "a new or empty `FOLDER` for the config, state and output (default: a temporary one)")
 	serve := command.Flags().Bool("serve", false, "keep the simulator up and write a config for it, to try real sinks")

@@ -23,7 +23,7 @@ It makes nothing unless every day of the range is sealed and passes its hashes.
 The times round outward to whole days in UTC.`,
 		Example: `  auditshipper export archive contoso-q1 --tenant contoso --from 2026-01-01 --to 2026-04-01
   auditshipper verify contoso-q1 --public-key archive.pub --from 2026-01-01 --to 2026-04-01`,
-		Args: cobra.ExactArgs(2),
+		Args: arguments("DIR (the folder of an archive)", "OUT (a new folder for the export)"),
 	}
 	asJSON, span := addJSONFlag(command), addRangeFlags(command)
 	tenants := command.Flags().StringSlice("tenant", nil, "the `NAME` of the tenant")

@@ -14,7 +14,7 @@ func newForgetSink() *cobra.Command {
 		Use:     "forget-sink NAME",
 		Short:   "Drop the backlog and dead letters of a sink that has left the config",
 		Example: "  auditshipper forget-sink old-siem",
-		Args:    cobra.ExactArgs(1),
+		Args:    arguments("NAME (the name that the sink had in the config)"),
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, args []string) error {

@@ -31,7 +31,7 @@ Regions:
 		Example: `  auditshipper init
   auditshipper init --name contoso --region we --client-id ID --new-certificate
   auditshipper init --dir trial --name contoso --region us --client-id ID --client-secret-file secret.txt`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	var a scaffold.Answers
 	flags := command.Flags()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/spelling"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/service"
 )
@@ -51,7 +52,7 @@ func execute(ctx context.Context, args []string) int {
 	root.SetArgs(args)
 	begun := false
 	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
-		if err := command.ValidateRequiredFlags(); err != nil {
+		if err := requireFlags(command); err != nil {
 			return err
 		}
 		begun = true
@@ -59,6 +60,11 @@ func execute(ctx context.Context, args []string) int {
 		return nil
 	}
 	command, err := root.ExecuteContextC(ctx)
+	if err != nil && command == root && len(args) > 0 {
+		if nearest := spelling.Nearest(args[0], subcommands(root)); nearest != "" {
+			err = fmt.Errorf("%w; the nearest command is %q", err, nearest)
+		}
+	}
 	_, wrongConfig := errors.AsType[*setting.Error](err)
 	switch {
 	case err == nil:
@@ -100,13 +106,21 @@ Exit codes: ` + exitCodes,
 		Version:       readBuild().String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		// cobra would suggest "status" for "start".
+		DisableSuggestions: true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(newDemo(), newInit(), newRun(), newOnce(), newBackfill(), newCheck(), newProbe(), newStatus(), newReload(), newAccept(),
 		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newRestore(), newRepair(), newExport(), newSearch(), newReplay(), newVersion(), newMan())
+	addCompletion(root)
 	return root
 }
 
-func usageError(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", service.ErrUsage, fmt.Sprintf(format, args...))
+// addCompletion adds cobra's own command, and has it answer wrong arguments as ours do.
+func addCompletion(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	completion, _, _ := root.Find([]string{"completion"})
+	for _, shell := range completion.Commands() {
+		shell.Args, shell.Example = arguments(), "  "+shell.CommandPath()
+	}
 }

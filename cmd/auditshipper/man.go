@@ -17,7 +17,7 @@ func newMan() *cobra.Command {
 		Short:   "Write a man page for each command",
 		Example: "  auditshipper man ~/.local/share/man/man1",
 		Hidden:  true,
-		Args:    cobra.ExactArgs(1),
+		Args:    arguments("FOLDER (where to write the pages)"),
 		RunE: func(command *cobra.Command, args []string) error {
 			manual := manpage.Manual{Version: readBuild().Version, Date: manDate(), ExitStatus: exitCodes, More: "/usr/share/doc/auditshipper/README.md"}
 			return manual.Write(command.Root(), args[0])

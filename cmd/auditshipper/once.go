@@ -15,7 +15,7 @@ func newOnce() *cobra.Command {
 		Short: "Poll every tenant once, sweep if that is due, and deliver",
 		Example: `  auditshipper once --config config.yaml
   auditshipper once --sweep --json`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	sweep := command.Flags().Bool("sweep", false, "read every unsettled day again even if no sweep is due")

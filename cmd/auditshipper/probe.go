@@ -21,7 +21,7 @@ each tenant, and say whether auditshipper handles each answer. It ships nothing 
 no value from any record, so its output can go into a bug report.`, probe.MostRequests),
 		Example: `  auditshipper probe
   auditshipper probe --tenant contoso --json`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, tenants, asJSON := addConfigFlag(command), addTenantFlag(command), addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {

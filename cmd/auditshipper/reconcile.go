@@ -34,7 +34,7 @@ archive. It ships nothing. Beside a daemon that is up to date, the range ends at
 tenant's mark unless --to is given.`,
 		Example: `  auditshipper reconcile --from 90d
   auditshipper reconcile --from 2026-01-01 --to 2026-04-01 --tenant contoso --json`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	span, tenants := addRangeFlags(command), addTenantFlag(command)

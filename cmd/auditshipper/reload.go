@@ -12,7 +12,7 @@ func newReload() *cobra.Command {
 		Use:     "reload",
 		Short:   "Make the daemon read its config again, as SIGHUP does, and wait for the outcome",
 		Example: "  auditshipper reload --config /etc/auditshipper/config.yaml",
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	configFile := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {

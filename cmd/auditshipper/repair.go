@@ -19,7 +19,7 @@ has one, or else from the API. The chain records each repair, and verify mention
 What the API no longer has is named as lost, and stays a fault. Each file that is
 changed or removed is first copied to the folder set-aside in the state's folder.`,
 		Example: `  auditshipper repair --sink vault`,
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	sink := command.Flags().String("sink", "", "the `NAME` of the archive sink")

@@ -18,7 +18,7 @@ func newReplay() *cobra.Command {
 the API. It checks the hashes of all that it will read before it sends anything.`,
 		Example: `  auditshipper replay archive --sink siem
   auditshipper replay archive --sink siem --from 2026-03-01 --to 2026-04-01`,
-		Args: cobra.ExactArgs(1),
+		Args: arguments("DIR (the folder of an archive)"),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	span, tenants := addRangeFlags(command), addTenantFlag(command)

@@ -24,7 +24,7 @@ It reads the true version of each object, whatever hides it, and needs no config
 ` + bucketVariables,
 		Example: `  auditshipper restore s3://evidence/avepoint /var/lib/auditshipper-archive
   auditshipper restore azblob://evidence/avepoint before-the-break-in --head "$(cat head.txt)"`,
-		Args: cobra.ExactArgs(2),
+		Args: arguments("URL (the mirror, as s3://… or azblob://…)", "DIR (a new or empty folder)"),
 	}
 	asJSON, head := addJSONFlag(command), &parsedFlag[string]{parse: parseHead}
 	command.Flags().Var(head, "head", "restore the archive as it was at this `HASH`, and leave out what came later")

@@ -19,7 +19,7 @@ func newRun() *cobra.Command {
 		Long: `Poll at start and then on schedule, until SIGTERM or SIGINT. SIGHUP reloads the
 config. Meanwhile the other commands reach this process through its socket.`,
 		Example: "  auditshipper run --config /etc/auditshipper/config.yaml",
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	configFile := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {

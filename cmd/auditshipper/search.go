@@ -28,7 +28,7 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
   auditshipper search archive --from 2026-01-01 --to 2026-04-01 --output csv --bom > q1.csv
   auditshipper search archive --ip 203.0.113.0/24 --where 'actionUser!=*@contoso.com' --json
   auditshipper search archive --from 7d --where 'actionName=sign*in' --where 'status=fail*' --count-by address`,
-		Args: cobra.ExactArgs(1),
+		Args: arguments("DIR (the folder of an archive or an export)"),
 	}
 	var query search.Search
 	flags := command.Flags()

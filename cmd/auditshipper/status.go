@@ -23,7 +23,7 @@ func newStatus() *cobra.Command {
 		Example: `  auditshipper status
   auditshipper status --json
   auditshipper status --max-lag 1h`,
-		Args: cobra.NoArgs,
+		Args: arguments(),
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	maxLag := &parsedFlag[time.Duration]{parse: timespec.ParsePositiveDuration}

@@ -33,7 +33,7 @@ the tenants named or else for all. The times round outward to whole days in UTC.
   auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"
   auditshipper verify archive --from 2026-01-01 --to 2026-04-01 --tenant contoso --html report.html
   auditshipper verify s3://evidence/avepoint --public-key archive.pub`,
-		Args: cobra.ExactArgs(1),
+		Args: arguments("DIR or URL (the folder of an archive or an export, or the URL of a mirror)"),
 	}
 	flags := addVerifyFlags(command)
 	command.RunE = func(command *cobra.Command, args []string) error {

@@ -42,7 +42,7 @@ func newVersion() *cobra.Command {
 		Use:     "version",
 		Short:   "Print the version and commit",
 		Example: "  auditshipper version --json",
-		Args:    cobra.NoArgs,
+		Args:    arguments(),
 	}
 	asJSON := addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {

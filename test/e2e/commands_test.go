@@ -2,6 +2,7 @@ package e2e_test
 
 import (
 	"io"
+	"strings"
 	"testing"
 
 	"github.com/creack/pty"
@@ -35,7 +36,7 @@ func TestWrongUsageExits64(t *testing.T) {
 	inParallel(t, map[string]usage{
 		"unknown command": {[]string{"onse"}, "onse"},
 		"unknown flag":    {[]string{"once", "--swep"}, "--swep"},
-		"stray argument":  {[]string{"once", "now"}, "now"},
+		"extra argument":  {[]string{"once", "now"}, "now"},
 		"no range":        {[]string{"backfill"}, "from"},
 		"ambiguous date":  {[]string{"backfill", "--from", "03/04/2026"}, `\d{4}-\d\d-\d\d|YYYY-MM-DD`},
 		"reversed range":  {[]string{"backfill", "--from", "1d", "--to", "2d"}, "--to"},
@@ -49,6 +50,42 @@ func TestWrongUsageExits64(t *testing.T) {
 		assert.Empty(t, result.Stdout)
 		assert.Zero(t, rig.API.RequestCount(simulator.TokenService))
 	})
+}
+
+func TestWrongArgumentsAreAnsweredWithWhatIsNeededAndAnExample(t *testing.T) {
+	t.Parallel()
+	for line, says := range map[string]string{
+		"search":             "search needs DIR (the folder of an archive or an export)",
+		"search a b":         `search takes only DIR (the folder of an archive or an export), but also got "b"`,
+		"verify":             "verify needs DIR or URL (",
+		"replay":             "replay needs DIR (",
+		"restore":            ") and DIR (a new or empty folder)",
+		"export a":           "export needs OUT (",
+		"export a b":         "export needs --from TIME, --tenant NAME and --to TIME",
+		"forget-sink":        "forget-sink needs NAME (",
+		"man":                "man needs FOLDER (",
+		"status contoso":     `status takes only flags, but got the argument "contoso"`,
+		"completion bash x":  "completion bash takes only flags",
+		"dead-letters":       "dead-letters needs one of the commands drop, list and retry",
+		"dead-letters lst":   `dead-letters has no command "lst"; the nearest is "list"`,
+		"dead-letters purge": "choose from drop, list, retry",
+		"dead-letters drop":  "dead-letters drop needs --sink NAME",
+	} {
+		args := strings.Fields(line)
+
+		message := harness.Run(t, args...).RequireExit(64).Stderr
+
+		assert.Contains(t, message, says)
+		assert.Contains(t, message, "For example:\n  auditshipper "+args[0])
+	}
+	assert.Contains(t, harness.Run(t, "accept").RequireExit(1).Stderr, "accept needs --tenant NAME or --sink NAME. For example:")
+	assert.Contains(t, harness.Run(t, "completion", "bash").RequireExit(0).Stdout, "bash completion")
+}
+
+func TestOnlyACloseCommandIsSuggested(t *testing.T) {
+	t.Parallel()
+	assert.Contains(t, harness.Run(t, "stauts").RequireExit(64).Stderr, `the nearest command is "status"`)
+	assert.NotContains(t, harness.Run(t, "start").RequireExit(64).Stderr, "status")
 }
 
 func TestOnceAndBackfillEndWithASummary(t *testing.T) {
