@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// tendInterval is well under a day, so that a day goes soon after its time.
-	tendInterval = time.Hour
+	// maintenanceInterval is well under a day, so that a day goes soon after its time.
+	maintenanceInterval = time.Hour
 	// markInterval is how often a new state is looked at for its first mark.
 	markInterval = 2 * time.Second
 	// sealPause lets the days of several tenants gather, and a sink catch up.
@@ -24,19 +24,19 @@ const (
 	clockInterval = time.Minute
 )
 
-// keepArchives tends, seals, verifies and mirrors every archive, until ctx ends.
-func keepArchives(ctx context.Context, shift service.Shift) {
-	managers := shift.Managers()
+// manageArchives tends, seals, verifies and mirrors every archive, until ctx ends.
+func manageArchives(ctx context.Context, run service.Run) {
+	managers := run.Managers()
 	if len(managers) == 0 {
 		return
 	}
 	var work sync.WaitGroup
-	work.Go(func() { keepTending(ctx, shift, newRound(shift, managers, "the archive's upkeep")) })
-	work.Go(func() { keepSealing(ctx, shift, newRound(shift, managers, "sealing")) })
+	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's upkeep")) })
+	work.Go(func() { keepSealing(ctx, run, newRound(run, managers, "sealing")) })
 	for _, manager := range managers {
-		work.Go(func() { keepVerifying(ctx, manager, newRound(shift, []*archivesink.Manager{manager}, "verifying")) })
+		work.Go(func() { keepVerifying(ctx, manager, newRound(run, []*archivesink.Manager{manager}, "verifying")) })
 		if manager.Mirror != nil {
-			work.Go(func() { keepMirroring(ctx, manager, newRound(shift, []*archivesink.Manager{manager}, "mirroring")) })
+			work.Go(func() { keepMirroring(ctx, manager, newRound(run, []*archivesink.Manager{manager}, "mirroring")) })
 		}
 	}
 	work.Wait()
@@ -45,10 +45,10 @@ func keepArchives(ctx context.Context, shift service.Shift) {
 // round does one job for each archive in turn, and reports whether none failed.
 type round func(ctx context.Context, job func(*archivesink.Manager) error) (ok bool)
 
-func newRound(shift service.Shift, managers []*archivesink.Manager, activity string) round {
+func newRound(run service.Run, managers []*archivesink.Manager, activity string) round {
 	faults := make([]*fault.Log, len(managers))
 	for i, manager := range managers {
-		faults[i] = fault.NewLog(shift.Log.With(zap.String("sink", manager.Name)), activity)
+		faults[i] = fault.NewLog(run.Log.With(zap.String("sink", manager.Name)), activity)
 	}
 	return func(ctx context.Context, job func(*archivesink.Manager) error) bool {
 		ok := true
@@ -65,23 +65,23 @@ func newRound(shift service.Shift, managers []*archivesink.Manager, activity str
 
 // The loops' conditions see a stop.
 
-func keepTending(ctx context.Context, shift service.Shift, each round) {
+func keepMaintaining(ctx context.Context, run service.Run, each round) {
 	for ctx.Err() == nil {
-		now := shift.VouchedTime()
+		now := run.ConfirmedTime()
 		each(ctx, func(manager *archivesink.Manager) error { return manager.Maintain(ctx, now) })
 		if !now.IsZero() {
-			_ = retry.Sleep(ctx, tendInterval)
+			_ = retry.Sleep(ctx, maintenanceInterval)
 		}
-		for ctx.Err() == nil && shift.VouchedTime().IsZero() {
+		for ctx.Err() == nil && run.ConfirmedTime().IsZero() {
 			_ = retry.Sleep(ctx, markInterval)
 		}
 	}
 }
 
-func keepSealing(ctx context.Context, shift service.Shift, each round) {
+func keepSealing(ctx context.Context, run service.Run, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
-		settling, began, waiting := shift.Settling(), time.Now(), false
+		settling, began, waiting := run.Settling(), time.Now(), false
 		ok := each(ctx, func(manager *archivesink.Manager) error {
 			finished, err := manager.Seal(ctx)
 			waiting = waiting || !finished

@@ -14,10 +14,10 @@ func keepMirroring(ctx context.Context, manager *archivesink.Manager, each round
 		pause := manager.Mirror.Interval
 		each(ctx, func(manager *archivesink.Manager) error {
 			err := manager.SyncMirror(ctx)
-			if least, mayPass := archivesink.MirrorPause(err); err == nil {
+			if minPause, temporary := archivesink.MirrorPause(err); err == nil {
 				pauses.Reset()
-			} else if mayPass {
-				pause = max(least, min(pause, pauses.NextBackOff()))
+			} else if temporary {
+				pause = max(minPause, min(pause, pauses.NextBackOff()))
 			}
 			return err
 		})

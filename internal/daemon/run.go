@@ -19,9 +19,9 @@ import (
 
 type daemon struct {
 	*service.Service
-	// telling keeps what systemd hears of a reload in one piece, and before the stop.
-	telling sync.Mutex
-	stopped bool
+	// notifying keeps what systemd hears of a reload in one piece, and before the stop.
+	notifying sync.Mutex
+	stopped   bool
 }
 
 // Run polls and delivers until ctx ends, and reloads the config at each signal.
@@ -37,7 +37,7 @@ func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) erro
 		defer httpserver.Start(listener, d.monitoringRoutes(), s.Log()).Stop(service.ErrStopping)
 		started = append(started, zap.Stringer("listen", listener.Addr()))
 	}
-	if err := s.StartRoutine(keepSchedule); err != nil {
+	if err := s.StartRoutine(runSchedule); err != nil {
 		return err
 	}
 	stopServing, err := control.Serve(s, d.reload)
@@ -56,9 +56,9 @@ func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) erro
 		case <-pings:
 			s.Ping()
 			d.notify(alive)
-		case <-s.Doomed().Done():
+		case <-s.Fatal().Done():
 			d.announceStop()
-			return context.Cause(s.Doomed())
+			return context.Cause(s.Fatal())
 		case <-ctx.Done():
 			d.announceStop()
 			return nil
@@ -67,8 +67,8 @@ func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) erro
 }
 
 func (d *daemon) reload() error {
-	d.telling.Lock()
-	defer d.telling.Unlock()
+	d.notifying.Lock()
+	defer d.notifying.Unlock()
 	if d.stopped {
 		return service.ErrStopping
 	}
@@ -78,8 +78,8 @@ func (d *daemon) reload() error {
 }
 
 func (d *daemon) announceStop() {
-	d.telling.Lock()
-	defer d.telling.Unlock()
+	d.notifying.Lock()
+	defer d.notifying.Unlock()
 	d.stopped = true
 	d.notify(stopping)
 	d.Log().Info("stopping")

@@ -15,29 +15,29 @@ import (
 	"auditshipper/internal/service"
 )
 
-// patiently is how the daemon collects. After a minute of failures it leaves the
+// pollOptions is how the daemon collects. After a minute of failures it leaves the
 // work to the next poll, but a pause that the API asks for is no failure.
-var patiently = poller.Manner{RetryFor: time.Minute, SitsOut: true}
+var pollOptions = poller.Manner{RetryFor: time.Minute, SitsOut: true}
 
-// keepSchedule is the daemon's routine. It polls every tenant now and then on
+// runSchedule is the daemon's routine. It polls every tenant now and then on
 // schedule, and tends every archive, until ctx ends.
-func keepSchedule(ctx context.Context, shift service.Shift) {
+func runSchedule(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
-	rotas, gap := make([]*rota, len(shift.Tenants)), spreadGap(shift.Schedule, len(shift.Tenants))
-	for i, tenant := range shift.Tenants {
-		r := &rota{
-			shift: shift, tenant: i, log: shift.Log.With(zap.String("tenant", tenant.Name)),
+	schedulers, gap := make([]*scheduler, len(run.Tenants)), spreadGap(run.Schedule, len(run.Tenants))
+	for i, tenant := range run.Tenants {
+		s := &scheduler{
+			run: run, tenant: i, log: run.Log.With(zap.String("tenant", tenant.Name)),
 			delay: time.Duration(i) * gap, pollDue: make(signal, 1), sweepDue: make(signal, 1),
 		}
-		rotas[i] = r
-		work.Go(func() { r.keepPolling(ctx) })
-		work.Go(func() { r.keepSweeping(ctx) })
-		work.Go(func() { onSchedule(ctx, tenant.SweepSchedule, time.Now, r.pollDue.raise) })
+		schedulers[i] = s
+		work.Go(func() { s.keepPolling(ctx) })
+		work.Go(func() { s.keepSweeping(ctx) })
+		work.Go(func() { onSchedule(ctx, tenant.SweepSchedule, time.Now, s.pollDue.raise) })
 	}
-	work.Go(func() { keepArchives(ctx, shift) })
-	onSchedule(ctx, shift.Schedule, time.Now, func() {
-		for _, r := range rotas {
-			r.pollDue.raise()
+	work.Go(func() { manageArchives(ctx, run) })
+	onSchedule(ctx, run.Schedule, time.Now, func() {
+		for _, s := range schedulers {
+			s.pollDue.raise()
 		}
 	})
 	work.Wait()
@@ -84,44 +84,44 @@ func (s signal) await(ctx context.Context) bool {
 	return ctx.Err() == nil
 }
 
-// rota runs one tenant's polls one at a time, and its sweeps beside them. Whatever
+// scheduler runs one tenant's polls one at a time, and its sweeps beside them. Whatever
 // falls due during a poll is served by one more.
-type rota struct {
-	shift             service.Shift
+type scheduler struct {
+	run               service.Run
 	tenant            int
 	log               *zap.Logger
 	delay             time.Duration
 	pollDue, sweepDue signal
 }
 
-func (r *rota) keepPolling(ctx context.Context) {
-	faults := fault.NewLog(r.log, "polling")
+func (s *scheduler) keepPolling(ctx context.Context) {
+	faults := fault.NewLog(s.log, "polling")
 	for {
-		counts, err := r.shift.Poll(ctx, r.tenant, patiently)
-		r.report(ctx, faults, counts, err)
-		if _, polled := errors.AsType[*poller.Problem](err); (err == nil || polled) && r.shift.SweepDue(r.tenant) {
-			r.sweepDue.raise()
+		counts, err := s.run.Poll(ctx, s.tenant, pollOptions)
+		s.report(ctx, faults, counts, err)
+		if _, polled := errors.AsType[*poller.Problem](err); (err == nil || polled) && s.run.SweepDue(s.tenant) {
+			s.sweepDue.raise()
 		}
-		if !r.pollDue.await(ctx) || retry.Sleep(ctx, r.delay) != nil {
+		if !s.pollDue.await(ctx) || retry.Sleep(ctx, s.delay) != nil {
 			return
 		}
 	}
 }
 
-func (r *rota) keepSweeping(ctx context.Context) {
-	faults := fault.NewLog(r.log, "sweeping")
-	for r.sweepDue.await(ctx) {
+func (s *scheduler) keepSweeping(ctx context.Context) {
+	faults := fault.NewLog(s.log, "sweeping")
+	for s.sweepDue.await(ctx) {
 		// The polls during a sweep find it unfinished, and so due.
-		if r.shift.SweepDue(r.tenant) {
-			counts, err := r.shift.Sweep(ctx, r.tenant, patiently)
-			r.report(ctx, faults, counts, err)
+		if s.run.SweepDue(s.tenant) {
+			counts, err := s.run.Sweep(ctx, s.tenant, pollOptions)
+			s.report(ctx, faults, counts, err)
 		}
 	}
 }
 
-func (r *rota) report(ctx context.Context, faults *fault.Log, counts poller.Counts, err error) {
+func (s *scheduler) report(ctx context.Context, faults *fault.Log, counts poller.Counts, err error) {
 	if counts.New > 0 {
-		r.log.Info("collected", zap.Int("fetched", counts.Fetched), zap.Int("new", counts.New), zap.Int("late", counts.Late))
+		s.log.Info("collected", zap.Int("fetched", counts.Fetched), zap.Int("new", counts.New), zap.Int("late", counts.Late))
 	}
 	switch {
 	case err == nil:

@@ -33,13 +33,13 @@ type AcceptRequest struct {
 
 // Acceptance is what was waiting for consent.
 type Acceptance struct {
-	DryRun  bool             `json:"dry_run"`
-	Tenants []TenantConsents `json:"tenants"`
-	Sinks   []SinkConsents   `json:"sinks"`
+	DryRun  bool                  `json:"dry_run"`
+	Tenants []TenantConfirmations `json:"tenants"`
+	Sinks   []SinkConfirmations   `json:"sinks"`
 }
 
-// TenantConsents is the gaps that a tenant had, and whatever else waited for consent.
-type TenantConsents struct {
+// TenantConfirmations is the gaps that a tenant had, and whatever else waited for consent.
+type TenantConfirmations struct {
 	Name     string                     `json:"name"`
 	Gaps     []Gap                      `json:"gaps"`
 	Consents []archivesink.Confirmation `json:"consents"`
@@ -49,7 +49,7 @@ type TenantConsents struct {
 func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance, error) {
 	u, end := s.beginJob()
 	defer end()
-	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantConsents{}}
+	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantConfirmations{}}
 	// No consent is given before every name is known to be right.
 	pollers, err := u.pollersNamed(request.Tenants)
 	if len(request.Tenants) == 0 {
@@ -65,12 +65,12 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		return result, err
 	}
 	for _, p := range pollers {
-		gaps, consents, err := p.Accept(request.DryRun)
+		gaps, confirmations, err := p.Accept(request.DryRun)
 		if err != nil {
 			return result, err
 		}
-		tenant := TenantConsents{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
-		for _, consent := range consents {
+		tenant := TenantConfirmations{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
+		for _, consent := range confirmations {
 			tenant.Consents = append(tenant.Consents, archivesink.Confirmation(consent))
 		}
 		result.Tenants = append(result.Tenants, tenant)

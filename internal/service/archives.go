@@ -47,7 +47,7 @@ func (u *setup) managerNamed(name string) (*archivesink.Manager, error) {
 	return u.managers[slices.Index(u.SinkNames(), sink.Name)], nil
 }
 
-// maintain applies an archive's retention as of now, which is a vouchedTime, and seals what has settled.
+// maintain applies an archive's retention as of now, which is a confirmedTime, and seals what has settled.
 func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) error {
 	if err := manager.Maintain(ctx, now); err != nil {
 		return err
@@ -90,43 +90,43 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	return manager.Repair(ctx, request.RetryFor, meter.set)
 }
 
-// SinkConsents is what waited for consent in a sink.
-type SinkConsents struct {
+// SinkConfirmations is what waited for consent in a sink.
+type SinkConfirmations struct {
 	Name     string                     `json:"name"`
 	Consents []archivesink.Confirmation `json:"consents"`
 }
 
-func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConsents, error) {
-	accepted := []SinkConsents{}
+func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConfirmations, error) {
+	accepted := []SinkConfirmations{}
 	for _, name := range names {
 		manager, err := u.managerNamed(name)
-		consents := []archivesink.Confirmation{}
+		confirmations := []archivesink.Confirmation{}
 		if manager != nil {
 			name = manager.Name
-			if consents, err = manager.Accept(ctx, dryRun); !dryRun && len(consents) > 0 {
+			if confirmations, err = manager.Accept(ctx, dryRun); !dryRun && len(confirmations) > 0 {
 				u.stats[slices.Index(u.managers, manager)].Hurry()
-				err = errors.Join(err, maintain(ctx, manager, s.vouchedTime(u)))
+				err = errors.Join(err, maintain(ctx, manager, s.confirmedTime(u)))
 			}
 		}
 		if err != nil {
 			return nil, err
 		}
-		accepted = append(accepted, SinkConsents{name, consents})
+		accepted = append(accepted, SinkConfirmations{name, confirmations})
 	}
 	return accepted, nil
 }
 
 // Managers returns those of the config's archives.
-func (h Shift) Managers() []*archivesink.Manager {
-	return slices.DeleteFunc(slices.Clone(h.setup.managers), func(manager *archivesink.Manager) bool { return manager == nil })
+func (r Run) Managers() []*archivesink.Manager {
+	return slices.DeleteFunc(slices.Clone(r.setup.managers), func(manager *archivesink.Manager) bool { return manager == nil })
 }
 
 // Settling returns a channel that is closed once a day has settled.
-func (h Shift) Settling() <-chan struct{} { return h.service.store.Settling() }
+func (r Run) Settling() <-chan struct{} { return r.service.store.Settling() }
 
-// vouchedTime is the newest mark, or zero. A mark never passes the API's clock,
+// confirmedTime is the newest mark, or zero. A mark never passes the API's clock,
 // so a local clock that leaps ahead cannot empty an archive.
-func (s *Service) vouchedTime(u *setup) (newest time.Time) {
+func (s *Service) confirmedTime(u *setup) (newest time.Time) {
 	tenants, _ := s.tenantStatuses(u) // An unreadable state vouches for nothing.
 	for _, tenant := range tenants {
 		if tenant.Mark.After(newest) {

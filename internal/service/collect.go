@@ -19,7 +19,7 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 	summary, err := s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		return p.Once(ctx, forceSweep, poller.Manner{RetryFor: retryFor, OnProgress: meter.part()})
 	})
-	now := s.vouchedTime(u)
+	now := s.confirmedTime(u)
 	for i := range summary.Sinks {
 		if err == nil && summary.Sinks[i].Error == "" && u.managers[i] != nil {
 			summary.Sinks[i].Error = describe(ctx, maintain(ctx, u.managers[i], now))
@@ -84,7 +84,7 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 	summary.Sinks, err = s.runJob(ctx, u, retryFor, nil, func(ctx context.Context) error {
 		inParallel(pollers, func(i int, p *poller.Poller) {
 			counts, err := operation(ctx, p)
-			s.tally.addRecords(p.Name, counts)
+			s.counter.addRecords(p.Name, counts)
 			summary.Tenants[i] = TenantSummary{Name: p.Name, Counts: counts, Gaps: s.gapsAfter(p, err), Error: describe(ctx, err)}
 		})
 		return nil

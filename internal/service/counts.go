@@ -33,7 +33,7 @@ func (s *Service) Counts() Counts {
 	u := s.current()
 	counts := Counts{ReloadRefused: s.reloadRefused.Load()}
 	for _, tenant := range u.Tenants {
-		counted := s.tally.of(tenant.Name)
+		counted := s.counter.of(tenant.Name)
 		if certificate := tenant.API.Credential().Certificate; certificate != nil {
 			counted.CertificateExpiry = certificate.Expiry()
 		}
@@ -47,13 +47,13 @@ func (s *Service) Counts() Counts {
 	return counts
 }
 
-// tally keeps the tenants' counts by name, across reloads.
-type tally struct {
+// tenantCounter keeps the tenants' counts by name, across reloads.
+type tenantCounter struct {
 	mu      sync.Mutex
 	tenants map[string]*TenantCounts
 }
 
-func (t *tally) with(tenant string, use func(*TenantCounts)) {
+func (t *tenantCounter) with(tenant string, use func(*TenantCounts)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.tenants == nil {
@@ -65,15 +65,15 @@ func (t *tally) with(tenant string, use func(*TenantCounts)) {
 	use(t.tenants[tenant])
 }
 
-func (t *tally) addRecords(tenant string, counts poller.Counts) {
+func (t *tenantCounter) addRecords(tenant string, counts poller.Counts) {
 	t.with(tenant, func(c *TenantCounts) { c.Add(counts) })
 }
 
-func (t *tally) addReply(tenant string, status int) {
+func (t *tenantCounter) addReply(tenant string, status int) {
 	t.with(tenant, func(c *TenantCounts) { c.Replies[status]++ })
 }
 
-func (t *tally) of(tenant string) (counts TenantCounts) {
+func (t *tenantCounter) of(tenant string) (counts TenantCounts) {
 	t.with(tenant, func(c *TenantCounts) {
 		counts = *c
 		counts.Replies = maps.Clone(c.Replies)
@@ -81,7 +81,7 @@ func (t *tally) of(tenant string) (counts TenantCounts) {
 	return counts
 }
 
-func (t *tally) keepOnly(tenants []string) {
+func (t *tenantCounter) keepOnly(tenants []string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	maps.DeleteFunc(t.tenants, func(name string, _ *TenantCounts) bool { return !slices.Contains(tenants, name) })

@@ -26,7 +26,7 @@ func (s *Service) deliver() error {
 }
 
 func (s *Service) startDelivery(u *setup) error {
-	if err := s.refuseUnfit(u.Config); err != nil {
+	if err := s.refuseUnsafe(u.Config); err != nil {
 		return err
 	}
 	for _, warning := range u.Warnings {
@@ -36,11 +36,11 @@ func (s *Service) startDelivery(u *setup) error {
 	if err != nil {
 		return err
 	}
-	delivery, archiveTurns := newCrew(context.Background()), sinks.NewTurns()
+	delivery, archiveTurns := newGroup(context.Background()), sinks.NewTurns()
 	for i, configured := range u.Sinks {
 		log := s.log.With(zap.String("sink", configured.Name))
 		terms := sinks.Terms{Takes: takes[i], SpoolLimit: u.SpoolMaxSize, OnIncurable: func(err error) {
-			s.doom(fmt.Errorf("the sink %s: %w", configured.Name, err))
+			s.setFatal(fmt.Errorf("the sink %s: %w", configured.Name, err))
 		}}
 		if configured.Archive != nil {
 			terms.Turns = archiveTurns
@@ -87,9 +87,9 @@ func (s *Service) tenantFilters(u *setup) ([]func(string) bool, error) {
 	return filters, nil
 }
 
-// Doomed ends once a sink has failed in a way that only a new process can
+// Fatal ends once a sink has failed in a way that only a new process can
 // mend. Its cause says how.
-func (s *Service) Doomed() context.Context { return s.doomed }
+func (s *Service) Fatal() context.Context { return s.fatal }
 
 func (s *Service) stopDelivery() {
 	if s.delivery != nil {

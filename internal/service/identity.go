@@ -13,8 +13,8 @@ import (
 	"auditshipper/internal/poller"
 )
 
-// refuseUnfit refuses a config under which the state would lose or double events.
-func (s *Service) refuseUnfit(c *config.Config) error {
+// refuseUnsafe refuses a config under which the state would lose or double events.
+func (s *Service) refuseUnsafe(c *config.Config) error {
 	if err := s.refuseAccidentalID(c); err != nil {
 		return err
 	}

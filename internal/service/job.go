@@ -48,15 +48,15 @@ func (s Summary) Done() bool {
 		!slices.ContainsFunc(s.Sinks, func(k SinkSummary) bool { return k.Error != "" || k.DeadLetters > 0 })
 }
 
-// lookInterval is how often a job looks whether a sink's time is up.
-const lookInterval = 25 * time.Millisecond
+// jobTick is how often a job looks whether a sink's time is up.
+const jobTick = 25 * time.Millisecond
 
-// heldPatience lets a held sink try once more, for a user who has just put it right.
-const heldPatience = 2 * time.Second
+// heldRetryFor lets a held sink try once more, for a user who has just put it right.
+const heldRetryFor = 2 * time.Second
 
 var errSpoolStuck = errors.New("the spool has reached spool.max_size and its sinks keep failing; mend them and run this again")
 
-var errSpoolDead = errors.New("dead letters fill spool.max_size; see `auditshipper dead-letters list`, retry or drop them, and run this again")
+var errSpoolFullOfDeadLetters = errors.New("dead letters fill spool.max_size; see `auditshipper dead-letters list`, retry or drop them, and run this again")
 
 // job is a command that puts events into the spool and sees them delivered.
 // The sinks never give up; a job only stops waiting for them.
@@ -91,7 +91,7 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	}
 
 	producing, stop := context.WithCancelCause(ctx)
-	watcher := newCrew(ctx)
+	watcher := newGroup(ctx)
 	watcher.Go(func() { j.stopWhenStuck(watcher.ctx, stop) })
 	err := produce(producing)
 	watcher.stop()
@@ -109,7 +109,7 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	}
 	for {
 		changed, began := s.store.Changed(), time.Now()
-		summaries, settled, err := j.look(ctx, end, only)
+		summaries, settled, err := j.summarize(ctx, end, only)
 		if settled || err != nil {
 			return summaries, err
 		}
@@ -118,13 +118,13 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 		select {
 		case <-changed:
 		case <-ctx.Done():
-		case <-time.After(lookInterval):
+		case <-time.After(jobTick):
 		}
 	}
 }
 
 // look reports whether no sink is worth waiting for any more.
-func (j *job) look(ctx context.Context, end uint64, only []string) (summaries []SinkSummary, settled bool, err error) {
+func (j *job) summarize(ctx context.Context, end uint64, only []string) (summaries []SinkSummary, settled bool, err error) {
 	cursors, err := j.store.Cursors()
 	settled = true
 	for i, sink := range j.setup.Sinks {
@@ -158,7 +158,7 @@ func (j *job) givenUp(sink int) error {
 	failure := j.setup.stats[sink].Failure()
 	patience := j.retryFor
 	if errors.Is(failure.Err, sinks.ErrHeld) {
-		patience = min(patience, heldPatience)
+		patience = min(patience, heldRetryFor)
 	}
 	if min(time.Since(failure.Since), time.Since(j.started)) < patience && !errors.Is(failure.Err, sinks.ErrIncurable) {
 		return nil
@@ -168,7 +168,7 @@ func (j *job) givenUp(sink int) error {
 
 // stopWhenStuck ends the wait for room in a spool that nothing drains.
 func (j *job) stopWhenStuck(ctx context.Context, stop context.CancelCauseFunc) {
-	for ticks := time.Tick(lookInterval); ; {
+	for ticks := time.Tick(jobTick); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -186,7 +186,7 @@ func (j *job) stopWhenStuck(ctx context.Context, stop context.CancelCauseFunc) {
 		switch {
 		case err != nil || draining || !j.setup.gate.Full():
 		case j.store.DeadLetterBytes() >= j.setup.SpoolMaxSize:
-			stop(errSpoolDead)
+			stop(errSpoolFullOfDeadLetters)
 		case hopeless:
 			stop(errSpoolStuck)
 		}

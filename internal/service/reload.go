@@ -38,9 +38,9 @@ func (s *Service) switchTo(next *config.Config, between func() error) error {
 		s.log.Warn("state_dir, listen and log.format change only at a restart")
 		next.StateDir, next.Listen, next.Log.Format = old.StateDir, old.Listen, old.Log.Format
 	}
-	s.shift.stop()
+	s.routineGroup.stop()
 	s.stopDelivery()
-	defer s.startShift()
+	defer s.startRun()
 
 	u := s.newSetup(next)
 	err := between()
@@ -52,7 +52,7 @@ func (s *Service) switchTo(next *config.Config, between func() error) error {
 	}
 	s.setup = u
 	old.pool.Close()
-	s.tally.keepOnly(u.TenantNames())
+	s.counter.keepOnly(u.TenantNames())
 	s.log.Info("reloaded the config", zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.Sinks)))
 	return s.log.Level.UnmarshalText([]byte(next.Log.Level))
 }

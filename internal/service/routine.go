@@ -16,11 +16,11 @@ var ErrStopping = errors.New("the running auditshipper was stopped; nothing is l
 
 // Routine is the daemon's standing work under one config. It returns once ctx
 // has ended and all its work has. A change of config waits for that, so it must
-// use its Shift and no method of the Service.
-type Routine func(ctx context.Context, shift Shift)
+// use its Run and no method of the Service.
+type Routine func(ctx context.Context, run Run)
 
-// Shift is what a Routine may do.
-type Shift struct {
+// Run is what a Routine may do.
+type Run struct {
 	*config.Config
 	Log *zap.Logger
 
@@ -36,7 +36,7 @@ func (s *Service) StartRoutine(routine Routine) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.routine = routine
-	s.startShift()
+	s.startRun()
 	return nil
 }
 
@@ -44,16 +44,16 @@ func (s *Service) StartRoutine(routine Routine) error {
 func (s *Service) StopRoutine() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.shift.stop()
-	s.routine, s.shift = nil, nil
+	s.routineGroup.stop()
+	s.routine, s.routineGroup = nil, nil
 }
 
-// startShift needs mu.
-func (s *Service) startShift() {
-	routine, workers := s.routine, newCrew(context.Background())
-	shift := Shift{Config: s.setup.Config, Log: s.log.Logger, service: s, setup: s.setup}
-	workers.Go(func() { routine(workers.ctx, shift) })
-	s.shift = workers
+// startRun needs mu.
+func (s *Service) startRun() {
+	routine, workers := s.routine, newGroup(context.Background())
+	run := Run{Config: s.setup.Config, Log: s.log.Logger, service: s, setup: s.setup}
+	workers.Go(func() { routine(workers.ctx, run) })
+	s.routineGroup = workers
 }
 
 func (s *Service) isDaemon() bool {
@@ -63,21 +63,21 @@ func (s *Service) isDaemon() bool {
 }
 
 // Poll polls one of Tenants.
-func (h Shift) Poll(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
-	counts, err := h.setup.pollers[tenant].Poll(ctx, manner)
-	h.service.tally.addRecords(h.Tenants[tenant].Name, counts)
+func (r Run) Poll(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
+	counts, err := r.setup.pollers[tenant].Poll(ctx, manner)
+	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err
 }
 
 // SweepDue reports whether a sweep should follow the tenant's last poll.
-func (h Shift) SweepDue(tenant int) bool { return h.setup.pollers[tenant].SweepDue() }
+func (r Run) SweepDue(tenant int) bool { return r.setup.pollers[tenant].SweepDue() }
 
 // Sweep sweeps one of Tenants. It may run beside that tenant's polls.
-func (h Shift) Sweep(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
-	counts, err := h.setup.pollers[tenant].Sweep(ctx, manner)
-	h.service.tally.addRecords(h.Tenants[tenant].Name, counts)
+func (r Run) Sweep(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
+	counts, err := r.setup.pollers[tenant].Sweep(ctx, manner)
+	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err
 }
 
-// VouchedTime is the latest time that the API has confirmed, or zero.
-func (h Shift) VouchedTime() time.Time { return h.service.vouchedTime(h.setup) }
+// ConfirmedTime is the latest time that the API has confirmed, or zero.
+func (r Run) ConfirmedTime() time.Time { return r.service.confirmedTime(r.setup) }

@@ -25,23 +25,23 @@ import (
 // Service is an open state and what a config makes of it. Nothing is collected
 // or delivered until a method asks for that.
 type Service struct {
-	store *checkpoint.Store
-	log   Log
-	tally tally
+	store   *checkpoint.Store
+	log     Log
+	counter tenantCounter
 	// scratch is the folder of an empty state that stands in for a missing one.
 	scratch       string
 	jobs          atomic.Int32
 	reloadRefused atomic.Bool
-	doomed        context.Context
-	doom          context.CancelCauseFunc
+	fatal         context.Context
+	setFatal      context.CancelCauseFunc
 
 	mu    sync.Mutex
 	setup *setup
 	// delivery is nil while no sink is open.
-	delivery *crew
+	delivery *group
 	// routine is nil unless this is the daemon, and shift then runs it.
-	routine Routine
-	shift   *crew
+	routine      Routine
+	routineGroup *group
 	// sinkStats is by the sink's name in lower case, and outlives a reload.
 	sinkStats map[string]*sinks.Stats
 }
@@ -66,19 +66,19 @@ type setup struct {
 	managers []*archivesink.Manager
 }
 
-// crew is goroutines that stop together.
-type crew struct {
+// group is goroutines that stop together.
+type group struct {
 	sync.WaitGroup
 	ctx    context.Context
 	cancel context.CancelFunc
 }
 
-func newCrew(parent context.Context) *crew {
+func newGroup(parent context.Context) *group {
 	ctx, cancel := context.WithCancel(parent)
-	return &crew{ctx: ctx, cancel: cancel}
+	return &group{ctx: ctx, cancel: cancel}
 }
 
-func (c *crew) stop() {
+func (c *group) stop() {
 	c.cancel()
 	c.Wait()
 }
@@ -109,7 +109,7 @@ func open(c *config.Config, dir string, log Log) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{store: store, log: log, sinkStats: map[string]*sinks.Stats{}}
-	s.doomed, s.doom = context.WithCancelCause(context.Background())
+	s.fatal, s.setFatal = context.WithCancelCause(context.Background())
 	s.setup = s.newSetup(c)
 	return s, nil
 }
@@ -118,7 +118,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 	u := &setup{Config: c, namesInUse: map[string]bool{}, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
 	for _, tenant := range c.Tenants {
 		u.namesInUse[strings.ToLower(tenant.Name)] = true
-		tenant.API.OnReply = func(status int) { s.tally.addReply(tenant.Name, status) }
+		tenant.API.OnReply = func(status int) { s.counter.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
 	u.managers = s.newManagers(u)

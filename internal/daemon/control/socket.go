@@ -14,8 +14,8 @@ const SocketName = "control.sock"
 // withSocketPath calls use with a path to the socket that fits a socket's
 // address, however deep its folder lies.
 func withSocketPath(dir string, use func(path string) error) error {
-	const longestAddress = 100
-	if path := filepath.Join(dir, SocketName); len(path) <= longestAddress {
+	const maxAddressLength = 100
+	if path := filepath.Join(dir, SocketName); len(path) <= maxAddressLength {
 		return use(path)
 	}
 	folder, err := os.Open(dir)

@@ -23,7 +23,7 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) (confirmations []Conf
 	defer m.maintaining.Unlock()
 	m.appending.Lock()
 	defer m.appending.Unlock()
-	known, _, _, err := m.recall()
+	known, _, _, err := m.load()
 	if err != nil {
 		return nil, err
 	}
@@ -54,7 +54,7 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) (confirmations []Conf
 	if dryRun || len(confirmations) == 0 {
 		return confirmations, nil
 	}
-	if _, err := m.remember(); err != nil {
+	if _, err := m.loadOrRegister(); err != nil {
 		return nil, err
 	}
 	if w.KeepSigned = false; replaced != nil || unsigned != nil {

@@ -26,22 +26,22 @@ type checker struct {
 // Checker checks the folder against the state now, and returns a sink whose Check
 // reports the result. That sink cannot write, and still works once the state is closed.
 func (m *Manager) Checker() sinks.Sink {
-	known, _, remark, err := m.recall()
+	known, _, pathWarning, err := m.load()
 	c := checker{settings: m.Settings, err: err, mirrored: positionOf(known)}
 	if err == nil {
-		c.found, c.warnings, c.err = m.checkFolder(known, remark)
+		c.found, c.warnings, c.err = m.checkFolder(known, pathWarning)
 	}
 	return c
 }
 
 // checkFolder says whether the sink could write, and warns of what its next run would change.
-func (m *Manager) checkFolder(known checkpoint.Archive, remark string) (found string, warnings []string, err error) {
+func (m *Manager) checkFolder(known checkpoint.Archive, pathWarning string) (found string, warnings []string, err error) {
 	found, err = m.newWriter(known).Check()
 	if err != nil {
-		return "", nil, m.explain(err)
+		return "", nil, m.explainHeld(err)
 	}
-	if remark != "" {
-		warnings = append(warnings, remark)
+	if pathWarning != "" {
+		warnings = append(warnings, pathWarning)
 	}
 	change, err := m.changeOfRetention(known)
 	switch {

@@ -42,9 +42,9 @@ type Group struct {
 	// size is the number of archives.
 	size         int
 	earlierNames EarlierNames
-	// earlier returns what the state knew of archives when that was first asked,
+	// knownArchives returns what the state knew of archives when that was first asked,
 	// or a thousand new ones would each read all the others.
-	earlier func() (map[string]checkpoint.Archive, error)
+	knownArchives func() (map[string]checkpoint.Archive, error)
 	// verifying lets one archive be verified at a time.
 	verifying chan struct{}
 }
@@ -56,7 +56,7 @@ type EarlierNames func(poller.Tenant) ([]string, error)
 func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller, earlierNames EarlierNames) *Group {
 	g := &Group{
 		store: store, stateDir: stateDir, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
-		earlier: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
+		knownArchives: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
 	}
 	for _, p := range pollers {
 		for _, sink := range p.Sinks {
@@ -73,36 +73,36 @@ func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log}}
 }
 
-// recall returns what the state knows of the folder. For one that is new to it,
-// that is what it would begin with, and a remark if the sink has moved there.
-func (m *Manager) recall() (known checkpoint.Archive, isNew bool, remark string, err error) {
+// load returns what the state knows of the folder. For one that is new to it,
+// that is what it would begin with, and a pathWarning if the sink has moved there.
+func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning string, err error) {
 	if known, err = m.group.store.Archive(m.Dir()); err != nil || known.Sink != "" {
 		return known, false, "", err
 	}
-	others, err := m.group.earlier()
+	others, err := m.group.knownArchives()
 	id := archive.IDOf(m.Dir())
 	if id == "" {
 		known.Retention = m.Retention()
 	}
 	for dir, other := range others {
 		if id != "" && other.Anchor.ID == id && other.Anchor.Seq > known.Anchor.Seq {
-			known, remark = other, "" // It was moved, and is still the same.
+			known, pathWarning = other, "" // It was moved, and is still the same.
 		} else if other.Sink == m.Name && known.Sink == "" {
-			remark = fmt.Sprintf("its path was %s, so this is a new archive; `auditshipper replay` can copy the old one's events into it", dir)
+			pathWarning = fmt.Sprintf("its path was %s, so this is a new archive; `auditshipper replay` can copy the old one's events into it", dir)
 		}
 	}
 	known.Sink = m.Name
-	return known, true, remark, err
+	return known, true, pathWarning, err
 }
 
-// remember is recall for a change.
-func (m *Manager) remember() (checkpoint.Archive, error) {
-	known, isNew, remark, err := m.recall()
+// loadOrRegister is load for a change.
+func (m *Manager) loadOrRegister() (checkpoint.Archive, error) {
+	known, isNew, pathWarning, err := m.load()
 	if err != nil || !isNew {
 		return known, err
 	}
-	if remark != "" {
-		m.log.Warn("the sink has a new path: " + remark)
+	if pathWarning != "" {
+		m.log.Warn("the sink has a new path: " + pathWarning)
 	}
 	return known, m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		if a.Sink == "" {
@@ -117,8 +117,8 @@ func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
 	return w
 }
 
-// conclude stores how far a writer has got, also after a failure, which it explains.
-func (m *Manager) conclude(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
+// saveAnchor stores how far a writer has got, also after a failure, which it explains.
+func (m *Manager) saveAnchor(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
 	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			if a.Sink = m.Name; reached.Seq > a.Anchor.Seq {
@@ -129,7 +129,7 @@ func (m *Manager) conclude(w *archive.Writer, known checkpoint.Archive, failure 
 	if failure != nil && !errors.Is(failure, archive.ErrHeld) {
 		failure = durable.ExplainWrite(m.Dir(), failure)
 	}
-	return cmp.Or(m.explain(failure), err)
+	return cmp.Or(m.explainHeld(failure), err)
 }
 
 // heldError is both kinds of ErrHeld.
@@ -137,7 +137,7 @@ type heldError struct{ error }
 
 func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
 
-func (m *Manager) explain(err error) error {
+func (m *Manager) explainHeld(err error) error {
 	if errors.Is(err, archive.ErrHeld) {
 		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
 	}
@@ -146,7 +146,7 @@ func (m *Manager) explain(err error) error {
 
 // change runs work with a writer of its own, beside the sink's. The caller holds maintaining.
 func (m *Manager) change(work func(*archive.Writer) error) error {
-	known, err := m.remember()
+	known, err := m.loadOrRegister()
 	if err != nil {
 		return err
 	}
@@ -155,7 +155,7 @@ func (m *Manager) change(work func(*archive.Writer) error) error {
 	if w.Head() != known.Anchor.Head {
 		logHead(m.log, w.Head())
 	}
-	return m.conclude(w, known, err)
+	return m.saveAnchor(w, known, err)
 }
 
 // Write appends a batch. It returns only once the state knows the new head, so that
@@ -163,7 +163,7 @@ func (m *Manager) change(work func(*archive.Writer) error) error {
 func (m *Manager) Write(ctx context.Context, batch sinks.Batch) error {
 	m.appending.Lock()
 	defer m.appending.Unlock()
-	known, err := m.remember()
+	known, err := m.loadOrRegister()
 	if err != nil {
 		return err
 	}
@@ -172,7 +172,7 @@ func (m *Manager) Write(ctx context.Context, batch sinks.Batch) error {
 	}
 	m.writer.Known = archive.Anchor(known.Anchor)
 	err = m.writer.Append(ctx, batch.Events)
-	if err := m.conclude(m.writer, known, err); err != nil {
+	if err := m.saveAnchor(m.writer, known, err); err != nil {
 		return err
 	}
 	m.heads.note(m.writer.Head())
@@ -190,9 +190,9 @@ func (m *Manager) Close() error {
 
 // Held says why nothing may be written to the folder, nor taken from it for the archive, or is nil.
 func (m *Manager) Held() error {
-	known, _, _, err := m.recall()
+	known, _, _, err := m.load()
 	if err != nil {
 		return err
 	}
-	return m.explain(m.newWriter(known).Held())
+	return m.explainHeld(m.newWriter(known).Held())
 }

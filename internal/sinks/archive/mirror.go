@@ -30,15 +30,15 @@ func positionOf(known checkpoint.Archive) mirror.Position {
 	return mirror.Position{Place: known.Mirror.Place, Before: archive.Anchor(known.Mirror.Before), End: archive.Anchor(known.Mirror.End)}
 }
 
-// mirrorMemory keeps the mirror's position in the state.
-type mirrorMemory struct{ *Manager }
+// positionStore keeps the mirror's position in the state.
+type positionStore struct{ *Manager }
 
-func (m mirrorMemory) Load() (mirror.Position, error) {
-	known, err := m.remember()
+func (m positionStore) Load() (mirror.Position, error) {
+	known, err := m.loadOrRegister()
 	return positionOf(known), err
 }
 
-func (m mirrorMemory) Save(at mirror.Position) error {
+func (m positionStore) Save(at mirror.Position) error {
 	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		a.Mirror = checkpoint.Mirror{Place: at.Place, Before: checkpoint.Anchor(at.Before), End: checkpoint.Anchor(at.End)}
 	})
@@ -51,14 +51,14 @@ func (m *Manager) SyncMirror(ctx context.Context) error {
 	if err := m.Held(); err != nil {
 		return err
 	}
-	failure, text := m.Mirror.Sync(ctx, mirrorMemory{m}), ""
+	failure, text := m.Mirror.Sync(ctx, positionStore{m}), ""
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	} else if failure != nil {
 		failure = fmt.Errorf("the mirror: %w", failure)
 		text = failure.Error()
 	}
-	known, err := m.remember()
+	known, err := m.loadOrRegister()
 	if err == nil && known.MirrorError != text {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
 	}
@@ -66,7 +66,7 @@ func (m *Manager) SyncMirror(ctx context.Context) error {
 }
 
 // MirrorPause says whether a failure of SyncMirror may pass by itself, and how long the bucket asked to be left alone.
-func MirrorPause(err error) (least time.Duration, mayPass bool) {
+func MirrorPause(err error) (minPause time.Duration, temporary bool) {
 	if failed, ok := errors.AsType[*bucket.Error](err); ok {
 		return failed.Pause, true
 	}
@@ -76,17 +76,17 @@ func MirrorPause(err error) (least time.Duration, mayPass bool) {
 
 // CatchUpMirror is SyncMirror for a command: it tries until it has got no further for retryFor.
 func (m *Manager) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
-	patience, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
+	budget, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
 	for {
-		before, _, _, _ := m.recall() // SyncMirror reports what is wrong with the state.
+		before, _, _, _ := m.load() // SyncMirror reports what is wrong with the state.
 		err := m.SyncMirror(ctx)
-		if after, _, _, _ := m.recall(); after.Mirror.End.Seq > before.Mirror.End.Seq {
-			patience.Succeeded()
+		if after, _, _, _ := m.load(); after.Mirror.End.Seq > before.Mirror.End.Seq {
+			budget.Succeeded()
 			pauses.Reset()
 		}
-		patience.Failed()
-		least, mayPass := MirrorPause(err)
-		if err == nil || !mayPass || patience.Left() <= least || retry.Sleep(ctx, max(least, min(pauses.NextBackOff(), patience.Left()))) != nil {
+		budget.Failed()
+		minPause, temporary := MirrorPause(err)
+		if err == nil || !temporary || budget.Left() <= minPause || retry.Sleep(ctx, max(minPause, min(pauses.NextBackOff(), budget.Left()))) != nil {
 			return err
 		}
 	}

@@ -61,7 +61,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 		done.Aside = sources.Aside
 	}
 	if err == nil {
-		err = m.noteVerification(done.Faults)
+		err = m.saveVerification(done.Faults)
 	}
 	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
 		err = m.SealAgain(ctx)

@@ -67,15 +67,15 @@ func (m *Manager) putRetentionInForce() error {
 	})
 }
 
-// settleRetention puts a changed value in force, or has it wait.
-func (m *Manager) settleRetention(now time.Time) error {
-	known, err := m.remember()
+// reviewRetention puts a changed value in force, or has it wait.
+func (m *Manager) reviewRetention(now time.Time) error {
+	known, err := m.loadOrRegister()
 	if err != nil || known.Retention == m.Retention() && known.Waiting == "" {
 		return err
 	}
 	// The days of another folder say nothing of what the archive would lose.
 	if err := m.newWriter(known).Held(); err != nil {
-		return m.explain(err)
+		return m.explainHeld(err)
 	}
 	c, err := m.changeOfRetention(known)
 	if err != nil {
@@ -95,7 +95,7 @@ func (m *Manager) settleRetention(now time.Time) error {
 
 // keptFrom is the first day that both the config and the retention in force keep, or zero for all.
 func (m *Manager) keptFrom(now time.Time) (time.Time, error) {
-	known, _, _, err := m.recall()
+	known, _, _, err := m.load()
 	if err != nil || now.IsZero() || known.Retention == "" {
 		return time.Time{}, err
 	}
@@ -111,7 +111,7 @@ func (m *Manager) keptFrom(now time.Time) (time.Time, error) {
 func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
 	m.maintaining.Lock()
 	defer m.maintaining.Unlock()
-	if err := m.settleRetention(now); err != nil {
+	if err := m.reviewRetention(now); err != nil {
 		return err
 	}
 	return m.expire(ctx, now)
@@ -132,7 +132,7 @@ func (m *Manager) expire(ctx context.Context, now time.Time) error {
 	if m.Mirror == nil {
 		return m.change(func(w *archive.Writer) error { return w.Tend(ctx, keptFrom) })
 	}
-	at, err := mirrorMemory{m}.Load()
+	at, err := positionStore{m}.Load()
 	if err != nil {
 		return err
 	}

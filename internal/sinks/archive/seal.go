@@ -60,10 +60,10 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 	if len(refused) > 0 && cursors.Of(m.Name).Backlog > 0 {
 		return false, nil
 	}
-	return true, m.noteSealing(sealings, tried, refused)
+	return true, m.saveSealing(sealings, tried, refused)
 }
 
-func (m *Manager) noteSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
+func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
 	short := map[string]bool{}
 	for _, refusal := range refused {
 		short[refusal.Tenant] = true

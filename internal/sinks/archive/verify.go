@@ -23,8 +23,8 @@ type Status struct {
 }
 
 // Status also returns why the archive is held or at fault, or "".
-func (m *Manager) Status() (s Status, trouble string, err error) {
-	known, _, _, err := m.recall()
+func (m *Manager) Status() (s Status, problem string, err error) {
+	known, _, _, err := m.load()
 	if err != nil {
 		return s, "", err
 	}
@@ -33,14 +33,14 @@ func (m *Manager) Status() (s Status, trouble string, err error) {
 		s.Waiting = fmt.Sprintf("a retention of %s would remove most of it, and %s", known.Waiting, m.waitingText(known))
 	}
 	if held := m.newWriter(known).Held(); held != nil {
-		trouble = m.explain(held).Error()
+		problem = m.explainHeld(held).Error()
 	} else if known.Faults > 0 {
-		trouble = m.faultText(known)
+		problem = m.faultText(known)
 	}
 	if m.Mirror != nil {
 		s.Mirror = m.mirrorStatus(known)
 	}
-	return s, trouble, nil
+	return s, problem, nil
 }
 
 func (m *Manager) faultText(known checkpoint.Archive) string {
@@ -51,7 +51,7 @@ func (m *Manager) faultText(known checkpoint.Archive) string {
 // FirstVerification is when a daemon that starts now should verify: at once if it
 // has missed a time, or if the last found a fault, which may have been mended since.
 func (m *Manager) FirstVerification(now time.Time) time.Time {
-	known, _, _, _ := m.recall() // Verify reports what is wrong with the state.
+	known, _, _, _ := m.load() // Verify reports what is wrong with the state.
 	switch {
 	case known.Faults > 0:
 		return now
@@ -70,7 +70,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
-	known, err := m.remember()
+	known, err := m.loadOrRegister()
 	if err != nil || known.Anchor.Head == "" {
 		return err // It has not begun yet.
 	}
@@ -85,10 +85,10 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil {
 		report.Faults = []archive.Fault{{File: m.Dir(), Kind: "unreadable", Detail: err.Error()}}
 	}
-	return m.noteVerification(report.Faults)
+	return m.saveVerification(report.Faults)
 }
 
-func (m *Manager) noteVerification(faults []archive.Fault) error {
+func (m *Manager) saveVerification(faults []archive.Fault) error {
 	first := ""
 	if len(faults) > 0 {
 		first = display.Line(fmt.Sprintf("%s: %s: %s", faults[0].Kind, faults[0].File, faults[0].Detail))
