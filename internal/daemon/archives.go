@@ -14,24 +14,24 @@ import (
 )
 
 const (
-	// maintenanceInterval is well under a day, so that a day goes soon after its time.
+	// maintenanceInterval is well under a day, so that a day is removed soon after it expires.
 	maintenanceInterval = time.Hour
 	// markInterval is how often a new state is looked at for its first mark.
 	markInterval = 2 * time.Second
 	// sealPause lets the days of several tenants gather, and a sink catch up.
 	sealPause = time.Second
-	// clockInterval is how soon a verification that the clock has leapt to is noticed.
+	// clockInterval is how often the clock is read while a verification waits, in case the clock jumps.
 	clockInterval = time.Minute
 )
 
-// manageArchives tends, seals, verifies and mirrors every archive, until ctx ends.
+// manageArchives maintains, seals, verifies and mirrors every archive, until ctx ends.
 func manageArchives(ctx context.Context, run service.Run) {
 	managers := run.Managers()
 	if len(managers) == 0 {
 		return
 	}
 	var work sync.WaitGroup
-	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's upkeep")) })
+	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's maintenance")) })
 	work.Go(func() { keepSealing(ctx, run, newRound(run, managers, "sealing")) })
 	for _, manager := range managers {
 		work.Go(func() { keepVerifying(ctx, manager, newRound(run, []*archivesink.Manager{manager}, "verifying")) })
@@ -53,9 +53,13 @@ func newRound(run service.Run, managers []*archivesink.Manager, activity string)
 	return func(ctx context.Context, job func(*archivesink.Manager) error) bool {
 		ok := true
 		for i := 0; i < len(managers) && ctx.Err() == nil; i++ {
-			if err := job(managers[i]); err == nil {
+			err := job(managers[i])
+			if err == nil {
 				faults[i].Succeeded()
-			} else if ok = false; ctx.Err() == nil {
+				continue
+			}
+			ok = false
+			if ctx.Err() == nil {
 				faults[i].Failed(err)
 			}
 		}
@@ -63,7 +67,7 @@ func newRound(run service.Run, managers []*archivesink.Manager, activity string)
 	}
 }
 
-// The loops' conditions see a stop.
+// The loops below ignore the error of Sleep, since their conditions notice a stop.
 
 func keepMaintaining(ctx context.Context, run service.Run, each round) {
 	for ctx.Err() == nil {

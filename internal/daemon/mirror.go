@@ -7,7 +7,7 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// keepMirroring uploads at each interval, and sooner after a failure that may pass.
+// keepMirroring uploads at each interval, and sooner after a temporary failure.
 func keepMirroring(ctx context.Context, manager *archivesink.Manager, each round) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {

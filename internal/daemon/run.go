@@ -1,5 +1,5 @@
-// Package daemon keeps the service at work for as long as the process lives.
-// The schedule, reloading, systemd and the listeners are its means.
+// Package daemon runs the service until the process is stopped. It holds the
+// schedule, reloading, the notifications to systemd, and the listener for metrics.
 package daemon
 
 import (
@@ -19,7 +19,7 @@ import (
 
 type daemon struct {
 	*service.Service
-	// notifying keeps what systemd hears of a reload in one piece, and before the stop.
+	// notifying keeps a reload's two notifications to systemd together, and ahead of the one for a stop.
 	notifying sync.Mutex
 	stopped   bool
 }

@@ -20,10 +20,11 @@ import (
 var pollOptions = poller.Manner{RetryFor: time.Minute, SitsOut: true}
 
 // runSchedule is the daemon's routine. It polls every tenant now and then on
-// schedule, and tends every archive, until ctx ends.
+// schedule, and manages every archive, until ctx ends.
 func runSchedule(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
-	schedulers, gap := make([]*scheduler, len(run.Tenants)), spreadGap(run.Schedule, len(run.Tenants))
+	schedulers := make([]*scheduler, len(run.Tenants))
+	gap := spreadGap(run.Schedule, len(run.Tenants))
 	for i, tenant := range run.Tenants {
 		s := &scheduler{
 			run: run, tenant: i, log: run.Log.With(zap.String("tenant", tenant.Name)),
@@ -46,15 +47,18 @@ func runSchedule(ctx context.Context, run service.Run) {
 // onSchedule calls fire at each of the schedule's times, until ctx ends. The clock
 // only says how long to wait, so one that is set back delays nothing.
 func onSchedule(ctx context.Context, schedule cron.Schedule, clock func() time.Time, fire func()) {
-	for last := (time.Time{}); ; fire() {
+	var last time.Time
+	for {
 		now := clock()
 		from := now
 		if early := last.Sub(now); early > 0 && early < time.Second {
 			from = last // The wait may end a moment before its time, which must not come twice.
 		}
-		if last = schedule.Next(from); retry.Sleep(ctx, last.Sub(now)) != nil {
+		last = schedule.Next(from)
+		if retry.Sleep(ctx, last.Sub(now)) != nil {
 			return
 		}
+		fire()
 	}
 }
 
@@ -65,7 +69,7 @@ func spreadGap(schedule cron.Schedule, tenants int) time.Duration {
 	return min(schedule.Next(next).Sub(next)/time.Duration(tenants), time.Second)
 }
 
-// signal is raised any number of times and served once.
+// signal wakes a goroutine once, however often it was raised meanwhile.
 type signal chan struct{}
 
 func (s signal) raise() {
@@ -84,8 +88,8 @@ func (s signal) await(ctx context.Context) bool {
 	return ctx.Err() == nil
 }
 
-// scheduler runs one tenant's polls one at a time, and its sweeps beside them. Whatever
-// falls due during a poll is served by one more.
+// scheduler runs one tenant's polls one at a time, and its sweeps beside them. If further polls
+// fall due during a poll, a single one follows it.
 type scheduler struct {
 	run               service.Run
 	tenant            int
@@ -99,7 +103,8 @@ func (s *scheduler) keepPolling(ctx context.Context) {
 	for {
 		counts, err := s.run.Poll(ctx, s.tenant, pollOptions)
 		s.report(ctx, faults, counts, err)
-		if _, polled := errors.AsType[*poller.Problem](err); (err == nil || polled) && s.run.SweepDue(s.tenant) {
+		_, onlyProblem := errors.AsType[*poller.Problem](err) // The poll itself went well.
+		if (err == nil || onlyProblem) && s.run.SweepDue(s.tenant) {
 			s.sweepDue.raise()
 		}
 		if !s.pollDue.await(ctx) || retry.Sleep(ctx, s.delay) != nil {

@@ -2,6 +2,8 @@ package service
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"auditshipper/internal/coverage"
@@ -23,7 +25,7 @@ func gapsOf(gaps coverage.Gaps) (listed []Gap) {
 	return listed
 }
 
-// AcceptRequest gives consent to what waits for it in the tenants and sinks that it names.
+// AcceptRequest confirms what is waiting in the tenants and sinks that it names.
 type AcceptRequest struct {
 	Tenants []string `json:"tenants"`
 	Sinks   []string `json:"sinks"`
@@ -31,14 +33,14 @@ type AcceptRequest struct {
 	DryRun bool `json:"dry_run"`
 }
 
-// Acceptance is what was waiting for consent.
+// Acceptance is what was waiting for confirmation.
 type Acceptance struct {
 	DryRun  bool                  `json:"dry_run"`
 	Tenants []TenantConfirmations `json:"tenants"`
 	Sinks   []SinkConfirmations   `json:"sinks"`
 }
 
-// TenantConfirmations is the gaps that a tenant had, and whatever else waited for consent.
+// TenantConfirmations is the gaps that a tenant had, and whatever else waited for confirmation.
 type TenantConfirmations struct {
 	Name     string                     `json:"name"`
 	Gaps     []Gap                      `json:"gaps"`
@@ -50,7 +52,7 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 	u, end := s.beginJob()
 	defer end()
 	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantConfirmations{}}
-	// No consent is given before every name is known to be right.
+	// Nothing is confirmed before every name is known to be right.
 	pollers, err := u.pollersNamed(request.Tenants)
 	if len(request.Tenants) == 0 {
 		pollers = nil
@@ -70,10 +72,40 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 			return result, err
 		}
 		tenant := TenantConfirmations{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
-		for _, consent := range confirmations {
-			tenant.Consents = append(tenant.Consents, archivesink.Confirmation(consent))
+		for _, confirmation := range confirmations {
+			tenant.Consents = append(tenant.Consents, archivesink.Confirmation(confirmation))
 		}
 		result.Tenants = append(result.Tenants, tenant)
 	}
 	return result, nil
+}
+
+// SinkConfirmations is what waited for confirmation in a sink.
+type SinkConfirmations struct {
+	Name     string                     `json:"name"`
+	Consents []archivesink.Confirmation `json:"consents"`
+}
+
+func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConfirmations, error) {
+	accepted := []SinkConfirmations{}
+	for _, name := range names {
+		manager, err := u.managerNamed(name)
+		if err != nil {
+			return nil, err
+		}
+		if manager == nil {
+			accepted = append(accepted, SinkConfirmations{name, []archivesink.Confirmation{}})
+			continue
+		}
+		confirmations, err := manager.Accept(ctx, dryRun)
+		if !dryRun && len(confirmations) > 0 {
+			u.stats[slices.Index(u.managers, manager)].Hurry()
+			err = errors.Join(err, maintain(ctx, manager, s.confirmedTime(u)))
+		}
+		if err != nil {
+			return nil, err
+		}
+		accepted = append(accepted, SinkConfirmations{manager.Name, confirmations})
+	}
+	return accepted, nil
 }

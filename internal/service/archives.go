@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -47,7 +46,7 @@ func (u *setup) managerNamed(name string) (*archivesink.Manager, error) {
 	return u.managers[slices.Index(u.SinkNames(), sink.Name)], nil
 }
 
-// maintain applies an archive's retention as of now, which is a confirmedTime, and seals what has settled.
+// maintain applies an archive's retention as of now, which is a confirmedTime, and seals the settled days.
 func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) error {
 	if err := manager.Maintain(ctx, now); err != nil {
 		return err
@@ -58,7 +57,7 @@ func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) 
 
 // sealRefilled seals the days that an archive may have lacked until it was sent old events.
 func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkSummary) {
-	manager, _ := u.managerNamed(name) // No name, no manager.
+	manager, _ := u.managerNamed(name) // An empty name finds no manager.
 	for i := range summaries {
 		if manager != nil && summaries[i].Name == manager.Name && summaries[i].Error == "" {
 			summaries[i].Error = describe(ctx, manager.SealAgain(ctx))
@@ -66,7 +65,7 @@ func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkS
 	}
 }
 
-// RepairRequest asks for an archive sink's faults to be put right.
+// RepairRequest asks for an archive sink's faults to be fixed.
 type RepairRequest struct {
 	Sink     string        `json:"sink"`
 	RetryFor time.Duration `json:"retry_for"`
@@ -75,7 +74,7 @@ type RepairRequest struct {
 // Repaired is what a repair did, and what it left.
 type Repaired = archivesink.Repaired
 
-// Repair puts right what verifying an archive finds.
+// Repair fixes the faults that verifying an archive finds.
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(Progress)) (Repaired, error) {
 	u, end := s.beginJob()
 	defer end()
@@ -90,33 +89,7 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	return manager.Repair(ctx, request.RetryFor, meter.set)
 }
 
-// SinkConfirmations is what waited for consent in a sink.
-type SinkConfirmations struct {
-	Name     string                     `json:"name"`
-	Consents []archivesink.Confirmation `json:"consents"`
-}
-
-func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConfirmations, error) {
-	accepted := []SinkConfirmations{}
-	for _, name := range names {
-		manager, err := u.managerNamed(name)
-		confirmations := []archivesink.Confirmation{}
-		if manager != nil {
-			name = manager.Name
-			if confirmations, err = manager.Accept(ctx, dryRun); !dryRun && len(confirmations) > 0 {
-				u.stats[slices.Index(u.managers, manager)].Hurry()
-				err = errors.Join(err, maintain(ctx, manager, s.confirmedTime(u)))
-			}
-		}
-		if err != nil {
-			return nil, err
-		}
-		accepted = append(accepted, SinkConfirmations{name, confirmations})
-	}
-	return accepted, nil
-}
-
-// Managers returns those of the config's archives.
+// Managers returns the manager of each archive.
 func (r Run) Managers() []*archivesink.Manager {
 	return slices.DeleteFunc(slices.Clone(r.setup.managers), func(manager *archivesink.Manager) bool { return manager == nil })
 }
@@ -127,7 +100,7 @@ func (r Run) Settling() <-chan struct{} { return r.service.store.Settling() }
 // confirmedTime is the newest mark, or zero. A mark never passes the API's clock,
 // so a local clock that leaps ahead cannot empty an archive.
 func (s *Service) confirmedTime(u *setup) (newest time.Time) {
-	tenants, _ := s.tenantStatuses(u) // An unreadable state vouches for nothing.
+	tenants, _ := s.tenantStatuses(u) // An unreadable state confirms no time.
 	for _, tenant := range tenants {
 		if tenant.Mark.After(newest) {
 			newest = tenant.Mark

@@ -41,7 +41,7 @@ type BackfillRequest struct {
 	Selection
 	// Resend names a sink that also gets what was shipped before, or is empty.
 	Resend string `json:"resend"`
-	// Command tells an unfinished backfill that this one goes on with: the range as it was typed.
+	// Command is the range as it was typed. An unfinished backfill with the same Command is resumed.
 	Command string `json:"command,omitempty"`
 }
 
@@ -92,7 +92,8 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 	return summary, err
 }
 
-// gapsAfter lists all of the tenant's gaps where an operation stopped before it could tell which are its own.
+// gapsAfter returns the gaps that an operation left. If it failed before it could tell
+// which those are, it returns all of the tenant's gaps.
 func (s *Service) gapsAfter(p *poller.Poller, err error) []Gap {
 	if left, ok := errors.AsType[*poller.Problem](err); ok {
 		return gapsOf(left.Gaps)
@@ -104,14 +105,15 @@ func (s *Service) gapsAfter(p *poller.Poller, err error) []Gap {
 }
 
 func inParallel[T any](items []T, work func(int, T)) {
-	var group sync.WaitGroup
+	var workers sync.WaitGroup
 	for i, item := range items {
-		group.Go(func() { work(i, item) })
+		workers.Go(func() { work(i, item) })
 	}
-	group.Wait()
+	workers.Wait()
 }
 
-// describe prefers the reason for a stop to what the stop did to a request.
+// describe returns an error's text. After a stop it gives the reason for the stop, which
+// says more than "context canceled".
 func describe(ctx context.Context, err error) string {
 	switch {
 	case err == nil:

@@ -14,7 +14,7 @@ type Counts struct {
 	Tenants []TenantCounts
 	// Sinks has no backlogs and no errors, which Status gives.
 	Sinks []SinkSummary
-	// ReloadRefused is whether the last reload was.
+	// ReloadRefused is whether the last reload failed.
 	ReloadRefused bool
 }
 

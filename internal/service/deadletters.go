@@ -63,14 +63,18 @@ func (s *Service) DropDeadLetters(_ context.Context, wanted []string) (dropped [
 		return nil, fmt.Errorf("%w: name the sink with --sink", ErrUsage)
 	}
 	names, err := s.sinksWithDeadLetters(wanted)
-	for i := 0; i < len(names) && err == nil; i++ {
-		var count int
-		if count, err = s.store.DropDeadLetters(names[i]); err == nil {
-			dropped = append(dropped, Dropped{names[i], count})
-			s.log.Info("dropped dead letters", zap.String("sink", names[i]), zap.Int("dead_letters", count))
-		}
+	if err != nil {
+		return nil, err
 	}
-	return dropped, err
+	for _, name := range names {
+		count, err := s.store.DropDeadLetters(name)
+		if err != nil {
+			return dropped, err
+		}
+		dropped = append(dropped, Dropped{name, count})
+		s.log.Info("dropped dead letters", zap.String("sink", name), zap.Int("dead_letters", count))
+	}
+	return dropped, nil
 }
 
 // RetryRequest asks for the dead letters of some sinks, or of all, to be sent again.
@@ -114,7 +118,8 @@ func (s *Service) ForgetSink(_ context.Context, name string) (forgotten Forgotte
 	// A daemon keeps a sink with a backlog, even though its file has dropped it.
 	running := s.routine != nil && hasSink(c, name)
 	if running {
-		if c, err = config.Load(c.Path); err != nil {
+		c, err = config.Load(c.Path)
+		if err != nil {
 			return forgotten, err
 		}
 	}

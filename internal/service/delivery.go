@@ -87,8 +87,8 @@ func (s *Service) tenantFilters(u *setup) ([]func(string) bool, error) {
 	return filters, nil
 }
 
-// Fatal ends once a sink has failed in a way that only a new process can
-// mend. Its cause says how.
+// Fatal ends once a sink has failed in a way that only a restart can
+// fix. Its cause says how.
 func (s *Service) Fatal() context.Context { return s.fatal }
 
 func (s *Service) stopDelivery() {

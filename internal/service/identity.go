@@ -38,10 +38,11 @@ func (s *Service) refuseAccidentalID(c *config.Config) error {
 	ids := slices.SortedFunc(maps.Keys(departed), func(a, b string) int { return departed[b].Polled.Compare(departed[a].Polled) })
 	var problems []string
 	for _, tenant := range arrived {
-		if i := slices.IndexFunc(ids, func(id string) bool {
+		i := slices.IndexFunc(ids, func(id string) bool {
 			scope := departed[id].Scope
 			return strings.EqualFold(scope.API, tenant.API.Endpoints.API) && strings.EqualFold(scope.ClientID, tenant.API.ClientID)
-		}); i >= 0 {
+		})
+		if i >= 0 {
 			problems = append(problems, fmt.Sprintf(
 				"%s: tenants: %s is new, and has the API and client_id of one that has left the config, so all would be shipped again under new event ids. "+
 					"If it was renamed, add the line `id: %s` to it; to start afresh, add `id: %s`",

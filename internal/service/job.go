@@ -48,13 +48,13 @@ func (s Summary) Done() bool {
 		!slices.ContainsFunc(s.Sinks, func(k SinkSummary) bool { return k.Error != "" || k.DeadLetters > 0 })
 }
 
-// jobTick is how often a job looks whether a sink's time is up.
+// jobTick is how often a job checks whether a sink has used up its retry time.
 const jobTick = 25 * time.Millisecond
 
-// heldRetryFor lets a held sink try once more, for a user who has just put it right.
+// heldRetryFor lets a held sink try once more, for a user who has just fixed the cause.
 const heldRetryFor = 2 * time.Second
 
-var errSpoolStuck = errors.New("the spool has reached spool.max_size and its sinks keep failing; mend them and run this again")
+var errSpoolStuck = errors.New("the spool has reached spool.max_size and its sinks keep failing; fix them and run this again")
 
 var errSpoolFullOfDeadLetters = errors.New("dead letters fill spool.max_size; see `auditshipper dead-letters list`, retry or drop them, and run this again")
 
@@ -109,11 +109,11 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	}
 	for {
 		changed, began := s.store.Changed(), time.Now()
-		summaries, settled, err := j.summarize(ctx, end, only)
-		if settled || err != nil {
+		summaries, finished, err := j.summarize(ctx, end, only)
+		if finished || err != nil {
 			return summaries, err
 		}
-		// A look reads every cursor, so with many sinks it must not follow each commit.
+		// A summary reads every cursor, so with many sinks it must not follow each commit.
 		_ = retry.Sleep(ctx, min(20*time.Since(began), time.Second))
 		select {
 		case <-changed:
@@ -123,10 +123,10 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	}
 }
 
-// look reports whether no sink is worth waiting for any more.
-func (j *job) summarize(ctx context.Context, end uint64, only []string) (summaries []SinkSummary, settled bool, err error) {
+// summarize also reports whether every sink has delivered up to end, or has been given up.
+func (j *job) summarize(ctx context.Context, end uint64, only []string) (summaries []SinkSummary, finished bool, err error) {
 	cursors, err := j.store.Cursors()
-	settled = true
+	finished = true
 	for i, sink := range j.setup.Sinks {
 		if only != nil && !slices.Contains(only, sink.Name) {
 			continue
@@ -146,21 +146,21 @@ func (j *job) summarize(ctx context.Context, end uint64, only []string) (summari
 		case ctx.Err() != nil:
 			summary.Error = fmt.Sprintf("%v; the backlog goes out at the next run", context.Cause(ctx))
 		default:
-			settled = false
+			finished = false
 		}
 		summaries = append(summaries, summary)
 	}
-	return summaries, settled, err
+	return summaries, finished, err
 }
 
 // givenUp returns the error of a sink that has failed for all of retryFor.
 func (j *job) givenUp(sink int) error {
 	failure := j.setup.stats[sink].Failure()
-	patience := j.retryFor
+	retryFor := j.retryFor
 	if errors.Is(failure.Err, sinks.ErrHeld) {
-		patience = min(patience, heldRetryFor)
+		retryFor = min(retryFor, heldRetryFor)
 	}
-	if min(time.Since(failure.Since), time.Since(j.started)) < patience && !errors.Is(failure.Err, sinks.ErrIncurable) {
+	if min(time.Since(failure.Since), time.Since(j.started)) < retryFor && !errors.Is(failure.Err, sinks.ErrIncurable) {
 		return nil
 	}
 	return failure.Err
@@ -178,16 +178,19 @@ func (j *job) stopWhenStuck(ctx context.Context, stop context.CancelCauseFunc) {
 			continue
 		}
 		cursors, err := j.store.Cursors()
-		draining, hopeless := false, false
+		draining, anyGivenUp := false, false
 		for i, sink := range j.setup.Sinks {
-			givenUp := j.givenUp(i) != nil
-			draining, hopeless = draining || !givenUp && cursors.Of(sink.Name).Backlog > 0, hopeless || givenUp
+			if j.givenUp(i) != nil {
+				anyGivenUp = true
+			} else if cursors.Of(sink.Name).Backlog > 0 {
+				draining = true
+			}
 		}
 		switch {
 		case err != nil || draining || !j.setup.gate.Full():
 		case j.store.DeadLetterBytes() >= j.setup.SpoolMaxSize:
 			stop(errSpoolFullOfDeadLetters)
-		case hopeless:
+		case anyGivenUp:
 			stop(errSpoolStuck)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// mirror brings each archive's mirror up to date at the end of a job. Retention
-// as of now, unless that is zero, then removes the days that waited for that.
+// mirror brings each archive's mirror up to date at the end of a job. Unless now is
+// zero, it then removes the expired days that were kept until the mirror had them.
 func (u *setup) mirror(ctx context.Context, summaries []SinkSummary, retryFor time.Duration, now time.Time) {
 	inParallel(summaries, func(i int, summary SinkSummary) {
 		manager := u.managers[i]

@@ -9,7 +9,7 @@ import (
 	"auditshipper/internal/config"
 )
 
-// Reload reads the config's file again, and starts the routine anew under it.
+// Reload reads the config's file again, and restarts the routine under it.
 // After an error the old config runs on.
 func (s *Service) Reload() error {
 	s.mu.Lock()
@@ -21,14 +21,15 @@ func (s *Service) Reload() error {
 	if err == nil {
 		err = s.switchTo(next, func() error { return nil })
 	}
-	if s.reloadRefused.Store(err != nil); err != nil {
+	s.reloadRefused.Store(err != nil)
+	if err != nil {
 		s.log.Error("the config was not reloaded, so the old one keeps running", zap.Error(err))
 	}
 	return err
 }
 
-// switchTo stops all work, calls between, and starts the work of the next
-// config, or else of the old one again. The caller holds mu.
+// switchTo stops the routine and the sinks, calls between, and restarts them under the
+// next config. If that fails, it restarts them under the old one. The caller holds mu.
 func (s *Service) switchTo(next *config.Config, between func() error) error {
 	old := s.setup
 	if s.jobs.Load() > 0 && !sameRouting(old.Config, next) {

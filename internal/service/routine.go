@@ -14,12 +14,13 @@ import (
 // ErrStopping ends a job whose process is told to stop.
 var ErrStopping = errors.New("the running auditshipper was stopped; nothing is lost, so run this again")
 
-// Routine is the daemon's standing work under one config. It returns once ctx
-// has ended and all its work has. A change of config waits for that, so it must
-// use its Run and no method of the Service.
+// Routine is the daemon's scheduled work. It returns once ctx has ended and its
+// goroutines have stopped. A reload waits for that with the Service locked, so a
+// Routine must call only its Run, and never the Service.
 type Routine func(ctx context.Context, run Run)
 
-// Run is what a Routine may do.
+// Run is one run of a Routine. It lasts from the start or a reload until the next
+// reload or the stop, and so has one config.
 type Run struct {
 	*config.Config
 	Log *zap.Logger
@@ -48,7 +49,7 @@ func (s *Service) StopRoutine() {
 	s.routine, s.routineGroup = nil, nil
 }
 
-// startRun needs mu.
+// startRun runs the routine under the current config. The caller holds mu.
 func (s *Service) startRun() {
 	routine, workers := s.routine, newGroup(context.Background())
 	run := Run{Config: s.setup.Config, Log: s.log.Logger, service: s, setup: s.setup}

@@ -22,7 +22,7 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// Service is an open state and what a config makes of it. Nothing is collected
+// Service is an open state and the config in force. Nothing is collected
 // or delivered until a method asks for that.
 type Service struct {
 	store   *checkpoint.Store
@@ -39,7 +39,7 @@ type Service struct {
 	setup *setup
 	// delivery is nil while no sink is open.
 	delivery *group
-	// routine is nil unless this is the daemon, and shift then runs it.
+	// routine is nil unless this is the daemon, and routineGroup then runs it.
 	routine      Routine
 	routineGroup *group
 	// sinkStats is by the sink's name in lower case, and outlives a reload.
@@ -52,7 +52,8 @@ type Log struct {
 	Level zap.AtomicLevel
 }
 
-// setup is what one config makes. It does not change.
+// setup is a config with the pollers and archive managers made from it. A reload
+// replaces it whole, and nothing changes it.
 type setup struct {
 	*config.Config
 	pool    *aos.Pool
@@ -66,7 +67,7 @@ type setup struct {
 	managers []*archivesink.Manager
 }
 
-// group is goroutines that stop together.
+// group is a set of goroutines that stop together.
 type group struct {
 	sync.WaitGroup
 	ctx    context.Context
@@ -152,8 +153,8 @@ func (s *Service) StatePath() string {
 	return filepath.Join(s.current().StateDir, checkpoint.FileName)
 }
 
-// Ping returns unless the service is stuck: in a reload, or on the state's
-// disk. An outage of the API or of a sink is not that, and no restart cures it.
+// Ping blocks while the service is stuck in a reload or on the state's disk. It ignores
+// an outage of the API or of a sink, which a restart would not fix.
 func (s *Service) Ping() {
 	s.current()
 	s.store.Ping()

@@ -18,6 +18,6 @@ type Archive interface {
 	MirrorPlace() string
 }
 
-// ErrHeld marks a failure that lasts until someone puts it right or consents,
+// ErrHeld marks a failure that lasts until someone fixes its cause or runs `accept`,
 // so that a command need not wait for it to pass.
 var ErrHeld = errors.New("the sink is held")

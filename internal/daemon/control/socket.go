@@ -30,11 +30,13 @@ func listen(dir string) (net.Listener, error) {
 	var listener *net.UnixListener
 	err := withSocketPath(dir, func(path string) (err error) {
 		_ = os.Remove(path) // We hold the state, so it is a crash's leftover.
-		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path}); err != nil {
+		listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path})
+		if err != nil {
 			return err
 		}
 		listener.SetUnlinkOnClose(false)
-		if err = os.Chmod(path, 0o600); err != nil {
+		err = os.Chmod(path, 0o600)
+		if err != nil {
 			_ = listener.Close()
 		}
 		return err

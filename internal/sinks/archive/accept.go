@@ -11,14 +11,15 @@ import (
 	"auditshipper/internal/checkpoint"
 )
 
-// Confirmation is something that waits for it, and what giving it does.
+// Confirmation is something that waits for `auditshipper accept`, and what accepting it does.
 type Confirmation struct {
 	Waiting string `json:"waiting"`
 	Effect  string `json:"effect"`
 }
 
-// Accept lists what waits for consent, and gives it unless this is a dry run.
-func (m *Manager) Accept(ctx context.Context, dryRun bool) (confirmations []Confirmation, err error) {
+// Accept lists what waits for confirmation, and confirms it unless this is a dry run.
+// Three things can wait: a replaced archive, a removed signing key, and a much shorter retention.
+func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, error) {
 	m.maintaining.Lock()
 	defer m.maintaining.Unlock()
 	m.appending.Lock()
@@ -27,14 +28,14 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) (confirmations []Conf
 	if err != nil {
 		return nil, err
 	}
-	confirmations = []Confirmation{}
+	confirmations := []Confirmation{}
 	w := m.newWriter(known)
 	w.KeepSigned = false
 	replaced := w.Held()
 	if replaced != nil {
 		w.Known = archive.Anchor{}
 		if _, err := w.Check(); err != nil {
-			return nil, fmt.Errorf("no consent helps, since the folder cannot be used as it is: %w", err)
+			return nil, fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w", err)
 		}
 		confirmations = append(confirmations, Confirmation{heldText(replaced),
 			"the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend " + m.Name + "`"})
@@ -54,26 +55,30 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) (confirmations []Conf
 	if dryRun || len(confirmations) == 0 {
 		return confirmations, nil
 	}
+
 	if _, err := m.loadOrRegister(); err != nil {
 		return nil, err
 	}
-	if w.KeepSigned = false; replaced != nil || unsigned != nil {
-		err = m.adopt(ctx, w, replaced != nil)
-	}
-	if err == nil && retention.isLikelyTypo() {
-		err = m.putRetentionInForce()
-	}
-	for _, consent := range confirmations {
-		if err == nil {
-			m.log.Warn("accepted: " + consent.Waiting)
+	if replaced != nil || unsigned != nil {
+		w.KeepSigned = false
+		if err := m.adopt(ctx, w, replaced != nil); err != nil {
+			return confirmations, err
 		}
 	}
-	return confirmations, err
+	if retention.isLikelyTypo() {
+		if err := m.putRetentionInForce(); err != nil {
+			return confirmations, err
+		}
+	}
+	for _, confirmation := range confirmations {
+		m.log.Warn("accepted: " + confirmation.Waiting)
+	}
+	return confirmations, nil
 }
 
 func heldText(err error) string { return strings.TrimPrefix(err.Error(), archive.ErrHeld.Error()+": ") }
 
-// adopt goes on with what is in the folder.
+// adopt makes whatever is in the folder the archive that the state knows.
 func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) error {
 	if err := w.Tend(ctx, time.Time{}); err != nil {
 		return err
@@ -81,7 +86,8 @@ func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) e
 	m.writer = nil
 	return errors.Join(m.group.store.SetSealings(m.Dir(), nil), m.group.store.SetSinkError(m.Name, ""),
 		m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-			if a.Anchor = checkpoint.Anchor(w.Anchor()); replaced {
+			a.Anchor = checkpoint.Anchor(w.Anchor())
+			if replaced {
 				a.Verified, a.Faults, a.Fault, a.Mirror = time.Time{}, 0, "", checkpoint.Mirror{}
 			}
 		}))

@@ -26,7 +26,8 @@ type headLog struct {
 func (h *headLog) note(head string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.latest = head; h.timer == nil {
+	h.latest = head
+	if h.timer == nil {
 		h.timer = time.AfterFunc(time.Until(h.next), h.flush)
 	}
 }

@@ -16,21 +16,24 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// Manager has the custody of one archive sink under one config. It is safe for concurrent use.
+// Manager is the sink of one archive, and does all other work on that archive. A reload
+// makes new managers. It is safe for concurrent use.
 type Manager struct {
 	// Name is the sink's.
 	Name string
 	Settings
 
 	group *Group
-	// tenants holds those that the sink takes.
+	// tenants holds the pollers of the tenants that the sink takes.
 	tenants []*poller.Poller
 	log     *zap.Logger
 	heads   headLog
 
-	// maintaining is held for every change but an append, and appending guards writer.
-	maintaining, appending sync.Mutex
-	writer                 *archive.Writer
+	// maintaining is held during every change except an append.
+	maintaining sync.Mutex
+	// appending guards writer, which appends the sink's batches.
+	appending sync.Mutex
+	writer    *archive.Writer
 }
 
 // Group is what the managers of one config share.
@@ -42,8 +45,8 @@ type Group struct {
 	// size is the number of archives.
 	size         int
 	earlierNames EarlierNames
-	// knownArchives returns what the state knew of archives when that was first asked,
-	// or a thousand new ones would each read all the others.
+	// knownArchives returns every archive in the state. It reads them only once, since
+	// otherwise a thousand new archives would each read all the others.
 	knownArchives func() (map[string]checkpoint.Archive, error)
 	// verifying lets one archive be verified at a time.
 	verifying chan struct{}
@@ -73,10 +76,12 @@ func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log}}
 }
 
-// load returns what the state knows of the folder. For one that is new to it,
-// that is what it would begin with, and a pathWarning if the sink has moved there.
+// load returns what the state knows of the folder, and changes nothing. For a new
+// folder it returns the record that the state would start with. pathWarning is set if
+// the sink had another folder before, and the archive did not move with it.
 func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning string, err error) {
-	if known, err = m.group.store.Archive(m.Dir()); err != nil || known.Sink != "" {
+	known, err = m.group.store.Archive(m.Dir())
+	if err != nil || known.Sink != "" {
 		return known, false, "", err
 	}
 	others, err := m.group.knownArchives()
@@ -95,7 +100,7 @@ func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning stri
 	return known, true, pathWarning, err
 }
 
-// loadOrRegister is load for a change.
+// loadOrRegister is load, but also stores the record of a new folder.
 func (m *Manager) loadOrRegister() (checkpoint.Archive, error) {
 	known, isNew, pathWarning, err := m.load()
 	if err != nil || !isNew {
@@ -117,11 +122,13 @@ func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
 	return w
 }
 
-// saveAnchor stores how far a writer has got, also after a failure, which it explains.
+// saveAnchor stores how far a writer got, even if it then failed. It returns that
+// failure with advice for the operator.
 func (m *Manager) saveAnchor(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
 	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-			if a.Sink = m.Name; reached.Seq > a.Anchor.Seq {
+			a.Sink = m.Name
+			if reached.Seq > a.Anchor.Seq {
 				a.Anchor = reached
 			}
 		})
@@ -132,7 +139,7 @@ func (m *Manager) saveAnchor(w *archive.Writer, known checkpoint.Archive, failur
 	return cmp.Or(m.explainHeld(failure), err)
 }
 
-// heldError is both kinds of ErrHeld.
+// heldError matches both archive.ErrHeld and sinks.ErrHeld.
 type heldError struct{ error }
 
 func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
@@ -188,7 +195,8 @@ func (m *Manager) Close() error {
 	return nil
 }
 
-// Held says why nothing may be written to the folder, nor taken from it for the archive, or is nil.
+// Held returns an error if the folder must not be used as it is: for example, an
+// unmounted volume has left it empty, or an older copy has replaced the archive.
 func (m *Manager) Held() error {
 	known, _, _, err := m.load()
 	if err != nil {

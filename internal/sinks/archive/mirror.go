@@ -47,14 +47,16 @@ func (m positionStore) Save(at mirror.Position) error {
 // SyncMirror makes one attempt to bring the mirror up to date, and keeps the
 // outcome for `status`. It takes no lock, so the sink goes on meanwhile.
 func (m *Manager) SyncMirror(ctx context.Context) error {
-	// What is put under a lock cannot be taken back, so a folder in doubt is not mirrored.
+	// An upload to a locked bucket cannot be undone, so a held folder is not mirrored.
 	if err := m.Held(); err != nil {
 		return err
 	}
-	failure, text := m.Mirror.Sync(ctx, positionStore{m}), ""
+	failure := m.Mirror.Sync(ctx, positionStore{m})
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
-	} else if failure != nil {
+	}
+	text := ""
+	if failure != nil {
 		failure = fmt.Errorf("the mirror: %w", failure)
 		text = failure.Error()
 	}
@@ -65,7 +67,7 @@ func (m *Manager) SyncMirror(ctx context.Context) error {
 	return errors.Join(failure, err)
 }
 
-// MirrorPause says whether a failure of SyncMirror may pass by itself, and how long the bucket asked to be left alone.
+// MirrorPause returns the pause that the bucket asked for, and whether a failure of SyncMirror is worth a retry.
 func MirrorPause(err error) (minPause time.Duration, temporary bool) {
 	if failed, ok := errors.AsType[*bucket.Error](err); ok {
 		return failed.Pause, true
@@ -74,7 +76,7 @@ func MirrorPause(err error) (minPause time.Duration, temporary bool) {
 	return 0, !refused && !errors.Is(err, sinks.ErrHeld)
 }
 
-// CatchUpMirror is SyncMirror for a command: it tries until it has got no further for retryFor.
+// CatchUpMirror is SyncMirror for a command: it retries until it has made no progress for retryFor.
 func (m *Manager) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
 	budget, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
 	for {
@@ -86,7 +88,11 @@ func (m *Manager) CatchUpMirror(ctx context.Context, retryFor time.Duration) err
 		}
 		budget.Failed()
 		minPause, temporary := MirrorPause(err)
-		if err == nil || !temporary || budget.Left() <= minPause || retry.Sleep(ctx, max(minPause, min(pauses.NextBackOff(), budget.Left()))) != nil {
+		if err == nil || !temporary || budget.Left() <= minPause {
+			return err
+		}
+		pause := max(minPause, min(pauses.NextBackOff(), budget.Left()))
+		if retry.Sleep(ctx, pause) != nil {
 			return err
 		}
 	}
@@ -98,7 +104,8 @@ func (m *Manager) mirrorStatus(known checkpoint.Archive) *MirrorStatus {
 		IntervalSeconds: int64(m.Mirror.Interval.Seconds()), LastError: known.MirrorError,
 	}
 	since, err := m.Mirror.Waiting(context.Background(), positionOf(known))
-	if s.Behind = !since.IsZero() || err != nil; err != nil && s.LastError == "" {
+	s.Behind = !since.IsZero() || err != nil
+	if err != nil && s.LastError == "" {
 		s.LastError = "the mirror: " + err.Error()
 	}
 	if !since.IsZero() {

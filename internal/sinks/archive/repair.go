@@ -21,7 +21,7 @@ type Repaired struct {
 	Aside string `json:"set_aside,omitempty"`
 }
 
-// Repair puts right what a verification names, and seals the mended days again.
+// Repair fixes the faults that verification finds, and seals the repaired days again.
 func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress archive.Progress) (done Repaired, err error) {
 	sources := archive.Sources{
 		Aside: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
@@ -69,8 +69,8 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 	return done, err
 }
 
-// fetch leaves out what is yet to be collected. That is for a poll, which gives
-// it to every sink, and it must not pass for an event that is lost.
+// fetch asks the API for a range again, and returns only the events that were collected
+// before. A new record must not be mistaken for a lost one: a poll will give it to every sink.
 func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retryFor time.Duration) ([]audit.Event, error) {
 	p, name, err := m.tenantOf(folder)
 	if err != nil {
@@ -88,7 +88,8 @@ func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retr
 	counts, err := m.group.store.Collected(p.API.TenantID, r.From, r.To)
 	known := events[:0]
 	for _, event := range events {
-		if event.Tenant = name; len(counts) > 0 && event.Filed.IsZero() {
+		event.Tenant = name
+		if len(counts) > 0 && event.Filed.IsZero() {
 			record, err := p.API.Identity().Scanner(event.Record).Record()
 			key := checkpoint.KeyOf(&record)
 			if err != nil || counts[key] <= 0 {

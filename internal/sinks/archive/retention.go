@@ -13,7 +13,7 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// confirmationTime is how long a slip of retention can be undone.
+	// confirmationTime is how long a likely typo in retention waits before it takes effect unconfirmed.
 	confirmationTime = 7 * day
 )
 
@@ -24,7 +24,8 @@ type retentionChange struct {
 	keptFrom time.Time
 }
 
-// isLikelyTypo reports whether it would at once remove over three quarters of the days.
+// isLikelyTypo reports whether the change would remove over three quarters of the days
+// at once, as 7d in place of 7y would.
 func (c retentionChange) isLikelyTypo() bool { return c.Days*4 > c.AllDays*3 }
 
 func (c retentionChange) String() string {
@@ -35,7 +36,7 @@ func (c retentionChange) String() string {
 		c.from, c.to, c.Days, c.AllDays, c.Files, c.keptFrom.Format(time.DateOnly))
 }
 
-// changeOfRetention goes by the local clock, which is never behind the vouched one.
+// changeOfRetention goes by the local clock, which is never behind the time that the API has confirmed.
 func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, error) {
 	c := retentionChange{from: known.Retention, to: m.Retention(), keptFrom: m.KeptFrom(time.Now())}
 	if c.from == c.to || c.to == "" {
@@ -67,7 +68,7 @@ func (m *Manager) putRetentionInForce() error {
 	})
 }
 
-// reviewRetention puts a changed value in force, or has it wait.
+// reviewRetention puts a changed retention in force, unless it is a likely typo that must wait.
 func (m *Manager) reviewRetention(now time.Time) error {
 	known, err := m.loadOrRegister()
 	if err != nil || known.Retention == m.Retention() && known.Waiting == "" {
@@ -106,8 +107,8 @@ func (m *Manager) keptFrom(now time.Time) (time.Time, error) {
 	return m.KeptFrom(now), err
 }
 
-// Maintain starts the archive or finishes what a crash left, and applies its
-// retention as of now, which the API has vouched for, or is zero.
+// Maintain starts the archive, finishes any change that a crash interrupted, and applies
+// retention. now is a time that the API has confirmed. If it is zero, nothing expires.
 func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
 	m.maintaining.Lock()
 	defer m.maintaining.Unlock()
@@ -117,7 +118,8 @@ func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
 	return m.expire(ctx, now)
 }
 
-// Expire is Maintain for a retention that is settled: for days that have waited for the mirror.
+// Expire applies the retention in force. It removes the days that Maintain had to keep
+// because the mirror did not have them yet.
 func (m *Manager) Expire(ctx context.Context, now time.Time) error {
 	m.maintaining.Lock()
 	defer m.maintaining.Unlock()

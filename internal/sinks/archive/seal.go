@@ -40,7 +40,8 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 	if len(tried) == 0 {
 		return true, nil
 	}
-	// Counts tell whether the archive has a day. A backlog only tells whether it may yet get it.
+	// The writer refuses a day that lacks events. With a backlog, those may still be on their way.
+	// The cursor is read first, so that a backlog that drains meanwhile leads to another try.
 	cursors, err := store.Cursors()
 	if err != nil {
 		return false, err
@@ -64,14 +65,15 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 }
 
 func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
-	short := map[string]bool{}
+	incomplete := map[string]bool{}
 	for _, refusal := range refused {
-		short[refusal.Tenant] = true
+		incomplete[refusal.Tenant] = true
 	}
 	for _, p := range m.tenants {
 		if settlements, wasTried := tried[p.Name]; wasTried {
 			sealing := sealings[p.API.TenantID]
-			if sealing.Tried = settlements; !short[p.Name] {
+			sealing.Tried = settlements
+			if !incomplete[p.Name] {
 				sealing.Done = settlements
 			}
 			sealings[p.API.TenantID] = sealing
@@ -85,8 +87,8 @@ func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[
 	return m.group.store.SetSealings(m.Dir(), sealings)
 }
 
-// SealAgain looks at every settled day again, for an archive that has gained
-// events which were collected before.
+// SealAgain tries every settled day again. Call it after a replay, a resend or a
+// repair has given the archive events that it lacked.
 func (m *Manager) SealAgain(ctx context.Context) error {
 	m.maintaining.Lock()
 	err := m.group.store.SetSealings(m.Dir(), nil)
@@ -97,7 +99,8 @@ func (m *Manager) SealAgain(ctx context.Context) error {
 	return err
 }
 
-// statements leaves out the days that retention removes.
+// statements returns what to seal for the days that settled after the given settlement.
+// It leaves out the days that retention removes.
 func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after uint64) (statements []archive.Statement, err error) {
 	keptFrom, err := m.keptFrom(state.Polled)
 	if err != nil {
@@ -115,7 +118,7 @@ func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after ui
 		s := archive.Statement{
 			Tenant: p.Name, TenantID: p.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
 			API: d.API, Products: d.Products, GeoLocations: d.GeoLocations, Compared: d.Compared,
-			// Strays are in files of their own, which the seal does not list.
+			// Misdated records are in files of their own, which the seal does not list.
 			Records: max(d.Records-d.Strays, 0), Collected: d.Collected - d.Strays, Elsewhere: d.Undated + d.Strays,
 			AgedOut: d.AgedOut, Withdrawn: d.Removed,
 			Stands: func() bool {

@@ -50,7 +50,8 @@ func Configure(block *setting.Block) sinks.Target {
 	}
 	if text := block.Secret("signing_key"); text != "" {
 		var err error
-		if s.key, err = archive.ParsePrivateKey(string(text)); err != nil && block.Has("signing_key") {
+		s.key, err = archive.ParsePrivateKey(string(text))
+		if err != nil && block.Has("signing_key") {
 			block.Fail("signing_key", "%v", err)
 		} else if err != nil {
 			block.Fail("signing_key_file", "%v", err)

@@ -17,7 +17,7 @@ type Status struct {
 	// Verified is when `run` or `repair` last verified it, and Faults what that found.
 	Verified time.Time `json:"last_verified,omitzero"`
 	Faults   int       `json:"faults"`
-	// Waiting describes a retention that waits for consent.
+	// Waiting describes a retention that waits for confirmation.
 	Waiting string        `json:"waiting,omitempty"`
 	Mirror  *MirrorStatus `json:"mirror,omitempty"`
 }
@@ -49,7 +49,7 @@ func (m *Manager) faultText(known checkpoint.Archive) string {
 }
 
 // FirstVerification is when a daemon that starts now should verify: at once if it
-// has missed a time, or if the last found a fault, which may have been mended since.
+// has missed a time, or if the last found a fault, which may have been fixed since.
 func (m *Manager) FirstVerification(now time.Time) time.Time {
 	known, _, _, _ := m.load() // Verify reports what is wrong with the state.
 	switch {
