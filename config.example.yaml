@@ -1,24 +1,24 @@
-# An example config for auditshipper, and the one that its systemd service starts with.
-# docs/reference/configuration.md describes every key. One that is commented out shows its default or an example.
-# Without the service, change state_dir and the sink's path to folders of your own.
+# An example config for auditshipper. The systemd service starts with a copy of it.
+# docs/reference/configuration.md describes every key. A key that is commented out shows its default or an example.
+# If you do not use the service, change state_dir and the sink's path to folders of your own.
 
 state_dir: /var/lib/auditshipper    # keep this folder: it remembers what was shipped
 schedule: "*/5 * * * *"             # cron, in UTC; or "@every 30s"
 listen: 127.0.0.1:9464              # /metrics and /healthz
 # log: {level: info, format: json}
-# spool: {max_size: 10GiB}          # collecting pauses when this much waits for sinks or lies in dead letters
+# spool: {max_size: 10GiB}          # collecting pauses when backlogs and dead letters reach this size
 
 tenants:
   - name: contoso
-    region: us                      # where the tenant lives, such as us, we, uk, au or gov
+    region: us                      # the tenant's data centre, such as us, we, uk, au or gov
     client_id: 00000000-0000-0000-0000-000000000000
     # Put the secret in credentials/aos-secret, beside this file. Or use certificate_file.
     client_secret_file: ${CREDENTIALS_DIRECTORY}/aos-secret
     start: 30d                      # how far back the first run goes; or a date
-    # lookback: 1h                  # each poll asks for this much again
-    # sweep: {schedule: "@daily", range: 7d, recount: 3y}  # finds records that appear later still
+    # lookback: 1h                  # each poll overlaps the last by this much, to catch late records
+    # sweep: {schedule: "@daily", range: 7d, recount: 3y}  # rereads past days, for even later records
     # products: [Portal, Office365Backup]     # default: all
-    # ignore_members: [additionalDetails]     # only if the log says that a member differs on each read
+    # ignore_members: [additionalDetails]     # only if the log says that a field differs on each read
 
 # The service can write only to /var/log/auditshipper and /var/lib/auditshipper-archive.
 # The group auditshipper-readers can read both.
@@ -33,7 +33,7 @@ sinks:
   #   path: /var/lib/auditshipper-archive
   #   retention: 7y                 # default: for ever
 
-  #   mirror:                       # off this host, under the bucket's lock
+  #   mirror:                       # a copy in a locked bucket, off this host
   #     url: s3://evidence/avepoint # or azblob://container/prefix
   #     region: eu-west-1
   #     access_key_id: AKIAEXAMPLE

@@ -17,7 +17,7 @@ groups:
         annotations:
           summary: Tenant {{ $labels.tenant }} is over an hour behind. Run `auditshipper check`.
 
-      # A passing fault leaves a gap for a poll or two.
+      # A temporary fault leaves a gap for a poll or two.
       - alert: AuditshipperGap
         expr: auditshipper_gaps > 0
         for: 30m
