@@ -129,7 +129,7 @@ tests:
             exp_annotations:
               summary: The certificate of tenant contoso has under 30 days left. Register a new one.
 
-  - name: a refused reload that nobody mends
+  - name: a refused reload that nobody fixes
     interval: 1m
     input_series:
       - {series: auditshipper_config_last_reload_successful, values: 1 0x15 1x5}
