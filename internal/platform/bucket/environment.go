@@ -88,6 +88,6 @@ func (s *Settings) readAzureVariables(getenv func(string) string) (endpoint, dir
 	if s.accountKey = secret.Text(cmp.Or(connection["AccountKey"], getenv("AZURE_STORAGE_KEY"))); s.accountKey != "" {
 		return endpoint, ""
 	}
-	s.clientID, s.clientSecret = getenv("AZURE_CLIENT_ID"), secret.Text(getenv("AZURE_CLIENT_SECRET"))
+	s.app.ClientID, s.app.ClientSecret = getenv("AZURE_CLIENT_ID"), secret.Text(getenv("AZURE_CLIENT_SECRET"))
 	return endpoint, getenv("AZURE_TENANT_ID")
 }

@@ -165,7 +165,7 @@ func (s Settings) azureCredentialsFix() string {
 
 func (s Settings) secrets() []secret.Text {
 	query, _ := url.ParseQuery(string(s.sasToken)) // The settings have checked it.
-	return []secret.Text{s.secretAccessKey, s.sessionToken, s.accountKey, s.clientSecret, s.sasToken, secret.Text(query.Get("sig"))}
+	return []secret.Text{s.secretAccessKey, s.sessionToken, s.accountKey, s.app.ClientSecret, s.sasToken, secret.Text(query.Get("sig"))}
 }
 
 // bearerToken matches what Entra ID issues, which the SDK holds and we do not.

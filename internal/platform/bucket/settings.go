@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/platform/entra"
 	"auditshipper/internal/platform/transport"
 )
 
@@ -33,8 +34,7 @@ type Settings struct {
 	accessKeyID                   string
 	secretAccessKey, sessionToken secret.Text
 	sasToken, accountKey          secret.Text
-	tokenURL, clientID            string
-	clientSecret                  secret.Text
+	app                           entra.App
 
 	// fromEnvironment makes messages name variables, not keys of the config.
 	fromEnvironment bool
@@ -63,9 +63,8 @@ func IsURL(text string) bool { return urlStart.MatchString(text) }
 var (
 	urlStart = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+]*://`)
 	// Keys keep to characters that need no escape in any store's listing or policy.
-	urlSyntax     = regexp.MustCompile(`^(s3|azblob)://([a-z0-9][a-z0-9.-]{1,61}[a-z0-9])((?:/[\w=-][\w.=-]*)*)/?$`)
-	regionSyntax  = regexp.MustCompile(`^[\w-]+$`)
-	directoryName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9.-]*$`)
+	urlSyntax    = regexp.MustCompile(`^(s3|azblob)://([a-z0-9][a-z0-9.-]{1,61}[a-z0-9])((?:/[\w=-][\w.=-]*)*)/?$`)
+	regionSyntax = regexp.MustCompile(`^[\w-]+$`)
 )
 
 // locate does not quote the text, which may hold a credential.
@@ -89,10 +88,10 @@ func Read(block *setting.Block) Settings {
 
 		accessKeyID: block.String("access_key_id", ""), secretAccessKey: block.Secret("secret_access_key"), sessionToken: block.Secret("session_token"),
 		sasToken: block.Secret("sas_token"), accountKey: block.Secret("account_key"),
-		clientID: block.String("client_id", ""), clientSecret: block.Secret("client_secret"),
+		app: entra.App{ClientID: block.String("client_id", ""), ClientSecret: block.Secret("client_secret")},
 	}
 	if given := transport.ReadGuardedURL(block, "token_url"); given != nil {
-		s.tokenURL = given.String()
+		s.app.TokenURL = given.String()
 	}
 	directory := block.String("directory_id", "")
 	if err := s.locate(block.Required("url", "s3://BUCKET/PREFIX or azblob://CONTAINER/PREFIX")); err != nil {
@@ -154,7 +153,7 @@ func (s *Settings) completeAzure(directory string, fail func(key, problem string
 		fail("endpoint", "holds more than the account; remove all after the host, and name the container in the URL")
 	}
 	s.sasToken = secret.Text(strings.TrimPrefix(strings.TrimSpace(string(s.sasToken)), "?"))
-	asApp := directory != "" || s.tokenURL != "" || s.clientID != "" || s.clientSecret != ""
+	asApp := directory != "" || s.app != entra.App{}
 	var ways []string
 	for key, chosen := range map[string]bool{"credentials": s.ambient, "sas_token": s.sasToken != "", "account_key": s.accountKey != "", "client_secret": asApp} {
 		if chosen {
@@ -174,24 +173,24 @@ func (s *Settings) completeAzure(directory string, fail func(key, problem string
 	case keyErr != nil:
 		fail("account_key", "not an account key; copy one whole from the account's Access keys")
 	case !asApp:
-	case s.clientID == "":
+	case s.app.ClientID == "":
 		fail("client_id", "missing; set the app registration's Application (client) ID")
-	case s.clientSecret == "":
+	case s.app.ClientSecret == "":
 		fail("client_secret", "missing; set the value of the app's secret")
-	case !directoryName.MatchString(directory) && (s.tokenURL == "" || directory != ""):
+	case !entra.IsDirectory(directory) && (s.app.TokenURL == "" || directory != ""):
 		fail("directory_id", "set it to the app registration's Directory (tenant) ID")
-	case s.tokenURL == "":
-		s.tokenURL = "https://" + loginHost(s.endpoint.Hostname()) + "/" + directory + "/oauth2/v2.0/token"
+	case s.app.TokenURL == "":
+		s.app.TokenURL = cloudOf(s.endpoint.Hostname()).TokenURL(directory)
 	}
 }
 
-// loginHost is that of the cloud in which the account lies.
-func loginHost(storageHost string) string {
+// cloudOf returns the cloud that a storage account is in.
+func cloudOf(storageHost string) entra.Cloud {
 	switch {
 	case strings.HasSuffix(storageHost, ".usgovcloudapi.net"):
-		return "login.microsoftonline.us"
+		return entra.USGov
 	case strings.HasSuffix(storageHost, ".chinacloudapi.cn"):
-		return "login.partner.microsoftonline.cn"
+		return entra.China
 	}
-	return "login.microsoftonline.com"
+	return entra.Public
 }

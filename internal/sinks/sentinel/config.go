@@ -7,8 +7,8 @@ import (
 	"regexp"
 	"strings"
 
-	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/entra"
 	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
@@ -18,34 +18,35 @@ import (
 const defaultStream = "Custom-AvePointAudit_CL"
 
 // cloud is one of Azure's, each with its own accounts and tokens.
-type cloud struct{ name, monitorDomain, loginHost string }
+type cloud struct {
+	name, monitorDomain string
+	login               entra.Cloud
+}
 
 var clouds = []cloud{
-	{"public", "monitor.azure.com", "login.microsoftonline.com"},
-	{"usgov", "monitor.azure.us", "login.microsoftonline.us"},
-	{"china", "monitor.azure.cn", "login.partner.microsoftonline.cn"},
+	{"public", "monitor.azure.com", entra.Public},
+	{"usgov", "monitor.azure.us", entra.USGov},
+	{"china", "monitor.azure.cn", entra.China},
 }
 
 // These values become segments of a URL's path.
 var (
-	rulePattern      = regexp.MustCompile(`^(?i)dcr-[a-z0-9-]+$`)
-	streamPattern    = regexp.MustCompile(`^Custom-[\w.-]+$`)
-	directoryPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9.-]*$`)
+	rulePattern   = regexp.MustCompile(`^(?i)dcr-[a-z0-9-]+$`)
+	streamPattern = regexp.MustCompile(`^Custom-[\w.-]+$`)
 )
 
 type settings struct {
 	http            httpsink.Settings
 	stream, callURL string
-	tokenURL, scope string
-	clientID        string
-	clientSecret    secret.Text
+	app             entra.App
+	scope           string
 }
 
 // Configure reads the keys that docs/sinks/sentinel.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := readSettings(block)
 	return sinks.Target{Open: func(env sinks.Env) (sinks.Sink, error) {
-		return &sink{api: &api{settings: s, client: s.http.NewClient(s.clientSecret)}, shortened: env.Shortened}, nil
+		return &sink{api: &api{settings: s, client: s.http.NewClient(s.app.ClientSecret)}, shortened: env.Shortened}, nil
 	}}
 }
 
@@ -53,14 +54,16 @@ func readSettings(block *setting.Block) settings {
 	endpoint := readEndpoint(block)
 	cloud := readCloud(block, endpoint)
 	s := settings{
-		http:         httpsink.ReadSettings(block),
-		stream:       block.String("stream", defaultStream),
-		tokenURL:     readTokenURL(block, cloud),
-		scope:        "https://" + cloud.monitorDomain + "/.default",
-		clientID:     block.Required("client_id", "the app registration's Application (client) ID"),
-		clientSecret: block.Secret("client_secret"),
+		http:   httpsink.ReadSettings(block),
+		stream: block.String("stream", defaultStream),
+		scope:  "https://" + cloud.monitorDomain + "/.default",
+		app: entra.App{
+			TokenURL:     readTokenURL(block, cloud),
+			ClientID:     block.Required("client_id", "the app registration's Application (client) ID"),
+			ClientSecret: block.Secret("client_secret"),
+		},
 	}
-	if s.clientSecret == "" {
+	if s.app.ClientSecret == "" {
 		block.Fail("client_secret", "missing; set client_secret or client_secret_file to the value of the app's secret")
 	}
 	rule := block.Required("rule_id", "the data collection rule's immutable id, which starts with dcr-")
@@ -120,8 +123,8 @@ func readTokenURL(block *setting.Block, cloud cloud) string {
 	case block.Has("token_url"): // Its mistake is reported already.
 	case directory == "":
 		block.Fail("directory_id", "missing; set the app registration's Directory (tenant) ID, or token_url")
-	case !directoryPattern.MatchString(directory):
+	case !entra.IsDirectory(directory):
 		block.Fail("directory_id", "neither an id nor a domain; copy the app registration's Directory (tenant) ID")
 	}
-	return "https://" + cloud.loginHost + "/" + directory + "/oauth2/v2.0/token"
+	return cloud.login.TokenURL(directory)
 }

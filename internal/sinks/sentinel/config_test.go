@@ -30,7 +30,7 @@ func TestEachCloudHasItsOwnTokenServiceAndScope(t *testing.T) {
 		s, err := read(t, "endpoint: '"+c.endpoint+"/', rule_id: dcr-01, directory_id: contoso.example"+app+c.more)
 		require.NoError(t, err)
 		assert.Equal(t, c.endpoint+"/dataCollectionRules/dcr-01/streams/Custom-AvePointAudit_CL?api-version=2023-01-01", s.callURL)
-		assert.Equal(t, "https://"+c.login+"/contoso.example/oauth2/v2.0/token", s.tokenURL)
+		assert.Equal(t, "https://"+c.login+"/contoso.example/oauth2/v2.0/token", s.app.TokenURL)
 		assert.Equal(t, c.scope, s.scope)
 	}
 }

@@ -5,61 +5,48 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
-
-	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/clientcredentials"
 
 	"auditshipper/internal/config/secret"
-	"auditshipper/internal/platform/transport"
+	"auditshipper/internal/platform/entra"
 	"auditshipper/internal/sinks"
 )
 
-// accessToken keeps its own token, since the library's cache can be neither
-// cleared nor cancelled.
+// accessToken returns the cached token while that is valid.
 func (a *api) accessToken(ctx context.Context) (secret.Text, error) {
-	if !a.token.Valid() {
-		request := clientcredentials.Config{
-			ClientID: a.clientID, ClientSecret: string(a.clientSecret),
-			TokenURL: a.tokenURL, Scopes: []string{a.scope}, AuthStyle: oauth2.AuthStyleInParams,
-		}
-		limited, cancel := context.WithTimeout(ctx, a.http.Timeout)
-		defer cancel()
-		token, err := request.Token(context.WithValue(limited, oauth2.HTTPClient, a.client.HTTP))
-		switch refused, isRefusal := errors.AsType[*oauth2.RetrieveError](err); {
-		case err == nil:
-			a.token = token
-		case isRefusal:
-			return "", a.tokenRefusal(refused)
-		case ctx.Err() != nil:
-			return "", context.Cause(ctx)
-		case limited.Err() != nil:
-			return "", fmt.Errorf("no token within the timeout of %s; check that %s can be reached", a.http.Timeout, a.tokenURL)
-		default:
-			return "", fmt.Errorf("no token from %s: %s", a.tokenURL, a.client.Describe(err))
-		}
+	if a.token.Valid() {
+		return secret.Text(a.token.AccessToken), nil
 	}
-	return secret.Text(a.token.AccessToken), nil
+	limited, cancel := context.WithTimeout(ctx, a.http.Timeout)
+	defer cancel()
+	token, err := a.app.NewToken(limited, a.client.HTTP, a.scope)
+	refusal, refused := errors.AsType[*entra.Refusal](err)
+	switch {
+	case err == nil:
+		a.token = token
+		return secret.Text(token.AccessToken), nil
+	case refused:
+		return "", explainSignIn(refusal)
+	case ctx.Err() != nil:
+		return "", context.Cause(ctx)
+	case limited.Err() != nil:
+		return "", fmt.Errorf("no token within the timeout of %s; check that %s can be reached", a.http.Timeout, a.app.TokenURL)
+	}
+	return "", fmt.Errorf("no token from %s: %s", a.app.TokenURL, a.client.Describe(err))
 }
 
-// tokenRefusal never blames an event, whatever the status.
-func (a *api) tokenRefusal(refused *oauth2.RetrieveError) error {
-	status := refused.Response.StatusCode
-	text := fmt.Sprintf("the token service answered %d %s", status, http.StatusText(status))
-	// The trace that follows differs each time, and would make every retry news.
-	description, _, _ := strings.Cut(refused.ErrorDescription, "Trace ID:")
-	if reason := a.client.Quote(refused.ErrorCode + " " + description); reason != "" {
-		text += ": " + reason
-	}
+// explainSignIn adds the fix. It never blames an event, whatever the status.
+func explainSignIn(refusal *entra.Refusal) error {
+	var err error
 	switch {
-	case status >= 500 || status == http.StatusTooManyRequests:
-	case refused.ErrorCode == "invalid_client":
-		text += "; set client_secret to the value, not the id, of a secret that has not expired, and check client_id"
+	case refusal.Status >= 500 || refusal.Status == http.StatusTooManyRequests:
+		err = refusal
+	case refusal.Code == "invalid_client":
+		err = fmt.Errorf("%w; set client_secret to the value, not the id, of a secret that has not expired, and check client_id", refusal)
 	default:
-		text += "; check client_id, cloud, and directory_id or token_url"
+		err = fmt.Errorf("%w; check client_id, cloud, and directory_id or token_url", refusal)
 	}
-	if pause := transport.RetryAfter(refused.Response.Header); pause > 0 {
-		return &sinks.Throttled{Pause: pause, Cause: errors.New(text)}
+	if refusal.Pause > 0 {
+		return &sinks.Throttled{Pause: refusal.Pause, Cause: err}
 	}
-	return errors.New(text)
+	return err
 }
