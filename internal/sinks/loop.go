@@ -127,9 +127,9 @@ func (l *Loop) deliver(ctx, writes context.Context, batch *checkpoint.Batch) {
 	rest := l.newShipment(batch)
 	for len(rest.waiting) > 0 {
 		sent := l.persist(ctx, func() error {
-			before := len(rest.waiting)
+			before := rest.waiting.eventCount()
 			err := rest.sendNext(writes)
-			if len(rest.waiting) < before {
+			if rest.waiting.eventCount() < before {
 				// A busy sink that takes some of each batch is slow, not down.
 				l.pauses.Reset()
 				l.stats.succeeded()

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -107,23 +106,6 @@ func TestFailureHoldsTheCursorAndBacksOff(t *testing.T) {
 		assert.InDelta(r, 125, attempts, 40, "about one in 30 s")
 		assert.Equal(r, checkpoint.Cursor{Next: 1}, r.runFor(time.Minute, writeFunc(r.take)))
 		assert.Equal(r, ids(r.events), r.taken)
-	})
-}
-
-func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
-	withBacklog(t, 1000, func(r *rig) {
-		huge, writes := r.events[37].ID, 0
-		cursor := r.runFor(time.Minute, writeFunc(func(ctx context.Context, events []audit.Event) error {
-			if writes++; slices.Contains(ids(events), huge) {
-				return sinks.ErrTooLarge
-			}
-			return r.take(ctx, events)
-		}))
-
-		assert.Equal(r, checkpoint.Cursor{Next: 1, DeadLetters: 1}, cursor)
-		assert.Equal(r, slices.Delete(ids(r.events), 37, 38), r.taken)
-		assert.Equal(r, huge, r.deadLetters()[0].Event.ID)
-		assert.Less(r, writes, 40)
 	})
 }
 

@@ -13,14 +13,14 @@ import (
 
 // shipment is what is left to do for one batch from the spool.
 type shipment struct {
-	loop     *Loop
-	batch    *checkpoint.Batch
-	journal  Journal
-	waiting  []audit.Event
+	loop    *Loop
+	batch   *checkpoint.Batch
+	journal Journal
+	waiting parts
+	// accepted counts the events that the destination took in writeFirst.
+	accepted int
 	rejected []checkpoint.DeadLetter
 
-	// halved, if above 0, is the most events for the next write.
-	halved int
 	// strikes counts the writes in a row that were Suspected.
 	strikes int
 	// refusedAlone holds the events that were, with no other in their write.
@@ -28,12 +28,26 @@ type shipment struct {
 }
 
 func (l *Loop) newShipment(batch *checkpoint.Batch) *shipment {
-	s := &shipment{loop: l, batch: batch, waiting: batch.Events, refusedAlone: map[audit.ID]bool{}}
+	s := &shipment{loop: l, batch: batch, refusedAlone: map[audit.ID]bool{}}
+	events := batch.Events
 	if l.Takes != nil || len(l.early) > 0 {
-		s.waiting = slices.DeleteFunc(slices.Clone(s.waiting), s.settleUnsent)
+		events = slices.DeleteFunc(slices.Clone(events), s.settleUnsent)
 	}
-	s.journal = newJournal(l.store, batch, s.waiting)
+	s.waiting, s.journal = l.inParts(events), newJournal(l.store, batch, events)
 	return s
+}
+
+// inParts divides events into the largest writes that the sink takes.
+func (l *Loop) inParts(events []audit.Event) (p parts) {
+	_, limited := traitsOf(l.sink).(Limited)
+	for len(events) > 0 {
+		count := len(events)
+		if limited {
+			count = audit.Fitting(events, l.mostEvents, l.mostBytes)
+		}
+		p, events = append(p, events[:count]), events[count:]
+	}
+	return p
 }
 
 // settleUnsent reports whether the event is not to be sent.
@@ -50,79 +64,25 @@ func (s *shipment) settleUnsent(event audit.Event) bool {
 	return true
 }
 
-// sendNext sends the leading events. After an error, waiting still holds every
+// sendNext sends the first part. After an error, waiting still holds every
 // event that was neither delivered nor rejected.
-func (s *shipment) sendNext(ctx context.Context) error {
-	err := s.sendLeading(ctx)
+func (s *shipment) sendNext(ctx context.Context) (err error) {
+	s.waiting, err = s.writeFirst(ctx, s.waiting)
 	suspected, ok := errors.AsType[*Suspected](err)
 	if !ok {
 		s.strikes = 0
 		return err
 	}
-	if s.strikes++; s.strikes <= suspected.Patience || !s.findWitness(ctx, suspected) {
+	s.strikes++
+	if s.strikes <= suspected.Patience || !s.findWitness(ctx, suspected) {
 		return err
 	}
 	s.strikes = 0
 	if suspected.SinkJudges {
-		return s.sendLeading(ctx)
+		s.waiting, err = s.writeFirst(ctx, s.waiting)
+		return err
 	}
 	return s.sift(ctx)
-}
-
-// leading counts the events for the next write.
-func (s *shipment) leading() int {
-	count := len(s.waiting)
-	if _, limited := traitsOf(s.loop.sink).(Limited); limited {
-		count = audit.Fitting(s.waiting, s.loop.mostEvents, s.loop.mostBytes)
-	}
-	if s.halved > 0 {
-		count = min(count, s.halved)
-	}
-	return count
-}
-
-func (s *shipment) sendLeading(ctx context.Context) error {
-	count := s.leading()
-	events, rest := s.waiting[:count], s.waiting[count:]
-	unsent, err := s.write(ctx, events)
-	_, isPartial := errors.AsType[*Partial](err)
-	switch {
-	case len(unsent) == 0:
-		// One huge event must not leave the rest to go one by one.
-		s.waiting, s.halved = rest, min(s.halved+(s.halved+1)/2, len(rest))
-	case err == nil || isPartial:
-		s.waiting = slices.Concat(unsent, rest)
-		return err
-	case !errors.Is(err, ErrTooLarge):
-		return err
-	case count > 1:
-		s.halved = count / 2
-	default:
-		s.reject(events[0], err.Error())
-		s.waiting, s.halved = rest, 0
-	}
-	return nil
-}
-
-// write makes one write. Unsent events with no error may go again at once.
-func (s *shipment) write(ctx context.Context, events []audit.Event) (unsent []audit.Event, err error) {
-	if err = s.loop.sink.Write(ctx, Batch{Events: events, Journal: s.journal}); err == nil {
-		return nil, nil
-	}
-	partial, isPartial := errors.AsType[*Partial](err)
-	if !isPartial {
-		return events, err
-	}
-	for _, rejection := range partial.Rejected {
-		s.reject(events[rejection.Index], rejection.Reason)
-	}
-	for _, index := range partial.Unsent {
-		unsent = append(unsent, events[index])
-	}
-	if len(unsent) == len(events) || len(unsent) > 0 && partial.Cause != nil {
-		return unsent, err
-	}
-	return unsent, nil
 }
 
 func (s *shipment) reject(event audit.Event, reason string) {

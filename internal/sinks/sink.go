@@ -21,7 +21,7 @@ type Sink interface {
 	// Write returns nil once every event is as safe as the destination can make
 	// it; the cursor then moves and the events are gone from the spool.
 	//
-	// ErrTooLarge, ErrIncurable, *Partial and *Suspected have their own meanings.
+	// ErrTooLarge, ErrIncurable, *Refusal, *Partial and *Suspected have their own meanings.
 	// Any other error is a failure of the whole sink, and the same batch comes
 	// again, also after a restart. Write returns soon after ctx ends, and keeps no part of the batch.
 	Write(ctx context.Context, batch Batch) error
@@ -36,7 +36,7 @@ type Batch struct {
 
 // Journal lets a sink note what it is about to write, so that after a failure
 // or a crash it can tell how far it got. It serves sinks that are not Limited
-// and return no ErrTooLarge, *Partial or *Suspected.
+// and return no ErrTooLarge, *Refusal, *Partial or *Suspected.
 type Journal interface {
 	// Note returns what was last saved for this very batch, or nil.
 	Note() []byte
@@ -73,8 +73,18 @@ func (w *Warning) Error() string { return w.Text }
 // standard output. It ends the daemon, and a command stops waiting for the sink.
 var ErrIncurable = errors.New("this process cannot mend that")
 
-// ErrTooLarge says that the batch was refused for its size. It comes again in
-// halves, and an event that is too large alone becomes a dead letter.
+// Refusal says that the whole batch was refused because of some event in it. The
+// batch comes again in smaller parts, and an event that is refused alone becomes
+// a dead letter.
+type Refusal struct {
+	Reason string
+	// Index is that of the event which the destination named, or nil.
+	Index *int
+}
+
+func (r *Refusal) Error() string { return r.Reason }
+
+// ErrTooLarge says that the batch was refused for its size. The loop treats it as a Refusal.
 var ErrTooLarge = errors.New("too large for the sink")
 
 // Partial reports a batch whose events fared differently. Those that it does

@@ -26,11 +26,12 @@ func (s *shipment) findWitness(ctx context.Context, refusal *Suspected) bool {
 	if refusal.Witnessed {
 		return true
 	}
-	if len(s.waiting) == 1 {
-		s.refusedAlone[s.waiting[0].ID] = true
+	waiting := s.waiting.events()
+	if len(waiting) == 1 {
+		s.refusedAlone[waiting[0].ID] = true
 	} else if !refusal.SinkJudges {
-		if i := s.likeliest(s.waiting); s.tryAlone(ctx, s.waiting[i]) {
-			s.waiting = slices.Concat(s.waiting[:i], s.waiting[i+1:])
+		if i := s.likeliest(waiting); s.tryAlone(ctx, waiting[i]) {
+			s.waiting = s.loop.inParts(slices.Delete(waiting, i, i+1))
 			return true
 		}
 	}
@@ -79,54 +80,50 @@ type culprit struct {
 // sift halves the leading events, right after a witness was taken, until each is
 // delivered or is refused alone.
 func (s *shipment) sift(ctx context.Context) (err error) {
-	count := s.leading()
-	groups, rest := [][]audit.Event{s.waiting[:count]}, s.waiting[count:]
+	all := s.loop.inParts(s.waiting.events())
+	searched, rest := all[:1], all[1:].events()
 	// Doubtful culprits have seen no event taken since their first refusal alone.
 	var certain, doubtful []culprit
-	for refusals := 0; len(groups) > 0; {
-		group := groups[0]
-		var unsent []audit.Event
-		unsent, err = s.write(ctx, group)
-		if len(unsent) == 0 && refusals > 0 {
+	for refusals := 0; len(searched) > 0; {
+		acceptedBefore := s.accepted
+		searched, err = s.writeFirst(ctx, searched)
+		if err == nil && refusals > 0 {
 			// The destination fails by chance, so no refusal proves anything.
-			s.waiting = slices.Concat(eventsOf(certain), eventsOf(doubtful), slices.Concat(groups[1:]...), rest)
+			s.waiting = s.loop.inParts(slices.Concat(eventsOf(certain), eventsOf(doubtful), searched.events(), rest))
 			return nil
 		}
-		if len(unsent) < len(group) {
+		if s.accepted > acceptedBefore {
 			certain, doubtful = append(certain, doubtful...), nil
 		}
-		if groups[0] = unsent; len(unsent) == 0 {
-			groups = groups[1:]
+		if err == nil {
 			continue
 		}
 		if suspected, ok := errors.AsType[*Suspected](err); !ok || suspected.SinkJudges || len(doubtful) == longestRun {
 			break
 		}
-		if half := len(unsent) / 2; half > 0 {
-			groups = slices.Concat([][]audit.Event{unsent[:half], unsent[half:]}, groups[1:])
+		if len(searched[0]) > 1 {
+			searched = searched.halveFirst()
 			continue
 		}
-		if refusals++; refusals < refusalsAlone {
+		refusals++
+		if refusals < refusalsAlone {
 			continue
 		}
-		found := culprit{unsent[0], err.Error() + "; it was refused while other events were taken"}
+		found := culprit{searched[0][0], err.Error() + "; it was refused while other events were taken"}
 		if s.refusedAlone[found.event.ID] {
 			certain = append(certain, found)
 		} else {
 			doubtful, s.refusedAlone[found.event.ID] = append(doubtful, found), true
 		}
-		groups, refusals, err = groups[1:], 0, nil
+		searched, refusals, err = searched[1:], 0, nil
 	}
-	if len(groups) == 0 {
+	if len(searched) == 0 {
 		certain, doubtful = append(certain, doubtful...), nil
 	}
 	for _, c := range certain {
 		s.reject(c.event, c.reason)
 	}
-	s.waiting = slices.Concat(eventsOf(doubtful), slices.Concat(groups...), rest)
-	if errors.Is(err, ErrTooLarge) {
-		return nil // The next write halves them.
-	}
+	s.waiting = s.loop.inParts(slices.Concat(eventsOf(doubtful), searched.events(), rest))
 	return err
 }
 

@@ -3,22 +3,17 @@ package httpsink_test
 import (
 	"bytes"
 	"compress/gzip"
-	"errors"
 	"io"
-	"math/rand/v2"
 	"net/http"
-	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/httpsink"
 	"auditshipper/internal/sinks/httpsink/httpsinktest"
-	"auditshipper/internal/sinks/sinktest"
 )
 
 func ask(t *testing.T, timeout time.Duration, fault httpsinktest.Fault) (httpsink.Reply, error) {
@@ -76,43 +71,5 @@ func TestGzipResultsOutliveLaterCalls(t *testing.T) {
 		got, err := io.ReadAll(reader)
 		require.NoError(t, err)
 		assert.Equal(t, body, got)
-	}
-}
-
-// Whichever event a server names and whenever it fails, each event ends in
-// exactly one of three ways, and only bad ones are rejected.
-func TestIsolateAccountsForEveryEvent(t *testing.T) {
-	dice := rand.New(rand.NewPCG(1, 2))
-	outage := errors.New("outage")
-	isBad := func(event audit.Event) bool { return event.ID[0] < 40 }
-	for round := range 500 {
-		events := sinktest.Events(round, 1+dice.IntN(30))
-		var settled []audit.Event
-		err := httpsink.Isolate(events, func(part []audit.Event) error {
-			require.NotEmpty(t, part)
-			if dice.IntN(25) == 0 {
-				return outage
-			}
-			if bad := slices.IndexFunc(part, isBad); bad >= 0 {
-				wild := dice.IntN(len(part)+4) - 2
-				return &httpsink.Refusal{Reason: "bad", Suspect: []*int{nil, &bad, &wild}[round%3]}
-			}
-			settled = append(settled, part...)
-			return nil
-		})
-		if partial, ok := errors.AsType[*sinks.Partial](err); ok {
-			for _, rejection := range partial.Rejected {
-				require.True(t, isBad(events[rejection.Index]))
-				settled = append(settled, events[rejection.Index])
-			}
-			for _, index := range partial.Unsent {
-				require.ErrorIs(t, err, outage)
-				settled = append(settled, events[index])
-			}
-		} else if err != nil {
-			require.ErrorIs(t, err, outage)
-			settled = append(settled, events...)
-		}
-		require.ElementsMatch(t, sinktest.IDs(events), sinktest.IDs(settled), "round %d", round)
 	}
 }

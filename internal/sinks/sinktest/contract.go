@@ -146,7 +146,7 @@ func (c *trial) reopen() {
 func (c *trial) write(batch sinks.Batch) {
 	c.Helper()
 	var err error
-	c.eventually(func() bool {
+	eventually(func() bool {
 		if err = c.sink.Write(c.Context(), batch); err != nil {
 			c.requireNoBlame(err)
 		}
@@ -161,6 +161,7 @@ func (c *trial) requireNoBlame(err error) {
 	c.Helper()
 	require.Error(c, err)
 	require.NotErrorIs(c, err, sinks.ErrTooLarge)
+	require.NotErrorAs(c, err, new(*sinks.Refusal))
 	if partial, ok := errors.AsType[*sinks.Partial](err); ok {
 		require.Empty(c, partial.Rejected)
 		require.NotEmpty(c, partial.Unsent)
@@ -170,7 +171,7 @@ func (c *trial) requireNoBlame(err error) {
 func (c *trial) requireReceived(want []string, once bool) {
 	c.Helper()
 	var got, distinct []string
-	c.eventually(func() bool {
+	eventually(func() bool {
 		got = c.Received()
 		distinct = slices.Compact(slices.Sorted(slices.Values(got)))
 		return len(distinct) >= len(want)
@@ -181,7 +182,7 @@ func (c *trial) requireReceived(want []string, once bool) {
 	}
 }
 
-func (c *trial) eventually(condition func() bool) {
+func eventually(condition func() bool) {
 	ticks := time.Tick(20 * time.Millisecond)
 	for deadline := time.Now().Add(patience); !condition() && time.Now().Before(deadline); {
 		<-ticks

@@ -1,20 +1,16 @@
 package sinktest
 
 import (
-	"context"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
-	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/sinks"
 )
 
@@ -33,33 +29,17 @@ func oneBadEvent(c *trial) {
 	if c.Poison == nil {
 		return
 	}
-	store, err := checkpoint.Open(c.TempDir(), zap.NewNop())
-	require.NoError(c, err)
-	defer store.Close()
 	bad, good := c.Poison(), Events(0, 8)
-	require.NoError(c, store.Enqueue("s", []audit.Event{bad}))
-	var stats sinks.Stats
-	var running sync.WaitGroup
-	ctx, stop := context.WithCancel(c.Context())
-	defer running.Wait()
-	defer stop()
-	running.Go(func() { sinks.NewLoop("s", c.sink, store, &stats, zap.NewNop()).Run(ctx) })
+	loop := startLoop(c.T, c.sink)
+	defer loop.stop()
+	loop.enqueue([]audit.Event{bad})
+	eventually(func() bool { return loop.stats.Failure().Err != nil || loop.stats.Rejected.Load() > 0 })
+	loop.enqueue(good[:4])
+	loop.enqueue(slices.Insert(slices.Clone(good[4:]), 2, bad))
 
-	c.eventually(func() bool { return stats.Failure().Err != nil || stats.Rejected.Load() > 0 })
-	require.NoError(c, store.Enqueue("s", good[:4]))
-	require.NoError(c, store.Enqueue("s", slices.Insert(slices.Clone(good[4:]), 2, bad)))
-	var cursors checkpoint.Cursors
-	c.eventually(func() bool {
-		cursors, err = store.Cursors()
-		return err != nil || cursors.Of("s").Backlog == 0
-	})
-	require.Zero(c, cursors.Of("s").Backlog, "%v %v", err, stats.Failure().Err)
-	var dead []audit.Event
-	require.NoError(c, store.DeadLetters("s", func(letter checkpoint.DeadLetter) error {
-		dead = append(dead, letter.Event)
-		return nil
-	}))
-	assert.Equal(c, []string{bad.ID.String()}, IDs(dead))
+	dead := loop.awaitDeadLetters()
+	require.Len(c, dead, 1)
+	assert.Equal(c, bad.ID, dead[0].Event.ID)
 	c.requireReceived(IDs(good), c.Once)
 }
 

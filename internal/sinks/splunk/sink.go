@@ -27,15 +27,13 @@ type sink struct {
 func (s *sink) Close() error { return s.client.Close() }
 
 func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
-	return httpsink.Isolate(batch.Events, func(events []audit.Event) error {
-		err := s.send(ctx, events)
-		if err != nil {
-			// Each collector numbers a channel's requests from 0. An acknowledgement
-			// left unread on one could pass for that of a later request to another.
-			s.channel = ""
-		}
-		return err
-	})
+	err := s.send(ctx, batch.Events)
+	if err != nil {
+		// Each collector numbers a channel's requests from 0. An acknowledgement
+		// left unread on one could pass for that of a later request to another.
+		s.channel = ""
+	}
+	return err
 }
 
 func (s *sink) send(ctx context.Context, events []audit.Event) error {
@@ -79,7 +77,7 @@ func (s *sink) blame(ctx context.Context, refusal answer) error {
 	case control.Code == refusal.Code:
 		return fmt.Errorf("%w; it says so whatever the event, so look for a proxy that changes requests", refusal.failure())
 	case control.refused(eventMissing, eventBlank, noData), control.accepted():
-		return &httpsink.Refusal{Reason: refusal.failure().Error(), Suspect: refusal.InvalidEvent}
+		return &sinks.Refusal{Reason: refusal.failure().Error(), Index: refusal.InvalidEvent}
 	}
 	return control.failure()
 }

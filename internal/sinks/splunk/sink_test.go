@@ -3,7 +3,6 @@ package splunk_test
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -46,8 +45,7 @@ func requireHolds(t *testing.T, err error, words string) {
 	t.Helper()
 	require.ErrorContains(t, err, words)
 	require.NotErrorIs(t, err, sinks.ErrTooLarge)
-	_, partial := errors.AsType[*sinks.Partial](err)
-	require.False(t, partial, err)
+	require.NotErrorAs(t, err, new(*sinks.Refusal))
 	require.NotContains(t, err.Error(), splunktest.Token)
 }
 
@@ -107,11 +105,10 @@ func TestBadEventsAreRejectedAndTheirNeighboursArrive(t *testing.T) {
 				good = append(good, events[i].ID.String())
 			}
 		}
-		var partial *sinks.Partial
-		require.ErrorAs(t, write(t, open(t, collector.URL, fmt.Sprint("ack: ", options.Ack)), events...), &partial)
+		rejected := sinktest.Deliver(t, open(t, collector.URL, fmt.Sprint("ack: ", options.Ack)), events)
 
 		const reason = "the server answered 400 Bad Request: Refused (code 6)"
-		assert.Equal(t, &sinks.Partial{Rejected: []sinks.Rejection{{Index: 5, Reason: reason}, {Index: 6, Reason: reason}, {Index: 11, Reason: reason}}}, partial)
+		assert.Equal(t, []sinks.Rejection{{Index: 5, Reason: reason}, {Index: 6, Reason: reason}, {Index: 11, Reason: reason}}, rejected)
 		got := indexed(t, collector)
 		assert.ElementsMatch(t, good, slices.Compact(slices.Sorted(slices.Values(got))))
 		assert.LessOrEqual(t, len(got), 2*len(good))
@@ -124,10 +121,9 @@ func TestEachCodeOfABadEventRejectsIt(t *testing.T) {
 		collector.Fail(func(w http.ResponseWriter, r httpsinktest.Request) bool {
 			return bytes.Contains(r.Content, events[3].Record) && splunktest.Failure(code)(w, r)
 		})
-		var partial *sinks.Partial
-		require.ErrorAs(t, write(t, open(t, collector.URL, ""), events...), &partial, code)
-		require.Len(t, partial.Rejected, 1)
-		assert.Equal(t, 3, partial.Rejected[0].Index)
+		rejected := sinktest.Deliver(t, open(t, collector.URL, ""), events)
+		require.Len(t, rejected, 1, code)
+		assert.Equal(t, 3, rejected[0].Index)
 		assert.Equal(t, sinktest.IDs(slices.Concat(events[:3], events[4:])), indexed(t, collector))
 	}
 }

@@ -50,13 +50,9 @@ type sink struct {
 func (s *sink) Close() error { return s.client.Close() }
 
 func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
-	return httpsink.Isolate(batch.Events, func(events []audit.Event) error { return s.send(ctx, events) })
-}
-
-func (s *sink) send(ctx context.Context, events []audit.Event) error {
 	var body, line []byte
 	var ids []string
-	for _, event := range events {
+	for _, event := range batch.Events {
 		line = s.format(line[:0], event)
 		// One broken byte would make a strict receiver refuse the batch for ever.
 		body = append(audit.AppendValidUTF8(body, line), '\n')
@@ -74,7 +70,7 @@ func (s *sink) send(ctx context.Context, events []audit.Event) error {
 	case err != nil:
 		return err
 	case slices.Contains(s.rejecting, reply.Status):
-		return &httpsink.Refusal{Reason: reply.Describe("")}
+		return &sinks.Refusal{Reason: reply.Describe("")}
 	}
 	return cmp.Or(pageInstead(reply), reply.Suspect(reply.Err("", advice)))
 }

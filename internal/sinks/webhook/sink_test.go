@@ -97,8 +97,8 @@ func TestFailuresHoldAndShowNoSecret(t *testing.T) {
 		receiver.Fail(webhooktest.Failure(status))
 		err := write(t, s, sinktest.Events(0, 1)...)
 		require.ErrorContains(t, err, fmt.Sprint(status, " ", http.StatusText(status), ": no:"))
-		_, partial := errors.AsType[*sinks.Partial](err)
-		assert.False(t, partial || errors.Is(err, sinks.ErrTooLarge), err)
+		_, refused := errors.AsType[*sinks.Refusal](err)
+		assert.False(t, refused || errors.Is(err, sinks.ErrTooLarge), err)
 		assert.NotContains(t, err.Error(), webhooktest.Secret)
 	}
 	receiver.Fail(webhooktest.Failure(http.StatusRequestEntityTooLarge))
@@ -119,11 +119,10 @@ func TestNoRedirectIsFollowed(t *testing.T) {
 func TestAListedStatusRejectsOnlyTheBadEvent(t *testing.T) {
 	receiver, good := webhooktest.Start(t, false), sinktest.Events(0, 3)
 	bad := sinktest.Event("contoso", `"`+webhooktest.Poison+`"`, 1)
-	var partial *sinks.Partial
-	require.ErrorAs(t, write(t, open(t, receiver, "reject_statuses: 422"), good[0], good[1], bad, good[2]), &partial)
-	require.Len(t, partial.Rejected, 1)
-	assert.Equal(t, 2, partial.Rejected[0].Index)
-	assert.NotContains(t, partial.Rejected[0].Reason, webhooktest.Secret)
+	rejected := sinktest.Deliver(t, open(t, receiver, "reject_statuses: 422"), []audit.Event{good[0], good[1], bad, good[2]})
+	require.Len(t, rejected, 1)
+	assert.Equal(t, 2, rejected[0].Index)
+	assert.NotContains(t, rejected[0].Reason, webhooktest.Secret)
 	assert.Equal(t, sinktest.IDs(good), received(t, receiver))
 }
 
