@@ -34,7 +34,7 @@ func newCSVPrinter(out *bufio.Writer) *csvPrinter {
 func (p *csvPrinter) render(c *candidate) []byte {
 	line := appendCell(c.Time.AppendFormat(p.line[:0], time.RFC3339Nano), []byte(c.Tenant))
 	line = hex.AppendEncode(append(line, ','), c.ID[:])
-	fields := c.fields()
+	fields := c.Fields()
 	for m := range audit.MemberCount {
 		line = appendCell(line, fields.Text(m))
 	}

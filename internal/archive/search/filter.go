@@ -1,175 +1,28 @@
 package search
 
 import (
-	"bytes"
-	"encoding/hex"
-	"errors"
-	"iter"
-	"net/netip"
-	"regexp"
-	"slices"
+	"fmt"
 	"strings"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/match"
 )
 
-// Filter says what a record must hold, ignoring case and how accents are composed.
-// An empty list asks nothing.
-type Filter struct {
-	// Users, Products and Actions each need one entry that equals the whole value.
-	// A product is a display name or a code; an action is an actionName or an action.
-	Users, Products, Actions []string
-	// Texts must each be part of some value, at any depth.
-	Texts []string
-	// Networks needs one that holds an address of the clientIP.
-	Networks []netip.Prefix
-	// IDs needs one with which the event's id begins.
-	IDs []string
-	// Conditions must all hold.
-	Conditions []Condition
-}
+// Filter is what the flags of a search ask of a record.
+type Filter match.Filter
 
-var idStart = regexp.MustCompile(`^[0-9a-f]{8,32}$`)
-
-// ParseID reads an event's id, or its start.
-func ParseID(text string) (string, error) {
-	if text = strings.ToLower(strings.TrimSpace(text)); !idStart.MatchString(text) {
-		return "", errors.New("not an event's id; write its 32 hex digits, or at least the first 8")
-	}
-	return text, nil
-}
-
-// mostVerdicts bounds the cache of products, should records name endless ones.
-const mostVerdicts = 256
-
-// matcher serves one goroutine.
-type matcher struct {
-	sieve
-	users, products, actions, texts, ids [][]byte
-	networks                             []netip.Prefix
-	conditions                           []Condition
-	productVerdicts                      map[string]bool
-	decoded, folded                      []byte
-}
-
-func newMatcher(f Filter) *matcher {
-	products := slices.Clone(f.Products)
-	for _, name := range f.Products {
-		if code, known := audit.ProductCode(name); known {
-			products = append(products, code)
+// Looser is advice for a search that found nothing, or "". For --user ann, which
+// must equal the whole value, it suggests --where 'actionUser=*ann*'.
+func (f Filter) Looser() string {
+	for _, whole := range []struct {
+		flag   string
+		member audit.Member
+		values []string
+	}{{"user", audit.ActionUser, f.Users}, {"action", audit.ActionName, f.Actions}, {"product", audit.Product, f.Products}} {
+		if len(whole.values) > 0 {
+			part := strings.ReplaceAll(strings.Trim(whole.values[0], "*"), "'", "?")
+			return fmt.Sprintf("--%s wants the whole value; for a part of it, use --where '%s=*%s*'", whole.flag, whole.member, part)
 		}
 	}
-	m := &matcher{
-		users: foldAll(f.Users), products: foldAll(products), actions: foldAll(f.Actions), texts: foldAll(f.Texts),
-		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, productVerdicts: map[string]bool{},
-	}
-	m.sieve = m.newSieve()
-	return m
-}
-
-// newSieve asks first for what is likely to be rarest. Products are few, and each
-// has several names, so they are left to matches.
-func (m *matcher) newSieve() (s sieve) {
-	s.needOneOf(m.ids...)
-	s.needOneOf(m.users...)
-	var addresses [][]byte
-	for _, network := range m.networks {
-		addresses = append(addresses, networkClues(network)...)
-	}
-	s.needOneOf(addresses...)
-	for _, text := range m.texts {
-		s.needOneOf(text)
-	}
-	for _, condition := range m.conditions {
-		for _, literal := range condition.literals() {
-			s.needOneOf(literal)
-		}
-	}
-	s.needOneOf(m.actions...)
-	return s
-}
-
-func (m *matcher) matches(c *candidate) bool {
-	switch {
-	case len(m.ids) > 0 && !m.isWantedID(c.ID),
-		len(m.users) > 0 && !m.isAmong(m.users, c.fields().Text(audit.ActionUser)),
-		len(m.products) > 0 && !m.isWantedProduct(c.fields().Text(audit.Product)),
-		len(m.actions) > 0 && !m.isAmong(m.actions, c.fields().Text(audit.ActionName)) && !m.isAmong(m.actions, c.fields().Text(audit.Action)),
-		len(m.networks) > 0 && !slices.ContainsFunc(c.addresses(), m.isWantedAddress),
-		slices.ContainsFunc(m.conditions, func(condition Condition) bool { return !m.meets(c, condition) }):
-		return false
-	}
-	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.holds(c.Record, text) })
-}
-
-func (m *matcher) isWantedID(id audit.ID) bool {
-	m.folded = hex.AppendEncode(m.folded[:0], id[:])
-	return slices.ContainsFunc(m.ids, func(start []byte) bool { return bytes.HasPrefix(m.folded, start) })
-}
-
-func (m *matcher) isWantedAddress(found netip.AddrPort) bool {
-	return slices.ContainsFunc(m.networks, func(network netip.Prefix) bool { return network.Contains(found.Addr()) })
-}
-
-func (m *matcher) meets(c *candidate, condition Condition) bool {
-	text, has := condition.Member.text(c)
-	m.folded = appendFolded(m.folded[:0], text)
-	return condition.negated != (has && fits(condition.pattern, m.folded))
-}
-
-func (c *candidate) addresses() []netip.AddrPort {
-	return audit.AppendAddresses(nil, c.fields().Text(audit.ClientIP))
-}
-
-func (m *matcher) isAmong(wanted [][]byte, value []byte) bool {
-	m.folded = appendFolded(m.folded[:0], value)
-	return slices.ContainsFunc(wanted, func(one []byte) bool { return bytes.Equal(one, m.folded) })
-}
-
-func (m *matcher) isWantedProduct(name []byte) bool {
-	verdict, cached := m.productVerdicts[string(name)]
-	if !cached {
-		code, known := audit.ProductCode(string(name))
-		verdict = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
-		if len(m.productVerdicts) < mostVerdicts {
-			m.productVerdicts[string(name)] = verdict
-		}
-	}
-	return verdict
-}
-
-func (m *matcher) holds(record, text []byte) bool {
-	for value := range values(record) {
-		m.decoded = audit.AppendText(m.decoded[:0], value)
-		if m.folded = appendFolded(m.folded[:0], m.decoded); bytes.Contains(m.folded, text) {
-			return true
-		}
-	}
-	return false
-}
-
-// values yields the JSON text of each string, number and boolean in a record,
-// which has no white space. It leaves out members' names and nulls.
-func values(record []byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for rest := record; len(rest) > 0; {
-			size, isValue := 1, false
-			switch rest[0] {
-			case '{', '}', '[', ']', ',', ':':
-			case 'n':
-				size = min(len("null"), len(rest))
-			case '"':
-				size = audit.StringEnd(rest, 0)
-				isValue = size == len(rest) || rest[size] != ':'
-			default:
-				for isValue = true; size < len(rest) && strings.IndexByte(",]}", rest[size]) < 0; {
-					size++
-				}
-			}
-			if isValue && !yield(rest[:size]) {
-				return
-			}
-			rest = rest[size:]
-		}
-	}
+	return ""
 }

@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/match"
 )
 
 // fullBytes is the size at which a batch must go on.
@@ -37,7 +38,7 @@ type finder struct {
 	Search
 	plan    *archive.Plan
 	queue   chan<- *batch
-	matcher *matcher
+	matcher *match.Matcher
 	// printer only renders.
 	printer printer
 	current candidate
@@ -47,7 +48,7 @@ type finder struct {
 
 func (s Search) newFinder(plan *archive.Plan, queue chan<- *batch) *finder {
 	return &finder{
-		Search: s, plan: plan, queue: queue, matcher: newMatcher(s.Filter),
+		Search: s, plan: plan, queue: queue, matcher: match.NewMatcher(match.Filter(s.Filter)),
 		printer: s.Output.printer(io.Discard, s.Terminal), found: newBatch(),
 	}
 }
@@ -57,7 +58,7 @@ func (f *finder) findIn(ctx context.Context, day archive.Day) {
 	parse := day.Parser(f.take)
 	faults, err := f.plan.ReadLines(ctx, day, func(lines []byte) error {
 		f.found.read += bytes.Count(lines, []byte("\n"))
-		if err := f.matcher.sift(lines, parse); err != nil {
+		if err := f.matcher.Prefilter(lines, parse); err != nil {
 			return err
 		}
 		// Mere progress takes no place in the queue that is worth waiting for.
@@ -71,8 +72,9 @@ func (f *finder) findIn(ctx context.Context, day archive.Day) {
 }
 
 func (f *finder) take(event audit.Event, line []byte) error {
-	f.current.set(event, line)
-	if !f.Selection.Has(event.Time) || !f.matcher.matches(&f.current) {
+	f.current.Reset(event)
+	f.current.line = line
+	if !f.Selection.Has(event.Time) || !f.matcher.Matches(&f.current.Candidate) {
 		return nil
 	}
 	if f.found.matched++; len(f.CountBy) > 0 {

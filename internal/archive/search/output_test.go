@@ -6,13 +6,21 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/cli/display"
 )
+
+func candidateOf(record string) *candidate {
+	c := &candidate{line: []byte(record)}
+	c.Reset(audit.Event{Tenant: "contoso", Time: time.Date(2026, 3, 1, 8, 0, 0, 0, time.UTC), Record: c.line})
+	return c
+}
 
 func printed(t *testing.T, output Output, terminal bool, records ...string) string {
 	t.Helper()

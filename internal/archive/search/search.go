@@ -9,7 +9,7 @@ import (
 	"io"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/match"
 )
 
 // checkEvery is how many rows are printed between looks at the context.
@@ -131,24 +131,10 @@ func (p *pass) printDay(ctx context.Context) error {
 	return err
 }
 
-// candidate is an event whose members are read at most once, and only on demand.
+// candidate is an event with its line in the archive.
 type candidate struct {
-	audit.Event
-	line    []byte
-	members audit.Fields
-	isRead  bool
-}
-
-func (c *candidate) set(event audit.Event, line []byte) {
-	c.Event, c.line, c.isRead = event, line, false
-}
-
-func (c *candidate) fields() *audit.Fields {
-	if !c.isRead {
-		c.members.Read(c.Record)
-		c.isRead = true
-	}
-	return &c.members
+	match.Candidate
+	line []byte
 }
 
 // resultWriter tells a failure of the output from one of the archive or of sorting.

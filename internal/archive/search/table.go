@@ -26,7 +26,7 @@ type tablePrinter struct {
 }
 
 func (p *tablePrinter) render(c *candidate) []byte {
-	fields := c.fields()
+	fields := c.Fields()
 	action := fields.Text(audit.ActionName)
 	if len(action) == 0 {
 		action = fields.Text(audit.Action)

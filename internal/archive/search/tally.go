@@ -15,17 +15,19 @@ import (
 	"time"
 
 	"golang.org/x/text/unicode/norm"
+
+	"auditshipper/internal/audit/match"
 )
 
 // Column is something to count by: a member, or one of eventColumns.
-type Column struct{ Member }
+type Column struct{ match.Member }
 
 var eventColumns = map[string]func(dst []byte, c *candidate) []byte{
 	"tenant": func(dst []byte, c *candidate) []byte { return append(dst, c.Tenant...) },
 	"day":    func(dst []byte, c *candidate) []byte { return c.Time.AppendFormat(dst, time.DateOnly) },
 	"hour":   func(dst []byte, c *candidate) []byte { return c.Time.AppendFormat(dst, "2006-01-02T15:00:00Z") },
 	"address": func(dst []byte, c *candidate) []byte {
-		if addresses := c.addresses(); len(addresses) > 0 {
+		if addresses := c.Addresses(); len(addresses) > 0 {
 			return addresses[0].Addr().AppendTo(dst)
 		}
 		return append(dst, absent...)
@@ -44,10 +46,10 @@ func ParseColumns(names []string) ([]Column, error) {
 			return nil, errors.New("a name is empty; write members with commas between, such as actionUser,day")
 		case strings.EqualFold(name, "count"):
 			return nil, errors.New("count is the column of the result; name what to count by, such as actionUser")
-		case slices.ContainsFunc(columns, func(c Column) bool { return strings.EqualFold(c.name, name) }):
+		case slices.ContainsFunc(columns, func(c Column) bool { return strings.EqualFold(c.String(), name) }):
 			return nil, fmt.Errorf("%q stands twice; name it once", name)
 		}
-		columns = append(columns, Column{memberNamed(name)})
+		columns = append(columns, Column{match.MemberNamed(name)})
 	}
 	return columns, nil
 }
@@ -58,9 +60,9 @@ const absent, endOfCell = "\xfe", "\xff"
 // appendKey appends an event's values in the columns.
 func appendKey(key []byte, columns []Column, c *candidate) []byte {
 	for _, column := range columns {
-		if ofEvent := eventColumns[column.name]; ofEvent != nil {
+		if ofEvent := eventColumns[column.String()]; ofEvent != nil {
 			key = ofEvent(key, c)
-		} else if text, has := column.text(c); !has {
+		} else if text, has := column.Text(&c.Candidate); !has {
 			key = append(key, absent...)
 		} else if isPlain(text) {
 			key = append(key, text...)
@@ -120,7 +122,7 @@ func (t *tally) print(output Output, out io.Writer) error {
 	})
 	var names []string
 	for _, column := range t.columns {
-		names = append(names, column.name)
+		names = append(names, column.String())
 	}
 	buffered := bufio.NewWriter(out)
 	var p rowPrinter = linePrinter{buffered}

@@ -1,4 +1,4 @@
-package search
+package match
 
 import (
 	"bytes"
@@ -16,7 +16,8 @@ type Member struct {
 	isDocumented bool
 }
 
-func memberNamed(name string) Member {
+// MemberNamed accepts any name, also one that AvePoint does not document.
+func MemberNamed(name string) Member {
 	for m := range audit.MemberCount {
 		if strings.EqualFold(name, m.String()) {
 			return Member{m.String(), m, true}
@@ -42,12 +43,12 @@ func (m Member) Meant() string {
 	return ""
 }
 
-// text returns what the member says, and false where it is missing or null.
-func (m Member) text(c *candidate) ([]byte, bool) {
-	if m.isDocumented && m.documented != audit.AdditionalDetails && c.fields().Has(m.documented) {
-		return c.fields().Text(m.documented), true
+// Text returns what the member says, and false where it is missing or null.
+func (m Member) Text(c *Candidate) ([]byte, bool) {
+	if m.isDocumented && m.documented != audit.AdditionalDetails && c.Fields().Has(m.documented) {
+		return c.Fields().Text(m.documented), true
 	}
-	if m.isDocumented && !c.fields().Has(m.documented) && len(c.fields().Other()) == 0 {
+	if m.isDocumented && !c.Fields().Has(m.documented) && len(c.Fields().Other()) == 0 {
 		return nil, false
 	}
 	value := findMember(c.Record, fold(m.name))

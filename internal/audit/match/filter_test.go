@@ -1,19 +1,15 @@
-package search
+package match
 
 import (
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 
 	"auditshipper/internal/audit"
 )
 
-func candidateOf(record string) *candidate {
-	return &candidate{
-		Event: audit.Event{Tenant: "contoso", Time: time.Date(2026, 3, 1, 8, 0, 0, 0, time.UTC), Record: []byte(record)},
-		line:  []byte(record),
-	}
+func candidateOf(record string) *Candidate {
+	return &Candidate{Event: audit.Event{Record: []byte(record)}}
 }
 
 func TestFilters(t *testing.T) {
@@ -58,9 +54,9 @@ func TestFilters(t *testing.T) {
 		{text("z"), `{"cut":"a\`, false},
 		{Filter{Users: []string{"ann"}, Actions: []string{"delete"}}, `{"actionUser":"ann","actionName":"Add"}`, false},
 	} {
-		m := newMatcher(c.filter)
+		m := NewMatcher(c.filter)
 		for range 2 { // The second answer may come from the cache.
-			assert.Equal(t, c.want, m.matches(candidateOf(c.record)), "%+v in %s", c.filter, c.record)
+			assert.Equal(t, c.want, m.Matches(candidateOf(c.record)), "%+v in %s", c.filter, c.record)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package search
+package match
 
 import (
 	"bytes"
@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
-
-	"auditshipper/internal/audit"
 )
 
 // Condition compares a member's whole value with a pattern.
@@ -33,22 +31,7 @@ func ParseCondition(text string) (Condition, error) {
 	case strings.HasPrefix(pattern, "="):
 		return Condition{}, errors.New("write one =, or ? for an = that begins the value")
 	}
-	return Condition{memberNamed(bare), fold(pattern), negated}, nil
-}
-
-// Looser points to the --where that finds a part of what a filter wants whole, or is "".
-func (f Filter) Looser() string {
-	for _, whole := range []struct {
-		flag   string
-		member audit.Member
-		values []string
-	}{{"user", audit.ActionUser, f.Users}, {"action", audit.ActionName, f.Actions}, {"product", audit.Product, f.Products}} {
-		if len(whole.values) > 0 {
-			part := strings.ReplaceAll(strings.Trim(whole.values[0], "*"), "'", "?")
-			return fmt.Sprintf("--%s wants the whole value; for a part of it, use --where '%s=*%s*'", whole.flag, whole.member, part)
-		}
-	}
-	return ""
+	return Condition{MemberNamed(bare), fold(pattern), negated}, nil
 }
 
 // literals are the parts of the pattern that a matching value must hold.

@@ -1,4 +1,4 @@
-package search
+package match
 
 import (
 	"fmt"
@@ -72,7 +72,7 @@ func TestTheSieveRejectsNoMatch(t *testing.T) {
 		nested := candidateOf(`{"a":{"b":` + within + `}}`)
 		for _, c := range []struct {
 			filter Filter
-			record *candidate
+			record *Candidate
 		}{
 			{Filter{Users: []string{wanted}}, record},
 			{Filter{Actions: []string{other, wanted}}, record},
@@ -80,14 +80,14 @@ func TestTheSieveRejectsNoMatch(t *testing.T) {
 			{where(t, "a.b=*"+wanted+"*"+other), nested},
 			{where(t, "a.b!=*"+s.text()), nested},
 		} {
-			if m := newMatcher(c.filter); m.matches(c.record) {
+			if m := NewMatcher(c.filter); m.Matches(c.record) {
 				matched++
-				if !m.mayMatch(c.record.line) {
-					t.Fatalf("%+q is rejected for %+q", c.record.line, wanted)
+				if !m.sieve.mayMatch(c.record.Record) {
+					t.Fatalf("%+q is rejected for %+q", c.record.Record, wanted)
 				}
 			}
 		}
-		if !newMatcher(Filter{Users: []string{"zz" + other}}).mayMatch(record.line) {
+		if !NewMatcher(Filter{Users: []string{"zz" + other}}).sieve.mayMatch(record.Record) {
 			rejected++
 		}
 	}
@@ -100,18 +100,18 @@ func TestSiftingManyLinesKeepsThoseThatMayMatchOneByOne(t *testing.T) {
 	var kept, dropped int
 	for range 500 {
 		wanted, other := s.text(), s.text()
-		m := newMatcher(Filter{Users: []string{wanted, other}, Texts: []string{other}[:s.IntN(2)]})
+		m := NewMatcher(Filter{Users: []string{wanted, other}, Texts: []string{other}[:s.IntN(2)]})
 		var lines, want, got []byte
 		for range 1 + s.IntN(20) {
 			user := []string{wanted, other, s.text(), s.text()}[s.IntN(4)]
 			line := []byte(`{"actionUser":` + s.quote(s.respell(user)) + `,"a":` + s.quote(s.text()) + "}\n")
-			if lines = append(lines, line...); m.mayMatch(line) {
+			if lines = append(lines, line...); m.sieve.mayMatch(line) {
 				want, kept = append(want, line...), kept+1
 			} else {
 				dropped++
 			}
 		}
-		require.NoError(t, m.sift(lines, func(lines []byte) error { got = append(got, lines...); return nil }))
+		require.NoError(t, m.Prefilter(lines, func(lines []byte) error { got = append(got, lines...); return nil }))
 		require.Equal(t, string(want), string(got))
 	}
 	assert.Greater(t, min(kept, dropped), 500)
@@ -131,9 +131,9 @@ func TestTheSieveRejectsNoSpellingOfAnAddress(t *testing.T) {
 		for _, spelled := range []string{
 			address.String(), long.String(), strings.ToUpper(long.StringExpanded()), "unknown, " + netip.AddrPortFrom(address, 443).String(),
 		} {
-			m, record := newMatcher(Filter{Networks: []netip.Prefix{network}}), candidateOf(`{"clientIP":`+s.quote(spelled)+`}`)
-			if !m.matches(record) || !m.mayMatch(record.line) {
-				t.Fatalf("%s is not found in %s", record.line, network)
+			m, record := NewMatcher(Filter{Networks: []netip.Prefix{network}}), candidateOf(`{"clientIP":`+s.quote(spelled)+`}`)
+			if !m.Matches(record) || !m.sieve.mayMatch(record.Record) {
+				t.Fatalf("%s is not found in %s", record.Record, network)
 			}
 		}
 	}
@@ -165,6 +165,6 @@ func TestTheSieveRejectsOrdinaryLines(t *testing.T) {
 		{Users: []string{"alice@contoso.com"}}, {Texts: []string{"caf", "tea"}}, {IDs: []string{"96d644b2"}},
 		where(t, "actionUser=*@fabrikam.com"), ip(t, "203.0.114.0/24"), ip(t, "2001:db8::1"),
 	} {
-		assert.False(t, newMatcher(filter).mayMatch(line), "%+v", filter)
+		assert.False(t, NewMatcher(filter).sieve.mayMatch(line), "%+v", filter)
 	}
 }

@@ -1,4 +1,4 @@
-package search
+package match
 
 import (
 	"strings"
@@ -23,8 +23,8 @@ func ip(t *testing.T, text string) Filter {
 }
 
 func passes(filter Filter, record string) bool {
-	m := newMatcher(filter)
-	return m.mayMatch([]byte(record)) && m.matches(candidateOf(record))
+	m := NewMatcher(filter)
+	return m.sieve.mayMatch([]byte(record)) && m.Matches(candidateOf(record))
 }
 
 func TestConditions(t *testing.T) {
