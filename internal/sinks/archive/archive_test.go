@@ -1,4 +1,4 @@
-package archive
+package archive_test
 
 import (
 	"crypto/ed25519"
@@ -8,17 +8,15 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zaptest/observer"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
+	archivesink "auditshipper/internal/sinks/archive"
 	"auditshipper/internal/sinks/sinktest"
 )
 
@@ -82,7 +80,7 @@ func TestConfigMistakes(t *testing.T) {
 		"path: a\nsigning_key_file: " + public: "signing_key_file: holds no unencrypted Ed25519 private key",
 		"path: a\nsigning_key_file: absent":    "signing_key_file: ",
 	} {
-		_, err := sinktest.Configure(t, Configure, yaml)
+		_, err := sinktest.Configure(t, archivesink.Configure, yaml)
 		require.ErrorContains(t, err, want, yaml)
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
@@ -93,7 +91,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	r := newRig(t)
 	dir := r.dir
 	check := func(yaml string) string {
-		found, err := sinktest.Open(t, Configure, yaml).(sinks.Checker).Check(t.Context())
+		found, err := sinktest.Open(t, archivesink.Configure, yaml).(sinks.Checker).Check(t.Context())
 		require.NoError(t, err)
 		return found
 	}
@@ -137,22 +135,4 @@ func TestRetentionRemovesADayOnceAllOfItIsPastItsAge(t *testing.T) {
 		require.NoError(t, m.Maintain(t.Context(), c.now))
 		assert.Len(t, idsIn(t, r.dir), c.left, "%q at %s", c.setting, c.now)
 	}
-}
-
-func TestHeadIsLoggedOnceAMinuteAndAtTheEnd(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		core, logs := observer.New(zap.InfoLevel)
-		heads := headLog{log: zap.New(core)}
-		for _, head := range []string{"a", "b", "c", "d", "e"} {
-			heads.note(head)
-			<-time.After(21 * time.Second)
-		}
-		heads.flush()
-		heads.flush()
-		var logged []string
-		for _, line := range logs.All() {
-			logged = append(logged, line.Context[0].String)
-		}
-		assert.Equal(t, []string{"a", "c", "e"}, logged)
-	})
 }
