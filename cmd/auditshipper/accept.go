@@ -64,7 +64,7 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, deed, gapText(gap))
 		}
 		for _, c := range tenant.Consents {
-			printLine(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, consent, c.Waiting, c.Effect)
+			display.Linef(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, consent, c.Waiting, c.Effect)
 		}
 	}
 	for _, sink := range result.Sinks {
@@ -72,7 +72,7 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 			fmt.Fprintf(&text, "sink %s: nothing is waiting for consent\n", sink.Name)
 		}
 		for _, c := range sink.Consents {
-			printLine(&text, "sink %s: %s: %s. With that, %s", sink.Name, consent, c.Waiting, c.Effect)
+			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, consent, c.Waiting, c.Effect)
 		}
 	}
 	_, err := io.WriteString(out, text.String())
@@ -84,5 +84,5 @@ func gapText(gap service.Gap) string {
 	if filter != "" {
 		filter = " (" + filter + ")"
 	}
-	return display.Line(fmt.Sprintf("from %s to %s%s: %s", timestamp(gap.From), timestamp(gap.To), filter, gap.Reason))
+	return display.Line(fmt.Sprintf("from %s to %s%s: %s", display.Time(gap.From), display.Time(gap.To), filter, gap.Reason))
 }

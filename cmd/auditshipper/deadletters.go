@@ -55,7 +55,7 @@ func listDeadLetters(ctx context.Context, s session, sinks []string, asJSON bool
 	err := s.DeadLetters(ctx, sinks, func(letter service.DeadLetter) {
 		count++
 		if !asJSON {
-			fmt.Fprintf(out, "%s  %s  %s  %s  %s\n", letter.Sink, letter.ID, letter.Tenant, timestamp(letter.Time), display.Line(letter.Reason))
+			fmt.Fprintf(out, "%s  %s  %s  %s  %s\n", letter.Sink, letter.ID, letter.Tenant, display.Time(letter.Time), display.Line(letter.Reason))
 			return
 		}
 		separator := ","

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/scaffold"
 )
 
@@ -117,7 +118,7 @@ To set up as you would for a real tenant, run this in another terminal, in an em
 Or add your own sinks to its ready config, and run:
 
   auditshipper run --config %s
-`, simulator.DefaultClientID, api.URL(), api.TokenURL(), shellWord(secretFile), shellWord(filepath.Join(dir, localConfig)))
+`, simulator.DefaultClientID, api.URL(), api.TokenURL(), display.ShellWord(secretFile), display.ShellWord(filepath.Join(dir, localConfig)))
 	for ticks := time.Tick(2 * time.Second); ; {
 		select {
 		case now := <-ticks:

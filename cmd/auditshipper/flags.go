@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
 )
 
@@ -41,7 +42,7 @@ func (f *configFlag) asArgument() string {
 	if f.given == "" {
 		return ""
 	}
-	return " --config " + shellWord(f.given)
+	return " --config " + display.ShellWord(f.given)
 }
 
 // warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
@@ -99,5 +100,3 @@ func addRetryFlag(command *cobra.Command) *time.Duration {
 func addTenantFlag(command *cobra.Command) *[]string {
 	return command.Flags().StringSlice("tenant", nil, "only the tenant with this `NAME`; may be repeated")
 }
-
-func timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

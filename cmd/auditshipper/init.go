@@ -147,7 +147,7 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 	}
 	fmt.Println("Next:")
 	if !sameFile(site.Dir, ".") {
-		fmt.Printf("  cd %s\n", display.Line(shellWord(site.Dir)))
+		fmt.Printf("  cd %s\n", display.Line(display.ShellWord(site.Dir)))
 	}
 	collect := "auditshipper run           # go on collecting, every five minutes"
 	if isServiceFolder(site.Dir) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/poller"
 )
@@ -39,7 +40,7 @@ func (f *rangeFlags) read() (r poller.Range, err error) {
 	}
 	if f.to.text != "" {
 		if r.To = f.to.value.At(now); !r.From.Before(r.To) {
-			return r, usageError("--from (%s) must lie before --to (%s), which is not included", timestamp(r.From), timestamp(r.To))
+			return r, usageError("--from (%s) must lie before --to (%s), which is not included", display.Time(r.From), display.Time(r.To))
 		}
 	}
 	return r, nil
@@ -61,7 +62,7 @@ func (f *rangeFlags) past() (poller.Range, error) {
 		r.To = soon
 	}
 	if err == nil && !r.From.Before(r.To) {
-		err = usageError("--from (%s) lies in the future; name an earlier time", timestamp(r.From))
+		err = usageError("--from (%s) lies in the future; name an earlier time", display.Time(r.From))
 	}
 	if err == nil {
 		f.print(r)
@@ -78,10 +79,10 @@ func (f *rangeFlags) print(r poller.Range) {
 	}
 	from, to := "the beginning", "the end"
 	if !r.From.IsZero() {
-		from = timestamp(r.From)
+		from = display.Time(r.From)
 	}
 	if !r.To.IsZero() {
-		to = timestamp(r.To)
+		to = display.Time(r.To)
 	}
 	fmt.Fprintf(os.Stderr, "range: from %s until %s\n", from, to)
 }

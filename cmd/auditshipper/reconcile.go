@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -146,7 +145,7 @@ func dayRow(tenant string, day reconcile.Day) []string {
 func mendCommands(result service.Reconciliation, configPath string) []string {
 	commands, config := []string{}, ""
 	if configPath != "" {
-		config = " --config " + shellWord(configPath)
+		config = " --config " + display.ShellWord(configPath)
 	}
 	for _, tenant := range result.Tenants {
 		for _, day := range tenant.Days {
@@ -173,7 +172,7 @@ func mendCommands(result service.Reconciliation, configPath string) []string {
 		}
 		for _, flag := range order {
 			for _, r := range runs[flag] {
-				commands = append(commands, fmt.Sprintf("auditshipper backfill --tenant %s --from %s --to %s%s%s", tenant.Name, timestamp(r.From), timestamp(r.To), flag, config))
+				commands = append(commands, fmt.Sprintf("auditshipper backfill --tenant %s --from %s --to %s%s%s", tenant.Name, display.Time(r.From), display.Time(r.To), flag, config))
 			}
 		}
 	}
@@ -191,13 +190,4 @@ func mendFlags(day reconcile.Day) (flags []string) {
 		return []string{""}
 	}
 	return flags
-}
-
-var plainWord = regexp.MustCompile(`^[\w./-]+$`)
-
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/service"
 )
 
@@ -40,11 +41,11 @@ changed or removed is first copied to the folder set-aside in the state's folder
 func printRepaired(out io.Writer, done service.Repaired) error {
 	printRepairs(out, done.Repairs)
 	for _, problem := range done.Problems {
-		printLine(out, "not repaired: %s", problem)
+		display.Linef(out, "not repaired: %s", problem)
 	}
 	printFaults(out, done.Faults)
 	if done.Aside != "" {
-		printLine(out, "the files as they were are in %s; remove that once you need them no longer", done.Aside)
+		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.Aside)
 	}
 	verdict := "OK: the archive verifies"
 	switch {

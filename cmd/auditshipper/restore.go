@@ -11,6 +11,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -74,7 +75,7 @@ func printRestoration(out io.Writer, r restoration) error {
 	printMirror(out, r.Mirror)
 	printFaults(out, r.Faults)
 	if r.Mirror.Unchained > 0 {
-		printLine(out, "the events beyond the break in the chain are in %s, and nothing vouches for them; move that out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
+		display.Linef(out, "the events beyond the break in the chain are in %s, and nothing vouches for them; move that out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
 	}
 	fmt.Fprintf(out, "events %d, files %d\nhead %s\n", r.Events, r.Files, r.Head)
 	if r.KeptFrom != "" {
@@ -82,11 +83,11 @@ func printRestoration(out io.Writer, r restoration) error {
 	}
 	switch {
 	case !r.OK:
-		printLine(out, "FAILED: %s has what could be brought back, and is not whole", r.Dir)
+		display.Linef(out, "FAILED: %s has what could be brought back, and is not whole", r.Dir)
 	case len(r.Faults) > 0:
-		printLine(out, "OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
+		display.Linef(out, "OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
 	default:
-		printLine(out, "OK: every byte is back in %s, and matches the manifest", r.Dir)
+		display.Linef(out, "OK: every byte is back in %s, and matches the manifest", r.Dir)
 	}
 	return nil
 }

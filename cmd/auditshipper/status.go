@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/service"
 )
@@ -66,7 +67,7 @@ func printStatus(out io.Writer, status statusReport) error {
 
 	var tenants, coverage, sinks [][]string
 	for _, t := range status.Tenants {
-		tenants = append(tenants, []string{t.Name, timeOrDash(t.Mark), lagText(t.LagSeconds), timeOrDash(t.LastSuccess), cmp.Or(t.LastError, "-")})
+		tenants = append(tenants, []string{t.Name, timeOrDash(t.Mark), display.Lag(t.LagSeconds), timeOrDash(t.LastSuccess), cmp.Or(t.LastError, "-")})
 		coverage = append(coverage, []string{t.Name, strconv.Itoa(len(t.Gaps)), strconv.Itoa(t.UnsettledDays), timeOrDash(t.LastSweep)})
 	}
 	for _, s := range status.Sinks {
@@ -77,7 +78,7 @@ func printStatus(out io.Writer, status statusReport) error {
 	err = errors.Join(err, printTable(out, "TENANT\tGAPS\tUNSETTLED DAYS\tLAST SWEEP", coverage))
 	for _, t := range status.Tenants {
 		if t.DaysAwaitingSweep > 0 {
-			printLine(out, "%s: %s", t.Name, status.sweepAdvice(t))
+			display.Linef(out, "%s: %s", t.Name, status.sweepAdvice(t))
 		}
 		for _, gap := range t.Gaps {
 			fmt.Fprintf(out, "gap of %s %s\n", t.Name, gapText(gap))
@@ -93,11 +94,11 @@ func printStatus(out io.Writer, status statusReport) error {
 			fmt.Fprintf(out, "\nhead of the archive %s: %s\n", s.Name, s.Head)
 		}
 		if s.Archive != nil && !s.Archive.Verified.IsZero() {
-			fmt.Fprintf(out, "it was last verified at %s: faults %d\n", timestamp(s.Archive.Verified), s.Archive.Faults)
+			fmt.Fprintf(out, "it was last verified at %s: faults %d\n", display.Time(s.Archive.Verified), s.Archive.Faults)
 		}
 		if s.Archive != nil && s.Archive.Mirror != nil {
 			if m := s.Archive.Mirror; m.Behind {
-				fmt.Fprintf(out, "the mirror %s is %s behind\n", m.URL, lagText(m.LagSeconds))
+				fmt.Fprintf(out, "the mirror %s is %s behind\n", m.URL, display.Lag(m.LagSeconds))
 			} else if m.Head != "" {
 				fmt.Fprintf(out, "the mirror %s was sent all of it\n", m.URL)
 			}
@@ -131,13 +132,5 @@ func timeOrDash(t time.Time) string {
 	if t.IsZero() {
 		return "-"
 	}
-	return timestamp(t)
-}
-
-func lagText(seconds int64) string {
-	const day = 24 * 60 * 60
-	if seconds >= 2*day {
-		return fmt.Sprintf("%dd", seconds/day)
-	}
-	return (time.Duration(seconds) * time.Second).String()
+	return display.Time(t)
 }

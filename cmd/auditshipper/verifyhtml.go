@@ -11,6 +11,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/report"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -69,6 +70,6 @@ func (f *htmlFlag) write(result verification, demands archive.Demands) error {
 	if err != nil {
 		return fmt.Errorf("cannot write the report: %w", err)
 	}
-	printLine(os.Stderr, "wrote the report to %s", f.path)
+	display.Linef(os.Stderr, "wrote the report to %s", f.path)
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/service"
 )
@@ -58,6 +59,6 @@ func verifyMirror(ctx context.Context, url string, demands archive.Demands) (res
 
 func printMirror(out io.Writer, found mirror.Report) {
 	for _, line := range found.Notes() {
-		printLine(out, "%s", line)
+		display.Linef(out, "%s", line)
 	}
 }

@@ -14,13 +14,8 @@ import (
 
 func printFaults(out io.Writer, faults []archive.Fault) {
 	for _, fault := range faults {
-		printLine(out, "%s: %s: %s", fault.Kind, fault.File, fault.Detail)
+		display.Linef(out, "%s: %s: %s", fault.Kind, fault.File, fault.Detail)
 	}
-}
-
-// printLine is for text that comes from a folder, which anyone may have written to.
-func printLine(out io.Writer, format string, args ...any) {
-	fmt.Fprintln(out, display.Line(fmt.Sprintf(format, args...)))
 }
 
 func printRepairs(out io.Writer, repairs []archive.Repair) {
@@ -28,11 +23,11 @@ func printRepairs(out io.Writer, repairs []archive.Repair) {
 	for _, r := range repairs {
 		when, done := "", sources[r.Source]
 		if !r.Time.IsZero() {
-			when = ", on " + timestamp(r.Time)
+			when = ", on " + display.Time(r.Time)
 		}
 		switch {
 		case r.Lost > 0:
-			printLine(out, "lost: %s: it was %s, and a repair could not bring back %d of its day's events%s", r.File, r.Fault, r.Lost, when)
+			display.Linef(out, "lost: %s: it was %s, and a repair could not bring back %d of its day's events%s", r.File, r.Fault, r.Lost, when)
 			continue
 		case done != "":
 		case r.Fault == archive.Planted:
@@ -42,7 +37,7 @@ func printRepairs(out io.Writer, repairs []archive.Repair) {
 		default:
 			done = "cut back to what the manifest lists"
 		}
-		printLine(out, "repaired: %s: it was %s, and was %s%s", r.File, r.Fault, done, when)
+		display.Linef(out, "repaired: %s: it was %s, and was %s%s", r.File, r.Fault, done, when)
 	}
 }
 
@@ -51,16 +46,16 @@ func printVerification(out io.Writer, report archive.Report, demands archive.Dem
 		printCoverage(out, tenant)
 	}
 	for _, name := range report.Ignored {
-		printLine(out, "ignored: %s: a filer or a desktop made it, and nothing is read from it", name)
+		display.Linef(out, "ignored: %s: a filer or a desktop made it, and nothing is read from it", name)
 	}
 	printRepairs(out, report.Repairs)
 	printFaults(out, report.Faults)
 	for _, name := range report.Unfinished {
-		printLine(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run settles it", name)
+		display.Linef(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run settles it", name)
 	}
 	fmt.Fprintf(out, "events %d, files %d, %s", report.Events, report.Files, humanize.IBytes(uint64(report.Bytes)))
 	if report.Export {
-		printLine(out, ", exported from the archive %s", report.ID)
+		display.Linef(out, ", exported from the archive %s", report.ID)
 	} else {
 		fmt.Fprintf(out, ", manifest entries %d\nhead %s\n", report.Entries, report.Head)
 	}
@@ -90,7 +85,7 @@ func printCoverage(out io.Writer, tenant archive.TenantReport) {
 	fmt.Fprintf(out, "tenant %s: %s to %s, events %d\n", tenant.Name, first.Format(time.DateOnly), last.Format(time.DateOnly), events)
 	list := func(what string, days []time.Time) {
 		if len(days) > 0 {
-			printLine(out, "  %s (%d): %s", what, len(days), strings.Join(archive.Runs(days), ", "))
+			display.Linef(out, "  %s (%d): %s", what, len(days), strings.Join(archive.Runs(days), ", "))
 		}
 	}
 	for _, condition := range []archive.Condition{archive.Sealed, archive.Unsealed, archive.Faulty} {
@@ -99,7 +94,7 @@ func printCoverage(out io.Writer, tenant archive.TenantReport) {
 	list("days sealed with a gap that was given up", givenUp)
 	list("days sealed after the API had dropped some of their records", agedOut)
 	if len(tenant.APIs) > 0 {
-		printLine(out, "  compared with %s; filters: %s", strings.Join(tenant.APIs, " and "), strings.Join(tenant.Filters, ", or "))
+		display.Linef(out, "  compared with %s; filters: %s", strings.Join(tenant.APIs, " and "), strings.Join(tenant.Filters, ", or "))
 	}
 	for i := 0; len(tenant.Filters) > 1 && i < len(tenant.Filters); i++ {
 		list("days sealed with the filters "+tenant.Filters[i], byFilters[tenant.Filters[i]])

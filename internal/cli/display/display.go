@@ -1,7 +1,9 @@
-// Package display makes text from records and servers safe to show.
+// Package display formats values for a terminal, and makes text from records and servers safe to show.
 package display
 
 import (
+	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"unicode"
@@ -23,6 +25,11 @@ func Line(text string) string {
 		}
 	}
 	return line.String()
+}
+
+// Linef prints one line through Line. Use it for text that anyone may have written, such as a file's name.
+func Linef(out io.Writer, format string, args ...any) {
+	fmt.Fprintln(out, Line(fmt.Sprintf(format, args...)))
 }
 
 // IsHazard reports whether a terminal would obey the character, not show it.
