@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config"
 	"auditshipper/internal/service"
 )
@@ -65,26 +66,22 @@ func check(ctx context.Context, path string, emit func(service.Finding)) error {
 		if err != nil {
 			return err
 		}
-		if status.Running && sameFile(status.Config, path) {
+		if status.Running && host.SameFile(status.Config, path) {
 			copies, _ := remote.OwnCredentialCopies(ctx) // A daemon of an earlier version does not tell.
 			copies.Compare(path, emit)
 			return remote.Check(ctx, emit)
 		}
 	}
-	wasRoot := os.Geteuid() == 0
-	c, log, err := loadConfig(path)
-	if err == nil && sameFile(path, systemConfig) {
-		// The service has its user even if state_dir is yet to be made, or is root's.
-		err = becomeOwnerOf(systemState, log.Logger)
+	c, err := config.Load(path)
+	if err != nil {
+		return err
 	}
-	if err == nil && wasRoot && os.Geteuid() != 0 {
-		err = requireReadableByService(c)
+	log := newLogger(c.Log)
+	if err := host.BecomeService(c, log.Logger); err != nil {
+		return err
 	}
-	if err == nil {
-		service.OwnCredentialCopies().Compare(path, emit)
-		err = service.CheckConfig(ctx, c, log, remote != nil, emit)
-	}
-	return err
+	service.OwnCredentialCopies().Compare(path, emit)
+	return service.CheckConfig(ctx, c, log, remote != nil, emit)
 }
 
 func checkOffline(_ context.Context, path string, emit func(service.Finding)) error {
@@ -98,10 +95,4 @@ func checkOffline(_ context.Context, path string, emit func(service.Finding)) er
 		emit(service.Finding{Kind: "config", Name: path, Verdict: service.Warned, Message: warning})
 	}
 	return nil
-}
-
-func sameFile(a, b string) bool {
-	first, firstErr := os.Stat(a)
-	second, secondErr := os.Stat(b)
-	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }

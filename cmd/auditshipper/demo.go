@@ -12,6 +12,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/scaffold"
 )
 
@@ -74,7 +75,7 @@ func newDemo() *cobra.Command {
 		if *serve {
 			level = "info"
 		}
-		path := filepath.Join(folder, localConfig)
+		path := filepath.Join(folder, host.LocalConfig)
 		text := fmt.Sprintf(demoConfig, level, api.URL(), api.TokenURL(), simulator.DefaultClientID, simulator.DefaultClientSecret)
 		if err := errors.Join(os.WriteFile(path, []byte(text), 0o600), scaffold.Folder(folder).WriteSigningKeys()); err != nil {
 			return err
@@ -118,7 +119,7 @@ To set up as you would for a real tenant, run this in another terminal, in an em
 Or add your own sinks to its ready config, and run:
 
   auditshipper run --config %s
-`, simulator.DefaultClientID, api.URL(), api.TokenURL(), display.ShellWord(secretFile), display.ShellWord(filepath.Join(dir, localConfig)))
+`, simulator.DefaultClientID, api.URL(), api.TokenURL(), display.ShellWord(secretFile), display.ShellWord(filepath.Join(dir, host.LocalConfig)))
 	for ticks := time.Tick(2 * time.Second); ; {
 		select {
 		case now := <-ticks:

@@ -1,21 +1,16 @@
 package main
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
-	"io/fs"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/timespec"
-)
-
-const (
-	localConfig  = "config.yaml"
-	systemConfig = "/etc/auditshipper/config.yaml"
 )
 
 // configFlag is --config.
@@ -23,19 +18,11 @@ type configFlag struct{ given string }
 
 func addConfigFlag(command *cobra.Command) *configFlag {
 	f := &configFlag{}
-	command.Flags().StringVarP(&f.given, "config", "c", "", "the config `FILE` (default ./"+localConfig+" if it exists, else "+systemConfig+")")
+	command.Flags().StringVarP(&f.given, "config", "c", "", "the config `FILE` (default ./"+host.LocalConfig+" if it exists, else "+host.SystemConfig+")")
 	return f
 }
 
-func (f *configFlag) path() string {
-	if f.given != "" {
-		return f.given
-	}
-	if _, err := os.Stat(localConfig); err == nil {
-		return localConfig
-	}
-	return systemConfig
-}
+func (f *configFlag) path() string { return cmp.Or(f.given, host.DefaultConfig()) }
 
 // asArgument repeats the flag, with a space before it, for a command that the user is told to run.
 func (f *configFlag) asArgument() string {
@@ -47,10 +34,8 @@ func (f *configFlag) asArgument() string {
 
 // warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
 func (f *configFlag) warnIfHiding() {
-	// A config that this user may not look at is there all the same.
-	_, err := os.Stat(systemConfig)
-	if f.given == "" && f.path() == localConfig && (err == nil || errors.Is(err, fs.ErrPermission)) && !sameFile(localConfig, systemConfig) {
-		warn("./%s hides the service's config; for the service, add --config %s", localConfig, systemConfig)
+	if f.given == "" && host.LocalConfigHidesSystem() {
+		warn("./%s hides the service's config; for the service, add --config %s", host.LocalConfig, host.SystemConfig)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/scaffold"
 )
 
@@ -24,7 +25,7 @@ no request, and overwrites nothing.
 First create an app in AvePoint Online Services, under Administration > App
 registrations, with the permission audit.read.all.
 
-For the packaged service, run it as root with --dir ` + filepath.Dir(systemConfig) + `.
+For the packaged service, run it as root with --dir ` + filepath.Dir(host.SystemConfig) + `.
 
 Regions:
 ` + regionList(),
@@ -52,14 +53,14 @@ Regions:
 			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
 		}
 		asker := interview{command.Context()}
-		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && exists(systemState) {
+		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && host.HasService() {
 			if forService, err := asker.confirm("Set up the installed service, and not this folder?"); err != nil {
 				return err
 			} else if forService {
-				*dir = filepath.Dir(systemConfig)
+				*dir = filepath.Dir(host.SystemConfig)
 			}
 		}
-		site := siteAt(*dir)
+		site := host.SiteAt(*dir)
 		if err := site.RequireVacant(); err != nil {
 			return err
 		}
@@ -73,11 +74,6 @@ Regions:
 		return err
 	}
 	return command
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }
 
 // checkInitFlags also reads the secret, which a pipe gives only once.
@@ -117,21 +113,6 @@ func missingFlags(a scaffold.Answers) (missing []string) {
 	return missing
 }
 
-func isServiceFolder(dir string) bool {
-	return sameFile(dir, filepath.Dir(systemConfig)) && exists(systemState)
-}
-
-func siteAt(dir string) scaffold.Site {
-	if !isServiceFolder(dir) {
-		return scaffold.Folder(dir)
-	}
-	// The service's sandbox lets it write to these folders alone.
-	return scaffold.Site{
-		Dir: dir, State: systemState, Lines: systemLogs + "/{tenant}-%Y-%m.jsonl", Archive: systemArchive,
-		Secrets: "secrets", Example: systemExample,
-	}
-}
-
 func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.File) {
 	var written [][]string
 	for _, file := range files {
@@ -146,11 +127,11 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 		fmt.Printf("Upload %s to the app, under Administration > App registrations in AvePoint Online Services.\n", display.Line(filepath.Join(site.Dir, scaffold.Upload)))
 	}
 	fmt.Println("Next:")
-	if !sameFile(site.Dir, ".") {
+	if !host.SameFile(site.Dir, ".") {
 		fmt.Printf("  cd %s\n", display.Line(display.ShellWord(site.Dir)))
 	}
 	collect := "auditshipper run           # go on collecting, every five minutes"
-	if isServiceFolder(site.Dir) {
+	if host.IsServiceFolder(site.Dir) {
 		collect = "systemctl enable --now auditshipper"
 	}
 	fmt.Printf(`  auditshipper check         # try everything, and ship nothing

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/probe"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/service"
 )
 
@@ -55,7 +56,7 @@ no value from any record, so its output can go into a bug report.`, probe.MostRe
 func probeTenants(ctx context.Context, path string, tenants []string, emit func(probe.Report)) error {
 	// A probe needs no state, so it can do without the socket too.
 	if remote, _ := dial(ctx, path); remote != nil {
-		if status, err := remote.Status(ctx); err == nil && status.Running && sameFile(status.Config, path) {
+		if status, err := remote.Status(ctx); err == nil && status.Running && host.SameFile(status.Config, path) {
 			return remote.Probe(ctx, tenants, emit)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -38,7 +39,7 @@ It reads the true version of each object, whatever hides it, and needs no config
 		if bucket.IsURL(args[1]) {
 			return usageError("DIR is a URL; name a new or empty folder")
 		}
-		if err := becomeOwnerOf(args[1], zap.NewNop()); err != nil {
+		if err := host.BecomeOwnerOf(args[1], zap.NewNop()); err != nil {
 			return err
 		}
 		bar := progressBar{activity: "restoring"}

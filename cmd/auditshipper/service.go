@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config"
 	"auditshipper/internal/daemon/control"
 	"auditshipper/internal/platform/filelock"
@@ -98,5 +99,5 @@ func loadConfig(path string) (*config.Config, service.Log, error) {
 		return nil, service.Log{}, err
 	}
 	log := newLogger(c.Log)
-	return c, log, becomeOwnerOf(c.StateDir, log.Logger)
+	return c, log, host.BecomeOwnerOf(c.StateDir, log.Logger)
 }

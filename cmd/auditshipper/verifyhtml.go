@@ -12,6 +12,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -43,7 +44,7 @@ func (f *htmlFlag) check() error {
 		return usageError("--html: %v; name a file in a folder that exists", err)
 	}
 	for below := ""; dir != below; below, dir = dir, filepath.Dir(dir) {
-		if sameFile(dir, f.command.Flags().Arg(0)) {
+		if host.SameFile(dir, f.command.Flags().Arg(0)) {
 			return usageError("--html: a file inside %s would be a fault at its next check; name one outside it", dir)
 		}
 	}

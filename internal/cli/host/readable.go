@@ -1,4 +1,4 @@
-package main
+package host
 
 import (
 	"errors"
@@ -12,19 +12,28 @@ import (
 	"strconv"
 	"strings"
 
+	"go.uber.org/zap"
+
 	"auditshipper/internal/config"
 	"auditshipper/internal/config/setting"
 )
 
-// Where the packages put things, beside systemConfig.
-const (
-	systemState   = "/var/lib/auditshipper"
-	systemArchive = "/var/lib/auditshipper-archive"
-	systemLogs    = "/var/log/auditshipper"
-	systemExample = "/usr/share/auditshipper/config.example.yaml"
-)
-
 const credentialsVariable = "${CREDENTIALS_DIRECTORY}/"
+
+// BecomeService turns root into the user that the service runs as. It fails if that
+// user cannot read the files that root has read for the config.
+func BecomeService(c *config.Config, log *zap.Logger) error {
+	wasRoot := os.Geteuid() == 0
+	err := BecomeOwnerOf(c.StateDir, log)
+	if err == nil && SameFile(c.Path, SystemConfig) {
+		// The service has its user even if state_dir is yet to be made, or is root's.
+		err = BecomeOwnerOf(systemState, log)
+	}
+	if err == nil && wasRoot && os.Geteuid() != 0 {
+		err = requireReadableByService(c)
+	}
+	return err
+}
 
 // requireReadableByService opens again, as the user that this process has become,
 // the files that it read as root. The service never is root.
@@ -36,7 +45,7 @@ func requireReadableByService(c *config.Config) error {
 	var problems []string
 	for _, input := range append([]setting.Input{{Path: c.Path, Place: c.Path}}, c.Inputs...) {
 		if credential, isHanded := strings.CutPrefix(input.Written, credentialsVariable); isHanded {
-			if sameFile(c.Path, systemConfig) && !isLoadedByUnit(credential) {
+			if SameFile(c.Path, SystemConfig) && !isLoadedByUnit(credential) {
 				problems = append(problems, fmt.Sprintf("%s: systemd does not hand this file to the service; add LoadCredential=%s:%s under [Service] with `systemctl edit auditshipper`",
 					input.Place, credential, input.Path))
 			}

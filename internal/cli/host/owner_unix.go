@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package host
 
 import (
 	"errors"
@@ -13,9 +13,9 @@ import (
 	"go.uber.org/zap"
 )
 
-// becomeOwnerOf turns root into the user who owns the folder, so that a command
+// BecomeOwnerOf turns root into the user who owns the folder, so that a command
 // run with sudo leaves no file that the service cannot open.
-func becomeOwnerOf(dir string, log *zap.Logger) error {
+func BecomeOwnerOf(dir string, log *zap.Logger) error {
 	var folder syscall.Stat_t
 	if os.Geteuid() != 0 || syscall.Stat(dir, &folder) != nil || folder.Uid == 0 {
 		return nil
