@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/service"
 )
 
@@ -30,9 +31,10 @@ finish goes on where it was, if the same command comes within a day.`,
 		request := service.BackfillRequest{Selection: service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
 		request.Command = command.Flag("from").Value.String() + " to " + command.Flag("to").Value.String()
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
-			bar := progressBar{activity: "collecting"}
-			summary, err := s.Backfill(command.Context(), request, bar.update)
-			if bar.clear(); err != nil {
+			var bar console.Bar
+			summary, err := s.Backfill(command.Context(), request, bar.Job("collecting"))
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			return printSummary(s.results, summary, *asJSON)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config"
@@ -76,7 +77,7 @@ func check(ctx context.Context, path string, emit func(service.Finding)) error {
 	if err != nil {
 		return err
 	}
-	log := newLogger(c.Log)
+	log := console.NewLogger(c.Log)
 	if err := host.BecomeService(c, log.Logger); err != nil {
 		return err
 	}

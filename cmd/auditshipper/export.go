@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/service"
+	"auditshipper/internal/cli/console"
 )
 
 func newExport() *cobra.Command {
@@ -42,11 +42,10 @@ The times round outward to whole days in UTC.`,
 		if err != nil {
 			return err
 		}
-		bar := progressBar{activity: "exporting"}
-		done, err := reader.Export(command.Context(), args[1], days.Tenants[0], days.From, days.To, func(fraction float64, events int) {
-			bar.update(service.Progress{Fraction: fraction, Records: events})
-		})
-		if bar.clear(); err != nil {
+		var bar console.Bar
+		done, err := reader.Export(command.Context(), args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
+		bar.Clear()
+		if err != nil {
 			return err
 		}
 		return printResult(os.Stdout, done, *asJSON, true, printExport)

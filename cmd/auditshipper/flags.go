@@ -2,12 +2,11 @@ package main
 
 import (
 	"cmp"
-	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/timespec"
@@ -35,11 +34,9 @@ func (f *configFlag) asArgument() string {
 // warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
 func (f *configFlag) warnIfHiding() {
 	if f.given == "" && host.LocalConfigHidesSystem() {
-		warn("./%s hides the service's config; for the service, add --config %s", host.LocalConfig, host.SystemConfig)
+		console.Warn("./%s hides the service's config; for the service, add --config %s", host.LocalConfig, host.SystemConfig)
 	}
 }
-
-func warn(format string, args ...any) { fmt.Fprintf(os.Stderr, "warning: "+format+"\n", args...) }
 
 func addJSONFlag(command *cobra.Command) *bool {
 	return command.Flags().Bool("json", false, "print the result as JSON")

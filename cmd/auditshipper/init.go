@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/scaffold"
@@ -49,7 +50,7 @@ Regions:
 			return usageError("%v", err)
 		}
 		missing := missingFlags(a)
-		if len(missing) > 0 && !isTerminal(os.Stdin) {
+		if len(missing) > 0 && !console.IsTerminal(os.Stdin) {
 			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
 		}
 		asker := interview{command.Context()}
@@ -120,7 +121,7 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 	}
 	_ = printTable(os.Stdout, "NEW FILE\tPURPOSE", written) // The files are there, whether or not this is read.
 	if doubt := a.Secret.Doubt(); doubt != "" {
-		warn("the client secret %s", doubt)
+		console.Warn("the client secret %s", doubt)
 	}
 	fmt.Println()
 	if a.NewCertificate {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/service"
 )
 
@@ -21,14 +22,16 @@ func newOnce() *cobra.Command {
 	sweep := command.Flags().Bool("sweep", false, "read every unsettled day again even if no sweep is due")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return withService(configFile.path(), toWork, func(s *service.Service, results io.Writer) error {
-			bar, began := progressBar{activity: "collecting"}, time.Now()
+			var bar console.Bar
+			update, began := bar.Job("collecting"), time.Now()
 			summary, err := s.Once(command.Context(), *sweep, *retryFor, func(progress service.Progress) {
 				// A usual poll is over before a bar could be read.
 				if time.Since(began) > time.Second {
-					bar.update(progress)
+					update(progress)
 				}
 			})
-			if bar.clear(); err != nil {
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			return printSummary(results, summary, *asJSON)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/poller"
@@ -29,10 +30,10 @@ func addRangeFlags(command *cobra.Command) *rangeFlags {
 // read leaves an end zero where its flag is absent. It is for a command that prints the range itself.
 func (f *rangeFlags) read() (r poller.Range, err error) {
 	if doubt := timespec.Doubt(f.from.text); doubt != "" {
-		warn("--from: %s", doubt)
+		console.Warn("--from: %s", doubt)
 	}
 	if doubt := timespec.Doubt(f.to.text); doubt != "" {
-		warn("--to: %s", doubt)
+		console.Warn("--to: %s", doubt)
 	}
 	now := time.Now().UTC().Truncate(time.Second)
 	if f.from.text != "" {

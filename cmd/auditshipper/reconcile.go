@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service"
@@ -47,9 +48,10 @@ tenant's mark unless --to is given.`,
 			past.To = time.Time{}
 		}
 		return withHolder(command.Context(), configFile.path(), toCompare, func(s session) error {
-			bar := progressBar{activity: "asking the API"}
-			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.update)
-			if bar.clear(); err != nil {
+			var bar console.Bar
+			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.Job("asking the API"))
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			report := reconciliation{result, mendCommands(result, configFile.given)}

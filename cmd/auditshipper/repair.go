@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/service"
 )
@@ -27,9 +28,10 @@ changed or removed is first copied to the folder set-aside in the state's folder
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
-			bar := progressBar{activity: "repairing"}
-			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.update)
-			if bar.clear(); err != nil {
+			var bar console.Bar
+			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.Job("repairing"))
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			return printResult(s.results, done, *asJSON, len(done.Faults)+len(done.Problems) == 0, printRepaired)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/service"
 )
 
@@ -34,9 +35,10 @@ the API. It checks the hashes of all that it will read before it sends anything.
 			return err
 		}
 		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
-			bar := progressBar{activity: "replaying"}
-			summary, err := s.Replay(command.Context(), request, bar.update)
-			if bar.clear(); err != nil {
+			var bar console.Bar
+			summary, err := s.Replay(command.Context(), request, bar.Job("replaying"))
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			done := len(summary.Faults) == 0 && service.Summary{Sinks: summary.Sinks}.Done()

@@ -11,6 +11,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/platform/bucket"
@@ -42,9 +43,10 @@ It reads the true version of each object, whatever hides it, and needs no config
 		if err := host.BecomeOwnerOf(args[1], zap.NewNop()); err != nil {
 			return err
 		}
-		bar := progressBar{activity: "restoring"}
-		found, err := mirror.Restore(command.Context(), source, args[1], head.value, bar.follow)
-		if bar.clear(); err != nil {
+		var bar console.Bar
+		found, err := mirror.Restore(command.Context(), source, args[1], head.value, bar.Step("restoring"))
+		bar.Clear()
+		if err != nil {
 			return err
 		}
 		report, err := verifyFolder(command.Context(), args[1], archive.Demands{})

@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/search"
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 )
 
@@ -83,7 +84,7 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 func warnOfMisspeltMembers(query search.Search) {
 	check := func(name, meant string) {
 		if meant != "" {
-			warn("%s is not a documented member; did you mean %s?", display.Line(name), meant)
+			console.Warn("%s is not a documented member; did you mean %s?", display.Line(name), meant)
 		}
 	}
 	for _, condition := range query.Filter.Conditions {

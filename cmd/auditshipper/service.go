@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config"
 	"auditshipper/internal/daemon/control"
@@ -98,6 +99,6 @@ func loadConfig(path string) (*config.Config, service.Log, error) {
 	if err != nil {
 		return nil, service.Log{}, err
 	}
-	log := newLogger(c.Log)
+	log := console.NewLogger(c.Log)
 	return c, log, host.BecomeOwnerOf(c.StateDir, log.Logger)
 }

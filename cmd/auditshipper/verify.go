@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
 )
@@ -127,9 +128,9 @@ func verifyFolder(ctx context.Context, dir string, demands archive.Demands) (arc
 	if err != nil {
 		return archive.Report{}, err
 	}
-	bar := progressBar{activity: "verifying"}
-	defer bar.clear()
-	return reader.Verify(ctx, demands, bar.follow)
+	var bar console.Bar
+	defer bar.Clear()
+	return reader.Verify(ctx, demands, bar.Step("verifying"))
 }
 
 func (f *verifyFlags) print(report verification, demands archive.Demands) error {

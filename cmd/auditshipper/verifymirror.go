@@ -8,9 +8,9 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/service"
 )
 
 const bucketVariables = `
@@ -26,10 +26,6 @@ func openBucket(url string) (*bucket.Bucket, error) {
 	return settings.Open(), nil
 }
 
-func (p *progressBar) follow(fraction float64, events int) {
-	p.update(service.Progress{Fraction: fraction, Records: events})
-}
-
 // verification is the report on an archive, and on the bucket if it was read from one.
 type verification struct {
 	archive.Report
@@ -42,10 +38,10 @@ func verifyMirror(ctx context.Context, url string, demands archive.Demands) (res
 		return result, err
 	}
 	defer source.Close()
-	bar := progressBar{activity: "reading the mirror"}
-	defer bar.clear()
-	err = mirror.Inspect(ctx, source, bar.follow, func(dir string, found mirror.Report) (err error) {
-		bar.clear()
+	var bar console.Bar
+	defer bar.Clear()
+	err = mirror.Inspect(ctx, source, bar.Step("reading the mirror"), func(dir string, found mirror.Report) (err error) {
+		bar.Clear()
 		if demands.Strict {
 			found.RefuseUnfinished()
 		}

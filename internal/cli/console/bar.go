@@ -1,0 +1,80 @@
+package console
+
+import (
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/schollz/progressbar/v3"
+
+	"auditshipper/internal/service"
+)
+
+// Bar is a progress bar. It draws on stderr if that is a terminal, from the first
+// update on. The zero value is ready for use.
+type Bar struct {
+	activity string
+	// drawn is nil while no bar is on the screen.
+	drawn *progressbar.ProgressBar
+}
+
+const barSteps = 1000
+
+// barIsShown is global, as the terminal is.
+var barIsShown atomic.Bool
+
+// besideBar is stderr for the log. A line takes the bar's place, and the bar returns below it.
+type besideBar struct{ *os.File }
+
+func (w besideBar) Write(line []byte) (int, error) {
+	if !barIsShown.Load() {
+		return w.File.Write(line)
+	}
+	const eraseLine = "\r\x1b[K"
+	written, err := w.WriteString(eraseLine + string(line))
+	return max(written-len(eraseLine), 0), err
+}
+
+// Step returns the callback for one step of a command, such as "verifying". A step's
+// first update replaces the bar of the step before it.
+func (b *Bar) Step(activity string) func(fraction float64, records int) {
+	return func(fraction float64, records int) {
+		if b.activity != activity {
+			b.Clear()
+			b.activity = activity
+		}
+		b.update(fraction, records)
+	}
+}
+
+// Job is Step for a method of the service.
+func (b *Bar) Job(activity string) func(service.Progress) {
+	update := b.Step(activity)
+	return func(progress service.Progress) { update(progress.Fraction, progress.Records) }
+}
+
+func (b *Bar) update(fraction float64, records int) {
+	if b.drawn == nil {
+		if !IsTerminal(os.Stderr) {
+			return
+		}
+		b.drawn = progressbar.NewOptions(barSteps,
+			progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetWidth(25), progressbar.OptionSetDescription(b.activity),
+			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetRenderBlankState(true))
+	}
+	barIsShown.Store(true)
+	b.drawn.Describe(fmt.Sprintf("%s, %s records", b.activity, humanize.Comma(int64(records))))
+	// A full bar stops drawing, and delivery may have some way to go.
+	_ = b.drawn.Set(min(int(fraction*barSteps), barSteps-1))
+}
+
+// Clear takes the bar off the screen. Call it before anything else is printed.
+func (b *Bar) Clear() {
+	if b.drawn != nil {
+		_ = b.drawn.Clear()
+		b.drawn = nil
+		barIsShown.Store(false)
+	}
+}

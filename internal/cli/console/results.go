@@ -1,0 +1,46 @@
+package console
+
+import (
+	"os"
+	"time"
+)
+
+// resultsPause is how long results on a terminal must pause before the bar shows.
+const resultsPause = 500 * time.Millisecond
+
+// Results is stdout for a command that prints while its bar is running. If both are
+// on one terminal, the bar shows only while the results pause.
+type Results struct {
+	bar Bar
+	// quietUntil is zero unless the results go to a terminal.
+	quietUntil time.Time
+}
+
+// NewResults starts the first pause.
+func NewResults() *Results {
+	if IsTerminal(os.Stdout) {
+		return &Results{quietUntil: time.Now().Add(resultsPause)}
+	}
+	return &Results{}
+}
+
+func (r *Results) Write(results []byte) (int, error) {
+	if !r.quietUntil.IsZero() {
+		r.Clear()
+		r.quietUntil = time.Now().Add(resultsPause)
+	}
+	return os.Stdout.Write(results)
+}
+
+// Step is the bar's, but drops the updates that come too soon after a result.
+func (r *Results) Step(activity string) func(fraction float64, records int) {
+	update := r.bar.Step(activity)
+	return func(fraction float64, records int) {
+		if time.Now().After(r.quietUntil) {
+			update(fraction, records)
+		}
+	}
+}
+
+// Clear takes the bar off the screen.
+func (r *Results) Clear() { r.bar.Clear() }
