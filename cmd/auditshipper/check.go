@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -33,21 +31,20 @@ no state, and secrets, variables and files that this machine lacks are warnings.
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	offline := command.Flags().Bool("offline", false, "check the config alone, with no network and no state")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		var report struct {
-			OK     bool              `json:"ok"`
-			Checks []service.Finding `json:"checks"`
-		}
 		configFile.warnIfHiding()
-		run := check
-		if *offline {
-			run = checkOffline
-		}
-		err := run(command.Context(), configFile.path(), func(f service.Finding) {
-			if report.Checks = append(report.Checks, f); !*asJSON {
-				fmt.Printf("%-7s  %s\n", f.Verdict, display.Line(f.Kind+" "+f.Name+": "+strings.TrimPrefix(f.Message, f.Name+": ")))
+		var report service.CheckReport
+		emit := func(f service.Finding) {
+			report.Add(f)
+			if !*asJSON {
+				display.Linef(os.Stdout, "%-7s  %s %s: %s", f.Verdict, f.Kind, f.Name, strings.TrimPrefix(f.Message, f.Name+": "))
 			}
-		})
-		report.OK = !slices.ContainsFunc(report.Checks, func(f service.Finding) bool { return f.Verdict == service.Failed })
+		}
+		var err error
+		if *offline {
+			err = service.CheckOffline(configFile.path(), emit)
+		} else {
+			err = check(command.Context(), configFile.path(), emit)
+		}
 		if err == nil && *asJSON {
 			err = printJSON(os.Stdout, report)
 		}
@@ -83,17 +80,4 @@ func check(ctx context.Context, path string, emit func(service.Finding)) error {
 	}
 	service.OwnCredentialCopies().Compare(path, emit)
 	return service.CheckConfig(ctx, c, log, remote != nil, emit)
-}
-
-func checkOffline(_ context.Context, path string, emit func(service.Finding)) error {
-	c, err := config.LoadOffline(path)
-	if err != nil {
-		return err
-	}
-	found := fmt.Sprintf("tenants %d, sinks %d; offline, so no state, tenant or sink was tried", len(c.Tenants), len(c.Sinks))
-	emit(service.Finding{Kind: "config", Name: path, Verdict: service.Passed, Message: found})
-	for _, warning := range c.Warnings {
-		emit(service.Finding{Kind: "config", Name: path, Verdict: service.Warned, Message: warning})
-	}
-	return nil
 }

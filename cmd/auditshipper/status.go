@@ -38,7 +38,7 @@ func newStatus() *cobra.Command {
 			}
 			report := statusReport{Status: status, configFlag: configFile.asArgument()}
 			if maxLag.value > 0 {
-				report.Problems = problemsOf(status, maxLag.value)
+				report.Problems = status.HealthProblems(maxLag.value)
 			}
 			return printResult(s.results, report, *asJSON, report.Problems == nil, printStatus)
 		})

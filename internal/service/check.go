@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -43,6 +44,19 @@ type Finding struct {
 	Message string  `json:"message"`
 }
 
+// CheckReport is all the findings of a check.
+type CheckReport struct {
+	// OK is whether none has failed. Warnings do not count.
+	OK     bool      `json:"ok"`
+	Checks []Finding `json:"checks"`
+}
+
+// Add appends a finding.
+func (r *CheckReport) Add(f Finding) {
+	r.Checks = append(r.Checks, f)
+	r.OK = !slices.ContainsFunc(r.Checks, func(f Finding) bool { return f.Verdict == Failed })
+}
+
 func finding(kind, name, found string, err error) Finding {
 	if warning, ok := errors.AsType[*sinks.Warning](err); ok {
 		return Finding{kind, name, Warned, warning.Text}
@@ -64,6 +78,20 @@ func (s *Service) Check(ctx context.Context, emit func(Finding)) error {
 		checkAll(ctx, c, s.checkState(c, "held by the daemon, which made these checks"), emit)
 	}
 	return err
+}
+
+// CheckOffline reads the config alone. Secrets and files that this machine lacks are warnings.
+func CheckOffline(path string, emit func(Finding)) error {
+	c, err := config.LoadOffline(path)
+	if err != nil {
+		return err
+	}
+	found := fmt.Sprintf("tenants %d, sinks %d; offline, so no state, tenant or sink was tried", len(c.Tenants), len(c.Sinks))
+	emit(Finding{Kind: "config", Name: path, Verdict: Passed, Message: found})
+	for _, warning := range c.Warnings {
+		emit(Finding{Kind: "config", Name: path, Verdict: Warned, Message: warning})
+	}
+	return nil
 }
 
 // CheckConfig tries the config, the state, each tenant and each sink. It ships nothing.

@@ -1,15 +1,14 @@
-package main
+package service
 
 import (
 	"fmt"
 	"time"
 
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/service"
 )
 
-// problemsOf lists all that monitoring must hear of, given the most that a tenant may lag.
-func problemsOf(status service.Status, maxLag time.Duration) (problems []string) {
+// HealthProblems lists all that monitoring must hear of. It is empty if all is well.
+func (status Status) HealthProblems(maxLag time.Duration) (problems []string) {
 	note := func(wrong bool, format string, args ...any) {
 		if wrong {
 			problems = append(problems, fmt.Sprintf(format, args...))
