@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -39,12 +40,12 @@ most of the archive. None of these can be undone, so look with --dry-run first.`
 		if !command.Flags().Changed("tenant") && !command.Flags().Changed("sink") {
 			return withExample(command, "needs --tenant NAME or --sink NAME")
 		}
-		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
 			result, err := s.Accept(command.Context(), request)
 			if err != nil {
 				return err
 			}
-			return printResult(s.results, result, *asJSON, true, printAcceptance)
+			return printResult(s.Results, result, *asJSON, true, printAcceptance)
 		})
 	}
 	return command

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/console"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -30,14 +31,14 @@ finish goes on where it was, if the same command comes within a day.`,
 		}
 		request := service.BackfillRequest{Selection: service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, Resend: *resend}
 		request.Command = command.Flag("from").Value.String() + " to " + command.Flag("to").Value.String()
-		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
 			summary, err := s.Backfill(command.Context(), request, bar.Job("collecting"))
 			bar.Clear()
 			if err != nil {
 				return err
 			}
-			return printSummary(s.results, summary, *asJSON)
+			return printSummary(s.Results, summary, *asJSON)
 		})
 	}
 	return command

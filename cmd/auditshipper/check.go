@@ -1,16 +1,13 @@
 package main
 
 import (
-	"context"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/cli/host"
-	"auditshipper/internal/config"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -43,41 +40,15 @@ no state, and secrets, variables and files that this machine lacks are warnings.
 		if *offline {
 			err = service.CheckOffline(configFile.path(), emit)
 		} else {
-			err = check(command.Context(), configFile.path(), emit)
+			err = session.Check(command.Context(), configFile.path(), emit)
 		}
 		if err == nil && *asJSON {
 			err = printJSON(os.Stdout, report)
 		}
 		if err == nil && !report.OK {
-			return errUndone
+			return session.ErrUndone
 		}
 		return err
 	}
 	return command
-}
-
-func check(ctx context.Context, path string, emit func(service.Finding)) error {
-	// Whatever keeps us from the socket keeps us from the state, whose check says so.
-	remote, _ := dial(ctx, path)
-	if remote != nil {
-		status, err := remote.Status(ctx)
-		if err != nil {
-			return err
-		}
-		if status.Running && host.SameFile(status.Config, path) {
-			copies, _ := remote.OwnCredentialCopies(ctx) // A daemon of an earlier version does not tell.
-			copies.Compare(path, emit)
-			return remote.Check(ctx, emit)
-		}
-	}
-	c, err := config.Load(path)
-	if err != nil {
-		return err
-	}
-	log := console.NewLogger(c.Log)
-	if err := host.BecomeService(c, log.Logger); err != nil {
-		return err
-	}
-	service.OwnCredentialCopies().Compare(path, emit)
-	return service.CheckConfig(ctx, c, log, remote != nil, emit)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -40,7 +41,7 @@ func newDeadLettersList() *cobra.Command {
 	}
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
 			return listDeadLetters(command.Context(), s, *sinks, *asJSON)
 		})
 	}
@@ -48,8 +49,8 @@ func newDeadLettersList() *cobra.Command {
 }
 
 // listDeadLetters prints as it reads, since there may be millions.
-func listDeadLetters(ctx context.Context, s session, sinks []string, asJSON bool) error {
-	out := bufio.NewWriter(s.results)
+func listDeadLetters(ctx context.Context, s session.Session, sinks []string, asJSON bool) error {
+	out := bufio.NewWriter(s.Results)
 	count := 0
 	var printErr error
 	err := s.DeadLetters(ctx, sinks, func(letter service.DeadLetter) {
@@ -86,12 +87,12 @@ func newDeadLettersRetry() *cobra.Command {
 	}
 	configFile, asJSON, sinks, retryFor := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command), addRetryFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			summary, err := s.RetryDeadLetters(command.Context(), service.RetryRequest{Sinks: *sinks, RetryFor: *retryFor})
 			if err != nil {
 				return err
 			}
-			return printSummary(s.results, summary, *asJSON)
+			return printSummary(s.Results, summary, *asJSON)
 		})
 	}
 	return command
@@ -111,12 +112,12 @@ To keep a copy, first run:
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	_ = command.MarkFlagRequired("sink") // It exists.
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
 			dropped, err := s.DropDeadLetters(command.Context(), *sinks)
 			if err != nil {
 				return err
 			}
-			return printResult(s.results, dropped, *asJSON, true, printDropped)
+			return printResult(s.Results, dropped, *asJSON, true, printDropped)
 		})
 	}
 	return command

@@ -16,6 +16,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/host"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/service"
 )
@@ -31,7 +32,7 @@ func (t tour) archive() string { return filepath.Join(t.dir, demoArchive) }
 func step(command string) { fmt.Println("$ auditshipper", command) }
 
 func (t tour) run() error {
-	if err := withService(filepath.Join(t.dir, host.LocalConfig), toWork, t.collect); err != nil {
+	if err := session.WithService(filepath.Join(t.dir, host.LocalConfig), session.ToWork, t.collect); err != nil {
 		return err
 	}
 	if err := t.search(); err != nil {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -18,12 +19,12 @@ func newForgetSink() *cobra.Command {
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
 			forgotten, err := s.ForgetSink(command.Context(), args[0])
 			if err != nil {
 				return err
 			}
-			return printResult(s.results, forgotten, *asJSON, true, printForgotten)
+			return printResult(s.Results, forgotten, *asJSON, true, printForgotten)
 		})
 	}
 	return command

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/cli/spelling"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/service"
@@ -30,9 +31,6 @@ const (
 // stopDeadline ends a process that a dead disk or a blocked pipe keeps from
 // stopping. That loses nothing, since the state survives a kill at any moment.
 const stopDeadline = 4 * time.Second
-
-// errUndone ends a command whose report has already said what is wrong.
-var errUndone = errors.New("something is left undone")
 
 func main() {
 	// A closed pipe must be a sink's error, not the end of the process.
@@ -69,7 +67,7 @@ func execute(ctx context.Context, args []string) int {
 	switch {
 	case err == nil:
 		return 0
-	case errors.Is(err, errUndone):
+	case errors.Is(err, session.ErrUndone):
 		return exitUndone
 	case !begun || errors.Is(err, service.ErrUsage):
 		fmt.Fprintf(os.Stderr, "auditshipper: %v\nSee `%s --help`.\n", err, command.CommandPath())

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/console"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -21,7 +22,7 @@ func newOnce() *cobra.Command {
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	sweep := command.Flags().Bool("sweep", false, "read every unsettled day again even if no sweep is due")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withService(configFile.path(), toWork, func(s *service.Service, results io.Writer) error {
+		return session.WithService(configFile.path(), session.ToWork, func(s *service.Service, results io.Writer) error {
 			var bar console.Bar
 			update, began := bar.Job("collecting"), time.Now()
 			summary, err := s.Once(command.Context(), *sweep, *retryFor, func(progress service.Progress) {

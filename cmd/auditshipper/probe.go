@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -9,8 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/aos/probe"
-	"auditshipper/internal/cli/host"
-	"auditshipper/internal/service"
+	"auditshipper/internal/cli/session"
 )
 
 func newProbe() *cobra.Command {
@@ -31,7 +29,7 @@ no value from any record, so its output can go into a bug report.`, probe.MostRe
 			Version string         `json:"version"`
 			Tenants []probe.Report `json:"tenants"`
 		}{Version: readBuild().String()}
-		err := probeTenants(command.Context(), configFile.path(), *tenants, func(report probe.Report) {
+		err := session.Probe(command.Context(), configFile.path(), *tenants, func(report probe.Report) {
 			if result.Tenants = append(result.Tenants, report); *asJSON {
 				return
 			}
@@ -45,24 +43,9 @@ no value from any record, so its output can go into a bug report.`, probe.MostRe
 			err = printJSON(os.Stdout, result)
 		}
 		if err == nil && !result.OK {
-			return errUndone
+			return session.ErrUndone
 		}
 		return err
 	}
 	return command
-}
-
-// probeTenants prefers a daemon with this config, which may have secrets that we lack.
-func probeTenants(ctx context.Context, path string, tenants []string, emit func(probe.Report)) error {
-	// A probe needs no state, so it can do without the socket too.
-	if remote, _ := dial(ctx, path); remote != nil {
-		if status, err := remote.Status(ctx); err == nil && status.Running && host.SameFile(status.Config, path) {
-			return remote.Probe(ctx, tenants, emit)
-		}
-	}
-	c, _, err := loadConfig(path)
-	if err != nil {
-		return err
-	}
-	return service.ProbeConfig(ctx, c, tenants, emit)
 }

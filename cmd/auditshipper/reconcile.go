@@ -14,6 +14,7 @@ import (
 
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service"
 	"auditshipper/internal/service/reconcile"
@@ -47,7 +48,7 @@ tenant's mark unless --to is given.`,
 		if !command.Flags().Changed("to") {
 			past.To = time.Time{}
 		}
-		return withHolder(command.Context(), configFile.path(), toCompare, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToCompare, func(s session.Session) error {
 			var bar console.Bar
 			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.Job("asking the API"))
 			bar.Clear()

@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+
+	"auditshipper/internal/cli/session"
 )
 
 func newReload() *cobra.Command {
@@ -16,7 +18,7 @@ func newReload() *cobra.Command {
 	}
 	configFile := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		remote, err := dial(command.Context(), configFile.path())
+		remote, err := session.Dial(command.Context(), configFile.path())
 		if err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -27,14 +28,14 @@ changed or removed is first copied to the folder set-aside in the state's folder
 	sink := command.Flags().String("sink", "", "the `NAME` of the archive sink")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
 			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.Job("repairing"))
 			bar.Clear()
 			if err != nil {
 				return err
 			}
-			return printResult(s.results, done, *asJSON, len(done.Faults)+len(done.Problems) == 0, printRepaired)
+			return printResult(s.Results, done, *asJSON, len(done.Faults)+len(done.Problems) == 0, printRepaired)
 		})
 	}
 	return command

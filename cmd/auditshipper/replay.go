@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/console"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -34,7 +35,7 @@ the API. It checks the hashes of all that it will read before it sends anything.
 		if request.Dir, err = filepath.Abs(args[0]); err != nil {
 			return err
 		}
-		return withHolder(command.Context(), configFile.path(), toWork, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
 			summary, err := s.Replay(command.Context(), request, bar.Job("replaying"))
 			bar.Clear()
@@ -42,7 +43,7 @@ the API. It checks the hashes of all that it will read before it sends anything.
 				return err
 			}
 			done := len(summary.Faults) == 0 && service.Summary{Sinks: summary.Sinks}.Done()
-			return printResult(s.results, summary, *asJSON, done, printReplay)
+			return printResult(s.Results, summary, *asJSON, done, printReplay)
 		})
 	}
 	return command

@@ -8,6 +8,7 @@ import (
 	"text/tabwriter"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
 )
 
@@ -42,14 +43,14 @@ func printTable(out io.Writer, header string, rows [][]string) error {
 	return table.Flush()
 }
 
-// printResult returns errUndone unless the command has done all that it should.
+// printResult returns session.ErrUndone unless the command has done all that it should.
 func printResult[T any](out io.Writer, result T, asJSON, done bool, printText func(io.Writer, T) error) error {
 	if asJSON {
 		printText = printJSON
 	}
 	err := printText(out, result)
 	if err == nil && !done {
-		return errUndone
+		return session.ErrUndone
 	}
 	return err
 }

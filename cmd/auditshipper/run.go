@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/daemon"
 	"auditshipper/internal/service"
 )
@@ -25,7 +26,7 @@ config. Meanwhile the other commands reach this process through its socket.`,
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		reloads := make(chan os.Signal, 1)
 		signal.Notify(reloads, syscall.SIGHUP)
-		return withService(configFile.path(), toBeTheDaemon, func(s *service.Service, _ io.Writer) error {
+		return session.WithService(configFile.path(), session.ToBeTheDaemon, func(s *service.Service, _ io.Writer) error {
 			return daemon.Run(command.Context(), s, reloads)
 		})
 	}

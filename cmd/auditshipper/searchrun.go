@@ -14,6 +14,7 @@ import (
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 )
 
 func runSearch(ctx context.Context, dir string, query search.Search, withBOM bool) error {
@@ -59,7 +60,7 @@ func runSearch(ctx context.Context, dir string, query search.Search, withBOM boo
 		}
 	}
 	if summary.Damaged > 0 {
-		return errUndone
+		return session.ErrUndone
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/service"
 )
@@ -31,7 +32,7 @@ func newStatus() *cobra.Command {
 	command.Flags().Var(maxLag, "max-lag", "exit with 1 if a tenant is further behind than this `DURATION`, or anything is failing, held, a gap or a dead letter")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		configFile.warnIfHiding()
-		return withHolder(command.Context(), configFile.path(), toLook, func(s session) error {
+		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
 			status, err := s.Status(command.Context())
 			if err != nil {
 				return err
@@ -40,7 +41,7 @@ func newStatus() *cobra.Command {
 			if maxLag.value > 0 {
 				report.Problems = status.HealthProblems(maxLag.value)
 			}
-			return printResult(s.results, report, *asJSON, report.Problems == nil, printStatus)
+			return printResult(s.Results, report, *asJSON, report.Problems == nil, printStatus)
 		})
 	}
 	return command

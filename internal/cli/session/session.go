@@ -1,0 +1,110 @@
+// Package session gives a command the state: through the process that holds it, or
+// else by opening it in this one.
+package session
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/cli/console"
+	"auditshipper/internal/cli/host"
+	"auditshipper/internal/config"
+	"auditshipper/internal/daemon/control"
+	"auditshipper/internal/platform/filelock"
+	"auditshipper/internal/service"
+)
+
+// ErrUndone ends a command whose report has already said what is wrong.
+var ErrUndone = errors.New("something is left undone")
+
+// Session is the state at a command's disposal.
+type Session struct {
+	control.Holder
+	// Results is where the command's result belongs, which is not among a sink's events.
+	Results io.Writer
+}
+
+// Access is how a command needs the state.
+type Access int
+
+const (
+	// ToLook neither makes a state nor starts a sink.
+	ToLook Access = iota
+	// ToCompare is ToLook for a long time, so it lets other commands look meanwhile.
+	ToCompare
+	// ToWork lets other commands look meanwhile.
+	ToWork
+	// ToBeTheDaemon leaves the control socket to the daemon, which serves it itself.
+	ToBeTheDaemon
+)
+
+// With reaches the process that holds the state, or else opens it.
+func With(ctx context.Context, path string, need Access, use func(Session) error) error {
+	remote, err := Dial(ctx, path)
+	switch {
+	case err != nil:
+		return err
+	case remote != nil:
+		return use(Session{remote, os.Stdout})
+	}
+	return WithService(path, need, func(s *service.Service, results io.Writer) error { return use(Session{s, results}) })
+}
+
+// Dial returns nil where no process serves the config's state.
+func Dial(ctx context.Context, path string) (*control.Client, error) {
+	if err := filelock.Available(); err != nil {
+		return nil, err
+	}
+	dir, err := config.StateDir(path)
+	if err != nil {
+		return nil, err
+	}
+	return control.Dial(ctx, dir)
+}
+
+// WithService opens the state in this process for the length of use.
+func WithService(path string, need Access, use func(s *service.Service, results io.Writer) error) error {
+	if err := filelock.Available(); err != nil {
+		return err
+	}
+	c, log, err := loadConfig(path)
+	if err != nil {
+		return err
+	}
+	open, results := service.Open, os.Stdout
+	if need == ToLook || need == ToCompare {
+		open = service.Inspect
+	} else if c.UsesStdout() {
+		results = os.Stderr
+	}
+	s, err := open(c, log)
+	if err != nil {
+		return err
+	}
+	stopServing := func() {}
+	if need == ToCompare || need == ToWork {
+		if stopServing, err = control.ServeReadOnly(s); err != nil {
+			log.Debug("status will not work meanwhile", zap.Error(err))
+		}
+	}
+	err = use(s, results)
+	stopServing()
+	if closeErr := s.Close(); closeErr != nil && (err == nil || errors.Is(err, ErrUndone)) {
+		return closeErr
+	}
+	return err
+}
+
+// loadConfig reads the config and its secrets, and only then gives up root.
+func loadConfig(path string) (*config.Config, service.Log, error) {
+	c, err := config.Load(path)
+	if err != nil {
+		return nil, service.Log{}, err
+	}
+	log := console.NewLogger(c.Log)
+	return c, log, host.BecomeOwnerOf(c.StateDir, log.Logger)
+}
