@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
-	"auditshipper/internal/poller"
 	"auditshipper/internal/service"
 	"auditshipper/internal/service/reconcile"
 )
@@ -55,7 +53,10 @@ tenant's mark unless --to is given.`,
 			if err != nil {
 				return err
 			}
-			report := reconciliation{result, mendCommands(result, configFile.given)}
+			report := reconciliation{result, []string{}}
+			for _, advised := range result.Commands() {
+				report.Mend = append(report.Mend, advised+configFile.asArgument())
+			}
 			return printResult(os.Stdout, report, *asJSON, result.OK, printReconciliation)
 		})
 	}
@@ -85,7 +86,7 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 	if len(report.Mend) > 0 {
 		fmt.Fprintf(out, "\nTo mend the gaps:\n  %s\n", strings.Join(report.Mend, "\n  "))
 	} else {
-		fmt.Fprintln(out, reconciledVerdict(report.Reconciliation))
+		fmt.Fprintln(out, report.Verdict())
 	}
 	return err
 }
@@ -106,28 +107,6 @@ func printScope(out io.Writer, tenant service.TenantComparison) {
 	}
 }
 
-func reconciledVerdict(result service.Reconciliation) string {
-	switch {
-	case !result.OK && slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return t.Error != "" }):
-		return "FAILED: not all could be compared."
-	case !result.OK:
-		return "FAILED: an archive lacks records that the API no longer has. Only a mirror or a backup can bring them back."
-	case slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return t.Unwitnessed || t.GivenUp != nil }):
-		return "No record was found missing, but see what could not be compared."
-	case anyDay(result, func(day reconcile.Day) bool { return day.Withdrawn > 0 }):
-		return "No record was found missing, but the API has withdrawn some, so it may be hiding others of those days."
-	case anyDay(result, func(day reconcile.Day) bool { return day.Changed > 0 }):
-		return "No record was found missing, but some have changed since they were collected. A backfill ships their new forms."
-	case len(result.Sinks) > 0:
-		return "All is collected, but not all is delivered."
-	}
-	return "Nothing is missing."
-}
-
-func anyDay(result service.Reconciliation, is func(reconcile.Day) bool) bool {
-	return slices.ContainsFunc(result.Tenants, func(t service.TenantComparison) bool { return slices.ContainsFunc(t.Days, is) })
-}
-
 func dayRow(tenant string, day reconcile.Day) []string {
 	difference := countIfAny("never collected", day.NeverCollected) + countIfAny("no longer in the API", day.NoLongerInAPI) +
 		countIfAny("of them withdrawn", day.Withdrawn) + countIfAny("changed", day.Changed)
@@ -141,56 +120,4 @@ func dayRow(tenant string, day reconcile.Day) []string {
 		holdings = []string{"-"}
 	}
 	return []string{tenant, day.Day, strconv.Itoa(day.API), strconv.Itoa(day.Collected), strings.Join(holdings, ", "), strings.TrimPrefix(difference, ", ")}
-}
-
-// mendCommands gives a repair for each damaged archive, and then one backfill for
-// each run of days that needs the same one.
-func mendCommands(result service.Reconciliation, configPath string) []string {
-	commands, config := []string{}, ""
-	if configPath != "" {
-		config = " --config " + display.ShellWord(configPath)
-	}
-	for _, tenant := range result.Tenants {
-		for _, day := range tenant.Days {
-			for _, holding := range day.Archives {
-				if command := "auditshipper repair --sink " + holding.Sink + config; holding.Damaged != nil && !slices.Contains(commands, command) {
-					commands = append(commands, command)
-				}
-			}
-		}
-	}
-	for _, tenant := range result.Tenants {
-		var order []string
-		runs := map[string][]poller.Range{}
-		for _, day := range tenant.Days {
-			for _, flag := range mendFlags(day) {
-				if last := len(runs[flag]) - 1; last >= 0 && runs[flag][last].To.Equal(day.Range.From) {
-					runs[flag][last].To = day.Range.To
-					continue
-				}
-				if runs[flag] = append(runs[flag], day.Range); !slices.Contains(order, flag) {
-					order = append(order, flag)
-				}
-			}
-		}
-		for _, flag := range order {
-			for _, r := range runs[flag] {
-				commands = append(commands, fmt.Sprintf("auditshipper backfill --tenant %s --from %s --to %s%s%s", tenant.Name, display.Time(r.From), display.Time(r.To), flag, config))
-			}
-		}
-	}
-	return slices.Compact(commands)
-}
-
-// mendFlags has "" for a plain backfill, which a resend includes.
-func mendFlags(day reconcile.Day) (flags []string) {
-	for _, holding := range day.Archives {
-		if holding.Lacks > 0 && holding.Damaged == nil {
-			flags = append(flags, " --resend "+holding.Sink)
-		}
-	}
-	if flags == nil && day.NeverCollected > 0 {
-		return []string{""}
-	}
-	return flags
 }
