@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/cli/session"
@@ -87,12 +88,13 @@ func (t tour) verify() error {
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
 	demands := archive.Demands{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
-		report, err := verifyFolder(t.ctx, t.archive(), demands)
+		found, err := verifyFolder(t.ctx, t.archive(), demands)
 		if err != nil {
 			return err
 		}
-		printFaults(os.Stdout, report.Faults)
-		if fmt.Println(verdictOf(report, demands)); report.OK != sound {
+		report.WriteFaults(os.Stdout, found.Faults)
+		fmt.Println(report.Page{Report: found, Demands: demands}.Verdict())
+		if found.OK != sound {
 			return errors.New("the demo did not expect that verdict")
 		}
 		return nil

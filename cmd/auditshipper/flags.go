@@ -2,6 +2,10 @@ package main
 
 import (
 	"cmp"
+	"errors"
+	"os"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -10,6 +14,7 @@ import (
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/platform/bucket"
 )
 
 // configFlag is --config.
@@ -81,4 +86,26 @@ func addRetryFlag(command *cobra.Command) *time.Duration {
 
 func addTenantFlag(command *cobra.Command) *[]string {
 	return command.Flags().StringSlice("tenant", nil, "only the tenant with this `NAME`; may be repeated")
+}
+
+const bucketVariables = `
+For s3://BUCKET/PREFIX, set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, and
+AWS_REGION or AWS_ENDPOINT_URL. For azblob://CONTAINER/PREFIX, set
+AZURE_STORAGE_ACCOUNT, and AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_KEY.`
+
+func openBucket(url string) (*bucket.Bucket, error) {
+	settings, err := bucket.FromEnvironment(url, os.Getenv)
+	if err != nil {
+		return nil, usageError("%v", err)
+	}
+	return settings.Open(), nil
+}
+
+var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)
+
+func parseHead(text string) (string, error) {
+	if head := strings.ToLower(strings.TrimSpace(text)); headSyntax.MatchString(head) {
+		return head, nil
+	}
+	return "", errors.New("a head is 64 hex digits; copy it whole from `auditshipper status` or the log")
 }

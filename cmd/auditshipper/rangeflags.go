@@ -3,10 +3,12 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/archive"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
@@ -86,4 +88,17 @@ func (f *rangeFlags) print(r poller.Range) {
 		to = display.Time(r.To)
 	}
 	fmt.Fprintf(os.Stderr, "range: from %s until %s\n", from, to)
+}
+
+// wholeDays reads a range of sealed days, which needs both ends.
+func wholeDays(span *rangeFlags, tenants []string) (archive.Selection, error) {
+	r, err := span.read()
+	switch {
+	case err != nil:
+	case r.From.IsZero() || r.To.IsZero():
+		err = usageError("give both --from and --to: the days between them must be sealed")
+	case span.command.Flags().Changed("tenant") && (len(tenants) == 0 || slices.Contains(tenants, "")):
+		err = usageError("--tenant is empty; give it a value")
+	}
+	return archive.Selection{From: r.From, To: r.To, Tenants: tenants}.WholeDays(), err
 }

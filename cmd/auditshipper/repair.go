@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
@@ -42,11 +43,11 @@ changed or removed is first copied to the folder set-aside in the state's folder
 }
 
 func printRepaired(out io.Writer, done service.Repaired) error {
-	printRepairs(out, done.Repairs)
+	report.WriteRepairs(out, done.Repairs)
 	for _, problem := range done.Problems {
 		display.Linef(out, "not repaired: %s", problem)
 	}
-	printFaults(out, done.Faults)
+	report.WriteFaults(out, done.Faults)
 	if done.Aside != "" {
 		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.Aside)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
@@ -50,7 +51,7 @@ the API. It checks the hashes of all that it will read before it sends anything.
 }
 
 func printReplay(out io.Writer, summary service.ReplaySummary) error {
-	printFaults(out, summary.Faults)
+	report.WriteFaults(out, summary.Faults)
 	if len(summary.Sinks) == 0 {
 		_, err := fmt.Fprintln(out, "FAILED: nothing was sent. Restore those files, or add --skip-damaged to send the rest")
 		return err

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
@@ -44,39 +44,19 @@ It reads the true version of each object, whatever hides it, and needs no config
 			return err
 		}
 		var bar console.Bar
-		found, err := mirror.Restore(command.Context(), source, args[1], head.value, bar.Step("restoring"))
+		result, err := mirror.RestoreAndVerify(command.Context(), source, args[1], head.value, bar.Step("restoring"), bar.Step("verifying"))
 		bar.Clear()
 		if err != nil {
 			return err
-		}
-		report, err := verifyFolder(command.Context(), args[1], archive.Demands{})
-		if err != nil {
-			return fmt.Errorf("%s was restored, but could not be verified: %w", args[1], err)
-		}
-		result := restoration{
-			OK: found.Whole && report.OK, Dir: args[1], Head: report.Head, Events: report.Events, Files: report.Files,
-			KeptFrom: report.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), report.Faults...), Mirror: found,
 		}
 		return printResult(os.Stdout, result, *asJSON, result.OK, printRestoration)
 	}
 	return command
 }
 
-// restoration is OK if every byte is back, even with faults in the bucket.
-type restoration struct {
-	OK       bool            `json:"ok"`
-	Dir      string          `json:"dir"`
-	Head     string          `json:"head"`
-	Events   int64           `json:"events"`
-	Files    int             `json:"files"`
-	KeptFrom string          `json:"kept_from,omitempty"`
-	Faults   []archive.Fault `json:"faults"`
-	Mirror   mirror.Report   `json:"mirror"`
-}
-
-func printRestoration(out io.Writer, r restoration) error {
-	printMirror(out, r.Mirror)
-	printFaults(out, r.Faults)
+func printRestoration(out io.Writer, r mirror.Restoration) error {
+	report.WriteLines(out, r.Mirror.Notes())
+	report.WriteFaults(out, r.Faults)
 	if r.Mirror.Unchained > 0 {
 		display.Linef(out, "the events beyond the break in the chain are in %s, and nothing vouches for them; move that out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
 	}
@@ -84,13 +64,6 @@ func printRestoration(out io.Writer, r restoration) error {
 	if r.KeptFrom != "" {
 		fmt.Fprintf(out, "retention has removed the days before %s\n", r.KeptFrom)
 	}
-	switch {
-	case !r.OK:
-		display.Linef(out, "FAILED: %s has what could be brought back, and is not whole", r.Dir)
-	case len(r.Faults) > 0:
-		display.Linef(out, "OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
-	default:
-		display.Linef(out, "OK: every byte is back in %s, and matches the manifest", r.Dir)
-	}
+	display.Linef(out, "%s", r.Verdict())
 	return nil
 }

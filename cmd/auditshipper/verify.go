@@ -1,21 +1,25 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/ed25519"
-	"errors"
 	"fmt"
 	"io"
 	"os"
-	"regexp"
+	"path/filepath"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/console"
+	"auditshipper/internal/cli/display"
+	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
 )
@@ -42,16 +46,17 @@ the tenants named or else for all. The times round outward to whole days in UTC.
 		if err != nil {
 			return err
 		}
-		var report verification
-		if bucket.IsURL(args[0]) {
-			report, err = verifyMirror(command.Context(), args[0], demands)
-		} else {
-			report.Report, err = verifyFolder(command.Context(), args[0], demands)
-		}
+		result, err := verifySource(command.Context(), args[0], demands)
 		if err != nil {
 			return err
 		}
-		return flags.print(report, demands)
+		page := report.Page{Report: result.Report, Demands: demands, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
+		if result.Mirror != nil {
+			page.MirrorNotes = result.Mirror.Notes()
+		}
+		htmlErr := writeHTML(*flags.html, page)
+		printErr := printResult(os.Stdout, result, *flags.asJSON, result.OK, func(out io.Writer, _ mirror.Verification) error { return page.WriteText(out) })
+		return cmp.Or(htmlErr, printErr)
 	}
 	return command
 }
@@ -64,14 +69,14 @@ type verifyFlags struct {
 	tenants        *[]string
 	head           parsedFlag[string]
 	span           *rangeFlags
-	html           *htmlFlag
+	html           *string
 }
 
 func addVerifyFlags(command *cobra.Command) *verifyFlags {
 	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), head: parsedFlag[string]{parse: parseHead}}
 	flags := command.Flags()
 	f.keyFiles = flags.StringArray("public-key", nil, "fail unless the Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
-	f.html = addHTMLFlag(command)
+	f.html = flags.String("html", "", "also write the report to this `FILE`, as one page to hand over or print")
 	f.strict = flags.Bool("strict", false, "also fail on an unfinished write: for a copy at rest")
 	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, demand seals only of the tenant with this `NAME`; may be repeated")
 	flags.Var(&f.head, "head", "fail unless the chain holds this `HASH`, which status or the log once showed")
@@ -80,7 +85,7 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 
 func (f *verifyFlags) demands() (archive.Demands, error) {
 	demands := archive.Demands{Head: f.head.value, Strict: *f.strict}
-	if err := f.html.check(); err != nil {
+	if err := f.checkHTML(); err != nil {
 		return demands, err
 	}
 	for _, path := range *f.keyFiles {
@@ -98,6 +103,30 @@ func (f *verifyFlags) demands() (archive.Demands, error) {
 	return demands, err
 }
 
+// checkHTML refuses a wrong name before a long verification, not after it.
+func (f *verifyFlags) checkHTML() error {
+	if !f.command.Flags().Changed("html") {
+		return nil
+	}
+	path := *f.html
+	if info, err := os.Stat(path); path == "" || path == "-" || err == nil && info.IsDir() {
+		return usageError("--html needs the name of a file, such as report.html")
+	}
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err == nil {
+		dir, err = filepath.EvalSymlinks(dir)
+	}
+	if err != nil {
+		return usageError("--html: %v; name a file in a folder that exists", err)
+	}
+	for below := ""; dir != below; below, dir = dir, filepath.Dir(dir) {
+		if host.SameFile(dir, f.command.Flags().Arg(0)) {
+			return usageError("--html: a file inside %s would be a fault at its next check; name one outside it", dir)
+		}
+	}
+	return nil
+}
+
 func readPublicKey(path string) (ed25519.PublicKey, error) {
 	text, err := setting.ReadText(path)
 	if err != nil {
@@ -110,17 +139,20 @@ func readPublicKey(path string) (ed25519.PublicKey, error) {
 	return key, nil
 }
 
-// wholeDays reads a range of sealed days, which needs both ends.
-func wholeDays(span *rangeFlags, tenants []string) (archive.Selection, error) {
-	r, err := span.read()
-	switch {
-	case err != nil:
-	case r.From.IsZero() || r.To.IsZero():
-		err = usageError("give both --from and --to: the days between them must be sealed")
-	case span.command.Flags().Changed("tenant") && (len(tenants) == 0 || slices.Contains(tenants, "")):
-		err = usageError("--tenant is empty; give it a value")
+// verifySource verifies a folder, or the mirror at a URL.
+func verifySource(ctx context.Context, source string, demands archive.Demands) (mirror.Verification, error) {
+	if !bucket.IsURL(source) {
+		found, err := verifyFolder(ctx, source, demands)
+		return mirror.Verification{Report: found}, err
 	}
-	return archive.Selection{From: r.From, To: r.To, Tenants: tenants}.WholeDays(), err
+	opened, err := openBucket(source)
+	if err != nil {
+		return mirror.Verification{}, err
+	}
+	defer opened.Close()
+	var bar console.Bar
+	defer bar.Clear()
+	return mirror.Verify(ctx, opened, demands, bar.Step("reading the mirror"), bar.Step("verifying"))
 }
 
 func verifyFolder(ctx context.Context, dir string, demands archive.Demands) (archive.Report, error) {
@@ -133,22 +165,22 @@ func verifyFolder(ctx context.Context, dir string, demands archive.Demands) (arc
 	return reader.Verify(ctx, demands, bar.Step("verifying"))
 }
 
-func (f *verifyFlags) print(report verification, demands archive.Demands) error {
-	htmlErr := f.html.write(report, demands)
-	printErr := printResult(os.Stdout, report, *f.asJSON, report.OK, func(out io.Writer, report verification) error {
-		if report.Mirror != nil {
-			printMirror(out, *report.Mirror)
-		}
-		return printVerification(out, report.Report, demands)
-	})
-	return cmp.Or(htmlErr, printErr)
-}
-
-var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)
-
-func parseHead(text string) (string, error) {
-	if head := strings.ToLower(strings.TrimSpace(text)); headSyntax.MatchString(head) {
-		return head, nil
+// writeHTML does nothing if path is empty.
+func writeHTML(path string, page report.Page) error {
+	if path == "" {
+		return nil
 	}
-	return "", errors.New("a head is 64 hex digits; copy it whole from `auditshipper status` or the log")
+	if !bucket.IsURL(page.Source) {
+		page.Source, _ = filepath.Abs(page.Source) // It has just been read.
+	}
+	var text bytes.Buffer
+	err := page.WriteHTML(&text)
+	if err == nil {
+		err = os.WriteFile(path, text.Bytes(), 0o644)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write the report: %w", err)
+	}
+	display.Linef(os.Stderr, "wrote the report to %s", path)
+	return nil
 }

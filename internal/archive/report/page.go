@@ -1,5 +1,4 @@
-// Package report writes what verify found as one HTML page, for a reader who
-// has never seen the program. The page has no script and fetches nothing.
+// Package report presents what verify found: as text for a terminal, or as an HTML page.
 package report
 
 import (
@@ -68,8 +67,9 @@ type view struct {
 	Period string
 }
 
-// Write renders the page.
-func (p Page) Write(out io.Writer) error {
+// WriteHTML writes one page for a reader who has never seen the program. The page
+// has no script and fetches nothing.
+func (p Page) WriteHTML(out io.Writer) error {
 	v := view{Page: p}
 	for _, tenant := range p.Tenants {
 		c := p.calendarOf(tenant)

@@ -31,7 +31,7 @@ func soundPage() Page {
 func written(t *testing.T, p Page) string {
 	t.Helper()
 	var out strings.Builder
-	require.NoError(t, p.Write(&out))
+	require.NoError(t, p.WriteHTML(&out))
 	return out.String()
 }
 

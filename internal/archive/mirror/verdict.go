@@ -1,0 +1,79 @@
+package mirror
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/platform/bucket"
+)
+
+// Verification is the report on an archive, and on the bucket if it was read from one.
+type Verification struct {
+	archive.Report
+	Mirror *Report `json:"mirror,omitempty"`
+}
+
+// Verify reads a mirror into a scratch folder and verifies it there. A fault in the
+// bucket fails it, even one that lost nothing.
+func Verify(ctx context.Context, b *bucket.Bucket, demands archive.Demands, onRead, onVerify Progress) (result Verification, err error) {
+	err = Inspect(ctx, b, onRead, func(dir string, found Report) error {
+		if demands.Strict {
+			found.RefuseUnfinished()
+		}
+		verified, err := verifyCopy(ctx, dir, demands, onVerify)
+		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
+		verified.OK = verified.OK && len(found.Faults) == 0
+		result = Verification{verified, &found}
+		return err
+	})
+	return result, err
+}
+
+// Restoration is OK if every byte is back, even with faults in the bucket.
+type Restoration struct {
+	OK       bool            `json:"ok"`
+	Dir      string          `json:"dir"`
+	Head     string          `json:"head"`
+	Events   int64           `json:"events"`
+	Files    int             `json:"files"`
+	KeptFrom string          `json:"kept_from,omitempty"`
+	Faults   []archive.Fault `json:"faults"`
+	Mirror   Report          `json:"mirror"`
+}
+
+// RestoreAndVerify is Restore, followed by a verification of the new folder.
+func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, onRead, onVerify Progress) (Restoration, error) {
+	found, err := Restore(ctx, b, dir, head, onRead)
+	if err != nil {
+		return Restoration{}, err
+	}
+	verified, err := verifyCopy(ctx, dir, archive.Demands{}, onVerify)
+	if err != nil {
+		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
+	}
+	return Restoration{
+		OK: found.Whole && verified.OK, Dir: dir, Head: verified.Head, Events: verified.Events, Files: verified.Files,
+		KeptFrom: verified.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), verified.Faults...), Mirror: found,
+	}, nil
+}
+
+// Verdict sums the restoration up in one line.
+func (r Restoration) Verdict() string {
+	switch {
+	case !r.OK:
+		return fmt.Sprintf("FAILED: %s has what could be brought back, and is not whole", r.Dir)
+	case len(r.Faults) > 0:
+		return fmt.Sprintf("OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
+	}
+	return fmt.Sprintf("OK: every byte is back in %s, and matches the manifest", r.Dir)
+}
+
+func verifyCopy(ctx context.Context, dir string, demands archive.Demands, onProgress Progress) (archive.Report, error) {
+	reader, err := archive.Open(dir)
+	if err != nil {
+		return archive.Report{}, err
+	}
+	return reader.Verify(ctx, demands, onProgress)
+}

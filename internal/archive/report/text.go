@@ -1,0 +1,150 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/cli/display"
+)
+
+// WriteText writes the report as verify prints it. The verdict is its last line.
+func (p Page) WriteText(out io.Writer) error {
+	WriteLines(out, p.MirrorNotes)
+	for _, tenant := range p.Tenants {
+		writeCoverage(out, tenant)
+	}
+	for _, name := range p.Ignored {
+		display.Linef(out, "ignored: %s: a filer or a desktop made it, and nothing is read from it", name)
+	}
+	WriteRepairs(out, p.Repairs)
+	WriteFaults(out, p.Faults)
+	for _, name := range p.Unfinished {
+		display.Linef(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run settles it", name)
+	}
+	fmt.Fprintf(out, "events %d, files %d, %s", p.Events, p.Files, humanize.IBytes(uint64(p.Bytes)))
+	if p.Export {
+		display.Linef(out, ", exported from the archive %s", p.ID)
+	} else {
+		fmt.Fprintf(out, ", manifest entries %d\nhead %s\n", p.Entries, p.Head)
+	}
+	if p.KeptFrom != "" {
+		fmt.Fprintf(out, "retention has removed the days before %s\n", p.KeptFrom)
+	}
+	_, err := fmt.Fprintln(out, display.Line(p.Verdict()))
+	return err
+}
+
+// Verdict sums the report up in one line. It claims only what was checked.
+func (p Page) Verdict() string {
+	if !p.OK {
+		return fmt.Sprintf("FAILED: faults %d", len(p.Faults))
+	}
+	bytes, list, signed, unsigned := "every byte", "the manifest", "It is signed", "is not signed throughout"
+	if p.Export {
+		list, signed, unsigned = "the seals", "They are signed", "are not all signed"
+	}
+	if len(p.Unfinished) > 0 {
+		bytes = "all that is committed"
+	}
+	verdict := fmt.Sprintf("OK: %s matches %s", bytes, list)
+	switch {
+	case len(p.Demands.Keys) > 0:
+		verdict += ", which the given key has signed"
+	case p.Signed:
+		verdict += ". " + signed + "; add --public-key to check by whom"
+	default:
+		verdict += ", which " + unsigned
+	}
+	if p.Demands.Head != "" {
+		verdict += ". The chain holds the given head"
+	}
+	if s := p.Demands.Sealed; s != nil {
+		whose := "every tenant"
+		if len(s.Tenants) > 0 {
+			whose = strings.Join(s.Tenants, ", ")
+		}
+		verdict += fmt.Sprintf(". Every day from %s to %s is sealed for %s", s.From.Format(time.DateOnly), s.To.AddDate(0, 0, -1).Format(time.DateOnly), whose)
+	}
+	if len(p.Unfinished) > 0 {
+		verdict += fmt.Sprintf(". Unfinished and not vouched for: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
+	}
+	return verdict
+}
+
+// WriteLines writes notes that may hold the names of files or objects.
+func WriteLines(out io.Writer, lines []string) {
+	for _, line := range lines {
+		display.Linef(out, "%s", line)
+	}
+}
+
+// WriteFaults writes a line for each fault.
+func WriteFaults(out io.Writer, faults []archive.Fault) {
+	for _, fault := range faults {
+		display.Linef(out, "%s: %s: %s", fault.Kind, fault.File, fault.Detail)
+	}
+}
+
+// WriteRepairs writes a line for each file that was repaired, or could not be.
+func WriteRepairs(out io.Writer, repairs []archive.Repair) {
+	sources := map[string]string{archive.FromAPI: "collected again from the API", archive.FromMirror: "put back from the mirror"}
+	for _, r := range repairs {
+		when, done := "", sources[r.Source]
+		if !r.Time.IsZero() {
+			when = ", on " + display.Time(r.Time)
+		}
+		switch {
+		case r.Lost > 0:
+			display.Linef(out, "lost: %s: it was %s, and a repair could not bring back %d of its day's events%s", r.File, r.Fault, r.Lost, when)
+			continue
+		case done != "":
+		case r.Fault == archive.Planted:
+			done = "set aside"
+		case r.Retired:
+			done = "taken out, to be written anew"
+		default:
+			done = "cut back to what the manifest lists"
+		}
+		display.Linef(out, "repaired: %s: it was %s, and was %s%s", r.File, r.Fault, done, when)
+	}
+}
+
+func writeCoverage(out io.Writer, tenant archive.TenantReport) {
+	var events int64
+	days := map[archive.Condition][]time.Time{}
+	byFilters := map[string][]time.Time{}
+	var agedOut, givenUp []time.Time
+	for _, d := range tenant.Days {
+		events, days[d.Condition] = events+d.Events, append(days[d.Condition], d.Day)
+		byFilters[d.Filters] = append(byFilters[d.Filters], d.Day)
+		if d.AgedOut > 0 {
+			agedOut = append(agedOut, d.Day)
+		}
+		if d.GivenUp > 0 {
+			givenUp = append(givenUp, d.Day)
+		}
+	}
+	first, last := tenant.Days[0].Day, tenant.Days[len(tenant.Days)-1].Day
+	fmt.Fprintf(out, "tenant %s: %s to %s, events %d\n", tenant.Name, first.Format(time.DateOnly), last.Format(time.DateOnly), events)
+	list := func(what string, days []time.Time) {
+		if len(days) > 0 {
+			display.Linef(out, "  %s (%d): %s", what, len(days), strings.Join(archive.Runs(days), ", "))
+		}
+	}
+	for _, condition := range []archive.Condition{archive.Sealed, archive.Unsealed, archive.Faulty} {
+		list(string(condition)+" days", days[condition])
+	}
+	list("days sealed with a gap that was given up", givenUp)
+	list("days sealed after the API had dropped some of their records", agedOut)
+	if len(tenant.APIs) > 0 {
+		display.Linef(out, "  compared with %s; filters: %s", strings.Join(tenant.APIs, " and "), strings.Join(tenant.Filters, ", or "))
+	}
+	for i := 0; len(tenant.Filters) > 1 && i < len(tenant.Filters); i++ {
+		list("days sealed with the filters "+tenant.Filters[i], byFilters[tenant.Filters[i]])
+	}
+}
