@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -29,7 +28,7 @@ registrations, with the permission audit.read.all.
 For the packaged service, run it as root with --dir ` + filepath.Dir(host.SystemConfig) + `.
 
 Regions:
-` + regionList(),
+` + scaffold.RegionList(),
 		Example: `  auditshipper init
   auditshipper init --name contoso --region we --client-id ID --new-certificate
   auditshipper init --dir trial --name contoso --region us --client-id ID --client-secret-file secret.txt`,
@@ -46,16 +45,16 @@ Regions:
 	flags.StringVar(&a.SecretFile, "client-secret-file", "", "a `FILE` that holds the app's client secret")
 	flags.BoolVar(&a.NewCertificate, "new-certificate", false, "make a certificate for the app, in place of a secret")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		if err := checkInitFlags(&a); err != nil {
+		if err := a.CheckFlags(); err != nil {
 			return usageError("%v", err)
 		}
-		missing := missingFlags(a)
+		missing := a.MissingFlags()
 		if len(missing) > 0 && !console.IsTerminal(os.Stdin) {
 			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
 		}
-		asker := interview{command.Context()}
+		asker := scaffold.Interview{Ctx: command.Context()}
 		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && host.HasService() {
-			if forService, err := asker.confirm("Set up the installed service, and not this folder?"); err != nil {
+			if forService, err := asker.Confirm("Set up the installed service, and not this folder?"); err != nil {
 				return err
 			} else if forService {
 				*dir = filepath.Dir(host.SystemConfig)
@@ -65,7 +64,7 @@ Regions:
 		if err := site.RequireVacant(); err != nil {
 			return err
 		}
-		if err := asker.complete(&a); err != nil {
+		if err := asker.Complete(&a); err != nil {
 			return err
 		}
 		files, err := site.Write(a)
@@ -75,43 +74,6 @@ Regions:
 		return err
 	}
 	return command
-}
-
-// checkInitFlags also reads the secret, which a pipe gives only once.
-func checkInitFlags(a *scaffold.Answers) (err error) {
-	for _, answer := range []*string{&a.Name, &a.Region, &a.APIURL, &a.TokenURL, &a.ClientID} {
-		*answer = strings.TrimSpace(*answer)
-	}
-	switch {
-	case a.Region != "" && a.APIURL+a.TokenURL != "":
-		return errors.New("give either --region, or --api-url and --token-url")
-	case a.SecretFile != "" && a.NewCertificate:
-		return errors.New("give either --client-secret-file or --new-certificate")
-	case a.SecretFile != "":
-		if a.Secret, err = scaffold.ReadSecret(a.SecretFile); err != nil {
-			return err
-		}
-	}
-	return a.Check()
-}
-
-func missingFlags(a scaffold.Answers) (missing []string) {
-	for _, flag := range []struct {
-		name     string
-		isAbsent bool
-	}{
-		{"--name", a.Name == ""},
-		{"--region", a.Region+a.APIURL+a.TokenURL == ""},
-		{"--api-url", a.APIURL == "" && a.TokenURL != ""},
-		{"--token-url", a.TokenURL == "" && a.APIURL != ""},
-		{"--client-id", a.ClientID == ""},
-		{"--client-secret-file or --new-certificate", a.Secret == "" && !a.NewCertificate},
-	} {
-		if flag.isAbsent {
-			missing = append(missing, flag.name)
-		}
-	}
-	return missing
 }
 
 func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.File) {

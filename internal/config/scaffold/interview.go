@@ -1,4 +1,4 @@
-package main
+package scaffold
 
 import (
 	"context"
@@ -11,7 +11,6 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/config/secret"
 )
 
@@ -20,11 +19,11 @@ var errUnanswered = errors.New("stopped before the last answer; nothing was writ
 // otherRegion is the answer that leads to the questions about URLs.
 const otherRegion = "other"
 
-// interview asks questions on the terminal, until its context ends.
-type interview struct{ ctx context.Context }
+// Interview asks questions on the terminal, until its context ends.
+type Interview struct{ Ctx context.Context }
 
-// complete asks for whatever the answers lack.
-func (i interview) complete(a *scaffold.Answers) error {
+// Complete asks for whatever the answers lack.
+func (i Interview) Complete(a *Answers) error {
 	var err error
 	fill := func(answer *string, question string) {
 		for err == nil && *answer == "" {
@@ -35,7 +34,7 @@ func (i interview) complete(a *scaffold.Answers) error {
 				}
 			}
 			if wrong := a.Check(); wrong != nil {
-				if reason, ok := errors.AsType[*scaffold.WrongAnswer](wrong); ok {
+				if reason, ok := errors.AsType[*WrongAnswer](wrong); ok {
 					wrong = errors.New(reason.Reason)
 				}
 				if answer == &a.Region {
@@ -48,7 +47,7 @@ func (i interview) complete(a *scaffold.Answers) error {
 	}
 	fill(&a.Name, "A short name for the tenant, such as contoso")
 	if err == nil && a.Region+a.APIURL+a.TokenURL == "" {
-		fmt.Printf("\n%s\n", regionList())
+		fmt.Printf("\n%s\n", RegionList())
 		if fill(&a.Region, `The tenant's region, or "other" to give URLs`); a.Region == otherRegion {
 			a.Region = ""
 		}
@@ -65,7 +64,7 @@ func (i interview) complete(a *scaffold.Answers) error {
 		return err
 	}
 	defer fmt.Println()
-	a.NewCertificate, err = i.confirm("Make it a certificate (recommended), in place of a client secret?")
+	a.NewCertificate, err = i.Confirm("Make it a certificate (recommended), in place of a client secret?")
 	for err == nil && !a.NewCertificate && a.Secret == "" {
 		var typed string
 		typed, err = i.ask("The app's client secret (not shown)", readUnseen)
@@ -74,7 +73,7 @@ func (i interview) complete(a *scaffold.Answers) error {
 	return err
 }
 
-func (i interview) confirm(question string) (bool, error) {
+func (i Interview) Confirm(question string) (bool, error) {
 	for {
 		answer, err := i.ask(question+" [Y/n]", readLine)
 		switch strings.ToLower(answer) {
@@ -86,7 +85,7 @@ func (i interview) confirm(question string) (bool, error) {
 	}
 }
 
-func (i interview) ask(question string, read func() ([]byte, error)) (string, error) {
+func (i Interview) ask(question string, read func() ([]byte, error)) (string, error) {
 	terminal := int(os.Stdin.Fd())
 	before, err := term.GetState(terminal)
 	if err != nil {
@@ -105,7 +104,7 @@ func (i interview) ask(question string, read func() ([]byte, error)) (string, er
 		if given {
 			return answer, nil
 		}
-	case <-i.ctx.Done():
+	case <-i.Ctx.Done():
 		_ = term.Restore(terminal, before) // Ctrl-C at the secret would leave the echo off.
 	}
 	fmt.Println()
@@ -144,8 +143,8 @@ func regionMeant(answer string) string {
 	return answer
 }
 
-// regionList has two columns.
-func regionList() string {
+// RegionList has two columns.
+func RegionList() string {
 	places := aos.Places()
 	rows := make([]string, (len(places)+1)/2)
 	for n, place := range places {
