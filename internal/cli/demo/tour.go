@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"context"
@@ -16,24 +16,31 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/search"
-	"auditshipper/internal/cli/host"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/service"
 )
 
-// tour does the whole job in the demo's folder, and shows the command for each step.
 type tour struct {
-	ctx context.Context
-	dir string
+	ctx          context.Context
+	dir          string
+	printSummary func(io.Writer, service.Summary) error
 }
 
-func (t tour) archive() string { return filepath.Join(t.dir, demoArchive) }
+func (t tour) archive() string { return filepath.Join(t.dir, archiveDir) }
 
 func step(command string) { fmt.Println("$ auditshipper", command) }
 
-func (t tour) run() error {
-	if err := session.WithService(filepath.Join(t.dir, host.LocalConfig), session.ToWork, t.collect); err != nil {
+// Tour collects, seals, searches and verifies, and shows the command for each step.
+// An empty dir stands for a new temporary folder.
+func Tour(ctx context.Context, dir string, printSummary func(io.Writer, service.Summary) error) error {
+	dir, api, err := start(dir, "warn")
+	if err != nil {
+		return err
+	}
+	defer api.Close()
+	t := tour{ctx, dir, printSummary}
+	if err := session.WithService(filepath.Join(t.dir, scaffold.ConfigFile), session.ToWork, t.collect); err != nil {
 		return err
 	}
 	if err := t.search(); err != nil {
@@ -42,7 +49,7 @@ func (t tour) run() error {
 	if err := t.verify(); err != nil {
 		return err
 	}
-	fmt.Printf("\nThe byte is back. The events are in %s\nTry search and verify in that folder. For a real tenant, run `auditshipper init`.\n", filepath.Join(t.dir, demoOutput))
+	fmt.Printf("\nThe byte is back. The events are in %s\nTry search and verify in that folder. For a real tenant, run `auditshipper init`.\n", filepath.Join(t.dir, outputFile))
 	return nil
 }
 
@@ -52,7 +59,7 @@ func (t tour) collect(s *service.Service, results io.Writer) error {
 		if err != nil {
 			return err
 		}
-		return printSummary(results, summary, false)
+		return t.printSummary(results, summary)
 	}
 	fmt.Println()
 	step("once          # collect into a file and a signed archive")
@@ -65,7 +72,7 @@ func (t tour) collect(s *service.Service, results io.Writer) error {
 
 func (t tour) search() error {
 	const condition, column, lines = "status=fail*", "actionUser", 3
-	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", demoArchive, condition, column, lines))
+	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", archiveDir, condition, column, lines))
 	where, whereErr := search.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
 	reader, err := archive.Open(t.archive())
@@ -80,7 +87,11 @@ func (t tour) search() error {
 }
 
 func (t tour) verify() error {
-	key, err := readPublicKey(filepath.Join(t.dir, scaffold.PublicKey))
+	keyText, err := os.ReadFile(filepath.Join(t.dir, scaffold.PublicKey))
+	if err != nil {
+		return err
+	}
+	key, err := archive.ParsePublicKey(string(keyText))
 	if err != nil {
 		return err
 	}
@@ -88,7 +99,11 @@ func (t tour) verify() error {
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
 	demands := archive.Demands{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
-		found, err := verifyFolder(t.ctx, t.archive(), demands)
+		reader, err := archive.Open(t.archive())
+		if err != nil {
+			return err
+		}
+		found, err := reader.Verify(t.ctx, demands, func(float64, int) {})
 		if err != nil {
 			return err
 		}
@@ -100,23 +115,23 @@ func (t tour) verify() error {
 		return nil
 	}
 	step(fmt.Sprintf("verify %s --public-key %s --from %s --to %s",
-		demoArchive, scaffold.PublicKey, period.From.Format(time.DateOnly), period.To.Format(time.DateOnly)))
+		archiveDir, scaffold.PublicKey, period.From.Format(time.DateOnly), period.To.Format(time.DateOnly)))
 	if err := expect(true); err != nil {
 		return err
 	}
 	fmt.Println("# The same, after one byte of one day has been changed:")
-	days, err := fs.Glob(os.DirFS(t.archive()), demoTenant+"/*/*/*.jsonl.zst")
+	days, err := fs.Glob(os.DirFS(t.archive()), tenantName+"/*/*/*.jsonl.zst")
 	if err != nil || len(days) == 0 {
 		return errors.Join(err, errors.New("the demo's archive has no file"))
 	}
-	victim := filepath.Join(t.archive(), days[len(days)/2])
-	if err := flipByte(victim); err != nil {
+	tampered := filepath.Join(t.archive(), days[len(days)/2])
+	if err := flipByte(tampered); err != nil {
 		return err
 	}
-	return errors.Join(expect(false), flipByte(victim))
+	return errors.Join(expect(false), flipByte(tampered))
 }
 
-// flipByte undoes itself.
+// flipByte changes one bit of the file. A second call changes it back.
 func flipByte(path string) error {
 	content, err := os.ReadFile(path)
 	if err != nil {
