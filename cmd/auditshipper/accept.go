@@ -79,11 +79,3 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 	_, err := io.WriteString(out, text.String())
 	return err
 }
-
-func gapText(gap service.Gap) string {
-	filter := strings.TrimSpace(gap.Product + " " + gap.GeoLocation)
-	if filter != "" {
-		filter = " (" + filter + ")"
-	}
-	return display.Line(fmt.Sprintf("from %s to %s%s: %s", display.Time(gap.From), display.Time(gap.To), filter, gap.Reason))
-}

@@ -88,3 +88,11 @@ func failureIfAny(reason string) string {
 	}
 	return "; FAILED: " + display.Line(reason)
 }
+
+func gapText(gap service.Gap) string {
+	filter := strings.TrimSpace(gap.Product + " " + gap.GeoLocation)
+	if filter != "" {
+		filter = " (" + filter + ")"
+	}
+	return display.Line(fmt.Sprintf("from %s to %s%s: %s", display.Time(gap.From), display.Time(gap.To), filter, gap.Reason))
+}
