@@ -20,7 +20,7 @@ type addition struct {
 }
 
 func newAddition(file File, offset int64, content []byte) addition {
-	return addition{Frame: Frame{File: file.Name(), Offset: offset, Length: int64(len(content)), SHA256: hexSum(content), file: file}, content: content}
+	return addition{Frame: Frame{File: file.Name(), Offset: offset, Length: int64(len(content)), SHA256: HexSum(content), Target: file}, content: content}
 }
 
 func framesOf(additions []addition) []Frame {
@@ -34,13 +34,13 @@ func framesOf(additions []addition) []Frame {
 // Append durably adds those of the events whose ids the archive does not hold.
 func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 	return w.change(ctx, func() error {
-		defer w.index.trim(mostIndexed / max(w.Peers, 1))
-		var parcels []parcel
+		defer w.index.trim(maxIndexedIDs / max(w.Peers, 1))
+		var parcels []frameInput
 		for _, group := range bySeries(events) {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			p, err := w.sift(group)
+			p, err := w.withoutKnown(group)
 			if err != nil {
 				return err
 			}
@@ -58,11 +58,11 @@ func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 
 // appendFrames writes data, with what that changes in seals and rosters.
 func (w *Writer) appendFrames(ctx context.Context, data []addition) error {
-	unsealings, err := w.unsealings(data)
+	unsealings, err := w.unsealLines(data)
 	if err != nil {
 		return err
 	}
-	additions, err := w.withRosters(append(data, unsealings...))
+	additions, err := w.withMonthIndexes(append(data, unsealings...))
 	if err != nil {
 		return err
 	}
@@ -73,35 +73,35 @@ func (w *Writer) announceAndWrite(ctx context.Context, additions []addition) err
 	if len(additions) == 0 {
 		return nil
 	}
-	if err := w.record(&entry{Op: opAppend, Frames: framesOf(additions)}); err != nil {
+	if err := w.record(&Entry{Op: OpAppend, Frames: framesOf(additions)}); err != nil {
 		return err
 	}
 	if err := w.writeFrames(ctx, additions); err != nil {
 		return err
 	}
-	return w.record(&entry{Op: opCommit})
+	return w.record(&Entry{Op: OpCommit})
 }
 
-// withRosters puts the rosters' frames last.
-func (w *Writer) withRosters(additions []addition) ([]addition, error) {
+// withMonthIndexes puts the rosters' frames last.
+func (w *Writer) withMonthIndexes(additions []addition) ([]addition, error) {
 	var created []File
 	for _, a := range additions {
 		if a.Offset == 0 {
-			created = append(created, a.file)
+			created = append(created, a.Target)
 		}
 	}
-	rosters, err := w.enrol(created)
+	rosters, err := w.monthIndexAdditions(created)
 	return append(additions, rosters...), err
 }
 
 type group struct {
-	series
+	Series
 	events []*audit.Event
 }
 
-func seriesOf(event *audit.Event) series {
-	s := series{Tenant: strings.ToLower(event.Tenant), Day: dayOf(event.Time), Undated: IsUndated(event)}
-	if filed := dayOf(event.Filed); !filed.Equal(s.Day) {
+func seriesOf(event *audit.Event) Series {
+	s := Series{Tenant: strings.ToLower(event.Tenant), Day: DayOf(event.Time), Undated: IsUndated(event)}
+	if filed := DayOf(event.Filed); !filed.Equal(s.Day) {
 		s.Filed = filed
 	}
 	return s
@@ -111,7 +111,7 @@ func seriesOf(event *audit.Event) series {
 func bySeries(events []audit.Event) []*group {
 	var groups []*group
 	var current *group
-	found, seen := map[series]*group{}, make(map[audit.ID]bool, len(events))
+	found, seen := map[Series]*group{}, make(map[audit.ID]bool, len(events))
 	for i := range events {
 		event := &events[i]
 		if seen[event.ID] {
@@ -119,9 +119,9 @@ func bySeries(events []audit.Event) []*group {
 		}
 		seen[event.ID] = true
 		// Neighbours nearly always share a series, which then needs no looking up.
-		if s := seriesOf(event); current == nil || s != current.series {
+		if s := seriesOf(event); current == nil || s != current.Series {
 			if found[s] == nil {
-				found[s] = &group{series: s}
+				found[s] = &group{Series: s}
 				groups = append(groups, found[s])
 			}
 			current = found[s]
@@ -131,19 +131,19 @@ func bySeries(events []audit.Event) []*group {
 	return groups
 }
 
-// sift leaves out the events that the archive holds.
-func (w *Writer) sift(g *group) (parcel, error) {
-	h, err := w.index.holdingsOf(g.series)
+// withoutKnown leaves out the events that the archive holds.
+func (w *Writer) withoutKnown(g *group) (frameInput, error) {
+	h, err := w.index.idsOf(g.Series)
 	if err != nil {
-		return parcel{}, err
+		return frameInput{}, err
 	}
 	held := h.ids
 	if g.Undated {
 		if held, err = w.index.undatedOf(g.Tenant); err != nil {
-			return parcel{}, err
+			return frameInput{}, err
 		}
 	}
-	return parcel{h.file, h.size, slices.DeleteFunc(g.events, func(event *audit.Event) bool { return held.has(event.ID) })}, nil
+	return frameInput{h.file, h.size, slices.DeleteFunc(g.events, func(event *audit.Event) bool { return held.has(event.ID) })}, nil
 }
 
 func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
@@ -153,7 +153,7 @@ func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
 			return context.Cause(ctx)
 		}
 		flag := os.O_WRONLY
-		if path := w.path(a.File); a.Offset == 0 {
+		if path := w.Path(a.File); a.Offset == 0 {
 			flag, created = flag|os.O_CREATE, append(created, path)
 			if err := durable.MkdirAllIn(w.disk, filepath.Dir(path), folderMode); err != nil {
 				return err

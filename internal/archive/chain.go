@@ -10,104 +10,104 @@ import (
 	"slices"
 )
 
-// chain follows a manifest, and checks how its entries hang together. It goes
+// Chain follows a manifest, and checks how its entries hang together. It goes
 // on past a fault, so that every one is named.
-type chain struct {
-	file io.ReaderAt
-	// onEntry hears of each sound line, onFrame then of each frame that it commits,
+type Chain struct {
+	Manifest io.ReaderAt
+	// OnEntry hears of each sound line, onFrame then of each frame that it commits,
 	// and onFault of what is wrong. Only onFrame may be nil.
-	onEntry func(e *entry, line []byte) error
-	onFrame func(f Frame, doubted bool) error
-	onFault func(detail string)
-	// hasty checks only the last signature of each key, which vouches for the hashes before it.
-	hasty bool
+	OnEntry func(e *Entry, line []byte) error
+	OnFrame func(f Frame, doubted bool) error
+	OnFault func(detail string)
+	// LastSignatureOnly checks only the last signature of each key, which vouches for the hashes before it.
+	LastSignatureOnly bool
 
-	offset int64
-	lines  int64
-	last   *entry
+	Offset int64
+	Lines  int64
+	Last   *Entry
 	// lostTrack is set after a line that could not be read.
 	lostTrack bool
-	key       ed25519.PublicKey
+	Key       ed25519.PublicKey
 	// keyUnknown is set while the line that named the key has not been read.
 	keyUnknown bool
-	// open is the announcement that waits for its commit, or nil.
-	open      *entry
-	tail      []byte
-	sawCRLF   bool
-	unchecked bool
+	// Uncommitted is the announcement that waits for its commit, or nil.
+	Uncommitted *Entry
+	tail        []byte
+	sawCRLF     bool
+	unchecked   bool
 }
 
-// resumeAfter makes it go on from the last line of an ending.
-func (c *chain) resumeAfter(end ending) {
-	c.offset, c.lines, c.last = end.size, end.last.Seq, end.last
-	if end.last.announces() {
-		c.open = end.last
+// ResumeAfter makes it go on from the last line of an ending.
+func (c *Chain) ResumeAfter(end ManifestEnd) {
+	c.Offset, c.Lines, c.Last = end.Size, end.Last.Seq, end.Last
+	if end.Last.Announces() {
+		c.Uncommitted = end.Last
 	}
 }
 
-// follow reads as far as the manifest goes now. It can be called again.
-func (c *chain) follow(ctx context.Context) (err error) {
-	c.tail, err = scanLines(c.file, &c.offset, func(line []byte) error {
+// ReadToEnd reads as far as the manifest goes now. It can be called again.
+func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
+	c.tail, err = scanLines(c.Manifest, &c.Offset, func(line []byte) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		return c.take(line)
+		return c.takeLine(line)
 	})
 	c.checkLastSignature()
 	return err
 }
 
-func (c *chain) fault(format string, args ...any) {
-	c.onFault(fmt.Sprintf("line %d ", c.lines) + fmt.Sprintf(format, args...))
+func (c *Chain) fault(format string, args ...any) {
+	c.OnFault(fmt.Sprintf("line %d ", c.Lines) + fmt.Sprintf(format, args...))
 }
 
-func (c *chain) take(line []byte) error {
+func (c *Chain) takeLine(line []byte) error {
 	line, crlf := bytes.CutSuffix(line, []byte("\r"))
 	if crlf && !c.sawCRLF {
 		c.sawCRLF = true
-		c.onFault(otherLineEnds)
+		c.OnFault(ChangedLineEnds)
 	}
-	e, err := parseEntry(line)
-	if err != nil || e.Op == opKey {
+	e, err := ParseEntry(line)
+	if err != nil || e.Op == OpKey {
 		c.checkLastSignature()
 	}
-	c.lines++
+	c.Lines++
 	if errors.Is(err, ErrNewer) {
-		return fmt.Errorf("line %d of the manifest %w", c.lines, err)
+		return fmt.Errorf("line %d of the manifest %w", c.Lines, err)
 	} else if err != nil {
 		c.fault("%v", err)
-		c.lostTrack, c.keyUnknown = true, c.keyUnknown || c.last == nil
+		c.lostTrack, c.keyUnknown = true, c.keyUnknown || c.Last == nil
 		return nil
 	}
 	c.checkLink(e)
-	if e.Op == opCreate || e.Op == opKey {
-		c.key, c.keyUnknown = e.Key, false
+	if e.Op == OpCreate || e.Op == OpKey {
+		c.Key, c.keyUnknown = e.Key, false
 	}
-	announced := c.open
-	c.last, c.lostTrack, c.open, c.unchecked = e, false, nil, true
-	if !c.hasty {
+	announced := c.Uncommitted
+	c.Last, c.lostTrack, c.Uncommitted, c.unchecked = e, false, nil, true
+	if !c.LastSignatureOnly {
 		c.checkLastSignature()
 	}
-	if e.announces() {
-		c.open = e
+	if e.Announces() {
+		c.Uncommitted = e
 	}
-	if err := c.onEntry(e, line); err != nil {
+	if err := c.OnEntry(e, line); err != nil {
 		return err
 	}
 	// Where the commit is missing that has been named, and the frames still count.
 	if announced != nil {
 		err = c.commit(announced, e.Dropped)
 	}
-	if err == nil && e.Op == opSeal {
+	if err == nil && e.Op == OpSeal {
 		err = c.commit(e, nil)
 	}
 	return err
 }
 
-func (c *chain) commit(e *entry, dropped []string) error {
+func (c *Chain) commit(e *Entry, dropped []string) error {
 	for _, f := range e.Frames {
-		if c.onFrame != nil && !slices.Contains(dropped, f.File) {
-			if err := c.onFrame(f, e.doubted); err != nil {
+		if c.OnFrame != nil && !slices.Contains(dropped, f.File) {
+			if err := c.OnFrame(f, e.Invalid); err != nil {
 				return err
 			}
 		}
@@ -115,49 +115,49 @@ func (c *chain) commit(e *entry, dropped []string) error {
 	return nil
 }
 
-func (c *chain) checkLastSignature() {
-	if c.unchecked && !c.keyUnknown && !c.last.signedBy(c.key) {
-		c.last.doubted = true
+func (c *Chain) checkLastSignature() {
+	if c.unchecked && !c.keyUnknown && !c.Last.SignedBy(c.Key) {
+		c.Last.Invalid = true
 		c.fault("lacks a true signature by the archive's key")
 	}
 	c.unchecked = false
 }
 
-func (c *chain) checkLink(e *entry) {
+func (c *Chain) checkLink(e *Entry) {
 	switch {
 	case c.lostTrack:
-	case c.last == nil:
-		if e.Op != opCreate || e.Prev != "" || e.Format < 1 {
+	case c.Last == nil:
+		if e.Op != OpCreate || e.Prev != "" || e.Format < 1 {
 			c.keyUnknown = true
 			c.fault("does not begin an archive: the lines before it were removed")
 		}
-	case e.Seq != c.last.Seq+1 || e.Prev != c.last.hash:
-		c.last.doubted = true
+	case e.Seq != c.Last.Seq+1 || e.Prev != c.Last.Hash:
+		c.Last.Invalid = true
 		c.fault("does not follow the line before it: lines were removed, added, changed or moved")
-	case e.Op != opKey && (e.Op == opCommit) != (c.open != nil):
+	case e.Op != OpKey && (e.Op == OpCommit) != (c.Uncommitted != nil):
 		c.fault("breaks the order of announcement and commit")
 	}
 }
 
-// announced returns the change that is under way, or nil.
-func (c *chain) announced() *entry {
-	if c.open != nil {
-		return c.open
+// Announced returns the change that is under way, or nil.
+func (c *Chain) Announced() *Entry {
+	if c.Uncommitted != nil {
+		return c.Uncommitted
 	}
-	if e := pendingSeals(c.tail, c.last); e != nil && e.signedBy(c.key) {
+	if e := PendingSeals(c.tail, c.Last); e != nil && e.SignedBy(c.Key) {
 		return e
 	}
 	return nil
 }
 
-// checkEnd reports whether the manifest ends in part of an entry, as after a crash.
-func (c *chain) checkEnd() (torn bool) {
+// CheckEnd reports whether the manifest ends in part of an entry, as after a crash.
+func (c *Chain) CheckEnd() (torn bool) {
 	switch {
-	case len(c.tail) > 0 && !isTornEntry(c.tail, c.last):
-		c.onFault(fmt.Sprintf("the %d bytes after line %d are not the start of an entry", len(c.tail), c.lines))
+	case len(c.tail) > 0 && !IsTornEntry(c.tail, c.Last):
+		c.OnFault(fmt.Sprintf("the %d bytes after line %d are not the start of an entry", len(c.tail), c.Lines))
 		return false
-	case c.lines == 0:
-		c.onFault("it has no entry")
+	case c.Lines == 0:
+		c.OnFault("it has no entry")
 	}
 	return len(c.tail) > 0
 }

@@ -13,22 +13,22 @@ import (
 
 // Check says whether the writer could use the folder, and changes nothing.
 func (w *Writer) Check() (found string, err error) {
-	last, _, err := w.look()
+	last, _, err := w.inspect()
 	if err == nil {
-		err = durable.CheckWritable(w.path(ManifestName))
+		err = durable.CheckWritable(w.Path(ManifestName))
 	}
 	if err != nil {
 		return "", err
 	}
-	switch found = "can write to " + w.dir; {
+	switch found = "can write to " + w.Dir; {
 	case last == nil:
-		found = "can start an archive in " + w.dir
-	case !last.signedBy(w.publicKey()):
+		found = "can start an archive in " + w.Dir
+	case !last.SignedBy(w.publicKey()):
 		found += ", and will record that its signing key has changed"
 	default:
-		found += ", whose head is " + last.hash
+		found += ", whose head is " + last.Hash
 	}
-	names, err := w.list("")
+	names, err := w.List("")
 	if ignored := slices.DeleteFunc(names, func(name string) bool { return !IsLitter(name) }); len(ignored) > 0 {
 		found += "; it ignores " + strings.Join(ignored, ", ")
 	}
@@ -37,15 +37,15 @@ func (w *Writer) Check() (found string, err error) {
 
 // Held returns the ErrHeld with which a change would fail, or nil. It changes nothing.
 func (w *Writer) Held() error {
-	if _, _, err := w.look(); errors.Is(err, ErrHeld) {
+	if _, _, err := w.inspect(); errors.Is(err, ErrHeld) {
 		return err
 	}
 	return nil
 }
 
-// look makes a change's checks without its lock. It returns the last entry, if
+// inspect makes a change's checks without its lock. It returns the last entry, if
 // there is one, and the manifest's length.
-func (w *Writer) look() (last *entry, size int64, err error) {
+func (w *Writer) inspect() (last *Entry, size int64, err error) {
 	if w.Anchor() != (Anchor{}) {
 		if err := w.requireManifest(); err != nil {
 			return nil, 0, err
@@ -59,54 +59,54 @@ func (w *Writer) look() (last *entry, size int64, err error) {
 		return nil, 0, err
 	}
 	defer manifest.Close()
-	if err := w.recognise(manifest, size); err != nil {
+	if err := w.requireKnownChain(manifest, size); err != nil {
 		return nil, 0, err
 	}
-	end, err := w.readEnding(manifest, size)
+	end, err := w.ReadManifestEnd(manifest, size)
 	if err != nil {
 		return nil, 0, err
 	}
-	return end.last, size, w.admit(end.last)
+	return end.Last, size, w.mayContinueAfter(end.Last)
 }
 
 // requireManifest is for an archive that is known to have begun.
 func (w *Writer) requireManifest() error {
-	if _, err := w.disk.Stat(w.path(ManifestName)); !isAbsent(err) {
+	if _, err := w.disk.Stat(w.Path(ManifestName)); !IsAbsent(err) {
 		return nil
 	}
 	id := w.Anchor().ID
-	if _, err := w.disk.Stat(w.dir); err != nil {
-		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.dir, id)
+	if _, err := w.disk.Stat(w.Dir); err != nil {
+		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.Dir, id)
 	}
 	if names, err := w.content(); err == nil && len(names) == 0 {
-		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.dir, id)
+		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.Dir, id)
 	}
-	return held("%s, which held the archive %s, has no %s", w.dir, id, ManifestName)
+	return held("%s, which held the archive %s, has no %s", w.Dir, id, ManifestName)
 }
 
-// recognise requires that the chain holds all that is known of it.
-func (w *Writer) recognise(manifest io.ReaderAt, size int64) error {
+// requireKnownChain requires that the chain holds all that is known of it.
+func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
 	known := w.Anchor()
 	if w.Known.Seq > known.Seq {
 		known = w.Known
 	}
-	_, err := w.find(manifest, known)
+	_, err := w.FindAnchor(manifest, known)
 	if err != nil {
 		// Other line ends, or a newer format, say more than that an entry is not in its place.
-		if _, endErr := w.readEnding(manifest, size); endErr != nil {
+		if _, endErr := w.ReadManifestEnd(manifest, size); endErr != nil {
 			return fmt.Errorf("%w: %w", ErrHeld, endErr)
 		}
 	}
 	return err
 }
 
-// admit says whether the writer may go on after an entry, which is nil before the first.
-func (w *Writer) admit(last *entry) error {
+// mayContinueAfter says whether the writer may go on after an entry, which is nil before the first.
+func (w *Writer) mayContinueAfter(last *Entry) error {
 	switch {
 	case last == nil:
 		return w.requireOnlyManifest()
-	case w.KeepSigned && w.key == nil && last.signature != nil:
-		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.dir)
+	case w.KeepSigned && w.key == nil && last.Signature != nil:
+		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.Dir)
 	}
 	return nil
 }
@@ -127,17 +127,17 @@ func (w *Writer) manifestFlag() (int, error) {
 }
 
 // content lists the folder, less what file systems, filers and desktops keep there.
-func (f folder) content() ([]string, error) {
-	names, err := f.list("")
-	return slices.DeleteFunc(names, func(name string) bool { return name == lostAndFound || IsLitter(name) }), err
+func (f Folder) content() ([]string, error) {
+	names, err := f.List("")
+	return slices.DeleteFunc(names, func(name string) bool { return name == LostAndFound || IsLitter(name) }), err
 }
 
-func (f folder) occupied() error {
-	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", f.dir, ErrNoArchive, ManifestName)
+func (f Folder) occupied() error {
+	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", f.Dir, ErrNoArchive, ManifestName)
 }
 
 // requireOnlyManifest tells a start that was cut short from a manifest that was emptied.
-func (f folder) requireOnlyManifest() error {
+func (f Folder) requireOnlyManifest() error {
 	names, err := f.content()
 	if err == nil && len(names) > 1 {
 		return f.occupied()

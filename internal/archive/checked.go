@@ -51,12 +51,12 @@ func onceEach(visit Visit) Visit {
 // readFrames is Read for compressed bytes.
 func (p *Plan) readFrames(ctx context.Context, d Day, use func(name string, frames io.Reader) error) (faults []Fault, err error) {
 	for _, a := range d.files {
-		fault, err := p.readSpans(ctx, a.File, a.spans, use)
+		fault, err := p.readSpans(ctx, a.File, a.Spans, use)
 		if err != nil {
 			return faults, err
 		}
 		if fault == nil {
-			fault = a.fault
+			fault = a.Fault
 		}
 		if fault != nil {
 			faults = append(faults, *fault)
@@ -65,7 +65,7 @@ func (p *Plan) readFrames(ctx context.Context, d Day, use func(name string, fram
 	return faults, nil
 }
 
-func (p *Plan) readSpans(ctx context.Context, file File, spans []span, use func(string, io.Reader) error) (first *Fault, err error) {
+func (p *Plan) readSpans(ctx context.Context, file File, spans []Span, use func(string, io.Reader) error) (first *Fault, err error) {
 	if len(spans) == 0 {
 		return nil, nil
 	}
@@ -89,7 +89,7 @@ func (p *Plan) readSpans(ctx context.Context, file File, spans []span, use func(
 			if err = use(name, content); errors.Is(err, ErrDamaged) {
 				fault, err = &Fault{name, Changed, "it holds something other than events, or changed while it was read"}, nil
 			}
-		} else if fault, err = faultOf(s.frameOf(file), size, err); err == nil {
+		} else if fault, err = faultOf(s.AsFrame(file), size, err); err == nil {
 			fault, err = p.salvage(ctx, file, s, fault, use)
 		}
 		if err != nil {
@@ -104,7 +104,7 @@ func (p *Plan) readSpans(ctx context.Context, file File, spans []span, use func(
 
 // salvage asks the chain about a span that has failed. Retention may have
 // removed it meanwhile, and a sealed file may still have sound frames.
-func (p *Plan) salvage(ctx context.Context, file File, failed span, fault *Fault, use func(string, io.Reader) error) (*Fault, error) {
+func (p *Plan) salvage(ctx context.Context, file File, failed Span, fault *Fault, use func(string, io.Reader) error) (*Fault, error) {
 	if p.export != nil {
 		return fault, nil
 	}
@@ -112,7 +112,7 @@ func (p *Plan) salvage(ctx context.Context, file File, failed span, fault *Fault
 	if err != nil || expired {
 		return nil, err
 	}
-	if failed.fromSeal {
+	if failed.FromSeal {
 		if exact, err := p.readSpans(ctx, file, frames, use); exact != nil || err != nil {
 			return exact, err
 		}
@@ -120,7 +120,7 @@ func (p *Plan) salvage(ctx context.Context, file File, failed span, fault *Fault
 	return fault, nil
 }
 
-func (p *Plan) framesWithin(ctx context.Context, file File, s span) (frames []span, expired bool, err error) {
+func (p *Plan) framesWithin(ctx context.Context, file File, s Span) (frames []Span, expired bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	manifest, _, err := p.openManifest(os.O_RDONLY)
@@ -128,19 +128,19 @@ func (p *Plan) framesWithin(ctx context.Context, file File, s span) (frames []sp
 		return nil, false, err
 	}
 	defer manifest.Close()
-	if p.exact == nil {
-		p.exact = p.newLedger(nil, func(f File) bool { return f.kind == dataFile && p.selection.hasFile(f) })
-		p.exact.onCommit, p.exact.hasty = keepSpan, true
+	if p.frameIndex == nil {
+		p.frameIndex = p.NewFileIndex(nil, func(f File) bool { return f.Kind == DataFile && p.selection.HasFile(f) })
+		p.frameIndex.OnCommit, p.frameIndex.LastSignatureOnly = KeepSpan, true
 	}
-	l := p.exact
-	l.file = manifest
-	if err := l.catchUp(ctx); err != nil || len(l.faults) > 0 {
+	l := p.frameIndex
+	l.Manifest = manifest
+	if err := l.CatchUp(ctx); err != nil || len(l.Faults) > 0 {
 		return nil, false, err
 	}
-	if a := l.accounts[file.Name()]; a != nil {
-		frames = slices.DeleteFunc(slices.Clone(a.spans), func(f span) bool { return f != s && (!s.fromSeal || f.offset+f.length > s.length) })
+	if a := l.Files[file.Name()]; a != nil {
+		frames = slices.DeleteFunc(slices.Clone(a.Spans), func(f Span) bool { return f != s && (!s.FromSeal || f.Offset+f.Length > s.Length) })
 	}
-	return frames, len(frames) == 0 && file.KeptDay().Before(l.keptFrom), nil
+	return frames, len(frames) == 0 && file.KeptDay().Before(l.KeptFrom), nil
 }
 
 // chunkBytes is how much of a span is in memory at once.
@@ -162,8 +162,8 @@ type spanChecker struct {
 var spanCheckers = sync.Pool{New: func() any { return &spanChecker{seed: maphash.MakeSeed(), buffer: make([]byte, chunkBytes)} }}
 
 // check returns a reader that is valid until the next check.
-func (c *spanChecker) check(file io.ReaderAt, size int64, s span) (io.Reader, error) {
-	c.file, c.offset, c.end, c.chunks = file, s.offset, s.offset+s.length, c.chunks[:0]
+func (c *spanChecker) check(file io.ReaderAt, size int64, s Span) (io.Reader, error) {
+	c.file, c.offset, c.end, c.chunks = file, s.Offset, s.Offset+s.Length, c.chunks[:0]
 	if size < c.end {
 		return nil, errCut
 	}
@@ -172,15 +172,15 @@ func (c *spanChecker) check(file io.ReaderAt, size int64, s span) (io.Reader, er
 		if err := c.load(); err != nil {
 			return nil, err
 		}
-		if sum.Write(c.unread); s.length > chunkBytes {
+		if sum.Write(c.unread); s.Length > chunkBytes {
 			c.chunks = append(c.chunks, maphash.Bytes(c.seed, c.unread))
 		}
 	}
 	if !bytes.Equal(sum.Sum(nil), s.sum[:]) {
 		return nil, errChanged
 	}
-	if s.length > chunkBytes {
-		c.offset, c.unread = s.offset, nil
+	if s.Length > chunkBytes {
+		c.offset, c.unread = s.Offset, nil
 	}
 	return c, nil
 }

@@ -13,8 +13,8 @@ import (
 	"auditshipper/internal/audit/format"
 )
 
-// parcel is events that go into one frame, and its place.
-type parcel struct {
+// frameInput is events that go into one frame, and its place.
+type frameInput struct {
 	file   File
 	offset int64
 	events []*audit.Event
@@ -36,7 +36,7 @@ var compressors = func() chan *compressor {
 }()
 
 // compress makes a frame of each parcel, several at once.
-func compress(ctx context.Context, parcels []parcel) ([]addition, error) {
+func compress(ctx context.Context, parcels []frameInput) ([]addition, error) {
 	additions, level := make([]addition, len(parcels)), levelFor(parcels)
 	var workers errgroup.Group
 	for i, p := range parcels {
@@ -58,14 +58,14 @@ func compress(ctx context.Context, parcels []parcel) ([]addition, error) {
 // levelFor spends time only on small frames, which is what polls make. Large ones
 // come in a backfill, where the fastest level takes a quarter of the time and a
 // twelfth more room. The small ones beside them are not worth a second encoder.
-func levelFor(parcels []parcel) zstd.EncoderLevel {
-	if slices.ContainsFunc(parcels, func(p parcel) bool { return len(p.events) >= 500 }) {
+func levelFor(parcels []frameInput) zstd.EncoderLevel {
+	if slices.ContainsFunc(parcels, func(p frameInput) bool { return len(p.events) >= 500 }) {
 		return zstd.SpeedFastest
 	}
 	return zstd.SpeedBetterCompression
 }
 
-func (c *compressor) frame(p parcel, level zstd.EncoderLevel) (a addition, err error) {
+func (c *compressor) frame(p frameInput, level zstd.EncoderLevel) (a addition, err error) {
 	if c.encoders[level] == nil {
 		c.encoders[level], err = zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(512<<10))
 		if err != nil {

@@ -88,17 +88,17 @@ func including(list []string, item string) []string {
 }
 
 // takeSeal notes what a seal says of its tenant, and returns what it says of its day.
-func (c coverage) takeSeal(s *seal) *DayReport {
+func (c coverage) takeSeal(s *Seal) *DayReport {
 	t := c.of(s.Tenant)
 	t.ids = including(t.ids, cmp.Or(s.TenantID, s.Tenant))
 	return &DayReport{
 		Day: s.Day, Condition: Sealed, Records: s.Records, AgedOut: s.AgedOut + s.Withdrawn, GivenUp: len(s.GivenUp), Elsewhere: s.Elsewhere,
-		Filters: unique.Make(s.filters()).Value(), api: unique.Make(s.API).Value(),
+		Filters: unique.Make(s.DescribeFilters()).Value(), api: unique.Make(s.API).Value(),
 	}
 }
 
-// takeAccounts completes the report's counts, tenants and faults of files.
-func (c coverage) takeAccounts(report *Report, accounts map[string]*account) {
+// takeFiles completes the report's counts, tenants and faults of files.
+func (c coverage) takeFiles(report *Report, accounts map[string]*FileState) {
 	for _, a := range accounts {
 		if a.sealed != nil {
 			*c.day(a.Tenant, a.Day) = *a.sealed
@@ -106,22 +106,22 @@ func (c coverage) takeAccounts(report *Report, accounts map[string]*account) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(accounts)) {
 		a := accounts[name]
-		if a.fault != nil {
-			fault := *a.fault
-			if a.lost > 0 {
-				fault.Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", a.lost)
+		if a.Fault != nil {
+			fault := *a.Fault
+			if a.Lost > 0 {
+				fault.Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", a.Lost)
 			}
 			report.Faults = append(report.Faults, fault)
 		}
-		if a.kind == rosterFile {
+		if a.Kind == MonthIndexFile {
 			continue
 		}
 		d := c.day(a.Tenant, a.KeptDay())
-		if d.Events += a.events; a.fault != nil {
+		if d.Events += a.Events; a.Fault != nil {
 			d.Condition = Faulty
 		}
-		if a.kind == dataFile && a.end > 0 {
-			report.Files, report.Events, report.Bytes = report.Files+1, report.Events+a.events, report.Bytes+a.end
+		if a.Kind == DataFile && a.Size > 0 {
+			report.Files, report.Events, report.Bytes = report.Files+1, report.Events+a.Events, report.Bytes+a.Size
 		}
 	}
 	maps.DeleteFunc(c, func(_ string, t *covered) bool { return len(t.days) == 0 })
@@ -153,7 +153,7 @@ func (c coverage) unsealedIn(s Selection) (faults []Fault) {
 		}
 		var unsealed []time.Time
 		names := c.namesOf(c[name])
-		for date := range s.days() {
+		for date := range s.Days() {
 			if !isSealed(names, date) {
 				unsealed = append(unsealed, date)
 			}
@@ -189,7 +189,7 @@ func isSealed(names []*covered, date time.Time) (sealed bool) {
 // Runs words days, which are in order, as ranges such as "2026-01-02 to 2026-01-05".
 func Runs(days []time.Time) (runs []string) {
 	for first, i := 0, 0; i < len(days); i++ {
-		if i+1 < len(days) && days[i+1].Equal(days[i].Add(day)) {
+		if i+1 < len(days) && days[i+1].Equal(days[i].Add(OneDay)) {
 			continue
 		}
 		run := days[first].Format(time.DateOnly)

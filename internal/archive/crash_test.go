@@ -30,7 +30,7 @@ type crash struct {
 
 func newCrash(t *testing.T, earlier ...[]audit.Event) *crash {
 	disk := faultfs.New(t)
-	c := &crash{rig: &rig{t, &Writer{folder: folder{disk, filepath.Join(disk.Root, "archive")}}}, faulty: disk, trusted: trusting(ourKey)}
+	c := &crash{rig: &rig{t, &Writer{Folder: Folder{disk, filepath.Join(disk.Root, "archive")}}}, faulty: disk, trusted: trusting(ourKey)}
 	c.restart(ourKey)
 	c.add(earlier...)
 	c.safe, c.want, c.head = slices.Concat(earlier...), slices.Concat(earlier...), c.Head()
@@ -64,7 +64,7 @@ func (c *crash) suffer(fault faultfs.Fault) bool {
 func (c *crash) requireNothingLost() {
 	if c.head == "" {
 		// A first write may leave no manifest, or one with no entry, but then nothing else.
-		if _, err := Open(c.dir); errors.Is(err, ErrNoArchive) || len(c.snapshot()) == 1 && len(c.manifestLines()) == 0 {
+		if _, err := Open(c.Dir); errors.Is(err, ErrNoArchive) || len(c.snapshot()) == 1 && len(c.manifestLines()) == 0 {
 			return
 		}
 	}
@@ -159,7 +159,7 @@ func TestEveryFaultDuringRecovery(t *testing.T) {
 }
 
 // No batch follows here, whose syncs could make up for one that is missing.
-func TestEveryFaultInUpkeepAlone(t *testing.T) {
+func TestEveryFaultInMaintenanceAlone(t *testing.T) {
 	tending := func(c *crash) *crash {
 		c.step, c.want = func() error { return c.Tend(c.Context(), time.Time{}) }, c.safe
 		return c

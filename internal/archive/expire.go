@@ -14,20 +14,20 @@ import (
 // Tend starts the archive if there is none, finishes what a crash left, and
 // removes the days before keptFrom's day in UTC, unless that is zero.
 func (w *Writer) Tend(ctx context.Context, keptFrom time.Time) error {
-	return w.tend(ctx, keptFrom, nil)
+	return w.maintain(ctx, keptFrom, nil)
 }
 
 // TendMirrored is Tend, but removes no day that has gained a frame after the anchor.
 func (w *Writer) TendMirrored(ctx context.Context, keptFrom time.Time, mirrored Anchor) error {
-	return w.tend(ctx, keptFrom, &mirrored)
+	return w.maintain(ctx, keptFrom, &mirrored)
 }
 
 var errNothingMirrored = errors.New("nothing that is old enough is mirrored")
 
-func (w *Writer) tend(ctx context.Context, keptFrom time.Time, mirrored *Anchor) error {
-	keptFrom = dayOf(keptFrom)
+func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *Anchor) error {
+	keptFrom = DayOf(keptFrom)
 	// An archive that needs nothing costs no lock and no sync.
-	if last, size, err := w.look(); err == nil && last != nil && size == w.Anchor().Size && !last.announces() && last.signedBy(w.publicKey()) {
+	if last, size, err := w.inspect(); err == nil && last != nil && size == w.Anchor().Size && !last.Announces() && last.SignedBy(w.publicKey()) {
 		if oldest, err := w.oldestBefore(keptFrom); err != nil || oldest == nil {
 			return err
 		}
@@ -38,10 +38,10 @@ func (w *Writer) tend(ctx context.Context, keptFrom time.Time, mirrored *Anchor)
 			return err
 		}
 		if mirrored != nil {
-			err := w.followChanges(ctx, w.manifest, *mirrored, func(c Change) error {
+			err := w.FollowManifest(ctx, w.manifest, *mirrored, func(c Change) error {
 				for _, f := range c.Frames {
-					if f.file.KeptDay().Before(keptFrom) {
-						keptFrom = f.file.KeptDay()
+					if f.Target.KeptDay().Before(keptFrom) {
+						keptFrom = f.Target.KeptDay()
 					}
 				}
 				if !oldest.Before(keptFrom) {
@@ -55,7 +55,7 @@ func (w *Writer) tend(ctx context.Context, keptFrom time.Time, mirrored *Anchor)
 				return err
 			}
 		}
-		if err := w.record(&entry{Op: opExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
+		if err := w.record(&Entry{Op: OpExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
 			return err
 		}
 		return w.finish(false)
@@ -63,11 +63,11 @@ func (w *Writer) tend(ctx context.Context, keptFrom time.Time, mirrored *Anchor)
 }
 
 // oldestBefore returns the first day that an expiry would remove, or nil.
-func (f folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
+func (f Folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
 	files, err := f.expiring(keptFrom)
 	for _, file := range files {
-		if kept := file.KeptDay(); file.kind != rosterFile && (oldest == nil || kept.Before(*oldest)) {
-			if _, exists, _ := f.sizeOf(file.Name()); exists {
+		if kept := file.KeptDay(); file.Kind != MonthIndexFile && (oldest == nil || kept.Before(*oldest)) {
+			if _, exists, _ := f.SizeOf(file.Name()); exists {
 				oldest = &kept
 			}
 		}
@@ -76,24 +76,24 @@ func (f folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) 
 }
 
 // expiring lists the files that an expiry removes, rosters last. Some strays may be gone already.
-func (f folder) expiring(keptFrom time.Time) (files []File, err error) {
+func (f Folder) expiring(keptFrom time.Time) (files []File, err error) {
 	if keptFrom.IsZero() {
 		return nil, nil
 	}
-	for file, err := range f.files(Selection{To: keptFrom}) {
+	for file, err := range f.AllFiles(Selection{To: keptFrom}) {
 		if err != nil {
 			return nil, err
 		}
 		files = append(files, file)
 	}
-	rosters, err := f.rosters()
+	rosters, err := f.MonthIndexes()
 	for _, file := range rosters {
 		// The rosters spare it a look into every later folder for strays.
-		r, err := f.readRoster(file.Day)
+		r, err := f.ReadMonthIndex(file.Day)
 		if err != nil {
 			return nil, err
 		} else if r != nil {
-			files = append(files, slices.DeleteFunc(r.strays(), func(stray File) bool { return stray.Day.Before(keptFrom) })...)
+			files = append(files, slices.DeleteFunc(r.MisdatedFiles(), func(stray File) bool { return stray.Day.Before(keptFrom) })...)
 		}
 	}
 	return slices.DeleteFunc(append(files, rosters...), func(file File) bool { return !file.KeptDay().Before(keptFrom) }), err
@@ -108,13 +108,13 @@ type Expiry struct {
 // Foresee returns what removing the days before keptFrom would remove.
 func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
 	seen := map[time.Time]bool{}
-	for file, err := range r.files(Selection{}) {
+	for file, err := range r.AllFiles(Selection{}) {
 		if err != nil {
 			return e, err
 		}
 		kept := file.KeptDay()
-		goes := kept.Before(dayOf(keptFrom))
-		if goes && file.kind == dataFile {
+		goes := kept.Before(DayOf(keptFrom))
+		if goes && file.Kind == DataFile {
 			e.Files++
 		}
 		if goes && !seen[kept] {
@@ -127,26 +127,26 @@ func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
 }
 
 func (w *Writer) removeBefore(keptFrom time.Time) error {
-	w.index = newIndex(w.folder, w.log)
+	w.index = newIDIndex(w.Folder, w.log)
 	files, err := w.expiring(keptFrom)
 	if err != nil {
 		return err
 	}
 	// A killed writer may have removed files and not synced their folders.
-	months, err := w.months(Selection{To: keptFrom})
+	months, err := w.Months(Selection{To: keptFrom})
 	if err != nil {
 		return err
 	}
-	folders, removed := []string{rosterFolder}, 0
+	folders, removed := []string{MonthIndexFolder}, 0
 	for month, tenants := range months {
 		for _, tenant := range tenants {
-			folders = append(folders, series{Tenant: tenant, Day: month}.folder())
+			folders = append(folders, Series{Tenant: tenant, Day: month}.Folder())
 		}
 	}
 	for _, file := range files {
-		if err := w.disk.Remove(w.path(file.Name())); err != nil && !isAbsent(err) {
+		if err := w.disk.Remove(w.Path(file.Name())); err != nil && !IsAbsent(err) {
 			return err
-		} else if err == nil && file.kind == dataFile {
+		} else if err == nil && file.Kind == DataFile {
 			removed++
 		}
 		folders = append(folders, path.Dir(file.Name()))
@@ -163,14 +163,14 @@ func (w *Writer) removeBefore(keptFrom time.Time) error {
 
 // syncAndPrune makes a folder's removals durable, and removes folders left empty.
 func (w *Writer) syncAndPrune(dir string) error {
-	if err := w.disk.SyncDir(w.path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := w.disk.SyncDir(w.Path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for name := dir; name != "."; name = path.Dir(name) {
-		if entries, err := w.disk.ReadDir(w.path(name)); err != nil || len(entries) > 0 {
+		if entries, err := w.disk.ReadDir(w.Path(name)); err != nil || len(entries) > 0 {
 			break
 		}
-		_ = w.disk.Remove(w.path(name)) // An empty folder does no harm.
+		_ = w.disk.Remove(w.Path(name)) // An empty folder does no harm.
 	}
 	return nil
 }

@@ -48,9 +48,9 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 		return Exported{}, err
 	}
 	// The folder gets its name only when it is whole.
-	draft := folder{durable.OS{}, out + ".unfinished-" + rand.Text()[:8]}
-	defer os.RemoveAll(draft.dir)
-	note := exportNote{Format: FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
+	draft := Folder{durable.OS{}, out + ".unfinished-" + rand.Text()[:8]}
+	defer os.RemoveAll(draft.Dir)
+	note := ExportInfo{Format: FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
 	done := Exported{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
 	for i, seal := range seals {
 		if err := r.copyDay(ctx, seal, draft); err != nil {
@@ -70,7 +70,7 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 }
 
 func (r *Reader) requireRoom(out string) error {
-	if dir, err := filepath.Abs(r.dir); err == nil && strings.HasPrefix(out+string(filepath.Separator), dir+string(filepath.Separator)) {
+	if dir, err := filepath.Abs(r.Dir); err == nil && strings.HasPrefix(out+string(filepath.Separator), dir+string(filepath.Separator)) {
 		return fmt.Errorf("%s lies within the archive, which holds nothing else; name a folder outside it", out)
 	}
 	if found, err := os.ReadDir(out); len(found) > 0 || err != nil && !errors.Is(err, os.ErrNotExist) {
@@ -79,20 +79,20 @@ func (r *Reader) requireRoom(out string) error {
 	return nil
 }
 
-func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*seal, err error) {
+func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*Seal, err error) {
 	tenant := s.Tenants[0]
 	var unsealed []time.Time
 	var files []File
-	for date := range s.days() {
+	for date := range s.Days() {
 		if date.Equal(s.From) || date.Day() == 1 {
-			if files, err = r.filesIn(series{Tenant: tenant, Day: date}.folder()); err != nil {
+			if files, err = r.FilesIn(Series{Tenant: tenant, Day: date}.Folder()); err != nil {
 				return nil, err
 			}
 		}
-		seal, _, err := r.readSeal(tenant, date)
+		seal, _, err := r.ReadSeal(tenant, date)
 		current := seal != nil
 		if current {
-			current, err = r.describes(seal, files)
+			current, err = r.SealMatchesSizes(seal, files)
 		}
 		if err = errors.Join(err, context.Cause(ctx)); err != nil {
 			return nil, err
@@ -111,30 +111,30 @@ func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*seal,
 }
 
 // requireOurs asks the chain about a seal whose key is neither the archive's first nor its last.
-func (r *Reader) requireOurs(ctx context.Context, seals []*seal) error {
-	believed := func(s *seal) bool { return s.Archive == r.export.Archive }
+func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
+	believed := func(s *Seal) bool { return s.Archive == r.export.Archive }
 	if r.export == nil {
 		manifest, size, err := r.openManifest(os.O_RDONLY)
 		if err != nil {
 			return err
 		}
 		defer manifest.Close()
-		quickly, listed := r.sealsWeMade(manifest, size), map[string]bool{}
-		l := r.newLedger(manifest, func(f File) bool { return f.kind == sealFile && f.Tenant == seals[0].Tenant })
-		l.hasty, l.onCommit = true, func(_ *account, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
-		believed = func(s *seal) bool {
-			return quickly(s) || l.catchUp(ctx) == nil && len(l.faults) == 0 && listed[hexSum([]byte(string(s.line)+"\n"))]
+		quickly, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
+		l := r.NewFileIndex(manifest, func(f File) bool { return f.Kind == SealFile && f.Tenant == seals[0].Tenant })
+		l.LastSignatureOnly, l.OnCommit = true, func(_ *FileState, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
+		believed = func(s *Seal) bool {
+			return quickly(s) || l.CatchUp(ctx) == nil && len(l.Faults) == 0 && listed[HexSum([]byte(string(s.Line)+"\n"))]
 		}
 	}
 	for _, s := range seals {
 		if !believed(s) {
-			return errors.Join(context.Cause(ctx), r.Explain(Fault{sealsOf(s.Tenant, s.Day).Name(), Changed, "its seal is not this archive's"}))
+			return errors.Join(context.Cause(ctx), r.Explain(Fault{SealFileOf(s.Tenant, s.Day).Name(), Changed, "its seal is not this archive's"}))
 		}
 	}
 	return nil
 }
 
-func (r *Reader) copyDay(ctx context.Context, s *seal, to folder) error {
+func (r *Reader) copyDay(ctx context.Context, s *Seal, to Folder) error {
 	checker := spanCheckers.Get().(*spanChecker)
 	defer spanCheckers.Put(checker)
 	for _, listed := range s.Files {
@@ -144,7 +144,7 @@ func (r *Reader) copyDay(ctx context.Context, s *seal, to folder) error {
 			defer file.Close()
 			content, err = checker.check(file, size, listed.asSpan())
 		}
-		if fault, err := faultOf(listed.asSpan().frameOf(listed.parsed()), size, err); fault != nil {
+		if fault, err := faultOf(listed.asSpan().AsFrame(listed.Target()), size, err); fault != nil {
 			return fmt.Errorf("nothing was exported: %w", r.Explain(*fault))
 		} else if err != nil {
 			return err
@@ -153,12 +153,12 @@ func (r *Reader) copyDay(ctx context.Context, s *seal, to folder) error {
 			return err
 		}
 	}
-	return to.create(sealsOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.line)+"\n"))
+	return to.create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
 }
 
 // create writes a new file, and syncs its content.
-func (f folder) create(name string, content io.Reader) error {
-	err := os.MkdirAll(filepath.Dir(f.path(name)), folderMode)
+func (f Folder) create(name string, content io.Reader) error {
+	err := os.MkdirAll(filepath.Dir(f.Path(name)), folderMode)
 	var file durable.File
 	if err == nil {
 		file, _, err = f.openRegular(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
@@ -168,22 +168,22 @@ func (f folder) create(name string, content io.Reader) error {
 		err = errors.Join(err, file.Sync(), file.Close())
 	}
 	if err != nil {
-		return durable.ExplainWrite(f.dir, err)
+		return durable.ExplainWrite(f.Dir, err)
 	}
 	return nil
 }
 
 // publish gives a folder its name, in the place of an empty one, and syncs it.
-func (f folder) publish(out string) error {
+func (f Folder) publish(out string) error {
 	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("%w; name a folder that does not exist yet", err)
 	}
-	if err := os.Rename(f.dir, out); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a folder.
+	if err := os.Rename(f.Dir, out); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a folder.
 		return err
 	}
-	found, err := folder{f.disk, out}.survey(context.Background())
+	found, err := Folder{f.disk, out}.ListAll(context.Background())
 	var paths []string
-	for name := range found.sizes {
+	for name := range found.Sizes {
 		paths = append(paths, filepath.Join(out, name))
 	}
 	return errors.Join(err, durable.SyncNames(f.disk, paths...))

@@ -14,89 +14,89 @@ import (
 // ExportName is the file that makes a folder an export.
 const ExportName = "export.json"
 
-// exportNote says which seals an export should have. It is not signed.
-type exportNote struct {
+// ExportInfo says which seals an export should have. It is not signed.
+type ExportInfo struct {
 	Format  int    `json:"format"`
 	Archive string `json:"archive"`
 	Tenant  string `json:"tenant"`
 	First   string `json:"first_day"`
 	Last    string `json:"last_day"`
 
-	selection Selection
+	Selection Selection `json:"-"`
 }
 
-func (f folder) readExportNote() (*exportNote, error) {
-	content, err := f.readSmall(ExportName)
+func (f Folder) readExportInfo() (*ExportInfo, error) {
+	content, err := f.ReadSmall(ExportName)
 	if err != nil {
 		return nil, err
 	}
-	note := &exportNote{}
+	note := &ExportInfo{}
 	err = json.Unmarshal(content, note)
 	if note.Format > FormatVersion {
-		return nil, fmt.Errorf("the export %s %w", f.dir, newerFormat(note.Format))
+		return nil, fmt.Errorf("the export %s %w", f.Dir, NewerFormatError(note.Format))
 	}
 	first, firstErr := time.Parse(time.DateOnly, note.First)
 	last, lastErr := time.Parse(time.DateOnly, note.Last)
 	if errors.Join(err, firstErr, lastErr) != nil || note.Format != FormatVersion || last.Before(first) || !tenantFolder.MatchString(note.Tenant) {
-		return nil, fmt.Errorf("%s is %w; copy the export again", f.path(ExportName), ErrDamaged)
+		return nil, fmt.Errorf("%s is %w; copy the export again", f.Path(ExportName), ErrDamaged)
 	}
-	note.selection = Selection{first, last.Add(day), []string{note.Tenant}}
+	note.Selection = Selection{first, last.Add(OneDay), []string{note.Tenant}}
 	return note, nil
 }
 
-func (r *Reader) readExportedSeal(date time.Time) (*seal, *Fault, error) {
-	s, fault, err := r.readSeal(r.export.Tenant, date)
+func (r *Reader) ReadExportedSeal(date time.Time) (*Seal, *Fault, error) {
+	s, fault, err := r.ReadSeal(r.export.Tenant, date)
 	if s != nil && s.Archive != r.export.Archive {
-		return nil, &Fault{sealsOf(s.Tenant, date).Name(), Changed, "its seal is from another archive"}, nil
+		return nil, &Fault{SealFileOf(s.Tenant, date).Name(), Changed, "its seal is from another archive"}, nil
 	}
 	return s, fault, err
 }
 
 // verifyExport holds each day to its seal, and the folder to what those list.
 func (r *Reader) verifyExport(ctx context.Context, demands Demands, onProgress Progress) (Report, error) {
-	found, err := r.survey(ctx)
+	found, err := r.ListAll(ctx)
 	if err != nil {
 		return Report{}, err
 	}
-	delete(found.sizes, ExportName)
-	report, c, accounts := newReport(), coverage{}, map[string]*account{}
-	report.Export, report.Format, report.ID, report.Ignored = true, r.export.Format, r.export.Archive, found.ignored
-	covered, plan, events := r.export.selection, &Plan{Reader: r}, 0
-	for date := range covered.days() {
-		s, fault, err := r.readExportedSeal(date)
+	delete(found.Sizes, ExportName)
+	report, c, accounts := newReport(), coverage{}, map[string]*FileState{}
+	report.Export, report.Format, report.ID, report.Ignored = true, r.export.Format, r.export.Archive, found.Ignored
+	covered, plan, events := r.export.Selection, &Plan{Reader: r}, 0
+	for date := range covered.Days() {
+		s, fault, err := r.ReadExportedSeal(date)
 		if err = errors.Join(err, context.Cause(ctx)); err != nil {
 			return Report{}, err
 		}
-		seals := &account{File: sealsOf(r.export.Tenant, date), fault: fault}
+		seals := &FileState{File: SealFileOf(r.export.Tenant, date), Fault: fault}
 		if accounts[seals.Name()] = seals; s == nil {
 			continue
 		}
 		report.takeKey(s.Key)
 		if !demands.trusts(s.Key) {
-			seals.blame(Untrusted, "its seal %s", howSigned(s.Key))
+			seals.SetFault(Untrusted, "its seal %s", howSigned(s.Key))
 		}
-		if found.sizes[seals.Name()] != int64(len(s.line))+1 {
-			seals.blame(Extended, "it holds more than its seal")
+		if found.Sizes[seals.Name()] != int64(len(s.Line))+1 {
+			seals.SetFault(Extended, "it holds more than its seal")
 		}
 		seals.sealed = c.takeSeal(s)
-		for i, a := range s.accounts(func(File) bool { return true }) {
-			if a.fault, err = plan.readSpans(ctx, a.File, a.spans, func(string, io.Reader) error { return nil }); err != nil {
+		for i, a := range s.fileStates(func(File) bool { return true }) {
+			if a.Fault, err = plan.readSpans(ctx, a.File, a.Spans, func(string, io.Reader) error { return nil }); err != nil {
 				return Report{}, err
 			}
-			if size := found.sizes[a.Name()]; size > a.end {
-				a.blame(Extended, "it has %d bytes, and should have %d", size, a.end)
+			if size := found.Sizes[a.Name()]; size > a.Size {
+				a.SetFault(Extended, "it has %d bytes, and should have %d", size, a.Size)
 			}
 			if accounts[a.Name()] = a; i == 0 {
-				a.events = int64(s.Events) // A seal counts them for all of its files together.
+				a.Events = int64(s.Events) // A seal counts them for all of its files together.
 			}
 		}
 		if events += s.Events; onProgress != nil {
-			onProgress(float64(date.Add(day).Sub(covered.From))/float64(covered.To.Sub(covered.From)), events)
+			onProgress(float64(date.Add(OneDay).Sub(covered.From))/float64(covered.To.Sub(covered.From)), events)
 		}
 	}
 	report.Signed = report.Signed && len(report.Keys) > 0
-	c.takeAccounts(&report, accounts)
-	for _, name := range slices.Sorted(maps.Keys(found.sizes)) {
+	c.takeFiles(&report, accounts)
+	for _, name := range slices.Sorted(maps.Keys(found.Sizes)) {
 		if accounts[name] == nil {
 			report.Faults = append(report.Faults, Fault{name, Planted, "no seal of the export lists it"})
 		}

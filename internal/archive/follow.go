@@ -27,22 +27,22 @@ func held(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrHeld, fmt.Sprintf(format, args...))
 }
 
-// find returns the manifest's ending at the anchor, or fails with ErrHeld.
-func (f folder) find(manifest io.ReaderAt, known Anchor) (ending, error) {
+// FindAnchor returns the manifest's ending at the anchor, or fails with ErrHeld.
+func (f Folder) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, error) {
 	if known == (Anchor{}) {
-		return ending{}, nil
+		return ManifestEnd{}, nil
 	}
-	end, err := f.readEnding(manifest, known.Size)
-	if err == nil && end.last != nil && end.last.hash == known.Head && end.size == known.Size {
+	end, err := f.ReadManifestEnd(manifest, known.Size)
+	if err == nil && end.Last != nil && end.Last.Hash == known.Head && end.Size == known.Size {
 		return end, nil
 	}
 	if _, diskFailed := errors.AsType[*os.PathError](err); diskFailed {
-		return ending{}, unreadable(err)
+		return ManifestEnd{}, Unreadable(err)
 	}
-	if id := beginningOf(manifest).ID; id != known.ID && id != "" {
-		return ending{}, held("%s holds another archive, whose id is %s and not %s", f.dir, id, known.ID)
+	if id := ReadHeader(manifest).ID; id != known.ID && id != "" {
+		return ManifestEnd{}, held("%s holds another archive, whose id is %s and not %s", f.Dir, id, known.ID)
 	}
-	return ending{}, held("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", f.path(ManifestName), known.Seq, known.Head)
+	return ManifestEnd{}, held("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", f.Path(ManifestName), known.Seq, known.Head)
 }
 
 // Change is one finished step of the chain.
@@ -63,7 +63,7 @@ type Change struct {
 // Follow visits the finished changes after an anchor, whose hashes and links it
 // has checked. It fails with ErrHeld if the chain does not hold the anchor.
 func Follow(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
-	return folder{dir: "the archive"}.followChanges(ctx, manifest, after, visit)
+	return Folder{Dir: "the archive"}.FollowManifest(ctx, manifest, after, visit)
 }
 
 // Follow is the function of that name, for changes that no power cut can take back.
@@ -78,36 +78,36 @@ func (r *Reader) Follow(ctx context.Context, after Anchor, visit func(Change) er
 			return err
 		}
 	}
-	return r.followChanges(ctx, io.NewSectionReader(manifest, 0, size), after, visit)
+	return r.FollowManifest(ctx, io.NewSectionReader(manifest, 0, size), after, visit)
 }
 
-func (f folder) followChanges(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
-	start, err := f.find(manifest, after)
+func (f Folder) FollowManifest(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
+	start, err := f.FindAnchor(manifest, after)
 	if err != nil {
 		return err
 	}
 	var change Change
 	var fault error
-	c := &chain{file: manifest, keyUnknown: start.last != nil}
-	if start.last != nil {
-		c.resumeAfter(start)
+	c := &Chain{Manifest: manifest, keyUnknown: start.Last != nil}
+	if start.Last != nil {
+		c.ResumeAfter(start)
 	}
-	c.onFault = func(detail string) {
+	c.OnFault = func(detail string) {
 		if fault == nil {
 			fault = f.Explain(Fault{ManifestName, Edited, detail})
 		}
 	}
-	c.onFrame = func(frame Frame, _ bool) error {
+	c.OnFrame = func(frame Frame, _ bool) error {
 		change.Frames = append(change.Frames, frame)
 		return nil
 	}
-	c.onEntry = func(e *entry, line []byte) error {
-		if e.Op == opCreate {
+	c.OnEntry = func(e *Entry, line []byte) error {
+		if e.Op == OpCreate {
 			after.ID = e.ID
 		}
-		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), Anchor{after.ID, c.offset, e.Seq, e.hash}, e.Time
-		if e.Op == opExpire {
-			change.ExpiredBefore = e.before
+		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), Anchor{after.ID, c.Offset, e.Seq, e.Hash}, e.Time
+		if e.Op == OpExpire {
+			change.ExpiredBefore = e.KeptFrom
 		}
 		for _, r := range e.Repairs {
 			if r.Retired {
@@ -118,8 +118,8 @@ func (f folder) followChanges(ctx context.Context, manifest io.ReaderAt, after A
 		}
 		return nil
 	}
-	_, err = scanLines(manifest, &c.offset, func(line []byte) error {
-		if err := errors.Join(context.Cause(ctx), c.take(line), fault); err != nil || c.open != nil {
+	_, err = scanLines(manifest, &c.Offset, func(line []byte) error {
+		if err := errors.Join(context.Cause(ctx), c.takeLine(line), fault); err != nil || c.Uncommitted != nil {
 			return err
 		}
 		defer func() { change = Change{} }()

@@ -22,13 +22,13 @@ type Frame struct {
 	// Seq is that of the entry that lists it.
 	Seq int64 `json:"-"`
 
-	file File
+	Target File `json:"-"`
 }
 
-func (f Frame) end() int64 { return f.Offset + f.Length }
+func (f Frame) End() int64 { return f.Offset + f.Length }
 
 // Matches reports whether content is the frame's.
-func (f Frame) Matches(content []byte) bool { return hexSum(content) == f.SHA256 }
+func (f Frame) Matches(content []byte) bool { return HexSum(content) == f.SHA256 }
 
 // KeptDay is the day from which the frame's retention runs.
 func (f Frame) KeptDay() time.Time { return KeptDay(f.File) }
@@ -36,7 +36,7 @@ func (f Frame) KeptDay() time.Time { return KeptDay(f.File) }
 // ReadFrame returns the frame's bytes, reusing buffer. It fails with ErrDamaged
 // if they are absent, cut or changed.
 func (r *Reader) ReadFrame(f Frame, buffer []byte) ([]byte, error) {
-	buffer, fault, err := r.loadFrame(f, buffer)
+	buffer, fault, err := r.LoadFrame(f, buffer)
 	if fault != nil {
 		err = r.Explain(*fault)
 	}
@@ -50,7 +50,7 @@ var (
 
 // readFrame returns the frame's bytes if they match its hash, reusing buffer.
 func readFrame(file io.ReaderAt, size int64, f Frame, buffer []byte) ([]byte, error) {
-	if size < f.end() {
+	if size < f.End() {
 		return buffer, errCut
 	}
 	buffer = slices.Grow(buffer[:0], int(f.Length))[:f.Length]
@@ -65,8 +65,8 @@ func readFrame(file io.ReaderAt, size int64, f Frame, buffer []byte) ([]byte, er
 	return buffer, nil
 }
 
-// loadFrame returns the frame's bytes, or else the fault that spoils them.
-func (f folder) loadFrame(wanted Frame, buffer []byte) ([]byte, *Fault, error) {
+// LoadFrame returns the frame's bytes, or else the fault that spoils them.
+func (f Folder) LoadFrame(wanted Frame, buffer []byte) ([]byte, *Fault, error) {
 	file, size, err := f.openRegular(wanted.File, os.O_RDONLY)
 	if err == nil {
 		defer file.Close()
@@ -83,36 +83,36 @@ func faultOf(wanted Frame, size int64, err error) (*Fault, error) {
 	switch {
 	case err == nil:
 		return nil, nil
-	case errors.Is(err, errNotAFile):
+	case errors.Is(err, ErrNotRegular):
 		return &Fault{wanted.File, Changed, notAFile}, nil
-	case isAbsent(err):
+	case IsAbsent(err):
 		return &Fault{wanted.File, Removed, "it is missing, and no retention has removed it"}, nil
 	case errors.Is(err, errCut):
-		return &Fault{wanted.File, Cut, fmt.Sprintf("it has %d bytes, and should have at least %d", size, wanted.end())}, nil
+		return &Fault{wanted.File, Cut, fmt.Sprintf("it has %d bytes, and should have at least %d", size, wanted.End())}, nil
 	case errors.Is(err, errChanged):
-		return &Fault{wanted.File, Changed, fmt.Sprintf("the bytes from %d to %d do not match their hash", wanted.Offset, wanted.end())}, nil
+		return &Fault{wanted.File, Changed, fmt.Sprintf("the bytes from %d to %d do not match their hash", wanted.Offset, wanted.End())}, nil
 	}
-	return nil, unreadable(err)
+	return nil, Unreadable(err)
 }
 
-// isForged reports whether a well-formed frame stands in the place of an
+// IsForged reports whether a well-formed frame stands in the place of an
 // announced one that has failed its hash. No crash leaves that.
-func (f folder) isForged(announced Frame) bool {
+func (f Folder) IsForged(announced Frame) bool {
 	file, size, err := f.openRegular(announced.File, os.O_RDONLY)
 	if err != nil {
 		return false
 	}
 	defer file.Close()
-	found, err := io.ReadAll(io.NewSectionReader(file, announced.Offset, max(min(size, announced.end())-announced.Offset, 0)))
+	found, err := io.ReadAll(io.NewSectionReader(file, announced.Offset, max(min(size, announced.End())-announced.Offset, 0)))
 	if err != nil || announced.Matches(found) {
 		return false
 	}
-	switch announced.file.kind {
-	case sealFile:
+	switch announced.Target.Kind {
+	case SealFile:
 		line, _, whole := bytes.Cut(found, []byte("\n"))
-		_, err := parseSeal(line)
+		_, err := ParseSeal(line)
 		return whole && err == nil
-	case rosterFile:
+	case MonthIndexFile:
 		return false
 	}
 	length := zstdLength(found)
@@ -148,12 +148,12 @@ func zstdLength(content []byte) int {
 	return 0
 }
 
-// readSmall reads a file of seals, a roster or an export's note.
-func (f folder) readSmall(name string) ([]byte, error) {
+// ReadSmall reads a file of seals, a roster or an export's note.
+func (f Folder) ReadSmall(name string) ([]byte, error) {
 	file, _, err := f.openRegular(name, os.O_RDONLY)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, mostLineBytes))
+	return io.ReadAll(io.LimitReader(file, MaxLineBytes))
 }

@@ -13,8 +13,8 @@ import (
 	"auditshipper/internal/audit"
 )
 
-// mostIndexed is how many ids a process keeps in memory between writes, at 16 bytes each.
-const mostIndexed = 2 << 20
+// maxIndexedIDs is how many ids a process keeps in memory between writes, at 16 bytes each.
+const maxIndexedIDs = 2 << 20
 
 // idSet is sorted, which takes less than half the room of a map.
 type idSet []audit.ID
@@ -41,8 +41,8 @@ func (s idSet) with(more []audit.ID) idSet {
 	return s
 }
 
-// holdings is what a series holds, and where it goes on.
-type holdings struct {
+// seriesIDs is what a series holds, and where it goes on.
+type seriesIDs struct {
 	ids  idSet
 	file File
 	size int64
@@ -51,25 +51,25 @@ type holdings struct {
 	used     int64
 }
 
-// index knows which ids the archive holds. It reads them from the data files,
+// idIndex knows which ids the archive holds. It reads them from the data files,
 // so that it cannot disagree with those, and needs no state.
-type index struct {
-	folder
+type idIndex struct {
+	Folder
 	log    *zap.Logger
-	series map[series]*holdings
+	series map[Series]*seriesIDs
 	// undated holds a tenant's undated ids of every day.
 	undated map[string]idSet
 	clock   int64
 }
 
-func newIndex(f folder, log *zap.Logger) *index {
-	return &index{folder: f, log: log, series: map[series]*holdings{}, undated: map[string]idSet{}}
+func newIDIndex(f Folder, log *zap.Logger) *idIndex {
+	return &idIndex{Folder: f, log: log, series: map[Series]*seriesIDs{}, undated: map[string]idSet{}}
 }
 
-func (x *index) holdingsOf(s series) (*holdings, error) {
+func (x *idIndex) idsOf(s Series) (*seriesIDs, error) {
 	h := x.series[s]
 	if h != nil {
-		if info, err := x.disk.Stat(x.path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
+		if info, err := x.disk.Stat(x.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
 			h = nil
 		}
 	}
@@ -85,33 +85,33 @@ func (x *index) holdingsOf(s series) (*holdings, error) {
 	return h, nil
 }
 
-func (x *index) noteModified(h *holdings) {
+func (x *idIndex) noteModified(h *seriesIDs) {
 	// Without it the series is only read again.
-	if info, err := x.disk.Stat(x.path(h.file.Name())); err == nil {
+	if info, err := x.disk.Stat(x.Path(h.file.Name())); err == nil {
 		h.modified = info.ModTime()
 	}
 }
 
 // load also reads the day's other series, in which the same event may have been filed.
-func (x *index) load(s series) (*holdings, error) {
-	files, err := x.filesIn(s.folder())
-	files = slices.DeleteFunc(files, func(f File) bool { return f.series != s && (s.Undated || !f.isDatedOn(s.Day)) })
-	slices.SortFunc(files, compareFiles)
-	h := &holdings{file: File{s, 1}}
+func (x *idIndex) load(s Series) (*seriesIDs, error) {
+	files, err := x.FilesIn(s.Folder())
+	files = slices.DeleteFunc(files, func(f File) bool { return f.Series != s && (s.Undated || !f.IsDatedOn(s.Day)) })
+	slices.SortFunc(files, CompareFiles)
+	h := &seriesIDs{file: File{s, 1}}
 	var damage error
 	for _, file := range files {
 		sound := len(h.ids)
-		size, err := x.readFile(file, func(event audit.Event, _ []byte) error {
+		size, err := x.ReadFile(file, func(event audit.Event, _ []byte) error {
 			h.ids = append(h.ids, event.ID)
 			return nil
 		})
 		if errors.Is(err, ErrDamaged) {
 			// It stays as it is, for evidence, and vouches for no event.
-			h.ids, file.part, size = h.ids[:sound], file.part+1, 0
+			h.ids, file.Part, size = h.ids[:sound], file.Part+1, 0
 		} else if err != nil {
 			return nil, err
 		}
-		if file.series == s {
+		if file.Series == s {
 			h.file, h.size, damage = file, size, err
 		}
 	}
@@ -122,17 +122,17 @@ func (x *index) load(s series) (*holdings, error) {
 	return h, err
 }
 
-func (x *index) undatedOf(tenant string) (idSet, error) {
+func (x *idIndex) undatedOf(tenant string) (idSet, error) {
 	ids, known := x.undated[tenant]
 	if known {
 		return ids, nil
 	}
-	for file, err := range x.files(Selection{Tenants: []string{tenant}}) {
+	for file, err := range x.AllFiles(Selection{Tenants: []string{tenant}}) {
 		if err != nil {
 			return nil, err
 		}
 		if file.Undated {
-			h, err := x.load(file.series)
+			h, err := x.load(file.Series)
 			if err != nil {
 				return nil, err
 			}
@@ -145,25 +145,25 @@ func (x *index) undatedOf(tenant string) (idSet, error) {
 }
 
 // add takes note of a frame that was written.
-func (x *index) add(f Frame, ids []audit.ID) {
-	h := x.series[f.file.series]
+func (x *idIndex) add(f Frame, ids []audit.ID) {
+	h := x.series[f.Target.Series]
 	if h == nil {
 		return
 	}
-	h.ids, h.size = h.ids.with(ids), f.end()
+	h.ids, h.size = h.ids.with(ids), f.End()
 	x.noteModified(h)
-	if f.file.Undated {
-		x.undated[f.file.Tenant] = x.undated[f.file.Tenant].with(ids)
+	if f.Target.Undated {
+		x.undated[f.Target.Tenant] = x.undated[f.Target.Tenant].with(ids)
 	}
 }
 
 // trim forgets the series that were used longest ago, but never the latest.
-func (x *index) trim(most int) {
+func (x *idIndex) trim(most int) {
 	// Misdated records share their ids with their day's other series.
 	for s := range x.series {
 		if !s.Undated && !s.Filed.IsZero() {
 			delete(x.series, s)
-			delete(x.series, series{Tenant: s.Tenant, Day: s.Day})
+			delete(x.series, Series{Tenant: s.Tenant, Day: s.Day})
 		}
 	}
 	const overhead = 16 // A series costs about as much as this many ids.
@@ -174,9 +174,9 @@ func (x *index) trim(most int) {
 	if total <= most {
 		return
 	}
-	byAge := slices.SortedFunc(maps.Values(x.series), func(a, b *holdings) int { return cmp.Compare(a.used, b.used) })
+	byAge := slices.SortedFunc(maps.Values(x.series), func(a, b *seriesIDs) int { return cmp.Compare(a.used, b.used) })
 	for ; total > most*3/4 && len(byAge) > 1; byAge = byAge[1:] {
 		total -= len(byAge[0].ids) + overhead
-		delete(x.series, byAge[0].file.series)
+		delete(x.series, byAge[0].file.Series)
 	}
 }

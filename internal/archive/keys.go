@@ -41,5 +41,5 @@ func Fingerprint(base64Key string) string {
 		return ""
 	}
 	der, _ := x509.MarshalPKIXPublicKey(ed25519.PublicKey(key)) // It fails only for other kinds of key.
-	return hexSum(der)
+	return HexSum(der)
 }

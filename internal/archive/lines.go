@@ -45,7 +45,7 @@ func (visit Visit) inLines() func(lines []byte) error {
 	var event audit.Event
 	return func(lines []byte) error {
 		for line := range bytes.Lines(lines) {
-			if line = line[:len(line)-1]; !parseLine(line, &event) {
+			if line = line[:len(line)-1]; !ParseLine(line, &event) {
 				return errNoEvent
 			}
 			if err := visit(event, line); err != nil {
@@ -56,14 +56,14 @@ func (visit Visit) inLines() func(lines []byte) error {
 	}
 }
 
-// decode visits the events in zstd frames. Those before a damage have been
+// Decode visits the events in zstd frames. Those before a damage have been
 // visited by the time that it shows.
-func (f folder) decode(name string, frames io.Reader, visit Visit) error {
+func (f Folder) Decode(name string, frames io.Reader, visit Visit) error {
 	return f.decodeLines(name, frames, visit.inLines())
 }
 
 // decodeLines passes on whole lines, many at a time.
-func (f folder) decodeLines(name string, frames io.Reader, use func(lines []byte) error) error {
+func (f Folder) decodeLines(name string, frames io.Reader, use func(lines []byte) error) error {
 	r := lineReaders.Get().(*lineReader)
 	defer lineReaders.Put(r)
 	if err := r.zstd.Reset(frames); err != nil {
@@ -79,43 +79,43 @@ func (f folder) decodeLines(name string, frames io.Reader, use func(lines []byte
 		} else {
 			end, text = len(text)+end+1, text[:len(text)+n]
 			if err := use(text[:end]); errors.Is(err, errNoEvent) {
-				return fmt.Errorf("%s is %w; see `auditshipper verify`", f.path(name), err)
+				return fmt.Errorf("%s is %w; see `auditshipper verify`", f.Path(name), err)
 			} else if err != nil {
 				return err
 			}
 			text = text[:copy(text, text[end:])]
 		}
 		switch _, diskFailed := errors.AsType[*fs.PathError](err); {
-		case err == nil && len(text) < mostFrameBytes:
+		case err == nil && len(text) < MaxFrameBytes:
 		case errors.Is(err, io.EOF) && len(text) == 0:
 			return nil
 		case diskFailed:
-			return unreadable(err)
+			return Unreadable(err)
 		default:
-			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.path(name), ErrDamaged, cmp.Or(err, bufio.ErrTooLong))
+			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.Path(name), ErrDamaged, cmp.Or(err, bufio.ErrTooLong))
 		}
 	}
 }
 
-// readFile visits a whole file, and returns the size that it read.
-func (f folder) readFile(file File, visit Visit) (int64, error) {
+// ReadFile visits a whole file, and returns the size that it read.
+func (f Folder) ReadFile(file File, visit Visit) (int64, error) {
 	opened, size, err := f.openRegular(file.Name(), os.O_RDONLY)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return 0, nil // Retention has just removed it.
-	case errors.Is(err, errNotAFile):
-		return 0, fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.path(file.Name()), ErrDamaged, errNotAFile)
+	case errors.Is(err, ErrNotRegular):
+		return 0, fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.Path(file.Name()), ErrDamaged, ErrNotRegular)
 	case err != nil:
-		return 0, unreadable(err)
+		return 0, Unreadable(err)
 	}
 	defer opened.Close()
 	frames := io.LimitReader(opened, size)
-	return size, f.decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
+	return size, f.Decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
 }
 
-// parseLine undoes format.JSON. It keeps event.Tenant if that is right, to spare
+// ParseLine undoes format.JSON. It keeps event.Tenant if that is right, to spare
 // an allocation.
-func parseLine(line []byte, event *audit.Event) bool {
+func ParseLine(line []byte, event *audit.Event) bool {
 	rest, begins := bytes.CutPrefix(line, []byte(`{"id":"`))
 	id, rest, _ := bytes.Cut(rest, []byte(`","tenant":"`))
 	tenant, rest, _ := bytes.Cut(rest, []byte(`","time":"`))

@@ -13,21 +13,21 @@ import (
 	"auditshipper/internal/platform/durable"
 )
 
-// patient is a file of the series under repair.
-type patient struct {
-	*account
+// damagedFile is a file of the series under repair.
+type damagedFile struct {
+	*FileState
 	// kind is empty for a sound file.
 	kind FaultKind
 	// missing holds the frames that fail their hashes.
 	missing []Frame
-	// whole is set if every byte that the chain lists can be had.
-	whole bool
+	// restorable is set if every byte that the chain lists can be had.
+	restorable bool
 	// superseded is set if its series has gone on in a later part, which may repeat it.
 	superseded bool
 }
 
-// material is what was gathered for one series, before the lock is taken.
-type material struct {
+// recovered is what was gathered for one series, before the lock is taken.
+type recovered struct {
 	// frames is from the mirror, by hash.
 	frames    map[string][]byte
 	events    []audit.Event
@@ -35,10 +35,10 @@ type material struct {
 	collected int
 }
 
-// mend repairs the files of one series.
-func (m *mender) mend(ctx context.Context, s series) error {
-	got := material{frames: map[string][]byte{}}
-	patients, err := m.examine(ctx, s, got)
+// repairSeries repairs the files of one series.
+func (m *repairer) repairSeries(ctx context.Context, s Series) error {
+	got := recovered{frames: map[string][]byte{}}
+	patients, err := m.inspectSeries(ctx, s, got)
 	if err != nil {
 		return err
 	}
@@ -48,56 +48,56 @@ func (m *mender) mend(ctx context.Context, s series) error {
 	}
 	if m.Mirror != nil && len(wanted) > 0 {
 		// Going on with the API would give up bytes that the mirror may well have.
-		err := m.Mirror(ctx, wanted, func(f Frame, content []byte) { got.frames[hexSum(content)] = slices.Clone(content) })
+		err := m.Mirror(ctx, wanted, func(f Frame, content []byte) { got.frames[HexSum(content)] = slices.Clone(content) })
 		if err != nil {
 			return fmt.Errorf("cannot read the mirror: %w", err)
 		}
-		if patients, err = m.examine(ctx, s, got); err != nil {
+		if patients, err = m.inspectSeries(ctx, s, got); err != nil {
 			return err
 		}
 	}
-	if s.kind == dataFile {
+	if s.Kind == DataFile {
 		if err := m.askAPI(ctx, s, patients, &got); err != nil {
 			return err
 		}
 	}
 	return m.change(ctx, func() error {
-		patients, err := m.examine(ctx, s, got)
+		patients, err := m.inspectSeries(ctx, s, got)
 		if err != nil {
 			return err
 		}
-		return m.treat(ctx, s, patients, got)
+		return m.apply(ctx, s, patients, got)
 	})
 }
 
-// examine returns the files of the series in order, as they are now.
-func (m *mender) examine(ctx context.Context, s series, got material) (patients []patient, err error) {
-	if err := m.ledger.catchUp(ctx); err != nil {
+// inspectSeries returns the files of the series in order, as they are now.
+func (m *repairer) inspectSeries(ctx context.Context, s Series, got recovered) (patients []damagedFile, err error) {
+	if err := m.files.CatchUp(ctx); err != nil {
 		return nil, err
 	}
-	accounts := map[File]*account{}
+	accounts := map[File]*FileState{}
 	for name := range m.faults {
-		if file, _ := parseName(name); file.series == s {
-			accounts[file] = &account{File: file}
+		if file, _ := ParseName(name); file.Series == s {
+			accounts[file] = &FileState{File: file}
 		}
 	}
-	for _, a := range m.ledger.accounts {
-		if a.series == s {
+	for _, a := range m.files.Files {
+		if a.Series == s {
 			accounts[a.File] = a
 		}
 	}
-	for _, file := range slices.SortedFunc(maps.Keys(accounts), compareFiles) {
+	for _, file := range slices.SortedFunc(maps.Keys(accounts), CompareFiles) {
 		a := accounts[file]
-		p := patient{account: a, kind: m.faults[a.Name()], whole: a.fault == nil}
-		for i := 0; p.kind != "" && i < len(a.spans); i++ {
-			f := a.spans[i].frameOf(file)
-			if _, fault, err := m.loadFrame(f, nil); err != nil {
+		p := damagedFile{FileState: a, kind: m.faults[a.Name()], restorable: a.Fault == nil}
+		for i := 0; p.kind != "" && i < len(a.Spans); i++ {
+			f := a.Spans[i].AsFrame(file)
+			if _, fault, err := m.LoadFrame(f, nil); err != nil {
 				return nil, err
 			} else if fault != nil {
-				p.missing, p.whole = append(p.missing, f), p.whole && got.frames[f.SHA256] != nil
+				p.missing, p.restorable = append(p.missing, f), p.restorable && got.frames[f.SHA256] != nil
 			}
 		}
-		for i := 0; a.end > 0 && i < len(patients); i++ {
+		for i := 0; a.Size > 0 && i < len(patients); i++ {
 			patients[i].superseded = true
 		}
 		patients = append(patients, p)
@@ -105,64 +105,66 @@ func (m *mender) examine(ctx context.Context, s series, got material) (patients 
 	return patients, nil
 }
 
-func (p patient) isBroken() bool { return p.kind != "" && !p.whole }
+func (p damagedFile) isBroken() bool { return p.kind != "" && !p.restorable }
 
-// mustGo reports whether its events move to a new part, and it is not mended in its place.
-func (p patient) mustGo() bool { return p.kind != "" && (!p.whole || p.superseded || p.end == 0) }
+// mustBeReplaced reports whether its events move to a new part, and it is not mended in its place.
+func (p damagedFile) mustBeReplaced() bool {
+	return p.kind != "" && (!p.restorable || p.superseded || p.Size == 0)
+}
 
 // askAPI fetches for a file that cannot be restored. It also does so where bytes
 // that no entry lists have passed for collected events, and kept those out.
-func (m *mender) askAPI(ctx context.Context, s series, patients []patient, got *material) (err error) {
-	from, to, listed := s.Day, s.Day.Add(day), 0
-	if s.isStray() {
-		const longestQuery = 7 * day
-		from, to = s.KeptDay().Add(-longestQuery), s.KeptDay().Add(day)
+func (m *repairer) askAPI(ctx context.Context, s Series, patients []damagedFile, got *recovered) (err error) {
+	from, to, listed := s.Day, s.Day.Add(OneDay), 0
+	if s.IsMisdated() {
+		const longestQuery = 7 * OneDay
+		from, to = s.KeptDay().Add(-longestQuery), s.KeptDay().Add(OneDay)
 	} else if got.collected, err = m.Collected(s.Tenant, s.Day); err != nil {
 		return err
 	}
 	for _, p := range patients {
-		listed += int(p.events)
+		listed += int(p.Events)
 	}
-	unlisted := slices.ContainsFunc(patients, func(p patient) bool { return p.kind == Planted || p.kind == Extended })
-	if got.fetched = slices.ContainsFunc(patients, patient.isBroken) || unlisted && listed < got.collected; got.fetched {
+	unlisted := slices.ContainsFunc(patients, func(p damagedFile) bool { return p.kind == Planted || p.kind == Extended })
+	if got.fetched = slices.ContainsFunc(patients, damagedFile.isBroken) || unlisted && listed < got.collected; got.fetched {
 		got.events, err = m.Fetch(ctx, s.Tenant, from, to)
 	}
 	return err
 }
 
-func (m *mender) treat(ctx context.Context, s series, patients []patient, got material) (err error) {
+func (m *repairer) apply(ctx context.Context, s Series, patients []damagedFile, got recovered) (err error) {
 	var lost int
 	switch {
-	case s.kind != dataFile:
-	case !got.fetched && slices.ContainsFunc(patients, patient.isBroken):
+	case s.Kind != DataFile:
+	case !got.fetched && slices.ContainsFunc(patients, damagedFile.isBroken):
 		err = errors.New("it changed during the repair; run this again")
-	case got.fetched || slices.ContainsFunc(patients, patient.mustGo):
+	case got.fetched || slices.ContainsFunc(patients, damagedFile.mustBeReplaced):
 		lost, err = m.refill(ctx, s, patients, got)
 	}
 	if err != nil {
 		return err
 	}
 	var repairs []Repair
-	var inPlace []patient
+	var inPlace []damagedFile
 	for _, p := range patients {
 		r := Repair{File: p.Name(), Fault: p.kind, Source: FromNowhere}
 		switch {
 		case p.kind == "":
 			continue
-		case p.whole && len(p.missing) > 0:
+		case p.restorable && len(p.missing) > 0:
 			r.Source = FromMirror
-		case !p.whole && s.kind == dataFile:
+		case !p.restorable && s.Kind == DataFile:
 			r.Source, r.Lost = FromAPI, lost
 		}
-		if r.Retired = p.mustGo() && (lost == 0 || p.end == 0); r.Lost == 0 {
-			if err := m.setAside(r.File); err != nil && !errors.Is(err, errNotAFile) {
+		if r.Retired = p.mustBeReplaced() && (lost == 0 || p.Size == 0); r.Lost == 0 {
+			if err := m.backUp(r.File); err != nil && !errors.Is(err, ErrNotRegular) {
 				return err
 			}
 		}
-		if p.whole && !r.Retired {
+		if p.restorable && !r.Retired {
 			inPlace = append(inPlace, p)
 		}
-		if r.Lost > 0 && r.Lost == p.lost {
+		if r.Lost > 0 && r.Lost == p.Lost {
 			m.done.Repairs = append(m.done.Repairs, r) // The chain says so already.
 		} else {
 			repairs = append(repairs, r)
@@ -174,10 +176,10 @@ func (m *mender) treat(ctx context.Context, s series, patients []patient, got ma
 		}
 		return err
 	})
-	if err != nil || s.kind != rosterFile {
+	if err != nil || s.Kind != MonthIndexFile {
 		return err
 	}
-	rosters, err := m.enrol([]File{{s, 1}})
+	rosters, err := m.monthIndexAdditions([]File{{s, 1}})
 	if err != nil {
 		return err
 	}
@@ -185,13 +187,13 @@ func (m *mender) treat(ctx context.Context, s series, patients []patient, got ma
 }
 
 // restore makes a file what the chain says, and leaves its sound frames untouched. The commit syncs it.
-func (m *mender) restore(p patient, got material) error {
-	name := m.path(p.Name())
+func (m *repairer) restore(p damagedFile, got recovered) error {
+	name := m.Path(p.Name())
 	if err := durable.MkdirAllIn(m.disk, filepath.Dir(name), folderMode); err != nil {
 		return err
 	}
 	file, _, err := m.openRegular(p.Name(), os.O_RDWR|os.O_CREATE)
-	if errors.Is(err, errNotAFile) {
+	if errors.Is(err, ErrNotRegular) {
 		if err = m.disk.Remove(name); err == nil {
 			file, _, err = m.openRegular(p.Name(), os.O_RDWR|os.O_CREATE)
 		}
@@ -205,5 +207,5 @@ func (m *mender) restore(p patient, got material) error {
 			return err
 		}
 	}
-	return file.Truncate(p.end)
+	return file.Truncate(p.Size)
 }

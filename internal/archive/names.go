@@ -9,61 +9,63 @@ import (
 	"time"
 )
 
-type fileKind uint8
+type FileKind uint8
 
 const (
-	dataFile fileKind = iota
-	sealFile
-	rosterFile
+	DataFile FileKind = iota
+	SealFile
+	MonthIndexFile
 )
 
-// rosterFolder has a dot, which no tenant's name has.
-const rosterFolder = "tenants.d"
+// MonthIndexFolder has a dot, which no tenant's name has.
+const MonthIndexFolder = "tenants.d"
 
-// series is the events of one tenant and day. Strays lie apart: those whose
+// Series is the events of one tenant and day. Strays lie apart: those whose
 // record has no time, since the same event may come again with another day, and
 // those that the API has filed under another day, since retention runs from that.
-type series struct {
+type Series struct {
 	// Tenant is the tenant's name in lower case.
 	Tenant  string
 	Day     time.Time
 	Undated bool
 	// Filed is zero unless it differs from Day.
 	Filed time.Time
-	kind  fileKind
+	Kind  FileKind
 }
 
 // File is a file that the manifest lists. A series goes on in a further part if one is damaged.
 type File struct {
-	series
-	part int
+	Series
+	Part int
 }
 
-func dayOf(t time.Time) time.Time { return t.UTC().Truncate(day) }
+func DayOf(t time.Time) time.Time { return t.UTC().Truncate(OneDay) }
 
-func monthOf(t time.Time) time.Time { return time.Date(t.Year(), t.Month(), 1, 0, 0, 0, 0, time.UTC) }
+func MonthOf(t time.Time) time.Time { return time.Date(t.Year(), t.Month(), 1, 0, 0, 0, 0, time.UTC) }
 
-func sealsOf(tenant string, date time.Time) File {
-	return File{series{Tenant: tenant, Day: date, kind: sealFile}, 1}
+func SealFileOf(tenant string, date time.Time) File {
+	return File{Series{Tenant: tenant, Day: date, Kind: SealFile}, 1}
 }
 
-func rosterOf(date time.Time) File { return File{series{Day: monthOf(date), kind: rosterFile}, 1} }
+func MonthIndexOf(date time.Time) File {
+	return File{Series{Day: MonthOf(date), Kind: MonthIndexFile}, 1}
+}
 
-func (s series) folder() string { return s.Tenant + s.Day.Format("/2006/01") }
+func (s Series) Folder() string { return s.Tenant + s.Day.Format("/2006/01") }
 
-func (s series) isStray() bool { return s.Undated || !s.Filed.IsZero() }
+func (s Series) IsMisdated() bool { return s.Undated || !s.Filed.IsZero() }
 
-// isPlain reports whether it is data that its day's seal covers.
-func (s series) isPlain() bool { return s.kind == dataFile && !s.isStray() }
+// IsSealable reports whether it is data that its day's seal covers.
+func (s Series) IsSealable() bool { return s.Kind == DataFile && !s.IsMisdated() }
 
-func (s series) isDatedOn(date time.Time) bool {
-	return s.kind == dataFile && !s.Undated && s.Day.Equal(date)
+func (s Series) IsDatedOn(date time.Time) bool {
+	return s.Kind == DataFile && !s.Undated && s.Day.Equal(date)
 }
 
 // KeptDay is the day from which its retention runs.
-func (s series) KeptDay() time.Time {
+func (s Series) KeptDay() time.Time {
 	switch {
-	case s.kind == rosterFile:
+	case s.Kind == MonthIndexFile:
 		return s.Day.AddDate(0, 1, -1)
 	case !s.Filed.IsZero():
 		return s.Filed
@@ -73,7 +75,7 @@ func (s series) KeptDay() time.Time {
 
 // KeptDay is the day from which a file's retention runs, or zero for a name that no entry can list.
 func KeptDay(name string) time.Time {
-	if file, named := parseName(name); named {
+	if file, named := ParseName(name); named {
 		return file.KeptDay()
 	}
 	return time.Time{}
@@ -81,11 +83,11 @@ func KeptDay(name string) time.Time {
 
 // Name is the file's path within the archive, with forward slashes.
 func (f File) Name() string {
-	if f.kind == rosterFile {
-		return rosterFolder + f.Day.Format("/2006-01.txt")
+	if f.Kind == MonthIndexFile {
+		return MonthIndexFolder + f.Day.Format("/2006-01.txt")
 	}
-	name := f.folder() + "/" + f.Day.Format(time.DateOnly)
-	if f.kind == sealFile {
+	name := f.Folder() + "/" + f.Day.Format(time.DateOnly)
+	if f.Kind == SealFile {
 		return name + ".seal.jsonl"
 	}
 	if !f.Filed.IsZero() {
@@ -94,48 +96,48 @@ func (f File) Name() string {
 	if f.Undated {
 		name += ".undated"
 	}
-	if f.part > 1 {
-		name += "." + strconv.Itoa(f.part)
+	if f.Part > 1 {
+		name += "." + strconv.Itoa(f.Part)
 	}
 	return name + ".jsonl.zst"
 }
 
-// parseName accepts only what Name gives, so no name leads out of the archive.
-func parseName(name string) (file File, ok bool) {
-	if base, isRoster := strings.CutPrefix(name, rosterFolder+"/"); isRoster {
+// ParseName accepts only what Name gives, so no name leads out of the archive.
+func ParseName(name string) (file File, ok bool) {
+	if base, isRoster := strings.CutPrefix(name, MonthIndexFolder+"/"); isRoster {
 		month, err := time.Parse("2006-01.txt", base)
-		return rosterOf(month), err == nil && rosterOf(month).Name() == name
+		return MonthIndexOf(month), err == nil && MonthIndexOf(month).Name() == name
 	}
 	file.Tenant, _, _ = strings.Cut(name, "/")
 	pieces := strings.Split(name[strings.LastIndexByte(name, '/')+1:], ".")
 	// What does not parse stays zero, and then gives another name.
 	file.Day, _ = time.Parse(time.DateOnly, pieces[0])
-	file.part = 1
+	file.Part = 1
 	for _, piece := range pieces[1:] {
 		switch filed, isFiled := strings.CutPrefix(piece, "filed-"); {
 		case piece == "seal":
-			file.kind = sealFile
+			file.Kind = SealFile
 		case piece == "undated":
 			file.Undated = true
 		case isFiled:
 			file.Filed, _ = time.Parse(time.DateOnly, filed)
 		case piece != "" && len(piece) <= 6 && piece[0] <= '9':
-			file.part, _ = strconv.Atoi(piece)
+			file.Part, _ = strconv.Atoi(piece)
 		}
 	}
-	return file, file.part > 0 && tenantFolder.MatchString(file.Tenant) && file.Name() == name
+	return file, file.Part > 0 && tenantFolder.MatchString(file.Tenant) && file.Name() == name
 }
 
-// compareFiles orders by day, then tenant, then part.
-func compareFiles(a, b File) int {
-	if order := cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant), a.part-b.part); order != 0 {
+// CompareFiles orders by day, then tenant, then part.
+func CompareFiles(a, b File) int {
+	if order := cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant), a.Part-b.Part); order != 0 {
 		return order
 	}
 	return strings.Compare(a.Name(), b.Name())
 }
 
-// litter has no name that a tenant could have.
-var litter = []string{
+// systemFiles has no name that a tenant could have.
+var systemFiles = []string{
 	".snapshot", ".snapshots", "~snapshot", "#snapshot", ".zfs", "@eaDir", "#recycle",
 	".DS_Store", ".fseventsd", ".Spotlight-V100", ".TemporaryItems", ".Trashes",
 	"Thumbs.db", "desktop.ini", "$RECYCLE.BIN", "System Volume Information",
@@ -146,5 +148,5 @@ var macAttributes = regexp.MustCompile(`^(\._.+|__MACOSX)$`)
 
 // IsLitter reports whether a name is one that filers and desktops put into any folder.
 func IsLitter(base string) bool {
-	return macAttributes.MatchString(base) || slices.ContainsFunc(litter, func(name string) bool { return strings.EqualFold(name, base) })
+	return macAttributes.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
 }

@@ -27,15 +27,15 @@ type Plan struct {
 	*Reader
 	selection Selection
 	// exact knows every frame. It is made at the first damage.
-	mu    sync.Mutex
-	exact *ledger
+	mu         sync.Mutex
+	frameIndex *FileIndex
 }
 
 // Day is one day of one tenant's folder.
 type Day struct {
 	Tenant string
 	Day    time.Time
-	files  []*account
+	files  []*FileState
 }
 
 // Plan reads the manifest only if the selection has a day that is not sealed,
@@ -50,7 +50,7 @@ func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 		return nil, err
 	}
 	defer manifest.Close()
-	if sealed, err := p.fromSeals(ctx, r.sealsWeMade(manifest, size)); sealed || err != nil {
+	if sealed, err := p.fromSeals(ctx, r.OwnSealCheck(manifest, size)); sealed || err != nil {
 		return p, err
 	}
 	// What is wrong with a chain is found in haste, and placed at leisure.
@@ -60,67 +60,67 @@ func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 	return p, p.fromChain(ctx, manifest, false)
 }
 
-// sealsWeMade tells this archive's seals, by its first and last lines alone.
-func (f folder) sealsWeMade(manifest io.ReaderAt, size int64) func(*seal) bool {
-	first := beginningOf(manifest)
-	end, _ := f.readEnding(manifest, size) // Without it, fewer seals are believed.
+// OwnSealCheck tells this archive's seals, by its first and last lines alone.
+func (f Folder) OwnSealCheck(manifest io.ReaderAt, size int64) func(*Seal) bool {
+	first := ReadHeader(manifest)
+	end, _ := f.ReadManifestEnd(manifest, size) // Without it, fewer seals are believed.
 	believed := map[string]bool{string(first.Key): true}
-	return func(s *seal) bool {
+	return func(s *Seal) bool {
 		if _, known := believed[string(s.Key)]; !known {
-			believed[string(s.Key)] = end.last != nil && end.last.signedBy(ed25519.PublicKey(s.Key))
+			believed[string(s.Key)] = end.Last != nil && end.Last.SignedBy(ed25519.PublicKey(s.Key))
 		}
 		return s.Archive == first.ID && believed[string(s.Key)]
 	}
 }
 
 // fromSeals plans a selection of which every day has a seal that describes its files.
-func (p *Plan) fromSeals(ctx context.Context, believed func(*seal) bool) (sealed bool, err error) {
+func (p *Plan) fromSeals(ctx context.Context, believed func(*Seal) bool) (sealed bool, err error) {
 	s := p.selection
-	if !s.bounded() {
+	if !s.Bounded() {
 		return false, nil
 	}
-	var accounts []*account
+	var accounts []*FileState
 	var inMonth map[string][]File
-	for date := range s.days() {
+	for date := range s.Days() {
 		if inMonth == nil || date.Day() == 1 {
-			if inMonth, err = p.monthWithoutStrays(monthOf(date)); len(inMonth) == 0 || err != nil {
+			if inMonth, err = p.filesOfMonth(MonthOf(date)); len(inMonth) == 0 || err != nil {
 				return false, err
 			}
 		}
 		for tenant, files := range inMonth {
-			seal, _, err := p.readSeal(tenant, date)
+			seal, _, err := p.ReadSeal(tenant, date)
 			if seal == nil || !believed(seal) {
 				return false, err
 			}
-			if current, err := p.describes(seal, files); !current || ctx.Err() != nil {
+			if current, err := p.SealMatchesSizes(seal, files); !current || ctx.Err() != nil {
 				return false, err
 			}
-			accounts = append(accounts, seal.accounts(func(f File) bool { return f.Tenant == tenant })...)
+			accounts = append(accounts, seal.fileStates(func(f File) bool { return f.Tenant == tenant })...)
 		}
 	}
-	p.arrange(accounts)
+	p.groupByDay(accounts)
 	return true, nil
 }
 
-func (s *seal) accounts(wanted func(File) bool) (accounts []*account) {
+func (s *Seal) fileStates(wanted func(File) bool) (fileStates []*FileState) {
 	for _, listed := range s.Files {
-		if file := listed.parsed(); wanted(file) {
-			accounts = append(accounts, &account{File: file, end: listed.Bytes, spans: []span{listed.asSpan()}})
+		if file := listed.Target(); wanted(file) {
+			fileStates = append(fileStates, &FileState{File: file, Size: listed.Bytes, Spans: []Span{listed.asSpan()}})
 		}
 	}
-	return accounts
+	return fileStates
 }
 
-// monthWithoutStrays returns the files of each selected tenant that the month
+// filesOfMonth returns the files of each selected tenant that the month
 // should have. It is nil where only the chain can tell what is missing.
-func (p *Plan) monthWithoutStrays(month time.Time) (map[string][]File, error) {
-	r, err := p.readRoster(month)
-	if r == nil || slices.ContainsFunc(r.strays(), p.selection.hasFile) {
+func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {
+	r, err := p.ReadMonthIndex(month)
+	if r == nil || slices.ContainsFunc(r.MisdatedFiles(), p.selection.HasFile) {
 		return nil, err
 	}
 	tenants := p.selection.Tenants
 	if len(tenants) == 0 {
-		found, err := p.months(Selection{From: month, To: month.Add(day)})
+		found, err := p.Months(Selection{From: month, To: month.Add(OneDay)})
 		if err != nil {
 			return nil, err
 		}
@@ -132,8 +132,8 @@ func (p *Plan) monthWithoutStrays(month time.Time) (map[string][]File, error) {
 		if _, listed := inMonth[tenant]; listed || !tenantFolder.MatchString(tenant) {
 			continue
 		}
-		inMonth[tenant], err = p.filesIn(series{Tenant: tenant, Day: month}.folder())
-		if err != nil || slices.ContainsFunc(inMonth[tenant], func(f File) bool { return f.isStray() && p.selection.hasFile(f) }) {
+		inMonth[tenant], err = p.FilesIn(Series{Tenant: tenant, Day: month}.Folder())
+		if err != nil || slices.ContainsFunc(inMonth[tenant], func(f File) bool { return f.IsMisdated() && p.selection.HasFile(f) }) {
 			return nil, err
 		}
 	}
@@ -141,54 +141,54 @@ func (p *Plan) monthWithoutStrays(month time.Time) (map[string][]File, error) {
 }
 
 func (p *Plan) fromChain(ctx context.Context, manifest io.ReaderAt, hasty bool) error {
-	l := p.newLedger(manifest, p.selection.hasFile)
+	l := p.NewFileIndex(manifest, p.selection.HasFile)
 	if hasty {
-		l.hurry(p.selection)
+		l.SkipToRange(p.selection)
 	}
-	l.onCommit = func(a *account, f Frame, doubted bool) error {
-		if a.kind == dataFile {
-			return keepSpan(a, f, doubted)
+	l.OnCommit = func(a *FileState, f Frame, doubted bool) error {
+		if a.Kind == DataFile {
+			return KeepSpan(a, f, doubted)
 		}
-		if delete(l.accounts, f.File); l.last.Op == opSeal && hasty {
-			return l.condense(f)
+		if delete(l.Files, f.File); l.Last.Op == OpSeal && hasty {
+			return l.collapseSealedDay(f)
 		}
 		return nil
 	}
-	if err := l.catchUp(ctx); err != nil {
+	if err := l.CatchUp(ctx); err != nil {
 		return err
 	}
-	_, err := l.findUnlisted(ctx, p.measure)
+	_, err := l.FindUnlisted(ctx, p.measure)
 	if err != nil {
 		return err
 	}
 	// The next writer will keep these, so they are as good as committed.
-	whole, err := l.checkAnnounced(ctx)
+	whole, err := l.CheckAnnounced(ctx)
 	for _, f := range whole {
-		if f.file.kind == dataFile {
-			a := l.account(f.file)
-			a.spans = append(a.spans, spanOf(f))
+		if f.Target.Kind == DataFile {
+			a := l.StateOf(f.Target)
+			a.Spans = append(a.Spans, SpanOf(f))
 		}
 	}
-	l.checkEnd()
-	p.Faults, p.Notes = l.faults, nil
-	if from := p.selection.From; !from.IsZero() && from.Before(l.keptFrom) {
-		p.Notes = []string{"retention has removed the days before " + l.keptFrom.Format(time.DateOnly)}
+	l.CheckEnd()
+	p.Faults, p.Notes = l.Faults, nil
+	if from := p.selection.From; !from.IsZero() && from.Before(l.KeptFrom) {
+		p.Notes = []string{"retention has removed the days before " + l.KeptFrom.Format(time.DateOnly)}
 	}
-	p.arrange(slices.DeleteFunc(slices.Collect(maps.Values(l.accounts)), func(a *account) bool { return a.kind != dataFile }))
+	p.groupByDay(slices.DeleteFunc(slices.Collect(maps.Values(l.Files)), func(a *FileState) bool { return a.Kind != DataFile }))
 	return err
 }
 
-// condense replaces the frames of a day by its seal's hashes, so that memory
+// collapseSealedDay replaces the frames of a day by its seal's hashes, so that memory
 // grows with days and not with polls.
-func (l *ledger) condense(f Frame) (err error) {
+func (l *FileIndex) collapseSealedDay(f Frame) (err error) {
 	var fault *Fault
-	if l.buffer, fault, err = l.loadFrame(f, l.buffer); fault != nil || err != nil {
+	if l.buffer, fault, err = l.LoadFrame(f, l.buffer); fault != nil || err != nil {
 		return err
 	}
-	if s, err := parseSealOf(f.file, l.buffer); err == nil {
+	if s, err := ParseSealFile(f.Target, l.buffer); err == nil {
 		for _, listed := range s.Files {
-			if a := l.accounts[listed.File]; a != nil && a.end == listed.Bytes && a.fault == nil {
-				a.spans = []span{listed.asSpan()}
+			if a := l.Files[listed.File]; a != nil && a.Size == listed.Bytes && a.Fault == nil {
+				a.Spans = []Span{listed.asSpan()}
 			}
 		}
 	}
@@ -201,7 +201,7 @@ func (p *Plan) measure(ctx context.Context) (map[string]int64, error) {
 		if err != nil {
 			return nil, err
 		}
-		if size, exists, err := p.sizeOf(file.Name()); err != nil {
+		if size, exists, err := p.SizeOf(file.Name()); err != nil {
 			return nil, err
 		} else if exists {
 			sizes[file.Name()] = size
@@ -210,8 +210,8 @@ func (p *Plan) measure(ctx context.Context) (map[string]int64, error) {
 	return sizes, context.Cause(ctx)
 }
 
-func (p *Plan) arrange(accounts []*account) {
-	slices.SortFunc(accounts, func(a, b *account) int { return compareFiles(a.File, b.File) })
+func (p *Plan) groupByDay(accounts []*FileState) {
+	slices.SortFunc(accounts, func(a, b *FileState) int { return CompareFiles(a.File, b.File) })
 	p.Days = nil
 	for _, a := range accounts {
 		if last := len(p.Days) - 1; last < 0 || p.Days[last].Tenant != a.Tenant || !p.Days[last].Day.Equal(a.Day) {
@@ -224,21 +224,21 @@ func (p *Plan) arrange(accounts []*account) {
 
 // fromExport makes a missing seal a fault of its day.
 func (p *Plan) fromExport(ctx context.Context) error {
-	covered, s := p.export.selection, p.selection
+	covered, s := p.export.Selection, p.selection
 	if !s.From.IsZero() && s.From.Before(covered.From) || s.To.After(covered.To) {
 		p.Notes = []string{fmt.Sprintf("the export holds only the days from %s to %s", p.export.First, p.export.Last)}
 	}
-	for date := range covered.days() {
-		if !s.overlaps(date, date.Add(day)) {
+	for date := range covered.Days() {
+		if !s.Overlaps(date, date.Add(OneDay)) {
 			continue
 		}
-		seal, fault, err := p.readExportedSeal(date)
+		seal, fault, err := p.ReadExportedSeal(date)
 		if err != nil || ctx.Err() != nil {
 			return cmp.Or(err, context.Cause(ctx))
 		}
-		files := []*account{{fault: fault}}
+		files := []*FileState{{Fault: fault}}
 		if seal != nil {
-			files = seal.accounts(func(File) bool { return true })
+			files = seal.fileStates(func(File) bool { return true })
 		}
 		p.Days = append(p.Days, Day{p.export.Tenant, date, files})
 	}

@@ -14,17 +14,17 @@ import (
 
 // Reader reads an archive, also while it is being written, or an export. It changes nothing.
 type Reader struct {
-	folder
+	Folder
 	// export is nil for an archive.
-	export *exportNote
+	export *ExportInfo
 }
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.
 func Open(dir string) (*Reader, error) {
-	r := &Reader{folder: folder{durable.OS{}, dir}}
+	r := &Reader{Folder: Folder{durable.OS{}, dir}}
 	manifest, _, err := r.openManifest(os.O_RDONLY)
 	if errors.Is(err, ErrNoArchive) {
-		if note, noteErr := r.readExportNote(); !isAbsent(noteErr) {
+		if note, noteErr := r.readExportInfo(); !IsAbsent(noteErr) {
 			r.export = note
 			return r, noteErr
 		}
@@ -39,8 +39,8 @@ func Open(dir string) (*Reader, error) {
 // tenant. It looks into no other folder.
 func (r *Reader) Files(s Selection) iter.Seq2[File, error] {
 	return func(yield func(File, error) bool) {
-		for file, err := range r.files(s) {
-			if file.kind == dataFile && !yield(file, err) {
+		for file, err := range r.AllFiles(s) {
+			if file.Kind == DataFile && !yield(file, err) {
 				return
 			}
 		}
@@ -49,7 +49,7 @@ func (r *Reader) Files(s Selection) iter.Seq2[File, error] {
 
 // RequireTenant fails for a name, in any letter case, that has no folder.
 func (r *Reader) RequireTenant(name string) error {
-	tenants, err := r.tenants()
+	tenants, err := r.Tenants()
 	if r.export != nil {
 		tenants = []string{r.export.Tenant}
 	}

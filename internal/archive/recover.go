@@ -12,36 +12,36 @@ import (
 
 // resume takes up the chain where it ends, whatever became of the last writer.
 func (w *Writer) resume(size int64) error {
-	end, err := w.readEnding(w.manifest, size)
+	end, err := w.ReadManifestEnd(w.manifest, size)
 	if err == nil {
-		err = w.admit(end.last)
+		err = w.mayContinueAfter(end.Last)
 	}
 	if err != nil {
 		return err
 	}
-	if seals := pendingSeals(end.tail, end.last); seals != nil {
-		if _, err := w.settleFrames(seals.Frames, false); err != nil {
+	if seals := PendingSeals(end.Tail, end.Last); seals != nil {
+		if _, err := w.recoverFrames(seals.Frames, false); err != nil {
 			return err
 		}
 	}
-	if len(end.tail) > 0 {
-		if err := w.manifest.Truncate(end.size); err != nil {
+	if len(end.Tail) > 0 {
+		if err := w.manifest.Truncate(end.Size); err != nil {
 			return err
 		}
 	}
 	// A line can be readable and yet not stored, after a kill or a failed sync.
-	if err := writeAndSync(w.manifest, end.line, end.size-int64(len(end.line))); err != nil {
+	if err := writeAndSync(w.manifest, end.Line, end.Size-int64(len(end.Line))); err != nil {
 		return err
 	}
-	if err := durable.SyncNames(w.disk, w.path(ManifestName)); err != nil {
+	if err := durable.SyncNames(w.disk, w.Path(ManifestName)); err != nil {
 		return err
 	}
-	w.last, w.size, w.id, w.index = end.last, end.size, beginningOf(w.manifest).ID, newIndex(w.folder, w.log)
+	w.last, w.size, w.id, w.index = end.Last, end.Size, ReadHeader(w.manifest).ID, newIDIndex(w.Folder, w.log)
 	if w.last == nil {
 		w.id = rand.Text()
-		return w.record(&entry{Op: opCreate, ID: w.id, Key: w.publicKey()})
+		return w.record(&Entry{Op: OpCreate, ID: w.id, Key: w.publicKey()})
 	}
-	sameKey := w.last.signedBy(w.publicKey())
+	sameKey := w.last.SignedBy(w.publicKey())
 	if err := w.finish(!sameKey); err != nil || sameKey {
 		return err
 	}
@@ -52,14 +52,14 @@ func (w *Writer) resume(size int64) error {
 // finish completes or undoes the change that the last entry announces, if any.
 // The commit also carries a change of key, since the old key cannot sign it.
 func (w *Writer) finish(newKey bool) (err error) {
-	next := &entry{Op: opCommit}
+	next := &Entry{Op: OpCommit}
 	switch w.last.Op {
-	case opAppend:
-		next.Dropped, err = w.settleFrames(w.last.Frames, true)
-	case opExpire:
-		err = w.removeBefore(w.last.before)
-	case opRepair:
-		err = w.settleRepairs(w.last.Repairs)
+	case OpAppend:
+		next.Dropped, err = w.recoverFrames(w.last.Frames, true)
+	case OpExpire:
+		err = w.removeBefore(w.last.KeptFrom)
+	case OpRepair:
+		err = w.finishRepairs(w.last.Repairs)
 	default:
 		if !newKey {
 			return nil
@@ -69,43 +69,43 @@ func (w *Writer) finish(newKey bool) (err error) {
 		return err
 	}
 	if newKey {
-		next.Op, next.Key = opKey, w.publicKey()
+		next.Op, next.Key = OpKey, w.publicKey()
 	}
 	return w.record(next)
 }
 
-// settleFrames keeps the announced frames that are whole, if it may, and takes
+// recoverFrames keeps the announced frames that are whole, if it may, and takes
 // back the rest, whose events the spool still has. It returns the files of those.
-func (w *Writer) settleFrames(frames []Frame, mayKeep bool) (dropped []string, err error) {
+func (w *Writer) recoverFrames(frames []Frame, mayKeep bool) (dropped []string, err error) {
 	var named []string
 	for _, f := range frames {
 		// Only a new file enrols its tenant, so a roster that is taken back would stay short.
-		kept, err := w.settleFrame(f, mayKeep && w.isEnrolled(f, frames))
+		kept, err := w.recoverFrame(f, mayKeep && w.isInMonthIndex(f, frames))
 		if err != nil {
 			return nil, err
 		}
 		if !kept {
 			dropped = append(dropped, f.File)
 		}
-		if _, err := w.disk.Stat(filepath.Dir(w.path(f.File))); err == nil {
-			named = append(named, w.path(f.File))
+		if _, err := w.disk.Stat(filepath.Dir(w.Path(f.File))); err == nil {
+			named = append(named, w.Path(f.File))
 		}
 	}
 	return dropped, durable.SyncNames(w.disk, named...)
 }
 
-// isEnrolled reports whether the roster's frame that came with a new file, if any, is whole.
-func (w *Writer) isEnrolled(f Frame, announced []Frame) bool {
-	for i := len(announced) - 1; f.Offset == 0 && i >= 0 && announced[i].file.kind == rosterFile; i-- {
-		if announced[i].file == rosterOf(f.file.Day) {
-			_, fault, err := w.loadFrame(announced[i], nil)
+// isInMonthIndex reports whether the roster's frame that came with a new file, if any, is whole.
+func (w *Writer) isInMonthIndex(f Frame, announced []Frame) bool {
+	for i := len(announced) - 1; f.Offset == 0 && i >= 0 && announced[i].Target.Kind == MonthIndexFile; i-- {
+		if announced[i].Target == MonthIndexOf(f.Target.Day) {
+			_, fault, err := w.LoadFrame(announced[i], nil)
 			return fault == nil && err == nil
 		}
 	}
 	return true
 }
 
-func (w *Writer) settleFrame(f Frame, mayKeep bool) (kept bool, err error) {
+func (w *Writer) recoverFrame(f Frame, mayKeep bool) (kept bool, err error) {
 	file, size, err := w.openRegular(f.File, os.O_RDWR)
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
@@ -121,10 +121,10 @@ func (w *Writer) settleFrame(f Frame, mayKeep bool) (kept bool, err error) {
 		return false, err
 	case size < f.Offset:
 		return false, nil // No crash does that, nor the next, so they stay for verify to find.
-	case size > f.end() || w.isForged(f):
+	case size > f.End() || w.IsForged(f):
 		return true, nil
 	case f.Offset == 0:
-		return false, w.disk.Remove(w.path(f.File))
+		return false, w.disk.Remove(w.Path(f.File))
 	}
 	if err := file.Truncate(f.Offset); err != nil {
 		return false, err

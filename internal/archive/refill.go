@@ -11,7 +11,7 @@ import (
 
 // refill writes, in a new part, what the series lacks without the files that must go.
 // If events stay lost those files stay too, and what is sound in them is not copied.
-func (m *mender) refill(ctx context.Context, s series, patients []patient, got material) (lost int, err error) {
+func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile, got recovered) (lost int, err error) {
 	// elsewhere is held by other series, and held by the files of this one that stay.
 	elsewhere, underOtherName, err := m.heldElsewhere(s)
 	if err != nil {
@@ -21,16 +21,16 @@ func (m *mender) refill(ctx context.Context, s series, patients []patient, got m
 	var candidates []audit.Event
 	listed, mostAtOnce := 0, 0
 	for _, p := range patients {
-		listed, mostAtOnce = listed+int(p.events), max(mostAtOnce, p.mostEvents())
-		for _, span := range p.spans {
-			f := span.frameOf(p.File)
-			content, fault, err := m.loadFrame(f, nil)
+		listed, mostAtOnce = listed+int(p.Events), max(mostAtOnce, p.maxEvents())
+		for _, span := range p.Spans {
+			f := span.AsFrame(p.File)
+			content, fault, err := m.LoadFrame(f, nil)
 			if fault != nil {
 				content = got.frames[f.SHA256]
 			}
 			if err == nil {
-				err = m.decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
-					if !p.mustGo() {
+				err = m.Decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
+					if !p.mustBeReplaced() {
 						held[event.ID] = true
 						return nil
 					}
@@ -62,32 +62,32 @@ func (m *mender) refill(ctx context.Context, s series, patients []patient, got m
 		mostAtOnce = 0 // A repair of that folder may have taken this one's events.
 	}
 	// A later part may repeat an earlier one, so the chain alone gives only bounds.
-	if slices.ContainsFunc(patients, patient.isBroken) {
+	if slices.ContainsFunc(patients, damagedFile.isBroken) {
 		lost = max(mostAtOnce, min(got.collected-len(elsewhere), listed), len(held)) - len(held)
 	}
 	if lost > 0 {
 		lacking = slices.DeleteFunc(lacking, func(event *audit.Event) bool { return readable[event.ID] })
 	}
-	part := File{s, patients[len(patients)-1].part + 1}
+	part := File{s, patients[len(patients)-1].Part + 1}
 	return lost, m.appendTo(ctx, part, lacking)
 }
 
-// mostEvents is the most that the file has held at once. It may have been cut and written on.
-func (a *account) mostEvents() (most int) {
-	var standing []span
+// maxEvents is the most that the file has held at once. It may have been cut and written on.
+func (a *FileState) maxEvents() (most int) {
+	var standing []Span
 	events := 0
-	for _, s := range a.spans {
-		for len(standing) > 0 && standing[len(standing)-1].offset >= s.offset {
-			events, standing = events-int(standing[len(standing)-1].events), standing[:len(standing)-1]
+	for _, s := range a.Spans {
+		for len(standing) > 0 && standing[len(standing)-1].Offset >= s.Offset {
+			events, standing = events-int(standing[len(standing)-1].Events), standing[:len(standing)-1]
 		}
-		standing, events = append(standing, s), events+int(s.events)
+		standing, events = append(standing, s), events+int(s.Events)
 		most = max(most, events)
 	}
 	return most
 }
 
 // heldElsewhere returns the ids in the other series in which an event of this one could lie.
-func (m *mender) heldElsewhere(s series) (ids map[audit.ID]bool, underOtherName bool, err error) {
+func (m *repairer) heldElsewhere(s Series) (ids map[audit.ID]bool, underOtherName bool, err error) {
 	ids, related := map[audit.ID]bool{}, Selection{}
 	if m.Names != nil {
 		if related.Tenants, err = m.Names(s.Tenant); err != nil {
@@ -96,11 +96,11 @@ func (m *mender) heldElsewhere(s series) (ids map[audit.ID]bool, underOtherName 
 	}
 	related.Tenants = append(related.Tenants, s.Tenant)
 	if !s.Undated {
-		related.From, related.To = s.Day, s.Day.Add(day)
+		related.From, related.To = s.Day, s.Day.Add(OneDay)
 	}
-	for file, err := range m.files(related) {
-		if err == nil && file.kind == dataFile && file.Undated == s.Undated && file.series != s && m.faults[file.Name()] == "" {
-			_, err = m.readFile(file, func(event audit.Event, _ []byte) error {
+	for file, err := range m.AllFiles(related) {
+		if err == nil && file.Kind == DataFile && file.Undated == s.Undated && file.Series != s && m.faults[file.Name()] == "" {
+			_, err = m.ReadFile(file, func(event audit.Event, _ []byte) error {
 				ids[event.ID], underOtherName = true, underOtherName || file.Tenant != s.Tenant
 				return nil
 			})
@@ -116,11 +116,11 @@ func (w *Writer) appendTo(ctx context.Context, file File, events []*audit.Event)
 	const eventsPerFrame = 20_000
 	var offset int64
 	for batch := range slices.Chunk(events, eventsPerFrame) {
-		data, err := compress(ctx, []parcel{{file, offset, batch}})
+		data, err := compress(ctx, []frameInput{{file, offset, batch}})
 		if err != nil {
 			return err
 		}
-		w.index, offset = newIndex(w.folder, w.log), data[0].end()
+		w.index, offset = newIDIndex(w.Folder, w.log), data[0].End()
 		if err := w.appendFrames(ctx, data); err != nil {
 			return err
 		}

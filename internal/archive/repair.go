@@ -65,7 +65,7 @@ type Repaired struct {
 // manifest is at fault, since nothing then says what is right.
 func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) (done Repaired, err error) {
 	done = Repaired{Repairs: []Repair{}, Problems: []string{}}
-	reader := &Reader{folder: w.folder}
+	reader := &Reader{Folder: w.Folder}
 	if err := w.Tend(ctx, time.Time{}); err != nil {
 		return done, err
 	}
@@ -82,53 +82,53 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		return done, err
 	}
 	defer manifest.Close()
-	m := &mender{Writer: w, Sources: from, faults: map[string]FaultKind{}, done: &done}
-	days, faulty := map[tenantDay]bool{}, map[series]bool{}
+	m := &repairer{Writer: w, Sources: from, faults: map[string]FaultKind{}, done: &done}
+	days, faulty := map[tenantDay]bool{}, map[Series]bool{}
 	for _, fault := range report.Faults {
 		m.faults[fault.File] = fault.Kind
-		if file, named := parseName(fault.File); named {
-			days[file.tenantDay()], faulty[file.series] = true, true
+		if file, named := ParseName(fault.File); named {
+			days[file.tenantDay()], faulty[file.Series] = true, true
 		} else {
 			m.note(fault.File, m.removeForeign(ctx, fault.File))
 		}
 	}
-	m.ledger = w.newLedger(manifest, func(f File) bool { return days[f.tenantDay()] })
-	m.ledger.onCommit = keepSpan
+	m.files = w.NewFileIndex(manifest, func(f File) bool { return days[f.tenantDay()] })
+	m.files.OnCommit = KeepSpan
 	// Rosters go last, so that one which is made anew lists all that is back.
-	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b series) int {
-		if a.kind != b.kind {
-			return int(a.kind) - int(b.kind)
+	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b Series) int {
+		if a.Kind != b.Kind {
+			return int(a.Kind) - int(b.Kind)
 		}
-		return compareFiles(File{a, 1}, File{b, 1})
+		return CompareFiles(File{a, 1}, File{b, 1})
 	}) {
 		if ctx.Err() != nil {
 			return done, context.Cause(ctx)
 		}
-		m.note(File{s, 1}.Name(), m.mend(ctx, s))
+		m.note(File{s, 1}.Name(), m.repairSeries(ctx, s))
 	}
 	report, err = reader.Verify(ctx, Demands{}, onProgress)
 	done.Faults = report.Faults
 	return done, err
 }
 
-// mender is one run of Repair.
-type mender struct {
+// repairer is one run of Repair.
+type repairer struct {
 	*Writer
 	Sources
-	ledger *ledger
+	files  *FileIndex
 	faults map[string]FaultKind
 	done   *Repaired
 }
 
-func (m *mender) note(name string, err error) {
+func (m *repairer) note(name string, err error) {
 	if err != nil {
 		m.done.Problems = append(m.done.Problems, fmt.Sprintf("%s: %v", name, err))
 	}
 }
 
-func (m *mender) removeForeign(ctx context.Context, name string) error {
+func (m *repairer) removeForeign(ctx context.Context, name string) error {
 	return m.change(ctx, func() error {
-		if err := m.setAside(name); errors.Is(err, errNotAFile) {
+		if err := m.backUp(name); errors.Is(err, ErrNotRegular) {
 			// A link may be what leads to real data.
 			return errors.New("it is not a regular file; remove it yourself, or put what it leads to in its place")
 		} else if err != nil {
@@ -138,8 +138,8 @@ func (m *mender) removeForeign(ctx context.Context, name string) error {
 	})
 }
 
-// setAside copies a file out of the archive, so that a repair destroys nothing.
-func (m *mender) setAside(name string) error {
+// backUp copies a file out of the archive, so that a repair destroys nothing.
+func (m *repairer) backUp(name string) error {
 	file, size, err := m.openRegular(name, os.O_RDONLY)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil
@@ -147,26 +147,26 @@ func (m *mender) setAside(name string) error {
 		return err
 	}
 	defer file.Close()
-	aside := folder{durable.OS{}, m.Aside}
+	aside := Folder{durable.OS{}, m.Aside}
 	if err := aside.create(name, io.NewSectionReader(file, 0, size)); err != nil {
 		return err
 	}
-	return durable.SyncNames(aside.disk, aside.path(name))
+	return durable.SyncNames(aside.disk, aside.Path(name))
 }
 
 func (w *Writer) remove(name string) error {
-	if err := w.disk.Remove(w.path(name)); err != nil && !isAbsent(err) {
+	if err := w.disk.Remove(w.Path(name)); err != nil && !IsAbsent(err) {
 		return err
 	}
 	return w.syncAndPrune(path.Dir(name))
 }
 
 // recordRepairs announces them, does the work that the commit does not, and commits.
-func (m *mender) recordRepairs(repairs []Repair, work func() error) error {
+func (m *repairer) recordRepairs(repairs []Repair, work func() error) error {
 	if len(repairs) == 0 {
 		return nil
 	}
-	if err := m.record(&entry{Op: opRepair, Repairs: repairs}); err != nil {
+	if err := m.record(&Entry{Op: OpRepair, Repairs: repairs}); err != nil {
 		return err
 	}
 	if err := work(); err != nil {
@@ -179,11 +179,11 @@ func (m *mender) recordRepairs(repairs []Repair, work func() error) error {
 	return m.finish(false)
 }
 
-// settleRepairs removes the retired files, and makes durable those that were mended in place.
-func (w *Writer) settleRepairs(repairs []Repair) (err error) {
-	w.index = newIndex(w.folder, w.log)
+// finishRepairs removes the retired files, and makes durable those that were mended in place.
+func (w *Writer) finishRepairs(repairs []Repair) (err error) {
+	w.index = newIDIndex(w.Folder, w.log)
 	for i := 0; i < len(repairs) && err == nil; i++ {
-		if _, named := parseName(repairs[i].File); repairs[i].Retired {
+		if _, named := ParseName(repairs[i].File); repairs[i].Retired {
 			err = w.remove(repairs[i].File)
 		} else if named && repairs[i].Lost == 0 {
 			err = w.storeAgain(repairs[i].File)
@@ -195,7 +195,7 @@ func (w *Writer) settleRepairs(repairs []Repair) (err error) {
 // storeAgain writes a file over itself, since it can be readable and yet not stored.
 func (w *Writer) storeAgain(name string) error {
 	file, size, err := w.openRegular(name, os.O_RDWR)
-	if isAbsent(err) {
+	if IsAbsent(err) {
 		return nil // It is still a fault, for the next repair.
 	} else if err != nil {
 		return err
@@ -207,5 +207,5 @@ func (w *Writer) storeAgain(name string) error {
 	if err := file.Sync(); err != nil {
 		return err
 	}
-	return durable.SyncNames(w.disk, w.path(name))
+	return durable.SyncNames(w.disk, w.Path(name))
 }

@@ -44,7 +44,7 @@ func mirrorOf(files map[string]string) Sources {
 	s := noAPI()
 	s.Mirror = func(_ context.Context, wanted []Frame, found func(Frame, []byte)) error {
 		for _, f := range wanted {
-			found(f, []byte(files[f.File][f.Offset:f.end()]))
+			found(f, []byte(files[f.File][f.Offset:f.End()]))
 		}
 		return nil
 	}
@@ -66,7 +66,7 @@ var damages = map[string]func(r *rig, name string){
 	"cut":      func(r *rig, name string) { r.put(name, r.get(name)[:len(r.get(name))-1]) },
 	"removed":  (*rig).remove,
 	"extended": func(r *rig, name string) { r.put(name, r.get(name)+"x") },
-	"a link":   func(r *rig, name string) { r.remove(name); require.NoError(r, os.Symlink("nowhere", r.path(name))) },
+	"a link":   func(r *rig, name string) { r.remove(name); require.NoError(r, os.Symlink("nowhere", r.Path(name))) },
 }
 
 func TestRepairFromTheAPILeavesEachEventOnce(t *testing.T) {
@@ -112,15 +112,15 @@ func TestRepairFromAMirrorBringsBackEveryByte(t *testing.T) {
 	}
 }
 
-func TestSealsAndRostersAreMadeAnew(t *testing.T) {
+func TestSealsAndMonthIndexesAreMadeAnew(t *testing.T) {
 	for how, damage := range damages {
 		r := sealedSample(t, ourKey)
 		damage(r, sealName(0))
-		damage(r, rosterOf(date(0)).Name())
+		damage(r, MonthIndexOf(date(0)).Name())
 		require.Empty(t, r.repair(noAPI()).Faults, how)
 		r.seal(0)
 		assert.Empty(t, r.faults(sealedFrom(0, 2)), how)
-		assert.Contains(t, r.get(rosterOf(date(0)).Name()), "contoso\nother\n", how)
+		assert.Contains(t, r.get(MonthIndexOf(date(0)).Name()), "contoso\nother\n", how)
 	}
 }
 
@@ -149,12 +149,12 @@ func TestWhatTheAPINoLongerHasStaysAFault(t *testing.T) {
 	assert.ElementsMatch(t, linesOf(slices.Concat(on(0, 0, 4), on(0, 50, 2))), lines)
 }
 
-func TestRepairOfStrays(t *testing.T) {
+func TestRepairOfMisdatedRecords(t *testing.T) {
 	r := newRig(t, nil)
 	strays := slices.Concat(undated(1), filedOn(1, on(-9000, 0, 1)))
 	r.add(strays, on(1, 0, 1))
 	for name := range r.snapshot() {
-		if file, _ := parseName(name); file.isStray() {
+		if file, _ := ParseName(name); file.IsMisdated() {
 			r.remove(name)
 		}
 	}
@@ -185,8 +185,8 @@ func TestRepairChangesNothingThatItCannotPutRight(t *testing.T) {
 		"the API is down": func(r *rig) { r.remove(nameOf(0)) },
 		"manifest itself": func(r *rig) { r.put(ManifestName, strings.Replace(r.get(ManifestName), `"events":2`, `"events":3`, 1)) },
 		"remove it yourself": func(r *rig) {
-			require.NoError(t, os.Rename(r.path("other"), r.dir+".other"))
-			require.NoError(t, os.Symlink(r.dir+".other", r.path("other")))
+			require.NoError(t, os.Rename(r.Path("other"), r.Dir+".other"))
+			require.NoError(t, os.Symlink(r.Dir+".other", r.Path("other")))
 		},
 	} {
 		r := sample(t, nil)
@@ -257,7 +257,7 @@ func TestEveryFaultInARepair(t *testing.T) {
 func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
 	eachFault(t, func(t *testing.T) *crash {
 		c := newCrash(t)
-		require.NoError(t, os.CopyFS(c.dir, os.DirFS("../../test/e2e/testdata/format-1/vault")))
+		require.NoError(t, os.CopyFS(c.Dir, os.DirFS("../../test/e2e/testdata/format-1/vault")))
 		c.faulty.Settle()
 		before := c.verify(Demands{})
 		require.Equal(t, 1, before.Format)
@@ -265,7 +265,7 @@ func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
 		require.NoError(t, err)
 		for _, line := range lines {
 			var event audit.Event
-			require.True(t, parseLine([]byte(line), &event))
+			require.True(t, ParseLine([]byte(line), &event))
 			c.safe = append(c.safe, event)
 		}
 		c.head, c.trusted = before.Head, Demands{Head: before.Head}

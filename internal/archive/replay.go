@@ -54,7 +54,7 @@ func (p *Replay) Run(ctx context.Context, visit Visit, onProgress Progress) erro
 		}
 		for _, fault := range faults {
 			if !slices.ContainsFunc(p.Faults, func(known Fault) bool { return known.File == fault.File && known.Kind == fault.Kind }) {
-				return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", p.plan.path(fault.File), fault.Kind)
+				return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", p.plan.Path(fault.File), fault.Kind)
 			}
 		}
 		if onProgress != nil {

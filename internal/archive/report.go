@@ -33,8 +33,8 @@ type Fault struct {
 }
 
 // Explain makes a fault an error, which is ErrDamaged.
-func (f folder) Explain(fault Fault) error {
-	return fmt.Errorf("%s is %w (%s: %s); see `auditshipper verify`", f.path(fault.File), ErrDamaged, fault.Kind, fault.Detail)
+func (f Folder) Explain(fault Fault) error {
+	return fmt.Errorf("%s is %w (%s: %s); see `auditshipper verify`", f.Path(fault.File), ErrDamaged, fault.Kind, fault.Detail)
 }
 
 // Demands are what an auditor knows from outside the archive, or asks of it. Each is optional.

@@ -32,7 +32,7 @@ var (
 // date returns a day by its number. Day 2 begins a new month and year.
 func date(n int) time.Time { return time.Date(2014, time.December, 30+n, 0, 0, 0, 0, time.UTC) }
 
-func nameOf(n int) string { return File{series{Tenant: sinktest.Tenant, Day: date(n)}, 1}.Name() }
+func nameOf(n int) string { return File{Series{Tenant: sinktest.Tenant, Day: date(n)}, 1}.Name() }
 
 // on returns count events of a day, numbered from first.
 func on(n, first, count int) []audit.Event { return ofTenant(sinktest.Tenant, n, first, count) }
@@ -86,13 +86,13 @@ type rig struct {
 }
 
 func newRig(t testing.TB, key ed25519.PrivateKey) *rig {
-	r := &rig{t, &Writer{folder: folder{unsynced{}, filepath.Join(t.TempDir(), "archive")}}}
+	r := &rig{t, &Writer{Folder: Folder{unsynced{}, filepath.Join(t.TempDir(), "archive")}}}
 	r.restart(key)
 	return r
 }
 
 func (r *rig) restart(key ed25519.PrivateKey) {
-	r.Writer = NewWriter(r.disk, r.dir, key, zap.NewNop())
+	r.Writer = NewWriter(r.disk, r.Dir, key, zap.NewNop())
 }
 
 func (r *rig) add(batches ...[]audit.Event) {
@@ -104,7 +104,7 @@ func (r *rig) add(batches ...[]audit.Event) {
 
 func (r *rig) reader() *Reader {
 	r.Helper()
-	reader, err := Open(r.dir)
+	reader, err := Open(r.Dir)
 	require.NoError(r, err)
 	return reader
 }
@@ -175,7 +175,7 @@ func collect(lines *[]string) Visit {
 
 func (r *rig) snapshot() map[string]string {
 	files := map[string]string{}
-	require.NoError(r, fs.WalkDir(os.DirFS(r.dir), ".", func(name string, found fs.DirEntry, err error) error {
+	require.NoError(r, fs.WalkDir(os.DirFS(r.Dir), ".", func(name string, found fs.DirEntry, err error) error {
 		if err == nil && found.Type().IsRegular() {
 			files[name] = r.get(name)
 		}
@@ -185,15 +185,15 @@ func (r *rig) snapshot() map[string]string {
 }
 
 func (r *rig) get(name string) string {
-	content, err := os.ReadFile(r.path(name))
+	content, err := os.ReadFile(r.Path(name))
 	require.NoError(r, err)
 	return string(content)
 }
 
 // put writes in place, since a file that is emptied first may wait for the disk.
 func (r *rig) put(name, content string) {
-	require.NoError(r, os.MkdirAll(filepath.Dir(r.path(name)), folderMode))
-	file, err := os.OpenFile(r.path(name), os.O_WRONLY|os.O_CREATE, fileMode)
+	require.NoError(r, os.MkdirAll(filepath.Dir(r.Path(name)), folderMode))
+	file, err := os.OpenFile(r.Path(name), os.O_WRONLY|os.O_CREATE, fileMode)
 	require.NoError(r, err)
 	defer file.Close()
 	_, err = file.WriteString(content)
@@ -201,7 +201,7 @@ func (r *rig) put(name, content string) {
 	require.NoError(r, file.Truncate(int64(len(content))))
 }
 
-func (r *rig) remove(name string) { require.NoError(r, os.RemoveAll(r.path(name))) }
+func (r *rig) remove(name string) { require.NoError(r, os.RemoveAll(r.Path(name))) }
 
 func (r *rig) manifestLines() []string {
 	lines := strings.SplitAfter(r.get(ManifestName), "\n")

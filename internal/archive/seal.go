@@ -49,7 +49,7 @@ type Gap struct {
 	To   time.Time `json:"to"`
 }
 
-func (s Statement) filters() string {
+func (s Statement) DescribeFilters() string {
 	var filters []string
 	if len(s.Products) > 0 {
 		filters = append(filters, "products "+strings.Join(s.Products, ", "))
@@ -63,47 +63,47 @@ func (s Statement) filters() string {
 	return strings.Join(filters, "; ")
 }
 
-// seal is one line of a day's file of seals.
-type seal struct {
+// Seal is one line of a day's file of seals.
+type Seal struct {
 	Format  int    `json:"seal"`
 	Archive string `json:"archive"`
 	Date    string `json:"day"`
 	Statement
 	Events int          `json:"events"`
-	Files  []sealedFile `json:"files"`
+	Files  []SealedFile `json:"files"`
 	Key    []byte       `json:"key,omitempty"`
 
-	line []byte
+	Line []byte `json:"-"`
 }
 
-// sealedFile is the whole of a data file.
-type sealedFile struct {
+// SealedFile is the whole of a data file.
+type SealedFile struct {
 	File   string `json:"file"`
 	Bytes  int64  `json:"bytes"`
 	SHA256 string `json:"sha256"`
 }
 
-// parsed cannot fail for a seal that was parsed.
-func (f sealedFile) parsed() File {
-	file, _ := parseName(f.File)
+// Target cannot fail for a seal that was parsed.
+func (f SealedFile) Target() File {
+	file, _ := ParseName(f.File)
 	return file
 }
 
-func (f sealedFile) asSpan() span {
-	s := spanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
-	s.fromSeal = true
+func (f SealedFile) asSpan() Span {
+	s := SpanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
+	s.FromSeal = true
 	return s
 }
 
 // sealEnding is what follows a seal's body: its signature, or with no key its hash.
 func sealEnding(body []byte, signature []byte) string {
 	if signature == nil {
-		return `,"hash":"` + hexSum(body) + `"}`
+		return `,"hash":"` + HexSum(body) + `"}`
 	}
 	return `,"sig":"` + base64.StdEncoding.EncodeToString(signature) + `"}`
 }
 
-func (s *seal) sign(key ed25519.PrivateKey) ([]byte, error) {
+func (s *Seal) Sign(key ed25519.PrivateKey) ([]byte, error) {
 	body, err := json.Marshal(s)
 	if err != nil {
 		return nil, err
@@ -116,26 +116,26 @@ func (s *seal) sign(key ed25519.PrivateKey) ([]byte, error) {
 	return append(body, sealEnding(body, signature)+"\n"...), nil
 }
 
-// unsealing is the line that follows a seal once its day has gained an event.
-func unsealing(at time.Time) []byte {
-	return fmt.Appendf(nil, "%s%q}\n", unsealingStart, at.UTC().Format(time.RFC3339))
+// UnsealLine is the line that follows a seal once its day has gained an event.
+func UnsealLine(at time.Time) []byte {
+	return fmt.Appendf(nil, "%s%q}\n", unsealLineStart, at.UTC().Format(time.RFC3339))
 }
 
-const unsealingStart = `{"unsealed":`
+const unsealLineStart = `{"unsealed":`
 
 var errUnsealed = errors.New("is followed by a record that came later")
 
-// parseSeal reads a line without its end, and checks it against the key that it names.
-func parseSeal(line []byte) (*seal, error) {
-	if bytes.HasPrefix(line, []byte(unsealingStart)) {
+// ParseSeal reads a line without its end, and checks it against the key that it names.
+func ParseSeal(line []byte) (*Seal, error) {
+	if bytes.HasPrefix(line, []byte(unsealLineStart)) {
 		return nil, errUnsealed
 	}
 	var parsed struct {
-		seal
+		Seal
 		Sig []byte `json:"sig"`
 	}
 	err := json.Unmarshal(line, &parsed)
-	s, body := &parsed.seal, line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]
+	s, body := &parsed.Seal, line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]
 	if err != nil || s.Format != FormatVersion {
 		return nil, errors.New("is not well formed")
 	}
@@ -144,59 +144,59 @@ func parseSeal(line []byte) (*seal, error) {
 		return nil, errors.New("does not match its signature or hash")
 	}
 	s.Day, err = time.Parse(time.DateOnly, s.Date)
-	if err != nil || slices.ContainsFunc(s.Files, func(f sealedFile) bool {
-		file, named := parseName(f.File)
-		return !named || !file.isPlain() || !file.Day.Equal(s.Day) || f.Bytes <= 0
+	if err != nil || slices.ContainsFunc(s.Files, func(f SealedFile) bool {
+		file, named := ParseName(f.File)
+		return !named || !file.IsSealable() || !file.Day.Equal(s.Day) || f.Bytes <= 0
 	}) {
 		return nil, errors.New("is not well formed")
 	}
-	s.line = line
+	s.Line = line
 	return s, nil
 }
 
-// parseSealOf reads the last line of a day's seals.
-func parseSealOf(file File, content []byte) (*seal, error) {
+// ParseSealFile reads the last line of a day's seals.
+func ParseSealFile(file File, content []byte) (*Seal, error) {
 	content, whole := bytes.CutSuffix(content, []byte("\n"))
 	switch {
 	case !whole:
 		return nil, errors.New("is cut")
 	case bytes.HasSuffix(content, []byte("\r")):
-		return nil, errors.New("is damaged: " + otherLineEnds)
+		return nil, errors.New("is damaged: " + ChangedLineEnds)
 	}
-	s, err := parseSeal(content[bytes.LastIndexByte(content, '\n')+1:])
-	if err == nil && sealsOf(s.Tenant, s.Day) != file {
+	s, err := ParseSeal(content[bytes.LastIndexByte(content, '\n')+1:])
+	if err == nil && SealFileOf(s.Tenant, s.Day) != file {
 		return nil, errors.New("is that of another tenant or day")
 	}
 	return s, err
 }
 
-// readSeal returns a day's last seal, or else says why the day has none.
-func (f folder) readSeal(tenant string, date time.Time) (*seal, *Fault, error) {
-	file := sealsOf(tenant, date)
-	content, err := f.readSmall(file.Name())
+// ReadSeal returns a day's last seal, or else says why the day has none.
+func (f Folder) ReadSeal(tenant string, date time.Time) (*Seal, *Fault, error) {
+	file := SealFileOf(tenant, date)
+	content, err := f.ReadSmall(file.Name())
 	switch {
-	case isAbsent(err):
+	case IsAbsent(err):
 		return nil, &Fault{file.Name(), Removed, "the day has no seal"}, nil
 	case err != nil:
-		return nil, nil, unreadable(err)
+		return nil, nil, Unreadable(err)
 	}
-	s, err := parseSealOf(file, content)
+	s, err := ParseSealFile(file, content)
 	if err != nil {
 		return nil, &Fault{file.Name(), Changed, "its seal " + err.Error()}, nil
 	}
 	return s, nil, nil
 }
 
-// describes reports whether the seal lists the day's data files, which are among
+// SealMatchesSizes reports whether the seal lists the day's data files, which are among
 // those given, at their present sizes.
-func (f folder) describes(s *seal, inFolder []File) (bool, error) {
+func (f Folder) SealMatchesSizes(s *Seal, inFolder []File) (bool, error) {
 	for _, file := range inFolder {
-		if file.isPlain() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed sealedFile) bool { return listed.File == file.Name() }) {
+		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed SealedFile) bool { return listed.File == file.Name() }) {
 			return false, nil
 		}
 	}
 	for _, listed := range s.Files {
-		if size, _, err := f.sizeOf(listed.File); err != nil || size != listed.Bytes {
+		if size, _, err := f.SizeOf(listed.File); err != nil || size != listed.Bytes {
 			return false, err
 		}
 	}

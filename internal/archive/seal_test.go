@@ -44,7 +44,7 @@ func sealedFrom(first, last int, tenants ...string) Demands {
 	return Demands{Sealed: &s}
 }
 
-func sealName(n int) string { return sealsOf(sinktest.Tenant, date(n)).Name() }
+func sealName(n int) string { return SealFileOf(sinktest.Tenant, date(n)).Name() }
 
 // sealedSample has three sealed days of two tenants, with two frames in day 0, and none in day 1.
 func sealedSample(t testing.TB, key ed25519.PrivateKey) *rig {
@@ -192,7 +192,7 @@ func TestReadingNamesWhatIsMissingOrChanged(t *testing.T) {
 		"file removed":          func(r *rig) { r.remove(nameOf(0)) },
 		"file and seal removed": func(r *rig) { r.remove(nameOf(0)); r.remove(sealName(0)) },
 		"tenant removed":        func(r *rig) { r.remove("contoso") },
-		"tenant and roster":     func(r *rig) { r.remove("contoso"); r.remove(rosterFolder) },
+		"tenant and roster":     func(r *rig) { r.remove("contoso"); r.remove(MonthIndexFolder) },
 		"replaced":              func(r *rig) { r.put(nameOf(0), forged) },
 		"extended":              func(r *rig) { r.put(nameOf(0), r.get(nameOf(0))+forged) },
 		"planted part":          func(r *rig) { r.put(strings.Replace(nameOf(0), ".jsonl", ".2.jsonl", 1), forged) },

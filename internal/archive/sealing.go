@@ -28,7 +28,7 @@ type tenantDay struct {
 	Day    time.Time
 }
 
-func (s series) tenantDay() tenantDay { return tenantDay{s.Tenant, s.Day} }
+func (s Series) tenantDay() tenantDay { return tenantDay{s.Tenant, s.Day} }
 
 // folders lists the tenant's folders, its present one first.
 func (s Statement) folders() (names []string) {
@@ -48,7 +48,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 	}
 	var due []Statement
 	for _, s := range statements {
-		s.Day, s.Compared = dayOf(s.Day), s.Compared.UTC().Truncate(time.Second)
+		s.Day, s.Compared = DayOf(s.Day), s.Compared.UTC().Truncate(time.Second)
 		if done, err := w.hasSeal(s); err != nil {
 			return 0, nil, err
 		} else if !done {
@@ -72,25 +72,25 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 			from = s.Day
 		}
 	}
-	l := w.newLedger(manifest, func(f File) bool {
+	l := w.NewFileIndex(manifest, func(f File) bool {
 		_, isWanted := wanted[f.tenantDay()]
-		return isWanted && !f.isStray()
+		return isWanted && !f.IsMisdated()
 	})
-	l.onCommit = func(a *account, f Frame, _ bool) error {
+	l.OnCommit = func(a *FileState, f Frame, _ bool) error {
 		wanted[a.tenantDay()] = including(wanted[a.tenantDay()], f.File)
-		return l.checkFrame(a, f)
+		return l.CheckFrame(a, f)
 	}
-	l.hurry(Selection{From: from})
-	if err := l.catchUp(ctx); err != nil {
+	l.SkipToRange(Selection{From: from})
+	if err := l.CatchUp(ctx); err != nil {
 		return 0, nil, err
 	}
 	for batch := range slices.Chunk(due, sealsPerEntry) {
 		err := w.change(ctx, func() error {
-			if err := l.catchUp(ctx); err != nil {
+			if err := l.CatchUp(ctx); err != nil {
 				return err
 			}
-			if len(l.faults) > 0 {
-				return w.Explain(l.faults[0])
+			if len(l.Faults) > 0 {
+				return w.Explain(l.Faults[0])
 			}
 			var additions []addition
 			for _, s := range batch {
@@ -118,15 +118,15 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 // hasSeal reports whether each folder that has the day has sealed it, and one at least.
 func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 	for _, name := range s.folders() {
-		seal, _, err := w.readSeal(name, s.Day)
+		seal, _, err := w.ReadSeal(name, s.Day)
 		if err != nil {
 			return false, err
 		}
 		if seal != nil && seal.Compared.Equal(s.Compared) {
-			if found, err = w.describes(seal, nil); !found {
+			if found, err = w.SealMatchesSizes(seal, nil); !found {
 				return false, err
 			}
-		} else if _, exists, err := w.sizeOf(File{series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
+		} else if _, exists, err := w.SizeOf(File{Series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
 			return false, err
 		}
 	}
@@ -134,24 +134,24 @@ func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 }
 
 // prepareSeals returns a seal for each folder that has a part of the day, or else why there is none.
-func (w *Writer) prepareSeals(l *ledger, s Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
-	made := seal{Format: FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []sealedFile{}, Key: w.publicKey()}
+func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
+	made := Seal{Format: FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []SealedFile{}, Key: w.publicKey()}
 	ends := map[string]int64{}
 	for _, folder := range s.folders() {
 		for _, name := range slices.Sorted(slices.Values(listed[tenantDay{folder, s.Day}])) {
-			a := l.accounts[name]
+			a := l.Files[name]
 			if a == nil {
 				continue
 			}
-			if size, _, err := w.sizeOf(name); err != nil {
+			if size, _, err := w.SizeOf(name); err != nil {
 				return nil, "", err
-			} else if a.fault != nil || size != a.end {
+			} else if a.Fault != nil || size != a.Size {
 				return nil, name + " is damaged; see `auditshipper repair`", nil
 			}
-			if a.kind == sealFile {
-				ends[folder] = a.end
+			if a.Kind == SealFile {
+				ends[folder] = a.Size
 			} else {
-				made.Files, made.Events = append(made.Files, a.asSealed()), made.Events+int(a.events)
+				made.Files, made.Events = append(made.Files, a.AsSealed()), made.Events+int(a.Events)
 				ends[folder] += 0
 			}
 		}
@@ -168,14 +168,14 @@ func (w *Writer) prepareSeals(l *ledger, s Statement, listed map[tenantDay][]str
 		ends[s.folders()[0]] = 0
 	}
 	for _, folder := range slices.Sorted(maps.Keys(ends)) {
-		file := sealsOf(folder, s.Day)
-		if size, _, err := w.sizeOf(file.Name()); err != nil || size != ends[folder] {
+		file := SealFileOf(folder, s.Day)
+		if size, _, err := w.SizeOf(file.Name()); err != nil || size != ends[folder] {
 			return nil, file.Name() + " is damaged; see `auditshipper repair`", err
 		}
 		if made.Tenant, made.TenantID = folder, s.TenantID; s.TenantID == folder {
 			made.TenantID = ""
 		}
-		line, err := made.sign(w.key)
+		line, err := made.Sign(w.key)
 		if err != nil {
 			return nil, "", err
 		}
@@ -185,10 +185,10 @@ func (w *Writer) prepareSeals(l *ledger, s Statement, listed map[tenantDay][]str
 }
 
 // countDistinct counts once an event that a repair or a new name has put into a second file.
-func (w *Writer) countDistinct(files []sealedFile) (int, error) {
+func (w *Writer) countDistinct(files []SealedFile) (int, error) {
 	ids := map[audit.ID]bool{}
 	for _, file := range files {
-		_, err := w.readFile(file.parsed(), func(event audit.Event, _ []byte) error {
+		_, err := w.ReadFile(file.Target(), func(event audit.Event, _ []byte) error {
 			ids[event.ID] = true
 			return nil
 		})
@@ -200,11 +200,11 @@ func (w *Writer) countDistinct(files []sealedFile) (int, error) {
 }
 
 func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
-	additions, err := w.withRosters(seals)
+	additions, err := w.withMonthIndexes(seals)
 	if err != nil || len(additions) == 0 {
 		return err
 	}
-	e, line, err := w.next(&entry{Op: opSeal, Frames: framesOf(additions)})
+	e, line, err := w.next(&Entry{Op: OpSeal, Frames: framesOf(additions)})
 	if err != nil {
 		return err
 	}
@@ -218,19 +218,19 @@ func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
 	return w.write(e, line)
 }
 
-// unsealings returns the lines that unseal the days to which data is added.
-func (w *Writer) unsealings(data []addition) (additions []addition, err error) {
+// unsealLines returns the lines that unseal the days to which data is added.
+func (w *Writer) unsealLines(data []addition) (additions []addition, err error) {
 	for _, a := range data {
-		if !a.file.isPlain() {
+		if !a.Target.IsSealable() {
 			continue
 		}
-		file := sealsOf(a.file.Tenant, a.file.Day)
-		content, err := w.readSmall(file.Name())
-		if err != nil && !isAbsent(err) {
+		file := SealFileOf(a.Target.Tenant, a.Target.Day)
+		content, err := w.ReadSmall(file.Name())
+		if err != nil && !IsAbsent(err) {
 			return nil, err
 		}
-		if _, err := parseSealOf(file, content); err == nil {
-			additions = append(additions, newAddition(file, int64(len(content)), unsealing(time.Now())))
+		if _, err := ParseSealFile(file, content); err == nil {
+			additions = append(additions, newAddition(file, int64(len(content)), UnsealLine(time.Now())))
 		}
 	}
 	return additions, nil

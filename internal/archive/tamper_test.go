@@ -22,9 +22,9 @@ func sample(t testing.TB, key ed25519.PrivateKey) *rig {
 func TestEachFileTamperedWith(t *testing.T) {
 	replace := func(make func(path, copied string) error) func(*rig, string) {
 		return func(r *rig, name string) {
-			copied := r.dir + ".copy"
-			require.NoError(r, os.Rename(r.path(name), copied))
-			require.NoError(r, make(r.path(name), copied))
+			copied := r.Dir + ".copy"
+			require.NoError(r, os.Rename(r.Path(name), copied))
+			require.NoError(r, make(r.Path(name), copied))
 		}
 	}
 	for how, c := range map[string]struct {
@@ -51,7 +51,7 @@ func TestEachFileTamperedWith(t *testing.T) {
 				if name != ManifestName {
 					assert.Equal(t, []string{string(c.want) + " " + name}, r.faults(Demands{}))
 				} else if c.want == Changed && !strings.HasSuffix(how, "byte") || c.want == Removed {
-					_, err := Open(r.dir)
+					_, err := Open(r.Dir)
 					assert.ErrorIs(t, err, ErrNoArchive)
 				}
 			}
@@ -80,15 +80,15 @@ func TestSwappedFiles(t *testing.T) {
 
 func TestFolderReplacedByALink(t *testing.T) {
 	r := sample(t, nil)
-	require.NoError(t, os.Rename(r.path("other"), r.dir+".other"))
-	require.NoError(t, os.Symlink(r.dir+".other", r.path("other")))
+	require.NoError(t, os.Rename(r.Path("other"), r.Dir+".other"))
+	require.NoError(t, os.Symlink(r.Dir+".other", r.Path("other")))
 	assert.Equal(t, []string{"planted other"}, r.faults(Demands{}))
 }
 
 func TestArchiveReachedThroughALink(t *testing.T) {
 	r := sample(t, nil)
-	require.NoError(t, os.Symlink(r.dir, r.dir+".link"))
-	r.dir += ".link"
+	require.NoError(t, os.Symlink(r.Dir, r.Dir+".link"))
+	r.Dir += ".link"
 	r.put("notes.txt", "")
 	assert.Equal(t, []string{"planted notes.txt"}, r.faults(Demands{}))
 }
@@ -120,7 +120,7 @@ func TestEveryByteOfTheManifestFlipped(t *testing.T) {
 			// 0x20 changes a letter's case, which JSON readers may overlook.
 			for _, bits := range []byte{0x01, 0x20} {
 				r.put(ManifestName, flip(manifest, at, bits))
-				if _, err := Open(r.dir); err != nil {
+				if _, err := Open(r.Dir); err != nil {
 					require.ErrorIs(t, err, ErrNewer)
 					require.Equal(t, strings.Index(manifest, `2,"id"`), at)
 					continue
@@ -181,11 +181,11 @@ func TestRewrittenChainFailsThePublicKey(t *testing.T) {
 }
 
 func TestEntryForgedWithoutTheKey(t *testing.T) {
-	for _, forged := range []entry{{Op: opExpire, Before: "2020-01-01"}, {Op: opKey, Key: trusting(ourKey).Keys[0]}} {
+	for _, forged := range []Entry{{Op: OpExpire, Before: "2020-01-01"}, {Op: OpKey, Key: trusting(ourKey).Keys[0]}} {
 		for _, key := range []ed25519.PrivateKey{nil, otherKey} {
 			r := sample(t, ourKey)
 			forged.Seq, forged.Prev, forged.Time = r.last.Seq+1, r.Head(), r.last.Time
-			line, err := forged.sign(key)
+			line, err := forged.Sign(key)
 			require.NoError(t, err)
 			r.put(ManifestName, r.get(ManifestName)+string(line))
 			assert.Contains(t, r.faults(trusting(ourKey)), "edited "+ManifestName)
@@ -197,7 +197,7 @@ func TestRollbackFailsTheHead(t *testing.T) {
 	r := sample(t, ourKey)
 	old, oldHead := r.snapshot(), r.Head()
 	r.add(on(0, 9, 1))
-	head, err := Head(r.dir)
+	head, err := Head(r.Dir)
 	require.NoError(t, err)
 	require.Equal(t, r.Head(), head)
 	assert.Empty(t, r.faults(Demands{Head: oldHead}))
@@ -233,8 +233,8 @@ func FuzzManifest(f *testing.F) {
 		from := min(int(at), len(manifest))
 		edited := manifest[:from] + inserted + manifest[min(from+int(removed), len(manifest)):]
 		r.put(ManifestName, edited)
-		_, headErr := Head(r.dir)
-		if _, err := Open(r.dir); err != nil {
+		_, headErr := Head(r.Dir)
+		if _, err := Open(r.Dir); err != nil {
 			require.ErrorIs(t, err, ErrNewer)
 			return
 		}

@@ -7,10 +7,10 @@ import (
 	"encoding/base64"
 )
 
-// readUsual reads the body of an append or a commit, spelled as the writer spells
+// parseFast reads the body of an append or a commit, spelled as the writer spells
 // it. Polls add millions of those, and encoding/json takes most of their time.
 // For any other text it returns false, and leaves the entry alone.
-func (e *entry) readUsual(body []byte) bool {
+func (e *Entry) parseFast(body []byte) bool {
 	c, read := cursor{rest: body}, *e
 	read.Seq, read.Prev = c.number(`{"seq":`), string(c.text(`,"prev":"`))
 	timeErr := read.Time.UnmarshalText(c.text(`,"time":"`))

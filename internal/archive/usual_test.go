@@ -13,11 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func usualBodies(t *testing.T) (bodies [][]byte) {
-	at, sum := time.Date(2026, 3, 1, 8, 0, 0, 0, time.UTC), hexSum(nil)
-	for _, e := range []entry{
-		{Seq: 3, Prev: sum, Time: at, Op: opCommit},
-		{Seq: 20, Prev: sum, Time: at, Op: opAppend, Format: FormatVersion, Frames: []Frame{
+func commonBodies(t *testing.T) (bodies [][]byte) {
+	at, sum := time.Date(2026, 3, 1, 8, 0, 0, 0, time.UTC), HexSum(nil)
+	for _, e := range []Entry{
+		{Seq: 3, Prev: sum, Time: at, Op: OpCommit},
+		{Seq: 20, Prev: sum, Time: at, Op: OpAppend, Format: FormatVersion, Frames: []Frame{
 			{File: "contoso/2026/03/2026-03-01.jsonl.zst", Offset: 99999999, Length: 160, Events: 2, SHA256: sum},
 			{File: "tenants.d/2026-03.txt", Length: 16, SHA256: sum},
 		}},
@@ -41,15 +41,15 @@ func mutated(random *rand.Rand, text []byte) []byte {
 	return text
 }
 
-func TestUsualEntriesReadAsTheyDoWithEncodingJSON(t *testing.T) {
+func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for _, body := range usualBodies(t) {
-		require.True(t, new(entry).readUsual(body), "%s", body)
+	for _, body := range commonBodies(t) {
+		require.True(t, new(Entry).parseFast(body), "%s", body)
 		taken := 0
 		for range 20000 {
-			var got, want entry
+			var got, want Entry
 			text := mutated(random, body)
-			if got.readUsual(text) {
+			if got.parseFast(text) {
 				taken++
 				require.NoError(t, json.Unmarshal(append(text, '}'), &want), "%s", text)
 			}
@@ -64,7 +64,7 @@ func TestAnEntryEndsAsSpecified(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	for _, end := range []string{`"}`, `","sig":"` + strings.Repeat("a+/9Z", 17) + `Q=="}`} {
 		for range 10000 {
-			text := mutated(random, []byte(`,"hash":"`+hexSum(nil)+end))
+			text := mutated(random, []byte(`,"hash":"`+HexSum(nil)+end))
 			hash, signature, ok := cutEnd(text)
 			want := specified.FindSubmatch(text)
 			require.Equal(t, want != nil, ok, "%s", text)

@@ -54,16 +54,16 @@ func TestNothingIsReadThroughAnEntryThatWasRewritten(t *testing.T) {
 		r.put(nameOf(1), string(content))
 		prev := ""
 		for i := 3; i < 3+rewritten; i++ {
-			e, err := parseEntry([]byte(strings.TrimSpace(lines[i])))
+			e, err := ParseEntry([]byte(strings.TrimSpace(lines[i])))
 			require.NoError(t, err)
 			if i == 3 {
-				e.Frames[0].Length, e.Frames[0].SHA256 = int64(len(content)), hexSum(content)
+				e.Frames[0].Length, e.Frames[0].SHA256 = int64(len(content)), HexSum(content)
 			} else {
 				e.Prev = prev
 			}
-			line, err := e.sign(otherKey)
+			line, err := e.Sign(otherKey)
 			require.NoError(t, err)
-			lines[i], prev = string(line), e.hash
+			lines[i], prev = string(line), e.Hash
 		}
 		r.put(ManifestName, strings.Join(lines, ""))
 		found, err := r.readAll()
@@ -72,7 +72,7 @@ func TestNothingIsReadThroughAnEntryThatWasRewritten(t *testing.T) {
 	}
 }
 
-func TestLitterIsMentionedAndNeverRead(t *testing.T) {
+func TestSystemFilesAreMentionedAndNeverRead(t *testing.T) {
 	r := newRig(t, nil)
 	r.put(".snapshot/hourly.0/"+nameOf(5), "x")
 	r.put(".DS_Store", "x")
@@ -93,11 +93,11 @@ func TestLitterIsMentionedAndNeverRead(t *testing.T) {
 func TestChangedLineEndsAreNamedAsThat(t *testing.T) {
 	r := sample(t, ourKey)
 	r.put(ManifestName, strings.ReplaceAll(r.get(ManifestName), "\n", "\r\n"))
-	assert.Equal(t, []Fault{{ManifestName, Edited, otherLineEnds}}, r.verify(trusting(ourKey)).Faults)
+	assert.Equal(t, []Fault{{ManifestName, Edited, ChangedLineEnds}}, r.verify(trusting(ourKey)).Faults)
 	assert.ErrorContains(t, r.Append(t.Context(), on(0, 9, 1)), "CR LF")
 }
 
-func TestRetentionOfAStrayRunsFromItsFiling(t *testing.T) {
+func TestRetentionOfAMisdatedRecordRunsFromItsFiling(t *testing.T) {
 	r := newRig(t, nil)
 	past, future, timeless := filedOn(3, on(-9000, 0, 1)), filedOn(3, on(900, 0, 1)), filedOn(3, undated(40))
 	r.add(slices.Concat(past, future, timeless, on(0, 0, 1), on(900, 5, 1)))
@@ -115,7 +115,7 @@ func TestRetentionOfAStrayRunsFromItsFiling(t *testing.T) {
 	r.requireHolds(on(900, 5, 1))
 }
 
-func TestMissingStrayOfASealedDayIsNamed(t *testing.T) {
+func TestMissingMisdatedFileOfASealedDayIsNamed(t *testing.T) {
 	r := sealedSample(t, nil)
 	r.add(undated(1))
 	assert.Empty(t, r.faults(sealedFrom(0, 2)))
@@ -138,13 +138,13 @@ func TestRecentDaysAreReadFromTheirMonthsPartOfTheManifest(t *testing.T) {
 	assert.ErrorContains(t, err, nameOf(2))
 }
 
-func TestEditedRosterHidesNoMissingFile(t *testing.T) {
+func TestEditedMonthIndexHidesNoMissingFile(t *testing.T) {
 	r := newRig(t, ourKey)
 	r.add(on(1, 0, 1), on(2, 0, 1))
 	afterDay2 := r.size
 	r.add(on(3, 0, 1))
 	r.remove(nameOf(2))
-	r.put(rosterOf(date(2)).Name(), fmt.Sprintf("after %d\ncontoso\n", afterDay2))
+	r.put(MonthIndexOf(date(2)).Name(), fmt.Sprintf("after %d\ncontoso\n", afterDay2))
 	_, err := r.read(Selection{From: date(2)})
 	assert.ErrorContains(t, err, nameOf(2))
 }
@@ -182,19 +182,19 @@ func TestWriterThatKnowsItsArchiveIsHeldByAnyOther(t *testing.T) {
 		"is gone":  func(*rig, *rig) {},
 		"is empty": func(r, _ *rig) { r.put(".snapshot/a", "") },
 		"another archive": func(r, _ *rig) {
-			require.NoError(t, os.CopyFS(r.dir, os.DirFS(sample(t, ourKey).dir)))
+			require.NoError(t, os.CopyFS(r.Dir, os.DirFS(sample(t, ourKey).Dir)))
 		},
-		"older copy": func(r, older *rig) { require.NoError(t, os.CopyFS(r.dir, os.DirFS(older.dir))) },
+		"older copy": func(r, older *rig) { require.NoError(t, os.CopyFS(r.Dir, os.DirFS(older.Dir))) },
 		"rolled back or changed": func(r, older *rig) {
 			older.add(on(4, 0, 9), on(5, 0, 9))
-			require.NoError(t, os.CopyFS(r.dir, os.DirFS(older.dir)))
+			require.NoError(t, os.CopyFS(r.Dir, os.DirFS(older.Dir)))
 		},
 	} {
 		r, older := sample(t, ourKey), newRig(t, ourKey)
-		require.NoError(t, os.CopyFS(older.dir, os.DirFS(r.dir)))
+		require.NoError(t, os.CopyFS(older.Dir, os.DirFS(r.Dir)))
 		r.add(on(3, 0, 1))
 		known := r.Anchor()
-		require.NoError(t, os.Rename(r.dir, r.dir+".real"))
+		require.NoError(t, os.Rename(r.Dir, r.Dir+".real"))
 		swap(r, older)
 		r.restart(ourKey)
 		r.Known = known
@@ -204,10 +204,10 @@ func TestWriterThatKnowsItsArchiveIsHeldByAnyOther(t *testing.T) {
 			assert.ErrorIs(t, err, ErrHeld)
 			assert.ErrorContains(t, err, want)
 		}
-		assert.NoFileExists(t, r.path(nameOf(9)))
+		assert.NoFileExists(t, r.Path(nameOf(9)))
 
-		require.NoError(t, os.RemoveAll(r.dir))
-		require.NoError(t, os.Rename(r.dir+".real", r.dir))
+		require.NoError(t, os.RemoveAll(r.Dir))
+		require.NoError(t, os.Rename(r.Dir+".real", r.Dir))
 		assert.NoError(t, r.Held())
 		r.add(on(9, 0, 1))
 	}
@@ -265,6 +265,6 @@ func TestFollowedChangesMakeTheArchiveAgain(t *testing.T) {
 	r.add(on(9, 0, 1))
 	r.dropCommit()
 	follow()
-	assert.NoFileExists(t, copied.path(nameOf(9)))
+	assert.NoFileExists(t, copied.Path(nameOf(9)))
 	assert.ErrorIs(t, sample(t, nil).reader().Follow(t.Context(), at, nil), ErrHeld)
 }

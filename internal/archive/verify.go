@@ -17,7 +17,7 @@ type Progress func(fraction float64, events int)
 // verifier checks each frame as the manifest commits it, so that it keeps
 // little for each file and nothing for each frame.
 type verifier struct {
-	*ledger
+	*FileIndex
 	Demands
 	onProgress Progress
 
@@ -40,21 +40,21 @@ func (r *Reader) Verify(ctx context.Context, demands Demands, onProgress Progres
 	}
 	defer manifest.Close()
 	v := &verifier{
-		ledger:  r.newLedger(manifest, func(File) bool { return true }),
-		Demands: demands, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size,
+		FileIndex: r.NewFileIndex(manifest, func(File) bool { return true }),
+		Demands:   demands, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size,
 	}
-	v.onLine, v.onCommit = v.takeEntry, v.takeFrame
-	if err := v.catchUp(ctx); err != nil {
+	v.onLine, v.OnCommit = v.takeEntry, v.takeFrame
+	if err := v.CatchUp(ctx); err != nil {
 		return Report{}, err
 	}
-	foreign, err := v.findUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
-		found, err := v.survey(ctx)
-		delete(found.sizes, ManifestName)
-		v.report.Ignored = found.ignored
-		return found.sizes, err
+	foreign, err := v.FindUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
+		found, err := v.ListAll(ctx)
+		delete(found.Sizes, ManifestName)
+		v.report.Ignored = found.Ignored
+		return found.Sizes, err
 	})
 	if err == nil {
-		_, err = v.checkAnnounced(ctx)
+		_, err = v.CheckAnnounced(ctx)
 	}
 	if err != nil {
 		return Report{}, err
@@ -76,52 +76,52 @@ func howSigned(untrusted ed25519.PublicKey) string {
 	return "is signed by another key"
 }
 
-func (v *verifier) takeEntry(e *entry) {
-	v.sawHead, v.report.Format = v.sawHead || e.hash == v.Head, max(v.report.Format, e.Format)
-	if e.Op == opCreate {
+func (v *verifier) takeEntry(e *Entry) {
+	v.sawHead, v.report.Format = v.sawHead || e.Hash == v.Head, max(v.report.Format, e.Format)
+	if e.Op == OpCreate {
 		v.report.ID = e.ID
 	}
-	v.report.takeKey(v.key)
-	if v.untrusted == nil && !v.trusts(v.key) {
-		v.untrusted = &Fault{ManifestName, Untrusted, fmt.Sprintf("line %d %s", v.lines, howSigned(v.key))}
+	v.report.takeKey(v.Key)
+	if v.untrusted == nil && !v.trusts(v.Key) {
+		v.untrusted = &Fault{ManifestName, Untrusted, fmt.Sprintf("line %d %s", v.Lines, howSigned(v.Key))}
 	}
 	for _, r := range e.Repairs {
 		r.Time = e.Time
 		v.report.Repairs = append(v.report.Repairs, r)
 	}
 	if v.onProgress != nil {
-		v.onProgress(min(float64(v.offset)/float64(max(v.manifestSize, 1)), 1), v.events)
+		v.onProgress(min(float64(v.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
 	}
 }
 
-func (v *verifier) takeFrame(a *account, f Frame, _ bool) error {
+func (v *verifier) takeFrame(a *FileState, f Frame, _ bool) error {
 	v.events += f.Events
-	if err := v.checkFrame(a, f); err != nil || a.fault != nil || a.kind != sealFile || v.last.Op != opSeal {
+	if err := v.CheckFrame(a, f); err != nil || a.Fault != nil || a.Kind != SealFile || v.Last.Op != OpSeal {
 		return err
 	}
-	s, err := parseSealOf(a.File, v.buffer)
+	s, err := ParseSealFile(a.File, v.buffer)
 	if err != nil {
-		a.blame(Changed, "its seal %v", err)
+		a.SetFault(Changed, "its seal %v", err)
 		return nil
 	}
 	for _, listed := range s.Files {
-		switch data := v.accounts[listed.File]; {
-		case data != nil && data.fault != nil: // That is named already.
-		case data == nil || data.sum == nil || data.asSealed() != listed:
-			a.blame(Changed, "its seal does not match %s", listed.File)
+		switch data := v.Files[listed.File]; {
+		case data != nil && data.Fault != nil: // That is named already.
+		case data == nil || data.sum == nil || data.AsSealed() != listed:
+			a.SetFault(Changed, "its seal does not match %s", listed.File)
 		}
 	}
 	a.sealed = v.coverage.takeSeal(s)
 	return nil
 }
 
-// checkFrame leaves a sound frame in the buffer.
-func (l *ledger) checkFrame(a *account, f Frame) (err error) {
-	if a.fault != nil {
+// CheckFrame leaves a sound frame in the buffer.
+func (l *FileIndex) CheckFrame(a *FileState, f Frame) (err error) {
+	if a.Fault != nil {
 		return nil
 	}
-	l.buffer, a.fault, err = l.loadFrame(f, l.buffer)
-	if l.spoiled = l.spoiled || a.fault != nil; err == nil && a.fault == nil && a.isPlain() {
+	l.buffer, a.Fault, err = l.LoadFrame(f, l.buffer)
+	if l.frameFailed = l.frameFailed || a.Fault != nil; err == nil && a.Fault == nil && a.IsSealable() {
 		if a.sum == nil {
 			a.sum = sha256.New()
 		}
@@ -130,33 +130,33 @@ func (l *ledger) checkFrame(a *account, f Frame) (err error) {
 	return err
 }
 
-func (a *account) asSealed() sealedFile {
-	return sealedFile{a.Name(), a.end, hex.EncodeToString(a.sum.Sum(nil))}
+func (a *FileState) AsSealed() SealedFile {
+	return SealedFile{a.Name(), a.Size, hex.EncodeToString(a.sum.Sum(nil))}
 }
 
 func (v *verifier) conclude(foreign []Fault) {
 	report := &v.report
-	if v.checkEnd() || v.open != nil {
+	if v.CheckEnd() || v.Uncommitted != nil {
 		report.Unfinished = append(report.Unfinished, ManifestName)
 	}
-	if e := v.announced(); e != nil {
+	if e := v.Announced(); e != nil {
 		for _, f := range e.Frames {
 			report.Unfinished, report.UnfinishedEvents = append(report.Unfinished, f.File), report.UnfinishedEvents+int64(f.Events)
 		}
 	}
-	if report.Faults = v.faults; v.untrusted != nil {
+	if report.Faults = v.Faults; v.untrusted != nil {
 		report.Faults = append(report.Faults, *v.untrusted)
 	}
 	if v.Head != "" && !v.sawHead {
 		report.Faults = append(report.Faults, Fault{ManifestName, RolledBack, "it lacks the head " + v.Head + ", so it was rolled back or rewritten, or is another archive"})
 	}
-	if report.Entries = v.lines; v.last != nil {
-		report.Head = v.last.hash
+	if report.Entries = v.Lines; v.Last != nil {
+		report.Head = v.Last.Hash
 	}
-	if report.Signed = report.Signed && v.last != nil; !v.keptFrom.IsZero() {
-		report.KeptFrom = v.keptFrom.Format(time.DateOnly)
+	if report.Signed = report.Signed && v.Last != nil; !v.KeptFrom.IsZero() {
+		report.KeptFrom = v.KeptFrom.Format(time.DateOnly)
 	}
-	v.coverage.takeAccounts(report, v.accounts)
+	v.coverage.takeFiles(report, v.Files)
 	report.Faults = append(report.Faults, foreign...)
 	report.judge(v.Demands, v.coverage)
 }

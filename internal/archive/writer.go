@@ -17,8 +17,8 @@ import (
 const (
 	fileMode   = 0o640
 	folderMode = 0o750
-	// lockPatience is far longer than any one change takes.
-	lockPatience = time.Minute
+	// lockTimeout is far longer than any one change takes.
+	lockTimeout = time.Minute
 )
 
 // Writer changes an archive. It is for one goroutine, but holds the folder's
@@ -31,23 +31,23 @@ type Writer struct {
 	// Peers is how many archives share the process's memory.
 	Peers int
 
-	folder
+	Folder
 	key ed25519.PrivateKey
 	log *zap.Logger
 
 	// manifest is open during a change.
 	manifest durable.File
 	// last is the last entry, and size the manifest's length, as this writer left them.
-	last *entry
+	last *Entry
 	size int64
 	id   string
 	// index is nil until the archive has been read, and after a failure.
-	index *index
+	index *idIndex
 }
 
 // NewWriter touches nothing yet. The key may be nil, and dir must be absolute.
 func NewWriter(disk durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
-	return &Writer{folder: folder{disk, dir}, key: key, log: log}
+	return &Writer{Folder: Folder{disk, dir}, key: key, log: log}
 }
 
 // Head is the hash of the last entry that this writer has seen, or "".
@@ -58,7 +58,7 @@ func (w *Writer) Anchor() Anchor {
 	if w.last == nil {
 		return w.Known
 	}
-	return Anchor{w.id, w.size, w.last.Seq, w.last.hash}
+	return Anchor{w.id, w.size, w.last.Seq, w.last.Hash}
 }
 
 // change runs work on a locked archive in which no change is unfinished.
@@ -69,14 +69,14 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 		}
 	}()
 	if w.Anchor() == (Anchor{}) {
-		err = durable.MkdirAllIn(w.disk, w.dir, folderMode)
+		err = durable.MkdirAllIn(w.disk, w.Dir, folderMode)
 	} else {
 		err = w.requireManifest()
 	}
 	if err != nil {
 		return err
 	}
-	lock, err := lockFolder(ctx, w.dir)
+	lock, err := lockFolder(ctx, w.Dir)
 	if err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 		return err
 	}
 	defer w.manifest.Close()
-	if err := w.recognise(w.manifest, size); err != nil {
+	if err := w.requireKnownChain(w.manifest, size); err != nil {
 		return err
 	}
 	if w.index == nil || size != w.size {
@@ -106,7 +106,7 @@ func lockFolder(ctx context.Context, dir string) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, lockPatience, fmt.Errorf("another process keeps %s locked; give each instance its own archive", dir))
+	ctx, cancel := context.WithTimeoutCause(ctx, lockTimeout, fmt.Errorf("another process keeps %s locked; give each instance its own archive", dir))
 	defer cancel()
 	for {
 		locked, err := tryLock(lock)
@@ -130,7 +130,7 @@ func (w *Writer) publicKey() ed25519.PublicKey {
 }
 
 // record adds an entry to the chain, durably.
-func (w *Writer) record(e *entry) error {
+func (w *Writer) record(e *Entry) error {
 	e, line, err := w.next(e)
 	if err != nil {
 		return err
@@ -139,23 +139,23 @@ func (w *Writer) record(e *entry) error {
 }
 
 // next returns the entry as readers will see it at the chain's end, and its line.
-func (w *Writer) next(e *entry) (*entry, []byte, error) {
+func (w *Writer) next(e *Entry) (*Entry, []byte, error) {
 	e.Seq, e.Time, e.Format = 1, time.Now().UTC().Truncate(time.Second), FormatVersion
 	if w.last != nil {
-		e.Seq, e.Prev = w.last.Seq+1, w.last.hash
+		e.Seq, e.Prev = w.last.Seq+1, w.last.Hash
 	}
-	line, err := e.sign(w.key)
+	line, err := e.Sign(w.key)
 	if err != nil {
 		return nil, nil, err
 	}
 	// A line that readers refuse would spoil the chain for good.
-	if e, err = parseEntry(line[:len(line)-1]); err != nil {
+	if e, err = ParseEntry(line[:len(line)-1]); err != nil {
 		return nil, nil, fmt.Errorf("the manifest's next line %w, so nothing was changed; check the clock and the tenants' names", err)
 	}
 	return e, line, nil
 }
 
-func (w *Writer) write(e *entry, line []byte) error {
+func (w *Writer) write(e *Entry, line []byte) error {
 	if err := writeAndSync(w.manifest, line, w.size); err != nil {
 		return err
 	}

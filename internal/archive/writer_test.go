@@ -62,7 +62,7 @@ func TestNoEntryIsWrittenThatCouldNotBeRead(t *testing.T) {
 	r := sample(t, nil)
 	before := r.snapshot()
 	assert.Error(t, r.Append(t.Context(), ofTenant("../outside", 0, 0, 1)))
-	assert.Error(t, r.Tend(t.Context(), time.Now().Add(2*day).Truncate(day)))
+	assert.Error(t, r.Tend(t.Context(), time.Now().Add(2*OneDay).Truncate(OneDay)))
 	assert.Equal(t, before, r.snapshot())
 }
 
@@ -81,7 +81,7 @@ func TestDamagedDayGoesOnInANewPart(t *testing.T) {
 		damaged := damage(r.get(nameOf(0)))
 		r.put(nameOf(0), damaged)
 		// The file system's clock may not have moved since the write.
-		require.NoError(t, os.Chtimes(r.path(nameOf(0)), time.Time{}, date(0)))
+		require.NoError(t, os.Chtimes(r.Path(nameOf(0)), time.Time{}, date(0)))
 		r.add(on(0, 0, 3))
 		r.restart(nil)
 		r.add(on(0, 0, 4))
@@ -98,9 +98,9 @@ func TestDamagedDayGoesOnInANewPart(t *testing.T) {
 
 func TestWriterFollowsNoLink(t *testing.T) {
 	r := sample(t, nil)
-	require.NoError(t, os.Symlink(r.dir+".outside", r.path(nameOf(1))))
+	require.NoError(t, os.Symlink(r.Dir+".outside", r.Path(nameOf(1))))
 	r.add(on(1, 0, 1))
-	assert.NoFileExists(t, r.dir+".outside")
+	assert.NoFileExists(t, r.Dir+".outside")
 	assert.Equal(t, []string{"planted " + nameOf(1)}, r.faults(Demands{}))
 }
 
@@ -128,8 +128,8 @@ func TestRetention(t *testing.T) {
 	report := r.verify(Demands{Keys: trusting(ourKey).Keys, Head: head})
 	assert.True(t, report.OK)
 	assert.Equal(t, "2015-01-02", report.KeptFrom)
-	assert.NoDirExists(t, r.path("contoso/2014"))
-	assert.NoDirExists(t, r.path("other"))
+	assert.NoDirExists(t, r.Path("contoso/2014"))
+	assert.NoDirExists(t, r.Path("other"))
 
 	r.put(nameOf(0), before[nameOf(0)])
 	assert.Equal(t, []string{"planted " + nameOf(0)}, r.faults(Demands{}))
@@ -162,10 +162,10 @@ func TestRefusedFolderStaysAsItIs(t *testing.T) {
 
 func TestOpenRefuses(t *testing.T) {
 	r := newRig(t, nil)
-	_, err := Open(r.dir)
+	_, err := Open(r.Dir)
 	assert.ErrorIs(t, err, ErrNoArchive)
-	assert.NoDirExists(t, r.dir)
+	assert.NoDirExists(t, r.Dir)
 	r.put(ManifestName, `{"format":3}`)
-	_, err = Open(r.dir)
+	_, err = Open(r.Dir)
 	assert.ErrorIs(t, err, ErrNewer)
 }
