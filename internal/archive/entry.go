@@ -99,15 +99,6 @@ func (e *Entry) SignedBy(key ed25519.PublicKey) bool {
 	return ed25519.Verify(key, []byte(signedPrefix+e.Hash), e.Signature)
 }
 
-// NewerFormatError is the error for a line that a later program wrote.
-type NewerFormatError int
-
-func (n NewerFormatError) Error() string {
-	return fmt.Sprintf("is %v: it has format %d, and this program reads up to %d. Upgrade auditshipper", ErrNewer, int(n), FormatVersion)
-}
-
-func (NewerFormatError) Unwrap() error { return ErrNewer }
-
 // ParseEntry reads a line without its end, and checks all that it can by itself.
 func ParseEntry(line []byte) (*Entry, error) {
 	at := bytes.LastIndex(line, []byte(`,"hash":"`))
@@ -185,3 +176,18 @@ func PendingSeals(tail []byte, last *Entry) *Entry {
 	}
 	return e
 }
+
+// cutEnd reads a line from its hash on. The signature is nil if it has none.
+func cutEnd(end []byte) (hash, signature []byte, ok bool) {
+	c := cursor{rest: end}
+	hash = c.text(`,"hash":"`)
+	ok = len(hash) == 2*sha256.Size && len(bytes.TrimLeft(hash, "0123456789abcdef")) == 0
+	if c.has(`,"sig":"`) {
+		var err error
+		signature, err = strictBase64.AppendDecode(nil, c.text(`,"sig":"`))
+		ok = ok && err == nil && len(signature) == ed25519.SignatureSize
+	}
+	return hash, signature, ok && !c.failed && string(c.rest) == "}"
+}
+
+var strictBase64 = base64.StdEncoding.Strict()

@@ -89,12 +89,6 @@ func (f SealedFile) Target() File {
 	return file
 }
 
-func (f SealedFile) asSpan() Span {
-	s := SpanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
-	s.FromSeal = true
-	return s
-}
-
 // sealEnding is what follows a seal's body: its signature, or with no key its hash.
 func sealEnding(body []byte, signature []byte) string {
 	if signature == nil {
@@ -168,37 +162,4 @@ func ParseSealFile(file File, content []byte) (*Seal, error) {
 		return nil, errors.New("is that of another tenant or day")
 	}
 	return s, err
-}
-
-// ReadSeal returns a day's last seal, or else says why the day has none.
-func (f Folder) ReadSeal(tenant string, date time.Time) (*Seal, *Fault, error) {
-	file := SealFileOf(tenant, date)
-	content, err := f.ReadSmall(file.Name())
-	switch {
-	case IsAbsent(err):
-		return nil, &Fault{file.Name(), Removed, "the day has no seal"}, nil
-	case err != nil:
-		return nil, nil, Unreadable(err)
-	}
-	s, err := ParseSealFile(file, content)
-	if err != nil {
-		return nil, &Fault{file.Name(), Changed, "its seal " + err.Error()}, nil
-	}
-	return s, nil, nil
-}
-
-// SealMatchesSizes reports whether the seal lists the day's data files, which are among
-// those given, at their present sizes.
-func (f Folder) SealMatchesSizes(s *Seal, inFolder []File) (bool, error) {
-	for _, file := range inFolder {
-		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed SealedFile) bool { return listed.File == file.Name() }) {
-			return false, nil
-		}
-	}
-	for _, listed := range s.Files {
-		if size, _, err := f.SizeOf(listed.File); err != nil || size != listed.Bytes {
-			return false, err
-		}
-	}
-	return true, nil
 }

@@ -1,83 +1,15 @@
-// Package archive writes, verifies and reads the long-term archive: compressed
-// lines by tenant and day, and a hash-chained manifest that covers every byte.
-// docs/reference/archive-format.md specifies it.
-//
-// The manifest announces each change before it is made and commits it after, so
-// a reader can tell an unfinished write from tampering without any lock.
 package archive
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"iter"
 	"maps"
 	"path"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
-
-	"auditshipper/internal/platform/durable"
 )
-
-const (
-	// FormatVersion is the format that this program writes.
-	FormatVersion = 2
-	// ManifestName is the manifest's name within the archive's folder.
-	ManifestName = "manifest.jsonl"
-
-	OneDay = 24 * time.Hour
-)
-
-// Selection is a range of some tenants. A zero end is open, and no tenant means all.
-type Selection struct {
-	From, To time.Time
-	Tenants  []string
-}
-
-// Has reports whether the time lies in the range.
-func (s Selection) Has(t time.Time) bool { return s.Overlaps(t, t.Add(1)) }
-
-func (s Selection) Overlaps(from, to time.Time) bool {
-	return (s.From.IsZero() || to.After(s.From)) && (s.To.IsZero() || from.Before(s.To))
-}
-
-// WholeDays rounds the range outward to days in UTC.
-func (s Selection) WholeDays() Selection {
-	if s.From = DayOf(s.From); !s.To.IsZero() {
-		s.To = DayOf(s.To.Add(OneDay - 1))
-	}
-	return s
-}
-
-func (s Selection) Bounded() bool { return !s.From.IsZero() && !s.To.IsZero() }
-
-// Days yields the days that a bounded range touches.
-func (s Selection) Days() iter.Seq[time.Time] {
-	return func(yield func(time.Time) bool) {
-		for date := DayOf(s.From); date.Before(s.To) && yield(date); date = date.Add(OneDay) {
-		}
-	}
-}
-
-func (s Selection) HasTenant(name string) bool {
-	return len(s.Tenants) == 0 || slices.ContainsFunc(s.Tenants, func(wanted string) bool { return strings.EqualFold(wanted, name) })
-}
-
-func (s Selection) HasFile(f File) bool {
-	return f.Kind != MonthIndexFile && s.HasTenant(f.Tenant) && s.Overlaps(f.Day, f.Day.Add(OneDay))
-}
-
-// Folder is an archive's place on a disk.
-type Folder struct {
-	disk durable.FS
-	Dir  string
-}
-
-func (f Folder) Path(name string) string { return filepath.Join(f.Dir, filepath.FromSlash(name)) }
 
 // List is empty for a folder that is not there, which retention may just have removed.
 func (f Folder) List(name string) ([]string, error) {
@@ -91,12 +23,6 @@ func (f Folder) List(name string) ([]string, error) {
 	}
 	return names, nil
 }
-
-func Unreadable(err error) error {
-	return fmt.Errorf("cannot read the archive: %w; run this as a user who can read all of it", err)
-}
-
-var tenantFolder = regexp.MustCompile(`^[a-z0-9_-]+$`)
 
 func (f Folder) Tenants() ([]string, error) {
 	names, err := f.List("")
@@ -168,4 +94,59 @@ func (f Folder) AllFiles(s Selection) iter.Seq2[File, error] {
 			}
 		}
 	}
+}
+
+// Files yields the data files that can hold selected events, by day and then
+// tenant. It looks into no other folder.
+func (r *Reader) Files(s Selection) iter.Seq2[File, error] {
+	return func(yield func(File, error) bool) {
+		for file, err := range r.AllFiles(s) {
+			if file.Kind == DataFile && !yield(file, err) {
+				return
+			}
+		}
+	}
+}
+
+// SealMatchesSizes reports whether the seal lists the day's data files, which are among
+// those given, at their present sizes.
+func (f Folder) SealMatchesSizes(s *Seal, inFolder []File) (bool, error) {
+	for _, file := range inFolder {
+		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed SealedFile) bool { return listed.File == file.Name() }) {
+			return false, nil
+		}
+	}
+	for _, listed := range s.Files {
+		if size, _, err := f.SizeOf(listed.File); err != nil || size != listed.Bytes {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// Expiry is what a retention would remove now.
+type Expiry struct {
+	// Days of the archive's AllDays would go, with Files data files.
+	Days, AllDays, Files int
+}
+
+// Foresee returns what removing the days before keptFrom would remove.
+func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
+	seen := map[time.Time]bool{}
+	for file, err := range r.AllFiles(Selection{}) {
+		if err != nil {
+			return e, err
+		}
+		kept := file.KeptDay()
+		goes := kept.Before(DayOf(keptFrom))
+		if goes && file.Kind == DataFile {
+			e.Files++
+		}
+		if goes && !seen[kept] {
+			e.Days++
+		}
+		seen[kept] = true
+	}
+	e.AllDays = len(seen)
+	return e, nil
 }

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"hash"
@@ -23,26 +24,6 @@ type FileState struct {
 	sum hash.Hash
 	// sealed is set in the account of a day's seals while the last one holds.
 	sealed *DayReport
-}
-
-// Span is a frame in less room, or all of a file that a seal covers.
-type Span struct {
-	Offset, Length, seq int64
-	Events              int32
-	FromSeal            bool
-	sum                 [32]byte
-}
-
-func SpanOf(f Frame) Span {
-	s := Span{Offset: f.Offset, Length: f.Length, seq: f.Seq, Events: int32(f.Events)}
-	if hex.DecodedLen(len(f.SHA256)) == len(s.sum) {
-		_, _ = hex.Decode(s.sum[:], []byte(f.SHA256)) // What is no hash matches nothing.
-	}
-	return s
-}
-
-func (s Span) AsFrame(file File) Frame {
-	return Frame{File: file.Name(), Offset: s.Offset, Length: s.Length, Events: int(s.Events), SHA256: hex.EncodeToString(s.sum[:]), Seq: s.seq, Target: file}
 }
 
 func (a *FileState) SetFault(kind FaultKind, format string, args ...any) {
@@ -86,21 +67,6 @@ func (f Folder) NewFileIndex(manifest io.ReaderAt, scope func(File) bool) *FileI
 		}
 	}}
 	return l
-}
-
-// SkipToRange spares it the signatures, and the lines, that the range does not need.
-func (l *FileIndex) SkipToRange(s Selection) {
-	l.LastSignatureOnly = true
-	size := l.skippable(l.Manifest, s)
-	if size == 0 {
-		return
-	}
-	// After a change of key, the one in force is known only from the lines before.
-	key := ReadHeader(l.Manifest).Key
-	if end, err := l.ReadManifestEnd(l.Manifest, size); err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
-		l.ResumeAfter(end)
-		l.Key = key
-	}
 }
 
 // CatchUp reads on after a spoiled frame, since the expiry that explains it may
@@ -175,4 +141,23 @@ func KeepSpan(a *FileState, f Frame, doubted bool) error {
 		a.Spans = append(a.Spans, SpanOf(f))
 	}
 	return nil
+}
+
+// CheckFrame leaves a sound frame in the buffer.
+func (l *FileIndex) CheckFrame(a *FileState, f Frame) (err error) {
+	if a.Fault != nil {
+		return nil
+	}
+	l.buffer, a.Fault, err = l.LoadFrame(f, l.buffer)
+	if l.frameFailed = l.frameFailed || a.Fault != nil; err == nil && a.Fault == nil && a.IsSealable() {
+		if a.sum == nil {
+			a.sum = sha256.New()
+		}
+		a.sum.Write(l.buffer)
+	}
+	return err
+}
+
+func (a *FileState) AsSealed() SealedFile {
+	return SealedFile{a.Name(), a.Size, hex.EncodeToString(a.sum.Sum(nil))}
 }

@@ -2,40 +2,8 @@ package archive
 
 import (
 	"crypto/ed25519"
-	"fmt"
 	"slices"
 )
-
-// FaultKind is what was done to a file.
-type FaultKind string
-
-// The kinds of fault.
-const (
-	Changed  FaultKind = "changed"
-	Cut      FaultKind = "cut"
-	Extended FaultKind = "extended"
-	Removed  FaultKind = "removed"
-	Planted  FaultKind = "planted"
-	Edited   FaultKind = "edited"
-	// These are faults only against Demands.
-	Untrusted  FaultKind = "untrusted"
-	RolledBack FaultKind = "rolled back"
-	NotSealed  FaultKind = "not sealed"
-	Unfinished FaultKind = "unfinished"
-)
-
-// Fault is something that neither a writer nor a crash does, or a demand that is not met.
-type Fault struct {
-	// File is the tenant's folder for days that are not sealed.
-	File   string    `json:"file"`
-	Kind   FaultKind `json:"kind"`
-	Detail string    `json:"detail"`
-}
-
-// Explain makes a fault an error, which is ErrDamaged.
-func (f Folder) Explain(fault Fault) error {
-	return fmt.Errorf("%s is %w (%s: %s); see `auditshipper verify`", f.Path(fault.File), ErrDamaged, fault.Kind, fault.Detail)
-}
 
 // Demands are what an auditor knows from outside the archive, or asks of it. Each is optional.
 type Demands struct {

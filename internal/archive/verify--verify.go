@@ -3,16 +3,11 @@ package archive
 import (
 	"context"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"encoding/base64"
-	"encoding/hex"
 	"fmt"
 	"os"
 	"time"
 )
-
-// Progress hears what fraction of the work is done, and how many events that covers.
-type Progress func(fraction float64, events int)
 
 // verifier checks each frame as the manifest commits it, so that it keeps
 // little for each file and nothing for each frame.
@@ -113,25 +108,6 @@ func (v *verifier) takeFrame(a *FileState, f Frame, _ bool) error {
 	}
 	a.sealed = v.coverage.takeSeal(s)
 	return nil
-}
-
-// CheckFrame leaves a sound frame in the buffer.
-func (l *FileIndex) CheckFrame(a *FileState, f Frame) (err error) {
-	if a.Fault != nil {
-		return nil
-	}
-	l.buffer, a.Fault, err = l.LoadFrame(f, l.buffer)
-	if l.frameFailed = l.frameFailed || a.Fault != nil; err == nil && a.Fault == nil && a.IsSealable() {
-		if a.sum == nil {
-			a.sum = sha256.New()
-		}
-		a.sum.Write(l.buffer)
-	}
-	return err
-}
-
-func (a *FileState) AsSealed() SealedFile {
-	return SealedFile{a.Name(), a.Size, hex.EncodeToString(a.sum.Sum(nil))}
 }
 
 func (v *verifier) conclude(foreign []Fault) {

@@ -3,29 +3,10 @@ package archive
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"time"
 )
-
-// Anchor is a place in one archive's chain, by which that archive is known again.
-// The zero Anchor lies before the first entry of every archive.
-type Anchor struct {
-	ID string `json:"id"`
-	// Size is the manifest's length up to the end of the entry.
-	Size int64  `json:"size"`
-	Seq  int64  `json:"seq"`
-	Head string `json:"head"`
-}
-
-// ErrHeld marks a folder that is not the archive that was expected, or a change
-// that would spoil it. Writing waits for that to be put right, or for consent.
-var ErrHeld = errors.New("held")
-
-func held(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrHeld, fmt.Sprintf(format, args...))
-}
 
 // FindAnchor returns the manifest's ending at the anchor, or fails with ErrHeld.
 func (f Folder) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, error) {
@@ -126,4 +107,14 @@ func (f Folder) FollowManifest(ctx context.Context, manifest io.ReaderAt, after 
 		return visit(change)
 	})
 	return err
+}
+
+// ReadFrame returns the frame's bytes, reusing buffer. It fails with ErrDamaged
+// if they are absent, cut or changed.
+func (r *Reader) ReadFrame(f Frame, buffer []byte) ([]byte, error) {
+	buffer, fault, err := r.LoadFrame(f, buffer)
+	if fault != nil {
+		err = r.Explain(*fault)
+	}
+	return buffer, err
 }

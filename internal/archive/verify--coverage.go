@@ -185,18 +185,3 @@ func isSealed(names []*covered, date time.Time) (sealed bool) {
 	}
 	return sealed
 }
-
-// Runs words days, which are in order, as ranges such as "2026-01-02 to 2026-01-05".
-func Runs(days []time.Time) (runs []string) {
-	for first, i := 0, 0; i < len(days); i++ {
-		if i+1 < len(days) && days[i+1].Equal(days[i].Add(OneDay)) {
-			continue
-		}
-		run := days[first].Format(time.DateOnly)
-		if i > first {
-			run += " to " + days[i].Format(time.DateOnly)
-		}
-		runs, first = append(runs, run), i+1
-	}
-	return runs
-}

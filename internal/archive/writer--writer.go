@@ -14,13 +14,6 @@ import (
 	"auditshipper/internal/platform/retry"
 )
 
-const (
-	fileMode   = 0o640
-	folderMode = 0o750
-	// lockTimeout is far longer than any one change takes.
-	lockTimeout = time.Minute
-)
-
 // Writer changes an archive. It is for one goroutine, but holds the folder's
 // lock only during a change, so several may share an archive.
 type Writer struct {

@@ -2,17 +2,9 @@ package archive
 
 import (
 	"context"
-	"errors"
-	"io/fs"
 	"maps"
-	"path"
 	"slices"
 )
-
-// irregular is the size of what is not a regular file.
-const irregular = -1
-
-const LostAndFound = "lost+found"
 
 // sizeLister returns the sizes of files, by name.
 type sizeLister func(context.Context) (map[string]int64, error)
@@ -96,55 +88,4 @@ func (l *FileIndex) CheckAnnounced(ctx context.Context) (whole []Frame, err erro
 		l.StateOf(f.Target).SetFault(Changed, "from byte %d it holds a whole frame other than the one that line %d announces, which no crash leaves", f.Offset, f.Seq)
 	}
 	return whole, nil
-}
-
-// Listing is the size of all in a folder but folders and litter.
-type Listing struct {
-	Sizes   map[string]int64
-	Ignored []string
-}
-
-func (f Folder) ListAll(ctx context.Context) (Listing, error) {
-	s := Listing{Sizes: map[string]int64{}, Ignored: []string{}}
-	return s, f.listInto(ctx, "", &s)
-}
-
-func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
-	found, err := f.disk.ReadDir(f.Path(dir))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) && dir != LostAndFound {
-		return Unreadable(err)
-	}
-	for _, item := range found {
-		switch name := path.Join(dir, item.Name()); {
-		case IsLitter(item.Name()):
-			s.Ignored = append(s.Ignored, name)
-		case item.IsDir():
-			if err := f.listInto(ctx, name, s); err != nil {
-				return err
-			}
-		case !item.Type().IsRegular():
-			s.Sizes[name] = irregular
-		default:
-			if info, err := item.Info(); err == nil {
-				s.Sizes[name] = info.Size()
-			} else if !errors.Is(err, fs.ErrNotExist) {
-				return Unreadable(err)
-			}
-		}
-	}
-	return context.Cause(ctx)
-}
-
-// SizeOf returns false for a file that is absent.
-func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
-	switch info, err := f.disk.Stat(f.Path(name)); {
-	case IsAbsent(err):
-		return 0, false, nil
-	case err != nil:
-		return 0, false, Unreadable(err)
-	case !info.Mode().IsRegular():
-		return irregular, true, nil
-	default:
-		return info.Size(), true, nil
-	}
 }

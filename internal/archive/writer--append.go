@@ -1,12 +1,14 @@
 package archive
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/platform/durable"
@@ -80,18 +82,6 @@ func (w *Writer) announceAndWrite(ctx context.Context, additions []addition) err
 		return err
 	}
 	return w.record(&Entry{Op: OpCommit})
-}
-
-// withMonthIndexes puts the rosters' frames last.
-func (w *Writer) withMonthIndexes(additions []addition) ([]addition, error) {
-	var created []File
-	for _, a := range additions {
-		if a.Offset == 0 {
-			created = append(created, a.Target)
-		}
-	}
-	rosters, err := w.monthIndexAdditions(created)
-	return append(additions, rosters...), err
 }
 
 type group struct {
@@ -169,4 +159,15 @@ func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
 		w.index.add(a.Frame, a.ids)
 	}
 	return durable.SyncNames(w.disk, created...)
+}
+
+// IsUndated reports whether the event's time is only that of its collection.
+func IsUndated(event *audit.Event) bool {
+	// Nearly every record spells its time in the plainest way, and is not scanned.
+	var buffer [48]byte
+	if bytes.Contains(event.Record, event.Time.AppendFormat(append(buffer[:0], `"actionTime":"`...), time.RFC3339+`"`)) {
+		return false
+	}
+	record, err := audit.NewScanner("", event.Record).Record()
+	return err != nil || record.Time.IsZero()
 }

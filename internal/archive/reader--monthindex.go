@@ -3,7 +3,6 @@ package archive
 import (
 	"bufio"
 	"bytes"
-	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -60,55 +59,6 @@ func (r *MonthIndex) MisdatedFiles() (files []File) {
 // MonthIndexes lists the rosters in order.
 func (f Folder) MonthIndexes() ([]File, error) { return f.FilesIn(MonthIndexFolder) }
 
-// monthIndexAdditions returns what the rosters lack for files that are about to be written.
-func (w *Writer) monthIndexAdditions(files []File) (additions []addition, err error) {
-	byMonth := map[time.Time][]File{}
-	for _, file := range files {
-		byMonth[MonthOf(file.Day)] = append(byMonth[MonthOf(file.Day)], file)
-	}
-	for _, month := range slices.SortedFunc(maps.Keys(byMonth), time.Time.Compare) {
-		var text []byte
-		r, err := w.ReadMonthIndex(month)
-		files := byMonth[month]
-		if err == nil && (r == nil || r.Size == 0) {
-			var earlier []File
-			r = &MonthIndex{Names: map[string]bool{}}
-			earlier, r.After, err = w.beginMonth(month)
-			text, files = fmt.Appendf(nil, "%s%d\n", MonthIndexStart, r.After), append(earlier, files...)
-		}
-		if err != nil {
-			return nil, err
-		}
-		for _, file := range files {
-			if file.Kind != MonthIndexFile && !r.Names[file.Tenant] {
-				text, r.Names[file.Tenant] = append(text, file.Tenant+"\n"...), true
-			}
-			if file.IsMisdated() && !r.Names[file.Name()] {
-				text, r.Names[file.Name()] = append(text, file.Name()+"\n"...), true
-			}
-		}
-		if len(text) > 0 {
-			additions = append(additions, newAddition(MonthIndexOf(month), r.Size, text))
-		}
-	}
-	return additions, nil
-}
-
-// beginMonth returns the files that a month has before its roster, as from format 1.
-func (w *Writer) beginMonth(month time.Time) (earlier []File, after int64, err error) {
-	for file, err := range w.AllFiles(Selection{From: month, To: month.AddDate(0, 1, 0)}) {
-		if err != nil {
-			return nil, 0, err
-		}
-		earlier = append(earlier, file)
-	}
-	// Without the month before, its emptiness may be that of folders that were lost.
-	if _, err := w.disk.Stat(w.Path(MonthIndexOf(month.Add(-OneDay)).Name())); err == nil && len(earlier) == 0 {
-		after = w.size
-	}
-	return earlier, after, nil
-}
-
 // skippable returns how much of the manifest the rosters say has no entry for the range.
 func (f Folder) skippable(manifest io.ReaderAt, s Selection) (size int64) {
 	rosters, err := f.MonthIndexes()
@@ -136,4 +86,19 @@ func begins(manifest io.ReaderAt, offset int64, roster File) bool {
 	line, _ := bufio.NewReader(io.NewSectionReader(manifest, offset, MaxLineBytes)).ReadBytes('\n') // Part of a line is no entry.
 	e, err := ParseEntry(bytes.TrimSuffix(line, []byte("\n")))
 	return err == nil && slices.ContainsFunc(e.Frames, func(f Frame) bool { return f.Target == roster && f.Offset == 0 })
+}
+
+// SkipToRange spares it the signatures, and the lines, that the range does not need.
+func (l *FileIndex) SkipToRange(s Selection) {
+	l.LastSignatureOnly = true
+	size := l.skippable(l.Manifest, s)
+	if size == 0 {
+		return
+	}
+	// After a change of key, the one in force is known only from the lines before.
+	key := ReadHeader(l.Manifest).Key
+	if end, err := l.ReadManifestEnd(l.Manifest, size); err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
+		l.ResumeAfter(end)
+		l.Key = key
+	}
 }

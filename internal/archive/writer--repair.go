@@ -15,26 +15,6 @@ import (
 	"auditshipper/internal/platform/durable"
 )
 
-// Where a repair took a file's content from.
-const (
-	FromMirror = "mirror"
-	FromAPI    = "api"
-	// FromNowhere only took away what did not belong, or what is made anew.
-	FromNowhere = "none"
-)
-
-// Repair is what was done about one faulty file.
-type Repair struct {
-	Time   time.Time `json:"time,omitzero"`
-	File   string    `json:"file"`
-	Fault  FaultKind `json:"fault"`
-	Source string    `json:"source"`
-	// Retired is set where the file has left the archive, and another has its events.
-	Retired bool `json:"retired,omitempty"`
-	// Lost counts its day's events that could not be had. The file then stays, as a fault.
-	Lost int `json:"lost,omitempty"`
-}
-
 // FrameSource hands over those of the wanted frames that it has.
 type FrameSource = func(ctx context.Context, wanted []Frame, found func(Frame, []byte)) error
 

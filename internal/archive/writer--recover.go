@@ -94,17 +94,6 @@ func (w *Writer) recoverFrames(frames []Frame, mayKeep bool) (dropped []string, 
 	return dropped, durable.SyncNames(w.disk, named...)
 }
 
-// isInMonthIndex reports whether the roster's frame that came with a new file, if any, is whole.
-func (w *Writer) isInMonthIndex(f Frame, announced []Frame) bool {
-	for i := len(announced) - 1; f.Offset == 0 && i >= 0 && announced[i].Target.Kind == MonthIndexFile; i-- {
-		if announced[i].Target == MonthIndexOf(f.Target.Day) {
-			_, fault, err := w.LoadFrame(announced[i], nil)
-			return fault == nil && err == nil
-		}
-	}
-	return true
-}
-
 func (w *Writer) recoverFrame(f Frame, mayKeep bool) (kept bool, err error) {
 	file, size, err := w.openRegular(f.File, os.O_RDWR)
 	if errors.Is(err, fs.ErrNotExist) {

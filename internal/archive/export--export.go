@@ -156,23 +156,6 @@ func (r *Reader) copyDay(ctx context.Context, s *Seal, to Folder) error {
 	return to.create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
 }
 
-// create writes a new file, and syncs its content.
-func (f Folder) create(name string, content io.Reader) error {
-	err := os.MkdirAll(filepath.Dir(f.Path(name)), folderMode)
-	var file durable.File
-	if err == nil {
-		file, _, err = f.openRegular(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
-	}
-	if err == nil {
-		_, err = io.Copy(file, content)
-		err = errors.Join(err, file.Sync(), file.Close())
-	}
-	if err != nil {
-		return durable.ExplainWrite(f.Dir, err)
-	}
-	return nil
-}
-
 // publish gives a folder its name, in the place of an empty one, and syncs it.
 func (f Folder) publish(out string) error {
 	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {

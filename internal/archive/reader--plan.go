@@ -102,15 +102,6 @@ func (p *Plan) fromSeals(ctx context.Context, believed func(*Seal) bool) (sealed
 	return true, nil
 }
 
-func (s *Seal) fileStates(wanted func(File) bool) (fileStates []*FileState) {
-	for _, listed := range s.Files {
-		if file := listed.Target(); wanted(file) {
-			fileStates = append(fileStates, &FileState{File: file, Size: listed.Bytes, Spans: []Span{listed.asSpan()}})
-		}
-	}
-	return fileStates
-}
-
 // filesOfMonth returns the files of each selected tenant that the month
 // should have. It is nil where only the chain can tell what is missing.
 func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {

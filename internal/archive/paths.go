@@ -150,3 +150,7 @@ var macAttributes = regexp.MustCompile(`^(\._.+|__MACOSX)$`)
 func IsLitter(base string) bool {
 	return macAttributes.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
 }
+
+var tenantFolder = regexp.MustCompile(`^[a-z0-9_-]+$`)
+
+const LostAndFound = "lost+found"

@@ -3,7 +3,6 @@ package archive
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"os"
 	"slices"
 	"strings"
@@ -33,18 +32,6 @@ func Open(dir string) (*Reader, error) {
 		return nil, err
 	}
 	return r, manifest.Close()
-}
-
-// Files yields the data files that can hold selected events, by day and then
-// tenant. It looks into no other folder.
-func (r *Reader) Files(s Selection) iter.Seq2[File, error] {
-	return func(yield func(File, error) bool) {
-		for file, err := range r.AllFiles(s) {
-			if file.Kind == DataFile && !yield(file, err) {
-				return
-			}
-		}
-	}
 }
 
 // RequireTenant fails for a name, in any letter case, that has no folder.

@@ -12,15 +12,11 @@ import (
 	"os"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/klauspost/compress/zstd"
 
 	"auditshipper/internal/audit"
 )
-
-// ErrDamaged marks a data file whose content cannot be right.
-var ErrDamaged = errors.New("damaged")
 
 // lineReader holds what is costly to make for each file.
 type lineReader struct {
@@ -134,15 +130,4 @@ func ParseLine(line []byte, event *audit.Event) bool {
 	timeErr := event.Time.UnmarshalText(at)
 	event.Time, event.Record = event.Time.UTC(), record
 	return idErr == nil && timeErr == nil
-}
-
-// IsUndated reports whether the event's time is only that of its collection.
-func IsUndated(event *audit.Event) bool {
-	// Nearly every record spells its time in the plainest way, and is not scanned.
-	var buffer [48]byte
-	if bytes.Contains(event.Record, event.Time.AppendFormat(append(buffer[:0], `"actionTime":"`...), time.RFC3339+`"`)) {
-		return false
-	}
-	record, err := audit.NewScanner("", event.Record).Record()
-	return err != nil || record.Time.IsZero()
 }

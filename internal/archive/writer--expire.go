@@ -99,33 +99,6 @@ func (f Folder) expiring(keptFrom time.Time) (files []File, err error) {
 	return slices.DeleteFunc(append(files, rosters...), func(file File) bool { return !file.KeptDay().Before(keptFrom) }), err
 }
 
-// Expiry is what a retention would remove now.
-type Expiry struct {
-	// Days of the archive's AllDays would go, with Files data files.
-	Days, AllDays, Files int
-}
-
-// Foresee returns what removing the days before keptFrom would remove.
-func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
-	seen := map[time.Time]bool{}
-	for file, err := range r.AllFiles(Selection{}) {
-		if err != nil {
-			return e, err
-		}
-		kept := file.KeptDay()
-		goes := kept.Before(DayOf(keptFrom))
-		if goes && file.Kind == DataFile {
-			e.Files++
-		}
-		if goes && !seen[kept] {
-			e.Days++
-		}
-		seen[kept] = true
-	}
-	e.AllDays = len(seen)
-	return e, nil
-}
-
 func (w *Writer) removeBefore(keptFrom time.Time) error {
 	w.index = newIDIndex(w.Folder, w.log)
 	files, err := w.expiring(keptFrom)

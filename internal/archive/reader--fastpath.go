@@ -1,11 +1,6 @@
 package archive
 
-import (
-	"bytes"
-	"crypto/ed25519"
-	"crypto/sha256"
-	"encoding/base64"
-)
+import "bytes"
 
 // parseFast reads the body of an append or a commit, spelled as the writer spells
 // it. Polls add millions of those, and encoding/json takes most of their time.
@@ -74,18 +69,3 @@ func (c *cursor) text(before string) []byte {
 	c.failed = true
 	return nil
 }
-
-// cutEnd reads a line from its hash on. The signature is nil if it has none.
-func cutEnd(end []byte) (hash, signature []byte, ok bool) {
-	c := cursor{rest: end}
-	hash = c.text(`,"hash":"`)
-	ok = len(hash) == 2*sha256.Size && len(bytes.TrimLeft(hash, "0123456789abcdef")) == 0
-	if c.has(`,"sig":"`) {
-		var err error
-		signature, err = strictBase64.AppendDecode(nil, c.text(`,"sig":"`))
-		ok = ok && err == nil && len(signature) == ed25519.SignatureSize
-	}
-	return hash, signature, ok && !c.failed && string(c.rest) == "}"
-}
-
-var strictBase64 = base64.StdEncoding.Strict()

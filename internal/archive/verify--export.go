@@ -2,55 +2,11 @@ package archive
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"slices"
-	"time"
 )
-
-// ExportName is the file that makes a folder an export.
-const ExportName = "export.json"
-
-// ExportInfo says which seals an export should have. It is not signed.
-type ExportInfo struct {
-	Format  int    `json:"format"`
-	Archive string `json:"archive"`
-	Tenant  string `json:"tenant"`
-	First   string `json:"first_day"`
-	Last    string `json:"last_day"`
-
-	Selection Selection `json:"-"`
-}
-
-func (f Folder) readExportInfo() (*ExportInfo, error) {
-	content, err := f.ReadSmall(ExportName)
-	if err != nil {
-		return nil, err
-	}
-	note := &ExportInfo{}
-	err = json.Unmarshal(content, note)
-	if note.Format > FormatVersion {
-		return nil, fmt.Errorf("the export %s %w", f.Dir, NewerFormatError(note.Format))
-	}
-	first, firstErr := time.Parse(time.DateOnly, note.First)
-	last, lastErr := time.Parse(time.DateOnly, note.Last)
-	if errors.Join(err, firstErr, lastErr) != nil || note.Format != FormatVersion || last.Before(first) || !tenantFolder.MatchString(note.Tenant) {
-		return nil, fmt.Errorf("%s is %w; copy the export again", f.Path(ExportName), ErrDamaged)
-	}
-	note.Selection = Selection{first, last.Add(OneDay), []string{note.Tenant}}
-	return note, nil
-}
-
-func (r *Reader) ReadExportedSeal(date time.Time) (*Seal, *Fault, error) {
-	s, fault, err := r.ReadSeal(r.export.Tenant, date)
-	if s != nil && s.Archive != r.export.Archive {
-		return nil, &Fault{SealFileOf(s.Tenant, date).Name(), Changed, "its seal is from another archive"}, nil
-	}
-	return s, fault, err
-}
 
 // verifyExport holds each day to its seal, and the folder to what those list.
 func (r *Reader) verifyExport(ctx context.Context, demands Demands, onProgress Progress) (Report, error) {

@@ -1,0 +1,34 @@
+// Package archive writes, verifies and reads the long-term archive: compressed
+// lines by tenant and day, and a hash-chained manifest that covers every byte.
+// docs/reference/archive-format.md specifies it.
+//
+// The manifest announces each change before it is made and commits it after, so
+// a reader can tell an unfinished write from tampering without any lock.
+package archive
+
+import "time"
+
+const (
+	// FormatVersion is the format that this program writes.
+	FormatVersion = 2
+	// ManifestName is the manifest's name within the archive's folder.
+	ManifestName = "manifest.jsonl"
+
+	OneDay = 24 * time.Hour
+)
+
+// Progress hears what fraction of the work is done, and how many events that covers.
+type Progress func(fraction float64, events int)
+
+// MaxLineBytes is far above the entry for the largest batch.
+const MaxLineBytes = 64 << 20
+
+// Anchor is a place in one archive's chain, by which that archive is known again.
+// The zero Anchor lies before the first entry of every archive.
+type Anchor struct {
+	ID string `json:"id"`
+	// Size is the manifest's length up to the end of the entry.
+	Size int64  `json:"size"`
+	Seq  int64  `json:"seq"`
+	Head string `json:"head"`
+}

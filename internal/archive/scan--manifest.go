@@ -1,0 +1,69 @@
+package archive
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+
+	"auditshipper/internal/platform/durable"
+)
+
+// openManifest refuses a folder with no manifest, or with a newer one.
+func (f Folder) openManifest(flag int) (durable.File, int64, error) {
+	file, size, err := f.openRegular(ManifestName, flag)
+	switch {
+	case IsAbsent(err):
+		return nil, 0, fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
+			f.Dir, ErrNoArchive, ManifestName)
+	case err != nil && flag == os.O_RDONLY:
+		return nil, 0, Unreadable(err)
+	case err != nil:
+		return nil, 0, err
+	}
+	if format := ReadHeader(file).Format; format > FormatVersion {
+		_ = file.Close()
+		return nil, 0, fmt.Errorf("the archive %s %w", f.Dir, NewerFormatError(format))
+	}
+	return file, size, nil
+}
+
+// Header is what the first line says. A later format may differ in all but Format.
+type Header struct {
+	Format int
+	ID     string
+	Key    []byte
+}
+
+// ReadHeader leaves it to the chain to name what is wrong with the line.
+func ReadHeader(manifest io.ReaderAt) (first Header) {
+	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, MaxLineBytes)).Decode(&first)
+	return first
+}
+
+// scanLines visits the whole lines from an offset on, without their ends, and
+// returns what follows the last. A line past the limit is visited in pieces.
+func scanLines(file io.ReaderAt, offset *int64, visit func(line []byte) error) (tail []byte, err error) {
+	reader := bufio.NewReaderSize(io.NewSectionReader(file, *offset, math.MaxInt64-*offset), 64<<10)
+	for {
+		piece, err := reader.ReadSlice('\n')
+		tail = append(tail, piece...)
+		switch {
+		case errors.Is(err, io.EOF):
+			return tail, nil
+		case errors.Is(err, bufio.ErrBufferFull) && len(tail) < MaxLineBytes:
+			continue
+		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
+			return nil, Unreadable(err)
+		}
+		*offset += int64(len(tail))
+		if err := visit(bytes.TrimSuffix(tail, []byte("\n"))); err != nil {
+			return nil, err
+		}
+		tail = tail[:0]
+	}
+}
