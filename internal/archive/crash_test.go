@@ -30,8 +30,7 @@ type crash struct {
 
 func newCrash(t *testing.T, earlier ...[]audit.Event) *crash {
 	disk := faultfs.New(t)
-	c := &crash{rig: &rig{t, &Writer{Folder: Folder{disk, filepath.Join(disk.Root, "archive")}}}, faulty: disk, trusted: trusting(ourKey)}
-	c.restart(ourKey)
+	c := &crash{rig: newRigIn(t, disk, filepath.Join(disk.Root, "archive"), ourKey), faulty: disk, trusted: trusting(ourKey)}
 	c.add(earlier...)
 	c.safe, c.want, c.head = slices.Concat(earlier...), slices.Concat(earlier...), c.Head()
 	return c
@@ -55,7 +54,7 @@ func (c *crash) suffer(fault faultfs.Fault) bool {
 	require.Contains(c, c.faulty.Calls(), fault.Call)
 	if c.faulty.Dead() {
 		c.faulty.Restart()
-		c.restart(c.key)
+		c.restart(c.Key)
 	}
 	c.faulty.Inject()
 	return err == nil

@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"time"
 
@@ -48,7 +47,7 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 		return Exported{}, err
 	}
 	// The folder gets its name only when it is whole.
-	draft := Folder{durable.OS{}, out + ".unfinished-" + rand.Text()[:8]}
+	draft := NewWritableFolder(durable.OS{}, out+".unfinished-"+rand.Text()[:8])
 	defer os.RemoveAll(draft.Dir)
 	note := ExportInfo{Format: FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
 	done := Exported{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
@@ -63,10 +62,10 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 		}
 	}
 	text, _ := json.Marshal(note) // It has only text and a number.
-	if err := draft.create(ExportName, strings.NewReader(string(text)+"\n")); err != nil {
+	if err := draft.Create(ExportName, strings.NewReader(string(text)+"\n")); err != nil {
 		return Exported{}, err
 	}
-	return done, draft.publish(out)
+	return done, publish(draft, out)
 }
 
 func (r *Reader) requireRoom(out string) error {
@@ -114,7 +113,7 @@ func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*Seal,
 func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 	believed := func(s *Seal) bool { return s.Archive == r.export.Archive }
 	if r.export == nil {
-		manifest, size, err := r.openManifest(os.O_RDONLY)
+		manifest, size, err := r.OpenManifest()
 		if err != nil {
 			return err
 		}
@@ -134,11 +133,11 @@ func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 	return nil
 }
 
-func (r *Reader) copyDay(ctx context.Context, s *Seal, to Folder) error {
+func (r *Reader) copyDay(ctx context.Context, s *Seal, to WritableFolder) error {
 	checker := spanCheckers.Get().(*spanChecker)
 	defer spanCheckers.Put(checker)
 	for _, listed := range s.Files {
-		file, size, err := r.openRegular(listed.File, os.O_RDONLY)
+		file, size, err := r.Open(listed.File)
 		var content io.Reader
 		if err == nil {
 			defer file.Close()
@@ -149,25 +148,20 @@ func (r *Reader) copyDay(ctx context.Context, s *Seal, to Folder) error {
 		} else if err != nil {
 			return err
 		}
-		if err := errors.Join(context.Cause(ctx), to.create(listed.File, content)); err != nil {
+		if err := errors.Join(context.Cause(ctx), to.Create(listed.File, content)); err != nil {
 			return err
 		}
 	}
-	return to.create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
+	return to.Create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
 }
 
-// publish gives a folder its name, in the place of an empty one, and syncs it.
-func (f Folder) publish(out string) error {
+// publish gives the draft its final name, which an empty folder may have had.
+func publish(draft WritableFolder, out string) error {
 	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("%w; name a folder that does not exist yet", err)
 	}
-	if err := os.Rename(f.Dir, out); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a folder.
-		return err
+	if _, err := durable.Publish(draft.Disk, draft.Dir, out); err != nil {
+		return durable.ExplainWrite(out, err)
 	}
-	found, err := Folder{f.disk, out}.ListAll(context.Background())
-	var paths []string
-	for name := range found.Sizes {
-		paths = append(paths, filepath.Join(out, name))
-	}
-	return errors.Join(err, durable.SyncNames(f.disk, paths...))
+	return nil
 }

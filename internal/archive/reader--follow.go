@@ -9,11 +9,11 @@ import (
 )
 
 // FindAnchor returns the manifest's ending at the anchor, or fails with ErrHeld.
-func (f Folder) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, error) {
+func (r *Reader) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, error) {
 	if known == (Anchor{}) {
 		return ManifestEnd{}, nil
 	}
-	end, err := f.ReadManifestEnd(manifest, known.Size)
+	end, err := r.ReadManifestEnd(manifest, known.Size)
 	if err == nil && end.Last != nil && end.Last.Hash == known.Head && end.Size == known.Size {
 		return end, nil
 	}
@@ -21,9 +21,9 @@ func (f Folder) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, err
 		return ManifestEnd{}, Unreadable(err)
 	}
 	if id := ReadHeader(manifest).ID; id != known.ID && id != "" {
-		return ManifestEnd{}, held("%s holds another archive, whose id is %s and not %s", f.Dir, id, known.ID)
+		return ManifestEnd{}, held("%s holds another archive, whose id is %s and not %s", r.Dir, id, known.ID)
 	}
-	return ManifestEnd{}, held("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", f.Path(ManifestName), known.Seq, known.Head)
+	return ManifestEnd{}, held("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(ManifestName), known.Seq, known.Head)
 }
 
 // Change is one finished step of the chain.
@@ -44,26 +44,26 @@ type Change struct {
 // Follow visits the finished changes after an anchor, whose hashes and links it
 // has checked. It fails with ErrHeld if the chain does not hold the anchor.
 func Follow(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
-	return Folder{Dir: "the archive"}.FollowManifest(ctx, manifest, after, visit)
+	return NewReader(Folder{Dir: "the archive"}).FollowManifest(ctx, manifest, after, visit)
 }
 
 // Follow is the function of that name, for changes that no power cut can take back.
 func (r *Reader) Follow(ctx context.Context, after Anchor, visit func(Change) error) error {
-	manifest, size, err := r.openManifest(os.O_RDONLY)
+	manifest, size, err := r.OpenManifest()
 	if err != nil {
 		return err
 	}
 	defer manifest.Close()
 	if size > after.Size {
-		if err := manifest.Sync(); err != nil {
+		if err := SyncFile(r.Path(ManifestName)); err != nil {
 			return err
 		}
 	}
 	return r.FollowManifest(ctx, io.NewSectionReader(manifest, 0, size), after, visit)
 }
 
-func (f Folder) FollowManifest(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
-	start, err := f.FindAnchor(manifest, after)
+func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after Anchor, visit func(Change) error) error {
+	start, err := r.FindAnchor(manifest, after)
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func (f Folder) FollowManifest(ctx context.Context, manifest io.ReaderAt, after 
 	}
 	c.OnFault = func(detail string) {
 		if fault == nil {
-			fault = f.Explain(Fault{ManifestName, Edited, detail})
+			fault = r.Explain(Fault{ManifestName, Edited, detail})
 		}
 	}
 	c.OnFrame = func(frame Frame, _ bool) error {
@@ -90,11 +90,11 @@ func (f Folder) FollowManifest(ctx context.Context, manifest io.ReaderAt, after 
 		if e.Op == OpExpire {
 			change.ExpiredBefore = e.KeptFrom
 		}
-		for _, r := range e.Repairs {
-			if r.Retired {
-				change.Retired = append(change.Retired, r.File)
-			} else if r.Lost > 0 {
-				change.Lost = append(change.Lost, r.File)
+		for _, buffers := range e.Repairs {
+			if buffers.Retired {
+				change.Retired = append(change.Retired, buffers.File)
+			} else if buffers.Lost > 0 {
+				change.Lost = append(change.Lost, buffers.File)
 			}
 		}
 		return nil

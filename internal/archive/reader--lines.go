@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"sync"
 
@@ -54,28 +53,28 @@ func (visit Visit) inLines() func(lines []byte) error {
 
 // Decode visits the events in zstd frames. Those before a damage have been
 // visited by the time that it shows.
-func (f Folder) Decode(name string, frames io.Reader, visit Visit) error {
-	return f.decodeLines(name, frames, visit.inLines())
+func (r *Reader) Decode(name string, frames io.Reader, visit Visit) error {
+	return r.decodeLines(name, frames, visit.inLines())
 }
 
 // decodeLines passes on whole lines, many at a time.
-func (f Folder) decodeLines(name string, frames io.Reader, use func(lines []byte) error) error {
-	r := lineReaders.Get().(*lineReader)
-	defer lineReaders.Put(r)
-	if err := r.zstd.Reset(frames); err != nil {
+func (r *Reader) decodeLines(name string, frames io.Reader, use func(lines []byte) error) error {
+	buffers := lineReaders.Get().(*lineReader)
+	defer lineReaders.Put(buffers)
+	if err := buffers.zstd.Reset(frames); err != nil {
 		return err
 	}
-	for text := r.text; ; {
+	for text := buffers.text; ; {
 		if len(text) == cap(text) {
 			text = slices.Grow(text, len(text))
 		}
-		n, err := r.zstd.Read(text[len(text):cap(text)])
+		n, err := buffers.zstd.Read(text[len(text):cap(text)])
 		if end := bytes.LastIndexByte(text[len(text):len(text)+n], '\n'); end < 0 {
 			text = text[:len(text)+n]
 		} else {
 			end, text = len(text)+end+1, text[:len(text)+n]
 			if err := use(text[:end]); errors.Is(err, errNoEvent) {
-				return fmt.Errorf("%s is %w; see `auditshipper verify`", f.Path(name), err)
+				return fmt.Errorf("%s is %w; see `auditshipper verify`", r.Path(name), err)
 			} else if err != nil {
 				return err
 			}
@@ -88,25 +87,25 @@ func (f Folder) decodeLines(name string, frames io.Reader, use func(lines []byte
 		case diskFailed:
 			return Unreadable(err)
 		default:
-			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.Path(name), ErrDamaged, cmp.Or(err, bufio.ErrTooLong))
+			return fmt.Errorf("%s is %w (%w); see `auditshipper verify`", r.Path(name), ErrDamaged, cmp.Or(err, bufio.ErrTooLong))
 		}
 	}
 }
 
 // ReadFile visits a whole file, and returns the size that it read.
-func (f Folder) ReadFile(file File, visit Visit) (int64, error) {
-	opened, size, err := f.openRegular(file.Name(), os.O_RDONLY)
+func (r *Reader) ReadFile(file File, visit Visit) (int64, error) {
+	opened, size, err := r.Open(file.Name())
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return 0, nil // Retention has just removed it.
 	case errors.Is(err, ErrNotRegular):
-		return 0, fmt.Errorf("%s is %w (%w); see `auditshipper verify`", f.Path(file.Name()), ErrDamaged, ErrNotRegular)
+		return 0, fmt.Errorf("%s is %w (%w); see `auditshipper verify`", r.Path(file.Name()), ErrDamaged, ErrNotRegular)
 	case err != nil:
 		return 0, Unreadable(err)
 	}
 	defer opened.Close()
-	frames := io.LimitReader(opened, size)
-	return size, f.Decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
+	frames := io.NewSectionReader(opened, 0, size)
+	return size, r.Decode(file.Name(), bufio.NewReaderSize(frames, 32<<10), visit)
 }
 
 // ParseLine undoes format.JSON. It keeps event.Tenant if that is right, to spare

@@ -7,14 +7,13 @@ import (
 	"maps"
 	"path"
 	"slices"
-	"syscall"
 	"time"
 )
 
 // List is empty for a folder that is not there, which retention may just have removed.
-func (f Folder) List(name string) ([]string, error) {
-	entries, err := f.disk.ReadDir(f.Path(name))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
+func (r *Reader) List(name string) ([]string, error) {
+	entries, err := r.FS.ReadDir(r.Path(name))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, Unreadable(err)
 	}
 	names := make([]string, len(entries))
@@ -24,14 +23,14 @@ func (f Folder) List(name string) ([]string, error) {
 	return names, nil
 }
 
-func (f Folder) Tenants() ([]string, error) {
-	names, err := f.List("")
+func (r *Reader) Tenants() ([]string, error) {
+	names, err := r.List("")
 	return slices.DeleteFunc(names, func(name string) bool { return !tenantFolder.MatchString(name) }), err
 }
 
 // FilesIn lists the data files and seals in a month's folder.
-func (f Folder) FilesIn(month string) ([]File, error) {
-	names, err := f.List(month)
+func (r *Reader) FilesIn(month string) ([]File, error) {
+	names, err := r.List(month)
 	var files []File
 	for _, name := range names {
 		if file, ok := ParseName(path.Join(month, name)); ok {
@@ -42,11 +41,11 @@ func (f Folder) FilesIn(month string) ([]File, error) {
 }
 
 // Months returns the selected tenants that have a folder for each selected month.
-func (f Folder) Months(s Selection) (map[time.Time][]string, error) {
+func (r *Reader) Months(s Selection) (map[time.Time][]string, error) {
 	months := map[time.Time][]string{}
-	tenants, err := f.Tenants()
+	tenants, err := r.Tenants()
 	for _, tenant := range slices.DeleteFunc(tenants, func(name string) bool { return !s.HasTenant(name) }) {
-		years, err := f.List(tenant)
+		years, err := r.List(tenant)
 		if err != nil {
 			return nil, err
 		}
@@ -54,7 +53,7 @@ func (f Folder) Months(s Selection) (map[time.Time][]string, error) {
 			if first, err := time.Parse("2006", year); err != nil || !s.Overlaps(first, first.AddDate(1, 0, 0)) {
 				continue
 			}
-			names, err := f.List(tenant + "/" + year)
+			names, err := r.List(tenant + "/" + year)
 			if err != nil {
 				return nil, err
 			}
@@ -69,9 +68,9 @@ func (f Folder) Months(s Selection) (map[time.Time][]string, error) {
 }
 
 // AllFiles yields the selected data files and seals by day, and lists no folder outside the selection.
-func (f Folder) AllFiles(s Selection) iter.Seq2[File, error] {
+func (r *Reader) AllFiles(s Selection) iter.Seq2[File, error] {
 	return func(yield func(File, error) bool) {
-		months, err := f.Months(s)
+		months, err := r.Months(s)
 		if err != nil {
 			yield(File{}, err)
 			return
@@ -79,7 +78,7 @@ func (f Folder) AllFiles(s Selection) iter.Seq2[File, error] {
 		for _, month := range slices.SortedFunc(maps.Keys(months), time.Time.Compare) {
 			var files []File
 			for _, tenant := range months[month] {
-				more, err := f.FilesIn(Series{Tenant: tenant, Day: month}.Folder())
+				more, err := r.FilesIn(Series{Tenant: tenant, Day: month}.Folder())
 				if err != nil {
 					yield(File{}, err)
 					return
@@ -110,14 +109,14 @@ func (r *Reader) Files(s Selection) iter.Seq2[File, error] {
 
 // SealMatchesSizes reports whether the seal lists the day's data files, which are among
 // those given, at their present sizes.
-func (f Folder) SealMatchesSizes(s *Seal, inFolder []File) (bool, error) {
+func (r *Reader) SealMatchesSizes(s *Seal, inFolder []File) (bool, error) {
 	for _, file := range inFolder {
 		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed SealedFile) bool { return listed.File == file.Name() }) {
 			return false, nil
 		}
 	}
 	for _, listed := range s.Files {
-		if size, _, err := f.SizeOf(listed.File); err != nil || size != listed.Bytes {
+		if size, _, err := r.SizeOf(listed.File); err != nil || size != listed.Bytes {
 			return false, err
 		}
 	}

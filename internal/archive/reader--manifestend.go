@@ -5,9 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-
-	"auditshipper/internal/platform/durable"
 )
 
 // ManifestEnd is the end of a manifest.
@@ -21,7 +18,7 @@ type ManifestEnd struct {
 }
 
 // ReadManifestEnd takes no longer for a long manifest than for a short one.
-func (f Folder) ReadManifestEnd(file io.ReaderAt, size int64) (ManifestEnd, error) {
+func (r *Reader) ReadManifestEnd(file io.ReaderAt, size int64) (ManifestEnd, error) {
 	for length := min(size, 4096); ; length = min(size, 4*length) {
 		text := make([]byte, length)
 		n, err := file.ReadAt(text, size-length)
@@ -40,29 +37,29 @@ func (f Folder) ReadManifestEnd(file io.ReaderAt, size int64) (ManifestEnd, erro
 		}
 		switch {
 		case errors.Is(err, ErrNewer):
-			return ManifestEnd{}, fmt.Errorf("the archive %s %w", f.Dir, err)
+			return ManifestEnd{}, fmt.Errorf("the archive %s %w", r.Dir, err)
 		case bytes.HasSuffix(e.Line, []byte("\r\n")):
-			return ManifestEnd{}, fmt.Errorf("%s is damaged: %s", f.Path(ManifestName), ChangedLineEnds)
+			return ManifestEnd{}, fmt.Errorf("%s is damaged: %s", r.Path(ManifestName), ChangedLineEnds)
 		case end > 0 && err != nil || !IsTornEntry(e.Tail, e.Last):
-			return ManifestEnd{}, fmt.Errorf("the end of %s is damaged; see `auditshipper verify`, then restore the archive from a backup or start one in a new folder", f.Path(ManifestName))
+			return ManifestEnd{}, fmt.Errorf("the end of %s is damaged; see `auditshipper verify`, then restore the archive from a backup or start one in a new folder", r.Path(ManifestName))
 		}
 		return e, nil
 	}
 }
 
-func (f Folder) lastEntry() (*Entry, error) {
-	file, size, err := f.openManifest(os.O_RDONLY)
+func (r *Reader) lastEntry() (*Entry, error) {
+	file, size, err := r.OpenManifest()
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	end, err := f.ReadManifestEnd(file, size)
+	end, err := r.ReadManifestEnd(file, size)
 	return end.Last, err
 }
 
 // Head returns the hash of the manifest's last entry, or "" before the first.
 func Head(dir string) (string, error) {
-	last, err := Folder{durable.OS{}, dir}.lastEntry()
+	last, err := NewReader(ReadOnlyFolder(dir)).lastEntry()
 	if errors.Is(err, ErrNoArchive) {
 		return "", nil
 	}
@@ -74,7 +71,7 @@ func Head(dir string) (string, error) {
 
 // IDOf returns the id of the archive in a folder, or "" if it can read none.
 func IDOf(dir string) string {
-	manifest, _, err := Folder{durable.OS{}, dir}.openManifest(os.O_RDONLY)
+	manifest, _, err := ReadOnlyFolder(dir).OpenManifest()
 	if err != nil {
 		return ""
 	}

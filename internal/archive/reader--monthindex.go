@@ -24,23 +24,23 @@ type MonthIndex struct {
 const MonthIndexStart = "after "
 
 // ReadMonthIndex returns nil for a roster that is absent.
-func (f Folder) ReadMonthIndex(month time.Time) (*MonthIndex, error) {
-	content, err := f.ReadSmall(MonthIndexOf(month).Name())
+func (r *Reader) ReadMonthIndex(month time.Time) (*MonthIndex, error) {
+	content, err := r.ReadSmall(MonthIndexOf(month).Name())
 	if IsAbsent(err) {
 		return nil, nil
 	} else if err != nil {
 		return nil, Unreadable(err)
 	}
-	r := &MonthIndex{Names: map[string]bool{}, Size: int64(len(content))}
+	index := &MonthIndex{Names: map[string]bool{}, Size: int64(len(content))}
 	for line := range strings.Lines(string(content)) {
 		line, whole := strings.CutSuffix(line, "\n")
 		if size, isStart := strings.CutPrefix(line, MonthIndexStart); isStart {
-			r.After, _ = strconv.ParseInt(size, 10, 64) // Zero is always right.
+			index.After, _ = strconv.ParseInt(size, 10, 64) // Zero is always right.
 		} else if whole {
-			r.Names[line] = true
+			index.Names[line] = true
 		}
 	}
-	return r, nil
+	return index, nil
 }
 
 func (r *MonthIndex) tenants() []string {
@@ -57,11 +57,11 @@ func (r *MonthIndex) MisdatedFiles() (files []File) {
 }
 
 // MonthIndexes lists the rosters in order.
-func (f Folder) MonthIndexes() ([]File, error) { return f.FilesIn(MonthIndexFolder) }
+func (r *Reader) MonthIndexes() ([]File, error) { return r.FilesIn(MonthIndexFolder) }
 
 // skippable returns how much of the manifest the rosters say has no entry for the range.
-func (f Folder) skippable(manifest io.ReaderAt, s Selection) (size int64) {
-	rosters, err := f.MonthIndexes()
+func (r *Reader) skippable(manifest io.ReaderAt, s Selection) (size int64) {
+	rosters, err := r.MonthIndexes()
 	if err != nil || s.From.IsZero() {
 		return 0
 	}
@@ -70,12 +70,12 @@ func (f Folder) skippable(manifest io.ReaderAt, s Selection) (size int64) {
 		if !s.Overlaps(file.Day, file.Day.AddDate(0, 1, 0)) {
 			continue
 		}
-		r, _ := f.ReadMonthIndex(file.Day)
-		if r == nil || r.After <= 0 || !file.Day.Equal(next) || !begins(manifest, r.After, file) {
+		index, _ := r.ReadMonthIndex(file.Day)
+		if index == nil || index.After <= 0 || !file.Day.Equal(next) || !begins(manifest, index.After, file) {
 			return 0
 		}
-		if next = next.AddDate(0, 1, 0); size == 0 || r.After < size {
-			size = r.After
+		if next = next.AddDate(0, 1, 0); size == 0 || index.After < size {
+			size = index.After
 		}
 	}
 	return size
@@ -89,15 +89,15 @@ func begins(manifest io.ReaderAt, offset int64, roster File) bool {
 }
 
 // SkipToRange spares it the signatures, and the lines, that the range does not need.
-func (l *FileIndex) SkipToRange(s Selection) {
+func (r *Reader) SkipToRange(l *FileIndex, s Selection) {
 	l.LastSignatureOnly = true
-	size := l.skippable(l.Manifest, s)
+	size := r.skippable(l.Manifest, s)
 	if size == 0 {
 		return
 	}
 	// After a change of key, the one in force is known only from the lines before.
 	key := ReadHeader(l.Manifest).Key
-	if end, err := l.ReadManifestEnd(l.Manifest, size); err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
+	if end, err := r.ReadManifestEnd(l.Manifest, size); err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
 		l.ResumeAfter(end)
 		l.Key = key
 	}

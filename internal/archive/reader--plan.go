@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -45,7 +44,7 @@ func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 	if r.export != nil {
 		return p, p.fromExport(ctx)
 	}
-	manifest, size, err := r.openManifest(os.O_RDONLY)
+	manifest, size, err := r.OpenManifest()
 	if err != nil {
 		return nil, err
 	}
@@ -61,9 +60,9 @@ func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 }
 
 // OwnSealCheck tells this archive's seals, by its first and last lines alone.
-func (f Folder) OwnSealCheck(manifest io.ReaderAt, size int64) func(*Seal) bool {
+func (r *Reader) OwnSealCheck(manifest io.ReaderAt, size int64) func(*Seal) bool {
 	first := ReadHeader(manifest)
-	end, _ := f.ReadManifestEnd(manifest, size) // Without it, fewer seals are believed.
+	end, _ := r.ReadManifestEnd(manifest, size) // Without it, fewer seals are believed.
 	believed := map[string]bool{string(first.Key): true}
 	return func(s *Seal) bool {
 		if _, known := believed[string(s.Key)]; !known {
@@ -134,7 +133,7 @@ func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {
 func (p *Plan) fromChain(ctx context.Context, manifest io.ReaderAt, hasty bool) error {
 	l := p.NewFileIndex(manifest, p.selection.HasFile)
 	if hasty {
-		l.SkipToRange(p.selection)
+		p.SkipToRange(l, p.selection)
 	}
 	l.OnCommit = func(a *FileState, f Frame, doubted bool) error {
 		if a.Kind == DataFile {

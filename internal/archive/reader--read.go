@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 	"slices"
 
 	"auditshipper/internal/audit"
@@ -66,7 +65,7 @@ func (p *Plan) readSpans(ctx context.Context, file File, spans []Span, use func(
 		return nil, nil
 	}
 	name := file.Name()
-	opened, size, openErr := p.openRegular(name, os.O_RDONLY)
+	opened, size, openErr := p.Open(name)
 	if openErr == nil {
 		defer opened.Close()
 	}
@@ -119,7 +118,7 @@ func (p *Plan) salvage(ctx context.Context, file File, failed Span, fault *Fault
 func (p *Plan) framesWithin(ctx context.Context, file File, s Span) (frames []Span, expired bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	manifest, _, err := p.openManifest(os.O_RDONLY)
+	manifest, _, err := p.OpenManifest()
 	if err != nil {
 		return nil, false, err
 	}

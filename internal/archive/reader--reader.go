@@ -3,12 +3,10 @@ package archive
 import (
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"auditshipper/internal/cli/spelling"
-	"auditshipper/internal/platform/durable"
 )
 
 // Reader reads an archive, also while it is being written, or an export. It changes nothing.
@@ -20,8 +18,8 @@ type Reader struct {
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.
 func Open(dir string) (*Reader, error) {
-	r := &Reader{Folder: Folder{durable.OS{}, dir}}
-	manifest, _, err := r.openManifest(os.O_RDONLY)
+	r := NewReader(ReadOnlyFolder(dir))
+	manifest, _, err := r.OpenManifest()
 	if errors.Is(err, ErrNoArchive) {
 		if note, noteErr := r.readExportInfo(); !IsAbsent(noteErr) {
 			r.export = note
@@ -48,3 +46,6 @@ func (r *Reader) RequireTenant(name string) error {
 	}
 	return fmt.Errorf("the archive has no tenant %q; the nearest is %q", name, spelling.Nearest(name, tenants))
 }
+
+// NewReader is for the folder of an archive that need not have begun yet.
+func NewReader(folder Folder) *Reader { return &Reader{Folder: folder} }

@@ -83,16 +83,28 @@ func (u unsynced) OpenFile(path string, flag int, mode fs.FileMode) (durable.Fil
 type rig struct {
 	testing.TB
 	*Writer
+	Disk durable.FS
+	Dir  string
+	Key  ed25519.PrivateKey
 }
 
 func newRig(t testing.TB, key ed25519.PrivateKey) *rig {
-	r := &rig{t, &Writer{Folder: Folder{unsynced{}, filepath.Join(t.TempDir(), "archive")}}}
+	return newRigIn(t, unsynced{}, filepath.Join(t.TempDir(), "archive"), key)
+}
+
+// newRigIn is for a folder that the test has chosen.
+func newRigIn(t testing.TB, fs durable.FS, dir string, key ed25519.PrivateKey) *rig {
+	r := &rig{TB: t, Disk: fs, Dir: dir}
 	r.restart(key)
 	return r
 }
 
+// Path returns the path of a name within the archive.
+func (r *rig) Path(name string) string { return filepath.Join(r.Dir, filepath.FromSlash(name)) }
+
 func (r *rig) restart(key ed25519.PrivateKey) {
-	r.Writer = NewWriter(r.disk, r.Dir, key, zap.NewNop())
+	r.Key = key
+	r.Writer = NewWriter(r.Disk, r.Dir, key, zap.NewNop())
 }
 
 func (r *rig) add(batches ...[]audit.Event) {
@@ -192,8 +204,8 @@ func (r *rig) get(name string) string {
 
 // put writes in place, since a file that is emptied first may wait for the disk.
 func (r *rig) put(name, content string) {
-	require.NoError(r, os.MkdirAll(filepath.Dir(r.Path(name)), folderMode))
-	file, err := os.OpenFile(r.Path(name), os.O_WRONLY|os.O_CREATE, fileMode)
+	require.NoError(r, os.MkdirAll(filepath.Dir(r.Path(name)), FolderMode))
+	file, err := os.OpenFile(r.Path(name), os.O_WRONLY|os.O_CREATE, FileMode)
 	require.NoError(r, err)
 	defer file.Close()
 	_, err = file.WriteString(content)

@@ -6,18 +6,31 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path"
 	"path/filepath"
-	"syscall"
-
-	"auditshipper/internal/platform/durable"
 )
 
-// Folder is an archive's place on a disk.
+// FS is all that this package asks of a file system. None of it can write.
+// A path that leads through something other than a folder gives fs.ErrNotExist.
+type FS interface {
+	// Open returns a regular file and its size. For a link, a pipe or a folder it
+	// fails at once with ErrNotRegular.
+	Open(path string) (ReadOnlyFile, int64, error)
+	Stat(path string) (fs.FileInfo, error)
+	ReadDir(path string) ([]fs.DirEntry, error)
+}
+
+// ReadOnlyFile is an open file.
+type ReadOnlyFile interface {
+	io.ReaderAt
+	io.Closer
+}
+
+// Folder is the folder of an archive or an export. Its methods take names
+// within that folder, with forward slashes.
 type Folder struct {
-	disk durable.FS
-	Dir  string
+	FS  FS
+	Dir string
 }
 
 func (f Folder) Path(name string) string { return filepath.Join(f.Dir, filepath.FromSlash(name)) }
@@ -34,37 +47,20 @@ func Unreadable(err error) error {
 var ErrNotRegular = errors.New("not a regular file")
 
 func IsAbsent(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, ErrNotRegular)
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrNotRegular)
 }
 
-// openRegular does not hang on a pipe that stands in a file's place, nor follow a link.
-func (f Folder) openRegular(name string, flag int) (durable.File, int64, error) {
-	file, err := f.disk.OpenFile(f.Path(name), flag|plainOpen, fileMode)
-	// The answers for a link, a socket and a folder.
-	if errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENXIO) || errors.Is(err, syscall.EISDIR) {
-		err = &fs.PathError{Op: "open", Path: f.Path(name), Err: ErrNotRegular}
-	}
-	if err != nil {
-		return nil, 0, err
-	}
-	info, err := file.Stat()
-	if err == nil && !info.Mode().IsRegular() {
-		err = &fs.PathError{Op: "open", Path: f.Path(name), Err: ErrNotRegular}
-	}
-	if err != nil {
-		return nil, 0, errors.Join(err, file.Close())
-	}
-	return file, info.Size(), nil
-}
+// Open returns a regular file and its size.
+func (f Folder) Open(name string) (ReadOnlyFile, int64, error) { return f.FS.Open(f.Path(name)) }
 
 // ReadSmall reads a file of seals, a roster or an export's note.
 func (f Folder) ReadSmall(name string) ([]byte, error) {
-	file, _, err := f.openRegular(name, os.O_RDONLY)
+	file, _, err := f.Open(name)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, MaxLineBytes))
+	return io.ReadAll(io.NewSectionReader(file, 0, MaxLineBytes))
 }
 
 // irregular is the size of what is not a regular file.
@@ -72,7 +68,7 @@ const irregular = -1
 
 // SizeOf returns false for a file that is absent.
 func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
-	switch info, err := f.disk.Stat(f.Path(name)); {
+	switch info, err := f.FS.Stat(f.Path(name)); {
 	case IsAbsent(err):
 		return 0, false, nil
 	case err != nil:
@@ -96,7 +92,7 @@ func (f Folder) ListAll(ctx context.Context) (Listing, error) {
 }
 
 func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
-	found, err := f.disk.ReadDir(f.Path(dir))
+	found, err := f.FS.ReadDir(f.Path(dir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && dir != LostAndFound {
 		return Unreadable(err)
 	}

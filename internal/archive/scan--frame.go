@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
@@ -62,7 +61,7 @@ func readFrame(file io.ReaderAt, size int64, f Frame, buffer []byte) ([]byte, er
 
 // LoadFrame returns the frame's bytes, or else the fault that spoils them.
 func (f Folder) LoadFrame(wanted Frame, buffer []byte) ([]byte, *Fault, error) {
-	file, size, err := f.openRegular(wanted.File, os.O_RDONLY)
+	file, size, err := f.Open(wanted.File)
 	if err == nil {
 		defer file.Close()
 		buffer, err = readFrame(file, size, wanted, buffer)
@@ -93,7 +92,7 @@ func faultOf(wanted Frame, size int64, err error) (*Fault, error) {
 // IsForged reports whether a well-formed frame stands in the place of an
 // announced one that has failed its hash. No crash leaves that.
 func (f Folder) IsForged(announced Frame) bool {
-	file, size, err := f.openRegular(announced.File, os.O_RDONLY)
+	file, size, err := f.Open(announced.File)
 	if err != nil {
 		return false
 	}

@@ -8,28 +8,37 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
-
-	"auditshipper/internal/platform/durable"
 )
 
-// openManifest refuses a folder with no manifest, or with a newer one.
-func (f Folder) openManifest(flag int) (durable.File, int64, error) {
-	file, size, err := f.openRegular(ManifestName, flag)
-	switch {
-	case IsAbsent(err):
-		return nil, 0, fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
-			f.Dir, ErrNoArchive, ManifestName)
-	case err != nil && flag == os.O_RDONLY:
+// OpenManifest returns the manifest and its size. It fails with ErrNoArchive
+// or ErrNewer for a folder that this program cannot read.
+func (f Folder) OpenManifest() (ReadOnlyFile, int64, error) {
+	file, size, err := f.Open(ManifestName)
+	if IsAbsent(err) {
+		return nil, 0, f.NoManifest()
+	}
+	if err != nil {
 		return nil, 0, Unreadable(err)
-	case err != nil:
+	}
+	if err := f.RequireKnownFormat(file); err != nil {
+		_ = file.Close()
 		return nil, 0, err
 	}
-	if format := ReadHeader(file).Format; format > FormatVersion {
-		_ = file.Close()
-		return nil, 0, fmt.Errorf("the archive %s %w", f.Dir, NewerFormatError(format))
-	}
 	return file, size, nil
+}
+
+// NoManifest is the error for a folder that has no manifest. It is ErrNoArchive.
+func (f Folder) NoManifest() error {
+	return fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
+		f.Dir, ErrNoArchive, ManifestName)
+}
+
+// RequireKnownFormat fails with ErrNewer for a manifest that a later release began.
+func (f Folder) RequireKnownFormat(manifest io.ReaderAt) error {
+	if format := ReadHeader(manifest).Format; format > FormatVersion {
+		return fmt.Errorf("the archive %s %w", f.Dir, NewerFormatError(format))
+	}
+	return nil
 }
 
 // Header is what the first line says. A later format may differ in all but Format.

@@ -199,10 +199,14 @@ func TestReadingNamesWhatIsMissingOrChanged(t *testing.T) {
 		"sealed by another key": func(r *rig) {
 			forger := newRig(r, otherKey)
 			forger.add(on(0, 77, 1))
-			forger.id = r.id
 			forger.seal(0)
+			forged, err := ParseSealFile(SealFileOf(sinktest.Tenant, date(0)), []byte(forger.get(sealName(0))))
+			require.NoError(r, err)
+			forged.Archive = r.Anchor().ID
+			line, err := forged.Sign(otherKey)
+			require.NoError(r, err)
 			r.put(nameOf(0), forger.get(nameOf(0)))
-			r.put(sealName(0), forger.get(sealName(0)))
+			r.put(sealName(0), string(line))
 		},
 	} {
 		for _, s := range []Selection{{}, days(0, 0), {From: date(0)}} {

@@ -144,7 +144,7 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 
 func TestExampleInTheSpecification(t *testing.T) {
 	r := newRig(t, nil)
-	page := (&rig{t, &Writer{Folder: Folder{Dir: "../../docs/reference"}}}).get("archive-format.md")
+	page := newRigIn(t, nil, "../../docs/reference", nil).get("archive-format.md")
 	r.put(ManifestName, strings.Join(regexp.MustCompile(`(?m)^\{"seq":.*\n`).FindAllString(page, -1), ""))
 	r.put("contoso/2024/10/2024-10-14.seal.jsonl", regexp.MustCompile(`(?m)^\{"seal":.*\n`).FindString(page))
 	assert.EqualValues(t, 4, r.verify(Demands{}).Entries)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -184,7 +185,7 @@ func TestEntryForgedWithoutTheKey(t *testing.T) {
 	for _, forged := range []Entry{{Op: OpExpire, Before: "2020-01-01"}, {Op: OpKey, Key: trusting(ourKey).Keys[0]}} {
 		for _, key := range []ed25519.PrivateKey{nil, otherKey} {
 			r := sample(t, ourKey)
-			forged.Seq, forged.Prev, forged.Time = r.last.Seq+1, r.Head(), r.last.Time
+			forged.Seq, forged.Prev, forged.Time = r.Anchor().Seq+1, r.Head(), time.Now()
 			line, err := forged.Sign(key)
 			require.NoError(t, err)
 			r.put(ManifestName, r.get(ManifestName)+string(line))
@@ -229,7 +230,7 @@ func FuzzManifest(f *testing.F) {
 	f.Add(uint16(9999), uint16(0), `{"seq":8,"prev":"`)
 	f.Add(uint16(len(manifest)-10), uint16(10), "\x00\x00")
 	f.Fuzz(func(t *testing.T, at, removed uint16, inserted string) {
-		r := &rig{t, r.Writer}
+		r := newRigIn(t, r.Disk, r.Dir, ourKey)
 		from := min(int(at), len(manifest))
 		edited := manifest[:from] + inserted + manifest[min(from+int(removed), len(manifest)):]
 		r.put(ManifestName, edited)

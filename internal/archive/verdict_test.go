@@ -141,7 +141,7 @@ func TestRecentDaysAreReadFromTheirMonthsPartOfTheManifest(t *testing.T) {
 func TestEditedMonthIndexHidesNoMissingFile(t *testing.T) {
 	r := newRig(t, ourKey)
 	r.add(on(1, 0, 1), on(2, 0, 1))
-	afterDay2 := r.size
+	afterDay2 := r.Anchor().Size
 	r.add(on(3, 0, 1))
 	r.remove(nameOf(2))
 	r.put(MonthIndexOf(date(2)).Name(), fmt.Sprintf("after %d\ncontoso\n", afterDay2))

@@ -5,7 +5,6 @@ import (
 	"crypto/ed25519"
 	"encoding/base64"
 	"fmt"
-	"os"
 	"time"
 )
 
@@ -29,7 +28,7 @@ func (r *Reader) Verify(ctx context.Context, demands Demands, onProgress Progres
 	if r.export != nil {
 		return r.verifyExport(ctx, demands, onProgress)
 	}
-	manifest, size, err := r.openManifest(os.O_RDONLY)
+	manifest, size, err := r.OpenManifest()
 	if err != nil {
 		return Report{}, err
 	}

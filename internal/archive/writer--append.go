@@ -143,13 +143,13 @@ func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
 			return context.Cause(ctx)
 		}
 		flag := os.O_WRONLY
-		if path := w.Path(a.File); a.Offset == 0 {
+		if path := w.folder.Path(a.File); a.Offset == 0 {
 			flag, created = flag|os.O_CREATE, append(created, path)
-			if err := durable.MkdirAllIn(w.disk, filepath.Dir(path), folderMode); err != nil {
+			if err := durable.MkdirAllIn(w.folder.Disk, filepath.Dir(path), FolderMode); err != nil {
 				return err
 			}
 		}
-		file, _, err := w.openRegular(a.File, flag)
+		file, _, err := w.folder.OpenFile(a.File, flag)
 		if err != nil {
 			return err
 		}
@@ -158,7 +158,7 @@ func (w *Writer) writeFrames(ctx context.Context, additions []addition) error {
 		}
 		w.index.add(a.Frame, a.ids)
 	}
-	return durable.SyncNames(w.disk, created...)
+	return durable.SyncNames(w.folder.Disk, created...)
 }
 
 // IsUndated reports whether the event's time is only that of its collection.

@@ -15,20 +15,20 @@ import (
 func (w *Writer) Check() (found string, err error) {
 	last, _, err := w.inspect()
 	if err == nil {
-		err = durable.CheckWritable(w.Path(ManifestName))
+		err = durable.CheckWritable(w.folder.Path(ManifestName))
 	}
 	if err != nil {
 		return "", err
 	}
-	switch found = "can write to " + w.Dir; {
+	switch found = "can write to " + w.folder.Dir; {
 	case last == nil:
-		found = "can start an archive in " + w.Dir
+		found = "can start an archive in " + w.folder.Dir
 	case !last.SignedBy(w.publicKey()):
 		found += ", and will record that its signing key has changed"
 	default:
 		found += ", whose head is " + last.Hash
 	}
-	names, err := w.List("")
+	names, err := w.reader.List("")
 	if ignored := slices.DeleteFunc(names, func(name string) bool { return !IsLitter(name) }); len(ignored) > 0 {
 		found += "; it ignores " + strings.Join(ignored, ", ")
 	}
@@ -54,7 +54,7 @@ func (w *Writer) inspect() (last *Entry, size int64, err error) {
 	if flag, err := w.manifestFlag(); err != nil || flag&os.O_CREATE != 0 {
 		return nil, 0, err
 	}
-	manifest, size, err := w.openManifest(os.O_RDONLY)
+	manifest, size, err := w.folder.OpenManifest()
 	if err != nil {
 		return nil, 0, err
 	}
@@ -62,7 +62,7 @@ func (w *Writer) inspect() (last *Entry, size int64, err error) {
 	if err := w.requireKnownChain(manifest, size); err != nil {
 		return nil, 0, err
 	}
-	end, err := w.ReadManifestEnd(manifest, size)
+	end, err := w.reader.ReadManifestEnd(manifest, size)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -71,17 +71,17 @@ func (w *Writer) inspect() (last *Entry, size int64, err error) {
 
 // requireManifest is for an archive that is known to have begun.
 func (w *Writer) requireManifest() error {
-	if _, err := w.disk.Stat(w.Path(ManifestName)); !IsAbsent(err) {
+	if _, err := w.folder.Disk.Stat(w.folder.Path(ManifestName)); !IsNoFile(err) {
 		return nil
 	}
 	id := w.Anchor().ID
-	if _, err := w.disk.Stat(w.Dir); err != nil {
-		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.Dir, id)
+	if _, err := w.folder.Disk.Stat(w.folder.Dir); err != nil {
+		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.folder.Dir, id)
 	}
 	if names, err := w.content(); err == nil && len(names) == 0 {
-		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.Dir, id)
+		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.folder.Dir, id)
 	}
-	return held("%s, which held the archive %s, has no %s", w.Dir, id, ManifestName)
+	return held("%s, which held the archive %s, has no %s", w.folder.Dir, id, ManifestName)
 }
 
 // requireKnownChain requires that the chain holds all that is known of it.
@@ -90,10 +90,10 @@ func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
 	if w.Known.Seq > known.Seq {
 		known = w.Known
 	}
-	_, err := w.FindAnchor(manifest, known)
+	_, err := w.reader.FindAnchor(manifest, known)
 	if err != nil {
 		// Other line ends, or a newer format, say more than that an entry is not in its place.
-		if _, endErr := w.ReadManifestEnd(manifest, size); endErr != nil {
+		if _, endErr := w.reader.ReadManifestEnd(manifest, size); endErr != nil {
 			return fmt.Errorf("%w: %w", ErrHeld, endErr)
 		}
 	}
@@ -106,7 +106,7 @@ func (w *Writer) mayContinueAfter(last *Entry) error {
 	case last == nil:
 		return w.requireOnlyManifest()
 	case w.KeepSigned && w.key == nil && last.Signature != nil:
-		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.Dir)
+		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.folder.Dir)
 	}
 	return nil
 }
@@ -127,20 +127,20 @@ func (w *Writer) manifestFlag() (int, error) {
 }
 
 // content lists the folder, less what file systems, filers and desktops keep there.
-func (f Folder) content() ([]string, error) {
-	names, err := f.List("")
+func (w *Writer) content() ([]string, error) {
+	names, err := w.reader.List("")
 	return slices.DeleteFunc(names, func(name string) bool { return name == LostAndFound || IsLitter(name) }), err
 }
 
-func (f Folder) occupied() error {
-	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", f.Dir, ErrNoArchive, ManifestName)
+func (w *Writer) occupied() error {
+	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", w.folder.Dir, ErrNoArchive, ManifestName)
 }
 
 // requireOnlyManifest tells a start that was cut short from a manifest that was emptied.
-func (f Folder) requireOnlyManifest() error {
-	names, err := f.content()
+func (w *Writer) requireOnlyManifest() error {
+	names, err := w.content()
 	if err == nil && len(names) > 1 {
-		return f.occupied()
+		return w.occupied()
 	}
 	return err
 }

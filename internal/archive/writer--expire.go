@@ -38,7 +38,7 @@ func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *Anc
 			return err
 		}
 		if mirrored != nil {
-			err := w.FollowManifest(ctx, w.manifest, *mirrored, func(c Change) error {
+			err := w.reader.FollowManifest(ctx, w.manifest, *mirrored, func(c Change) error {
 				for _, f := range c.Frames {
 					if f.Target.KeptDay().Before(keptFrom) {
 						keptFrom = f.Target.KeptDay()
@@ -63,11 +63,11 @@ func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *Anc
 }
 
 // oldestBefore returns the first day that an expiry would remove, or nil.
-func (f Folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
-	files, err := f.expiring(keptFrom)
+func (w *Writer) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
+	files, err := w.expiring(keptFrom)
 	for _, file := range files {
 		if kept := file.KeptDay(); file.Kind != MonthIndexFile && (oldest == nil || kept.Before(*oldest)) {
-			if _, exists, _ := f.SizeOf(file.Name()); exists {
+			if _, exists, _ := w.folder.SizeOf(file.Name()); exists {
 				oldest = &kept
 			}
 		}
@@ -76,20 +76,20 @@ func (f Folder) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) 
 }
 
 // expiring lists the files that an expiry removes, rosters last. Some strays may be gone already.
-func (f Folder) expiring(keptFrom time.Time) (files []File, err error) {
+func (w *Writer) expiring(keptFrom time.Time) (files []File, err error) {
 	if keptFrom.IsZero() {
 		return nil, nil
 	}
-	for file, err := range f.AllFiles(Selection{To: keptFrom}) {
+	for file, err := range w.reader.AllFiles(Selection{To: keptFrom}) {
 		if err != nil {
 			return nil, err
 		}
 		files = append(files, file)
 	}
-	rosters, err := f.MonthIndexes()
+	rosters, err := w.reader.MonthIndexes()
 	for _, file := range rosters {
 		// The rosters spare it a look into every later folder for strays.
-		r, err := f.ReadMonthIndex(file.Day)
+		r, err := w.reader.ReadMonthIndex(file.Day)
 		if err != nil {
 			return nil, err
 		} else if r != nil {
@@ -100,13 +100,13 @@ func (f Folder) expiring(keptFrom time.Time) (files []File, err error) {
 }
 
 func (w *Writer) removeBefore(keptFrom time.Time) error {
-	w.index = newIDIndex(w.Folder, w.log)
+	w.index = newIDIndex(w.reader, w.log)
 	files, err := w.expiring(keptFrom)
 	if err != nil {
 		return err
 	}
 	// A killed writer may have removed files and not synced their folders.
-	months, err := w.Months(Selection{To: keptFrom})
+	months, err := w.reader.Months(Selection{To: keptFrom})
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (w *Writer) removeBefore(keptFrom time.Time) error {
 		}
 	}
 	for _, file := range files {
-		if err := w.disk.Remove(w.Path(file.Name())); err != nil && !IsAbsent(err) {
+		if err := w.folder.Disk.Remove(w.folder.Path(file.Name())); err != nil && !IsNoFile(err) {
 			return err
 		} else if err == nil && file.Kind == DataFile {
 			removed++
@@ -136,14 +136,14 @@ func (w *Writer) removeBefore(keptFrom time.Time) error {
 
 // syncAndPrune makes a folder's removals durable, and removes folders left empty.
 func (w *Writer) syncAndPrune(dir string) error {
-	if err := w.disk.SyncDir(w.Path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := w.folder.Disk.SyncDir(w.folder.Path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for name := dir; name != "."; name = path.Dir(name) {
-		if entries, err := w.disk.ReadDir(w.Path(name)); err != nil || len(entries) > 0 {
+		if entries, err := w.folder.Disk.ReadDir(w.folder.Path(name)); err != nil || len(entries) > 0 {
 			break
 		}
-		_ = w.disk.Remove(w.Path(name)) // An empty folder does no harm.
+		_ = w.folder.Disk.Remove(w.folder.Path(name)) // An empty folder does no harm.
 	}
 	return nil
 }

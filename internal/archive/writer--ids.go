@@ -54,7 +54,7 @@ type seriesIDs struct {
 // idIndex knows which ids the archive holds. It reads them from the data files,
 // so that it cannot disagree with those, and needs no state.
 type idIndex struct {
-	Folder
+	reader *Reader
 	log    *zap.Logger
 	series map[Series]*seriesIDs
 	// undated holds a tenant's undated ids of every day.
@@ -62,14 +62,14 @@ type idIndex struct {
 	clock   int64
 }
 
-func newIDIndex(f Folder, log *zap.Logger) *idIndex {
-	return &idIndex{Folder: f, log: log, series: map[Series]*seriesIDs{}, undated: map[string]idSet{}}
+func newIDIndex(r *Reader, log *zap.Logger) *idIndex {
+	return &idIndex{reader: r, log: log, series: map[Series]*seriesIDs{}, undated: map[string]idSet{}}
 }
 
 func (x *idIndex) idsOf(s Series) (*seriesIDs, error) {
 	h := x.series[s]
 	if h != nil {
-		if info, err := x.disk.Stat(x.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
+		if info, err := x.reader.FS.Stat(x.reader.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
 			h = nil
 		}
 	}
@@ -87,21 +87,21 @@ func (x *idIndex) idsOf(s Series) (*seriesIDs, error) {
 
 func (x *idIndex) noteModified(h *seriesIDs) {
 	// Without it the series is only read again.
-	if info, err := x.disk.Stat(x.Path(h.file.Name())); err == nil {
+	if info, err := x.reader.FS.Stat(x.reader.Path(h.file.Name())); err == nil {
 		h.modified = info.ModTime()
 	}
 }
 
 // load also reads the day's other series, in which the same event may have been filed.
 func (x *idIndex) load(s Series) (*seriesIDs, error) {
-	files, err := x.FilesIn(s.Folder())
+	files, err := x.reader.FilesIn(s.Folder())
 	files = slices.DeleteFunc(files, func(f File) bool { return f.Series != s && (s.Undated || !f.IsDatedOn(s.Day)) })
 	slices.SortFunc(files, CompareFiles)
 	h := &seriesIDs{file: File{s, 1}}
 	var damage error
 	for _, file := range files {
 		sound := len(h.ids)
-		size, err := x.ReadFile(file, func(event audit.Event, _ []byte) error {
+		size, err := x.reader.ReadFile(file, func(event audit.Event, _ []byte) error {
 			h.ids = append(h.ids, event.ID)
 			return nil
 		})
@@ -127,7 +127,7 @@ func (x *idIndex) undatedOf(tenant string) (idSet, error) {
 	if known {
 		return ids, nil
 	}
-	for file, err := range x.AllFiles(Selection{Tenants: []string{tenant}}) {
+	for file, err := range x.reader.AllFiles(Selection{Tenants: []string{tenant}}) {
 		if err != nil {
 			return nil, err
 		}

@@ -15,7 +15,7 @@ func (w *Writer) monthIndexAdditions(files []File) (additions []addition, err er
 	}
 	for _, month := range slices.SortedFunc(maps.Keys(byMonth), time.Time.Compare) {
 		var text []byte
-		r, err := w.ReadMonthIndex(month)
+		r, err := w.reader.ReadMonthIndex(month)
 		files := byMonth[month]
 		if err == nil && (r == nil || r.Size == 0) {
 			var earlier []File
@@ -43,14 +43,14 @@ func (w *Writer) monthIndexAdditions(files []File) (additions []addition, err er
 
 // beginMonth returns the files that a month has before its roster, as from format 1.
 func (w *Writer) beginMonth(month time.Time) (earlier []File, after int64, err error) {
-	for file, err := range w.AllFiles(Selection{From: month, To: month.AddDate(0, 1, 0)}) {
+	for file, err := range w.reader.AllFiles(Selection{From: month, To: month.AddDate(0, 1, 0)}) {
 		if err != nil {
 			return nil, 0, err
 		}
 		earlier = append(earlier, file)
 	}
 	// Without the month before, its emptiness may be that of folders that were lost.
-	if _, err := w.disk.Stat(w.Path(MonthIndexOf(month.Add(-OneDay)).Name())); err == nil && len(earlier) == 0 {
+	if _, err := w.folder.Disk.Stat(w.folder.Path(MonthIndexOf(month.Add(-OneDay)).Name())); err == nil && len(earlier) == 0 {
 		after = w.size
 	}
 	return earlier, after, nil
@@ -72,7 +72,7 @@ func (w *Writer) withMonthIndexes(additions []addition) ([]addition, error) {
 func (w *Writer) isInMonthIndex(f Frame, announced []Frame) bool {
 	for i := len(announced) - 1; f.Offset == 0 && i >= 0 && announced[i].Target.Kind == MonthIndexFile; i-- {
 		if announced[i].Target == MonthIndexOf(f.Target.Day) {
-			_, fault, err := w.LoadFrame(announced[i], nil)
+			_, fault, err := w.folder.LoadFrame(announced[i], nil)
 			return fault == nil && err == nil
 		}
 	}

@@ -12,7 +12,7 @@ import (
 
 // resume takes up the chain where it ends, whatever became of the last writer.
 func (w *Writer) resume(size int64) error {
-	end, err := w.ReadManifestEnd(w.manifest, size)
+	end, err := w.reader.ReadManifestEnd(w.manifest, size)
 	if err == nil {
 		err = w.mayContinueAfter(end.Last)
 	}
@@ -33,10 +33,10 @@ func (w *Writer) resume(size int64) error {
 	if err := writeAndSync(w.manifest, end.Line, end.Size-int64(len(end.Line))); err != nil {
 		return err
 	}
-	if err := durable.SyncNames(w.disk, w.Path(ManifestName)); err != nil {
+	if err := durable.SyncNames(w.folder.Disk, w.folder.Path(ManifestName)); err != nil {
 		return err
 	}
-	w.last, w.size, w.id, w.index = end.Last, end.Size, ReadHeader(w.manifest).ID, newIDIndex(w.Folder, w.log)
+	w.last, w.size, w.id, w.index = end.Last, end.Size, ReadHeader(w.manifest).ID, newIDIndex(w.reader, w.log)
 	if w.last == nil {
 		w.id = rand.Text()
 		return w.record(&Entry{Op: OpCreate, ID: w.id, Key: w.publicKey()})
@@ -87,15 +87,15 @@ func (w *Writer) recoverFrames(frames []Frame, mayKeep bool) (dropped []string, 
 		if !kept {
 			dropped = append(dropped, f.File)
 		}
-		if _, err := w.disk.Stat(filepath.Dir(w.Path(f.File))); err == nil {
-			named = append(named, w.Path(f.File))
+		if _, err := w.folder.Disk.Stat(filepath.Dir(w.folder.Path(f.File))); err == nil {
+			named = append(named, w.folder.Path(f.File))
 		}
 	}
-	return dropped, durable.SyncNames(w.disk, named...)
+	return dropped, durable.SyncNames(w.folder.Disk, named...)
 }
 
 func (w *Writer) recoverFrame(f Frame, mayKeep bool) (kept bool, err error) {
-	file, size, err := w.openRegular(f.File, os.O_RDWR)
+	file, size, err := w.folder.OpenFile(f.File, os.O_RDWR)
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	} else if err != nil {
@@ -110,10 +110,10 @@ func (w *Writer) recoverFrame(f Frame, mayKeep bool) (kept bool, err error) {
 		return false, err
 	case size < f.Offset:
 		return false, nil // No crash does that, nor the next, so they stay for verify to find.
-	case size > f.End() || w.IsForged(f):
+	case size > f.End() || w.folder.IsForged(f):
 		return true, nil
 	case f.Offset == 0:
-		return false, w.disk.Remove(w.Path(f.File))
+		return false, w.folder.Disk.Remove(w.folder.Path(f.File))
 	}
 	if err := file.Truncate(f.Offset); err != nil {
 		return false, err

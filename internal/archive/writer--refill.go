@@ -24,12 +24,12 @@ func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile,
 		listed, mostAtOnce = listed+int(p.Events), max(mostAtOnce, p.maxEvents())
 		for _, span := range p.Spans {
 			f := span.AsFrame(p.File)
-			content, fault, err := m.LoadFrame(f, nil)
+			content, fault, err := m.folder.LoadFrame(f, nil)
 			if fault != nil {
 				content = got.frames[f.SHA256]
 			}
 			if err == nil {
-				err = m.Decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
+				err = m.reader.Decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
 					if !p.mustBeReplaced() {
 						held[event.ID] = true
 						return nil
@@ -98,9 +98,9 @@ func (m *repairer) heldElsewhere(s Series) (ids map[audit.ID]bool, underOtherNam
 	if !s.Undated {
 		related.From, related.To = s.Day, s.Day.Add(OneDay)
 	}
-	for file, err := range m.AllFiles(related) {
+	for file, err := range m.reader.AllFiles(related) {
 		if err == nil && file.Kind == DataFile && file.Undated == s.Undated && file.Series != s && m.faults[file.Name()] == "" {
-			_, err = m.ReadFile(file, func(event audit.Event, _ []byte) error {
+			_, err = m.reader.ReadFile(file, func(event audit.Event, _ []byte) error {
 				ids[event.ID], underOtherName = true, underOtherName || file.Tenant != s.Tenant
 				return nil
 			})
@@ -120,7 +120,7 @@ func (w *Writer) appendTo(ctx context.Context, file File, events []*audit.Event)
 		if err != nil {
 			return err
 		}
-		w.index, offset = newIDIndex(w.Folder, w.log), data[0].End()
+		w.index, offset = newIDIndex(w.reader, w.log), data[0].End()
 		if err := w.appendFrames(ctx, data); err != nil {
 			return err
 		}

@@ -45,11 +45,10 @@ type Repaired struct {
 // manifest is at fault, since nothing then says what is right.
 func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) (done Repaired, err error) {
 	done = Repaired{Repairs: []Repair{}, Problems: []string{}}
-	reader := &Reader{Folder: w.Folder}
 	if err := w.Tend(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := reader.Verify(ctx, Demands{}, onProgress)
+	report, err := w.reader.Verify(ctx, Demands{}, onProgress)
 	if done.Faults = report.Faults; err != nil || report.OK {
 		return done, err
 	}
@@ -57,7 +56,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		done.Problems = append(done.Problems, "the manifest itself is at fault, so nothing was changed; put it back from a backup, or see `auditshipper restore`")
 		return done, nil
 	}
-	manifest, _, err := w.openManifest(os.O_RDONLY)
+	manifest, _, err := w.folder.OpenManifest()
 	if err != nil {
 		return done, err
 	}
@@ -72,7 +71,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 			m.note(fault.File, m.removeForeign(ctx, fault.File))
 		}
 	}
-	m.files = w.NewFileIndex(manifest, func(f File) bool { return days[f.tenantDay()] })
+	m.files = w.folder.NewFileIndex(manifest, func(f File) bool { return days[f.tenantDay()] })
 	m.files.OnCommit = KeepSpan
 	// Rosters go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b Series) int {
@@ -86,7 +85,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		}
 		m.note(File{s, 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = reader.Verify(ctx, Demands{}, onProgress)
+	report, err = w.reader.Verify(ctx, Demands{}, onProgress)
 	done.Faults = report.Faults
 	return done, err
 }
@@ -120,22 +119,25 @@ func (m *repairer) removeForeign(ctx context.Context, name string) error {
 
 // backUp copies a file out of the archive, so that a repair destroys nothing.
 func (m *repairer) backUp(name string) error {
-	file, size, err := m.openRegular(name, os.O_RDONLY)
+	file, size, err := m.folder.OpenFile(name, os.O_RDONLY)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	defer file.Close()
-	aside := Folder{durable.OS{}, m.Aside}
-	if err := aside.create(name, io.NewSectionReader(file, 0, size)); err != nil {
+	aside := NewWritableFolder(durable.OS{}, m.Aside)
+	if err := aside.Create(name, io.NewSectionReader(file, 0, size)); err != nil {
 		return err
 	}
-	return durable.SyncNames(aside.disk, aside.Path(name))
+	if err := durable.SyncTree(aside.Disk, aside.Path(name)); err != nil {
+		return durable.ExplainWrite(aside.Dir, err)
+	}
+	return durable.SyncNames(aside.Disk, aside.Path(name))
 }
 
 func (w *Writer) remove(name string) error {
-	if err := w.disk.Remove(w.Path(name)); err != nil && !IsAbsent(err) {
+	if err := w.folder.Disk.Remove(w.folder.Path(name)); err != nil && !IsNoFile(err) {
 		return err
 	}
 	return w.syncAndPrune(path.Dir(name))
@@ -161,7 +163,7 @@ func (m *repairer) recordRepairs(repairs []Repair, work func() error) error {
 
 // finishRepairs removes the retired files, and makes durable those that were mended in place.
 func (w *Writer) finishRepairs(repairs []Repair) (err error) {
-	w.index = newIDIndex(w.Folder, w.log)
+	w.index = newIDIndex(w.reader, w.log)
 	for i := 0; i < len(repairs) && err == nil; i++ {
 		if _, named := ParseName(repairs[i].File); repairs[i].Retired {
 			err = w.remove(repairs[i].File)
@@ -174,8 +176,8 @@ func (w *Writer) finishRepairs(repairs []Repair) (err error) {
 
 // storeAgain writes a file over itself, since it can be readable and yet not stored.
 func (w *Writer) storeAgain(name string) error {
-	file, size, err := w.openRegular(name, os.O_RDWR)
-	if IsAbsent(err) {
+	file, size, err := w.folder.OpenFile(name, os.O_RDWR)
+	if IsNoFile(err) {
 		return nil // It is still a fault, for the next repair.
 	} else if err != nil {
 		return err
@@ -187,5 +189,5 @@ func (w *Writer) storeAgain(name string) error {
 	if err := file.Sync(); err != nil {
 		return err
 	}
-	return durable.SyncNames(w.disk, w.Path(name))
+	return durable.SyncNames(w.folder.Disk, w.folder.Path(name))
 }

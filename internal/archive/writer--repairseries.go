@@ -91,7 +91,7 @@ func (m *repairer) inspectSeries(ctx context.Context, s Series, got recovered) (
 		p := damagedFile{FileState: a, kind: m.faults[a.Name()], restorable: a.Fault == nil}
 		for i := 0; p.kind != "" && i < len(a.Spans); i++ {
 			f := a.Spans[i].AsFrame(file)
-			if _, fault, err := m.LoadFrame(f, nil); err != nil {
+			if _, fault, err := m.folder.LoadFrame(f, nil); err != nil {
 				return nil, err
 			} else if fault != nil {
 				p.missing, p.restorable = append(p.missing, f), p.restorable && got.frames[f.SHA256] != nil
@@ -188,14 +188,14 @@ func (m *repairer) apply(ctx context.Context, s Series, patients []damagedFile, 
 
 // restore makes a file what the chain says, and leaves its sound frames untouched. The commit syncs it.
 func (m *repairer) restore(p damagedFile, got recovered) error {
-	name := m.Path(p.Name())
-	if err := durable.MkdirAllIn(m.disk, filepath.Dir(name), folderMode); err != nil {
+	name := m.folder.Path(p.Name())
+	if err := durable.MkdirAllIn(m.folder.Disk, filepath.Dir(name), FolderMode); err != nil {
 		return err
 	}
-	file, _, err := m.openRegular(p.Name(), os.O_RDWR|os.O_CREATE)
+	file, _, err := m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
 	if errors.Is(err, ErrNotRegular) {
-		if err = m.disk.Remove(name); err == nil {
-			file, _, err = m.openRegular(p.Name(), os.O_RDWR|os.O_CREATE)
+		if err = m.folder.Disk.Remove(name); err == nil {
+			file, _, err = m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
 		}
 	}
 	if err != nil {

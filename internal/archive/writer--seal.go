@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -58,7 +57,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 	if len(due) == 0 {
 		return 0, nil, nil
 	}
-	manifest, _, err := w.openManifest(os.O_RDONLY)
+	manifest, _, err := w.folder.OpenManifest()
 	if err != nil {
 		return 0, nil, err
 	}
@@ -72,7 +71,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 			from = s.Day
 		}
 	}
-	l := w.NewFileIndex(manifest, func(f File) bool {
+	l := w.folder.NewFileIndex(manifest, func(f File) bool {
 		_, isWanted := wanted[f.tenantDay()]
 		return isWanted && !f.IsMisdated()
 	})
@@ -80,7 +79,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 		wanted[a.tenantDay()] = including(wanted[a.tenantDay()], f.File)
 		return l.CheckFrame(a, f)
 	}
-	l.SkipToRange(Selection{From: from})
+	w.reader.SkipToRange(l, Selection{From: from})
 	if err := l.CatchUp(ctx); err != nil {
 		return 0, nil, err
 	}
@@ -90,7 +89,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 				return err
 			}
 			if len(l.Faults) > 0 {
-				return w.Explain(l.Faults[0])
+				return w.folder.Explain(l.Faults[0])
 			}
 			var additions []addition
 			for _, s := range batch {
@@ -118,15 +117,15 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 // hasSeal reports whether each folder that has the day has sealed it, and one at least.
 func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 	for _, name := range s.folders() {
-		seal, _, err := w.ReadSeal(name, s.Day)
+		seal, _, err := w.folder.ReadSeal(name, s.Day)
 		if err != nil {
 			return false, err
 		}
 		if seal != nil && seal.Compared.Equal(s.Compared) {
-			if found, err = w.SealMatchesSizes(seal, nil); !found {
+			if found, err = w.reader.SealMatchesSizes(seal, nil); !found {
 				return false, err
 			}
-		} else if _, exists, err := w.SizeOf(File{Series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
+		} else if _, exists, err := w.folder.SizeOf(File{Series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
 			return false, err
 		}
 	}
@@ -143,7 +142,7 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 			if a == nil {
 				continue
 			}
-			if size, _, err := w.SizeOf(name); err != nil {
+			if size, _, err := w.folder.SizeOf(name); err != nil {
 				return nil, "", err
 			} else if a.Fault != nil || size != a.Size {
 				return nil, name + " is damaged; see `auditshipper repair`", nil
@@ -169,7 +168,7 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 	}
 	for _, folder := range slices.Sorted(maps.Keys(ends)) {
 		file := SealFileOf(folder, s.Day)
-		if size, _, err := w.SizeOf(file.Name()); err != nil || size != ends[folder] {
+		if size, _, err := w.folder.SizeOf(file.Name()); err != nil || size != ends[folder] {
 			return nil, file.Name() + " is damaged; see `auditshipper repair`", err
 		}
 		if made.Tenant, made.TenantID = folder, s.TenantID; s.TenantID == folder {
@@ -188,7 +187,7 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 func (w *Writer) countDistinct(files []SealedFile) (int, error) {
 	ids := map[audit.ID]bool{}
 	for _, file := range files {
-		_, err := w.ReadFile(file.Target(), func(event audit.Event, _ []byte) error {
+		_, err := w.reader.ReadFile(file.Target(), func(event audit.Event, _ []byte) error {
 			ids[event.ID] = true
 			return nil
 		})
@@ -225,8 +224,8 @@ func (w *Writer) unsealLines(data []addition) (additions []addition, err error) 
 			continue
 		}
 		file := SealFileOf(a.Target.Tenant, a.Target.Day)
-		content, err := w.ReadSmall(file.Name())
-		if err != nil && !IsAbsent(err) {
+		content, err := w.folder.ReadSmall(file.Name())
+		if err != nil && !IsNoFile(err) {
 			return nil, err
 		}
 		if _, err := ParseSealFile(file, content); err == nil {

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
 
 	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/filelock"
 	"auditshipper/internal/platform/retry"
 )
 
@@ -24,9 +26,10 @@ type Writer struct {
 	// Peers is how many archives share the process's memory.
 	Peers int
 
-	Folder
-	key ed25519.PrivateKey
-	log *zap.Logger
+	folder WritableFolder
+	reader *Reader
+	key    ed25519.PrivateKey
+	log    *zap.Logger
 
 	// manifest is open during a change.
 	manifest durable.File
@@ -39,8 +42,9 @@ type Writer struct {
 }
 
 // NewWriter touches nothing yet. The key may be nil, and dir must be absolute.
-func NewWriter(disk durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
-	return &Writer{Folder: Folder{disk, dir}, key: key, log: log}
+func NewWriter(fs durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
+	folder := NewWritableFolder(fs, dir)
+	return &Writer{folder: folder, reader: NewReader(folder.Folder), key: key, log: log}
 }
 
 // Head is the hash of the last entry that this writer has seen, or "".
@@ -62,14 +66,14 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 		}
 	}()
 	if w.Anchor() == (Anchor{}) {
-		err = durable.MkdirAllIn(w.disk, w.Dir, folderMode)
+		err = durable.MkdirAllIn(w.folder.Disk, w.folder.Dir, FolderMode)
 	} else {
 		err = w.requireManifest()
 	}
 	if err != nil {
 		return err
 	}
-	lock, err := lockFolder(ctx, w.Dir)
+	lock, err := lockFolder(ctx, w.folder.Dir)
 	if err != nil {
 		return err
 	}
@@ -102,11 +106,11 @@ func lockFolder(ctx context.Context, dir string) (*os.File, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, lockTimeout, fmt.Errorf("another process keeps %s locked; give each instance its own archive", dir))
 	defer cancel()
 	for {
-		locked, err := tryLock(lock)
-		if locked {
+		err := filelock.Try(lock.Fd())
+		if err == nil {
 			return lock, nil
 		}
-		if err == nil {
+		if errors.Is(err, syscall.EWOULDBLOCK) {
 			err = retry.Sleep(ctx, 10*time.Millisecond)
 		}
 		if err != nil {
@@ -161,4 +165,23 @@ func writeAndSync(file durable.File, content []byte, offset int64) error {
 		return err
 	}
 	return file.Sync()
+}
+
+// lockTimeout is far longer than any one change takes.
+const lockTimeout = time.Minute
+
+// openManifest is for a change. The flag is that of os.OpenFile.
+func (w *Writer) openManifest(flag int) (durable.File, int64, error) {
+	file, size, err := w.folder.OpenFile(ManifestName, flag)
+	if IsNoFile(err) {
+		return nil, 0, w.folder.NoManifest()
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	if err := w.folder.RequireKnownFormat(file); err != nil {
+		_ = file.Close()
+		return nil, 0, err
+	}
+	return file, size, nil
 }

@@ -33,8 +33,7 @@ func TestLayoutAndEventsThatComeAgain(t *testing.T) {
 
 func TestTwoWritersShareAnArchive(t *testing.T) {
 	r := newRig(t, ourKey)
-	second := &rig{t, r.Writer}
-	second.restart(ourKey)
+	second := newRigIn(t, r.Disk, r.Dir, ourKey)
 	for i := range 3 {
 		r.add(on(0, 2*i, 2))
 		second.add(on(0, 2*i, 3))
