@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -73,6 +74,11 @@ func (e *Entry) Removes(f File) bool {
 func HexSum(content []byte) string {
 	sum := sha256.Sum256(content)
 	return hex.EncodeToString(sum[:])
+}
+
+// IsHexSum reports whether text has the form that HexSum gives.
+func IsHexSum(text string) bool {
+	return len(text) == 2*sha256.Size && strings.TrimLeft(text, "0123456789abcdef") == ""
 }
 
 // Sign gives the entry its hash and signature, and returns its line.

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -134,25 +133,25 @@ func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 }
 
 func (r *Reader) copyDay(ctx context.Context, s *Seal, to WritableFolder) error {
-	checker := spanCheckers.Get().(*spanChecker)
-	defer spanCheckers.Put(checker)
 	for _, listed := range s.Files {
-		file, size, err := r.Open(listed.File)
-		var content io.Reader
-		if err == nil {
-			defer file.Close()
-			content, err = checker.check(file, size, listed.asSpan())
-		}
-		if fault, err := faultOf(listed.asSpan().AsFrame(listed.Target()), size, err); fault != nil {
-			return fmt.Errorf("nothing was exported: %w", r.Explain(*fault))
-		} else if err != nil {
-			return err
-		}
-		if err := errors.Join(context.Cause(ctx), to.Create(listed.File, content)); err != nil {
+		if err := r.copyFile(ctx, listed, to); err != nil {
 			return err
 		}
 	}
 	return to.Create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
+}
+
+func (r *Reader) copyFile(ctx context.Context, listed SealedFile, to WritableFolder) error {
+	checker := r.NewChecker(listed.File)
+	defer checker.Close()
+	content, fault, err := OpenSpan(checker, SpanOfSealed(listed))
+	if err != nil {
+		return err
+	}
+	if fault != nil {
+		return fmt.Errorf("nothing was exported: %w", r.Explain(*fault))
+	}
+	return errors.Join(context.Cause(ctx), to.Create(listed.File, content))
 }
 
 // publish gives the draft its final name, which an empty folder may have had.

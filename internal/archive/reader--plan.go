@@ -178,7 +178,7 @@ func (l *FileIndex) collapseSealedDay(f Frame) (err error) {
 	if s, err := ParseSealFile(f.Target, l.buffer); err == nil {
 		for _, listed := range s.Files {
 			if a := l.Files[listed.File]; a != nil && a.Size == listed.Bytes && a.Fault == nil {
-				a.Spans = []Span{listed.asSpan()}
+				a.Spans = []Span{SpanOfSealed(listed)}
 			}
 		}
 	}

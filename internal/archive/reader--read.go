@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -60,39 +61,31 @@ func (p *Plan) readFrames(ctx context.Context, d Day, use func(name string, fram
 	return faults, nil
 }
 
+// readSpans passes on each sound span of a file, and returns the first fault.
 func (p *Plan) readSpans(ctx context.Context, file File, spans []Span, use func(string, io.Reader) error) (first *Fault, err error) {
 	if len(spans) == 0 {
 		return nil, nil
 	}
 	name := file.Name()
-	opened, size, openErr := p.Open(name)
-	if openErr == nil {
-		defer opened.Close()
-	}
-	checker := spanCheckers.Get().(*spanChecker)
-	defer spanCheckers.Put(checker)
-	for _, s := range spans {
+	checker := p.NewChecker(name)
+	defer checker.Close()
+	for _, span := range spans {
 		if ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}
-		content, err := io.Reader(nil), openErr
-		if err == nil {
-			content, err = checker.check(opened, size, s)
-		}
-		var fault *Fault
-		if err == nil {
-			if err = use(name, content); errors.Is(err, ErrDamaged) {
+		content, fault, err := OpenSpan(checker, span)
+		if fault != nil {
+			fault, err = p.salvage(ctx, file, span, fault, use)
+		} else if err == nil {
+			err = use(name, content)
+			if errors.Is(err, ErrDamaged) {
 				fault, err = &Fault{name, Changed, "it holds something other than events, or changed while it was read"}, nil
 			}
-		} else if fault, err = faultOf(s.AsFrame(file), size, err); err == nil {
-			fault, err = p.salvage(ctx, file, s, fault, use)
 		}
 		if err != nil {
 			return nil, err
 		}
-		if first == nil {
-			first = fault
-		}
+		first = cmp.Or(first, fault)
 	}
 	return first, nil
 }

@@ -2,80 +2,63 @@ package archive
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"errors"
 	"hash/maphash"
 	"io"
-	"sync"
 )
 
-// chunkBytes is how much of a span is in memory at once.
-const chunkBytes = 1 << 20
+// OpenSpan returns the span's bytes if they match their hash, or else the fault.
+// The bytes can be read until the checker is used again.
+func OpenSpan(checker *Checker, span Span) (io.Reader, *Fault, error) {
+	if span.Length <= ChunkBytes {
+		var content []byte
+		fault, err := checker.Check(span, func(chunk []byte) { content = chunk })
+		if fault != nil || err != nil {
+			return nil, fault, err
+		}
+		return bytes.NewReader(content), nil, nil
+	}
+	long := &longSpan{checker: checker, offset: span.Offset, end: span.End(), seed: maphash.MakeSeed()}
+	fault, err := checker.Check(span, func(chunk []byte) {
+		long.chunkHashes = append(long.chunkHashes, maphash.Bytes(long.seed, chunk))
+	})
+	if fault != nil || err != nil {
+		return nil, fault, err
+	}
+	return long, nil, nil
+}
 
-// spanChecker reads a long span twice: for its hash, and then for use. It knows
-// each chunk again by a quick hash with a secret seed, so that a file which
-// changes between the two gives no unchecked byte.
-type spanChecker struct {
-	seed   maphash.Seed
-	buffer []byte
-	file   io.ReaderAt
-	// chunks holds the quick hashes of what is left, from offset to end.
-	chunks      []uint64
+// longSpan reads a span a second time, after its check, since it is too long to
+// keep in memory. It compares each chunk with a quick hash from the first
+// reading. The seed is secret, so a file that has changed meanwhile gives no
+// unchecked byte.
+type longSpan struct {
+	checker *Checker
+	seed    maphash.Seed
+	// chunkHashes is for the chunks that are left, from offset to end.
+	chunkHashes []uint64
 	offset, end int64
 	unread      []byte
 }
 
-var spanCheckers = sync.Pool{New: func() any { return &spanChecker{seed: maphash.MakeSeed(), buffer: make([]byte, chunkBytes)} }}
+var errChanged = errors.New("changed")
 
-// check returns a reader that is valid until the next check.
-func (c *spanChecker) check(file io.ReaderAt, size int64, s Span) (io.Reader, error) {
-	c.file, c.offset, c.end, c.chunks = file, s.Offset, s.Offset+s.Length, c.chunks[:0]
-	if size < c.end {
-		return nil, errCut
-	}
-	sum := sha256.New()
-	for c.offset < c.end {
-		if err := c.load(); err != nil {
-			return nil, err
-		}
-		if sum.Write(c.unread); s.Length > chunkBytes {
-			c.chunks = append(c.chunks, maphash.Bytes(c.seed, c.unread))
-		}
-	}
-	if !bytes.Equal(sum.Sum(nil), s.sum[:]) {
-		return nil, errChanged
-	}
-	if s.Length > chunkBytes {
-		c.offset, c.unread = s.Offset, nil
-	}
-	return c, nil
-}
-
-func (c *spanChecker) load() error {
-	c.unread = c.buffer[:min(chunkBytes, c.end-c.offset)]
-	_, err := c.file.ReadAt(c.unread, c.offset)
-	if c.offset += int64(len(c.unread)); errors.Is(err, io.EOF) {
-		return errCut
-	}
-	return err
-}
-
-func (c *spanChecker) Read(into []byte) (int, error) {
-	if len(c.unread) == 0 {
-		if c.offset == c.end {
+func (s *longSpan) Read(into []byte) (int, error) {
+	if len(s.unread) == 0 {
+		if s.offset == s.end {
 			return 0, io.EOF
 		}
-		err := c.load()
-		if err == nil && maphash.Bytes(c.seed, c.unread) != c.chunks[0] {
-			err = errChanged
-		}
+		chunk, err := s.checker.ReadChunk(s.offset, s.end)
 		if err != nil {
-			c.unread = nil
 			return 0, err
 		}
-		c.chunks = c.chunks[1:]
+		if maphash.Bytes(s.seed, chunk) != s.chunkHashes[0] {
+			return 0, errChanged
+		}
+		s.unread, s.chunkHashes = chunk, s.chunkHashes[1:]
+		s.offset += int64(len(chunk))
 	}
-	n := copy(into, c.unread)
-	c.unread = c.unread[n:]
+	n := copy(into, s.unread)
+	s.unread = s.unread[n:]
 	return n, nil
 }

@@ -2,142 +2,155 @@ package archive
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-
-	"github.com/klauspost/compress/zstd"
+	"sync"
 )
 
-// Span is a frame in less room, or all of a file that a seal covers.
+// Span is a part of a file, with the hash that it must have. It stands for a
+// Frame, in less memory, or for a whole file that a seal lists.
 type Span struct {
-	Offset, Length, seq int64
-	Events              int32
-	FromSeal            bool
-	sum                 [32]byte
+	Offset, Length int64
+	seq            int64
+	Events         int32
+	FromSeal       bool
+	sum            [sha256.Size]byte
 }
 
+// SpanOf returns the frame's span. If the frame's hash is not in lower-case hex, no bytes match it.
 func SpanOf(f Frame) Span {
-	s := Span{Offset: f.Offset, Length: f.Length, seq: f.Seq, Events: int32(f.Events)}
-	if hex.DecodedLen(len(f.SHA256)) == len(s.sum) {
-		_, _ = hex.Decode(s.sum[:], []byte(f.SHA256)) // What is no hash matches nothing.
+	span := Span{Offset: f.Offset, Length: f.Length, seq: f.Seq, Events: int32(f.Events)}
+	if IsHexSum(f.SHA256) {
+		_, _ = hex.Decode(span.sum[:], []byte(f.SHA256))
 	}
-	return s
+	return span
 }
 
+// SpanOfSealed returns the span of all of a file that a seal lists.
+func SpanOfSealed(f SealedFile) Span {
+	span := SpanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
+	span.FromSeal = true
+	return span
+}
+
+// End is the offset after its last byte.
+func (s Span) End() int64 { return s.Offset + s.Length }
+
+// AsFrame undoes SpanOf.
 func (s Span) AsFrame(file File) Frame {
-	return Frame{File: file.Name(), Offset: s.Offset, Length: s.Length, Events: int(s.Events), SHA256: hex.EncodeToString(s.sum[:]), Seq: s.seq, Target: file}
+	return Frame{
+		File: file.Name(), Target: file, Offset: s.Offset, Length: s.Length,
+		Events: int(s.Events), SHA256: hex.EncodeToString(s.sum[:]), Seq: s.seq,
+	}
 }
 
-func (f SealedFile) asSpan() Span {
-	s := SpanOf(Frame{Length: f.Bytes, SHA256: f.SHA256})
-	s.FromSeal = true
-	return s
+// ChunkBytes is how much of a span is in memory at once.
+const ChunkBytes = 1 << 20
+
+var chunkBuffers = sync.Pool{New: func() any { return new([ChunkBytes]byte) }}
+
+const notRegular = "it is no longer a regular file"
+
+var errCut = errors.New("cut")
+
+// Checker compares the spans of one file with their hashes. Every command that
+// reads a folder judges its bytes by this code.
+type Checker struct {
+	name    string
+	file    ReadOnlyFile
+	size    int64
+	openErr error
+	buffer  *[ChunkBytes]byte
 }
 
-var (
-	errCut     = errors.New("cut")
-	errChanged = errors.New("changed")
-)
-
-// readFrame returns the frame's bytes if they match its hash, reusing buffer.
-func readFrame(file io.ReaderAt, size int64, f Frame, buffer []byte) ([]byte, error) {
-	if size < f.End() {
-		return buffer, errCut
-	}
-	buffer = slices.Grow(buffer[:0], int(f.Length))[:f.Length]
-	if _, err := file.ReadAt(buffer, f.Offset); errors.Is(err, io.EOF) {
-		return buffer, errCut
-	} else if err != nil {
-		return buffer, err
-	}
-	if !f.Matches(buffer) {
-		return buffer, errChanged
-	}
-	return buffer, nil
+// NewChecker opens a file. If that fails, Check says why.
+func (f Folder) NewChecker(name string) *Checker {
+	c := &Checker{name: name, buffer: chunkBuffers.Get().(*[ChunkBytes]byte)}
+	c.file, c.size, c.openErr = f.Open(name)
+	return c
 }
 
-// LoadFrame returns the frame's bytes, or else the fault that spoils them.
-func (f Folder) LoadFrame(wanted Frame, buffer []byte) ([]byte, *Fault, error) {
-	file, size, err := f.Open(wanted.File)
-	if err == nil {
-		defer file.Close()
-		buffer, err = readFrame(file, size, wanted, buffer)
+// Close ends the life of the last chunk too.
+func (c *Checker) Close() {
+	if c.openErr == nil {
+		_ = c.file.Close() // It was only read.
 	}
-	fault, err := faultOf(wanted, size, err)
-	return buffer, fault, err
+	chunkBuffers.Put(c.buffer)
 }
 
-const notAFile = "it is no longer a regular file"
-
-// faultOf tells a frame that is spoiled from a disk that cannot be read.
-func faultOf(wanted Frame, size int64, err error) (*Fault, error) {
+// Check returns a fault if the span is missing, cut or changed, and an error if
+// the disk cannot be read. It passes each chunk to use, which may be nil. The
+// caller may trust those chunks only after Check has found nothing wrong.
+func (c *Checker) Check(span Span, use func(chunk []byte)) (*Fault, error) {
+	matches, err := c.matches(span, use)
 	switch {
-	case err == nil:
-		return nil, nil
 	case errors.Is(err, ErrNotRegular):
-		return &Fault{wanted.File, Changed, notAFile}, nil
+		return c.fault(Changed, notRegular), nil
 	case IsAbsent(err):
-		return &Fault{wanted.File, Removed, "it is missing, and no retention has removed it"}, nil
+		return c.fault(Removed, "it is missing, and no retention has removed it"), nil
 	case errors.Is(err, errCut):
-		return &Fault{wanted.File, Cut, fmt.Sprintf("it has %d bytes, and should have at least %d", size, wanted.End())}, nil
-	case errors.Is(err, errChanged):
-		return &Fault{wanted.File, Changed, fmt.Sprintf("the bytes from %d to %d do not match their hash", wanted.Offset, wanted.End())}, nil
+		return c.fault(Cut, fmt.Sprintf("it has %d bytes, and should have at least %d", c.size, span.End())), nil
+	case err != nil:
+		return nil, Unreadable(err)
+	case !matches:
+		return c.fault(Changed, fmt.Sprintf("the bytes from %d to %d do not match their hash", span.Offset, span.End())), nil
 	}
-	return nil, Unreadable(err)
+	return nil, nil
 }
 
-// IsForged reports whether a well-formed frame stands in the place of an
-// announced one that has failed its hash. No crash leaves that.
-func (f Folder) IsForged(announced Frame) bool {
-	file, size, err := f.Open(announced.File)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	found, err := io.ReadAll(io.NewSectionReader(file, announced.Offset, max(min(size, announced.End())-announced.Offset, 0)))
-	if err != nil || announced.Matches(found) {
-		return false
-	}
-	switch announced.Target.Kind {
-	case SealFile:
-		line, _, whole := bytes.Cut(found, []byte("\n"))
-		_, err := ParseSeal(line)
-		return whole && err == nil
-	case MonthIndexFile:
-		return false
-	}
-	length := zstdLength(found)
-	r := lineReaders.Get().(*lineReader)
-	defer lineReaders.Put(r)
-	if length == 0 || r.zstd.Reset(bytes.NewReader(found[:length])) != nil {
-		return false
-	}
-	_, err = io.Copy(io.Discard, r.zstd)
-	return err == nil
+func (c *Checker) fault(kind FaultKind, detail string) *Fault {
+	return &Fault{File: c.name, Kind: kind, Detail: detail}
 }
 
-// zstdLength returns the length of the first frame, or 0 if that has no end.
-func zstdLength(content []byte) int {
-	const blockHeader, runLengthBlock, checksum = 3, 1, 4
-	var header zstd.Header
-	if header.Decode(content) != nil || header.Skippable {
-		return 0
+func (c *Checker) matches(span Span, use func(chunk []byte)) (bool, error) {
+	if c.openErr != nil {
+		return false, c.openErr
 	}
-	for at := header.HeaderSize; at+blockHeader <= len(content); {
-		block := int(content[at]) | int(content[at+1])<<8 | int(content[at+2])<<16
-		last, size := block&1 == 1, block>>3
-		if block>>1&3 == runLengthBlock {
-			size = 1
+	if c.size < span.End() {
+		return false, errCut
+	}
+	sum := sha256.New()
+	for offset := span.Offset; offset < span.End(); offset += ChunkBytes {
+		chunk, err := c.ReadChunk(offset, span.End())
+		if err != nil {
+			return false, err
 		}
-		if at += blockHeader + size; last && header.HasCheckSum {
-			at += checksum
-		}
-		if last && at <= len(content) {
-			return at
+		sum.Write(chunk)
+		if use != nil {
+			use(chunk)
 		}
 	}
-	return 0
+	return bytes.Equal(sum.Sum(nil), span.sum[:]), nil
+}
+
+// ReadChunk returns, unchecked, the first chunk of the bytes from offset to end.
+// The chunk is valid until the next one is read.
+func (c *Checker) ReadChunk(offset, end int64) ([]byte, error) {
+	chunk := c.buffer[:min(ChunkBytes, end-offset)]
+	_, err := c.file.ReadAt(chunk, offset)
+	if errors.Is(err, io.EOF) {
+		return nil, errCut
+	}
+	return chunk, err
+}
+
+// CheckSpan is Check for a file that is opened for this span alone.
+func (f Folder) CheckSpan(name string, span Span, use func(chunk []byte)) (*Fault, error) {
+	checker := f.NewChecker(name)
+	defer checker.Close()
+	return checker.Check(span, use)
+}
+
+// LoadFrame returns the frame's bytes, or else its fault. It reuses buffer.
+func (f Folder) LoadFrame(frame Frame, buffer []byte) ([]byte, *Fault, error) {
+	buffer = buffer[:0]
+	fault, err := f.CheckSpan(frame.File, SpanOf(frame), func(chunk []byte) {
+		buffer = slices.Grow(buffer, int(frame.Length)-len(buffer))
+		buffer = append(buffer, chunk...)
+	})
+	return buffer, fault, err
 }

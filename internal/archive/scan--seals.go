@@ -27,7 +27,7 @@ func (f Folder) ReadSeal(tenant string, date time.Time) (*Seal, *Fault, error) {
 func (s *Seal) fileStates(wanted func(File) bool) (fileStates []*FileState) {
 	for _, listed := range s.Files {
 		if file := listed.Target(); wanted(file) {
-			fileStates = append(fileStates, &FileState{File: file, Size: listed.Bytes, Spans: []Span{listed.asSpan()}})
+			fileStates = append(fileStates, &FileState{File: file, Size: listed.Bytes, Spans: []Span{SpanOfSealed(listed)}})
 		}
 	}
 	return fileStates

@@ -36,7 +36,7 @@ func (l *FileIndex) FindUnlisted(ctx context.Context, measure sizeLister) (forei
 		case l.allowed[name] == 0:
 			l.StateOf(file).SetFault(Planted, unlisted)
 		case sizes[name] == irregular:
-			l.StateOf(file).SetFault(Changed, notAFile)
+			l.StateOf(file).SetFault(Changed, notRegular)
 		case sizes[name] > l.allowed[name]:
 			l.StateOf(file).SetFault(Extended, "it has %d bytes, and should have %d", sizes[name], l.allowed[name])
 		}

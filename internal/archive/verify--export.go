@@ -3,7 +3,6 @@ package archive
 import (
 	"context"
 	"errors"
-	"io"
 	"maps"
 	"slices"
 )
@@ -17,7 +16,7 @@ func (r *Reader) verifyExport(ctx context.Context, demands Demands, onProgress P
 	delete(found.Sizes, ExportName)
 	report, c, accounts := newReport(), coverage{}, map[string]*FileState{}
 	report.Export, report.Format, report.ID, report.Ignored = true, r.export.Format, r.export.Archive, found.Ignored
-	covered, plan, events := r.export.Selection, &Plan{Reader: r}, 0
+	covered, events := r.export.Selection, 0
 	for date := range covered.Days() {
 		s, fault, err := r.ReadExportedSeal(date)
 		if err = errors.Join(err, context.Cause(ctx)); err != nil {
@@ -36,7 +35,7 @@ func (r *Reader) verifyExport(ctx context.Context, demands Demands, onProgress P
 		}
 		seals.sealed = c.takeSeal(s)
 		for i, a := range s.fileStates(func(File) bool { return true }) {
-			if a.Fault, err = plan.readSpans(ctx, a.File, a.Spans, func(string, io.Reader) error { return nil }); err != nil {
+			if a.Fault, err = r.CheckSpan(a.Name(), a.Spans[0], nil); err != nil {
 				return Report{}, err
 			}
 			if size := found.Sizes[a.Name()]; size > a.Size {

@@ -102,12 +102,12 @@ func (w *Writer) recoverFrame(f Frame, mayKeep bool) (kept bool, err error) {
 		return false, err
 	}
 	defer file.Close()
-	content, err := readFrame(file, size, f, nil)
+	content, fault, err := w.folder.LoadFrame(f, nil)
 	switch {
-	case err == nil && mayKeep:
-		return true, writeAndSync(file, content, f.Offset)
-	case err != nil && !errors.Is(err, errCut) && !errors.Is(err, errChanged):
+	case err != nil:
 		return false, err
+	case fault == nil && mayKeep:
+		return true, writeAndSync(file, content, f.Offset)
 	case size < f.Offset:
 		return false, nil // No crash does that, nor the next, so they stay for verify to find.
 	case size > f.End() || w.folder.IsForged(f):
