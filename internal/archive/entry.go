@@ -105,19 +105,29 @@ func (e *Entry) SignedBy(key ed25519.PublicKey) bool {
 	return ed25519.Verify(key, []byte(signedPrefix+e.Hash), e.Signature)
 }
 
-// ParseEntry reads a line without its end, and checks all that it can by itself.
-func ParseEntry(line []byte) (*Entry, error) {
-	at := bytes.LastIndex(line, []byte(`,"hash":"`))
-	hash, signature, ok := cutEnd(line[max(at, 0):])
+// hashStart follows an entry's body, which is the part that its hash covers.
+const hashStart = `,"hash":"`
+
+// ParseEntry reads a line without its line feed. It checks all that needs no other line.
+func ParseEntry(line []byte) (*Entry, error) { return ParseEntryWith(line, nil) }
+
+// FastPath fills in an entry from its body, or returns false to leave that to
+// encoding/json. The verifier uses none.
+type FastPath func(e *Entry, body []byte) bool
+
+// ParseEntryWith is ParseEntry with a fast path, which may be nil.
+func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
+	bodyEnd := max(bytes.LastIndex(line, []byte(hashStart)), 0)
+	hash, signature, ok := cutEnd(line[bodyEnd:])
 	if !ok {
 		return nil, errors.New("is not an entry")
 	}
-	e := &Entry{Hash: string(hash), Signature: signature}
-	if HexSum(line[:at]) != e.Hash {
+	if HexSum(line[:bodyEnd]) != hash {
 		return nil, errors.New("does not match its hash")
 	}
+	e := &Entry{Hash: hash, Signature: signature}
 	var err error
-	if !e.parseFast(line[:at]) {
+	if fast == nil || !fast(e, line[:bodyEnd]) {
 		err = json.Unmarshal(line, e)
 	}
 	if e.Format > FormatVersion {
@@ -183,17 +193,20 @@ func PendingSeals(tail []byte, last *Entry) *Entry {
 	return e
 }
 
-// cutEnd reads a line from its hash on. The signature is nil if it has none.
-func cutEnd(end []byte) (hash, signature []byte, ok bool) {
-	c := cursor{rest: end}
-	hash = c.text(`,"hash":"`)
-	ok = len(hash) == 2*sha256.Size && len(bytes.TrimLeft(hash, "0123456789abcdef")) == 0
-	if c.has(`,"sig":"`) {
-		var err error
-		signature, err = strictBase64.AppendDecode(nil, c.text(`,"sig":"`))
-		ok = ok && err == nil && len(signature) == ed25519.SignatureSize
+// cutEnd reads a line from its hash on. The signature is nil if the line has none.
+func cutEnd(end []byte) (hash string, signature []byte, ok bool) {
+	end, hasStart := bytes.CutPrefix(end, []byte(hashStart))
+	end, hasEnd := bytes.CutSuffix(end, []byte(`"}`))
+	hashText, signatureText, signed := bytes.Cut(end, []byte(`","sig":"`))
+	hash = string(hashText)
+	ok = hasStart && hasEnd && IsHexSum(hash)
+	if !signed {
+		return hash, nil, ok
 	}
-	return hash, signature, ok && !c.failed && string(c.rest) == "}"
+	signature, err := strictBase64.AppendDecode(nil, signatureText)
+	// The decoder passes over line breaks, so the text's length is checked too.
+	wellFormed := err == nil && len(signature) == ed25519.SignatureSize && len(signatureText) == strictBase64.EncodedLen(len(signature))
+	return hash, signature, ok && wellFormed
 }
 
 var strictBase64 = base64.StdEncoding.Strict()

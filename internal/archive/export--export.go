@@ -118,7 +118,7 @@ func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 		}
 		defer manifest.Close()
 		quickly, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
-		l := r.NewFileIndex(manifest, func(f File) bool { return f.Kind == SealFile && f.Tenant == seals[0].Tenant })
+		l := r.IndexManifest(manifest, func(f File) bool { return f.Kind == SealFile && f.Tenant == seals[0].Tenant })
 		l.LastSignatureOnly, l.OnCommit = true, func(_ *FileState, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
 		believed = func(s *Seal) bool {
 			return quickly(s) || l.CatchUp(ctx) == nil && len(l.Faults) == 0 && listed[HexSum([]byte(string(s.Line)+"\n"))]

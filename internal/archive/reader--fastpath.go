@@ -1,11 +1,23 @@
 package archive
 
-import "bytes"
+import (
+	"bytes"
+	"io"
+)
+
+// IndexManifest returns a file index that parses with the fast path.
+func (r *Reader) IndexManifest(manifest io.ReaderAt, scope func(File) bool) *FileIndex {
+	index := r.NewFileIndex(manifest, scope)
+	index.FastPath = parseFast
+	return index
+}
 
 // parseFast reads the body of an append or a commit, spelled as the writer spells
-// it. Polls add millions of those, and encoding/json takes most of their time.
-// For any other text it returns false, and leaves the entry alone.
-func (e *Entry) parseFast(body []byte) bool {
+// it. For any other text it returns false, and leaves the entry alone.
+//
+// Polls add millions of such entries. A reader checks only the last signature, so
+// encoding/json would take most of its time. docs/internals/performance.md has the figures.
+func parseFast(e *Entry, body []byte) bool {
 	c, read := cursor{rest: body}, *e
 	read.Seq, read.Prev = c.number(`{"seq":`), string(c.text(`,"prev":"`))
 	timeErr := read.Time.UnmarshalText(c.text(`,"time":"`))
@@ -43,12 +55,12 @@ func (c *cursor) skip(text string) (found bool) {
 
 // number reads a whole number that fits an int on any machine.
 func (c *cursor) number(before string) (n int64) {
-	const mostDigits = 9
+	const maxDigits = 9
 	found, size := c.skip(before), 0
 	for ; size < len(c.rest) && c.rest[size]-'0' <= 9; size++ {
 		n = 10*n + int64(c.rest[size]-'0')
 	}
-	c.failed = c.failed || !found || size == 0 || size > mostDigits || size > 1 && c.rest[0] == '0'
+	c.failed = c.failed || !found || size == 0 || size > maxDigits || size > 1 && c.rest[0] == '0'
 	c.rest = c.rest[size:]
 	return n
 }

@@ -69,7 +69,7 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 	}
 	var change Change
 	var fault error
-	c := &Chain{Manifest: manifest, keyUnknown: start.Last != nil}
+	c := &Chain{Manifest: manifest, FastPath: parseFast, keyUnknown: start.Last != nil}
 	if start.Last != nil {
 		c.ResumeAfter(start)
 	}

@@ -131,7 +131,7 @@ func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {
 }
 
 func (p *Plan) fromChain(ctx context.Context, manifest io.ReaderAt, hasty bool) error {
-	l := p.NewFileIndex(manifest, p.selection.HasFile)
+	l := p.IndexManifest(manifest, p.selection.HasFile)
 	if hasty {
 		p.SkipToRange(l, p.selection)
 	}

@@ -117,7 +117,7 @@ func (p *Plan) framesWithin(ctx context.Context, file File, s Span) (frames []Sp
 	}
 	defer manifest.Close()
 	if p.frameIndex == nil {
-		p.frameIndex = p.NewFileIndex(nil, func(f File) bool { return f.Kind == DataFile && p.selection.HasFile(f) })
+		p.frameIndex = p.IndexManifest(nil, func(f File) bool { return f.Kind == DataFile && p.selection.HasFile(f) })
 		p.frameIndex.OnCommit, p.frameIndex.LastSignatureOnly = KeepSpan, true
 	}
 	l := p.frameIndex

@@ -21,6 +21,8 @@ type Chain struct {
 	OnFault func(detail string)
 	// LastSignatureOnly checks only the last signature of each key, which vouches for the hashes before it.
 	LastSignatureOnly bool
+	// FastPath may be nil.
+	FastPath FastPath
 
 	Offset int64
 	Lines  int64
@@ -67,7 +69,7 @@ func (c *Chain) takeLine(line []byte) error {
 		c.sawCRLF = true
 		c.OnFault(ChangedLineEnds)
 	}
-	e, err := ParseEntry(line)
+	e, err := ParseEntryWith(line, c.FastPath)
 	if err != nil || e.Op == OpKey {
 		c.checkLastSignature()
 	}

@@ -44,12 +44,12 @@ func mutated(random *rand.Rand, text []byte) []byte {
 func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, body := range commonBodies(t) {
-		require.True(t, new(Entry).parseFast(body), "%s", body)
+		require.True(t, parseFast(new(Entry), body), "%s", body)
 		taken := 0
 		for range 20000 {
 			var got, want Entry
 			text := mutated(random, body)
-			if got.parseFast(text) {
+			if parseFast(&got, text) {
 				taken++
 				require.NoError(t, json.Unmarshal(append(text, '}'), &want), "%s", text)
 			}
@@ -69,7 +69,7 @@ func TestAnEntryEndsAsSpecified(t *testing.T) {
 			want := specified.FindSubmatch(text)
 			require.Equal(t, want != nil, ok, "%s", text)
 			if ok {
-				require.Equal(t, string(want[1]), string(hash))
+				require.Equal(t, string(want[1]), hash)
 				require.Equal(t, want[2] != nil, signature != nil)
 			}
 		}

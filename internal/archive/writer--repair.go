@@ -71,7 +71,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 			m.note(fault.File, m.removeForeign(ctx, fault.File))
 		}
 	}
-	m.files = w.folder.NewFileIndex(manifest, func(f File) bool { return days[f.tenantDay()] })
+	m.files = w.reader.IndexManifest(manifest, func(f File) bool { return days[f.tenantDay()] })
 	m.files.OnCommit = KeepSpan
 	// Rosters go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b Series) int {

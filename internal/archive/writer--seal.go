@@ -71,7 +71,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 			from = s.Day
 		}
 	}
-	l := w.folder.NewFileIndex(manifest, func(f File) bool {
+	l := w.reader.IndexManifest(manifest, func(f File) bool {
 		_, isWanted := wanted[f.tenantDay()]
 		return isWanted && !f.IsMisdated()
 	})
