@@ -1,6 +1,9 @@
-// Package archive writes, verifies and reads the long-term archive: compressed
-// lines by tenant and day, and a hash-chained manifest that covers every byte.
-// docs/reference/archive-format.md specifies it.
+// Package archive defines the format of the long-term archive: its paths, the
+// entries of its manifest, its seals and its keys. It does no I/O.
+// docs/reference/archive-format.md specifies the format.
+//
+// An archive holds compressed lines by tenant and day, and a hash-chained
+// manifest that covers every byte of them.
 //
 // The manifest announces each change before it is made and commits it after, so
 // a reader can tell an unfinished write from tampering without any lock.
@@ -13,12 +16,19 @@ const (
 	FormatVersion = 2
 	// ManifestName is the manifest's name within the archive's folder.
 	ManifestName = "manifest.jsonl"
-
+	// OneDay is the length of a day in UTC.
 	OneDay = 24 * time.Hour
 )
 
-// Progress hears what fraction of the work is done, and how many events that covers.
+// Progress is told what fraction of the work is done, and how many events that covers. It may be nil.
 type Progress func(fraction float64, events int)
+
+// Report calls p, unless it is nil.
+func (p Progress) Report(fraction float64, events int) {
+	if p != nil {
+		p(fraction, events)
+	}
+}
 
 // MaxLineBytes is far above the entry for the largest batch.
 const MaxLineBytes = 64 << 20

@@ -56,13 +56,16 @@ type Entry struct {
 	Dropped []string `json:"dropped,omitempty"`
 	Repairs []Repair `json:"repairs,omitempty"`
 
-	Hash      string    `json:"-"`
-	Signature []byte    `json:"-"`
-	KeptFrom  time.Time `json:"-"`
-	// Invalid is set when its signature or its link to the next entry is false.
+	// Hash and Signature end the line. The hash covers all before it, and the signature covers the hash.
+	Hash      string `json:"-"`
+	Signature []byte `json:"-"`
+	// KeptFrom is Before, parsed.
+	KeptFrom time.Time `json:"-"`
+	// Invalid is set by a reader that finds its signature, or its link to the next entry, to be false.
 	Invalid bool `json:"-"`
 }
 
+// Announces reports whether the next entry must commit this one.
 func (e *Entry) Announces() bool { return e.Op == OpAppend || e.Op == OpExpire || e.Op == OpRepair }
 
 // Removes reports whether the entry takes the file out of the archive.
@@ -71,6 +74,7 @@ func (e *Entry) Removes(f File) bool {
 		slices.ContainsFunc(e.Repairs, func(r Repair) bool { return r.Retired && r.File == f.Name() })
 }
 
+// HexSum returns the SHA-256 in lower-case hex.
 func HexSum(content []byte) string {
 	sum := sha256.Sum256(content)
 	return hex.EncodeToString(sum[:])
@@ -97,7 +101,7 @@ func (e *Entry) Sign(key ed25519.PrivateKey) ([]byte, error) {
 	return append(line, "}\n"...), nil
 }
 
-// SignedBy is true for no key and no signature too.
+// SignedBy reports whether the key has signed the entry. With no key, the entry must be unsigned.
 func (e *Entry) SignedBy(key ed25519.PublicKey) bool {
 	if len(key) == 0 {
 		return e.Signature == nil
@@ -139,14 +143,14 @@ func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
 	return e, nil
 }
 
+// wellFormed also fills in the fields that are derived from others.
 func (e *Entry) wellFormed() bool {
 	for i := range e.Frames {
 		f := &e.Frames[i]
-		var named bool
-		if f.Target, named = ParseName(f.File); !named || f.Offset < 0 || f.Length <= 0 || f.Length > MaxFrameBytes || f.End() < 0 || f.Events < 0 {
-			return false
-		}
-		if f.Seq = e.Seq; e.Op == OpSeal && f.Target.Kind == DataFile {
+		target, named := ParseName(f.File)
+		f.Target, f.Seq = target, e.Seq
+		inRange := f.Offset >= 0 && f.Length > 0 && f.Length <= MaxFrameBytes && f.End() >= 0 && f.Events >= 0
+		if !named || !inRange || e.Op == OpSeal && target.Kind == DataFile {
 			return false
 		}
 	}

@@ -5,13 +5,18 @@ import (
 	"fmt"
 )
 
-// The ways in which a folder is refused. Each leaves it untouched.
 var (
+	// ErrNoArchive marks a folder that is neither an archive nor an export.
 	ErrNoArchive = errors.New("not an archive")
-	ErrNewer     = errors.New("from a newer auditshipper")
+	// ErrNewer marks a format that a later release wrote.
+	ErrNewer = errors.New("from a newer auditshipper")
+	// ErrDamaged marks a file whose content cannot be right.
+	ErrDamaged = errors.New("damaged")
+	// ErrHeld is what every HeldError is.
+	ErrHeld = errors.New("held")
 )
 
-// NewerFormatError is the error for a line that a later program wrote.
+// NewerFormatError is an ErrNewer that names the format.
 type NewerFormatError int
 
 func (n NewerFormatError) Error() string {
@@ -20,15 +25,16 @@ func (n NewerFormatError) Error() string {
 
 func (NewerFormatError) Unwrap() error { return ErrNewer }
 
-// ErrDamaged marks a data file whose content cannot be right.
-var ErrDamaged = errors.New("damaged")
+// HeldError says that a folder is not the archive that was expected, or that a
+// change would spoil it. Writing waits until that is fixed or confirmed.
+type HeldError struct{ Reason error }
 
-// ErrHeld marks a folder that is not the archive that was expected, or a change
-// that would spoil it. Writing waits for that to be put right, or for consent.
-var ErrHeld = errors.New("held")
+// Heldf returns a HeldError whose reason is made as by fmt.Errorf.
+func Heldf(format string, args ...any) error { return HeldError{fmt.Errorf(format, args...)} }
 
-func held(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrHeld, fmt.Sprintf(format, args...))
-}
+func (e HeldError) Error() string { return fmt.Sprintf("%v: %v", ErrHeld, e.Reason) }
 
+func (e HeldError) Unwrap() []error { return []error{ErrHeld, e.Reason} }
+
+// ChangedLineEnds is the fault of a manifest or a seal whose lines end in CR LF.
 const ChangedLineEnds = "its line ends were changed to CR LF, as by a copy in text mode or by Git; copy it again in binary mode"

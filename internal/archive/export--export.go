@@ -29,11 +29,11 @@ type Exported struct {
 
 // Export copies a tenant's days, with their seals, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
-func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.Time, onProgress Progress) (Exported, error) {
+func Export(ctx context.Context, r *Reader, out, tenant string, from, to time.Time, onProgress Progress) (Exported, error) {
 	s := Selection{from, to, []string{strings.ToLower(tenant)}}.WholeDays()
 	out, err := filepath.Abs(out)
 	if err == nil {
-		err = r.requireRoom(out)
+		err = requireRoom(r, out)
 	}
 	if err == nil {
 		err = r.RequireTenant(tenant)
@@ -41,7 +41,7 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 	if err != nil {
 		return Exported{}, err
 	}
-	seals, err := r.sealsToExport(ctx, s)
+	seals, err := sealsToExport(ctx, r, s)
 	if err != nil {
 		return Exported{}, err
 	}
@@ -51,14 +51,12 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 	note := ExportInfo{Format: FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
 	done := Exported{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
 	for i, seal := range seals {
-		if err := r.copyDay(ctx, seal, draft); err != nil {
+		if err := copyDay(ctx, r, seal, draft); err != nil {
 			return Exported{}, err
 		}
 		done.Events, done.Signed = done.Events+int64(seal.Events), done.Signed && seal.Key != nil
 		done.GivenUp, done.Elsewhere = done.GivenUp+len(seal.GivenUp), done.Elsewhere || seal.Elsewhere > 0
-		if onProgress != nil {
-			onProgress(float64(i+1)/float64(len(seals)), int(done.Events))
-		}
+		onProgress.Report(float64(i+1)/float64(len(seals)), int(done.Events))
 	}
 	text, _ := json.Marshal(note) // It has only text and a number.
 	if err := draft.Create(ExportName, strings.NewReader(string(text)+"\n")); err != nil {
@@ -67,7 +65,7 @@ func (r *Reader) Export(ctx context.Context, out, tenant string, from, to time.T
 	return done, publish(draft, out)
 }
 
-func (r *Reader) requireRoom(out string) error {
+func requireRoom(r *Reader, out string) error {
 	if dir, err := filepath.Abs(r.Dir); err == nil && strings.HasPrefix(out+string(filepath.Separator), dir+string(filepath.Separator)) {
 		return fmt.Errorf("%s lies within the archive, which holds nothing else; name a folder outside it", out)
 	}
@@ -77,7 +75,7 @@ func (r *Reader) requireRoom(out string) error {
 	return nil
 }
 
-func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*Seal, err error) {
+func sealsToExport(ctx context.Context, r *Reader, s Selection) (seals []*Seal, err error) {
 	tenant := s.Tenants[0]
 	var unsealed []time.Time
 	var files []File
@@ -105,13 +103,13 @@ func (r *Reader) sealsToExport(ctx context.Context, s Selection) (seals []*Seal,
 		return nil, fmt.Errorf("nothing was exported, since these days of %s are not sealed, or are damaged: %s. `auditshipper verify` lists the sealed days",
 			tenant, strings.Join(Runs(unsealed), ", "))
 	}
-	return seals, r.requireOurs(ctx, seals)
+	return seals, requireOurs(ctx, r, seals)
 }
 
 // requireOurs asks the chain about a seal whose key is neither the archive's first nor its last.
-func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
-	believed := func(s *Seal) bool { return s.Archive == r.export.Archive }
-	if r.export == nil {
+func requireOurs(ctx context.Context, r *Reader, seals []*Seal) error {
+	believed := func(s *Seal) bool { return s.Archive == r.ExportInfo.Archive }
+	if r.ExportInfo == nil {
 		manifest, size, err := r.OpenManifest()
 		if err != nil {
 			return err
@@ -119,7 +117,7 @@ func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 		defer manifest.Close()
 		quickly, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
 		l := r.IndexManifest(manifest, func(f File) bool { return f.Kind == SealFile && f.Tenant == seals[0].Tenant })
-		l.LastSignatureOnly, l.OnCommit = true, func(_ *FileState, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
+		l.Chain.LastSignatureOnly, l.OnCommit = true, func(_ *FileState, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
 		believed = func(s *Seal) bool {
 			return quickly(s) || l.CatchUp(ctx) == nil && len(l.Faults) == 0 && listed[HexSum([]byte(string(s.Line)+"\n"))]
 		}
@@ -132,16 +130,16 @@ func (r *Reader) requireOurs(ctx context.Context, seals []*Seal) error {
 	return nil
 }
 
-func (r *Reader) copyDay(ctx context.Context, s *Seal, to WritableFolder) error {
+func copyDay(ctx context.Context, r *Reader, s *Seal, to WritableFolder) error {
 	for _, listed := range s.Files {
-		if err := r.copyFile(ctx, listed, to); err != nil {
+		if err := copyFile(ctx, r, listed, to); err != nil {
 			return err
 		}
 	}
 	return to.Create(SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
 }
 
-func (r *Reader) copyFile(ctx context.Context, listed SealedFile, to WritableFolder) error {
+func copyFile(ctx context.Context, r *Reader, listed SealedFile, to WritableFolder) error {
 	checker := r.NewChecker(listed.File)
 	defer checker.Close()
 	content, fault, err := OpenSpan(checker, SpanOfSealed(listed))

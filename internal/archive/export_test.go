@@ -32,7 +32,7 @@ func TestEveryByteOfAnExportFlipped(t *testing.T) {
 
 func exportOf(t *testing.T, r *rig, first, last int) *rig {
 	out := newRig(t, nil)
-	_, err := r.reader().Export(t.Context(), out.Dir, "Contoso", date(first).Add(time.Hour), date(last).Add(2*time.Hour), nil)
+	_, err := Export(t.Context(), r.reader(), out.Dir, "Contoso", date(first).Add(time.Hour), date(last).Add(2*time.Hour), nil)
 	require.NoError(t, err)
 	return out
 }
@@ -79,14 +79,14 @@ func TestFailedExportMakesNothing(t *testing.T) {
 	} {
 		r, parent := sealedSample(t, ourKey), t.TempDir()
 		spoil(r)
-		_, err := r.reader().Export(t.Context(), filepath.Join(parent, "out"), "contoso", date(0), date(3), nil)
+		_, err := Export(t.Context(), r.reader(), filepath.Join(parent, "out"), "contoso", date(0), date(3), nil)
 		assert.ErrorContains(t, err, want)
 		left, _ := os.ReadDir(parent)
 		assert.Empty(t, left)
 	}
 	r := sealedSample(t, nil)
 	for want, out := range map[string]string{"within the archive": r.Path("out"), "not an empty folder": filepath.Dir(r.Dir)} {
-		_, err := r.reader().Export(t.Context(), out, "contoso", date(0), date(3), nil)
+		_, err := Export(t.Context(), r.reader(), out, "contoso", date(0), date(3), nil)
 		assert.ErrorContains(t, err, want)
 	}
 }

@@ -13,14 +13,14 @@ const (
 	Removed  FaultKind = "removed"
 	Planted  FaultKind = "planted"
 	Edited   FaultKind = "edited"
-	// These are faults only against Demands.
+	// These are faults only under a policy.
 	Untrusted  FaultKind = "untrusted"
 	RolledBack FaultKind = "rolled back"
 	NotSealed  FaultKind = "not sealed"
 	Unfinished FaultKind = "unfinished"
 )
 
-// Fault is something that neither a writer nor a crash does, or a demand that is not met.
+// Fault is something that neither a writer nor a crash does, or a part of the policy that is not met.
 type Fault struct {
 	// File is the tenant's folder for days that are not sealed.
 	File   string    `json:"file"`

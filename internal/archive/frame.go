@@ -12,9 +12,11 @@ type Frame struct {
 	// Seq is that of the entry that lists it.
 	Seq int64 `json:"-"`
 
+	// Target is File, parsed.
 	Target File `json:"-"`
 }
 
+// End is the offset after its last byte.
 func (f Frame) End() int64 { return f.Offset + f.Length }
 
 // Matches reports whether content is the frame's.

@@ -9,20 +9,25 @@ import (
 	"time"
 )
 
+// FileKind is what a file of the archive holds.
 type FileKind uint8
 
+// The kinds of file.
 const (
 	DataFile FileKind = iota
 	SealFile
 	MonthIndexFile
 )
 
-// MonthIndexFolder has a dot, which no tenant's name has.
+// MonthIndexFolder holds the month indexes. No tenant's name has a dot, so none can clash with it.
 const MonthIndexFolder = "tenants.d"
 
-// Series is the events of one tenant and day. Strays lie apart: those whose
-// record has no time, since the same event may come again with another day, and
-// those that the API has filed under another day, since retention runs from that.
+// Series is the events of one tenant and day.
+//
+// Misdated records get a series of their own, in two cases. A record with no time
+// is Undated, since the same event may come again with another day. A record
+// that the API has Filed under another day is kept apart, since its retention
+// runs from that day.
 type Series struct {
 	// Tenant is the tenant's name in lower case.
 	Tenant  string
@@ -39,25 +44,32 @@ type File struct {
 	Part int
 }
 
+// DayOf returns the start of the day in UTC.
 func DayOf(t time.Time) time.Time { return t.UTC().Truncate(OneDay) }
 
+// MonthOf returns the start of the month.
 func MonthOf(t time.Time) time.Time { return time.Date(t.Year(), t.Month(), 1, 0, 0, 0, 0, time.UTC) }
 
+// SealFileOf returns the file that holds a day's seals.
 func SealFileOf(tenant string, date time.Time) File {
 	return File{Series{Tenant: tenant, Day: date, Kind: SealFile}, 1}
 }
 
+// MonthIndexOf returns the file that lists the tenants and the misdated files of a day's month.
 func MonthIndexOf(date time.Time) File {
 	return File{Series{Day: MonthOf(date), Kind: MonthIndexFile}, 1}
 }
 
+// Folder is the month's folder, such as contoso/2026/01.
 func (s Series) Folder() string { return s.Tenant + s.Day.Format("/2006/01") }
 
+// IsMisdated reports whether its records have no time, or were filed under another day.
 func (s Series) IsMisdated() bool { return s.Undated || !s.Filed.IsZero() }
 
 // IsSealable reports whether it is data that its day's seal covers.
 func (s Series) IsSealable() bool { return s.Kind == DataFile && !s.IsMisdated() }
 
+// IsDatedOn reports whether its records have a time on that day, wherever they were filed.
 func (s Series) IsDatedOn(date time.Time) bool {
 	return s.Kind == DataFile && !s.Undated && s.Day.Equal(date)
 }
@@ -104,7 +116,7 @@ func (f File) Name() string {
 
 // ParseName accepts only what Name gives, so no name leads out of the archive.
 func ParseName(name string) (file File, ok bool) {
-	if base, isRoster := strings.CutPrefix(name, MonthIndexFolder+"/"); isRoster {
+	if base, isMonthIndex := strings.CutPrefix(name, MonthIndexFolder+"/"); isMonthIndex {
 		month, err := time.Parse("2006-01.txt", base)
 		return MonthIndexOf(month), err == nil && MonthIndexOf(month).Name() == name
 	}
@@ -114,7 +126,8 @@ func ParseName(name string) (file File, ok bool) {
 	file.Day, _ = time.Parse(time.DateOnly, pieces[0])
 	file.Part = 1
 	for _, piece := range pieces[1:] {
-		switch filed, isFiled := strings.CutPrefix(piece, "filed-"); {
+		filed, isFiled := strings.CutPrefix(piece, "filed-")
+		switch {
 		case piece == "seal":
 			file.Kind = SealFile
 		case piece == "undated":
@@ -125,7 +138,7 @@ func ParseName(name string) (file File, ok bool) {
 			file.Part, _ = strconv.Atoi(piece)
 		}
 	}
-	return file, file.Part > 0 && tenantFolder.MatchString(file.Tenant) && file.Name() == name
+	return file, file.Part > 0 && IsTenantFolder(file.Tenant) && file.Name() == name
 }
 
 // CompareFiles orders by day, then tenant, then part.
@@ -136,7 +149,7 @@ func CompareFiles(a, b File) int {
 	return strings.Compare(a.Name(), b.Name())
 }
 
-// systemFiles has no name that a tenant could have.
+// systemFiles has no name that a tenant could have, so ignoring them hides no data.
 var systemFiles = []string{
 	".snapshot", ".snapshots", "~snapshot", "#snapshot", ".zfs", "@eaDir", "#recycle",
 	".DS_Store", ".fseventsd", ".Spotlight-V100", ".TemporaryItems", ".Trashes",
@@ -146,11 +159,15 @@ var systemFiles = []string{
 // macOS keeps a file's attributes beside it on a foreign disk, and apart in a zip file.
 var macAttributes = regexp.MustCompile(`^(\._.+|__MACOSX)$`)
 
-// IsLitter reports whether a name is one that filers and desktops put into any folder.
+// IsLitter reports whether a name is one that file servers and desktops put into any folder.
 func IsLitter(base string) bool {
 	return macAttributes.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
 }
 
 var tenantFolder = regexp.MustCompile(`^[a-z0-9_-]+$`)
 
+// IsTenantFolder reports whether a tenant's folder can have the name.
+func IsTenantFolder(name string) bool { return tenantFolder.MatchString(name) }
+
+// LostAndFound is the folder that ext4 keeps at the top of a volume.
 const LostAndFound = "lost+found"

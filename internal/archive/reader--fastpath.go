@@ -8,7 +8,7 @@ import (
 // IndexManifest returns a file index that parses with the fast path.
 func (r *Reader) IndexManifest(manifest io.ReaderAt, scope func(File) bool) *FileIndex {
 	index := r.NewFileIndex(manifest, scope)
-	index.FastPath = parseFast
+	index.Chain.FastPath = parseFast
 	return index
 }
 

@@ -21,9 +21,9 @@ func (r *Reader) FindAnchor(manifest io.ReaderAt, known Anchor) (ManifestEnd, er
 		return ManifestEnd{}, Unreadable(err)
 	}
 	if id := ReadHeader(manifest).ID; id != known.ID && id != "" {
-		return ManifestEnd{}, held("%s holds another archive, whose id is %s and not %s", r.Dir, id, known.ID)
+		return ManifestEnd{}, Heldf("%s holds another archive, whose id is %s and not %s", r.Dir, id, known.ID)
 	}
-	return ManifestEnd{}, held("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(ManifestName), known.Seq, known.Head)
+	return ManifestEnd{}, Heldf("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(ManifestName), known.Seq, known.Head)
 }
 
 // Change is one finished step of the chain.
@@ -69,9 +69,9 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 	}
 	var change Change
 	var fault error
-	c := &Chain{Manifest: manifest, FastPath: parseFast, keyUnknown: start.Last != nil}
+	c := &Chain{Manifest: manifest, FastPath: parseFast}
 	if start.Last != nil {
-		c.ResumeAfter(start)
+		c.ResumeAfter(start.Last, start.Size)
 	}
 	c.OnFault = func(detail string) {
 		if fault == nil {
@@ -99,14 +99,15 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		}
 		return nil
 	}
-	_, err = scanLines(manifest, &c.Offset, func(line []byte) error {
-		if err := errors.Join(context.Cause(ctx), c.takeLine(line), fault); err != nil || c.Uncommitted != nil {
-			return err
+	c.AfterLine = func() error {
+		if fault != nil || c.Uncommitted != nil {
+			return fault
 		}
-		defer func() { change = Change{} }()
-		return visit(change)
-	})
-	return err
+		finished := change
+		change = Change{}
+		return visit(finished)
+	}
+	return c.ReadToEnd(ctx)
 }
 
 // ReadFrame returns the frame's bytes, reusing buffer. It fails with ErrDamaged

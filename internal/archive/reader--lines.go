@@ -10,6 +10,7 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -23,11 +24,7 @@ type lineReader struct {
 	text []byte
 }
 
-var lineReaders = sync.Pool{New: func() any {
-	// With one thread the decoder has no goroutine, and its options cannot fail.
-	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20), zstd.WithDecoderLowmem(false))
-	return &lineReader{decoder, make([]byte, 0, 128<<10)}
-}}
+var lineReaders = sync.Pool{New: func() any { return &lineReader{NewDecoder(), make([]byte, 0, 128<<10)} }}
 
 // Visit sees an event and its line, without the line's end. Both are valid only
 // during the call.
@@ -120,7 +117,7 @@ func ParseLine(line []byte, event *audit.Event) bool {
 		return false
 	}
 	if string(tenant) != event.Tenant || len(tenant) == 0 {
-		if !tenantFolder.Match(bytes.ToLower(tenant)) {
+		if !IsTenantFolder(strings.ToLower(string(tenant))) {
 			return false
 		}
 		event.Tenant = string(tenant)

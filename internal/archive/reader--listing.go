@@ -25,7 +25,7 @@ func (r *Reader) List(name string) ([]string, error) {
 
 func (r *Reader) Tenants() ([]string, error) {
 	names, err := r.List("")
-	return slices.DeleteFunc(names, func(name string) bool { return !tenantFolder.MatchString(name) }), err
+	return slices.DeleteFunc(names, func(name string) bool { return !IsTenantFolder(name) }), err
 }
 
 // FilesIn lists the data files and seals in a month's folder.

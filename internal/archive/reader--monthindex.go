@@ -44,7 +44,7 @@ func (r *Reader) ReadMonthIndex(month time.Time) (*MonthIndex, error) {
 }
 
 func (r *MonthIndex) tenants() []string {
-	return slices.DeleteFunc(slices.Collect(maps.Keys(r.Names)), func(name string) bool { return !tenantFolder.MatchString(name) })
+	return slices.DeleteFunc(slices.Collect(maps.Keys(r.Names)), func(name string) bool { return !IsTenantFolder(name) })
 }
 
 func (r *MonthIndex) MisdatedFiles() (files []File) {
@@ -88,17 +88,19 @@ func begins(manifest io.ReaderAt, offset int64, roster File) bool {
 	return err == nil && slices.ContainsFunc(e.Frames, func(f Frame) bool { return f.Target == roster && f.Offset == 0 })
 }
 
-// SkipToRange spares it the signatures, and the lines, that the range does not need.
-func (r *Reader) SkipToRange(l *FileIndex, s Selection) {
-	l.LastSignatureOnly = true
-	size := r.skippable(l.Manifest, s)
+// SkipToRange spares a new file index the signatures and the lines that the range does not need.
+func (r *Reader) SkipToRange(index *FileIndex, s Selection) {
+	chain := &index.Chain
+	chain.LastSignatureOnly = true
+	size := r.skippable(chain.Manifest, s)
 	if size == 0 {
 		return
 	}
-	// After a change of key, the one in force is known only from the lines before.
-	key := ReadHeader(l.Manifest).Key
-	if end, err := r.ReadManifestEnd(l.Manifest, size); err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
-		l.ResumeAfter(end)
-		l.Key = key
+	// After a change of key, only the lines before would say which key is in force.
+	key := ReadHeader(chain.Manifest).Key
+	end, err := r.ReadManifestEnd(chain.Manifest, size)
+	if err == nil && end.Size == size && end.Last != nil && end.Last.SignedBy(key) {
+		chain.ResumeAfter(end.Last, end.Size)
+		chain.SetKey(key)
 	}
 }

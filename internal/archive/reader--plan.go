@@ -41,7 +41,7 @@ type Day struct {
 // and then only from the month of its start where it can.
 func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 	p := &Plan{Reader: r, selection: s, Faults: []Fault{}}
-	if r.export != nil {
+	if r.ExportInfo != nil {
 		return p, p.fromExport(ctx)
 	}
 	manifest, size, err := r.OpenManifest()
@@ -94,7 +94,9 @@ func (p *Plan) fromSeals(ctx context.Context, believed func(*Seal) bool) (sealed
 			if current, err := p.SealMatchesSizes(seal, files); !current || ctx.Err() != nil {
 				return false, err
 			}
-			accounts = append(accounts, seal.fileStates(func(f File) bool { return f.Tenant == tenant })...)
+			// A renamed tenant's seal also lists the files in its other folders.
+			own := slices.DeleteFunc(SealedFiles(seal), func(state *FileState) bool { return state.Tenant != tenant })
+			accounts = append(accounts, own...)
 		}
 	}
 	p.groupByDay(accounts)
@@ -119,7 +121,7 @@ func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {
 	inMonth := map[string][]File{}
 	for _, tenant := range tenants {
 		tenant = strings.ToLower(tenant)
-		if _, listed := inMonth[tenant]; listed || !tenantFolder.MatchString(tenant) {
+		if _, listed := inMonth[tenant]; listed || !IsTenantFolder(tenant) {
 			continue
 		}
 		inMonth[tenant], err = p.FilesIn(Series{Tenant: tenant, Day: month}.Folder())
@@ -130,62 +132,65 @@ func (p *Plan) filesOfMonth(month time.Time) (map[string][]File, error) {
 	return inMonth, nil
 }
 
-func (p *Plan) fromChain(ctx context.Context, manifest io.ReaderAt, hasty bool) error {
-	l := p.IndexManifest(manifest, p.selection.HasFile)
-	if hasty {
-		p.SkipToRange(l, p.selection)
+func (p *Plan) fromChain(ctx context.Context, manifest io.ReaderAt, fast bool) error {
+	index := p.IndexManifest(manifest, p.selection.HasFile)
+	if fast {
+		p.SkipToRange(index, p.selection)
 	}
-	l.OnCommit = func(a *FileState, f Frame, doubted bool) error {
-		if a.Kind == DataFile {
-			return KeepSpan(a, f, doubted)
+	index.OnCommit = func(state *FileState, f Frame, invalid bool) error {
+		if state.Kind == DataFile {
+			return KeepSpan(state, f, invalid)
 		}
-		if delete(l.Files, f.File); l.Last.Op == OpSeal && hasty {
-			return l.collapseSealedDay(f)
+		delete(index.Files, f.File)
+		if fast && index.Chain.Last.Op == OpSeal {
+			return p.collapseSealedDay(index, f)
 		}
 		return nil
 	}
-	if err := l.CatchUp(ctx); err != nil {
+	if err := index.CatchUp(ctx); err != nil {
 		return err
 	}
-	_, err := l.FindUnlisted(ctx, p.measure)
+	if _, err := index.FindUnlisted(ctx, p.listSizes); err != nil {
+		return err
+	}
+	whole, err := index.CheckAnnounced(ctx)
 	if err != nil {
 		return err
 	}
-	// The next writer will keep these, so they are as good as committed.
-	whole, err := l.CheckAnnounced(ctx)
+	// The next writer will keep these frames, so they are as good as committed.
 	for _, f := range whole {
 		if f.Target.Kind == DataFile {
-			a := l.StateOf(f.Target)
-			a.Spans = append(a.Spans, SpanOf(f))
+			state := index.StateOf(f.Target)
+			state.Spans = append(state.Spans, SpanOf(f))
 		}
 	}
-	l.CheckEnd()
-	p.Faults, p.Notes = l.Faults, nil
-	if from := p.selection.From; !from.IsZero() && from.Before(l.KeptFrom) {
-		p.Notes = []string{"retention has removed the days before " + l.KeptFrom.Format(time.DateOnly)}
+	index.Chain.CheckEnd()
+	p.Faults, p.Notes = index.Faults, nil
+	if from := p.selection.From; !from.IsZero() && from.Before(index.KeptFrom) {
+		p.Notes = []string{"retention has removed the days before " + index.KeptFrom.Format(time.DateOnly)}
 	}
-	p.groupByDay(slices.DeleteFunc(slices.Collect(maps.Values(l.Files)), func(a *FileState) bool { return a.Kind != DataFile }))
-	return err
+	p.groupByDay(slices.DeleteFunc(slices.Collect(maps.Values(index.Files)), func(state *FileState) bool { return state.Kind != DataFile }))
+	return nil
 }
 
-// collapseSealedDay replaces the frames of a day by its seal's hashes, so that memory
-// grows with days and not with polls.
-func (l *FileIndex) collapseSealedDay(f Frame) (err error) {
-	var fault *Fault
-	if l.buffer, fault, err = l.LoadFrame(f, l.buffer); fault != nil || err != nil {
+// collapseSealedDay replaces the frames of a day by the hashes in its seal, so
+// that memory grows with the days and not with the polls.
+func (p *Plan) collapseSealedDay(index *FileIndex, sealFrame Frame) error {
+	content, fault, err := p.LoadFrame(sealFrame, nil)
+	if fault != nil || err != nil {
 		return err
 	}
-	if s, err := ParseSealFile(f.Target, l.buffer); err == nil {
-		for _, listed := range s.Files {
-			if a := l.Files[listed.File]; a != nil && a.Size == listed.Bytes && a.Fault == nil {
-				a.Spans = []Span{SpanOfSealed(listed)}
+	if seal, err := ParseSealFile(sealFrame.Target, content); err == nil {
+		for _, listed := range seal.Files {
+			if state := index.Files[listed.File]; state != nil && state.Size == listed.Bytes && state.Fault == nil {
+				state.Spans = []Span{SpanOfSealed(listed)}
 			}
 		}
 	}
 	return nil
 }
 
-func (p *Plan) measure(ctx context.Context) (map[string]int64, error) {
+func (p *Plan) listSizes(ctx context.Context) (map[string]int64, error) {
 	sizes := map[string]int64{}
 	for file, err := range p.Files(p.selection) {
 		if err != nil {
@@ -214,23 +219,23 @@ func (p *Plan) groupByDay(accounts []*FileState) {
 
 // fromExport makes a missing seal a fault of its day.
 func (p *Plan) fromExport(ctx context.Context) error {
-	covered, s := p.export.Selection, p.selection
+	covered, s := p.ExportInfo.Selection, p.selection
 	if !s.From.IsZero() && s.From.Before(covered.From) || s.To.After(covered.To) {
-		p.Notes = []string{fmt.Sprintf("the export holds only the days from %s to %s", p.export.First, p.export.Last)}
+		p.Notes = []string{fmt.Sprintf("the export holds only the days from %s to %s", p.ExportInfo.First, p.ExportInfo.Last)}
 	}
 	for date := range covered.Days() {
 		if !s.Overlaps(date, date.Add(OneDay)) {
 			continue
 		}
-		seal, fault, err := p.ReadExportedSeal(date)
+		seal, fault, err := p.ReadExportedSeal(p.ExportInfo, date)
 		if err != nil || ctx.Err() != nil {
 			return cmp.Or(err, context.Cause(ctx))
 		}
 		files := []*FileState{{Fault: fault}}
 		if seal != nil {
-			files = seal.fileStates(func(File) bool { return true })
+			files = SealedFiles(seal)
 		}
-		p.Days = append(p.Days, Day{p.export.Tenant, date, files})
+		p.Days = append(p.Days, Day{p.ExportInfo.Tenant, date, files})
 	}
 	return nil
 }

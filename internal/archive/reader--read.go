@@ -93,7 +93,7 @@ func (p *Plan) readSpans(ctx context.Context, file File, spans []Span, use func(
 // salvage asks the chain about a span that has failed. Retention may have
 // removed it meanwhile, and a sealed file may still have sound frames.
 func (p *Plan) salvage(ctx context.Context, file File, failed Span, fault *Fault, use func(string, io.Reader) error) (*Fault, error) {
-	if p.export != nil {
+	if p.ExportInfo != nil {
 		return fault, nil
 	}
 	frames, expired, err := p.framesWithin(ctx, file, failed)
@@ -118,10 +118,10 @@ func (p *Plan) framesWithin(ctx context.Context, file File, s Span) (frames []Sp
 	defer manifest.Close()
 	if p.frameIndex == nil {
 		p.frameIndex = p.IndexManifest(nil, func(f File) bool { return f.Kind == DataFile && p.selection.HasFile(f) })
-		p.frameIndex.OnCommit, p.frameIndex.LastSignatureOnly = KeepSpan, true
+		p.frameIndex.OnCommit, p.frameIndex.Chain.LastSignatureOnly = KeepSpan, true
 	}
 	l := p.frameIndex
-	l.Manifest = manifest
+	l.Chain.Manifest = manifest
 	if err := l.CatchUp(ctx); err != nil || len(l.Faults) > 0 {
 		return nil, false, err
 	}
@@ -129,4 +129,12 @@ func (p *Plan) framesWithin(ctx context.Context, file File, s Span) (frames []Sp
 		frames = slices.DeleteFunc(slices.Clone(a.Spans), func(f Span) bool { return f != s && (!s.FromSeal || f.Offset+f.Length > s.Length) })
 	}
 	return frames, len(frames) == 0 && file.KeptDay().Before(l.KeptFrom), nil
+}
+
+// KeepSpan is an OnCommit that keeps each frame to be read later, unless an invalid entry lists it.
+func KeepSpan(state *FileState, f Frame, invalid bool) error {
+	if !invalid {
+		state.Spans = append(state.Spans, SpanOf(f))
+	}
+	return nil
 }

@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,31 +11,25 @@ import (
 // Reader reads an archive, also while it is being written, or an export. It changes nothing.
 type Reader struct {
 	Folder
-	// export is nil for an archive.
-	export *ExportInfo
+	// ExportInfo is nil for an archive.
+	ExportInfo *ExportInfo
 }
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.
 func Open(dir string) (*Reader, error) {
-	r := NewReader(ReadOnlyFolder(dir))
-	manifest, _, err := r.OpenManifest()
-	if errors.Is(err, ErrNoArchive) {
-		if note, noteErr := r.readExportInfo(); !IsAbsent(noteErr) {
-			r.export = note
-			return r, noteErr
-		}
-	}
+	folder := ReadOnlyFolder(dir)
+	info, err := folder.Identify()
 	if err != nil {
 		return nil, err
 	}
-	return r, manifest.Close()
+	return &Reader{Folder: folder, ExportInfo: info}, nil
 }
 
 // RequireTenant fails for a name, in any letter case, that has no folder.
 func (r *Reader) RequireTenant(name string) error {
 	tenants, err := r.Tenants()
-	if r.export != nil {
-		tenants = []string{r.export.Tenant}
+	if r.ExportInfo != nil {
+		tenants = []string{r.ExportInfo.Tenant}
 	}
 	if err != nil || slices.Contains(tenants, strings.ToLower(name)) {
 		return err

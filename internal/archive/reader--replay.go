@@ -25,9 +25,7 @@ func (r *Reader) PrepareReplay(ctx context.Context, s Selection, onProgress Prog
 	}
 	p := &Replay{Faults: plan.Faults, plan: plan}
 	for i, d := range plan.Days {
-		if onProgress != nil {
-			onProgress(float64(i)/float64(len(plan.Days)), 0)
-		}
+		onProgress.Report(float64(i)/float64(len(plan.Days)), 0)
 		faults, err := plan.readFrames(ctx, d, func(string, io.Reader) error { return nil })
 		if p.Faults = append(p.Faults, faults...); err != nil {
 			return p, err
@@ -57,9 +55,7 @@ func (p *Replay) Run(ctx context.Context, visit Visit, onProgress Progress) erro
 				return fmt.Errorf("%s was %s during the replay; see `auditshipper verify`", p.plan.Path(fault.File), fault.Kind)
 			}
 		}
-		if onProgress != nil {
-			onProgress(float64(i+1)/float64(len(p.plan.Days)), events)
-		}
+		onProgress.Report(float64(i+1)/float64(len(p.plan.Days)), events)
 	}
 	return nil
 }

@@ -42,7 +42,7 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 func TestExpiryOvertakesAReader(t *testing.T) {
 	for name, check := range map[string]func(*Reader, Progress) ([]Fault, error){
 		"verify": func(reader *Reader, p Progress) ([]Fault, error) {
-			report, err := reader.Verify(t.Context(), Demands{}, p)
+			report, err := Verify(t.Context(), reader.Folder, Demands{}, p)
 			return report.Faults, err
 		},
 		"replay": func(reader *Reader, p Progress) ([]Fault, error) {
@@ -122,7 +122,7 @@ func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
 
 func TestVerifyStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err := sample(t, nil).reader().Verify(ctx, Demands{}, func(float64, int) { cancel() })
+	_, err := Verify(ctx, sample(t, nil).reader().Folder, Demands{}, func(float64, int) { cancel() })
 	assert.ErrorIs(t, err, context.Canceled)
 }
 

@@ -123,7 +123,7 @@ func (r *rig) reader() *Reader {
 
 func (r *rig) verify(demands Demands) Report {
 	r.Helper()
-	report, err := r.reader().Verify(r.Context(), demands, nil)
+	report, err := Verify(r.Context(), r.reader().Folder, demands, nil)
 	require.NoError(r, err)
 	require.Equal(r, len(report.Faults) == 0, report.OK)
 	return report

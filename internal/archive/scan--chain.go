@@ -10,58 +10,72 @@ import (
 	"slices"
 )
 
-// Chain follows a manifest, and checks how its entries hang together. It goes
-// on past a fault, so that every one is named.
+// Chain reads a manifest and checks that its entries are linked and signed. It
+// goes on after a fault, so that every fault is reported.
 type Chain struct {
 	Manifest io.ReaderAt
-	// OnEntry hears of each sound line, onFrame then of each frame that it commits,
-	// and onFault of what is wrong. Only onFrame may be nil.
+	// OnEntry is called for each line that parses, and OnFault for all that is wrong.
 	OnEntry func(e *Entry, line []byte) error
-	OnFrame func(f Frame, doubted bool) error
 	OnFault func(detail string)
-	// LastSignatureOnly checks only the last signature of each key, which vouches for the hashes before it.
+	// OnFrame is called after OnEntry, for each frame that the entry commits. The
+	// frame is invalid if the entry that announced it is.
+	OnFrame func(f Frame, invalid bool) error
+	// AfterLine, which may be nil, is called last for each line.
+	AfterLine func() error
+	// LastSignatureOnly checks only the last signature of each key. That is
+	// enough to find a fault, since the hashes link it to all earlier entries,
+	// but not to say in which line the fault lies.
 	LastSignatureOnly bool
 	// FastPath may be nil.
 	FastPath FastPath
 
-	Offset int64
-	Lines  int64
-	Last   *Entry
-	// lostTrack is set after a line that could not be read.
-	lostTrack bool
-	Key       ed25519.PublicKey
-	// keyUnknown is set while the line that named the key has not been read.
-	keyUnknown bool
+	// Offset and Lines count what has been read, and Last is the last line that parsed.
+	Offset, Lines int64
+	Last          *Entry
+	// Key is the key in force. It is empty while the archive is unsigned.
+	Key ed25519.PublicKey
 	// Uncommitted is the announcement that waits for its commit, or nil.
 	Uncommitted *Entry
-	tail        []byte
-	sawCRLF     bool
-	unchecked   bool
+
+	// keyUnknown is set while the line that names the key has not been read.
+	keyUnknown bool
+	// signatureUnchecked is set while Last's signature has not been checked.
+	signatureUnchecked bool
+	// afterBadLine is set if the line before could not be parsed.
+	afterBadLine bool
+	sawCRLF      bool
+	// tail is what follows the last whole line.
+	tail []byte
 }
 
-// ResumeAfter makes it go on from the last line of an ending.
-func (c *Chain) ResumeAfter(end ManifestEnd) {
-	c.Offset, c.Lines, c.Last = end.Size, end.Last.Seq, end.Last
-	if end.Last.Announces() {
-		c.Uncommitted = end.Last
+// ResumeAfter skips the manifest up to an entry that ends at offset. No
+// signature is checked until SetKey is called or an entry names a key.
+func (c *Chain) ResumeAfter(last *Entry, offset int64) {
+	c.Offset, c.Lines, c.Last, c.keyUnknown = offset, last.Seq, last, true
+	if last.Announces() {
+		c.Uncommitted = last
 	}
 }
 
-// ReadToEnd reads as far as the manifest goes now. It can be called again.
+// SetKey names the key in force.
+func (c *Chain) SetKey(key ed25519.PublicKey) { c.Key, c.keyUnknown = key, false }
+
+// ReadToEnd reads as far as the manifest goes now. Call it again to read what was added since.
 func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
 	c.tail, err = scanLines(c.Manifest, &c.Offset, func(line []byte) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		return c.takeLine(line)
+		if err := c.takeLine(line); err != nil || c.AfterLine == nil {
+			return err
+		}
+		return c.AfterLine()
 	})
 	c.checkLastSignature()
 	return err
 }
 
-func (c *Chain) fault(format string, args ...any) {
-	c.OnFault(fmt.Sprintf("line %d ", c.Lines) + fmt.Sprintf(format, args...))
-}
+func (c *Chain) lineFault(detail string) { c.OnFault(fmt.Sprintf("line %d %s", c.Lines, detail)) }
 
 func (c *Chain) takeLine(line []byte) error {
 	line, crlf := bytes.CutSuffix(line, []byte("\r"))
@@ -71,22 +85,29 @@ func (c *Chain) takeLine(line []byte) error {
 	}
 	e, err := ParseEntryWith(line, c.FastPath)
 	if err != nil || e.Op == OpKey {
-		c.checkLastSignature()
+		c.checkLastSignature() // No later signature will vouch for it.
 	}
 	c.Lines++
 	if errors.Is(err, ErrNewer) {
 		return fmt.Errorf("line %d of the manifest %w", c.Lines, err)
-	} else if err != nil {
-		c.fault("%v", err)
-		c.lostTrack, c.keyUnknown = true, c.keyUnknown || c.Last == nil
+	}
+	if err != nil {
+		c.lineFault(err.Error())
+		c.afterBadLine = true
+		c.keyUnknown = c.keyUnknown || c.Last == nil
 		return nil
 	}
+	return c.takeEntry(e, line)
+}
+
+func (c *Chain) takeEntry(e *Entry, line []byte) error {
 	c.checkLink(e)
 	if e.Op == OpCreate || e.Op == OpKey {
-		c.Key, c.keyUnknown = e.Key, false
+		c.SetKey(e.Key)
 	}
 	announced := c.Uncommitted
-	c.Last, c.lostTrack, c.Uncommitted, c.unchecked = e, false, nil, true
+	c.Last, c.Uncommitted = e, nil
+	c.afterBadLine, c.signatureUnchecked = false, true
 	if !c.LastSignatureOnly {
 		c.checkLastSignature()
 	}
@@ -96,48 +117,51 @@ func (c *Chain) takeLine(line []byte) error {
 	if err := c.OnEntry(e, line); err != nil {
 		return err
 	}
-	// Where the commit is missing that has been named, and the frames still count.
+	// If e is not the commit that was due, checkLink has said so. The frames still count.
 	if announced != nil {
-		err = c.commit(announced, e.Dropped)
+		if err := c.commit(announced, e.Dropped); err != nil {
+			return err
+		}
 	}
-	if err == nil && e.Op == OpSeal {
-		err = c.commit(e, nil)
+	if e.Op == OpSeal {
+		return c.commit(e, nil)
 	}
-	return err
+	return nil
 }
 
 func (c *Chain) commit(e *Entry, dropped []string) error {
 	for _, f := range e.Frames {
-		if c.OnFrame != nil && !slices.Contains(dropped, f.File) {
-			if err := c.OnFrame(f, e.Invalid); err != nil {
-				return err
-			}
+		if slices.Contains(dropped, f.File) {
+			continue
+		}
+		if err := c.OnFrame(f, e.Invalid); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
 func (c *Chain) checkLastSignature() {
-	if c.unchecked && !c.keyUnknown && !c.Last.SignedBy(c.Key) {
+	if c.signatureUnchecked && !c.keyUnknown && !c.Last.SignedBy(c.Key) {
 		c.Last.Invalid = true
-		c.fault("lacks a true signature by the archive's key")
+		c.lineFault("lacks a true signature by the archive's key")
 	}
-	c.unchecked = false
+	c.signatureUnchecked = false
 }
 
 func (c *Chain) checkLink(e *Entry) {
 	switch {
-	case c.lostTrack:
+	case c.afterBadLine: // There is nothing to compare it with.
 	case c.Last == nil:
 		if e.Op != OpCreate || e.Prev != "" || e.Format < 1 {
 			c.keyUnknown = true
-			c.fault("does not begin an archive: the lines before it were removed")
+			c.lineFault("does not begin an archive: the lines before it were removed")
 		}
 	case e.Seq != c.Last.Seq+1 || e.Prev != c.Last.Hash:
 		c.Last.Invalid = true
-		c.fault("does not follow the line before it: lines were removed, added, changed or moved")
+		c.lineFault("does not follow the line before it: lines were removed, added, changed or moved")
 	case e.Op != OpKey && (e.Op == OpCommit) != (c.Uncommitted != nil):
-		c.fault("breaks the order of announcement and commit")
+		c.lineFault("breaks the order of announcement and commit")
 	}
 }
 
@@ -152,13 +176,14 @@ func (c *Chain) Announced() *Entry {
 	return nil
 }
 
-// CheckEnd reports whether the manifest ends in part of an entry, as after a crash.
+// CheckEnd reports whether the manifest ends in a part of an entry, as after a
+// crash. Any other bytes after the last line are a fault.
 func (c *Chain) CheckEnd() (torn bool) {
-	switch {
-	case len(c.tail) > 0 && !IsTornEntry(c.tail, c.Last):
+	if len(c.tail) > 0 && !IsTornEntry(c.tail, c.Last) {
 		c.OnFault(fmt.Sprintf("the %d bytes after line %d are not the start of an entry", len(c.tail), c.Lines))
 		return false
-	case c.Lines == 0:
+	}
+	if c.Lines == 0 {
 		c.OnFault("it has no entry")
 	}
 	return len(c.tail) > 0

@@ -11,153 +11,167 @@ import (
 	"time"
 )
 
-// FileState is what the manifest says of one file, and the first fault in it.
+// FileState is what the manifest says of one file, and the first fault found in that file.
 type FileState struct {
 	File
 	Size, Events int64
 	Fault        *Fault
-	// Lost is how many of its events the last repair could not bring back.
+	// Lost counts the events that the last repair could not bring back.
 	Lost int
-	// Spans holds its frames, for those who read it later.
+	// Spans holds the file's frames, for a caller that keeps them to read later.
 	Spans []Span
-	// sum has taken the frames of a plain data file that were checked.
+	// Sealed is for a file of seals. The verifier sets it at a sound seal, and any
+	// later change to that day clears it.
+	Sealed bool
+	// sum covers the frames that CheckFrame has read.
 	sum hash.Hash
-	// sealed is set in the account of a day's seals while the last one holds.
-	sealed *DayReport
 }
 
-func (a *FileState) SetFault(kind FaultKind, format string, args ...any) {
-	if a.Fault == nil {
-		a.Fault = &Fault{a.Name(), kind, fmt.Sprintf(format, args...)}
+// SetFault notes a fault, unless the file already has one.
+func (s *FileState) SetFault(kind FaultKind, format string, args ...any) {
+	if s.Fault == nil {
+		s.Fault = &Fault{File: s.Name(), Kind: kind, Detail: fmt.Sprintf(format, args...)}
 	}
+}
+
+// AsSealed returns the file as a seal would list it. It has no hash unless
+// CheckFrame has read the file, and a wrong one if the file has a fault.
+func (s *FileState) AsSealed() SealedFile {
+	sealed := SealedFile{File: s.Name(), Bytes: s.Size}
+	if s.sum != nil {
+		sealed.SHA256 = hex.EncodeToString(s.sum.Sum(nil))
+	}
+	return sealed
 }
 
 // maxManifestFaults keeps a manifest that is wrong throughout from filling the report.
 const maxManifestFaults = 100
 
-// FileIndex follows the chain, and keeps an account of each file in its scope.
+// FileIndex follows the chain, and keeps the state of each file in its scope.
 type FileIndex struct {
-	Folder
-	Chain
-	scope func(File) bool
-	// OnCommit hears of each frame in scope, and onLine, which may be nil, of each entry.
-	OnCommit func(a *FileState, f Frame, doubted bool) error
-	onLine   func(*Entry)
+	Chain Chain
+	// OnCommit is called for each frame in scope. OnEntry, which may be nil, is called for each entry.
+	OnCommit func(state *FileState, f Frame, invalid bool) error
+	OnEntry  func(*Entry)
 
+	// Files is by name. It lacks the files that have expired or were retired.
 	Files map[string]*FileState
-	// Faults holds the manifest's.
-	Faults   []Fault
+	// Faults holds those of the manifest itself.
+	Faults []Fault
+	// KeptFrom is the day before which retention has removed files, or zero.
 	KeptFrom time.Time
+
+	folder Folder
+	scope  func(File) bool
 	// frameFailed is set when a frame fails its check.
 	frameFailed bool
-	// allowed is nil until the files are measured. It then holds the largest size
-	// that the manifest has allowed each since.
+	// allowed is nil except during FindUnlisted. It then holds the largest size
+	// that the manifest allows each file.
 	allowed map[string]int64
-	buffer  []byte
 }
 
+// NewFileIndex reads nothing yet. Set OnCommit, and then call CatchUp.
 func (f Folder) NewFileIndex(manifest io.ReaderAt, scope func(File) bool) *FileIndex {
-	l := &FileIndex{Folder: f, scope: scope, Files: map[string]*FileState{}, Faults: []Fault{}}
-	l.Chain = Chain{Manifest: manifest, OnEntry: l.takeEntry, OnFrame: l.takeFrame, OnFault: func(detail string) {
-		if len(l.Faults) == maxManifestFaults {
-			detail = "further lines are at fault too"
-		}
-		if len(l.Faults) <= maxManifestFaults {
-			l.Faults = append(l.Faults, Fault{ManifestName, Edited, detail})
-		}
-	}}
-	return l
+	x := &FileIndex{folder: f, scope: scope, Files: map[string]*FileState{}, Faults: []Fault{}}
+	x.Chain = Chain{Manifest: manifest, OnEntry: x.takeEntry, OnFrame: x.takeFrame, OnFault: x.takeFault}
+	return x
 }
 
-// CatchUp reads on after a spoiled frame, since the expiry that explains it may
-// have been announced after the manifest was last read.
-func (l *FileIndex) CatchUp(ctx context.Context) error {
-	for l.frameFailed = true; l.frameFailed; {
-		l.frameFailed = false
-		if err := l.ReadToEnd(ctx); err != nil {
+// CatchUp reads the manifest to its end. If a frame has failed, it looks for
+// more lines, since a running writer may just have let that frame expire.
+func (x *FileIndex) CatchUp(ctx context.Context) error {
+	for {
+		x.frameFailed = false
+		if err := x.Chain.ReadToEnd(ctx); err != nil || !x.frameFailed {
 			return err
 		}
 	}
-	return nil
 }
 
-func (l *FileIndex) takeEntry(e *Entry, _ []byte) error {
-	l.allow(e)
-	if e.Op == OpExpire {
-		if e.KeptFrom.After(l.KeptFrom) {
-			l.KeptFrom = e.KeptFrom
-		}
-		maps.DeleteFunc(l.Files, func(_ string, a *FileState) bool { return e.Removes(a.File) })
-	}
-	for _, r := range e.Repairs {
-		if a := l.Files[r.File]; a != nil && r.Retired {
-			l.unseal(a.File)
-			delete(l.Files, r.File)
-		} else if a != nil {
-			a.Lost = r.Lost
-		}
-	}
-	if l.onLine != nil {
-		l.onLine(e)
-	}
-	return nil
-}
-
-func (l *FileIndex) StateOf(file File) *FileState {
+// StateOf adds the file to the index if it is new.
+func (x *FileIndex) StateOf(file File) *FileState {
 	name := file.Name()
-	if l.Files[name] == nil {
-		l.Files[name] = &FileState{File: file}
+	if x.Files[name] == nil {
+		x.Files[name] = &FileState{File: file}
 	}
-	return l.Files[name]
+	return x.Files[name]
 }
 
-func (l *FileIndex) takeFrame(f Frame, doubted bool) error {
-	if !l.scope(f.Target) {
-		return nil
+func (x *FileIndex) takeFault(detail string) {
+	if len(x.Faults) == maxManifestFaults {
+		detail = "further lines are at fault too"
 	}
-	a := l.StateOf(f.Target)
-	switch {
-	case f.Offset > a.Size:
-		a.SetFault(Extended, "no entry covers its bytes from %d to %d", a.Size, f.Offset)
-	case f.Offset < a.Size:
-		a.SetFault(Cut, "it had shrunk from %d to %d bytes when it was next written to", a.Size, f.Offset)
+	if len(x.Faults) <= maxManifestFaults {
+		x.Faults = append(x.Faults, Fault{File: ManifestName, Kind: Edited, Detail: detail})
 	}
-	a.Size, a.Events = f.End(), a.Events+int64(f.Events)
-	l.unseal(f.Target)
-	return l.OnCommit(a, f, doubted)
 }
 
-func (l *FileIndex) unseal(changed File) {
-	if changed.IsSealable() || changed.Kind == SealFile {
-		if a := l.Files[SealFileOf(changed.Tenant, changed.Day).Name()]; a != nil {
-			a.sealed = nil
+func (x *FileIndex) takeEntry(e *Entry, _ []byte) error {
+	x.allow(e)
+	if e.Op == OpExpire {
+		if e.KeptFrom.After(x.KeptFrom) {
+			x.KeptFrom = e.KeptFrom
+		}
+		maps.DeleteFunc(x.Files, func(_ string, state *FileState) bool { return e.Removes(state.File) })
+	}
+	for _, repair := range e.Repairs {
+		state := x.Files[repair.File]
+		switch {
+		case state == nil:
+		case repair.Retired:
+			x.unseal(state.File)
+			delete(x.Files, repair.File)
+		default:
+			state.Lost = repair.Lost
 		}
 	}
-}
-
-// KeepSpan is an onCommit that leaves out what a false entry lists.
-func KeepSpan(a *FileState, f Frame, doubted bool) error {
-	if !doubted {
-		a.Spans = append(a.Spans, SpanOf(f))
+	if x.OnEntry != nil {
+		x.OnEntry(e)
 	}
 	return nil
 }
 
-// CheckFrame leaves a sound frame in the buffer.
-func (l *FileIndex) CheckFrame(a *FileState, f Frame) (err error) {
-	if a.Fault != nil {
+func (x *FileIndex) takeFrame(f Frame, invalid bool) error {
+	if !x.scope(f.Target) {
 		return nil
 	}
-	l.buffer, a.Fault, err = l.LoadFrame(f, l.buffer)
-	if l.frameFailed = l.frameFailed || a.Fault != nil; err == nil && a.Fault == nil && a.IsSealable() {
-		if a.sum == nil {
-			a.sum = sha256.New()
-		}
-		a.sum.Write(l.buffer)
+	state := x.StateOf(f.Target)
+	switch {
+	case f.Offset > state.Size:
+		state.SetFault(Extended, "no entry covers its bytes from %d to %d", state.Size, f.Offset)
+	case f.Offset < state.Size:
+		state.SetFault(Cut, "it had shrunk from %d to %d bytes when it was next written to", state.Size, f.Offset)
 	}
-	return err
+	state.Size = f.End()
+	state.Events += int64(f.Events)
+	x.unseal(f.Target)
+	return x.OnCommit(state, f, invalid)
 }
 
-func (a *FileState) AsSealed() SealedFile {
-	return SealedFile{a.Name(), a.Size, hex.EncodeToString(a.sum.Sum(nil))}
+func (x *FileIndex) unseal(changed File) {
+	if changed.IsSealable() || changed.Kind == SealFile {
+		if seals := x.Files[SealFileOf(changed.Tenant, changed.Day).Name()]; seals != nil {
+			seals.Sealed = false
+		}
+	}
+}
+
+// CheckFrame compares a frame with its hash, and notes a fault in the file's
+// state. For a file of seals it also returns the frame's bytes.
+func (x *FileIndex) CheckFrame(state *FileState, f Frame) (seal []byte, err error) {
+	if state.Fault != nil {
+		return nil, nil
+	}
+	if state.IsSealable() && state.sum == nil {
+		state.sum = sha256.New()
+	}
+	state.Fault, err = x.folder.CheckSpan(f.File, SpanOf(f), func(chunk []byte) {
+		if state.sum != nil {
+			state.sum.Write(chunk)
+		} else if state.Kind == SealFile {
+			seal = append(seal, chunk...)
+		}
+	})
+	x.frameFailed = x.frameFailed || state.Fault != nil
+	return seal, err
 }

@@ -33,19 +33,23 @@ type Folder struct {
 	Dir string
 }
 
+// Path returns the path of a name within the folder.
 func (f Folder) Path(name string) string { return filepath.Join(f.Dir, filepath.FromSlash(name)) }
 
-// Explain makes a fault an error, which is ErrDamaged.
+// Explain turns a fault into an error, which is ErrDamaged.
 func (f Folder) Explain(fault Fault) error {
 	return fmt.Errorf("%s is %w (%s: %s); see `auditshipper verify`", f.Path(fault.File), ErrDamaged, fault.Kind, fault.Detail)
 }
 
+// Unreadable explains an error that says nothing about the archive itself.
 func Unreadable(err error) error {
 	return fmt.Errorf("cannot read the archive: %w; run this as a user who can read all of it", err)
 }
 
+// ErrNotRegular is the error for a link, a pipe or a folder in the place of a file.
 var ErrNotRegular = errors.New("not a regular file")
 
+// IsAbsent reports whether the error says that no regular file has the name.
 func IsAbsent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrNotRegular)
 }
@@ -53,7 +57,7 @@ func IsAbsent(err error) bool {
 // Open returns a regular file and its size.
 func (f Folder) Open(name string) (ReadOnlyFile, int64, error) { return f.FS.Open(f.Path(name)) }
 
-// ReadSmall reads a file of seals, a roster or an export's note.
+// ReadSmall reads a file of seals, a month index or export.json.
 func (f Folder) ReadSmall(name string) ([]byte, error) {
 	file, _, err := f.Open(name)
 	if err != nil {
@@ -68,7 +72,8 @@ const irregular = -1
 
 // SizeOf returns false for a file that is absent.
 func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
-	switch info, err := f.FS.Stat(f.Path(name)); {
+	info, err := f.FS.Stat(f.Path(name))
+	switch {
 	case IsAbsent(err):
 		return 0, false, nil
 	case err != nil:
@@ -80,12 +85,15 @@ func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
 	}
 }
 
-// Listing is the size of all in a folder but folders and litter.
+// Listing is all that a folder holds, at any depth.
 type Listing struct {
-	Sizes   map[string]int64
+	// Sizes is by name. It leaves out folders and system files.
+	Sizes map[string]int64
+	// Ignored names the system files.
 	Ignored []string
 }
 
+// ListAll follows no link.
 func (f Folder) ListAll(ctx context.Context) (Listing, error) {
 	s := Listing{Sizes: map[string]int64{}, Ignored: []string{}}
 	return s, f.listInto(ctx, "", &s)
@@ -97,7 +105,8 @@ func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
 		return Unreadable(err)
 	}
 	for _, item := range found {
-		switch name := path.Join(dir, item.Name()); {
+		name := path.Join(dir, item.Name())
+		switch {
 		case IsLitter(item.Name()):
 			s.Ignored = append(s.Ignored, name)
 		case item.IsDir():

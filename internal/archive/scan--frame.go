@@ -74,7 +74,7 @@ func (f Folder) NewChecker(name string) *Checker {
 	return c
 }
 
-// Close ends the life of the last chunk too.
+// Close releases the file. The last chunk is no longer valid after it.
 func (c *Checker) Close() {
 	if c.openErr == nil {
 		_ = c.file.Close() // It was only read.

@@ -10,6 +10,33 @@ import (
 	"math"
 )
 
+// Identify returns what an export says of itself, or nil for an archive. It fails
+// with ErrNoArchive for a folder that is neither.
+func (f Folder) Identify() (*ExportInfo, error) {
+	manifest, _, manifestErr := f.OpenManifest()
+	if manifestErr == nil {
+		return nil, manifest.Close()
+	}
+	if !errors.Is(manifestErr, ErrNoArchive) {
+		return nil, manifestErr
+	}
+	content, err := f.ReadSmall(ExportName)
+	if IsAbsent(err) {
+		return nil, manifestErr
+	}
+	if err != nil {
+		return nil, err
+	}
+	info, err := ParseExportInfo(content)
+	if errors.Is(err, ErrNewer) {
+		return nil, fmt.Errorf("the export %s %w", f.Dir, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is %w; copy the export again", f.Path(ExportName), err)
+	}
+	return info, nil
+}
+
 // OpenManifest returns the manifest and its size. It fails with ErrNoArchive
 // or ErrNewer for a folder that this program cannot read.
 func (f Folder) OpenManifest() (ReadOnlyFile, int64, error) {
@@ -41,14 +68,14 @@ func (f Folder) RequireKnownFormat(manifest io.ReaderAt) error {
 	return nil
 }
 
-// Header is what the first line says. A later format may differ in all but Format.
+// Header is what the manifest's first line says. A later format may differ in all but Format.
 type Header struct {
 	Format int
 	ID     string
 	Key    []byte
 }
 
-// ReadHeader leaves it to the chain to name what is wrong with the line.
+// ReadHeader checks nothing. It is the Chain that reports a bad first line.
 func ReadHeader(manifest io.ReaderAt) (first Header) {
 	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, MaxLineBytes)).Decode(&first)
 	return first

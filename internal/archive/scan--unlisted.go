@@ -6,86 +6,53 @@ import (
 	"slices"
 )
 
-// sizeLister returns the sizes of files, by name.
-type sizeLister func(context.Context) (map[string]int64, error)
+const unlisted = "the manifest does not list it"
 
-// FindUnlisted looks for bytes that the manifest does not cover, and returns
-// the files whose names it could not list. It measures between two reads of the
-// manifest, and accepts what was right at any entry between those, since a
-// writer announces all that it does.
-func (l *FileIndex) FindUnlisted(ctx context.Context, measure sizeLister) (foreign []Fault, err error) {
-	l.allowed = make(map[string]int64, len(l.Files))
-	for name, a := range l.Files {
-		l.allowed[name] = a.Size
+// FindUnlisted looks for bytes that the manifest does not cover. It notes a fault
+// in the state of each such file, and returns the faults of files whose names
+// no archive has.
+//
+// A writer may be at work, and it announces all that it does. So FindUnlisted
+// calls listSizes between two readings of the manifest, and accepts any size
+// that was right at some entry between them.
+func (x *FileIndex) FindUnlisted(ctx context.Context, listSizes func(context.Context) (map[string]int64, error)) (foreign []Fault, err error) {
+	x.allowed = make(map[string]int64, len(x.Files))
+	defer func() { x.allowed = nil }()
+	for name, state := range x.Files {
+		x.allowed[name] = state.Size
 	}
-	underWay := l.Announced()
-	l.allow(underWay)
-	sizes, err := measure(ctx)
-	if err == nil {
-		err = l.CatchUp(ctx)
-	}
+	underWay := x.Chain.Announced()
+	x.allow(underWay)
+	sizes, err := listSizes(ctx)
 	if err != nil {
 		return nil, err
 	}
-	l.allow(l.Announced())
+	if err := x.CatchUp(ctx); err != nil {
+		return nil, err
+	}
+	x.allow(x.Chain.Announced())
 	for _, name := range slices.Sorted(maps.Keys(sizes)) {
-		switch file, named := ParseName(name); {
+		file, named := ParseName(name)
+		switch {
 		case !named:
-			foreign = append(foreign, Fault{name, Planted, unlisted})
-		case underWay != nil && underWay.Removes(file):
-		case l.allowed[name] == 0:
-			l.StateOf(file).SetFault(Planted, unlisted)
+			foreign = append(foreign, Fault{File: name, Kind: Planted, Detail: unlisted})
+		case underWay != nil && underWay.Removes(file): // The writer is about to remove it.
+		case x.allowed[name] == 0:
+			x.StateOf(file).SetFault(Planted, unlisted)
 		case sizes[name] == irregular:
-			l.StateOf(file).SetFault(Changed, notRegular)
-		case sizes[name] > l.allowed[name]:
-			l.StateOf(file).SetFault(Extended, "it has %d bytes, and should have %d", sizes[name], l.allowed[name])
+			x.StateOf(file).SetFault(Changed, notRegular)
+		case sizes[name] > x.allowed[name]:
+			x.StateOf(file).SetFault(Extended, "it has %d bytes, and should have %d", sizes[name], x.allowed[name])
 		}
 	}
-	l.allowed = nil
 	return foreign, nil
 }
 
-const unlisted = "the manifest does not list it"
-
-func (l *FileIndex) allow(e *Entry) {
-	for i := 0; e != nil && l.allowed != nil && i < len(e.Frames); i++ {
-		l.allowed[e.Frames[i].File] = max(l.allowed[e.Frames[i].File], e.Frames[i].End())
+func (x *FileIndex) allow(e *Entry) {
+	if e == nil || x.allowed == nil {
+		return
 	}
-}
-
-// CheckAnnounced blames what no crash can have left of the change under way, and
-// returns those of its frames that are whole.
-func (l *FileIndex) CheckAnnounced(ctx context.Context) (whole []Frame, err error) {
-	underWay := l.Announced()
-	if underWay == nil || underWay.Invalid {
-		return nil, nil
+	for _, f := range e.Frames {
+		x.allowed[f.File] = max(x.allowed[f.File], f.End())
 	}
-	var forged []Frame
-	for _, f := range underWay.Frames {
-		if !l.scope(f.Target) {
-			continue
-		}
-		var fault *Fault
-		if l.buffer, fault, err = l.LoadFrame(f, l.buffer); err != nil {
-			return nil, err
-		} else if fault == nil {
-			whole = append(whole, f)
-		} else if l.IsForged(f) {
-			forged = append(forged, f)
-		}
-	}
-	if len(forged) == 0 {
-		return whole, nil
-	}
-	// A writer may have taken the change back meanwhile, and made another.
-	if err := l.CatchUp(ctx); err != nil {
-		return nil, err
-	}
-	if now := l.Announced(); now == nil || now.Hash != underWay.Hash {
-		return nil, nil
-	}
-	for _, f := range forged {
-		l.StateOf(f.Target).SetFault(Changed, "from byte %d it holds a whole frame other than the one that line %d announces, which no crash leaves", f.Offset, f.Seq)
-	}
-	return whole, nil
 }

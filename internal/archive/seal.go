@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -32,7 +31,7 @@ type Statement struct {
 	Withdrawn int `json:"withdrawn,omitempty"`
 	// Changed is only in the seals of an earlier release, which did not collect every changed record.
 	Changed int `json:"changed,omitempty"`
-	// Elsewhere counts the strays that the API filed near the day, which its files lack.
+	// Elsewhere counts the misdated records that the API filed near the day, which its files lack.
 	Elsewhere int   `json:"not_in_files,omitempty"`
 	GivenUp   []Gap `json:"given_up,omitempty"`
 
@@ -49,20 +48,6 @@ type Gap struct {
 	To   time.Time `json:"to"`
 }
 
-func (s Statement) DescribeFilters() string {
-	var filters []string
-	if len(s.Products) > 0 {
-		filters = append(filters, "products "+strings.Join(s.Products, ", "))
-	}
-	if len(s.GeoLocations) > 0 {
-		filters = append(filters, "geo_locations "+strings.Join(s.GeoLocations, ", "))
-	}
-	if filters == nil {
-		return "none"
-	}
-	return strings.Join(filters, "; ")
-}
-
 // Seal is one line of a day's file of seals.
 type Seal struct {
 	Format  int    `json:"seal"`
@@ -73,6 +58,7 @@ type Seal struct {
 	Files  []SealedFile `json:"files"`
 	Key    []byte       `json:"key,omitempty"`
 
+	// Line is the seal as it was read, without its line feed.
 	Line []byte `json:"-"`
 }
 
@@ -83,7 +69,7 @@ type SealedFile struct {
 	SHA256 string `json:"sha256"`
 }
 
-// Target cannot fail for a seal that was parsed.
+// Target is File, parsed. That cannot fail for a seal from ParseSeal.
 func (f SealedFile) Target() File {
 	file, _ := ParseName(f.File)
 	return file
@@ -97,6 +83,7 @@ func sealEnding(body []byte, signature []byte) string {
 	return `,"sig":"` + base64.StdEncoding.EncodeToString(signature) + `"}`
 }
 
+// Sign returns the line of the seal. The key may be nil.
 func (s *Seal) Sign(key ed25519.PrivateKey) ([]byte, error) {
 	body, err := json.Marshal(s)
 	if err != nil {

@@ -160,7 +160,7 @@ func TestRenamedTenantsDaysAreSealedUnderBothNames(t *testing.T) {
 	}
 	r.sealAll(statements...)
 	assert.Empty(t, r.faults(sealedFrom(0, 2)))
-	exported, err := r.reader().Export(t.Context(), filepath.Join(t.TempDir(), "out"), "new", date(1), date(3), nil)
+	exported, err := Export(t.Context(), r.reader(), filepath.Join(t.TempDir(), "out"), "new", date(1), date(3), nil)
 	require.NoError(t, err)
 	assert.EqualValues(t, 3, exported.Events)
 
@@ -180,7 +180,7 @@ func TestSealedDaysAreReadWithoutTheManifest(t *testing.T) {
 	lines, err := r.read(days(0, 2))
 	require.NoError(t, err)
 	assert.Equal(t, linesOf(slices.Concat(on(0, 0, 4), ofTenant("Other", 0, 0, 1), on(2, 0, 2))), lines)
-	_, err = r.reader().Export(t.Context(), filepath.Join(t.TempDir(), "out"), "contoso", date(0), date(3), nil)
+	_, err = Export(t.Context(), r.reader(), filepath.Join(t.TempDir(), "out"), "contoso", date(0), date(3), nil)
 	assert.NoError(t, err)
 	_, err = r.read(days(0, 3))
 	assert.ErrorContains(t, err, ManifestName)

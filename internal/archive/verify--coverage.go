@@ -10,178 +10,147 @@ import (
 	"unique"
 )
 
-// TenantReport is what the archive covers of one tenant's folder.
-type TenantReport struct {
-	Name string `json:"name"`
-	// APIs and Filters are those that its standing seals name.
-	APIs    []string `json:"apis"`
-	Filters []string `json:"filters"`
-	// Days is in order, and lacks those of which the archive has nothing.
-	Days []DayReport `json:"days"`
-}
+// coverage gathers which days the archive has of each tenant, by the name of its folder.
+type coverage map[string]*tenantCoverage
 
-// Condition is how much is known of a day.
-type Condition string
-
-// The conditions of a day.
-const (
-	Sealed   Condition = "sealed"
-	Unsealed Condition = "unsealed"
-	Faulty   Condition = "faulty"
-)
-
-// DayReport is one day of a tenant. Strays count for the day that they were filed under.
-type DayReport struct {
-	Day       time.Time `json:"day"`
-	Condition Condition `json:"condition"`
-	Events    int64     `json:"events"`
-	// These are from its seal. GivenUp counts gaps.
-	Records   int    `json:"records,omitempty"`
-	AgedOut   int    `json:"aged_out,omitempty"`
-	GivenUp   int    `json:"given_up,omitempty"`
-	Elsewhere int    `json:"elsewhere,omitempty"`
-	Filters   string `json:"filters,omitempty"`
-
-	api string
-}
-
-// Count returns how many of its days are in the condition.
-func (t TenantReport) Count(c Condition) (days int) {
-	for _, d := range t.Days {
-		if d.Condition == c {
-			days++
-		}
-	}
-	return days
-}
-
-// coverage gathers the tenants of a report.
-type coverage map[string]*covered
-
-type covered struct {
-	TenantReport
+type tenantCoverage struct {
 	// ids links the names that one tenant has had.
-	ids  []string
-	days map[time.Time]*DayReport
+	ids []string
+	// seals has what each day's last seal says, even if the day has changed since.
+	seals map[time.Time]*DayReport
+	days  map[time.Time]*DayReport
 }
 
-func (c coverage) of(tenant string) *covered {
-	if c[tenant] == nil {
-		c[tenant] = &covered{TenantReport: TenantReport{Name: tenant, APIs: []string{}, Filters: []string{}}, days: map[time.Time]*DayReport{}}
+func (c coverage) tenant(name string) *tenantCoverage {
+	if c[name] == nil {
+		c[name] = &tenantCoverage{seals: map[time.Time]*DayReport{}, days: map[time.Time]*DayReport{}}
 	}
-	return c[tenant]
+	return c[name]
 }
 
-func (c coverage) day(tenant string, date time.Time) *DayReport {
-	t := c.of(tenant)
-	if t.days[date] == nil {
-		t.days[date] = &DayReport{Day: date, Condition: Unsealed}
-	}
-	return t.days[date]
-}
-
-func including(list []string, item string) []string {
-	if slices.Contains(list, item) {
-		return list
-	}
-	return append(list, item)
-}
-
-// takeSeal notes what a seal says of its tenant, and returns what it says of its day.
-func (c coverage) takeSeal(s *Seal) *DayReport {
-	t := c.of(s.Tenant)
-	t.ids = including(t.ids, cmp.Or(s.TenantID, s.Tenant))
-	return &DayReport{
+func (c coverage) takeSeal(s *Seal) {
+	tenant := c.tenant(s.Tenant)
+	tenant.ids = appendNew(tenant.ids, cmp.Or(s.TenantID, s.Tenant))
+	tenant.seals[s.Day] = &DayReport{
 		Day: s.Day, Condition: Sealed, Records: s.Records, AgedOut: s.AgedOut + s.Withdrawn, GivenUp: len(s.GivenUp), Elsewhere: s.Elsewhere,
-		Filters: unique.Make(s.DescribeFilters()).Value(), api: unique.Make(s.API).Value(),
+		// Thousands of days share these texts.
+		Filters: unique.Make(describeFilters(s)).Value(), api: unique.Make(s.API).Value(),
 	}
 }
 
-// takeFiles completes the report's counts, tenants and faults of files.
-func (c coverage) takeFiles(report *Report, accounts map[string]*FileState) {
-	for _, a := range accounts {
-		if a.sealed != nil {
-			*c.day(a.Tenant, a.Day) = *a.sealed
+func describeFilters(s *Seal) string {
+	var filters []string
+	if len(s.Products) > 0 {
+		filters = append(filters, "products "+strings.Join(s.Products, ", "))
+	}
+	if len(s.GeoLocations) > 0 {
+		filters = append(filters, "geo_locations "+strings.Join(s.GeoLocations, ", "))
+	}
+	return cmp.Or(strings.Join(filters, "; "), "none")
+}
+
+// complete adds the files' faults, their counts and the tenants to the report.
+func (c coverage) complete(report *Report, files map[string]*FileState) {
+	for _, state := range files {
+		if state.Sealed {
+			tenant := c.tenant(state.Tenant)
+			tenant.days[state.Day] = tenant.seals[state.Day]
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(accounts)) {
-		a := accounts[name]
-		if a.Fault != nil {
-			fault := *a.Fault
-			if a.Lost > 0 {
-				fault.Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", a.Lost)
-			}
-			report.Faults = append(report.Faults, fault)
-		}
-		if a.Kind == MonthIndexFile {
-			continue
-		}
-		d := c.day(a.Tenant, a.KeptDay())
-		if d.Events += a.Events; a.Fault != nil {
-			d.Condition = Faulty
-		}
-		if a.Kind == DataFile && a.Size > 0 {
-			report.Files, report.Events, report.Bytes = report.Files+1, report.Events+a.Events, report.Bytes+a.Size
-		}
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		c.takeFile(report, files[name])
 	}
-	maps.DeleteFunc(c, func(_ string, t *covered) bool { return len(t.days) == 0 })
+	maps.DeleteFunc(c, func(_ string, tenant *tenantCoverage) bool { return len(tenant.days) == 0 })
 	for _, name := range slices.Sorted(maps.Keys(c)) {
-		t := c[name]
-		for _, date := range slices.SortedFunc(maps.Keys(t.days), time.Time.Compare) {
-			d := t.days[date]
-			if t.Days = append(t.Days, *d); d.Filters != "" {
-				t.APIs, t.Filters = including(t.APIs, d.api), including(t.Filters, d.Filters)
-			}
-		}
-		report.Tenants = append(report.Tenants, t.TenantReport)
+		report.Tenants = append(report.Tenants, c[name].report(name))
 	}
 }
 
-// unsealedIn returns a fault for each run of days that lacks seals.
-func (c coverage) unsealedIn(s Selection) (faults []Fault) {
+func (c coverage) takeFile(report *Report, state *FileState) {
+	if state.Fault != nil {
+		fault := *state.Fault
+		if state.Lost > 0 {
+			fault.Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", state.Lost)
+		}
+		report.Faults = append(report.Faults, fault)
+	}
+	if state.Kind == MonthIndexFile {
+		return
+	}
+	days, date := c.tenant(state.Tenant).days, state.KeptDay()
+	if days[date] == nil {
+		days[date] = &DayReport{Day: date, Condition: Unsealed}
+	}
+	days[date].Events += state.Events
+	if state.Fault != nil {
+		days[date].Condition = Faulty
+	}
+	if state.Kind == DataFile && state.Size > 0 {
+		report.Files++
+		report.Events += state.Events
+		report.Bytes += state.Size
+	}
+}
+
+func (t *tenantCoverage) report(name string) TenantReport {
+	report := TenantReport{Name: name, APIs: []string{}, Filters: []string{}}
+	for _, date := range slices.SortedFunc(maps.Keys(t.days), time.Time.Compare) {
+		day := t.days[date]
+		report.Days = append(report.Days, *day)
+		if day.Filters != "" {
+			report.APIs = appendNew(report.APIs, day.api)
+			report.Filters = appendNew(report.Filters, day.Filters)
+		}
+	}
+	return report
+}
+
+// requireSealed adds a fault for each run of selected days that are not sealed.
+func (c coverage) requireSealed(report *Report, s Selection) {
 	tenants := s.Tenants
 	if len(tenants) == 0 {
-		if tenants = slices.Sorted(maps.Keys(c)); len(tenants) == 0 {
-			return []Fault{{".", NotSealed, "the archive has no tenant"}}
-		}
+		tenants = slices.Sorted(maps.Keys(c))
+	}
+	if len(tenants) == 0 {
+		report.addFault(".", NotSealed, "the archive has no tenant")
 	}
 	for _, name := range tenants {
 		name = strings.ToLower(name)
 		if c[name] == nil {
-			faults = append(faults, Fault{name, NotSealed, "the archive has no such tenant"})
+			report.addFault(name, NotSealed, "the archive has no such tenant")
 			continue
 		}
 		var unsealed []time.Time
-		names := c.namesOf(c[name])
+		folders := c.foldersOf(c[name])
 		for date := range s.Days() {
-			if !isSealed(names, date) {
+			if !isSealed(folders, date) {
 				unsealed = append(unsealed, date)
 			}
 		}
 		for _, run := range Runs(unsealed) {
-			faults = append(faults, Fault{name, NotSealed, run})
+			report.addFault(name, NotSealed, run)
 		}
 	}
-	return faults
 }
 
-func (c coverage) namesOf(tenant *covered) (names []*covered) {
+// foldersOf returns the tenant under each name that it has had.
+func (c coverage) foldersOf(tenant *tenantCoverage) (folders []*tenantCoverage) {
 	for _, other := range c {
 		if other == tenant || slices.ContainsFunc(other.ids, func(id string) bool { return slices.Contains(tenant.ids, id) }) {
-			names = append(names, other)
+			folders = append(folders, other)
 		}
 	}
-	return names
+	return folders
 }
 
-// isSealed needs a seal under one of a tenant's names, and no unsealed data under another.
-func isSealed(names []*covered, date time.Time) (sealed bool) {
-	for _, name := range names {
-		if d := name.days[date]; d != nil {
-			if sealed = d.Condition == Sealed; !sealed {
-				break
-			}
+// isSealed needs a seal in one of a tenant's folders, and no unsealed data in another.
+func isSealed(folders []*tenantCoverage, date time.Time) (sealed bool) {
+	for _, folder := range folders {
+		day := folder.days[date]
+		if day != nil && day.Condition != Sealed {
+			return false
 		}
+		sealed = sealed || day != nil
 	}
 	return sealed
 }

@@ -5,60 +5,82 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 )
 
-// verifyExport holds each day to its seal, and the folder to what those list.
-func (r *Reader) verifyExport(ctx context.Context, demands Demands, onProgress Progress) (Report, error) {
-	found, err := r.ListAll(ctx)
+// exportVerifier checks an export, which has seals and no manifest.
+type exportVerifier struct {
+	folder Folder
+	info   *ExportInfo
+	policy Demands
+	// sizes has all that the folder holds, and files all that it should hold.
+	sizes map[string]int64
+	files map[string]*FileState
+
+	report   Report
+	coverage coverage
+	events   int
+}
+
+// verifyExport compares each day with its seal, and then looks for files that no seal lists.
+func verifyExport(ctx context.Context, folder Folder, info *ExportInfo, policy Demands, onProgress Progress) (Report, error) {
+	listing, err := folder.ListAll(ctx)
 	if err != nil {
 		return Report{}, err
 	}
-	delete(found.Sizes, ExportName)
-	report, c, accounts := newReport(), coverage{}, map[string]*FileState{}
-	report.Export, report.Format, report.ID, report.Ignored = true, r.export.Format, r.export.Archive, found.Ignored
-	covered, events := r.export.Selection, 0
-	for date := range covered.Days() {
-		s, fault, err := r.ReadExportedSeal(date)
-		if err = errors.Join(err, context.Cause(ctx)); err != nil {
+	delete(listing.Sizes, ExportName)
+	v := &exportVerifier{folder: folder, info: info, policy: policy, sizes: listing.Sizes, files: map[string]*FileState{}, report: newReport(), coverage: coverage{}}
+	report, days := &v.report, info.Selection
+	report.Export, report.Format, report.ID, report.Ignored = true, info.Format, info.Archive, listing.Ignored
+	for date := range days.Days() {
+		if err := errors.Join(v.checkDay(date), context.Cause(ctx)); err != nil {
 			return Report{}, err
 		}
-		seals := &FileState{File: SealFileOf(r.export.Tenant, date), Fault: fault}
-		if accounts[seals.Name()] = seals; s == nil {
-			continue
-		}
-		report.takeKey(s.Key)
-		if !demands.trusts(s.Key) {
-			seals.SetFault(Untrusted, "its seal %s", howSigned(s.Key))
-		}
-		if found.Sizes[seals.Name()] != int64(len(s.Line))+1 {
-			seals.SetFault(Extended, "it holds more than its seal")
-		}
-		seals.sealed = c.takeSeal(s)
-		for i, a := range s.fileStates(func(File) bool { return true }) {
-			if a.Fault, err = r.CheckSpan(a.Name(), a.Spans[0], nil); err != nil {
-				return Report{}, err
-			}
-			if size := found.Sizes[a.Name()]; size > a.Size {
-				a.SetFault(Extended, "it has %d bytes, and should have %d", size, a.Size)
-			}
-			if accounts[a.Name()] = a; i == 0 {
-				a.Events = int64(s.Events) // A seal counts them for all of its files together.
-			}
-		}
-		if events += s.Events; onProgress != nil {
-			onProgress(float64(date.Add(OneDay).Sub(covered.From))/float64(covered.To.Sub(covered.From)), events)
-		}
+		onProgress.Report(float64(date.Add(OneDay).Sub(days.From))/float64(days.To.Sub(days.From)), v.events)
 	}
 	report.Signed = report.Signed && len(report.Keys) > 0
-	c.takeFiles(&report, accounts)
-	for _, name := range slices.Sorted(maps.Keys(found.Sizes)) {
-		if accounts[name] == nil {
-			report.Faults = append(report.Faults, Fault{name, Planted, "no seal of the export lists it"})
+	v.coverage.complete(report, v.files)
+	for _, name := range slices.Sorted(maps.Keys(v.sizes)) {
+		if v.files[name] == nil {
+			report.addFault(name, Planted, "no seal of the export lists it")
 		}
 	}
-	if demands.Head != "" {
-		report.Faults = append(report.Faults, Fault{ExportName, RolledBack, "an export has no chain that could hold a head; check it with --public-key"})
+	if policy.Head != "" {
+		report.addFault(ExportName, RolledBack, "an export has no chain that could hold a head; check it with --public-key")
 	}
-	report.judge(demands, c)
-	return report, nil
+	report.judge(policy, v.coverage)
+	return v.report, nil
+}
+
+func (v *exportVerifier) checkDay(date time.Time) error {
+	seal, fault, err := v.folder.ReadExportedSeal(v.info, date)
+	seals := &FileState{File: SealFileOf(v.info.Tenant, date), Fault: fault}
+	v.files[seals.Name()] = seals
+	if seal == nil {
+		return err
+	}
+	v.report.takeKey(seal.Key)
+	if !v.policy.trusts(seal.Key) {
+		seals.SetFault(Untrusted, "its seal %s", howSigned(seal.Key))
+	}
+	if v.sizes[seals.Name()] != int64(len(seal.Line))+1 {
+		seals.SetFault(Extended, "it holds more than its seal")
+	}
+	seals.Sealed = true
+	v.coverage.takeSeal(seal)
+	v.events += seal.Events
+	for i, data := range SealedFiles(seal) {
+		data.Fault, err = v.folder.CheckSpan(data.Name(), data.Spans[0], nil)
+		if err != nil {
+			return err
+		}
+		if size := v.sizes[data.Name()]; size > data.Size {
+			data.SetFault(Extended, "it has %d bytes, and should have %d", size, data.Size)
+		}
+		if i == 0 {
+			data.Events = int64(seal.Events) // A seal has one count for all of its files.
+		}
+		v.files[data.Name()] = data
+	}
+	return nil
 }

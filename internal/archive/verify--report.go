@@ -2,24 +2,10 @@ package archive
 
 import (
 	"crypto/ed25519"
+	"encoding/base64"
 	"slices"
+	"time"
 )
-
-// Demands are what an auditor knows from outside the archive, or asks of it. Each is optional.
-type Demands struct {
-	// Keys are those of which one must have signed each entry.
-	Keys []ed25519.PublicKey
-	// Head is a hash that the chain must hold.
-	Head string
-	// Sealed is a range, with both ends, of which every day must be sealed.
-	Sealed *Selection
-	// Strict makes an unfinished write a fault.
-	Strict bool
-}
-
-func (d Demands) trusts(key ed25519.PublicKey) bool {
-	return len(d.Keys) == 0 || slices.ContainsFunc(d.Keys, func(trusted ed25519.PublicKey) bool { return trusted.Equal(key) })
-}
 
 // Report is what Verify found.
 type Report struct {
@@ -44,7 +30,7 @@ type Report struct {
 	// That write announces UnfinishedEvents, which Events leaves out.
 	Unfinished       []string `json:"unfinished"`
 	UnfinishedEvents int64    `json:"unfinished_events"`
-	// Ignored names what filers and desktops have put into the folder.
+	// Ignored names the system files, such as .DS_Store, which are never read.
 	Ignored []string       `json:"ignored"`
 	Repairs []Repair       `json:"repairs"`
 	Faults  []Fault        `json:"faults"`
@@ -53,4 +39,68 @@ type Report struct {
 
 func newReport() Report {
 	return Report{Signed: true, Keys: []string{}, Unfinished: []string{}, Ignored: []string{}, Repairs: []Repair{}, Faults: []Fault{}, Tenants: []TenantReport{}}
+}
+
+func (r *Report) addFault(file string, kind FaultKind, detail string) {
+	r.Faults = append(r.Faults, Fault{File: file, Kind: kind, Detail: detail})
+}
+
+func (r *Report) takeKey(key ed25519.PublicKey) {
+	if len(key) == 0 {
+		r.Signed = false
+		return
+	}
+	r.Keys = appendNew(r.Keys, base64.StdEncoding.EncodeToString(key))
+}
+
+func appendNew(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
+}
+
+// TenantReport is what the archive covers of one tenant's folder.
+type TenantReport struct {
+	Name string `json:"name"`
+	// APIs and Filters are those that its current seals name.
+	APIs    []string `json:"apis"`
+	Filters []string `json:"filters"`
+	// Days is in order, and lacks those of which the archive has nothing.
+	Days []DayReport `json:"days"`
+}
+
+// Condition is how much is known of a day.
+type Condition string
+
+// The conditions of a day.
+const (
+	Sealed   Condition = "sealed"
+	Unsealed Condition = "unsealed"
+	Faulty   Condition = "faulty"
+)
+
+// DayReport is one day of a tenant. Misdated records count for the day that they were filed under.
+type DayReport struct {
+	Day       time.Time `json:"day"`
+	Condition Condition `json:"condition"`
+	Events    int64     `json:"events"`
+	// These are from its seal. GivenUp counts gaps.
+	Records   int    `json:"records,omitempty"`
+	AgedOut   int    `json:"aged_out,omitempty"`
+	GivenUp   int    `json:"given_up,omitempty"`
+	Elsewhere int    `json:"elsewhere,omitempty"`
+	Filters   string `json:"filters,omitempty"`
+
+	api string
+}
+
+// Count returns how many of its days are in the condition.
+func (t TenantReport) Count(c Condition) (days int) {
+	for _, d := range t.Days {
+		if d.Condition == c {
+			days++
+		}
+	}
+	return days
 }

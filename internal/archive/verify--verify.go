@@ -2,147 +2,150 @@ package archive
 
 import (
 	"context"
-	"crypto/ed25519"
-	"encoding/base64"
 	"fmt"
 	"time"
 )
 
-// verifier checks each frame as the manifest commits it, so that it keeps
-// little for each file and nothing for each frame.
+// Verify checks every byte of an archive or an export. What is wrong with it is
+// in the report. An error means that Verify could not tell.
+func Verify(ctx context.Context, folder Folder, policy Demands, onProgress Progress) (Report, error) {
+	info, err := folder.Identify()
+	if err != nil {
+		return Report{}, err
+	}
+	if info != nil {
+		return verifyExport(ctx, folder, info, policy, onProgress)
+	}
+	return verifyArchive(ctx, folder, policy, onProgress)
+}
+
+// verifier checks each frame as the manifest commits it. So it keeps a little
+// for each file, and nothing for each frame.
 type verifier struct {
-	*FileIndex
-	Demands
+	index      *FileIndex
+	policy     Demands
 	onProgress Progress
 
 	report       Report
 	coverage     coverage
 	manifestSize int64
-	sawHead      bool
-	untrusted    *Fault
 	events       int
+	// sawHead is set once the chain has held the policy's head.
+	sawHead bool
+	// untrusted is the first entry that none of the policy's keys has signed.
+	untrusted *Fault
 }
 
-// Verify checks every byte of the archive. An error means that it could not tell.
-func (r *Reader) Verify(ctx context.Context, demands Demands, onProgress Progress) (Report, error) {
-	if r.export != nil {
-		return r.verifyExport(ctx, demands, onProgress)
-	}
-	manifest, size, err := r.OpenManifest()
+func verifyArchive(ctx context.Context, folder Folder, policy Demands, onProgress Progress) (Report, error) {
+	manifest, size, err := folder.OpenManifest()
 	if err != nil {
 		return Report{}, err
 	}
 	defer manifest.Close()
-	v := &verifier{
-		FileIndex: r.NewFileIndex(manifest, func(File) bool { return true }),
-		Demands:   demands, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size,
-	}
-	v.onLine, v.OnCommit = v.takeEntry, v.takeFrame
-	if err := v.CatchUp(ctx); err != nil {
+	index := folder.NewFileIndex(manifest, func(File) bool { return true })
+	v := &verifier{index: index, policy: policy, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size}
+	index.OnEntry, index.OnCommit = v.takeEntry, v.takeFrame
+
+	// First, all that the manifest lists must be there.
+	if err := index.CatchUp(ctx); err != nil {
 		return Report{}, err
 	}
-	foreign, err := v.FindUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
-		found, err := v.ListAll(ctx)
-		delete(found.Sizes, ManifestName)
-		v.report.Ignored = found.Ignored
-		return found.Sizes, err
+	// Second, nothing else may be there.
+	foreign, err := index.FindUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
+		listing, err := folder.ListAll(ctx)
+		delete(listing.Sizes, ManifestName)
+		v.report.Ignored = listing.Ignored
+		return listing.Sizes, err
 	})
-	if err == nil {
-		_, err = v.CheckAnnounced(ctx)
-	}
 	if err != nil {
 		return Report{}, err
 	}
-	v.conclude(foreign)
+	// Third, an unfinished write may hold only what a crash can leave.
+	if _, err := index.CheckAnnounced(ctx); err != nil {
+		return Report{}, err
+	}
+	v.reportUnfinished()
+	v.reportChain()
+	v.coverage.complete(&v.report, index.Files)
+	v.report.Faults = append(v.report.Faults, foreign...)
+	v.report.judge(policy, v.coverage)
 	return v.report, nil
 }
 
-func (report *Report) takeKey(key ed25519.PublicKey) {
-	if report.Signed = report.Signed && len(key) > 0; len(key) > 0 {
-		report.Keys = including(report.Keys, base64.StdEncoding.EncodeToString(key))
-	}
-}
-
-func howSigned(untrusted ed25519.PublicKey) string {
-	if len(untrusted) == 0 {
-		return "is not signed"
-	}
-	return "is signed by another key"
-}
-
 func (v *verifier) takeEntry(e *Entry) {
-	v.sawHead, v.report.Format = v.sawHead || e.Hash == v.Head, max(v.report.Format, e.Format)
+	chain := &v.index.Chain
+	v.sawHead = v.sawHead || e.Hash == v.policy.Head
+	v.report.Format = max(v.report.Format, e.Format)
 	if e.Op == OpCreate {
 		v.report.ID = e.ID
 	}
-	v.report.takeKey(v.Key)
-	if v.untrusted == nil && !v.trusts(v.Key) {
-		v.untrusted = &Fault{ManifestName, Untrusted, fmt.Sprintf("line %d %s", v.Lines, howSigned(v.Key))}
+	v.report.takeKey(chain.Key)
+	if v.untrusted == nil && !v.policy.trusts(chain.Key) {
+		v.untrusted = &Fault{File: ManifestName, Kind: Untrusted, Detail: fmt.Sprintf("line %d %s", chain.Lines, howSigned(chain.Key))}
 	}
-	for _, r := range e.Repairs {
-		r.Time = e.Time
-		v.report.Repairs = append(v.report.Repairs, r)
+	for _, repair := range e.Repairs {
+		repair.Time = e.Time
+		v.report.Repairs = append(v.report.Repairs, repair)
 	}
-	if v.onProgress != nil {
-		v.onProgress(min(float64(v.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
-	}
+	v.onProgress.Report(min(float64(chain.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
 }
 
-func (v *verifier) takeFrame(a *FileState, f Frame, _ bool) error {
+func (v *verifier) takeFrame(state *FileState, f Frame, _ bool) error {
 	v.events += f.Events
-	if err := v.CheckFrame(a, f); err != nil || a.Fault != nil || a.Kind != SealFile || v.Last.Op != OpSeal {
-		return err
+	content, err := v.index.CheckFrame(state, f)
+	if err == nil && state.Fault == nil && state.Kind == SealFile && v.index.Chain.Last.Op == OpSeal {
+		v.checkSeal(state, content)
 	}
-	s, err := ParseSealFile(a.File, v.buffer)
+	return err
+}
+
+// checkSeal compares a seal with its day's files, as they stood when it was made.
+func (v *verifier) checkSeal(seals *FileState, content []byte) {
+	seal, err := ParseSealFile(seals.File, content)
 	if err != nil {
-		a.SetFault(Changed, "its seal %v", err)
-		return nil
+		seals.SetFault(Changed, "its seal %v", err)
+		return
 	}
-	for _, listed := range s.Files {
-		switch data := v.Files[listed.File]; {
-		case data != nil && data.Fault != nil: // That is named already.
-		case data == nil || data.sum == nil || data.AsSealed() != listed:
-			a.SetFault(Changed, "its seal does not match %s", listed.File)
+	for _, listed := range seal.Files {
+		// A file that is at fault is reported under its own name.
+		data := v.index.Files[listed.File]
+		if data == nil || data.Fault == nil && data.AsSealed() != listed {
+			seals.SetFault(Changed, "its seal does not match %s", listed.File)
 		}
 	}
-	a.sealed = v.coverage.takeSeal(s)
-	return nil
+	seals.Sealed = true
+	v.coverage.takeSeal(seal)
 }
 
-func (v *verifier) conclude(foreign []Fault) {
-	report := &v.report
-	if v.CheckEnd() || v.Uncommitted != nil {
+func (v *verifier) reportUnfinished() {
+	chain, report := &v.index.Chain, &v.report
+	if chain.CheckEnd() || chain.Uncommitted != nil {
 		report.Unfinished = append(report.Unfinished, ManifestName)
 	}
-	if e := v.Announced(); e != nil {
+	if e := chain.Announced(); e != nil {
 		for _, f := range e.Frames {
-			report.Unfinished, report.UnfinishedEvents = append(report.Unfinished, f.File), report.UnfinishedEvents+int64(f.Events)
+			report.Unfinished = append(report.Unfinished, f.File)
+			report.UnfinishedEvents += int64(f.Events)
 		}
 	}
-	if report.Faults = v.Faults; v.untrusted != nil {
-		report.Faults = append(report.Faults, *v.untrusted)
-	}
-	if v.Head != "" && !v.sawHead {
-		report.Faults = append(report.Faults, Fault{ManifestName, RolledBack, "it lacks the head " + v.Head + ", so it was rolled back or rewritten, or is another archive"})
-	}
-	if report.Entries = v.Lines; v.Last != nil {
-		report.Head = v.Last.Hash
-	}
-	if report.Signed = report.Signed && v.Last != nil; !v.KeptFrom.IsZero() {
-		report.KeptFrom = v.KeptFrom.Format(time.DateOnly)
-	}
-	v.coverage.takeFiles(report, v.Files)
-	report.Faults = append(report.Faults, foreign...)
-	report.judge(v.Demands, v.coverage)
 }
 
-// judge holds the report to the demands that need all of it.
-func (report *Report) judge(demands Demands, c coverage) {
-	if demands.Strict && len(report.Unfinished) > 0 {
-		report.Faults = append(report.Faults, Fault{ManifestName, Unfinished, "its last change is not committed, so it was copied during a write, or its end was cut off"})
+func (v *verifier) reportChain() {
+	chain, report := &v.index.Chain, &v.report
+	report.Faults = v.index.Faults
+	if v.untrusted != nil {
+		report.Faults = append(report.Faults, *v.untrusted)
 	}
-	if demands.Sealed != nil {
-		report.Faults = append(report.Faults, c.unsealedIn(*demands.Sealed)...)
+	if v.policy.Head != "" && !v.sawHead {
+		report.addFault(ManifestName, RolledBack, "it lacks the head "+v.policy.Head+", so it was rolled back or rewritten, or is another archive")
 	}
-	report.OK = len(report.Faults) == 0
+	report.Entries = chain.Lines
+	if chain.Last != nil {
+		report.Head = chain.Last.Hash
+	} else {
+		report.Signed = false
+	}
+	if !v.index.KeptFrom.IsZero() {
+		report.KeptFrom = v.index.KeptFrom.Format(time.DateOnly)
+	}
 }

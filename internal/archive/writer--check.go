@@ -76,12 +76,12 @@ func (w *Writer) requireManifest() error {
 	}
 	id := w.Anchor().ID
 	if _, err := w.folder.Disk.Stat(w.folder.Dir); err != nil {
-		return held("%s, which held the archive %s, is gone, as when a volume is not mounted", w.folder.Dir, id)
+		return Heldf("%s, which held the archive %s, is gone, as when a volume is not mounted", w.folder.Dir, id)
 	}
 	if names, err := w.content(); err == nil && len(names) == 0 {
-		return held("%s, which held the archive %s, is empty, as when a volume is not mounted", w.folder.Dir, id)
+		return Heldf("%s, which held the archive %s, is empty, as when a volume is not mounted", w.folder.Dir, id)
 	}
-	return held("%s, which held the archive %s, has no %s", w.folder.Dir, id, ManifestName)
+	return Heldf("%s, which held the archive %s, has no %s", w.folder.Dir, id, ManifestName)
 }
 
 // requireKnownChain requires that the chain holds all that is known of it.
@@ -94,7 +94,7 @@ func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
 	if err != nil {
 		// Other line ends, or a newer format, say more than that an entry is not in its place.
 		if _, endErr := w.reader.ReadManifestEnd(manifest, size); endErr != nil {
-			return fmt.Errorf("%w: %w", ErrHeld, endErr)
+			return HeldError{Reason: endErr}
 		}
 	}
 	return err
@@ -106,7 +106,7 @@ func (w *Writer) mayContinueAfter(last *Entry) error {
 	case last == nil:
 		return w.requireOnlyManifest()
 	case w.KeepSigned && w.key == nil && last.Signature != nil:
-		return held("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.folder.Dir)
+		return Heldf("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.folder.Dir)
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile,
 	var candidates []audit.Event
 	listed, mostAtOnce := 0, 0
 	for _, p := range patients {
-		listed, mostAtOnce = listed+int(p.Events), max(mostAtOnce, p.maxEvents())
+		listed, mostAtOnce = listed+int(p.Events), max(mostAtOnce, maxEvents(p.FileState))
 		for _, span := range p.Spans {
 			f := span.AsFrame(p.File)
 			content, fault, err := m.folder.LoadFrame(f, nil)
@@ -73,7 +73,7 @@ func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile,
 }
 
 // maxEvents is the most that the file has held at once. It may have been cut and written on.
-func (a *FileState) maxEvents() (most int) {
+func maxEvents(a *FileState) (most int) {
 	var standing []Span
 	events := 0
 	for _, s := range a.Spans {

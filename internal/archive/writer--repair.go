@@ -48,7 +48,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 	if err := w.Tend(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := w.reader.Verify(ctx, Demands{}, onProgress)
+	report, err := Verify(ctx, w.folder.Folder, Demands{}, onProgress)
 	if done.Faults = report.Faults; err != nil || report.OK {
 		return done, err
 	}
@@ -66,12 +66,12 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 	for _, fault := range report.Faults {
 		m.faults[fault.File] = fault.Kind
 		if file, named := ParseName(fault.File); named {
-			days[file.tenantDay()], faulty[file.Series] = true, true
+			days[tenantDayOf(file)], faulty[file.Series] = true, true
 		} else {
 			m.note(fault.File, m.removeForeign(ctx, fault.File))
 		}
 	}
-	m.files = w.reader.IndexManifest(manifest, func(f File) bool { return days[f.tenantDay()] })
+	m.files = w.reader.IndexManifest(manifest, func(f File) bool { return days[tenantDayOf(f)] })
 	m.files.OnCommit = KeepSpan
 	// Rosters go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b Series) int {
@@ -85,7 +85,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		}
 		m.note(File{s, 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = w.reader.Verify(ctx, Demands{}, onProgress)
+	report, err = Verify(ctx, w.folder.Folder, Demands{}, onProgress)
 	done.Faults = report.Faults
 	return done, err
 }

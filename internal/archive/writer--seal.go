@@ -27,12 +27,14 @@ type tenantDay struct {
 	Day    time.Time
 }
 
-func (s Series) tenantDay() tenantDay { return tenantDay{s.Tenant, s.Day} }
+func tenantDayOf(f File) tenantDay { return tenantDay{f.Tenant, f.Day} }
 
-// folders lists the tenant's folders, its present one first.
-func (s Statement) folders() (names []string) {
+// foldersOf lists the tenant's folders, its present one first.
+func foldersOf(s Statement) (names []string) {
 	for _, name := range append([]string{s.Tenant}, s.EarlierNames...) {
-		names = including(names, strings.ToLower(name))
+		if folder := strings.ToLower(name); !slices.Contains(names, folder) {
+			names = append(names, folder)
+		}
 	}
 	return names
 }
@@ -64,7 +66,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 	defer manifest.Close()
 	wanted, from := map[tenantDay][]string{}, due[0].Day
 	for _, s := range due {
-		for _, name := range s.folders() {
+		for _, name := range foldersOf(s) {
 			wanted[tenantDay{name, s.Day}] = nil
 		}
 		if s.Day.Before(from) {
@@ -72,12 +74,15 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 		}
 	}
 	l := w.reader.IndexManifest(manifest, func(f File) bool {
-		_, isWanted := wanted[f.tenantDay()]
+		_, isWanted := wanted[tenantDayOf(f)]
 		return isWanted && !f.IsMisdated()
 	})
 	l.OnCommit = func(a *FileState, f Frame, _ bool) error {
-		wanted[a.tenantDay()] = including(wanted[a.tenantDay()], f.File)
-		return l.CheckFrame(a, f)
+		if day := tenantDayOf(a.File); !slices.Contains(wanted[day], f.File) {
+			wanted[day] = append(wanted[day], f.File)
+		}
+		_, err := l.CheckFrame(a, f)
+		return err
 	}
 	w.reader.SkipToRange(l, Selection{From: from})
 	if err := l.CatchUp(ctx); err != nil {
@@ -116,7 +121,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 
 // hasSeal reports whether each folder that has the day has sealed it, and one at least.
 func (w *Writer) hasSeal(s Statement) (found bool, err error) {
-	for _, name := range s.folders() {
+	for _, name := range foldersOf(s) {
 		seal, _, err := w.folder.ReadSeal(name, s.Day)
 		if err != nil {
 			return false, err
@@ -136,7 +141,7 @@ func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
 	made := Seal{Format: FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []SealedFile{}, Key: w.publicKey()}
 	ends := map[string]int64{}
-	for _, folder := range s.folders() {
+	for _, folder := range foldersOf(s) {
 		for _, name := range slices.Sorted(slices.Values(listed[tenantDay{folder, s.Day}])) {
 			a := l.Files[name]
 			if a == nil {
@@ -164,7 +169,7 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 		return nil, fmt.Sprintf("the archive holds %d of the %d events that were collected; see `auditshipper backfill --resend`", made.Events, s.Collected), nil
 	}
 	if len(ends) == 0 {
-		ends[s.folders()[0]] = 0
+		ends[foldersOf(s)[0]] = 0
 	}
 	for _, folder := range slices.Sorted(maps.Keys(ends)) {
 		file := SealFileOf(folder, s.Day)
