@@ -22,7 +22,7 @@ type Exported struct {
 	Days   int    `json:"days"`
 	Events int64  `json:"events"`
 	Signed bool   `json:"signed"`
-	// GivenUp counts the gaps that the seals name, and Elsewhere is set if they name strays.
+	// GivenUp counts the gaps that the seals name, and Elsewhere is set if they name misdated records.
 	GivenUp   int  `json:"given_up"`
 	Elsewhere bool `json:"strays_left_out"`
 }
@@ -81,7 +81,8 @@ func sealsToExport(ctx context.Context, r *Reader, s Selection) (seals []*Seal, 
 	var files []File
 	for date := range s.Days() {
 		if date.Equal(s.From) || date.Day() == 1 {
-			if files, err = r.FilesIn(Series{Tenant: tenant, Day: date}.Folder()); err != nil {
+			files, err = r.FilesIn(Series{Tenant: tenant, Day: date}.Folder())
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -90,7 +91,8 @@ func sealsToExport(ctx context.Context, r *Reader, s Selection) (seals []*Seal, 
 		if current {
 			current, err = r.SealMatchesSizes(seal, files)
 		}
-		if err = errors.Join(err, context.Cause(ctx)); err != nil {
+		err = errors.Join(err, context.Cause(ctx))
+		if err != nil {
 			return nil, err
 		}
 		if current {
@@ -108,7 +110,7 @@ func sealsToExport(ctx context.Context, r *Reader, s Selection) (seals []*Seal, 
 
 // requireOurs asks the chain about a seal whose key is neither the archive's first nor its last.
 func requireOurs(ctx context.Context, r *Reader, seals []*Seal) error {
-	believed := func(s *Seal) bool { return s.Archive == r.ExportInfo.Archive }
+	trusted := func(s *Seal) bool { return s.Archive == r.ExportInfo.Archive }
 	if r.ExportInfo == nil {
 		manifest, size, err := r.OpenManifest()
 		if err != nil {
@@ -118,12 +120,12 @@ func requireOurs(ctx context.Context, r *Reader, seals []*Seal) error {
 		quickly, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
 		l := r.IndexManifest(manifest, func(f File) bool { return f.Kind == SealFile && f.Tenant == seals[0].Tenant })
 		l.Chain.LastSignatureOnly, l.OnCommit = true, func(_ *FileState, f Frame, _ bool) error { listed[f.SHA256] = true; return nil }
-		believed = func(s *Seal) bool {
+		trusted = func(s *Seal) bool {
 			return quickly(s) || l.CatchUp(ctx) == nil && len(l.Faults) == 0 && listed[HexSum([]byte(string(s.Line)+"\n"))]
 		}
 	}
 	for _, s := range seals {
-		if !believed(s) {
+		if !trusted(s) {
 			return errors.Join(context.Cause(ctx), r.Explain(Fault{SealFileOf(s.Tenant, s.Day).Name(), Changed, "its seal is not this archive's"}))
 		}
 	}

@@ -37,7 +37,8 @@ func (visit Visit) inLines() func(lines []byte) error {
 	var event audit.Event
 	return func(lines []byte) error {
 		for line := range bytes.Lines(lines) {
-			if line = line[:len(line)-1]; !ParseLine(line, &event) {
+			line = line[:len(line)-1]
+			if !ParseLine(line, &event) {
 				return errNoEvent
 			}
 			if err := visit(event, line); err != nil {
@@ -61,15 +62,16 @@ func (r *Reader) decodeLines(name string, frames io.Reader, use func(lines []byt
 	if err := buffers.zstd.Reset(frames); err != nil {
 		return err
 	}
+	// text holds the start of a line whose end has not been read yet.
 	for text := buffers.text; ; {
 		if len(text) == cap(text) {
 			text = slices.Grow(text, len(text))
 		}
-		n, err := buffers.zstd.Read(text[len(text):cap(text)])
-		if end := bytes.LastIndexByte(text[len(text):len(text)+n], '\n'); end < 0 {
-			text = text[:len(text)+n]
-		} else {
-			end, text = len(text)+end+1, text[:len(text)+n]
+		start := len(text)
+		n, err := buffers.zstd.Read(text[start:cap(text)])
+		text = text[:start+n]
+		if lastBreak := bytes.LastIndexByte(text[start:], '\n'); lastBreak >= 0 {
+			end := start + lastBreak + 1
 			if err := use(text[:end]); errors.Is(err, errNoEvent) {
 				return fmt.Errorf("%s is %w; see `auditshipper verify`", r.Path(name), err)
 			} else if err != nil {
@@ -77,7 +79,8 @@ func (r *Reader) decodeLines(name string, frames io.Reader, use func(lines []byt
 			}
 			text = text[:copy(text, text[end:])]
 		}
-		switch _, diskFailed := errors.AsType[*fs.PathError](err); {
+		_, diskFailed := errors.AsType[*fs.PathError](err)
+		switch {
 		case err == nil && len(text) < MaxFrameBytes:
 		case errors.Is(err, io.EOF) && len(text) == 0:
 			return nil

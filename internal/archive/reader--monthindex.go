@@ -11,19 +11,19 @@ import (
 	"time"
 )
 
-// MonthIndex names the tenants and the strays of one month, so that a reader knows
+// MonthIndex names the tenants and the misdated files of one month, so that a reader knows
 // what should be there without the whole manifest.
 type MonthIndex struct {
 	// After is a length of the manifest within which no entry concerns the month.
 	After int64
-	// Names holds tenants, and the names of stray files.
+	// Names holds tenants, and the names of misdated files.
 	Names map[string]bool
 	Size  int64
 }
 
 const MonthIndexStart = "after "
 
-// ReadMonthIndex returns nil for a roster that is absent.
+// ReadMonthIndex returns nil for a month index that is absent.
 func (r *Reader) ReadMonthIndex(month time.Time) (*MonthIndex, error) {
 	content, err := r.ReadSmall(MonthIndexOf(month).Name())
 	if IsAbsent(err) {
@@ -56,17 +56,17 @@ func (r *MonthIndex) MisdatedFiles() (files []File) {
 	return files
 }
 
-// MonthIndexes lists the rosters in order.
+// MonthIndexes lists the month indexes in order.
 func (r *Reader) MonthIndexes() ([]File, error) { return r.FilesIn(MonthIndexFolder) }
 
-// skippable returns how much of the manifest the rosters say has no entry for the range.
+// skippable returns how much of the manifest the month indexes say has no entry for the range.
 func (r *Reader) skippable(manifest io.ReaderAt, s Selection) (size int64) {
-	rosters, err := r.MonthIndexes()
+	monthIndexes, err := r.MonthIndexes()
 	if err != nil || s.From.IsZero() {
 		return 0
 	}
 	next := MonthOf(s.From.UTC())
-	for _, file := range rosters {
+	for _, file := range monthIndexes {
 		if !s.Overlaps(file.Day, file.Day.AddDate(0, 1, 0)) {
 			continue
 		}
@@ -74,18 +74,19 @@ func (r *Reader) skippable(manifest io.ReaderAt, s Selection) (size int64) {
 		if index == nil || index.After <= 0 || !file.Day.Equal(next) || !begins(manifest, index.After, file) {
 			return 0
 		}
-		if next = next.AddDate(0, 1, 0); size == 0 || index.After < size {
+		next = next.AddDate(0, 1, 0)
+		if size == 0 || index.After < size {
 			size = index.After
 		}
 	}
 	return size
 }
 
-// begins reports whether the entry at an offset began the roster, which is otherwise taken on trust.
-func begins(manifest io.ReaderAt, offset int64, roster File) bool {
+// begins reports whether the entry at an offset began the month index, which is otherwise taken on trust.
+func begins(manifest io.ReaderAt, offset int64, monthIndex File) bool {
 	line, _ := bufio.NewReader(io.NewSectionReader(manifest, offset, MaxLineBytes)).ReadBytes('\n') // Part of a line is no entry.
 	e, err := ParseEntry(bytes.TrimSuffix(line, []byte("\n")))
-	return err == nil && slices.ContainsFunc(e.Frames, func(f Frame) bool { return f.Target == roster && f.Offset == 0 })
+	return err == nil && slices.ContainsFunc(e.Frames, func(f Frame) bool { return f.Target == monthIndex && f.Offset == 0 })
 }
 
 // SkipToRange spares a new file index the signatures and the lines that the range does not need.

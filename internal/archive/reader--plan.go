@@ -25,7 +25,7 @@ type Plan struct {
 
 	*Reader
 	selection Selection
-	// exact knows every frame. It is made at the first damage.
+	// frameIndex knows every frame. It is made, under mu, when a file is first found damaged.
 	mu         sync.Mutex
 	frameIndex *FileIndex
 }
@@ -52,43 +52,45 @@ func (r *Reader) Plan(ctx context.Context, s Selection) (*Plan, error) {
 	if sealed, err := p.fromSeals(ctx, r.OwnSealCheck(manifest, size)); sealed || err != nil {
 		return p, err
 	}
-	// What is wrong with a chain is found in haste, and placed at leisure.
+	// The fast pass finds that the chain has a fault. Only the full pass can say in which line.
 	if err := p.fromChain(ctx, manifest, true); err != nil || len(p.Faults) == 0 {
 		return p, err
 	}
 	return p, p.fromChain(ctx, manifest, false)
 }
 
-// OwnSealCheck tells this archive's seals, by its first and last lines alone.
+// OwnSealCheck returns a test of whether this archive made a seal. It reads only
+// the manifest's first and last lines, so it knows only the first key and the last.
 func (r *Reader) OwnSealCheck(manifest io.ReaderAt, size int64) func(*Seal) bool {
 	first := ReadHeader(manifest)
-	end, _ := r.ReadManifestEnd(manifest, size) // Without it, fewer seals are believed.
-	believed := map[string]bool{string(first.Key): true}
+	end, _ := r.ReadManifestEnd(manifest, size) // Without it, fewer seals are trusted.
+	trusted := map[string]bool{string(first.Key): true}
 	return func(s *Seal) bool {
-		if _, known := believed[string(s.Key)]; !known {
-			believed[string(s.Key)] = end.Last != nil && end.Last.SignedBy(ed25519.PublicKey(s.Key))
+		if _, known := trusted[string(s.Key)]; !known {
+			trusted[string(s.Key)] = end.Last != nil && end.Last.SignedBy(ed25519.PublicKey(s.Key))
 		}
-		return s.Archive == first.ID && believed[string(s.Key)]
+		return s.Archive == first.ID && trusted[string(s.Key)]
 	}
 }
 
 // fromSeals plans a selection of which every day has a seal that describes its files.
-func (p *Plan) fromSeals(ctx context.Context, believed func(*Seal) bool) (sealed bool, err error) {
+func (p *Plan) fromSeals(ctx context.Context, trusted func(*Seal) bool) (sealed bool, err error) {
 	s := p.selection
 	if !s.Bounded() {
 		return false, nil
 	}
-	var accounts []*FileState
+	var states []*FileState
 	var inMonth map[string][]File
 	for date := range s.Days() {
 		if inMonth == nil || date.Day() == 1 {
-			if inMonth, err = p.filesOfMonth(MonthOf(date)); len(inMonth) == 0 || err != nil {
+			inMonth, err = p.filesOfMonth(MonthOf(date))
+			if len(inMonth) == 0 || err != nil {
 				return false, err
 			}
 		}
 		for tenant, files := range inMonth {
 			seal, _, err := p.ReadSeal(tenant, date)
-			if seal == nil || !believed(seal) {
+			if seal == nil || !trusted(seal) {
 				return false, err
 			}
 			if current, err := p.SealMatchesSizes(seal, files); !current || ctx.Err() != nil {
@@ -96,10 +98,10 @@ func (p *Plan) fromSeals(ctx context.Context, believed func(*Seal) bool) (sealed
 			}
 			// A renamed tenant's seal also lists the files in its other folders.
 			own := slices.DeleteFunc(SealedFiles(seal), func(state *FileState) bool { return state.Tenant != tenant })
-			accounts = append(accounts, own...)
+			states = append(states, own...)
 		}
 	}
-	p.groupByDay(accounts)
+	p.groupByDay(states)
 	return true, nil
 }
 
@@ -205,10 +207,10 @@ func (p *Plan) listSizes(ctx context.Context) (map[string]int64, error) {
 	return sizes, context.Cause(ctx)
 }
 
-func (p *Plan) groupByDay(accounts []*FileState) {
-	slices.SortFunc(accounts, func(a, b *FileState) int { return CompareFiles(a.File, b.File) })
+func (p *Plan) groupByDay(states []*FileState) {
+	slices.SortFunc(states, func(a, b *FileState) int { return CompareFiles(a.File, b.File) })
 	p.Days = nil
-	for _, a := range accounts {
+	for _, a := range states {
 		if last := len(p.Days) - 1; last < 0 || p.Days[last].Tenant != a.Tenant || !p.Days[last].Day.Equal(a.Day) {
 			p.Days = append(p.Days, Day{Tenant: a.Tenant, Day: a.Day})
 		}

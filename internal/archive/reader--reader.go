@@ -37,7 +37,7 @@ func (r *Reader) RequireTenant(name string) error {
 	if len(tenants) == 0 {
 		return fmt.Errorf("the archive has no tenant %q, nor any other yet", name)
 	}
-	return fmt.Errorf("the archive has no tenant %q; the nearest is %q", name, spelling.Nearest(name, tenants))
+	return fmt.Errorf("the archive has no tenant %q; %s", name, spelling.Hint(name, tenants))
 }
 
 // NewReader is for the folder of an archive that need not have begun yet.

@@ -27,7 +27,8 @@ func (r *Reader) PrepareReplay(ctx context.Context, s Selection, onProgress Prog
 	for i, d := range plan.Days {
 		onProgress.Report(float64(i)/float64(len(plan.Days)), 0)
 		faults, err := plan.readFrames(ctx, d, func(string, io.Reader) error { return nil })
-		if p.Faults = append(p.Faults, faults...); err != nil {
+		p.Faults = append(p.Faults, faults...)
+		if err != nil {
 			return p, err
 		}
 	}

@@ -21,7 +21,8 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 		var err error
 		// Old days come back after each expiry, the hardest case for a reader.
 		for i := 1; i < 200 && err == nil; i++ {
-			if err = r.Append(t.Context(), slices.Concat(on(i%3, i, 1), on(0, 0, 1), on(9, i, 1))); err == nil && i%2 == 0 {
+			err = r.Append(t.Context(), slices.Concat(on(i%3, i, 1), on(0, 0, 1), on(9, i, 1)))
+			if err == nil && i%2 == 0 {
 				err = r.Tend(t.Context(), date(3))
 			}
 		}
@@ -53,7 +54,8 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 		for _, moves := range []int{1, 5, 20, 60} {
 			r, done := sample(t, nil), 0
 			faults, err := check(r.reader(), func(float64, int) {
-				if done++; done <= moves {
+				done++
+				if done <= moves {
 					require.NoError(t, r.Tend(t.Context(), date(2)))
 					r.add(on(0, done, 1))
 				}

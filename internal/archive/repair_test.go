@@ -27,7 +27,7 @@ func apiWith(events []audit.Event) Sources {
 	}
 }
 
-func (s Sources) havingCollected(count int) Sources {
+func havingCollected(s Sources, count int) Sources {
 	s.Collected = func(string, time.Time) (int, error) { return count, nil }
 	return s
 }
@@ -74,12 +74,13 @@ func TestRepairFromTheAPILeavesEachEventOnce(t *testing.T) {
 		for _, resent := range []bool{false, true} {
 			r := sealedSample(t, ourKey)
 			head := r.Head()
-			if damage(r, nameOf(0)); resent {
+			damage(r, nameOf(0))
+			if resent {
 				r.restart(ourKey)
 				r.add(on(0, 0, 4))
 			}
 
-			done := r.repair(apiWith(slices.Concat(on(0, 0, 4), on(1, 0, 1))).havingCollected(4))
+			done := r.repair(havingCollected(apiWith(slices.Concat(on(0, 0, 4), on(1, 0, 1))), 4))
 
 			require.Empty(t, done.Problems, how)
 			r.requireHolds(slices.Concat(on(0, 0, 4), on(2, 0, 2), ofTenant("Other", 0, 0, 1)))
@@ -129,7 +130,7 @@ func TestWhatTheAPINoLongerHasStaysAFault(t *testing.T) {
 	backup := r.get(nameOf(0))
 	r.put(nameOf(0), flip(backup, 20, 1))
 	r.add(on(0, 50, 2)) // These later records must not pass for the lost ones.
-	api := apiWith(slices.Concat(on(0, 1, 1), on(0, 50, 2))).havingCollected(6)
+	api := havingCollected(apiWith(slices.Concat(on(0, 1, 1), on(0, 50, 2))), 6)
 
 	for range 2 {
 		done := r.repair(api)
@@ -151,16 +152,16 @@ func TestWhatTheAPINoLongerHasStaysAFault(t *testing.T) {
 
 func TestRepairOfMisdatedRecords(t *testing.T) {
 	r := newRig(t, nil)
-	strays := slices.Concat(undated(1), filedOn(1, on(-9000, 0, 1)))
-	r.add(strays, on(1, 0, 1))
+	misdated := slices.Concat(undated(1), filedOn(1, on(-9000, 0, 1)))
+	r.add(misdated, on(1, 0, 1))
 	for name := range r.snapshot() {
 		if file, _ := ParseName(name); file.IsMisdated() {
 			r.remove(name)
 		}
 	}
 	assert.Len(t, r.repair(apiWith(on(1, 0, 1))).Faults, 2)
-	assert.Empty(t, r.repair(apiWith(slices.Concat(strays, on(1, 0, 1)))).Faults)
-	r.requireHolds(slices.Concat(strays, on(1, 0, 1)))
+	assert.Empty(t, r.repair(apiWith(slices.Concat(misdated, on(1, 0, 1)))).Faults)
+	r.requireHolds(slices.Concat(misdated, on(1, 0, 1)))
 }
 
 func TestRepairSetsAsideWhatWasPlanted(t *testing.T) {
@@ -168,7 +169,7 @@ func TestRepairSetsAsideWhatWasPlanted(t *testing.T) {
 	r.put("notes.txt", "mine")
 	r.put(nameOf(5), string(plainEncoder.EncodeAll([]byte(linesOf(on(5, 0, 1))[0]+"\n"), nil)))
 	r.add(on(5, 0, 1)) // The planted file keeps this event out.
-	from := apiWith(on(5, 0, 1)).havingCollected(1)
+	from := havingCollected(apiWith(on(5, 0, 1)), 1)
 	from.Aside = t.TempDir()
 
 	assert.Empty(t, r.repair(from).Faults)
@@ -229,7 +230,7 @@ func TestEveryFaultInSealing(t *testing.T) {
 
 func TestEveryFaultInARepair(t *testing.T) {
 	for name, from := range map[string]func(*crash) Sources{
-		"from the API":  func(*crash) Sources { return apiWith(on(0, 0, 4)).havingCollected(4) },
+		"from the API":  func(*crash) Sources { return havingCollected(apiWith(on(0, 0, 4)), 4) },
 		"from a mirror": func(c *crash) Sources { return mirrorOf(c.snapshot()) },
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -168,7 +168,8 @@ func (r *rig) read(s Selection) (lines []string, err error) {
 	faults := plan.Faults
 	for _, d := range plan.Days {
 		more, err := plan.Read(r.Context(), d, collect(&lines))
-		if faults = append(faults, more...); err != nil {
+		faults = append(faults, more...)
+		if err != nil {
 			return lines, err
 		}
 	}

@@ -189,13 +189,13 @@ func TestSealedDaysAreReadWithoutTheManifest(t *testing.T) {
 func TestReadingNamesWhatIsMissingOrChanged(t *testing.T) {
 	forged := string(plainEncoder.EncodeAll([]byte(linesOf(on(0, 77, 1))[0]+"\n"), nil))
 	for how, spoil := range map[string]func(*rig){
-		"file removed":          func(r *rig) { r.remove(nameOf(0)) },
-		"file and seal removed": func(r *rig) { r.remove(nameOf(0)); r.remove(sealName(0)) },
-		"tenant removed":        func(r *rig) { r.remove("contoso") },
-		"tenant and roster":     func(r *rig) { r.remove("contoso"); r.remove(MonthIndexFolder) },
-		"replaced":              func(r *rig) { r.put(nameOf(0), forged) },
-		"extended":              func(r *rig) { r.put(nameOf(0), r.get(nameOf(0))+forged) },
-		"planted part":          func(r *rig) { r.put(strings.Replace(nameOf(0), ".jsonl", ".2.jsonl", 1), forged) },
+		"file removed":           func(r *rig) { r.remove(nameOf(0)) },
+		"file and seal removed":  func(r *rig) { r.remove(nameOf(0)); r.remove(sealName(0)) },
+		"tenant removed":         func(r *rig) { r.remove("contoso") },
+		"tenant and month index": func(r *rig) { r.remove("contoso"); r.remove(MonthIndexFolder) },
+		"replaced":               func(r *rig) { r.put(nameOf(0), forged) },
+		"extended":               func(r *rig) { r.put(nameOf(0), r.get(nameOf(0))+forged) },
+		"planted part":           func(r *rig) { r.put(strings.Replace(nameOf(0), ".jsonl", ".2.jsonl", 1), forged) },
 		"sealed by another key": func(r *rig) {
 			forger := newRig(r, otherKey)
 			forger.add(on(0, 77, 1))

@@ -166,7 +166,8 @@ func TestLongFileThatChangesBetweenCheckAndUse(t *testing.T) {
 	require.NoError(t, err)
 	read := 0
 	faults, err := plan.Read(t.Context(), plan.Days[0], func(_ audit.Event, line []byte) error {
-		if read++; read == 1 {
+		read++
+		if read == 1 {
 			r.put(nameOf(0), flip(r.get(nameOf(0)), 5*ChunkBytes/2, 1))
 		}
 		require.Equal(t, lines[read-1], string(line))

@@ -37,7 +37,7 @@ func framesOf(additions []addition) []Frame {
 func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 	return w.change(ctx, func() error {
 		defer w.index.trim(maxIndexedIDs / max(w.Peers, 1))
-		var parcels []frameInput
+		var inputs []frameInput
 		for _, group := range bySeries(events) {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
@@ -47,10 +47,10 @@ func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 				return err
 			}
 			if len(p.events) > 0 {
-				parcels = append(parcels, p)
+				inputs = append(inputs, p)
 			}
 		}
-		data, err := compress(ctx, parcels)
+		data, err := compress(ctx, inputs)
 		if err != nil {
 			return err
 		}
@@ -58,7 +58,7 @@ func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 	})
 }
 
-// appendFrames writes data, with what that changes in seals and rosters.
+// appendFrames writes data, with what that changes in seals and month indexes.
 func (w *Writer) appendFrames(ctx context.Context, data []addition) error {
 	unsealings, err := w.unsealLines(data)
 	if err != nil {
@@ -129,7 +129,8 @@ func (w *Writer) withoutKnown(g *group) (frameInput, error) {
 	}
 	held := h.ids
 	if g.Undated {
-		if held, err = w.index.undatedOf(g.Tenant); err != nil {
+		held, err = w.index.undatedOf(g.Tenant)
+		if err != nil {
 			return frameInput{}, err
 		}
 	}

@@ -20,7 +20,8 @@ func (w *Writer) Check() (found string, err error) {
 	if err != nil {
 		return "", err
 	}
-	switch found = "can write to " + w.folder.Dir; {
+	found = "can write to " + w.folder.Dir
+	switch {
 	case last == nil:
 		found = "can start an archive in " + w.folder.Dir
 	case !last.SignedBy(w.publicKey()):

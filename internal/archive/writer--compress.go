@@ -27,19 +27,19 @@ type compressor struct {
 }
 
 var compressors = func() chan *compressor {
-	const most = 2
-	idle := make(chan *compressor, min(runtime.GOMAXPROCS(0), most))
+	const maxCompressors = 2
+	idle := make(chan *compressor, min(runtime.GOMAXPROCS(0), maxCompressors))
 	for range cap(idle) {
 		idle <- &compressor{encoders: map[zstd.EncoderLevel]*zstd.Encoder{}}
 	}
 	return idle
 }()
 
-// compress makes a frame of each parcel, several at once.
-func compress(ctx context.Context, parcels []frameInput) ([]addition, error) {
-	additions, level := make([]addition, len(parcels)), levelFor(parcels)
+// compress makes a frame of each input, several at once.
+func compress(ctx context.Context, inputs []frameInput) ([]addition, error) {
+	additions, level := make([]addition, len(inputs)), levelFor(inputs)
 	var workers errgroup.Group
-	for i, p := range parcels {
+	for i, p := range inputs {
 		select {
 		case c := <-compressors:
 			workers.Go(func() (err error) {
@@ -58,8 +58,8 @@ func compress(ctx context.Context, parcels []frameInput) ([]addition, error) {
 // levelFor spends time only on small frames, which is what polls make. Large ones
 // come in a backfill, where the fastest level takes a quarter of the time and a
 // twelfth more room. The small ones beside them are not worth a second encoder.
-func levelFor(parcels []frameInput) zstd.EncoderLevel {
-	if slices.ContainsFunc(parcels, func(p frameInput) bool { return len(p.events) >= 500 }) {
+func levelFor(inputs []frameInput) zstd.EncoderLevel {
+	if slices.ContainsFunc(inputs, func(p frameInput) bool { return len(p.events) >= 500 }) {
 		return zstd.SpeedFastest
 	}
 	return zstd.SpeedBetterCompression

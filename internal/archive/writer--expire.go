@@ -75,7 +75,7 @@ func (w *Writer) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error)
 	return oldest, err
 }
 
-// expiring lists the files that an expiry removes, rosters last. Some strays may be gone already.
+// expiring lists the files that an expiry removes, month indexes last. Some misdated files may be gone already.
 func (w *Writer) expiring(keptFrom time.Time) (files []File, err error) {
 	if keptFrom.IsZero() {
 		return nil, nil
@@ -86,17 +86,17 @@ func (w *Writer) expiring(keptFrom time.Time) (files []File, err error) {
 		}
 		files = append(files, file)
 	}
-	rosters, err := w.reader.MonthIndexes()
-	for _, file := range rosters {
-		// The rosters spare it a look into every later folder for strays.
+	monthIndexes, err := w.reader.MonthIndexes()
+	for _, file := range monthIndexes {
+		// The month indexes spare it a look into every later folder for misdated files.
 		r, err := w.reader.ReadMonthIndex(file.Day)
 		if err != nil {
 			return nil, err
 		} else if r != nil {
-			files = append(files, slices.DeleteFunc(r.MisdatedFiles(), func(stray File) bool { return stray.Day.Before(keptFrom) })...)
+			files = append(files, slices.DeleteFunc(r.MisdatedFiles(), func(file File) bool { return file.Day.Before(keptFrom) })...)
 		}
 	}
-	return slices.DeleteFunc(append(files, rosters...), func(file File) bool { return !file.KeptDay().Before(keptFrom) }), err
+	return slices.DeleteFunc(append(files, monthIndexes...), func(file File) bool { return !file.KeptDay().Before(keptFrom) }), err
 }
 
 func (w *Writer) removeBefore(keptFrom time.Time) error {

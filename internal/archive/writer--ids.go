@@ -46,7 +46,7 @@ type seriesIDs struct {
 	ids  idSet
 	file File
 	size int64
-	// modified shows whether another hand has changed the file since.
+	// modified shows whether something else has changed the file since.
 	modified time.Time
 	used     int64
 }
@@ -75,7 +75,8 @@ func (x *idIndex) idsOf(s Series) (*seriesIDs, error) {
 	}
 	if h == nil {
 		var err error
-		if h, err = x.load(s); err != nil {
+		h, err = x.load(s)
+		if err != nil {
 			return nil, err
 		}
 		x.noteModified(h)
@@ -158,7 +159,7 @@ func (x *idIndex) add(f Frame, ids []audit.ID) {
 }
 
 // trim forgets the series that were used longest ago, but never the latest.
-func (x *idIndex) trim(most int) {
+func (x *idIndex) trim(limit int) {
 	// Misdated records share their ids with their day's other series.
 	for s := range x.series {
 		if !s.Undated && !s.Filed.IsZero() {
@@ -171,11 +172,11 @@ func (x *idIndex) trim(most int) {
 	for _, h := range x.series {
 		total += len(h.ids) + overhead
 	}
-	if total <= most {
+	if total <= limit {
 		return
 	}
 	byAge := slices.SortedFunc(maps.Values(x.series), func(a, b *seriesIDs) int { return cmp.Compare(a.used, b.used) })
-	for ; total > most*3/4 && len(byAge) > 1; byAge = byAge[1:] {
+	for ; total > limit*3/4 && len(byAge) > 1; byAge = byAge[1:] {
 		total -= len(byAge[0].ids) + overhead
 		delete(x.series, byAge[0].file.Series)
 	}

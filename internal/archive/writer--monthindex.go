@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// monthIndexAdditions returns what the rosters lack for files that are about to be written.
+// monthIndexAdditions returns what the month indexes lack for files that are about to be written.
 func (w *Writer) monthIndexAdditions(files []File) (additions []addition, err error) {
 	byMonth := map[time.Time][]File{}
 	for _, file := range files {
@@ -41,7 +41,7 @@ func (w *Writer) monthIndexAdditions(files []File) (additions []addition, err er
 	return additions, nil
 }
 
-// beginMonth returns the files that a month has before its roster, as from format 1.
+// beginMonth returns the files that a month has before its month index, as from format 1.
 func (w *Writer) beginMonth(month time.Time) (earlier []File, after int64, err error) {
 	for file, err := range w.reader.AllFiles(Selection{From: month, To: month.AddDate(0, 1, 0)}) {
 		if err != nil {
@@ -56,7 +56,7 @@ func (w *Writer) beginMonth(month time.Time) (earlier []File, after int64, err e
 	return earlier, after, nil
 }
 
-// withMonthIndexes puts the rosters' frames last.
+// withMonthIndexes puts the month indexes' frames last.
 func (w *Writer) withMonthIndexes(additions []addition) ([]addition, error) {
 	var created []File
 	for _, a := range additions {
@@ -64,11 +64,11 @@ func (w *Writer) withMonthIndexes(additions []addition) ([]addition, error) {
 			created = append(created, a.Target)
 		}
 	}
-	rosters, err := w.monthIndexAdditions(created)
-	return append(additions, rosters...), err
+	monthIndexes, err := w.monthIndexAdditions(created)
+	return append(additions, monthIndexes...), err
 }
 
-// isInMonthIndex reports whether the roster's frame that came with a new file, if any, is whole.
+// isInMonthIndex reports whether the month index's frame that came with a new file, if any, is whole.
 func (w *Writer) isInMonthIndex(f Frame, announced []Frame) bool {
 	for i := len(announced) - 1; f.Offset == 0 && i >= 0 && announced[i].Target.Kind == MonthIndexFile; i-- {
 		if announced[i].Target == MonthIndexOf(f.Target.Day) {

@@ -79,7 +79,7 @@ func (w *Writer) finish(newKey bool) (err error) {
 func (w *Writer) recoverFrames(frames []Frame, mayKeep bool) (dropped []string, err error) {
 	var named []string
 	for _, f := range frames {
-		// Only a new file enrols its tenant, so a roster that is taken back would stay short.
+		// Only a new file adds its tenant to the month index, so it is kept only with that line.
 		kept, err := w.recoverFrame(f, mayKeep && w.isInMonthIndex(f, frames))
 		if err != nil {
 			return nil, err

@@ -11,7 +11,7 @@ import (
 
 // refill writes, in a new part, what the series lacks without the files that must go.
 // If events stay lost those files stay too, and what is sound in them is not copied.
-func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile, got recovered) (lost int, err error) {
+func (m *repairer) refill(ctx context.Context, s Series, files []damagedFile, got recovered) (lost int, err error) {
 	// elsewhere is held by other series, and held by the files of this one that stay.
 	elsewhere, underOtherName, err := m.heldElsewhere(s)
 	if err != nil {
@@ -19,9 +19,9 @@ func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile,
 	}
 	held, readable := map[audit.ID]bool{}, map[audit.ID]bool{}
 	var candidates []audit.Event
-	listed, mostAtOnce := 0, 0
-	for _, p := range patients {
-		listed, mostAtOnce = listed+int(p.Events), max(mostAtOnce, maxEvents(p.FileState))
+	listed, maxAtOnce := 0, 0
+	for _, p := range files {
+		listed, maxAtOnce = listed+int(p.Events), max(maxAtOnce, maxEvents(p.FileState))
 		for _, span := range p.Spans {
 			f := span.AsFrame(p.File)
 			content, fault, err := m.folder.LoadFrame(f, nil)
@@ -59,38 +59,39 @@ func (m *repairer) refill(ctx context.Context, s Series, patients []damagedFile,
 		}
 	}
 	if underOtherName && got.collected > 0 {
-		mostAtOnce = 0 // A repair of that folder may have taken this one's events.
+		maxAtOnce = 0 // A repair of that folder may have taken this one's events.
 	}
 	// A later part may repeat an earlier one, so the chain alone gives only bounds.
-	if slices.ContainsFunc(patients, damagedFile.isBroken) {
-		lost = max(mostAtOnce, min(got.collected-len(elsewhere), listed), len(held)) - len(held)
+	if slices.ContainsFunc(files, damagedFile.isBroken) {
+		lost = max(maxAtOnce, min(got.collected-len(elsewhere), listed), len(held)) - len(held)
 	}
 	if lost > 0 {
 		lacking = slices.DeleteFunc(lacking, func(event *audit.Event) bool { return readable[event.ID] })
 	}
-	part := File{s, patients[len(patients)-1].Part + 1}
+	part := File{s, files[len(files)-1].Part + 1}
 	return lost, m.appendTo(ctx, part, lacking)
 }
 
 // maxEvents is the most that the file has held at once. It may have been cut and written on.
-func maxEvents(a *FileState) (most int) {
-	var standing []Span
+func maxEvents(a *FileState) (peak int) {
+	var current []Span
 	events := 0
 	for _, s := range a.Spans {
-		for len(standing) > 0 && standing[len(standing)-1].Offset >= s.Offset {
-			events, standing = events-int(standing[len(standing)-1].Events), standing[:len(standing)-1]
+		for len(current) > 0 && current[len(current)-1].Offset >= s.Offset {
+			events, current = events-int(current[len(current)-1].Events), current[:len(current)-1]
 		}
-		standing, events = append(standing, s), events+int(s.Events)
-		most = max(most, events)
+		current, events = append(current, s), events+int(s.Events)
+		peak = max(peak, events)
 	}
-	return most
+	return peak
 }
 
 // heldElsewhere returns the ids in the other series in which an event of this one could lie.
 func (m *repairer) heldElsewhere(s Series) (ids map[audit.ID]bool, underOtherName bool, err error) {
 	ids, related := map[audit.ID]bool{}, Selection{}
 	if m.Names != nil {
-		if related.Tenants, err = m.Names(s.Tenant); err != nil {
+		related.Tenants, err = m.Names(s.Tenant)
+		if err != nil {
 			return nil, false, err
 		}
 	}

@@ -49,7 +49,8 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		return done, err
 	}
 	report, err := Verify(ctx, w.folder.Folder, Demands{}, onProgress)
-	if done.Faults = report.Faults; err != nil || report.OK {
+	done.Faults = report.Faults
+	if err != nil || report.OK {
 		return done, err
 	}
 	if report.Faults[0].File == ManifestName {
@@ -73,7 +74,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 	}
 	m.files = w.reader.IndexManifest(manifest, func(f File) bool { return days[tenantDayOf(f)] })
 	m.files.OnCommit = KeepSpan
-	// Rosters go last, so that one which is made anew lists all that is back.
+	// Month indexes go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b Series) int {
 		if a.Kind != b.Kind {
 			return int(a.Kind) - int(b.Kind)
@@ -161,7 +162,7 @@ func (m *repairer) recordRepairs(repairs []Repair, work func() error) error {
 	return m.finish(false)
 }
 
-// finishRepairs removes the retired files, and makes durable those that were mended in place.
+// finishRepairs removes the retired files, and makes durable those that were repaired in place.
 func (w *Writer) finishRepairs(repairs []Repair) (err error) {
 	w.index = newIDIndex(w.reader, w.log)
 	for i := 0; i < len(repairs) && err == nil; i++ {

@@ -13,7 +13,7 @@ import (
 	"auditshipper/internal/platform/durable"
 )
 
-// damagedFile is a file of the series under repair.
+// damagedFile is a file of a damaged series. It may itself be sound.
 type damagedFile struct {
 	*FileState
 	// kind is empty for a sound file.
@@ -38,12 +38,12 @@ type recovered struct {
 // repairSeries repairs the files of one series.
 func (m *repairer) repairSeries(ctx context.Context, s Series) error {
 	got := recovered{frames: map[string][]byte{}}
-	patients, err := m.inspectSeries(ctx, s, got)
+	files, err := m.inspectSeries(ctx, s, got)
 	if err != nil {
 		return err
 	}
 	var wanted []Frame
-	for _, p := range patients {
+	for _, p := range files {
 		wanted = append(wanted, p.missing...)
 	}
 	if m.Mirror != nil && len(wanted) > 0 {
@@ -52,42 +52,43 @@ func (m *repairer) repairSeries(ctx context.Context, s Series) error {
 		if err != nil {
 			return fmt.Errorf("cannot read the mirror: %w", err)
 		}
-		if patients, err = m.inspectSeries(ctx, s, got); err != nil {
+		files, err = m.inspectSeries(ctx, s, got)
+		if err != nil {
 			return err
 		}
 	}
 	if s.Kind == DataFile {
-		if err := m.askAPI(ctx, s, patients, &got); err != nil {
+		if err := m.askAPI(ctx, s, files, &got); err != nil {
 			return err
 		}
 	}
 	return m.change(ctx, func() error {
-		patients, err := m.inspectSeries(ctx, s, got)
+		files, err := m.inspectSeries(ctx, s, got)
 		if err != nil {
 			return err
 		}
-		return m.apply(ctx, s, patients, got)
+		return m.apply(ctx, s, files, got)
 	})
 }
 
 // inspectSeries returns the files of the series in order, as they are now.
-func (m *repairer) inspectSeries(ctx context.Context, s Series, got recovered) (patients []damagedFile, err error) {
+func (m *repairer) inspectSeries(ctx context.Context, s Series, got recovered) (files []damagedFile, err error) {
 	if err := m.files.CatchUp(ctx); err != nil {
 		return nil, err
 	}
-	accounts := map[File]*FileState{}
+	states := map[File]*FileState{}
 	for name := range m.faults {
 		if file, _ := ParseName(name); file.Series == s {
-			accounts[file] = &FileState{File: file}
+			states[file] = &FileState{File: file}
 		}
 	}
 	for _, a := range m.files.Files {
 		if a.Series == s {
-			accounts[a.File] = a
+			states[a.File] = a
 		}
 	}
-	for _, file := range slices.SortedFunc(maps.Keys(accounts), CompareFiles) {
-		a := accounts[file]
+	for _, file := range slices.SortedFunc(maps.Keys(states), CompareFiles) {
+		a := states[file]
 		p := damagedFile{FileState: a, kind: m.faults[a.Name()], restorable: a.Fault == nil}
 		for i := 0; p.kind != "" && i < len(a.Spans); i++ {
 			f := a.Spans[i].AsFrame(file)
@@ -97,56 +98,60 @@ func (m *repairer) inspectSeries(ctx context.Context, s Series, got recovered) (
 				p.missing, p.restorable = append(p.missing, f), p.restorable && got.frames[f.SHA256] != nil
 			}
 		}
-		for i := 0; a.Size > 0 && i < len(patients); i++ {
-			patients[i].superseded = true
+		for i := 0; a.Size > 0 && i < len(files); i++ {
+			files[i].superseded = true
 		}
-		patients = append(patients, p)
+		files = append(files, p)
 	}
-	return patients, nil
+	return files, nil
 }
 
 func (p damagedFile) isBroken() bool { return p.kind != "" && !p.restorable }
 
-// mustBeReplaced reports whether its events move to a new part, and it is not mended in its place.
+// mustBeReplaced reports whether its events move to a new part, and it is not repaired in its place.
 func (p damagedFile) mustBeReplaced() bool {
 	return p.kind != "" && (!p.restorable || p.superseded || p.Size == 0)
 }
 
 // askAPI fetches for a file that cannot be restored. It also does so where bytes
 // that no entry lists have passed for collected events, and kept those out.
-func (m *repairer) askAPI(ctx context.Context, s Series, patients []damagedFile, got *recovered) (err error) {
+func (m *repairer) askAPI(ctx context.Context, s Series, files []damagedFile, got *recovered) (err error) {
 	from, to, listed := s.Day, s.Day.Add(OneDay), 0
 	if s.IsMisdated() {
 		const longestQuery = 7 * OneDay
 		from, to = s.KeptDay().Add(-longestQuery), s.KeptDay().Add(OneDay)
-	} else if got.collected, err = m.Collected(s.Tenant, s.Day); err != nil {
-		return err
+	} else {
+		got.collected, err = m.Collected(s.Tenant, s.Day)
+		if err != nil {
+			return err
+		}
 	}
-	for _, p := range patients {
+	for _, p := range files {
 		listed += int(p.Events)
 	}
-	unlisted := slices.ContainsFunc(patients, func(p damagedFile) bool { return p.kind == Planted || p.kind == Extended })
-	if got.fetched = slices.ContainsFunc(patients, damagedFile.isBroken) || unlisted && listed < got.collected; got.fetched {
+	unlisted := slices.ContainsFunc(files, func(p damagedFile) bool { return p.kind == Planted || p.kind == Extended })
+	got.fetched = slices.ContainsFunc(files, damagedFile.isBroken) || unlisted && listed < got.collected
+	if got.fetched {
 		got.events, err = m.Fetch(ctx, s.Tenant, from, to)
 	}
 	return err
 }
 
-func (m *repairer) apply(ctx context.Context, s Series, patients []damagedFile, got recovered) (err error) {
+func (m *repairer) apply(ctx context.Context, s Series, files []damagedFile, got recovered) (err error) {
 	var lost int
 	switch {
 	case s.Kind != DataFile:
-	case !got.fetched && slices.ContainsFunc(patients, damagedFile.isBroken):
+	case !got.fetched && slices.ContainsFunc(files, damagedFile.isBroken):
 		err = errors.New("it changed during the repair; run this again")
-	case got.fetched || slices.ContainsFunc(patients, damagedFile.mustBeReplaced):
-		lost, err = m.refill(ctx, s, patients, got)
+	case got.fetched || slices.ContainsFunc(files, damagedFile.mustBeReplaced):
+		lost, err = m.refill(ctx, s, files, got)
 	}
 	if err != nil {
 		return err
 	}
 	var repairs []Repair
 	var inPlace []damagedFile
-	for _, p := range patients {
+	for _, p := range files {
 		r := Repair{File: p.Name(), Fault: p.kind, Source: FromNowhere}
 		switch {
 		case p.kind == "":
@@ -156,7 +161,8 @@ func (m *repairer) apply(ctx context.Context, s Series, patients []damagedFile, 
 		case !p.restorable && s.Kind == DataFile:
 			r.Source, r.Lost = FromAPI, lost
 		}
-		if r.Retired = p.mustBeReplaced() && (lost == 0 || p.Size == 0); r.Lost == 0 {
+		r.Retired = p.mustBeReplaced() && (lost == 0 || p.Size == 0)
+		if r.Lost == 0 {
 			if err := m.backUp(r.File); err != nil && !errors.Is(err, ErrNotRegular) {
 				return err
 			}
@@ -179,11 +185,11 @@ func (m *repairer) apply(ctx context.Context, s Series, patients []damagedFile, 
 	if err != nil || s.Kind != MonthIndexFile {
 		return err
 	}
-	rosters, err := m.monthIndexAdditions([]File{{s, 1}})
+	monthIndexes, err := m.monthIndexAdditions([]File{{s, 1}})
 	if err != nil {
 		return err
 	}
-	return m.announceAndWrite(ctx, rosters)
+	return m.announceAndWrite(ctx, monthIndexes)
 }
 
 // restore makes a file what the chain says, and leaves its sound frames untouched. The commit syncs it.
@@ -194,7 +200,8 @@ func (m *repairer) restore(p damagedFile, got recovered) error {
 	}
 	file, _, err := m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
 	if errors.Is(err, ErrNotRegular) {
-		if err = m.folder.Disk.Remove(name); err == nil {
+		err = m.folder.Disk.Remove(name)
+		if err == nil {
 			file, _, err = m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
 		}
 	}

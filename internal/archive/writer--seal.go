@@ -127,7 +127,8 @@ func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 			return false, err
 		}
 		if seal != nil && seal.Compared.Equal(s.Compared) {
-			if found, err = w.reader.SealMatchesSizes(seal, nil); !found {
+			found, err = w.reader.SealMatchesSizes(seal, nil)
+			if !found {
 				return false, err
 			}
 		} else if _, exists, err := w.folder.SizeOf(File{Series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
@@ -161,7 +162,8 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 		}
 	}
 	if len(made.Files) > 1 {
-		if made.Events, err = w.countDistinct(made.Files); err != nil {
+		made.Events, err = w.countDistinct(made.Files)
+		if err != nil {
 			return nil, "", err
 		}
 	}
@@ -176,7 +178,8 @@ func (w *Writer) prepareSeals(l *FileIndex, s Statement, listed map[tenantDay][]
 		if size, _, err := w.folder.SizeOf(file.Name()); err != nil || size != ends[folder] {
 			return nil, file.Name() + " is damaged; see `auditshipper repair`", err
 		}
-		if made.Tenant, made.TenantID = folder, s.TenantID; s.TenantID == folder {
+		made.Tenant, made.TenantID = folder, s.TenantID
+		if s.TenantID == folder {
 			made.TenantID = ""
 		}
 		line, err := made.Sign(w.key)

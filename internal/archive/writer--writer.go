@@ -83,7 +83,8 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 		return err
 	}
 	var size int64
-	if w.manifest, size, err = w.openManifest(flag); err != nil {
+	w.manifest, size, err = w.openManifest(flag)
+	if err != nil {
 		return err
 	}
 	defer w.manifest.Close()
@@ -146,7 +147,8 @@ func (w *Writer) next(e *Entry) (*Entry, []byte, error) {
 		return nil, nil, err
 	}
 	// A line that readers refuse would spoil the chain for good.
-	if e, err = ParseEntry(line[:len(line)-1]); err != nil {
+	e, err = ParseEntry(line[:len(line)-1])
+	if err != nil {
 		return nil, nil, fmt.Errorf("the manifest's next line %w, so nothing was changed; check the clock and the tenants' names", err)
 	}
 	return e, line, nil
