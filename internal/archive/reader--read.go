@@ -23,6 +23,11 @@ func (p *Plan) ReadLines(ctx context.Context, d Day, use func(lines []byte) erro
 	return p.readFrames(ctx, d, func(name string, frames io.Reader) error { return p.decodeLines(name, frames, use) })
 }
 
+// Check is Read for the faults alone. It decompresses nothing.
+func (p *Plan) Check(ctx context.Context, d Day) ([]Fault, error) {
+	return p.readFrames(ctx, d, func(string, io.Reader) error { return nil })
+}
+
 // Parser returns a function that visits, each once, the events in lines of the day.
 // It fails with ErrDamaged at a line that is no event.
 func (d Day) Parser(visit Visit) func(lines []byte) error {

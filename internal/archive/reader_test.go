@@ -42,13 +42,14 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 // The progress callback lets the writer act at each entry that a reader takes.
 func TestExpiryOvertakesAReader(t *testing.T) {
 	for name, check := range map[string]func(*Reader, Progress) ([]Fault, error){
-		"verify": func(reader *Reader, p Progress) ([]Fault, error) {
-			report, err := Verify(t.Context(), reader.Folder, Demands{}, p)
+		"verify": func(r *Reader, p Progress) ([]Fault, error) {
+			report, err := Verify(t.Context(), r.Folder, Demands{}, p)
 			return report.Faults, err
 		},
-		"replay": func(reader *Reader, p Progress) ([]Fault, error) {
-			replay, err := reader.PrepareReplay(t.Context(), Selection{}, p)
-			return replay.Faults, err
+		"plan": func(r *Reader, p Progress) ([]Fault, error) {
+			plan, err := r.Plan(t.Context(), Selection{})
+			require.NoError(t, err)
+			return checkDays(t, plan, p), nil
 		},
 	} {
 		for _, moves := range []int{1, 5, 20, 60} {
@@ -66,33 +67,50 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 	}
 }
 
-func (r *rig) replay(s Selection, meanwhile func()) (lines []string, faults []Fault, err error) {
-	replay, err := r.reader().PrepareReplay(r.Context(), s, nil)
-	require.NoError(r, err)
-	meanwhile()
-	err = replay.Run(r.Context(), collect(&lines), nil)
-	return lines, replay.Faults, err
+// checkDays returns the faults of a plan. It reports progress before each day.
+func checkDays(t testing.TB, plan *Plan, onProgress Progress) []Fault {
+	faults := plan.Faults
+	for _, day := range plan.Days {
+		onProgress.Report(0, 0)
+		more, err := plan.Check(t.Context(), day)
+		require.NoError(t, err)
+		faults = append(faults, more...)
+	}
+	return faults
 }
 
-func TestReplaySelectsAndLeavesOutWhatExpired(t *testing.T) {
+// checkAndRead makes the two passes of a replay, and returns what the second one finds.
+func checkAndRead(r *rig, s Selection, meanwhile func()) (lines []string, faults []Fault) {
+	plan, err := r.reader().Plan(r.Context(), s)
+	require.NoError(r, err)
+	checked := checkDays(r, plan, nil)
+	meanwhile()
+	for _, day := range plan.Days {
+		more, err := plan.Read(r.Context(), day, collect(&lines))
+		require.NoError(r, err)
+		faults = append(faults, more...)
+	}
+	require.Subset(r, faults, checked)
+	return lines, faults
+}
+
+func TestPlanSelectsAndLeavesOutWhatExpired(t *testing.T) {
 	r := sample(t, nil)
-	lines, faults, err := r.replay(Selection{From: on(0, 1, 1)[0].Time, To: on(0, 3, 1)[0].Time, Tenants: []string{"CONTOSO"}}, func() { r.remove(nameOf(2)) })
-	require.NoError(t, err)
+	lines, faults := checkAndRead(r, days(0, 0, "CONTOSO"), func() { r.remove(nameOf(2)) })
 	assert.Empty(t, faults)
-	assert.Equal(t, linesOf(on(0, 1, 2)), lines)
+	assert.Equal(t, linesOf(on(0, 0, 4)), lines)
 
 	r = sample(t, nil)
 	require.NoError(t, r.Tend(t.Context(), date(2)))
 	r.add(on(0, 7, 1))
 	require.NoError(t, r.Tend(t.Context(), date(1)))
 	r.add(on(0, 8, 1))
-	lines, faults, err = r.replay(Selection{}, func() { r.add(on(2, 9, 1)) })
-	require.NoError(t, err)
+	lines, faults = checkAndRead(r, Selection{}, func() { r.add(on(2, 9, 1)) })
 	assert.Empty(t, faults)
 	assert.Equal(t, linesOf(slices.Concat(on(0, 8, 1), on(2, 0, 2))), lines)
 }
 
-func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
+func TestReadPassesOnNoByteThatFailsItsHash(t *testing.T) {
 	r := newRig(t, nil)
 	r.add(on(0, 0, 1))
 	firstEnd := len(r.get(nameOf(0)))
@@ -104,8 +122,7 @@ func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
 			sound = on(0, 1, 1)
 		}
 		r.put(nameOf(0), flip(file, at, 1))
-		lines, faults, err := r.replay(Selection{}, func() {})
-		require.NoError(t, err)
+		lines, faults := checkAndRead(r, Selection{}, func() {})
 		require.Len(t, faults, 1)
 		require.Equal(t, linesOf(sound), lines)
 	}
@@ -113,12 +130,14 @@ func TestReplayPassesOnNoByteThatFailsItsHash(t *testing.T) {
 	forged := string(plainEncoder.EncodeAll([]byte(linesOf(on(0, 2, 1))[0]+"\n"), nil))
 	r.put(nameOf(0), file+forged)
 	r.put(nameOf(1), forged)
-	lines, _, err := r.replay(Selection{}, func() {})
-	require.NoError(t, err)
+	lines, _ := checkAndRead(r, Selection{}, func() {})
 	assert.Equal(t, linesOf(on(0, 0, 2)), lines)
 
-	lines, _, err = r.replay(Selection{}, func() { r.put(nameOf(0), file[:firstEnd]+forged+strings.Repeat("\x00", 20)) })
-	assert.ErrorContains(t, err, "was changed during the replay")
+	r.put(nameOf(0), file)
+	r.remove(nameOf(1))
+	lines, faults := checkAndRead(r, Selection{}, func() { r.put(nameOf(0), file[:firstEnd]+forged+strings.Repeat("\x00", 20)) })
+	require.Len(t, faults, 1, "a file that changes after its check is a fault when it is read")
+	assert.Equal(t, Changed, faults[0].Kind)
 	assert.Equal(t, linesOf(on(0, 0, 1)), lines)
 }
 
