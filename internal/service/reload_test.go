@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/poller"
 	"auditshipper/test/harness"
 )
 
@@ -24,24 +25,26 @@ func TestReloadRestartsTheRoutineAndTheSinks(t *testing.T) {
 }
 
 func TestOldConfigRunsOnAfterARefusedReload(t *testing.T) {
-	r := newRig(t, archiveEntry, brokenEntry)
+	r := newRig(t, fileEntry, brokenEntry)
 	runs := r.startDaemon()
 	<-runs
 	r.onceFailing()
 
-	r.configure(contosoEntry, archiveEntry)
+	r.configure(contosoEntry, fileEntry)
 	require.ErrorContains(t, r.service.Reload(), "forget-sink broken")
 
 	assert.True(t, r.service.Counts().ReloadRefused)
-	assert.Equal(t, []string{"vault", "broken"}, (<-runs).SinkNames())
+	run := <-runs
+	assert.Equal(t, []string{"out", "broken"}, run.SinkNames())
 	r.api.Add(harness.RecordAt(r.api.Now().Add(-2*time.Second), "after the reload"))
-	r.onceFailing()
-	harness.RequireSame(t, r.api.Records(), harness.ArchivedEvents(t, r.path("vault")))
+	_, err := run.Poll(t.Context(), 0, poller.Manner{})
+	require.NoError(t, err)
+	harness.Await(t, "the old sink delivers", func() bool { return r.service.Counts().Sinks[0].Delivered == rigRecords+1 })
 
 	forgotten, err := r.service.ForgetSink(t.Context(), "broken")
 	require.NoError(t, err)
 	assert.Equal(t, Forgotten{Sink: "broken", Backlog: rigRecords + 1}, forgotten)
-	assert.Equal(t, []string{"vault"}, (<-runs).SinkNames())
+	assert.Equal(t, []string{"out"}, (<-runs).SinkNames())
 }
 
 func TestSinksDoNotChangeDuringAJob(t *testing.T) {
