@@ -10,6 +10,9 @@ const (
 	// Margin is added at each end of a request, since the API does not say which
 	// ends it includes, and may compare fractions that it does not print.
 	Margin = time.Second
+	// RecordSpan is the most time that one bad record can make unreadable, since the
+	// margins of the neighbouring seconds return it too.
+	RecordSpan = 2*Margin + 2*time.Second
 	// MaxZoneOffset is more than any local time differs from UTC.
 	MaxZoneOffset = 15 * time.Hour
 )
@@ -37,6 +40,9 @@ func SecondOf(t time.Time) Range {
 
 // Span is the range's length.
 func (r Range) Span() time.Duration { return r.To.Sub(r.From) }
+
+// Middle is the whole second at which to halve the range.
+func (r Range) Middle() time.Time { return r.From.Add(r.Span() / 2).Truncate(time.Second) }
 
 // Empty reports whether no time lies in the range.
 func (r Range) Empty() bool { return !r.From.Before(r.To) }

@@ -131,7 +131,7 @@ func (a *answer) tally() (t tally) {
 			continue
 		}
 		records[(at.Unix()-days[0].From.Unix())/int64(coverage.Day/time.Second)] += int(s.count)
-		t.oldest = earliest(t.oldest, at)
+		t.oldest = coverage.Earliest(t.oldest, at)
 	}
 	for _, at := range a.shifted {
 		t.shift = max(t.shift, a.of.From.Sub(at), at.Sub(a.of.To))

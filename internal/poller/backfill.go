@@ -45,7 +45,7 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 	key := cmp.Or(request.Command, request.String()) + " " + request.Resend
 	job := &checkpoint.Job{Range: request.WholeSeconds()}
 	if unfinished := o.state.Backfills[key]; unfinished != nil && !p.stale(unfinished) {
-		job.From, job.Done = earliest(job.From, unfinished.From), unfinished.Done.Clone()
+		job.From, job.Done = coverage.Earliest(job.From, unfinished.From), unfinished.Done.Clone()
 		p.log.Info("going on with the unfinished backfill", zap.Stringer("range", job.Range))
 	}
 	keep := func(job *checkpoint.Job) {

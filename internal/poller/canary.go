@@ -34,7 +34,7 @@ func (o *operation) askForCanary(ctx context.Context, at time.Time, found func(f
 				return ok, err
 			}
 			// A failure is no absence, unless it is a known one, or how the API says that it has nothing so old.
-			if err != nil && !aos.IsBadRequest(err) && !o.failing().Overlaps(r.Widen(narrowest)) {
+			if err != nil && !aos.IsBadRequest(err) && !o.failing().Overlaps(r.Widen(coverage.RecordSpan)) {
 				failure = fmt.Errorf("asking for a known record in %s: %w", r, err)
 			}
 		}
@@ -62,7 +62,7 @@ func (o *operation) shownBefore(ctx context.Context, limit time.Time) (shown tim
 	_, err = o.askForCanary(ctx, known, func(under int, page []audit.Record) bool {
 		for _, record := range page {
 			if plausible.Holds(record.Time) {
-				shown, filter = earliest(shown, record.Time), under
+				shown, filter = coverage.Earliest(shown, record.Time), under
 			}
 		}
 		return !shown.IsZero()

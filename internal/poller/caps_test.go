@@ -223,7 +223,7 @@ func TestSecondThatReachesACapIsAGap(t *testing.T) {
 	_, err := r.tryOnce(false)
 
 	require.ErrorContains(t, err, cutOffSecond)
-	assert.True(t, coverage.SetOf(coverage.SecondOf(busySecond).Widen(narrowest)).Covers(r.state().Gaps.Ranges()...))
+	assert.True(t, coverage.SetOf(coverage.SecondOf(busySecond).Widen(coverage.RecordSpan)).Covers(r.state().Gaps.Ranges()...))
 	r.requireShippedOrInAGap()
 }
 

@@ -32,10 +32,10 @@ func (p *Poller) moment() moment {
 }
 
 // past is what both clocks have passed.
-func (m moment) past() time.Time { return earliest(m.local, m.api) }
+func (m moment) past() time.Time { return coverage.Earliest(m.local, m.api) }
 
 // end is where a reading up to now ends.
-func (m moment) end() time.Time { return latest(m.api, earliest(m.local, m.api.Add(furthestAhead))) }
+func (m moment) end() time.Time { return coverage.Latest(m.api, coverage.Earliest(m.local, m.api.Add(furthestAhead))) }
 
 // agrees reports whether what was planned at one moment is right at the other.
 func (m moment) agrees(other moment) bool {
@@ -49,19 +49,4 @@ func (p *Poller) vouchedNow(now moment) (time.Time, error) {
 		return time.Unix(heard, 0).UTC(), nil
 	}
 	return p.store.LatestKnown(p.API.TenantID, now.local)
-}
-
-// earliest passes over a zero time.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
-	}
-	return a
-}
-
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

@@ -103,7 +103,7 @@ func (c *collection) run(ctx context.Context, windows []window) error {
 		}
 		c.onGap(gap)
 		if err != nil {
-			c.cuts = append(c.cuts, failed.From, middleOf(failed.Range))
+			c.cuts = append(c.cuts, failed.From, failed.Middle())
 		}
 	}
 	return err
@@ -216,7 +216,7 @@ func (c *collection) cutShort(o *outcome) {
 func (c *collection) keepSplits(unread []window) {
 	for _, w := range unread[:min(len(unread), 4)] {
 		if w.derived {
-			c.cuts = append(c.cuts, w.From, middleOf(w.Range), w.To)
+			c.cuts = append(c.cuts, w.From, w.Middle(), w.To)
 		}
 	}
 }

@@ -38,7 +38,7 @@ func (d *density) observe(records []audit.Record) {
 	var oldest, newest time.Time
 	for i := range records {
 		if at := records[i].Time; d.window.Holds(at) || !d.window.Stray(at) {
-			oldest, newest = earliest(oldest, at), latest(newest, at)
+			oldest, newest = coverage.Earliest(oldest, at), coverage.Latest(newest, at)
 		} else {
 			d.timeless = d.timeless || at.IsZero()
 		}
@@ -47,7 +47,7 @@ func (d *density) observe(records []audit.Record) {
 		d.notAscending = d.notAscending || oldest.Before(d.newest)
 		d.notDescending = d.notDescending || newest.After(d.oldest)
 	}
-	d.oldest, d.newest = earliest(d.oldest, oldest), latest(d.newest, newest)
+	d.oldest, d.newest = coverage.Earliest(d.oldest, oldest), coverage.Latest(d.newest, newest)
 	d.pages, d.records = d.pages+1, d.records+len(records)
 }
 
@@ -94,7 +94,7 @@ func (d *density) seen() Range {
 // cutsAroundRecords parts the records so far from the rest of the window, and halves them.
 func (d *density) cutsAroundRecords() []time.Time {
 	around := d.seen().Widen(2 * coverage.Margin)
-	return d.inside(around.From, middleOf(d.seen()), around.To)
+	return d.inside(around.From, d.seen().Middle(), around.To)
 }
 
 // cutsForLess cuts a window that was cut short into parts that should take half as
@@ -132,7 +132,7 @@ func (d *density) cutsForLess() []time.Time {
 func (d *density) inside(times ...time.Time) []time.Time {
 	times = slices.DeleteFunc(times, func(at time.Time) bool { return !at.After(d.window.From) || !at.Before(d.window.To) })
 	if len(times) == 0 {
-		return []time.Time{middleOf(d.window)}
+		return []time.Time{d.window.Middle()}
 	}
-	return inOrder(times)
+	return coverage.InOrder(times)
 }

@@ -51,7 +51,7 @@ type outcome struct {
 
 // read is what the window vouches for: no answer holds its server's future.
 func (o *outcome) read() coverage.Set {
-	return coverage.SetOf(Range{From: o.window.From, To: earliest(o.window.To, o.serverTime)}).Without(o.doubts.Ranges()...)
+	return coverage.SetOf(Range{From: o.window.From, To: coverage.Earliest(o.window.To, o.serverTime)}).Without(o.doubts.Ranges()...)
 }
 
 // fetch is one try at one window.
@@ -141,7 +141,7 @@ func (f *fetch) query(ctx context.Context, query aos.Query, visit func(aos.Page)
 // keep stores records that one page held. A stray is stored even if it prints a settled
 // time, since no count would find it again.
 func (f *fetch) keep(records []audit.Record) error {
-	if w := &f.window; f.settled.Overlaps(w.Widen(narrowest)) {
+	if w := &f.window; f.settled.Overlaps(w.Widen(coverage.RecordSpan)) {
 		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return f.settled.Holds(r.Time) && !w.Stray(r.Time) })
 	}
 	if len(records) == 0 {

@@ -278,7 +278,7 @@ func (h *history) requireTrueSettlements() {
 	for _, e := range h.entries {
 		if e.printed.Equal(e.at.Truncate(time.Second)) {
 			records[coverage.DayOf(e.at).From]++
-			oldest = earliest(oldest, e.at)
+			oldest = coverage.Earliest(oldest, e.at)
 		}
 	}
 	for _, settled := range h.settledDays() {

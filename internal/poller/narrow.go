@@ -15,8 +15,6 @@ const (
 	fruitlessFailures = 48
 	// mostFailures ends it where the API fails for whatever holds a record. The next try goes on.
 	mostFailures = 400
-	// narrowest is the most that one record can spoil, with the margins of its neighbours.
-	narrowest = 2*coverage.Margin + 2*time.Second
 )
 
 // failure is a window that fails while the API answers for others.
@@ -83,7 +81,7 @@ func (f failure) pastTheEdge(failures []failure) bool {
 func retryWindows(gaps coverage.Gaps, cuts []time.Time) (windows []window) {
 	for _, gap := range gaps {
 		for _, w := range windowsOf([]coverage.Filter{gap.Filter}, cuts, func(coverage.Filter) coverage.Set { return coverage.SetOf(gap.Range) }) {
-			w.attempts, w.suspect = 3, gap.Span() <= narrowest
+			w.attempts, w.suspect = 3, gap.Span() <= coverage.RecordSpan
 			windows = append(windows, w)
 		}
 	}
@@ -100,7 +98,7 @@ func (f *fetch) answersElsewhere(ctx context.Context, w window) error {
 	}
 	minute := Range{From: before.Add(-time.Minute), To: before}
 	for _, bad := range slices.Backward(f.avoid.With(w.Range)) {
-		if bad.Widen(narrowest).Overlaps(minute) {
+		if bad.Widen(coverage.RecordSpan).Overlaps(minute) {
 			minute = Range{From: bad.From.Add(-2 * time.Minute), To: bad.From.Add(-time.Minute)}
 		}
 	}

@@ -101,7 +101,7 @@ func (o *operation) read(ctx context.Context, windows []window, p pass) error {
 		o.cuts = nil
 		o.change(func(t *checkpoint.Tenant) {
 			all := slices.Concat(t.Cuts, cuts)
-			t.Cuts = inOrder(all[max(len(all)-mostCuts, 0):])
+			t.Cuts = coverage.InOrder(all[max(len(all)-mostCuts, 0):])
 		})
 	}
 	return cmp.Or(err, o.countChanged(ctx, reading, arrivals))
@@ -136,7 +136,7 @@ func (o *operation) failing() coverage.Set {
 
 // unread returns the windows for what is wanted under each filter, less its gaps. They end at the cuts.
 func (o *operation) unread(wanted func(coverage.Filter) coverage.Set, cuts ...time.Time) []window {
-	return windowsOf(o.filters, inOrder(slices.Concat(o.state.Cuts, cuts)), func(filter coverage.Filter) coverage.Set {
+	return windowsOf(o.filters, coverage.InOrder(slices.Concat(o.state.Cuts, cuts)), func(filter coverage.Filter) coverage.Set {
 		return wanted(filter).Without(slices.Concat(o.state.Gaps.Of(filter), o.state.GivenUp.Of(filter))...)
 	})
 }
@@ -184,7 +184,7 @@ func (o *operation) noteRead(read coverage.Set, filter coverage.Filter) {
 
 func (o *operation) noteGap(gap coverage.Gap) {
 	// No answer could close a gap in the API's future, which is open anyway.
-	if gap.To = earliest(gap.To, o.moment().api); gap.Empty() {
+	if gap.To = coverage.Earliest(gap.To, o.moment().api); gap.Empty() {
 		return
 	}
 	o.gaps = o.gaps.With(gap)

@@ -108,12 +108,12 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 	start, read := o.state.Scope.Start, o.state.Read
 	lookback := Range{From: start, To: now.end()}
 	if !o.state.Polled.IsZero() {
-		lookback.From = latest(start, o.Lookback.Before(earliest(o.state.Polled, now.past())))
+		lookback.From = coverage.Latest(start, o.Lookback.Before(coverage.Earliest(o.state.Polled, now.past())))
 	}
-	lookback.To = latest(lookback.To, lookback.From.Add(time.Second)) // Start may lie ahead.
+	lookback.To = coverage.Latest(lookback.To, lookback.From.Add(time.Second)) // Start may lie ahead.
 	job := &checkpoint.Job{Range: lookback}
 	if unfinished := o.state.Poll; unfinished != nil {
-		job.From, job.Done = earliest(unfinished.From, job.From), unfinished.Done
+		job.From, job.Done = coverage.Earliest(unfinished.From, job.From), unfinished.Done
 	}
 	resumed := job.Done
 	owed := o.owedAfter(resumed).Within(Range{From: start, To: lookback.To})
@@ -121,7 +121,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 
 	job.Done = resumed.Clone()
 	done := func(r Range, filter coverage.Filter) {
-		job.Done.Add(r.Clip(Range{To: earliest(now.local, o.moment().api)}), filter, o.filters)
+		job.Done.Add(r.Clip(Range{To: coverage.Earliest(now.local, o.moment().api)}), filter, o.filters)
 		o.notePoll(job)
 	}
 	// To check each of a busy tenant's usual polls would double its requests, and a sweep follows them.
@@ -185,7 +185,7 @@ func (o *operation) notePoll(job *checkpoint.Job) {
 		if t.Poll = job; job.From.After(now.past()) {
 			return
 		}
-		if last := latest(t.Polled, t.SweptTo); !last.IsZero() && now.past().Sub(last) > longStop {
+		if last := coverage.Latest(t.Polled, t.SweptTo); !last.IsZero() && now.past().Sub(last) > longStop {
 			// What an unfinished sweep has seen says nothing of what the API keeps today.
 			t.Stopped, t.Sweep = t.Stopped.With(Range{From: last, To: now.past()}), nil
 		}
@@ -195,7 +195,7 @@ func (o *operation) notePoll(job *checkpoint.Job) {
 		}
 		reached := job.Done.All.With(slices.Concat(t.Gaps, t.GivenUp).Ranges()...).Reach(job.From)
 		// A fast clock may have put it in the API's future, while no reply had a date.
-		t.Polled = earliest(latest(t.Polled, earliest(reached, now.local)), now.api)
+		t.Polled = coverage.Earliest(coverage.Latest(t.Polled, coverage.Earliest(reached, now.local)), now.api)
 		moveMark(t)
 	})
 }
@@ -204,7 +204,7 @@ func (o *operation) notePoll(job *checkpoint.Job) {
 func moveMark(t *checkpoint.Tenant) {
 	whole := t.Read.All.Without(t.Gaps.Ranges()...).Without(awaitingCheck(t)...)
 	if !t.Polled.IsZero() {
-		t.Mark = latest(t.Mark, earliest(whole.Reach(t.Scope.Start), t.Polled))
+		t.Mark = coverage.Latest(t.Mark, coverage.Earliest(whole.Reach(t.Scope.Start), t.Polled))
 	}
 }
 

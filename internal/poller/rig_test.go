@@ -245,7 +245,7 @@ func (r *rig) warnings(about string) int { return r.logs.FilterMessageSnippet(ab
 func (r *rig) earliestAsked() (from time.Time) {
 	for _, query := range r.queries {
 		if query.To.Sub(query.From) > time.Minute {
-			from = earliest(from, query.From.Add(coverage.Margin))
+			from = coverage.Earliest(from, query.From.Add(coverage.Margin))
 		}
 	}
 	return from

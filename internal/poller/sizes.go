@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 )
 
 // measure counts some of an answer's records, and notes the first and last second of those in its window.
@@ -75,8 +76,8 @@ func (a *answer) cutsThrough(product string) []time.Time {
 			around.oldest, around.newest = a.timeOf(m.first), a.timeOf(m.last)
 		}
 	}
-	if around.seen().Span() <= narrowest {
+	if around.seen().Span() <= coverage.RecordSpan {
 		return around.cutsAroundRecords()
 	}
-	return []time.Time{middleOf(around.seen())}
+	return []time.Time{around.seen().Middle()}
 }

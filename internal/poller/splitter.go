@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"auditshipper/internal/coverage"
 )
 
 // splitter moves the breaks of a whole window, which may be too long to widen. It asks
@@ -35,8 +37,8 @@ func newSplitter(seen *answer, length int) *splitter {
 		if i < len(seconds) {
 			hole.To = seen.timeOf(seconds[i])
 		}
-		if hole.Span() > narrowest {
-			s.holes = append(s.holes, middleOf(hole))
+		if hole.Span() > coverage.RecordSpan {
+			s.holes = append(s.holes, hole.Middle())
 		} else if i > 0 && i < len(seconds) {
 			between = append(between, hole.To)
 		}

@@ -104,7 +104,7 @@ func (o *operation) planSweep() error {
 		return err
 	}
 	o.change(func(t *checkpoint.Tenant) {
-		from := o.SweepRange.Before(earliest(t.SweptTo, now.past()))
+		from := o.SweepRange.Before(coverage.Earliest(t.SweptTo, now.past()))
 		if !newest.IsZero() {
 			from = coverage.DayOf(from).From // That day may settle, so it is wanted whole.
 		}
@@ -112,7 +112,7 @@ func (o *operation) planSweep() error {
 		if vouched.After(now.local) {
 			sweep.Began = now.local
 		}
-		sweep.Range = Range{From: latest(t.Scope.Start, from), To: earliest(now.end(), now.api)}
+		sweep.Range = Range{From: coverage.Latest(t.Scope.Start, from), To: coverage.Earliest(now.end(), now.api)}
 		sweep.Skipped = t.Extent(sweep.To).Without(t.Read.All...).With(t.Gaps.Ranges()...)
 		sweep.Recounted, sweep.NextRecount = o.daysToRecount(t, now.past())
 		t.Sweep = sweep
@@ -149,7 +149,7 @@ func (s *sweeper) endSweep(change func(*checkpoint.Tenant)) {
 		change(t)
 		// After a fresh gap, the next sweep reaches as far back as this one.
 		if len(s.gaps) == 0 {
-			t.SweptTo = latest(s.job.To, s.job.Began)
+			t.SweptTo = coverage.Latest(s.job.To, s.job.Began)
 		}
 		t.SweptAt, t.Sweep, t.SweepError = s.job.BeganHere, nil, ""
 	})

@@ -70,14 +70,14 @@ func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted
 }
 
 func (s *sweeper) noteShown(at time.Time, filter int) {
-	s.job.Oldest[filter], s.job.Shown = earliest(s.job.Oldest[filter], at), s.job.Shown || !at.IsZero()
+	s.job.Oldest[filter], s.job.Shown = coverage.Earliest(s.job.Oldest[filter], at), s.job.Shown || !at.IsZero()
 	s.save()
 }
 
 // oldest is the second of the oldest record that the API has shown in this sweep, or zero.
 func (s *sweeper) oldest() (oldest time.Time) {
 	for _, at := range s.job.Oldest {
-		oldest = earliest(oldest, at.Truncate(time.Second))
+		oldest = coverage.Earliest(oldest, at.Truncate(time.Second))
 	}
 	return oldest
 }

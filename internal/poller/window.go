@@ -67,8 +67,6 @@ func (w window) split(parts int) []window {
 	return w.every((w.Span()/time.Duration(parts) + time.Second - 1).Truncate(time.Second))
 }
 
-func middleOf(r Range) time.Time { return r.From.Add(r.Span() / 2).Truncate(time.Second) }
-
 // windowsOf covers what each filter has to read, oldest first.
 func windowsOf(filters []coverage.Filter, cuts []time.Time, unread func(coverage.Filter) coverage.Set) (windows []window) {
 	for _, filter := range filters {
@@ -84,10 +82,4 @@ func windowsOf(filters []coverage.Filter, cuts []time.Time, unread func(coverage
 
 func sortWindows(windows []window) {
 	slices.SortStableFunc(windows, func(a, b window) int { return a.From.Compare(b.From) })
-}
-
-// inOrder sorts the times, and drops repeats.
-func inOrder(times []time.Time) []time.Time {
-	slices.SortFunc(times, time.Time.Compare)
-	return slices.CompactFunc(times, time.Time.Equal)
 }
