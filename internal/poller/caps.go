@@ -11,11 +11,12 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/paging"
 )
 
 const (
 	// SmallestCap is the smallest answer that is checked for having been cut off.
-	SmallestCap = 50
+	SmallestCap = paging.SmallestCap
 	// maxCaps bounds how many a tenant's state keeps, since an API that is only unsteady can suggest many.
 	maxCaps = 8
 
@@ -24,16 +25,16 @@ const (
 
 // noteSize notes a large answer's sizes. With check set, it has the answer checked if that turns out to be the largest.
 func (o *operation) noteSize(out *outcome, check bool) {
-	if out.answer.length < SmallestCap {
+	if out.answer.Len() < SmallestCap {
 		return
 	}
-	sizes, top := out.answer.sizes()
-	repeats, now := out.answer.questions, o.moment().past()
+	sizes, top := out.sizes, out.top
+	repeats, now := out.answer.Repeats(), o.moment().past()
 	o.change(func(t *checkpoint.Tenant) { t.Peaks.Note(sizes, repeats, now) })
 	if !check || out.window.Span() <= time.Second {
 		return
 	}
-	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Pages: out.answer.pages, Cuts: out.answer.cutsThrough(top)}
+	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Pages: out.answer.Pages(), Cuts: out.cutsThroughTop()}
 	o.hasLargeAnswer = true
 	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
 }
@@ -94,17 +95,9 @@ func (o *operation) uncheckedHalves() (parts []window) {
 }
 
 func (o *operation) readHalves(ctx context.Context, halves []window) error {
-	counted := map[uint64]bool{}
-	checked := func(r Range, filter coverage.Filter, half *answer) {
-		// The margins bring a record with no time, or a wrong one, to both sides of a cut.
-		repeats := 0
-		for prefix, s := range half.seen {
-			if inside := half.within(s.second) || s.second == astray; inside && counted[prefix] {
-				repeats += int(s.count)
-			} else if inside {
-				counted[prefix] = true
-			}
-		}
+	counted := paging.Union{}
+	checked := func(r Range, filter coverage.Filter, half *paging.Answer) {
+		repeats := counted.Add(half)
 		o.change(func(t *checkpoint.Tenant) {
 			for i := range t.Largest {
 				a := &t.Largest[i]
@@ -112,13 +105,13 @@ func (o *operation) readHalves(ctx context.Context, halves []window) error {
 					continue
 				}
 				a.Checked = a.Checked.With(r)
-				for k, size := range half.shareOf(a.Range, a.Top) {
-					a.Sizes[k].InParts += size.Returned - repeats
+				for k, size := range half.SizesAsPartOf(a.Range, a.Top) {
+					a.Sizes[k].InParts += size - repeats
 				}
 			}
 		})
 	}
-	unanswered := func(r Range, filter coverage.Filter) { checked(r, filter, newAnswer(r)) }
+	unanswered := func(r Range, filter coverage.Filter) { checked(r, filter, paging.NewAnswer(r)) }
 	return o.read(ctx, halves, pass{
 		unchecked: true, onGap: unanswered, onRefused: func(gap coverage.Gap) { unanswered(gap.Range, gap.Filter) },
 		onRead: func(out *outcome) error {
@@ -172,10 +165,10 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 // hasGrown asks for the whole answer once more. If it now holds as much as its parts, records
 // have arrived, and there is no cap.
 func (o *operation) hasGrown(ctx context.Context, a checkpoint.Answer, size int) bool {
-	f, again := fetch{collection: o.collection}, newAnswer(a.Range)
+	f, again := fetch{collection: o.collection}, paging.NewAnswer(a.Range)
 	// After a failure the size so far decides, since a cap that is wrongly believed costs only requests.
 	_ = f.query(ctx, window{Range: a.Range, filter: a.Filter, attempts: 3}.query(), func(page aos.Page) (anyNew, more bool, err error) {
-		return again.addPage(page.Records), true, nil
+		return again.AddPage(page.Records), true, nil
 	})
-	return again.sizesWith(a.Top)[size].Returned >= a.Sizes[size].InParts
+	return again.Sizes(a.Top)[size] >= a.Sizes[size].InParts
 }

@@ -35,7 +35,9 @@ func (p *Poller) moment() moment {
 func (m moment) past() time.Time { return coverage.Earliest(m.local, m.api) }
 
 // end is where a reading up to now ends.
-func (m moment) end() time.Time { return coverage.Latest(m.api, coverage.Earliest(m.local, m.api.Add(furthestAhead))) }
+func (m moment) end() time.Time {
+	return coverage.Latest(m.api, coverage.Earliest(m.local, m.api.Add(furthestAhead)))
+}
 
 // agrees reports whether what was planned at one moment is right at the other.
 func (m moment) agrees(other moment) bool {

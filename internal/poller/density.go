@@ -136,3 +136,14 @@ func (d *density) inside(times ...time.Time) []time.Time {
 	}
 	return coverage.InOrder(times)
 }
+
+// cutsThroughTop cuts the window so that the top product's records lie on both sides.
+// Its halves would prove nothing where all the records lie in one of them.
+func (o *outcome) cutsThroughTop() []time.Time {
+	around := density{window: o.window.Range}
+	around.oldest, around.newest = o.answer.FirstAndLast(o.top)
+	if around.seen().Span() <= coverage.RecordSpan {
+		return around.cutsAroundRecords()
+	}
+	return []time.Time{around.seen().Middle()}
+}

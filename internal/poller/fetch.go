@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/paging"
 )
 
 const (
@@ -36,8 +37,11 @@ type outcome struct {
 	// doubts are the parts of the window whose answers contradict each other.
 	doubts coverage.Gaps
 	// answer and tally are set once the window has been read whole.
-	answer *answer
-	tally
+	answer *paging.Answer
+	tally  paging.Tally
+	// sizes measures the answer, and top, which is its product with the most records.
+	sizes   checkpoint.Sizes
+	top     string
 	belated belated
 
 	// instead holds the windows that must be collected in this one's place.
@@ -80,7 +84,7 @@ func (c *collection) collectWindow(ctx context.Context, w window) outcome {
 
 // readWindow reads the window to its end, unless it finds it better split.
 func (f *fetch) readWindow(ctx context.Context) error {
-	seen := newAnswer(f.window.Range)
+	seen := paging.NewAnswer(f.window.Range)
 	err := f.query(ctx, f.window.query(), func(page aos.Page) (anyNew, more bool, err error) {
 		if f.serverTime.IsZero() {
 			f.serverTime = page.ServerTime.Truncate(time.Second)
@@ -89,12 +93,16 @@ func (f *fetch) readWindow(ctx context.Context) error {
 		if parts := f.pace.partsWanted(int(f.idle.Load())); page.More() && parts > 1 {
 			f.instead = f.window.split(parts)
 		}
-		return seen.addPage(page.Records), f.instead == nil, f.keep(page.Records)
+		return seen.AddPage(page.Records), f.instead == nil, f.keep(page.Records)
 	})
 	if err != nil || f.instead != nil {
 		return err
 	}
-	sizes, _ := seen.sizes()
+	top := seen.TopProduct()
+	var sizes checkpoint.Sizes
+	for i, size := range seen.Sizes(top) {
+		sizes[i].Returned = size
+	}
 	if f.window.Span() > time.Second && sizes.Reach(f.caps) {
 		f.instead = f.window.cutAt(f.pace.cutsAroundRecords())
 		return nil
@@ -103,10 +111,10 @@ func (f *fetch) readWindow(ctx context.Context) error {
 	if f.peaks.Confirm(sizes, f.caps) {
 		f.doubts = f.doubts.With(coverage.Gap{Range: f.window.Range, Filter: f.window.filter, Reason: cutOffSecond})
 	}
-	if err := f.answerQuestions(ctx, seen); err != nil {
+	if err := f.checkPages(ctx, seen); err != nil {
 		return err
 	}
-	f.answer, f.tally = seen, seen.tally()
+	f.answer, f.tally, f.sizes, f.top = seen, seen.Tally(), sizes, top
 	return nil
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/paging"
 )
 
 const (
@@ -102,9 +103,9 @@ func (f *fetch) answersElsewhere(ctx context.Context, w window) error {
 			minute = Range{From: bad.From.Add(-2 * time.Minute), To: bad.From.Add(-time.Minute)}
 		}
 	}
-	seen, fruitful := newAnswer(minute), 0
+	seen, fruitful := paging.NewAnswer(minute), 0
 	return f.query(ctx, window{Range: minute, filter: w.filter, attempts: 1}.query(), func(page aos.Page) (anyNew, more bool, err error) {
-		if anyNew = seen.addPage(page.Records); anyNew {
+		if anyNew = seen.AddPage(page.Records); anyNew {
 			fruitful++
 		}
 		return anyNew, fruitful < 2, nil

@@ -111,12 +111,12 @@ func (o *operation) read(ctx context.Context, windows []window, p pass) error {
 // overlap, so their sum is never more than the day has.
 func (o *operation) noteAnswer(reading *checkpoint.Reading, out *outcome, p pass) {
 	o.addTo(reading, out)
-	o.shift = max(o.shift, out.shift)
+	o.shift = max(o.shift, out.tally.Shift)
 	o.noteSize(out, !p.unchecked)
 	if p.onRefused != nil {
 		return
 	}
-	for date := range out.found {
+	for date := range out.tally.Days {
 		records := reading.Found[date].Records
 		o.change(func(t *checkpoint.Tenant) { t.Raise(date, records) })
 	}
@@ -124,8 +124,8 @@ func (o *operation) noteAnswer(reading *checkpoint.Reading, out *outcome, p pass
 
 func (o *operation) addTo(reading *checkpoint.Reading, out *outcome) {
 	reading.Done.Add(out.window.Range, out.window.filter, o.filters)
-	for date, finding := range out.found {
-		reading.Add(date, finding)
+	for date, count := range out.tally.Days {
+		reading.Add(date, checkpoint.Finding{Records: count.Records, Undated: count.Undated})
 	}
 }
 

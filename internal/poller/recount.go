@@ -67,23 +67,21 @@ func (s *sweeper) recount(ctx context.Context) error {
 // where another has gone, as when one product ages out first. A new form stays in its
 // second, so a second with more records than are known has gained one.
 func (s *sweeper) compareWithKnown(out *outcome) error {
-	seen := out.answer
-	shipped, surplus := map[uint64]int{}, map[int32]int{}
-	err := s.store.Known(s.API.TenantID, seen.of, func(key checkpoint.RecordKey, count int) {
+	shipped := map[uint64]int{}
+	surplus := map[int64]int{} // By the second, in Unix time.
+	err := s.store.Known(s.API.TenantID, out.window.Range, func(key checkpoint.RecordKey, count int) {
 		shipped[key.Prefix()] = count
-		surplus[seen.secondOf(key.Time())] -= count
+		surplus[key.Time().Unix()] -= count
 	})
-	for prefix, sighting := range seen.seen {
-		if seen.within(sighting.second) {
-			surplus[sighting.second] += int(sighting.count)
-			if unknown := int(sighting.count) - shipped[prefix]; unknown > 0 {
-				s.job.Recount.Add(coverage.Date(seen.timeOf(sighting.second)), checkpoint.Finding{Unknown: unknown})
-			}
+	for shown := range out.answer.Counts() {
+		surplus[shown.Second.Unix()] += shown.Copies
+		if unknown := shown.Copies - shipped[shown.Prefix]; unknown > 0 {
+			s.job.Recount.Add(coverage.Date(shown.Second), checkpoint.Finding{Unknown: unknown})
 		}
 	}
 	for second, added := range surplus {
 		if added > 0 {
-			s.job.Recount.Add(coverage.Date(seen.timeOf(second)), checkpoint.Finding{Added: added})
+			s.job.Recount.Add(coverage.Date(time.Unix(second, 0)), checkpoint.Finding{Added: added})
 		}
 	}
 	return err

@@ -51,8 +51,8 @@ func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted
 			}
 			s.noteRead(out.read(), out.window.filter)
 			s.addTo(reading, out)
-			s.job.Shown = s.job.Shown || out.answer.length > 0
-			s.noteShown(out.oldest, slices.Index(s.filters, out.window.filter))
+			s.job.Shown = s.job.Shown || out.answer.Len() > 0
+			s.noteShown(out.tally.Oldest, slices.Index(s.filters, out.window.filter))
 			return nil
 		},
 		onGap: func(r Range, filter coverage.Filter) {

@@ -1,4 +1,4 @@
-package poller
+package paging
 
 import (
 	"maps"
@@ -8,11 +8,11 @@ import (
 	"auditshipper/internal/coverage"
 )
 
-// splitter moves the breaks of a whole window, which may be too long to widen. It asks
-// for it in two parts, with one more of its seconds in the smaller part each time, at
-// each end in turn, since the order may run either way.
+// splitter is the strategy for a whole range, which may be too long to widen. It asks
+// for the range in two parts, and moves the cut inwards by one occupied second at a time.
+// It works from each end in turn, since the API's order may run either way.
 type splitter struct {
-	window Range
+	whole coverage.Range
 	// length is how many of the wanted records it held when read whole.
 	length int
 	// holes are times between its records, where the parts' overlap should hold none.
@@ -20,22 +20,23 @@ type splitter struct {
 	turn  int
 }
 
-func newSplitter(seen *answer, length int) *splitter {
+func newSplitter(a *Answer, length int) *splitter {
 	occupied := map[int32]bool{}
-	for _, s := range seen.seen {
-		if seen.within(s.second) {
-			occupied[s.second] = true
+	for _, c := range a.seen {
+		if a.within(c.second) {
+			occupied[c.second] = true
 		}
 	}
-	s, seconds := &splitter{window: seen.of, length: length}, slices.Sorted(maps.Keys(occupied))
+	s := &splitter{whole: a.asked, length: length}
+	seconds := slices.Sorted(maps.Keys(occupied))
 	var between []time.Time
 	for i := 0; i <= len(seconds); i++ {
-		hole := seen.of
+		hole := a.asked
 		if i > 0 {
-			hole.From = seen.timeOf(seconds[i-1] + 1)
+			hole.From = a.timeOf(seconds[i-1] + 1)
 		}
 		if i < len(seconds) {
-			hole.To = seen.timeOf(seconds[i])
+			hole.To = a.timeOf(seconds[i])
 		}
 		if hole.Span() > coverage.RecordSpan {
 			s.holes = append(s.holes, hole.Middle())
@@ -50,12 +51,12 @@ func newSplitter(seen *answer, length int) *splitter {
 	return s
 }
 
-func (s *splitter) ranges() []Range {
+func (s *splitter) ranges() []coverage.Range {
 	if len(s.holes) == 0 {
-		return []Range{s.window}
+		return []coverage.Range{s.whole}
 	}
 	cut := s.holes[s.hole()]
-	return []Range{{From: s.window.From, To: cut}, {From: cut, To: s.window.To}}
+	return []coverage.Range{{From: s.whole.From, To: cut}, {From: cut, To: s.whole.To}}
 }
 
 func (s *splitter) hole() int {
@@ -69,8 +70,8 @@ func (s *splitter) hole() int {
 
 // distorts gives up a hole whose parts hold more than the whole. A record with no
 // time may lie in it, and then comes with the margin of each part.
-func (s *splitter) distorts(r *reply) bool {
-	if len(s.holes) == 0 || r.length <= s.length {
+func (s *splitter) distorts(r *Round) bool {
+	if len(s.holes) == 0 || r.wanted.length <= s.length {
 		return false
 	}
 	i := s.hole()
@@ -78,6 +79,6 @@ func (s *splitter) distorts(r *reply) bool {
 	return true
 }
 
-func (s *splitter) mostPages() int { return 0 }
-func (s *splitter) heard(*reply)   { s.turn++ }
-func (s *splitter) missed(bool)    {}
+func (s *splitter) maxPages() int   { return 0 }
+func (s *splitter) answered(*Round) { s.turn++ }
+func (s *splitter) missed(bool)     {}
