@@ -16,6 +16,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 // resumeWithin is how long after its last progress an unfinished backfill is resumed.
@@ -23,12 +24,12 @@ const resumeWithin = coverage.Day
 
 // Backfill says how to collect a range that the user names.
 type Backfill struct {
-	Range
+	Range Range
 	// Command is the same each time that the user repeats it, though "3y" then means another time.
 	Command string
 	// Resend names a sink that also gets what was shipped before, or is empty.
 	Resend string
-	Manner
+	Manner Manner
 }
 
 // Backfill collects a range whatever its condition, and never moves the mark.
@@ -40,10 +41,10 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 	if request.Resend != "" {
 		tally := p.store.NewTally()
 		defer func() { err = errors.Join(err, p.store.DropTally(tally)) }()
-		o.intake.Resend = &checkpoint.Resend{Sink: request.Resend, Tally: tally, Wants: func(t time.Time) bool { return !request.InMargin(t) }}
+		o.intake.Resend = &checkpoint.Resend{Sink: request.Resend, Tally: tally, Wants: func(t time.Time) bool { return !request.Range.InMargin(t) }}
 	}
-	key := cmp.Or(request.Command, request.String()) + " " + request.Resend
-	job := &checkpoint.Job{Range: request.WholeSeconds()}
+	key := cmp.Or(request.Command, request.Range.String()) + " " + request.Resend
+	job := &checkpoint.Job{Range: request.Range.WholeSeconds()}
 	if unfinished := o.state.Backfills[key]; unfinished != nil && !p.stale(unfinished) {
 		job.From, job.Done = coverage.Earliest(job.From, unfinished.From), unfinished.Done.Clone()
 		p.log.Info("going on with the unfinished backfill", zap.Stringer("range", job.Range))
@@ -60,7 +61,7 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 	}
 	done := func(r Range, filter coverage.Filter) {
 		job.Done.Add(r, filter, p.filters)
-		job.Touched = p.now().UTC()
+		job.Touched = p.clock.local().UTC()
 		keep(job)
 	}
 
@@ -68,10 +69,10 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 	gaps, history := slices.Concat(o.state.Gaps, o.state.GivenUp).Within(job.Range), Range{To: o.state.Scope.Start}
 	err = o.read(ctx, o.unread(func(filter coverage.Filter) coverage.Set {
 		return coverage.SetOf(job.Range).Without(job.Done.Of(filter)...)
-	}), pass{onGap: done, onRead: func(out *outcome) error {
-		o.noteRead(out.read().Within(history), out.window.filter)
-		for _, r := range out.read() {
-			done(r, out.window.filter)
+	}), pass{onGap: done, onRead: func(result *fetch.Result) error {
+		o.noteRead(result.Complete.Within(history), result.Filter)
+		for _, r := range result.Complete {
+			done(r, result.Filter)
 		}
 		return nil
 	}})
@@ -86,7 +87,7 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 }
 
 func (p *Poller) stale(job *checkpoint.Job) bool {
-	return p.now().Sub(job.Touched).Abs() > resumeWithin
+	return p.clock.local().Sub(job.Touched).Abs() > resumeWithin
 }
 
 // Survey counts the records of some ranges in the tally, and ships nothing.
@@ -108,7 +109,7 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 				continue
 			}
 			seen[record.Fingerprint]++
-			event := record.Event(p.Name, seen[record.Fingerprint], p.now())
+			event := record.Event(p.Name, seen[record.Fingerprint], p.clock.local())
 			if event.Record = bytes.Clone(event.Record); asked.Stray(record.Time) {
 				event.Filed = asked.To
 			}
@@ -123,17 +124,18 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 // look reads some whole seconds for a caller that keeps no progress. What is left of
 // them is an error, but for what has been given up.
 func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
-	o, err := p.operation(manner)
+	o, err := p.newOperation(manner)
 	if err != nil {
 		return err
 	}
-	o.readOnly, o.destination = true, destination{ready: context.Cause, add: add}
+	o.readOnly = true
+	o.reader.Destination = fetch.Destination{Ready: context.Cause, Add: add}
 	if err := o.requireSameTenant(ctx); err != nil {
 		return err
 	}
 	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps, Peaks: o.state.Peaks}
 	err = o.read(ctx, o.unread(func(coverage.Filter) coverage.Set { return ranges }),
-		pass{onRead: func(*outcome) error { return nil }, onGap: func(Range, coverage.Filter) {}})
+		pass{onRead: func(*fetch.Result) error { return nil }, onGap: func(Range, coverage.Filter) {}})
 	if err == nil {
 		err = o.checkCaps(ctx)
 	}

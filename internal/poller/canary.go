@@ -8,29 +8,20 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
-// A canary is a known record that is asked for, to learn whether the API still shows that time.
-
-// peek shows a query's first pages to found, until that reports true. It stores nothing.
-func (c *collection) peek(ctx context.Context, r Range, filter coverage.Filter, found func([]audit.Record) bool) (ok bool, err error) {
-	const maxPages = 32
-	f, pages := fetch{collection: c}, 0
-	err = f.query(ctx, window{Range: r, filter: filter, attempts: 3}.query(), func(page aos.Page) (anyNew, more bool, err error) {
-		ok, pages = found(page.Records), pages+1
-		return true, !ok && pages < maxPages, nil
-	})
-	return ok, err
-}
+// An empty answer proves nothing by itself: the API may have gone blank, or dropped its
+// old records. So the poller asks for a canary record, which is one that it already knows.
 
 // askForCanary asks for a known record's second and, since that record may be gone, for the days around it.
 func (o *operation) askForCanary(ctx context.Context, at time.Time, found func(filter int, page []audit.Record) bool) (ok bool, failure error) {
 	second := coverage.SecondOf(at)
 	end := second.To.Add(coverage.MaxZoneOffset)
-	for _, r := range []Range{second, {From: end.Add(-longestWindow), To: end}} {
+	for _, r := range []Range{second, {From: end.Add(-fetch.LongestWindow), To: end}} {
 		for i, filter := range o.filters {
-			ok, err := o.peek(ctx, r, filter, func(page []audit.Record) bool { return found(i, page) })
-			if ok || stopsAll(err) {
+			ok, err := o.reader.Peek(ctx, r, filter, func(page []audit.Record) bool { return found(i, page) })
+			if ok || fetch.StopsTenant(err) {
 				return ok, err
 			}
 			// A failure is no absence, unless it is a known one, or how the API says that it has nothing so old.
@@ -44,7 +35,7 @@ func (o *operation) askForCanary(ctx context.Context, at time.Time, found func(f
 
 // lastKnown returns the time of the last known record before a time, or zero.
 func (o *operation) lastKnown(before time.Time) (time.Time, error) {
-	at, err := o.store.LatestKnown(o.API.TenantID, before)
+	at, err := o.store.LatestKnown(o.tenant.API.TenantID, before)
 	if !o.state.Extent(before).Overlaps(coverage.SecondOf(at).Widen(coverage.MaxZoneOffset)) {
 		return time.Time{}, err // The API files it elsewhere.
 	}
@@ -72,11 +63,11 @@ func (o *operation) shownBefore(ctx context.Context, limit time.Time) (shown tim
 
 // ShowsBefore reports whether any record from before a time is known, and whether the API shows one now.
 func (p *Poller) ShowsBefore(ctx context.Context, limit time.Time, retryFor time.Duration) (known, shown bool, err error) {
-	o, err := p.operation(Manner{RetryFor: retryFor})
+	o, err := p.newOperation(Manner{RetryFor: retryFor})
 	if err != nil {
 		return false, false, err
 	}
-	o.ready = context.Cause
+	o.reader.Destination.Ready = context.Cause
 	last, err := o.lastKnown(limit)
 	if err != nil || last.IsZero() {
 		return false, false, err

@@ -8,9 +8,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"auditshipper/internal/aos"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 	"auditshipper/internal/poller/paging"
 )
 
@@ -19,22 +19,22 @@ const (
 	SmallestCap = paging.SmallestCap
 	// maxCaps bounds how many a tenant's state keeps, since an API that is only unsteady can suggest many.
 	maxCaps = 8
-
-	cutOffSecond = "one second has more records than the API returns for a query"
 )
 
 // noteSize notes a large answer's sizes. With check set, it has the answer checked if that turns out to be the largest.
-func (o *operation) noteSize(out *outcome, check bool) {
-	if out.answer.Len() < SmallestCap {
+func (o *operation) noteSize(result *fetch.Result, check bool) {
+	if result.Answer.Len() < SmallestCap {
 		return
 	}
-	sizes, top := out.sizes, out.top
-	repeats, now := out.answer.Repeats(), o.moment().past()
+	sizes, repeats, now := result.Sizes, result.Answer.Repeats(), o.clock.now().past()
 	o.change(func(t *checkpoint.Tenant) { t.Peaks.Note(sizes, repeats, now) })
-	if !check || out.window.Span() <= time.Second {
+	if !check || result.Range.Span() <= time.Second {
 		return
 	}
-	answer := checkpoint.Answer{Range: out.window.Range, Filter: out.window.filter, Sizes: sizes, Top: top, Pages: out.answer.Pages(), Cuts: out.cutsThroughTop()}
+	answer := checkpoint.Answer{
+		Range: result.Range, Filter: result.Filter, Sizes: sizes,
+		Top: result.TopProduct, Pages: result.Answer.Pages(), Cuts: result.CutsThroughTop(),
+	}
 	o.hasLargeAnswer = true
 	o.change(func(t *checkpoint.Tenant) { t.NoteAnswer(answer) })
 }
@@ -43,8 +43,8 @@ func (o *operation) noteSize(out *outcome, check bool) {
 // that are equal it yields two, since one may be whole at just the size of the cap.
 func suspects(t *checkpoint.Tenant) iter.Seq2[checkpoint.Answer, int] {
 	return func(yield func(checkpoint.Answer, int) bool) {
-		for i, most := range t.LargestSizes() {
-			equal := slices.DeleteFunc(slices.Clone(t.Largest), func(a checkpoint.Answer) bool { return a.Sizes[i].Returned < max(most, SmallestCap) })
+		for i, largest := range t.LargestSizes() {
+			equal := slices.DeleteFunc(slices.Clone(t.Largest), func(a checkpoint.Answer) bool { return a.Sizes[i].Returned < max(largest, SmallestCap) })
 			for _, a := range equal[:min(len(equal), 2)] {
 				if !yield(a, i) {
 					return
@@ -58,7 +58,7 @@ func suspects(t *checkpoint.Tenant) iter.Seq2[checkpoint.Answer, int] {
 // cap, and every answer that reached it becomes a gap, which is then read in parts.
 func (o *operation) checkCaps(ctx context.Context) error {
 	for o.hasLargeAnswer || len(o.state.Largest) > 0 {
-		if err := o.commit(); err != nil || len(o.state.Largest) == 0 || !asksAlike(o.state.Scope, o.scope()) {
+		if err := o.commit(); err != nil || len(o.state.Largest) == 0 || !sameQueries(o.state.Scope, o.tenant.scope()) {
 			return err
 		}
 		var err error
@@ -75,7 +75,7 @@ func (o *operation) checkCaps(ctx context.Context) error {
 }
 
 // uncheckedHalves splits long halves further, since nothing else runs meanwhile and workers would be idle.
-func (o *operation) uncheckedHalves() (parts []window) {
+func (o *operation) uncheckedHalves() (parts []fetch.Window) {
 	wanted, pages := map[coverage.Filter]coverage.Set{}, 0
 	var cuts []time.Time
 	for a := range suspects(&o.state) {
@@ -85,16 +85,16 @@ func (o *operation) uncheckedHalves() (parts []window) {
 	}
 	halves := o.unread(func(filter coverage.Filter) coverage.Set { return wanted[filter] }, cuts...)
 	for _, half := range halves {
-		if workers := min(o.API.Concurrency, pages) / len(halves); workers > 1 && !o.scarce && half.Span() > shortestSlowWindow {
-			parts = append(parts, half.split(workers)...)
-		} else {
-			parts = append(parts, half)
+		workers := min(o.tenant.API.Concurrency, pages) / len(halves)
+		if o.saveRequests {
+			workers = 1
 		}
+		parts = append(parts, half.ShareOut(workers)...)
 	}
 	return parts
 }
 
-func (o *operation) readHalves(ctx context.Context, halves []window) error {
+func (o *operation) readHalves(ctx context.Context, halves []fetch.Window) error {
 	counted := paging.Union{}
 	checked := func(r Range, filter coverage.Filter, half *paging.Answer) {
 		repeats := counted.Add(half)
@@ -113,9 +113,10 @@ func (o *operation) readHalves(ctx context.Context, halves []window) error {
 	}
 	unanswered := func(r Range, filter coverage.Filter) { checked(r, filter, paging.NewAnswer(r)) }
 	return o.read(ctx, halves, pass{
-		unchecked: true, onGap: unanswered, onRefused: func(gap coverage.Gap) { unanswered(gap.Range, gap.Filter) },
-		onRead: func(out *outcome) error {
-			checked(out.window.Range, out.window.filter, out.answer)
+		rereads: true, skipCapCheck: true,
+		onGap: unanswered, onRefused: func(gap coverage.Gap) { unanswered(gap.Range, gap.Filter) },
+		onRead: func(result *fetch.Result) error {
+			checked(result.Range, result.Filter, result.Answer)
 			return nil
 		},
 	})
@@ -159,16 +160,13 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 	if err := o.commit(); err != nil {
 		return err
 	}
-	return o.retry(ctx, cutOff)
+	return o.retryGaps(ctx, cutOff)
 }
 
 // hasGrown asks for the whole answer once more. If it now holds as much as its parts, records
 // have arrived, and there is no cap.
 func (o *operation) hasGrown(ctx context.Context, a checkpoint.Answer, size int) bool {
-	f, again := fetch{collection: o.collection}, paging.NewAnswer(a.Range)
 	// After a failure the size so far decides, since a cap that is wrongly believed costs only requests.
-	_ = f.query(ctx, window{Range: a.Range, filter: a.Filter, attempts: 3}.query(), func(page aos.Page) (anyNew, more bool, err error) {
-		return again.AddPage(page.Records), true, nil
-	})
+	again, _ := o.reader.Measure(ctx, a.Range, a.Filter)
 	return again.Sizes(a.Top)[size] >= a.Sizes[size].InParts
 }

@@ -222,7 +222,7 @@ func TestSecondThatReachesACapIsAGap(t *testing.T) {
 
 	_, err := r.tryOnce(false)
 
-	require.ErrorContains(t, err, cutOffSecond)
+	require.ErrorContains(t, err, "one second has more records than the API returns")
 	assert.True(t, coverage.SetOf(coverage.SecondOf(busySecond).Widen(coverage.RecordSpan)).Covers(r.state().Gaps.Ranges()...))
 	r.requireShippedOrInAGap()
 }

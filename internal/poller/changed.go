@@ -11,36 +11,13 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
-
-// belated counts, by their day, the new records in time that had been read.
-type belated map[Range]arrivals
-
-type arrivals struct {
-	count  int
-	sample audit.Record
-}
-
-func (b belated) add(records []audit.Record) {
-	for _, record := range records {
-		day := coverage.DayOf(record.Time)
-		found := b[day]
-		if found.count++; found.count == 1 {
-			found.sample = record
-			found.sample.JSON = bytes.Clone(record.JSON) // Lets go of the page.
-		}
-		b[day] = found
-	}
-}
-
-func (b belated) merge(other belated) {
-	for day, more := range other {
-		b[day] = arrivals{b[day].count + more.count, more.sample}
-	}
-}
 
 // rewrites is what an operation has noticed of changed records.
 type rewrites struct {
+	// records counts them.
+	records int
 	// days counts those of which most records have changed.
 	days int
 	// volatile names the members that differ on each read.
@@ -49,20 +26,21 @@ type rewrites struct {
 
 // countChanged takes, for each day, the smaller of two numbers: its new records,
 // and the known ones that the reading did not show. All of them have been shipped.
-func (o *operation) countChanged(ctx context.Context, reading *checkpoint.Reading, found belated) error {
+func (o *operation) countChanged(ctx context.Context, reading *checkpoint.Reading, found fetch.Belated) error {
 	for day, arrived := range found {
 		date, known := coverage.Date(day.From), 0
 		for _, r := range reading.Done.All.Within(day).Without(o.state.Wider...) {
-			if err := o.store.Known(o.API.TenantID, r, func(_ checkpoint.RecordKey, count int) { known += count }); err != nil {
+			if err := o.store.Known(o.tenant.API.TenantID, r, func(_ checkpoint.RecordKey, count int) { known += count }); err != nil {
 				return err
 			}
 		}
 		shown := reading.Found[date].Records
-		changed := max(min(arrived.count, known-shown), 0)
-		if changed > 0 && o.counts.Changed == 0 {
-			o.rewrites.volatile = o.volatileMembers(ctx, arrived.sample)
+		changed := max(min(arrived.Count, known-shown), 0)
+		if changed > 0 && o.rewrites.records == 0 {
+			o.rewrites.volatile = o.volatileMembers(ctx, arrived.Sample)
 		}
-		if o.counts.Changed += changed; 2*changed > max(shown, o.state.Highest[date]) {
+		o.rewrites.records += changed
+		if 2*changed > max(shown, o.state.Highest[date]) {
 			o.rewrites.days++
 		}
 	}
@@ -73,13 +51,13 @@ func (o *operation) countChanged(ctx context.Context, reading *checkpoint.Readin
 func (o *operation) volatileMembers(ctx context.Context, record audit.Record) (names []string) {
 	missing := map[string][]byte{}
 	for name, value := range audit.Members(record.JSON) {
-		if name := string(audit.AppendText(nil, name)); string(value) != "null" && !slices.Contains(o.API.IgnoredMembers, name) {
+		if name := string(audit.AppendText(nil, name)); string(value) != "null" && !slices.Contains(o.tenant.API.IgnoredMembers, name) {
 			missing[name] = value
 		}
 	}
 	second := coverage.SecondOf(record.Time)
 	for _, filter := range o.filters {
-		unchanged, err := o.peek(ctx, second, filter, func(page []audit.Record) bool {
+		unchanged, err := o.reader.Peek(ctx, second, filter, func(page []audit.Record) bool {
 			for _, other := range page {
 				for name, value := range audit.Members(other.JSON) {
 					if name := string(audit.AppendText(nil, name)); bytes.Equal(missing[name], value) {
@@ -101,7 +79,7 @@ func (o *operation) volatileMembers(ctx context.Context, record audit.Record) (n
 
 func (o *operation) warnOfRewrites() {
 	const changed = "known records have changed in the API, and each new form was shipped as a new event"
-	count := zap.Int("changed", o.counts.Changed)
+	count := zap.Int("changed", o.rewrites.records)
 	if members := o.rewrites.volatile; len(members) > 0 {
 		o.log.Warn(changed+". Some members differ on each read, so this will repeat until you add them to the tenant's ignore_members",
 			count, zap.Strings("members", members))

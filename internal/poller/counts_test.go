@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/aos"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 var oldWeek = Range{From: midnight(ago(17 * day)), To: midnight(ago(10 * day))}
@@ -345,7 +346,7 @@ func TestLocalTimesRaiseOneWarningAndEveryDayIsSealed(t *testing.T) {
 func TestRecordInAQuerysMarginDoesNotOverstateTheShift(t *testing.T) {
 	r := newRig(t)
 	r.shift = 8 * time.Hour
-	r.add(entryAt(ago(20*day).Add(longestWindow+coverage.Margin), "in the first window's margin"))
+	r.add(entryAt(ago(20*day).Add(fetch.LongestWindow+coverage.Margin), "in the first window's margin"))
 
 	r.once()
 

@@ -9,6 +9,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 // ErrOtherTenant refuses credentials that may be another customer's.
@@ -16,21 +17,21 @@ var ErrOtherTenant = errors.New("the new client_id or API URL shows none of this
 
 // requireSameTenant asks new credentials for the last known records.
 func (o *operation) requireSameTenant(ctx context.Context) error {
-	stored, wanted := o.state.Scope, o.scope()
+	stored, wanted := o.state.Scope, o.tenant.scope()
 	if stored.API == wanted.API && stored.ClientID == wanted.ClientID || o.state.Mismatch.Allows(wanted) {
 		return nil
 	}
-	last, err := o.lastKnown(o.moment().end())
+	last, err := o.lastKnown(o.clock.now().end())
 	if err == nil && last.IsZero() {
 		// Records with no time may be all that there is.
-		err = o.store.Known(o.API.TenantID, coverage.SecondOf(time.Time{}), func(checkpoint.RecordKey, int) { last = o.state.Polled })
+		err = o.store.Known(o.tenant.API.TenantID, coverage.SecondOf(time.Time{}), func(checkpoint.RecordKey, int) { last = o.state.Polled })
 	}
 	if err != nil || last.IsZero() {
 		return err
 	}
 	var stateErr error
 	same, err := o.askForCanary(ctx, last, func(_ int, page []audit.Record) bool {
-		known, err := o.store.CountKnown(o.API.TenantID, page)
+		known, err := o.store.CountKnown(o.tenant.API.TenantID, page)
 		stateErr = errors.Join(stateErr, err)
 		return known > 0
 	})
@@ -39,14 +40,14 @@ func (o *operation) requireSameTenant(ctx context.Context) error {
 	}
 	if !o.readOnly && ctx.Err() == nil {
 		// This goes past commit, which changes only a state of the configured scope.
-		_, stateErr = o.store.UpdateTenant(o.API.TenantID, func(t *checkpoint.Tenant) {
+		_, stateErr = o.store.UpdateTenant(o.tenant.API.TenantID, func(t *checkpoint.Tenant) {
 			if t.LastError = ""; err != nil {
 				t.LastError = err.Error()
 			}
-			if !stopsAll(err) && !t.Mismatch.Of(wanted) {
+			if !fetch.StopsTenant(err) && !t.Mismatch.Of(wanted) {
 				t.Mismatch = &checkpoint.Mismatch{API: wanted.API, ClientID: wanted.ClientID}
 			}
 		})
 	}
-	return cmp.Or(err, stateErr, o.otherTenantError())
+	return cmp.Or(err, stateErr, o.tenant.otherTenantError())
 }

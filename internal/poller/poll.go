@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 const (
@@ -54,7 +55,7 @@ func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
 // poll catches up, and then does what its caller adds.
 func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation, before *checkpoint.Tenant) error) (Counts, error) {
 	o, failure := p.begin(ctx, manner)
-	before, began := o.state, p.moment()
+	before, began := o.state, p.clock.now()
 	if failure == nil && before.Polled.IsZero() && before.LastSuccess.IsZero() && before.LastError == "" {
 		p.log.Info("first run: collecting from start; for older history, move `start` back or use `auditshipper backfill --from TIME`",
 			zap.String("start", before.Scope.Start.Format(time.RFC3339)))
@@ -88,9 +89,9 @@ func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation
 
 // catchUpByBothClocks plans again if the replies show that the plan went by a wrong clock.
 func (o *operation) catchUpByBothClocks(ctx context.Context) error {
-	planned := o.moment()
+	planned := o.clock.now()
 	err := o.catchUp(ctx, planned)
-	now := o.moment()
+	now := o.clock.now()
 	if now.agrees(planned) || ctx.Err() != nil {
 		return err
 	}
@@ -108,7 +109,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 	start, read := o.state.Scope.Start, o.state.Read
 	lookback := Range{From: start, To: now.end()}
 	if !o.state.Polled.IsZero() {
-		lookback.From = coverage.Latest(start, o.Lookback.Before(coverage.Earliest(o.state.Polled, now.past())))
+		lookback.From = coverage.Latest(start, o.tenant.Lookback.Before(coverage.Earliest(o.state.Polled, now.past())))
 	}
 	lookback.To = coverage.Latest(lookback.To, lookback.From.Add(time.Second)) // Start may lie ahead.
 	job := &checkpoint.Job{Range: lookback}
@@ -121,15 +122,15 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 
 	job.Done = resumed.Clone()
 	done := func(r Range, filter coverage.Filter) {
-		job.Done.Add(r.Clip(Range{To: coverage.Earliest(now.local, o.moment().api)}), filter, o.filters)
+		job.Done.Add(r.Clip(Range{To: coverage.Earliest(now.local, o.clock.now().api)}), filter, o.filters)
 		o.notePoll(job)
 	}
 	// To check each of a busy tenant's usual polls would double its requests, and a sweep follows them.
 	usual := o.state.Poll == nil && len(awaitingCheck(&o.state)) == 0 && now.api.Sub(o.state.Polled) < coverage.Day
-	reading := pass{onGap: done, unchecked: usual, onRead: func(out *outcome) error {
-		o.noteRead(out.read(), out.window.filter)
-		for _, r := range out.read() {
-			done(r, out.window.filter)
+	reading := pass{onGap: done, skipCapCheck: usual, onRead: func(result *fetch.Result) error {
+		o.noteRead(result.Complete, result.Filter)
+		for _, r := range result.Complete {
+			done(r, result.Filter)
 		}
 		return nil
 	}}
@@ -139,7 +140,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 	})
 	if len(windows) == 0 && len(o.unread(owed.Of)) == 0 {
 		// Even a poll that seems to have nothing to read must hear the API's clock.
-		if _, err := o.peek(ctx, coverage.SecondOf(now.local), o.filters[0], func([]audit.Record) bool { return true }); stopsAll(err) {
+		if _, err := o.reader.Peek(ctx, coverage.SecondOf(now.local), o.filters[0], func([]audit.Record) bool { return true }); fetch.StopsTenant(err) {
 			return err
 		}
 	}
@@ -151,7 +152,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 		return err
 	}
 	// What is owed comes last, and only as far as a quota allows.
-	reading.unchecked = true
+	reading.skipCapCheck = true
 	err = o.read(ctx, o.unread(owed.Of), reading)
 	o.notePoll(job)
 	o.change(func(t *checkpoint.Tenant) {
@@ -171,7 +172,7 @@ func (o *operation) owedAfter(resumed coverage.Progress) coverage.Gaps {
 	for _, filter := range o.filters {
 		if read := resumed.Of(filter); len(read) > 0 {
 			end := read[len(read)-1].To
-			for _, r := range read.Within(Range{From: o.Lookback.Before(end), To: end}) {
+			for _, r := range read.Within(Range{From: o.tenant.Lookback.Before(end), To: end}) {
 				owed = owed.With(coverage.Gap{Range: r, Filter: filter})
 			}
 		}
@@ -180,7 +181,7 @@ func (o *operation) owedAfter(resumed coverage.Progress) coverage.Gaps {
 }
 
 func (o *operation) notePoll(job *checkpoint.Job) {
-	now := o.moment() // The replies may have shown that the plan went by a wrong clock.
+	now := o.clock.now() // The replies may have shown that the plan went by a wrong clock.
 	o.change(func(t *checkpoint.Tenant) {
 		if t.Poll = job; job.From.After(now.past()) {
 			return

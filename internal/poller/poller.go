@@ -1,5 +1,10 @@
-// Package poller decides which ranges of a tenant's records to collect, and
-// collects them so that none is skipped or counted twice.
+// Package poller plans a tenant's polls, sweeps and backfills, so that no record is
+// skipped or counted twice. Package fetch reads the ranges that it picks.
+//
+// Suppose that the last poll reached 12:00, and the lookback is an hour. The poll at
+// 12:05 reads from 11:00, ships what is new, and moves the mark to 12:05. A record of
+// 09:00 that the API shows only now is too late for it. The next sweep finds that one,
+// since it reads every unsettled day again. A backfill reads a range that the user names.
 //
 // A range counts as read only after one whole answer. What fails, or gets answers
 // that contradict each other, becomes a gap, which holds back nothing else.
@@ -7,8 +12,6 @@
 package poller
 
 import (
-	"context"
-	"iter"
 	"sync/atomic"
 	"time"
 
@@ -19,7 +22,7 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
-	"auditshipper/internal/platform/retry"
+	"auditshipper/internal/poller/fetch"
 )
 
 // Range is the time from From up to, but without, To.
@@ -43,28 +46,18 @@ type Tenant struct {
 	Sinks []string
 }
 
-// source is the API, as an *aos.Client offers it.
-type source interface {
-	Pages(context.Context, aos.Query, *retry.Patience) iter.Seq2[aos.Page, error]
-	ClockSkew() time.Duration
-}
-
 // Poller collects one tenant. Polls must not overlap each other, nor sweeps each
 // other, but anything else may run side by side.
 type Poller struct {
 	Tenant
 	filters []coverage.Filter
-	source  source
+	source  fetch.Source
 	pool    *aos.Pool
 	store   *checkpoint.Store
 	gate    *Gate
 	log     *zap.Logger
-	now     func() time.Time
+	clock   *clock
 
-	// heard is the API's clock on its latest page in Unix seconds, or 0 if that had none.
-	heard atomic.Int64
-	// warnedOfClock stays set while the two clocks differ.
-	warnedOfClock atomic.Bool
 	// gapPolls counts the daemon's polls since there was no gap.
 	gapPolls int
 	// failure is the last poll's error, which a full disk keeps out of the state.
@@ -74,9 +67,10 @@ type Poller struct {
 // New makes no request and writes nothing.
 func New(tenant Tenant, pool *aos.Pool, store *checkpoint.Store, gate *Gate, log *zap.Logger) *Poller {
 	log = log.With(zap.String("tenant", tenant.Name))
+	client := pool.NewClient(tenant.API, log)
 	return &Poller{
-		Tenant: tenant, filters: tenant.scope().Filters(), source: pool.NewClient(tenant.API, log),
-		pool: pool, store: store, gate: gate, log: log, now: time.Now,
+		Tenant: tenant, filters: tenant.scope().Filters(), source: client, pool: pool, store: store, gate: gate, log: log,
+		clock: &clock{local: time.Now, skew: client.ClockSkew, log: log},
 	}
 }
 
@@ -109,12 +103,12 @@ func (c *Counts) Add(other Counts) {
 	c.Resent += other.Resent
 }
 
-// Manner says how an operation goes about its work.
+// Manner holds the options of a poll, sweep or backfill.
 type Manner struct {
 	// RetryFor is how long the API may keep failing.
 	RetryFor time.Duration
 	// SitsOut waits for any Retry-After, however far past RetryFor.
 	SitsOut bool
-	// OnProgress, if set, hears what fraction of the ranges at hand is done.
+	// OnProgress, if set, is told what fraction of the ranges at hand is done.
 	OnProgress func(fraction float64, sofar Counts)
 }

@@ -22,10 +22,10 @@ func (e *Problem) Error() string { return e.text }
 // Consent is something other than a gap that waits for Accept.
 type Consent struct{ Waiting, Effect string }
 
-func (p *Poller) acceptCommand() string { return "`auditshipper accept --tenant " + p.Name + "`" }
+func (t Tenant) acceptCommand() string { return "`auditshipper accept --tenant " + t.Name + "`" }
 
-func (p *Poller) otherTenantError() error {
-	return fmt.Errorf("%w. Correct the config or, if it is right, run %s", ErrOtherTenant, p.acceptCommand())
+func (t Tenant) otherTenantError() error {
+	return fmt.Errorf("%w. Correct the config or, if it is right, run %s", ErrOtherTenant, t.acceptCommand())
 }
 
 // Problem returns what the state says is wrong with the tenant, or nil.

@@ -10,6 +10,7 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 // recountDays is how many settled days each sweep counts again.
@@ -17,11 +18,11 @@ const recountDays = 28
 
 // daysToRecount takes the next turn round the settled days. Days that follow each
 // other share their requests, and each has its turn before any has a second.
-func (p *Poller) daysToRecount(t *checkpoint.Tenant, now time.Time) (turn coverage.Set, next time.Time) {
-	if p.SweepRecount == (timespec.Span{}) {
+func (tenant *Tenant) daysToRecount(t *checkpoint.Tenant, now time.Time) (turn coverage.Set, next time.Time) {
+	if tenant.SweepRecount == (timespec.Span{}) {
 		return nil, t.RecountFrom
 	}
-	settled := t.Settled.Within(Range{From: coverage.DayOf(p.SweepRecount.Before(now)).From, To: now})
+	settled := t.Settled.Within(Range{From: coverage.DayOf(tenant.SweepRecount.Before(now)).From, To: now})
 	had := Range{To: t.RecountFrom}
 	days := slices.Concat(settled.Without(had).Days(), settled.Within(had).Days())
 	if len(days) == 0 {
@@ -39,7 +40,7 @@ func (s *sweeper) recount(ctx context.Context) error {
 	}
 	var reopened []string
 	for _, day := range s.job.Recounted.Days() {
-		h, err := s.store.History(s.API.TenantID, day)
+		h, err := s.op.store.History(s.op.tenant.API.TenantID, day)
 		if err != nil {
 			return err
 		}
@@ -48,32 +49,32 @@ func (s *sweeper) recount(ctx context.Context) error {
 		records := min(found.Records, h.Collected+found.Unknown) // Overlapping queries may have counted a record twice.
 		if records > h.Settled.Records || found.Added > 0 {
 			reopened = append(reopened, date)
-			s.change(func(t *checkpoint.Tenant) {
+			s.op.change(func(t *checkpoint.Tenant) {
 				t.Unsettle(day)
 				t.Raise(date, records)
 			})
 		}
 	}
 	if reopened != nil {
-		s.log.Warn("the API shows more records of some settled days than it did, so they are collected and sealed again; if this recurs, raise sweep.range", zap.Strings("days", reopened))
+		s.op.log.Warn("the API shows more records of some settled days than it did, so they are collected and sealed again; if this recurs, raise sweep.range", zap.Strings("days", reopened))
 	}
 	s.job.Recounted, s.job.Recount = nil, checkpoint.Reading{}
-	s.change(func(t *checkpoint.Tenant) { t.RecountFrom = s.job.NextRecount })
+	s.op.change(func(t *checkpoint.Tenant) { t.RecountFrom = s.job.NextRecount })
 	s.save()
-	return s.commit()
+	return s.op.commit()
 }
 
 // compareWithKnown completes a recount's findings. A day's count alone would miss a late record
 // where another has gone, as when one product ages out first. A new form stays in its
 // second, so a second with more records than are known has gained one.
-func (s *sweeper) compareWithKnown(out *outcome) error {
+func (s *sweeper) compareWithKnown(result *fetch.Result) error {
 	shipped := map[uint64]int{}
 	surplus := map[int64]int{} // By the second, in Unix time.
-	err := s.store.Known(s.API.TenantID, out.window.Range, func(key checkpoint.RecordKey, count int) {
+	err := s.op.store.Known(s.op.tenant.API.TenantID, result.Range, func(key checkpoint.RecordKey, count int) {
 		shipped[key.Prefix()] = count
 		surplus[key.Time().Unix()] -= count
 	})
-	for shown := range out.answer.Counts() {
+	for shown := range result.Answer.Counts() {
 		surplus[shown.Second.Unix()] += shown.Copies
 		if unknown := shown.Copies - shipped[shown.Prefix]; unknown > 0 {
 			s.job.Recount.Add(coverage.Date(shown.Second), checkpoint.Finding{Unknown: unknown})

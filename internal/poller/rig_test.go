@@ -86,7 +86,8 @@ func (r *rig) poller() *Poller {
 	r.skew = 0
 	return &Poller{
 		Tenant: r.tenant, filters: r.tenant.scope().Filters(), source: r.model, pool: aos.NewPool(64),
-		store: r.store, gate: NewGate(r.store, math.MaxInt64, r.log), log: r.log, now: r.hostNow,
+		store: r.store, gate: NewGate(r.store, math.MaxInt64, r.log), log: r.log,
+		clock: &clock{local: r.hostNow, skew: r.ClockSkew, log: r.log},
 	}
 }
 

@@ -20,20 +20,20 @@ func (t Tenant) scope() checkpoint.Scope {
 }
 
 // stateInScope returns the tenant's state, after fitting it to the config.
-func (p *Poller) stateInScope(now moment) (checkpoint.Tenant, error) {
-	state, err := p.store.Tenant(p.API.TenantID)
+func (o *operation) stateInScope(now moment) (checkpoint.Tenant, error) {
+	state, err := o.store.Tenant(o.tenant.API.TenantID)
 	if err != nil {
 		return state, err
 	}
-	stored, wanted := state.Scope, p.scope()
-	wanted.Start = p.Start.At(now.past()).Truncate(time.Second)
+	stored, wanted := state.Scope, o.tenant.scope()
+	wanted.Start = o.tenant.Start.At(now.past()).Truncate(time.Second)
 	// A start that was fixed rightly is never later than the setting means today.
 	if wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) <= toleratedSkew {
 		wanted.Start = stored.Start.Truncate(time.Second)
 	}
-	ignored := p.API.IgnoredMembers
+	ignored := o.tenant.API.IgnoredMembers
 	newlyIgnored := len(ignored) > 0 && !slices.ContainsFunc(state.Ignored, func(used []string) bool { return slices.Equal(used, ignored) })
-	sameName := len(state.Names) > 0 && state.Names[len(state.Names)-1] == p.Name
+	sameName := len(state.Names) > 0 && state.Names[len(state.Names)-1] == o.tenant.Name
 	if reflect.DeepEqual(wanted, stored) && sameName && !newlyIgnored && state.Mismatch == nil {
 		return state, nil
 	}
@@ -41,12 +41,12 @@ func (p *Poller) stateInScope(now moment) (checkpoint.Tenant, error) {
 	switch start := zap.String("start", wanted.Start.Format(time.RFC3339)); {
 	case stored.StartSetting == "":
 	case reason != "":
-		p.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", reason))
+		o.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", reason))
 	case wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) > toleratedSkew:
-		p.log.Warn("start was fixed by a clock that is ahead of the API's, so it moves back", start)
+		o.log.Warn("start was fixed by a clock that is ahead of the API's, so it moves back", start)
 	}
-	return p.store.UpdateTenant(p.API.TenantID, func(t *checkpoint.Tenant) {
-		t.Names = append(slices.DeleteFunc(t.Names, func(name string) bool { return name == p.Name }), p.Name)
+	return o.store.UpdateTenant(o.tenant.API.TenantID, func(t *checkpoint.Tenant) {
+		t.Names = append(slices.DeleteFunc(t.Names, func(name string) bool { return name == o.tenant.Name }), o.tenant.Name)
 		if newlyIgnored {
 			t.Ignored = append(t.Ignored, ignored)
 		}
@@ -80,8 +80,8 @@ func covers(stored, wanted []string) bool {
 	return !slices.ContainsFunc(wanted, func(value string) bool { return !slices.Contains(stored, value) })
 }
 
-// asksAlike reports whether the two get the same answer for the same range.
-func asksAlike(a, b checkpoint.Scope) bool {
+// sameQueries reports whether the two get the same answer for the same range.
+func sameQueries(a, b checkpoint.Scope) bool {
 	return a.API == b.API && a.ClientID == b.ClientID && slices.Equal(a.Products, b.Products) && slices.Equal(a.GeoLocations, b.GeoLocations)
 }
 
@@ -100,7 +100,7 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 		t.Wider, t.Highest, t.Shrunk, t.Blank = t.Wider.With(touched...), nil, nil, nil
 	}
 	t.Mismatch = nil
-	if !asksAlike(stored, wanted) {
+	if !sameQueries(stored, wanted) {
 		t.Poll, t.Sweep, t.Backfills, t.Read.Some, t.Earlier = nil, nil, nil, nil, touched
 		// What was never checked for a cap does not count as read.
 		t.Read.Remove(t.Unchecked(time.Time{})...)

@@ -47,10 +47,10 @@ func (s *sweeper) countOf(t *checkpoint.Tenant, h checkpoint.History) dayCount {
 // daysToJudge are the unsettled days that have ended, and that this sweep and an earlier reading have read whole.
 func (s *sweeper) daysToJudge() []Range {
 	read := s.job.First.Done.Clone()
-	for _, gap := range s.state.GivenUp {
-		read.Add(gap.Range, gap.Filter, s.filters)
+	for _, gap := range s.op.state.GivenUp {
+		read.Add(gap.Range, gap.Filter, s.op.filters)
 	}
-	partial := s.unsettled().Without(read.All...).With(slices.Concat(s.job.Skipped, s.state.Gaps.Ranges())...)
+	partial := s.unsettled().Without(read.All...).With(slices.Concat(s.job.Skipped, s.op.state.Gaps.Ranges())...)
 	return s.unsettled().Within(Range{To: coverage.DayOf(s.job.To).From}).Without(partial.WholeDays()...).Days()
 }
 
@@ -60,15 +60,15 @@ func (s *sweeper) askAgain(ctx context.Context) error {
 	var wanted coverage.Set
 	var midnights []time.Time
 	for _, day := range s.daysToJudge() {
-		h, err := s.store.History(s.API.TenantID, day)
+		h, err := s.op.store.History(s.op.tenant.API.TenantID, day)
 		if err != nil {
 			return err
 		}
-		if s.countOf(&s.state, h).missing > 0 {
+		if s.countOf(&s.op.state, h).missing > 0 {
 			wanted, midnights = wanted.With(day.Widen(coverage.MaxZoneOffset)), append(midnights, day.From, day.To)
 		}
 	}
-	return s.count(ctx, &s.job.Second, wanted.Within(s.state.Extent(s.job.To)...).Within(Range{To: s.job.To}), midnights...)
+	return s.count(ctx, &s.job.Second, wanted.Within(s.op.state.Extent(s.job.To)...).Within(Range{To: s.job.To}), midnights...)
 }
 
 // settle judges the days, and ends the sweep.
@@ -83,22 +83,22 @@ func (s *sweeper) settle(ctx context.Context) error {
 	}
 	for _, gap := range s.job.Refused {
 		// A 400 is a fault where the API shows older records.
-		if oldest := s.job.Oldest[slices.Index(s.filters, gap.Filter)]; !oldest.IsZero() && oldest.Before(gap.From) {
-			s.noteGap(gap)
+		if oldest := s.job.Oldest[slices.Index(s.op.filters, gap.Filter)]; !oldest.IsZero() && oldest.Before(gap.From) {
+			s.op.noteGap(gap)
 		}
 	}
-	if err := cmp.Or(s.noteLostHistory(), s.commit()); err != nil {
+	if err := cmp.Or(s.noteLostHistory(), s.op.commit()); err != nil {
 		return err
 	}
-	elapsed := max(s.moment().past().Sub(s.job.Began), 0).Truncate(coverage.Day)
-	err := s.store.Settle(s.API.TenantID, s.daysToJudge(), func(t *checkpoint.Tenant, h checkpoint.History) *checkpoint.SettledDay {
-		if t.Sweep == nil || !asksAlike(t.Scope, s.scope()) || t.OpenGaps().Ranges().Overlaps(h.Day) {
+	elapsed := max(s.op.clock.now().past().Sub(s.job.Began), 0).Truncate(coverage.Day)
+	err := s.op.store.Settle(s.op.tenant.API.TenantID, s.daysToJudge(), func(t *checkpoint.Tenant, h checkpoint.History) *checkpoint.SettledDay {
+		if t.Sweep == nil || !sameQueries(t.Scope, s.op.tenant.scope()) || t.OpenGaps().Ranges().Overlaps(h.Day) {
 			return nil
 		}
 		c := s.countOf(t, h)
 		// In a sweep that was interrupted, the days just after its oldest record may have aged out meanwhile.
 		unclear := c.agedOut && !alive || !c.agedOut && elapsed > 0 && !s.hasShownBefore(h.Day.From.Add(-elapsed))
-		if c.records < c.expected && unclear || !s.agrees(t, h.Day, c) || h.Day.To.After(s.SweepRange.Before(s.job.Began)) {
+		if c.records < c.expected && unclear || !s.agrees(t, h.Day, c) || h.Day.To.After(s.op.tenant.SweepRange.Before(s.job.Began)) {
 			return nil
 		}
 		return s.describe(t, h, c)
@@ -123,7 +123,7 @@ func (s *sweeper) settle(ctx context.Context) error {
 		maps.DeleteFunc(t.Shrunk, func(date string, _ checkpoint.Shortfall) bool { return !open[date] })
 		t.Blank = nil
 	})
-	return s.commit()
+	return s.op.commit()
 }
 
 // agrees reports whether the day's count lets it settle, and keeps track of a day that has shrunk.
@@ -145,7 +145,7 @@ func (s *sweeper) agrees(t *checkpoint.Tenant, day Range, c dayCount) bool {
 		t.Shrunk = map[string]checkpoint.Shortfall{}
 	}
 	t.Shrunk[date] = shortfall
-	return shortfall.Accepted || known && !shortfall.Since.After(s.SweepRange.Before(s.job.Began))
+	return shortfall.Accepted || known && !shortfall.Since.After(s.op.tenant.SweepRange.Before(s.job.Began))
 }
 
 func (s *sweeper) describe(t *checkpoint.Tenant, h checkpoint.History, c dayCount) *checkpoint.SettledDay {
@@ -174,9 +174,9 @@ func (s *sweeper) describe(t *checkpoint.Tenant, h checkpoint.History, c dayCoun
 // shows the last records from before the stop, nor any of the time after them.
 func (s *sweeper) noteLostHistory() error {
 	oldest := s.oldest()
-	gone, err := s.lastKnown(oldest)
+	gone, err := s.op.lastKnown(oldest)
 	unsettled := s.unsettled()
-	s.change(func(t *checkpoint.Tenant) {
+	s.op.change(func(t *checkpoint.Tenant) {
 		if t.Sweep == nil {
 			return
 		}

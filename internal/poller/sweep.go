@@ -18,7 +18,7 @@ func (p *Poller) SweepDue() bool {
 
 // sweepDue goes by either clock, and by one that has been set back.
 func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
-	now := p.moment()
+	now := p.clock.now()
 	switch {
 	case t.Sweep != nil || len(t.Stopped) > 0 && t.Blank == nil:
 		return true
@@ -69,7 +69,7 @@ func (o *operation) sweepToTheEnd(ctx context.Context) error {
 			return err
 		}
 	}
-	s := &sweeper{operation: o, job: o.state.Sweep}
+	s := &sweeper{op: o, job: o.state.Sweep}
 	if err := s.count(ctx, &s.job.First, coverage.SetOf(s.job.Range)); err != nil {
 		return err
 	}
@@ -94,27 +94,27 @@ func (o *operation) sweepToTheEnd(ctx context.Context) error {
 }
 
 func (o *operation) planSweep() error {
-	now := o.moment()
-	vouched, err := o.vouchedNow(now)
+	now := o.clock.now()
+	proven, err := o.provenNow(now)
 	if err != nil {
 		return err
 	}
-	newest, err := o.store.LatestKnown(o.API.TenantID, now.end())
+	newest, err := o.store.LatestKnown(o.tenant.API.TenantID, now.end())
 	if err != nil {
 		return err
 	}
 	o.change(func(t *checkpoint.Tenant) {
-		from := o.SweepRange.Before(coverage.Earliest(t.SweptTo, now.past()))
+		from := o.tenant.SweepRange.Before(coverage.Earliest(t.SweptTo, now.past()))
 		if !newest.IsZero() {
 			from = coverage.DayOf(from).From // That day may settle, so it is wanted whole.
 		}
-		sweep := &checkpoint.Sweep{Began: vouched, BeganHere: now.local, Oldest: make([]time.Time, len(o.filters))}
-		if vouched.After(now.local) {
+		sweep := &checkpoint.Sweep{Began: proven, BeganHere: now.local, Oldest: make([]time.Time, len(o.filters))}
+		if proven.After(now.local) {
 			sweep.Began = now.local
 		}
 		sweep.Range = Range{From: coverage.Latest(t.Scope.Start, from), To: coverage.Earliest(now.end(), now.api)}
 		sweep.Skipped = t.Extent(sweep.To).Without(t.Read.All...).With(t.Gaps.Ranges()...)
-		sweep.Recounted, sweep.NextRecount = o.daysToRecount(t, now.past())
+		sweep.Recounted, sweep.NextRecount = o.tenant.daysToRecount(t, now.past())
 		t.Sweep = sweep
 	})
 	return o.commit()
@@ -122,10 +122,10 @@ func (o *operation) planSweep() error {
 
 // endBlank ends a sweep in which the API has shown no record at all.
 func (s *sweeper) endBlank() error {
-	last, err := s.lastKnown(s.job.To)
-	known := !last.IsZero() && !s.state.Wider.Holds(last)
-	if s.state.Blank == nil || !s.state.Blank.Accepted {
-		s.log.Warn("the API shows no record at all, so its empty answers prove nothing; no day settles, and older days wait until a record shows")
+	last, err := s.op.lastKnown(s.job.To)
+	known := !last.IsZero() && !s.op.state.Wider.Holds(last)
+	if s.op.state.Blank == nil || !s.op.state.Blank.Accepted {
+		s.op.log.Warn("the API shows no record at all, so its empty answers prove nothing; no day settles, and older days wait until a record shows")
 	}
 	s.endSweep(func(t *checkpoint.Tenant) {
 		switch {
@@ -137,18 +137,18 @@ func (s *sweeper) endBlank() error {
 			t.Stopped = t.Stopped.With(Range{From: t.Blank.Since, To: s.job.Began})
 		}
 	})
-	return cmp.Or(err, s.commit())
+	return cmp.Or(err, s.op.commit())
 }
 
 // endSweep has the next commit end the sweep, with one last change.
 func (s *sweeper) endSweep(change func(*checkpoint.Tenant)) {
-	s.change(func(t *checkpoint.Tenant) {
+	s.op.change(func(t *checkpoint.Tenant) {
 		if t.Sweep == nil {
 			return
 		}
 		change(t)
 		// After a fresh gap, the next sweep reaches as far back as this one.
-		if len(s.gaps) == 0 {
+		if len(s.op.gaps) == 0 {
 			t.SweptTo = coverage.Latest(s.job.To, s.job.Began)
 		}
 		t.SweptAt, t.Sweep, t.SweepError = s.job.BeganHere, nil, ""

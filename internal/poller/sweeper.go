@@ -8,11 +8,12 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller/fetch"
 )
 
 // sweeper is one run's work on a sweep.
 type sweeper struct {
-	*operation
+	op  *operation
 	job *checkpoint.Sweep
 	// askedBefore holds the times before which a canary has been asked for.
 	askedBefore []time.Time
@@ -20,7 +21,7 @@ type sweeper struct {
 
 // save has the next commit store the sweep's progress, unless the sweep has been called off.
 func (s *sweeper) save() {
-	s.change(func(t *checkpoint.Tenant) {
+	s.op.change(func(t *checkpoint.Tenant) {
 		if t.Sweep != nil {
 			t.Sweep = s.job
 		}
@@ -29,30 +30,31 @@ func (s *sweeper) save() {
 
 // unsettled is what there is to read of the days that are not settled.
 func (s *sweeper) unsettled() coverage.Set {
-	return s.state.Unsettled(s.job.To).Within(s.state.Extent(s.job.To)...).Within(Range{To: s.job.To})
+	return s.op.state.Unsettled(s.job.To).Within(s.op.state.Extent(s.job.To)...).Within(Range{To: s.job.To})
 }
 
-func (s *sweeper) left(reading *checkpoint.Reading, wanted coverage.Set, cuts ...time.Time) []window {
-	return s.unread(func(filter coverage.Filter) coverage.Set { return wanted.Without(reading.Done.Of(filter)...) }, cuts...)
+func (s *sweeper) left(reading *checkpoint.Reading, wanted coverage.Set, cuts ...time.Time) []fetch.Window {
+	return s.op.unread(func(filter coverage.Filter) coverage.Set { return wanted.Without(reading.Done.Of(filter)...) }, cuts...)
 }
 
 // count reads what a reading lacks of the wanted time, and commits.
 func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted coverage.Set, cuts ...time.Time) error {
 	done := func(r Range, filter coverage.Filter) {
-		reading.Done.Add(r, filter, s.filters)
+		reading.Done.Add(r, filter, s.op.filters)
 		s.save()
 	}
-	err := s.read(ctx, s.left(reading, wanted, cuts...), pass{
-		onRead: func(out *outcome) error {
+	err := s.op.read(ctx, s.left(reading, wanted, cuts...), pass{
+		rereads: true,
+		onRead: func(result *fetch.Result) error {
 			if reading == &s.job.Recount {
-				if err := s.compareWithKnown(out); err != nil {
+				if err := s.compareWithKnown(result); err != nil {
 					return err
 				}
 			}
-			s.noteRead(out.read(), out.window.filter)
-			s.addTo(reading, out)
-			s.job.Shown = s.job.Shown || out.answer.Len() > 0
-			s.noteShown(out.tally.Oldest, slices.Index(s.filters, out.window.filter))
+			s.op.noteRead(result.Complete, result.Filter)
+			s.op.addTo(reading, result)
+			s.job.Shown = s.job.Shown || result.Answer.Len() > 0
+			s.noteShown(result.Tally.Oldest, slices.Index(s.op.filters, result.Filter))
 			return nil
 		},
 		onGap: func(r Range, filter coverage.Filter) {
@@ -66,7 +68,7 @@ func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted
 			done(gap.Range, gap.Filter)
 		},
 	})
-	return cmp.Or(err, s.commit())
+	return cmp.Or(err, s.op.commit())
 }
 
 func (s *sweeper) noteShown(at time.Time, filter int) {
@@ -88,7 +90,7 @@ func (s *sweeper) hasShownBefore(limit time.Time) bool {
 
 // askBefore asks for a canary, and reports whether it shows.
 func (s *sweeper) askBefore(ctx context.Context, limit time.Time) (bool, error) {
-	at, filter, err := s.shownBefore(ctx, limit)
+	at, filter, err := s.op.shownBefore(ctx, limit)
 	s.noteShown(at, filter)
 	return !at.IsZero(), err
 }
@@ -98,13 +100,13 @@ func (s *sweeper) readUnsettled(ctx context.Context) error {
 	if err := s.count(ctx, &s.job.First, s.unsettled()); err != nil {
 		return err
 	}
-	if err := s.checkCaps(ctx); err != nil {
+	if err := s.op.checkCaps(ctx); err != nil {
 		return err
 	}
 	if err := s.askAgain(ctx); err != nil {
 		return err
 	}
-	for _, days := range s.state.Unsettled(s.job.To) {
+	for _, days := range s.op.state.Unsettled(s.job.To) {
 		if s.hasShownBefore(days.From) || slices.ContainsFunc(s.askedBefore, days.From.Equal) {
 			continue
 		}
@@ -114,7 +116,7 @@ func (s *sweeper) readUnsettled(ctx context.Context) error {
 		}
 	}
 	if oldest := s.oldest(); !oldest.IsZero() {
-		s.change(func(t *checkpoint.Tenant) { t.Unsettle(t.Unsealable.Without(Range{To: coverage.DayOf(oldest).To})...) })
+		s.op.change(func(t *checkpoint.Tenant) { t.Unsettle(t.Unsealable.Without(Range{To: coverage.DayOf(oldest).To})...) })
 	}
-	return s.commit()
+	return s.op.commit()
 }

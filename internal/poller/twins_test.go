@@ -44,7 +44,7 @@ func TestSecondWhoseBreaksCannotMoveIsAGapAndDoublesNothing(t *testing.T) {
 
 	_, err := r.tryOnce(false)
 
-	require.ErrorContains(t, err, contradiction)
+	require.ErrorContains(t, err, "no two of the API's answers show how many")
 	assert.Equal(t, coverage.Set{coverage.SecondOf(busySecond)}, r.state().Gaps.Ranges())
 	assert.Equal(t, busySecond, r.state().Mark)
 	assert.NotEmpty(t, r.lost())

@@ -1,4 +1,4 @@
-package poller
+package fetch
 
 import (
 	"slices"
@@ -9,12 +9,12 @@ import (
 )
 
 const (
-	// mostRecords in one query keeps its sightings to some megabytes.
-	mostRecords = 250_000
+	// maxRecords in one query keeps its counts to some megabytes.
+	maxRecords = 250_000
 	// pagesPerPart keeps parts small enough to share out evenly, and large
 	// enough that their half-empty last pages cost little.
 	pagesPerPart = 8
-	mostParts    = 64
+	maxParts     = 64
 )
 
 // density guesses from a window's first pages how many more there are.
@@ -22,17 +22,19 @@ const (
 // The guess decides only whether to split. The parts cover the whole window
 // again, so a wrong one costs requests and never a record.
 type density struct {
-	window Range
+	window coverage.Range
 	// pages leaves out the empty ones among the requests.
 	requests, pages, records int
 	oldest, newest           time.Time
 	// Each stays false while every page lies after, or before, those so far.
 	notAscending, notDescending bool
-	timeless                    bool
+	// undated is set once a record had no time.
+	undated bool
 }
 
 func (d *density) observe(records []audit.Record) {
-	if d.requests++; len(records) == 0 {
+	d.requests++
+	if len(records) == 0 {
 		return
 	}
 	var oldest, newest time.Time
@@ -40,7 +42,7 @@ func (d *density) observe(records []audit.Record) {
 		if at := records[i].Time; d.window.Holds(at) || !d.window.Stray(at) {
 			oldest, newest = coverage.Earliest(oldest, at), coverage.Latest(newest, at)
 		} else {
-			d.timeless = d.timeless || at.IsZero()
+			d.undated = d.undated || at.IsZero()
 		}
 	}
 	if d.pages > 0 {
@@ -53,8 +55,8 @@ func (d *density) observe(records []audit.Record) {
 
 // partsWanted returns how many parts to cut the window into, or 1 to read on.
 func (d *density) partsWanted(idleWorkers int) int {
-	// Twins with no time can be told apart only within one query.
-	if d.window.Span() <= shortestSlowWindow || d.pages < 2 || d.timeless && d.records < mostRecords {
+	// Identical records with no time can be told apart only within one query.
+	if d.window.Span() <= shortestSlowWindow || d.pages < 2 || d.undated && d.records < maxRecords {
 		return 1
 	}
 	left := d.pagesLeft()
@@ -62,9 +64,9 @@ func (d *density) partsWanted(idleWorkers int) int {
 	expected := total * float64(d.records) / float64(d.pages)
 	switch {
 	case idleWorkers > 0 && total/workers+pagesPerPart < left:
-		return int(min(max(total/pagesPerPart, workers), mostParts))
-	case expected >= mostRecords && (d.pages == 2 || d.records >= mostRecords):
-		return int(min(4*expected/mostRecords, mostParts))
+		return int(min(max(total/pagesPerPart, workers), maxParts))
+	case expected >= maxRecords && (d.pages == 2 || d.records >= maxRecords):
+		return int(min(4*expected/maxRecords, maxParts))
 	}
 	return 1
 }
@@ -84,11 +86,11 @@ func (d *density) pagesLeft() float64 {
 }
 
 // seen is the whole seconds in which the records so far lie, or the window if none has a time in it.
-func (d *density) seen() Range {
+func (d *density) seen() coverage.Range {
 	if d.oldest.IsZero() {
 		return d.window
 	}
-	return Range{From: coverage.SecondOf(d.oldest).From, To: coverage.SecondOf(d.newest).To}
+	return coverage.Range{From: coverage.SecondOf(d.oldest).From, To: coverage.SecondOf(d.newest).To}
 }
 
 // cutsAroundRecords parts the records so far from the rest of the window, and halves them.
@@ -97,7 +99,7 @@ func (d *density) cutsAroundRecords() []time.Time {
 	return d.inside(around.From, d.seen().Middle(), around.To)
 }
 
-// cutsForLess cuts a window that was cut short into parts that should take half as
+// cutsForLess cuts a window that was interrupted into parts that should take half as
 // many requests. Further from the records so far, less is known and the parts grow.
 func (d *density) cutsForLess() []time.Time {
 	seen, parts := d.seen(), time.Duration(2)
@@ -137,11 +139,11 @@ func (d *density) inside(times ...time.Time) []time.Time {
 	return coverage.InOrder(times)
 }
 
-// cutsThroughTop cuts the window so that the top product's records lie on both sides.
+// CutsThroughTop cuts the window so that the top product's records lie on both sides.
 // Its halves would prove nothing where all the records lie in one of them.
-func (o *outcome) cutsThroughTop() []time.Time {
-	around := density{window: o.window.Range}
-	around.oldest, around.newest = o.answer.FirstAndLast(o.top)
+func (r *Result) CutsThroughTop() []time.Time {
+	around := density{window: r.Range}
+	around.oldest, around.newest = r.Answer.FirstAndLast(r.TopProduct)
 	if around.seen().Span() <= coverage.RecordSpan {
 		return around.cutsAroundRecords()
 	}
