@@ -38,7 +38,7 @@ type Config struct {
 	Timeout time.Duration
 	// Concurrency is how many requests may run at once.
 	Concurrency int
-	// OnReply, if set, hears the status of each request to the API or the token
+	// OnReply, if set, is told the status of each request to the API or the token
 	// service, or 0 where none came.
 	OnReply func(status int)
 }

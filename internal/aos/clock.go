@@ -59,7 +59,7 @@ func (c *Client) honourRetryAfter(header http.Header, failed *Error) *Error {
 		c.pause.extend(wait, failed.Error())
 	}
 	if wait > 0 && (failed.Kind == Transient || failed.Kind == TimedOut) {
-		failed.Kind, failed.culprit = Transient, theQuota
+		failed.Kind, failed.blame = Transient, blameQuota
 	}
 	return failed
 }
@@ -80,12 +80,12 @@ func (p *pause) extend(wait time.Duration, reason string) {
 }
 
 // outlasts returns the rest of the pause, and a failure if that is longer than
-// what is left of a patience that does not sit it out.
-func (p *pause) outlasts(patience *retry.Patience, left time.Duration) (time.Duration, error) {
+// what is left of a retry budget that does not sit it out.
+func (p *pause) outlasts(budget *retry.Patience, left time.Duration) (time.Duration, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	rest := time.Until(p.until)
-	if rest <= left || patience.SitsOut {
+	if rest <= left || budget.SitsOut {
 		return rest, nil
 	}
 	failed := failure(Throttled, "the server limits this tenant's requests and asks for a pause until %s; try again then, or raise --retry-for: %s",
@@ -94,10 +94,10 @@ func (p *pause) outlasts(patience *retry.Patience, left time.Duration) (time.Dur
 	return rest, failed
 }
 
-// sitOut waits until the pause is over, unless it outlasts the patience.
-func (p *pause) sitOut(ctx context.Context, patience *retry.Patience) error {
+// sitOut waits until the pause is over, unless it outlasts the retry budget.
+func (p *pause) sitOut(ctx context.Context, budget *retry.Patience) error {
 	for {
-		rest, err := p.outlasts(patience, patience.Left())
+		rest, err := p.outlasts(budget, budget.Left())
 		if err != nil || rest <= 0 {
 			return err
 		}

@@ -13,7 +13,7 @@ type Kind int
 
 // The kinds of failure.
 const (
-	// Transient failures are retried until patience runs out.
+	// Transient failures are retried until the retry budget runs out.
 	Transient Kind = iota
 	// TimedOut queries may succeed over a shorter range.
 	TimedOut
@@ -27,19 +27,19 @@ const (
 	// only another query can tell. It is given only where Query.Attempts is set.
 	PageFailed
 	// Throttled means that the server has limited the tenant's requests for
-	// longer than the patience. It says nothing of the range. See RetryAt.
+	// longer than the retry budget. It says nothing of the range. See RetryAt.
 	Throttled
 
 	tokenRefused
 )
 
-// culprit is what a failure may be the fault of.
-type culprit int
+// blame is what a failure may be the fault of.
+type blame int
 
 const (
-	theTenant culprit = iota
-	thePage
-	theQuota
+	blameTenant blame = iota
+	blamePage
+	blameQuota
 )
 
 // Error is a failure of the API or its token service. It holds no secret.
@@ -53,7 +53,7 @@ type Error struct {
 	cause error
 	// quoted is the part of cause that is the server's own words.
 	quoted  string
-	culprit culprit
+	blame   blame
 	retryAt time.Time
 }
 
@@ -62,7 +62,7 @@ func failure(kind Kind, format string, args ...any) *Error {
 }
 
 func pageFailure(kind Kind, format string, args ...any) *Error {
-	return &Error{Kind: kind, cause: fmt.Errorf(format, args...), culprit: thePage}
+	return &Error{Kind: kind, cause: fmt.Errorf(format, args...), blame: blamePage}
 }
 
 func (e *Error) Error() string {

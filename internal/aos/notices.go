@@ -7,30 +7,30 @@ import (
 	"go.uber.org/zap"
 )
 
-// quietSpell is how long a trouble must stay away before it is news again.
-const quietSpell = 10 * time.Minute
+// quietPeriod is how long a class of failure must stay away before it is news again.
+const quietPeriod = 10 * time.Minute
 
-// trouble is what two failures share if one line says enough of both.
-type trouble struct {
-	kind    Kind
-	culprit culprit
-	status  int
+// failureClass is what two failures share if one line says enough of both.
+type failureClass struct {
+	kind   Kind
+	blame  blame
+	status int
 }
 
 // notices says at once that requests are being retried, and not each time.
 type notices struct {
 	mu       sync.Mutex
-	lastSeen map[trouble]time.Time
+	lastSeen map[failureClass]time.Time
 }
 
 func (n *notices) retrying(log *zap.Logger, failed *Error, wait time.Duration) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.lastSeen == nil {
-		n.lastSeen = map[trouble]time.Time{}
+		n.lastSeen = map[failureClass]time.Time{}
 	}
-	this, level := trouble{failed.Kind, failed.culprit, failed.Status}, zap.DebugLevel
-	if last, seen := n.lastSeen[this]; !seen || time.Since(last) > quietSpell {
+	this, level := failureClass{failed.Kind, failed.blame, failed.Status}, zap.DebugLevel
+	if last, seen := n.lastSeen[this]; !seen || time.Since(last) > quietPeriod {
 		level = zap.WarnLevel
 	}
 	n.lastSeen[this] = time.Now().Add(wait)

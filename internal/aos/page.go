@@ -20,8 +20,8 @@ const MaxPageRecords = 100_000
 
 var errTooManyRecords = fmt.Errorf("a page holds more than the limit of %d records", MaxPageRecords)
 
-// mostOtherMembers bounds Page.OtherMembers.
-const mostOtherMembers = 32
+// maxOtherMembers bounds Page.OtherMembers.
+const maxOtherMembers = 32
 
 // Page is one reply of the API.
 type Page struct {
@@ -36,7 +36,7 @@ type Page struct {
 	OtherMembers []string
 
 	nextLink, skipToken string
-	remarks             remarks
+	envelope            envelope
 	release             func()
 }
 
@@ -56,16 +56,16 @@ func (p Page) More() bool { return p.nextLink != "" || p.Link != "" }
 func readPage(identity audit.Identity, body []byte, secrets ...secret.Text) (Page, error) {
 	page, err := parsePage(identity, body)
 	var failed *Error
-	switch member := page.remarks.saysFailed(len(page.Records)); {
+	switch member := page.envelope.saysFailed(len(page.Records)); {
 	case errors.Is(err, errNoPage):
 		failed = pageFailure(Transient, "%w", err)
 	case err != nil:
 		return Page{}, err
 	case member != "":
 		failed = pageFailure(Transient, "the API answered 200 OK, but its member %q says that it failed", secret.Quotable(member, secrets...))
-	case len(page.Records) == 0 && page.remarks.strays != "":
+	case len(page.Records) == 0 && page.envelope.misplaced != "":
 		return Page{}, pageFailure(Transient, "the API's reply is not the documented JSON: its records are in %q, not in data",
-			secret.Quotable(page.remarks.strays, secrets...))
+			secret.Quotable(page.envelope.misplaced, secrets...))
 	default:
 		return page, nil
 	}
@@ -134,11 +134,11 @@ func (p *Page) readRecords(scanner *audit.Scanner, pageBytes int) error {
 }
 
 func (p *Page) readOther(name string, value []byte) {
-	if len(p.OtherMembers) < mostOtherMembers {
+	if len(p.OtherMembers) < maxOtherMembers {
 		p.OtherMembers = append(p.OtherMembers, name)
 	}
 	if plainName(name) != "skiptoken" || value[0] == '{' || value[0] == '[' {
-		p.remarks.hear(name, value, 0)
+		p.envelope.read(name, value, 0)
 	} else if !isBlank(value) {
 		p.skipToken = textOf(value)
 	}

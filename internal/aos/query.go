@@ -28,9 +28,9 @@ type Query struct {
 	// less. Others retry a time-out like any passing fault.
 	Divisible bool
 	// Attempts, if above zero, is how often a page is tried whose failure may be
-	// its own, whatever patience is left. Then it is PageFailed. Other faults
-	// are retried while the patience lasts, and end as Throttled or TenantFailed.
-	// At zero, all are retried while the patience lasts, and end as QueryFailed,
+	// its own, whatever is left of the retry budget. Then it is PageFailed. Other faults
+	// are retried while the budget lasts, and end as Throttled or TenantFailed.
+	// At zero, all are retried while the budget lasts, and end as QueryFailed,
 	// unless a Retry-After makes them Throttled.
 	Attempts int
 	// Fractions sends the two times with their fractions of a second.
@@ -57,7 +57,7 @@ func (q Query) parameters() url.Values {
 
 // Pages yields the query's pages. The answer is complete only if they end
 // without an error. Passing faults are retried: see Query.Attempts.
-func (c *Client) Pages(ctx context.Context, query Query, patience *retry.Patience) iter.Seq2[Page, error] {
+func (c *Client) Pages(ctx context.Context, query Query, budget *retry.Patience) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		first, err := url.Parse(c.config.Endpoints.API + "/aos/audit?" + query.parameters().Encode())
 		if err != nil {
@@ -66,7 +66,7 @@ func (c *Client) Pages(ctx context.Context, query Query, patience *retry.Patienc
 		}
 		w := walk{client: c, query: query, first: first, current: first, followed: map[[sha256.Size]byte]bool{}}
 		for {
-			page, err := w.fetch(ctx, patience)
+			page, err := w.fetch(ctx, budget)
 			wanted := yield(page, err)
 			if page.Release(); !wanted || err != nil || !page.More() {
 				return
@@ -92,7 +92,7 @@ type walk struct {
 	ownPath bool
 }
 
-func (w *walk) fetch(ctx context.Context, patience *retry.Patience) (Page, error) {
+func (w *walk) fetch(ctx context.Context, budget *retry.Patience) (Page, error) {
 	if w.ownPath {
 		w.current.Path, w.current.RawPath = w.first.Path, w.first.RawPath
 	}
@@ -107,10 +107,10 @@ func (w *walk) fetch(ctx context.Context, patience *retry.Patience) (Page, error
 		// Halving would throw away the pages so far, so try a later one once more first.
 		req.timeouts = 1 + min(w.pages, 1)
 	}
-	page, err := w.client.getWithRetries(ctx, req, patience)
+	page, err := w.client.getWithRetries(ctx, req, budget)
 	if failed, ok := errors.AsType[*Error](err); ok && failed.Status == http.StatusNotFound && w.current.Path != w.first.Path {
 		w.ownPath = true
-		return w.fetch(ctx, patience)
+		return w.fetch(ctx, budget)
 	}
 	if err == nil {
 		w.records, w.pages = w.records+len(page.Records), w.pages+1
@@ -127,7 +127,7 @@ func (w *walk) linkOf(page *Page) LinkForm {
 		return formOf(w.first, page.nextLink)
 	case page.skipToken != "" && !echo:
 		return MemberLink
-	case page.remarks.saysMore(w.records, w.pages) != "":
+	case page.envelope.saysMore(w.records, w.pages) != "":
 		return UnknownLink
 	}
 	return ""
@@ -138,7 +138,7 @@ func (w *walk) advance(page Page) (err error) {
 	switch w.via = page.Link; w.via {
 	case UnknownLink:
 		return w.deadEnd("a page has no nextLink, but its member %q says that there is more; run auditshipper probe, and report what it prints",
-			secret.Quotable(page.remarks.saysMore(w.records, w.pages)))
+			secret.Quotable(page.envelope.saysMore(w.records, w.pages)))
 	case MemberLink:
 		link = tokenAsLink(page.skipToken)
 	default:

@@ -32,14 +32,14 @@ func statusLine(status int) string { return fmt.Sprintf("%d %s", status, http.St
 
 // refusal explains a reply other than 200. A continued request follows a nextLink.
 func refusal(status int, body []byte, continued bool, secrets ...secret.Text) *Error {
-	kind, culprit, advice := QueryFailed, theTenant, ""
+	kind, blame, advice := QueryFailed, blameTenant, ""
 	switch {
 	case status == http.StatusGatewayTimeout:
-		kind, culprit = TimedOut, thePage
+		kind, blame = TimedOut, blamePage
 	case status == http.StatusTooManyRequests:
-		kind, culprit = Transient, theQuota
+		kind, blame = Transient, blameQuota
 	case isTransient(status):
-		kind, culprit = Transient, thePage
+		kind, blame = Transient, blamePage
 	case status == http.StatusUnauthorized:
 		kind, advice = tokenRefused, "; it refuses a fresh token, so check that region is where the tenant lives"
 	case status == http.StatusForbidden:
@@ -53,7 +53,7 @@ func refusal(status int, body []byte, continued bool, secrets ...secret.Text) *E
 	}
 	reason, trace := explanation(body, secrets...)
 	failed := failure(kind, "the API answered %s%s%s", statusLine(status), reason, advice)
-	failed.Status, failed.Trace, failed.culprit, failed.quoted = status, trace, culprit, reason
+	failed.Status, failed.Trace, failed.blame, failed.quoted = status, trace, blame, reason
 	return failed
 }
 
@@ -80,9 +80,9 @@ var explainingMembers = []string{
 type reasons []string
 
 const (
-	mostReasons = 8
-	// deepestRemark is how far into the members beside data anything is read.
-	deepestRemark = 3
+	maxReasons = 8
+	// maxEnvelopeDepth is how far into the members beside data anything is read.
+	maxEnvelopeDepth = 3
 )
 
 func (r *reasons) readMembers(object []byte, depth int) {
@@ -99,17 +99,17 @@ func (r *reasons) readMembers(object []byte, depth int) {
 }
 
 func (r *reasons) read(value json.RawMessage, depth int) {
-	if isBlank(value) || len(*r) >= mostReasons {
+	if isBlank(value) || len(*r) >= maxReasons {
 		return
 	}
 	var elements []json.RawMessage
-	if depth < deepestRemark && value[0] == '[' && json.Unmarshal(value, &elements) == nil {
+	if depth < maxEnvelopeDepth && value[0] == '[' && json.Unmarshal(value, &elements) == nil {
 		for _, element := range elements {
 			r.read(element, depth+1)
 		}
 		return
 	}
-	if depth < deepestRemark && value[0] == '{' {
+	if depth < maxEnvelopeDepth && value[0] == '{' {
 		var inner reasons
 		if inner.readMembers(value, depth+1); len(inner) > 0 {
 			r.add(inner...)

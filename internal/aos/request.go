@@ -31,16 +31,16 @@ const shortPause = 100 * time.Millisecond
 
 // getWithRetries tries until the page has had its attempts, or until this
 // request, or the tenant as a whole, has kept failing for longer than the
-// tenant's patience.
-func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.Patience) (Page, error) {
-	own, pauses := retry.NewPatience(tenant.Limit()), retry.NewBackoff()
+// tenant's retry budget.
+func (c *Client) getWithRetries(ctx context.Context, req request, tenantBudget *retry.Patience) (Page, error) {
+	ownBudget, pauses := retry.NewPatience(tenantBudget.Limit()), retry.NewBackoff()
 	for timeouts, attempts := 0, 0; ; {
-		if err := c.pause.sitOut(ctx, tenant); err != nil {
+		if err := c.pause.sitOut(ctx, tenantBudget); err != nil {
 			return Page{}, err
 		}
 		page, err := c.getWithToken(ctx, req)
 		if err == nil {
-			tenant.Succeeded()
+			tenantBudget.Succeeded()
 			return page, nil
 		}
 		if ctx.Err() != nil {
@@ -50,7 +50,7 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.
 		if !ok {
 			return Page{}, err
 		}
-		counted := req.attempts > 0 && failed.culprit == thePage
+		counted := req.attempts > 0 && failed.blame == blamePage
 		if failed.Kind != Transient && failed.Kind != TimedOut {
 			if counted {
 				failed.Kind = PageFailed
@@ -58,9 +58,9 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.
 			return Page{}, failed
 		}
 
-		own.Failed()
-		tenant.Failed()
-		left := min(own.Left(), tenant.Left())
+		ownBudget.Failed()
+		tenantBudget.Failed()
+		left := min(ownBudget.Left(), tenantBudget.Left())
 		if failed.Kind == TimedOut && req.timeouts > 0 {
 			if timeouts++; timeouts == req.timeouts || left == 0 || counted && attempts+1 == req.attempts {
 				return Page{}, failed
@@ -73,7 +73,7 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.
 			}
 			wait = min(time.Duration(attempts)*shortPause, time.Second)
 		} else {
-			asked, err := c.pause.outlasts(tenant, left)
+			asked, err := c.pause.outlasts(tenantBudget, left)
 			if err != nil {
 				return Page{}, err
 			}
@@ -89,12 +89,12 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenant *retry.
 	}
 }
 
-// lasting returns the kind of a failure that has outlasted the patience.
+// lasting returns the kind of a failure that has outlasted the retry budget.
 func (r request) lasting(failed *Error) Kind {
 	switch {
 	case r.attempts <= 0:
 		return QueryFailed
-	case failed.culprit == theQuota:
+	case failed.blame == blameQuota:
 		return Throttled
 	}
 	return TenantFailed
@@ -170,7 +170,7 @@ func (c *Client) unanswered(err error, connected bool, secrets []secret.Text) *E
 		failed = connectionFailure("the API", err, secrets...)
 	}
 	if connected && failed.Kind != TenantFailed {
-		failed.culprit = thePage
+		failed.blame = blamePage
 	}
 	return failed
 }

@@ -12,7 +12,7 @@ import (
 	"auditshipper/internal/aos/simulator"
 )
 
-func TestPageThatFailsGetsItsAttemptsWhateverThePatience(t *testing.T) {
+func TestPageThatFailsGetsItsAttemptsWhateverTheRetryBudget(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		fault    simulator.Fault
@@ -30,9 +30,9 @@ func TestPageThatFailsGetsItsAttemptsWhateverThePatience(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			for _, patience := range []time.Duration{0, time.Hour} {
+			for _, budget := range []time.Duration{0, time.Hour} {
 				r := newRig(t, always(simulator.AuditAPI, c.fault))
-				_, err := r.read(3, patience)
+				_, err := r.read(3, budget)
 				assert.Equal(t, PageFailed, KindOf(err), "%v", err)
 				assert.Equal(t, c.requests, r.requests())
 

@@ -87,7 +87,7 @@ func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		failed := c.tokenRefusal(refused, credential)
 		if failed.Status = refused.Response.StatusCode; failed.Status == http.StatusTooManyRequests {
-			failed.culprit = theQuota
+			failed.blame = blameQuota
 		}
 		return nil, c.honourRetryAfter(refused.Response.Header, failed)
 	}

@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// mostAddresses bounds the work that one clientIP can cause.
-const mostAddresses = 32
+// maxAddresses bounds the work that one clientIP can cause.
+const maxAddresses = 32
 
 // AppendAddresses appends the distinct addresses in the text of a clientIP,
 // which may be a JSON list or a list with commas, semicolons or spaces. The port
@@ -19,7 +19,7 @@ func AppendAddresses(dst []netip.AddrPort, clientIP []byte) []netip.AddrPort {
 		found, ok := parseAddress(word)
 		same := func(known netip.AddrPort) bool { return known.Addr() == found.Addr() }
 		if ok && !slices.ContainsFunc(dst[start:], same) {
-			if dst = append(dst, found); len(dst)-start == mostAddresses {
+			if dst = append(dst, found); len(dst)-start == maxAddresses {
 				break
 			}
 		}

@@ -71,10 +71,10 @@ func (r *Record) Event(tenant string, occurrence uint32, collected time.Time) Ev
 }
 
 // Fitting returns how many of the leading events fit both limits, but at least one.
-func Fitting(events []Event, mostEvents, mostBytes int) int {
+func Fitting(events []Event, maxEvents, maxBytes int) int {
 	size := 0
 	for i := range events {
-		if size += len(events[i].Record); i > 0 && (i >= mostEvents || size > mostBytes) {
+		if size += len(events[i].Record); i > 0 && (i >= maxEvents || size > maxBytes) {
 			return i
 		}
 	}

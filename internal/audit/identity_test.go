@@ -15,7 +15,7 @@ import (
 const example = `{"actionUser": "zo\u00eb@example.com", "comment": null, "additionalDetails": {"b": 1.0, "a": null}, "actionTime": "2024-10-14T07:41:50Z"}`
 
 // Each fingerprint is the output of `printf 'contoso\0CANONICAL' | sha256sum`.
-// They are a stored format: if one fails, mend the code.
+// They are a stored format: if one fails, fix the code.
 var golden = []struct{ name, record, canonical, fingerprint string }{
 	{"worked example", example, `{"actionTime":"2024-10-14T07:41:50Z","actionUser":"zoë@example.com","additionalDetails":{"a":null,"b":1.0}}`,
 		"295a4bd55af92b2b8a3f96005052196f7ac2958764cd759f992e603e2b842834"},
@@ -130,8 +130,8 @@ func TestEventFallsBackOnTheTimeOfCollection(t *testing.T) {
 
 func TestFitting(t *testing.T) {
 	event := Event{Record: []byte(strings.Repeat("1", 10))}
-	for _, c := range []struct{ mostEvents, mostBytes, want int }{{9, 99, 3}, {2, 99, 2}, {9, 20, 2}, {9, 19, 1}, {9, 1, 1}} {
-		assert.Equal(t, c.want, Fitting([]Event{event, event, event}, c.mostEvents, c.mostBytes), "%+v", c)
+	for _, c := range []struct{ maxEvents, maxBytes, want int }{{9, 99, 3}, {2, 99, 2}, {9, 20, 2}, {9, 19, 1}, {9, 1, 1}} {
+		assert.Equal(t, c.want, Fitting([]Event{event, event, event}, c.maxEvents, c.maxBytes), "%+v", c)
 	}
 	assert.Zero(t, Fitting(nil, 1, 1))
 }

@@ -8,7 +8,7 @@ type Archive struct {
 	Sink   string `json:"sink"`
 	Anchor Anchor `json:"anchor,omitzero"`
 	// Retention is the value in force, or empty for ever. Waiting is a changed one
-	// that has waited for consent since WaitingSince.
+	// that has waited for confirmation since WaitingSince.
 	Retention    string    `json:"retention,omitempty"`
 	Waiting      string    `json:"waiting,omitempty"`
 	WaitingSince time.Time `json:"waiting_since,omitzero"`

@@ -29,7 +29,7 @@ func (k RecordKey) Prefix() uint64 { return binary.BigEndian.Uint64(k[secondSize
 // Counts says how often each record is there.
 type Counts map[RecordKey]int
 
-// Total counts the records with their twins.
+// Total counts the records with all their copies.
 func (c Counts) Total() (total int) {
 	for _, count := range c {
 		total += count
@@ -40,9 +40,9 @@ func (c Counts) Total() (total int) {
 // Count adds records that one query returned together to a tally, as Add would
 // count them, and spools nothing.
 func (s *Store) Count(tally Tally, records []audit.Record) *Added {
-	c := takeCensus(records)
+	c := countPage(records)
 	return &Added{Pending: s.submit(0, func(t *txn) error {
-		_, err := tally.ledger(t).raise(c)
+		_, err := tally.counts(t).raise(c)
 		return err
 	})}
 }
@@ -51,7 +51,7 @@ func (s *Store) Count(tally Tally, records []audit.Record) *Added {
 // another. Records with no time lie at the zero time.
 func (s *Store) Collected(tenantID string, from, to time.Time) (counts Counts, err error) {
 	err = s.view(func(t *txn) error {
-		counts, err = t.tenantLedger(tenantID).between(from, to)
+		counts, err = t.seenCounts(tenantID).between(from, to)
 		return err
 	})
 	return counts, err
@@ -60,7 +60,7 @@ func (s *Store) Collected(tenantID string, from, to time.Time) (counts Counts, e
 // Tallied is Collected for a tally.
 func (s *Store) Tallied(tally Tally, from, to time.Time) (counts Counts, err error) {
 	err = s.view(func(t *txn) error {
-		counts, err = tally.ledger(t).between(from, to)
+		counts, err = tally.counts(t).between(from, to)
 		return err
 	})
 	return counts, err
@@ -69,7 +69,7 @@ func (s *Store) Tallied(tally Tally, from, to time.Time) (counts Counts, err err
 // TalliedDays lists, in order, the UTC days on which the tally has a record.
 func (s *Store) TalliedDays(tally Tally) (days []time.Time, err error) {
 	err = s.view(func(t *txn) error {
-		return tally.ledger(t).scan(time.Time{}, func(key RecordKey, _ int) bool {
+		return tally.counts(t).scan(time.Time{}, func(key RecordKey, _ int) bool {
 			if day := key.Time().Truncate(24 * time.Hour); len(days) == 0 || day.After(days[len(days)-1]) {
 				days = append(days, day)
 			}
@@ -79,9 +79,9 @@ func (s *Store) TalliedDays(tally Tally) (days []time.Time, err error) {
 	return days, err
 }
 
-func (l ledger) between(from, to time.Time) (Counts, error) {
+func (ct countTable) between(from, to time.Time) (Counts, error) {
 	counts := Counts{}
-	return counts, l.each(coverage.Range{From: from, To: to}, func(key RecordKey, count int) { counts[key] = count })
+	return counts, ct.each(coverage.Range{From: from, To: to}, func(key RecordKey, count int) { counts[key] = count })
 }
 
 func countIn(entries []byte, key RecordKey) int {
@@ -94,9 +94,9 @@ func countIn(entries []byte, key RecordKey) int {
 }
 
 // scan visits the entries from a second on, until visit returns false.
-func (l ledger) scan(from time.Time, visit func(RecordKey, int) bool) error {
+func (ct countTable) scan(from time.Time, visit func(RecordKey, int) bool) error {
 	first := appendSecond(nil, from)
-	return l.table.scan(l.prefix, l.chunkKey(first), func(_, entries []byte) (bool, error) {
+	return ct.table.scan(ct.prefix, ct.chunkKey(first), func(_, entries []byte) (bool, error) {
 		for entry := range slices.Chunk(entries, entrySize) {
 			if bytes.Compare(entry, first) >= 0 && !visit(RecordKey(entry), int(binary.BigEndian.Uint32(entry[keySize:]))) {
 				return false, nil

@@ -105,7 +105,7 @@ type Batch struct {
 
 // Read fills the batch with whole blocks, up to about the limits. A batch that
 // has a note comes again exactly as it was. It is empty if nothing waits.
-func (s *Store) Read(sink string, mostEvents, mostBytes int, batch *Batch) error {
+func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
 	*batch = Batch{sink: sink, Events: batch.Events[:0], text: batch.text[:0]}
 	return s.view(func(t *txn) error {
 		cursor, err := t.cursor(sink)
@@ -123,7 +123,7 @@ func (s *Store) Read(sink string, mostEvents, mostBytes int, batch *Batch) error
 		var blocks []block
 		var events, size int
 		err = t.scanSpool(sink, cursor.Next, func(b spooled) (bool, error) {
-			fits := len(blocks) == 0 || events+b.events <= mostEvents && size+b.size <= mostBytes
+			fits := len(blocks) == 0 || events+b.events <= maxEvents && size+b.size <= maxBytes
 			if noted != nil {
 				fits = b.number < notedEnd
 			}

@@ -43,24 +43,24 @@ type Added struct {
 // fingerprint m times and n were shipped before, m − n go into the spool,
 // and their days are unsettled.
 func (s *Store) Add(intake Intake, records []audit.Record) *Added {
-	added, c := &Added{}, takeCensus(records)
-	var mostBytes int64
+	added, c := &Added{}, countPage(records)
+	var maxBytes int64
 	for i := range records {
-		mostBytes += mostSpooled(intake.TenantName, records[i].JSON)
+		maxBytes += maxSpoolSize(intake.TenantName, records[i].JSON)
 	}
-	added.Pending = s.submit(mostBytes, func(t *txn) error {
-		shipped, err := t.tenantLedger(intake.TenantID).raise(c)
+	added.Pending = s.submit(maxBytes, func(t *txn) error {
+		shipped, err := t.seenCounts(intake.TenantID).raise(c)
 		if err != nil {
 			return err
 		}
 		var resent []uint32
 		if intake.Resend != nil {
-			if resent, err = intake.Resend.Tally.ledger(t).raise(c); err != nil {
+			if resent, err = intake.Resend.Tally.counts(t).raise(c); err != nil {
 				return err
 			}
 		}
 		var fresh, again []audit.Event
-		var strays []audit.Record
+		var misdated []audit.Record
 		now := time.Now()
 		for i, at := range c.places {
 			switch record := &records[i]; {
@@ -73,7 +73,7 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 					added.Belated = append(added.Belated, *record)
 				}
 				if !fresh[len(fresh)-1].Filed.IsZero() && !record.Time.IsZero() {
-					strays = append(strays, *record)
+					misdated = append(misdated, *record)
 				}
 				if !record.Time.IsZero() && record.Time.Before(intake.LateBefore) {
 					added.Late++
@@ -88,7 +88,7 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 				return err
 			}
 		}
-		if _, err := t.strayLedger(intake.TenantID).raise(takeCensus(strays)); err != nil {
+		if _, err := t.misdatedCounts(intake.TenantID).raise(countPage(misdated)); err != nil {
 			return err
 		}
 		if err := t.unsettle(intake, fresh); err != nil {
@@ -101,7 +101,7 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 
 func (i *Intake) event(record *audit.Record, occurrence uint32, now time.Time) audit.Event {
 	event := record.Event(i.TenantName, occurrence, now)
-	if !i.Range.Empty() && i.Range.Stray(record.Time) {
+	if !i.Range.Empty() && i.Range.Misdated(record.Time) {
 		event.Filed = i.Range.To
 	}
 	return event
@@ -147,4 +147,4 @@ func (s *Store) DropTally(tallies ...Tally) error {
 	})
 }
 
-func (tally Tally) ledger(t *txn) ledger { return ledger{t.table(scratchTable), tally.prefix} }
+func (tally Tally) counts(t *txn) countTable { return countTable{t.table(scratchTable), tally.prefix} }

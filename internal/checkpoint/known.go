@@ -11,12 +11,12 @@ import (
 // Known visits, in order, the tenant's records with a time in the range. visit runs
 // within a transaction, so it must be quick and must not use the store.
 func (s *Store) Known(tenantID string, r coverage.Range, visit func(key RecordKey, count int)) error {
-	return s.view(func(t *txn) error { return t.tenantLedger(tenantID).each(r, visit) })
+	return s.view(func(t *txn) error { return t.seenCounts(tenantID).each(r, visit) })
 }
 
-func (l ledger) each(r coverage.Range, visit func(key RecordKey, count int)) error {
+func (ct countTable) each(r coverage.Range, visit func(key RecordKey, count int)) error {
 	end := appendSecond(nil, r.To)
-	return l.scan(r.From, func(key RecordKey, count int) bool {
+	return ct.scan(r.From, func(key RecordKey, count int) bool {
 		within := bytes.Compare(key[:], end) < 0
 		if within {
 			visit(key, count)
@@ -27,10 +27,10 @@ func (l ledger) each(r coverage.Range, visit func(key RecordKey, count int)) err
 
 // CountKnown returns how many of the records have been shipped.
 func (s *Store) CountKnown(tenantID string, records []audit.Record) (known int, err error) {
-	c := takeCensus(records)
+	c := countPage(records)
 	err = s.view(func(t *txn) error {
 		for i, key := range c.keys {
-			_, entries, err := t.tenantLedger(tenantID).chunkFor(key)
+			_, entries, err := t.seenCounts(tenantID).chunkFor(key)
 			if err != nil {
 				return err
 			}
@@ -44,18 +44,18 @@ func (s *Store) CountKnown(tenantID string, records []audit.Record) (known int, 
 // LatestKnown returns the time of the tenant's last record before a time, or zero.
 func (s *Store) LatestKnown(tenantID string, before time.Time) (latest time.Time, err error) {
 	err = s.view(func(t *txn) error {
-		l := t.tenantLedger(tenantID)
+		ct := t.seenCounts(tenantID)
 		// The chunk in which that time belongs may hold only later entries, so
 		// begin at the end of the one before.
 		var from time.Time
-		cursor := l.table.bucket.Cursor()
-		cursor.Seek(l.chunkKey(appendSecond(nil, before)))
-		if key, _ := cursor.Prev(); len(key) == len(l.prefix)+keySize && bytes.HasPrefix(key, l.prefix) {
-			if end := RecordKey(key[len(l.prefix):]).Time(); end.Before(before) {
+		cursor := ct.table.bucket.Cursor()
+		cursor.Seek(ct.chunkKey(appendSecond(nil, before)))
+		if key, _ := cursor.Prev(); len(key) == len(ct.prefix)+keySize && bytes.HasPrefix(key, ct.prefix) {
+			if end := RecordKey(key[len(ct.prefix):]).Time(); end.Before(before) {
 				from = end
 			}
 		}
-		return l.scan(from, func(key RecordKey, _ int) bool {
+		return ct.scan(from, func(key RecordKey, _ int) bool {
 			if !key.Time().Before(before) {
 				return false
 			}

@@ -46,18 +46,18 @@ func (s Sizes) Reach(caps []int) bool {
 // that are equal it keeps all, since a cap would have cut off any of them.
 func (t *Tenant) NoteAnswer(answer Answer) {
 	t.Largest = append(t.Largest, answer)
-	most := t.LargestSizes()
-	t.Largest = slices.DeleteFunc(t.Largest, func(a Answer) bool { return a.Sizes[0].Returned < most[0] && a.Sizes[1].Returned < most[1] })
+	largest := t.LargestSizes()
+	t.Largest = slices.DeleteFunc(t.Largest, func(a Answer) bool { return a.Sizes[0].Returned < largest[0] && a.Sizes[1].Returned < largest[1] })
 }
 
 // LargestSizes returns the most that any answer in Largest has returned, by each of Sizes.
-func (t *Tenant) LargestSizes() (most [len(Sizes{})]int) {
+func (t *Tenant) LargestSizes() (largest [len(Sizes{})]int) {
 	for _, answer := range t.Largest {
 		for i, size := range answer.Sizes {
-			most[i] = max(most[i], size.Returned)
+			largest[i] = max(largest[i], size.Returned)
 		}
 	}
-	return most
+	return largest
 }
 
 // Unchecked returns the time of the answers in Largest that begin at a time or after it.

@@ -93,7 +93,7 @@ func (t *txn) migrateFormat2() error {
 		if strings.Contains(tenant.LastError, "auditshipper accept --tenant") {
 			tenant.LastError = "" // It told of gaps, which are now reported from the gaps themselves.
 		}
-		return cmp.Or(t.reopenHeldBackDays(id, tenant), t.keepStrays(id))
+		return cmp.Or(t.reopenHeldBackDays(id, tenant), t.keepMisdated(id))
 	})
 	return cmp.Or(err, t.tx.DeleteBucket([]byte(asideTable)), t.tx.DeleteBucket([]byte(overtakenTable)))
 }
@@ -114,10 +114,10 @@ func (t *txn) reopenHeldBackDays(tenantID string, tenant *Tenant) error {
 	})
 }
 
-// keepStrays takes them from the table aside, which also held the old forms of changed
+// keepMisdated takes the misdated records from the table aside, which also held the old forms of changed
 // records. An old form can be told by its second, which has the new one too.
-func (t *txn) keepStrays(tenantID string) error {
-	aside := ledger{t.table(asideTable), tenantPrefix(tenantID)}
+func (t *txn) keepMisdated(tenantID string) error {
+	aside := countTable{t.table(asideTable), tenantPrefix(tenantID)}
 	var days coverage.Set
 	err := aside.scan(time.Time{}, func(key RecordKey, _ int) bool {
 		if !days.Holds(key.Time()) {
@@ -130,18 +130,18 @@ func (t *txn) keepStrays(tenantID string) error {
 	}
 	for _, day := range days {
 		inAside, hasOther := Counts{}, map[time.Time]bool{}
-		var strays census
+		var misdated pageCounts
 		asideErr := aside.each(day, func(key RecordKey, count int) { inAside[key] = count })
-		knownErr := t.tenantLedger(tenantID).each(day, func(key RecordKey, _ int) {
+		knownErr := t.seenCounts(tenantID).each(day, func(key RecordKey, _ int) {
 			hasOther[key.Time()] = hasOther[key.Time()] || inAside[key] == 0
 		})
-		strayErr := aside.each(day, func(key RecordKey, count int) {
+		misdatedErr := aside.each(day, func(key RecordKey, count int) {
 			if !hasOther[key.Time()] {
-				strays.keys, strays.counts = append(strays.keys, key), append(strays.counts, uint32(count))
+				misdated.keys, misdated.counts = append(misdated.keys, key), append(misdated.counts, uint32(count))
 			}
 		})
-		_, err := t.strayLedger(tenantID).raise(strays)
-		if err = cmp.Or(asideErr, knownErr, strayErr, err); err != nil {
+		_, err := t.misdatedCounts(tenantID).raise(misdated)
+		if err = cmp.Or(asideErr, knownErr, misdatedErr, err); err != nil {
 			return err
 		}
 	}

@@ -42,14 +42,14 @@ func (s *Store) replaceFile(fill func(*bolt.DB) error) (*bolt.DB, error) {
 // shrinkIfWasteful gives back the room that a drained spool took, since bbolt
 // never shrinks a file.
 func (s *Store) shrinkIfWasteful() {
-	const leastWaste = 2 << 20
+	const minWaste = 2 << 20
 	stats := s.db.Stats()
 	waste := int64(stats.FreeAlloc)
 	var size int64
 	if s.view(func(t *txn) error { size = t.tx.Size(); return nil }) != nil {
 		return
 	}
-	if s.spoolBytes.Load() > 0 || waste < leastWaste || waste < size/3 {
+	if s.spoolBytes.Load() > 0 || waste < minWaste || waste < size/3 {
 		return
 	}
 	err := s.guard(func() error {

@@ -82,10 +82,10 @@ func (r *rig) add(intake Intake, records []audit.Record) *Added {
 	return added
 }
 
-func (r *rig) read(sink string, mostEvents int) *Batch {
+func (r *rig) read(sink string, maxEvents int) *Batch {
 	r.t.Helper()
 	var batch Batch
-	require.NoError(r.t, r.Read(sink, mostEvents, math.MaxInt, &batch))
+	require.NoError(r.t, r.Read(sink, maxEvents, math.MaxInt, &batch))
 	return &batch
 }
 

@@ -31,7 +31,7 @@ type SettledDay struct {
 	// and have been removed otherwise.
 	AgedOut int `json:"aged_out,omitempty"`
 	Removed int `json:"removed,omitempty"`
-	// Strays counts those of Collected that came from a query which their time lies outside.
+	// Strays counts the misdated records among Collected: their time lies outside the query that returned them.
 	Strays int `json:"strays,omitempty"`
 	// Undated is as in Finding.
 	Undated int           `json:"undated,omitempty"`
@@ -83,16 +83,16 @@ func (s *Store) History(tenantID string, day coverage.Range) (h History, err err
 func (t *txn) history(tenantID string, day coverage.Range) (h History, err error) {
 	h.Day = day
 	var previous RecordKey
-	knownErr := t.tenantLedger(tenantID).each(day, func(key RecordKey, count int) {
+	knownErr := t.seenCounts(tenantID).each(day, func(key RecordKey, count int) {
 		if !bytes.Equal(key[:secondSize], previous[:secondSize]) {
 			h.Seconds, previous = append(h.Seconds, Second{Time: key.Time()}), key
 		}
 		h.Seconds[len(h.Seconds)-1].Records += count
 		h.Collected += count
 	})
-	strayErr := t.strayLedger(tenantID).each(day, func(_ RecordKey, count int) { h.Strays += count })
+	misdatedErr := t.misdatedCounts(tenantID).each(day, func(_ RecordKey, count int) { h.Strays += count })
 	h.Settled, err = getJSON[SettledDay](t.table(daysTable), dayKey(tenantID, day.From))
-	return h, cmp.Or(knownErr, strayErr, err)
+	return h, cmp.Or(knownErr, misdatedErr, err)
 }
 
 // Settle calls judge for each day, and settles it if that returns what was established.

@@ -50,8 +50,8 @@ func (s *Store) SpoolHasRoom(limit int64) bool {
 	}
 }
 
-// mostSpooled is the room for an event that does not compress.
-func mostSpooled(tenant string, record []byte) int64 {
+// maxSpoolSize is the room for an event that does not compress.
+func maxSpoolSize(tenant string, record []byte) int64 {
 	const idTimeAndLengths = 40
 	return int64(idTimeAndLengths + len(tenant) + len(record))
 }
@@ -60,11 +60,11 @@ func blockKey(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, 
 
 // Enqueue gives events to one sink, whatever was shipped before.
 func (s *Store) Enqueue(sink string, events []audit.Event) error {
-	var mostBytes int64
+	var maxBytes int64
 	for i := range events {
-		mostBytes += mostSpooled(events[i].Tenant, events[i].Record)
+		maxBytes += maxSpoolSize(events[i].Tenant, events[i].Record)
 	}
-	return s.submit(mostBytes, func(t *txn) error { return t.spool(events, []string{sink}) }).Wait()
+	return s.submit(maxBytes, func(t *txn) error { return t.spool(events, []string{sink}) }).Wait()
 }
 
 // spool queues the events for the sinks.

@@ -54,8 +54,8 @@ type Pending struct {
 	err   error
 	// express ends the group that it joins.
 	express bool
-	// mostBytes is its share of queuedBytes.
-	mostBytes int64
+	// maxBytes is its share of queuedBytes.
+	maxBytes int64
 }
 
 // Finished reports whether Wait would return at once.
@@ -94,10 +94,10 @@ func announce(signal *atomic.Pointer[chan struct{}]) {
 	}
 }
 
-// submit queues a write that adds at most mostBytes to the spool.
-func (s *Store) submit(mostBytes int64, apply func(*txn) error) *Pending {
-	pending := &Pending{apply: apply, done: make(chan struct{}), mostBytes: mostBytes}
-	s.queuedBytes.Add(mostBytes)
+// submit queues a write that adds at most maxBytes to the spool.
+func (s *Store) submit(maxBytes int64, apply func(*txn) error) *Pending {
+	pending := &Pending{apply: apply, done: make(chan struct{}), maxBytes: maxBytes}
+	s.queuedBytes.Add(maxBytes)
 	s.queue <- pending
 	return pending
 }
@@ -161,7 +161,7 @@ func (s *Store) commitGroup(first *Pending) {
 		return s.commit(t)
 	})
 	for _, pending := range group {
-		s.queuedBytes.Add(-pending.mostBytes)
+		s.queuedBytes.Add(-pending.maxBytes)
 		pending.apply, pending.err = nil, err
 		close(pending.done)
 	}

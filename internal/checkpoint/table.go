@@ -21,14 +21,14 @@ const (
 	notesTable    = "notes"
 	deadTable     = "dead"
 	daysTable     = "days"
-	straysTable   = "strays"
+	misdatedTable = "strays"
 	archivesTable = "archives"
 	sealingsTable = "sealings"
 )
 
 var tableNames = []string{
 	tenantsTable, countsTable, scratchTable, spoolTable, totalsTable, cursorsTable, notesTable, deadTable,
-	daysTable, archivesTable, sealingsTable, straysTable,
+	daysTable, archivesTable, sealingsTable, misdatedTable,
 }
 
 // tenantPrefix begins a tenant's keys in the tables that hold many for each.

@@ -33,7 +33,7 @@ type Tenant struct {
 
 	Doubts
 
-	// Caps are the sizes at which the API has cut an answer off in silence.
+	// Caps are the sizes at which the API has cut an answer off without saying so.
 	Caps []int `json:"caps,omitempty"`
 	// Peaks are the largest sizes that answers have lately had, in the order of Sizes.
 	Peaks Peaks `json:"peaks,omitzero"`
@@ -68,7 +68,7 @@ type Tenant struct {
 	SweepError string `json:"sweep_error,omitempty"`
 }
 
-// Scope is what the coverage vouches for.
+// Scope is the settings under which the coverage holds.
 type Scope struct {
 	// StartSetting is the setting from which Start was fixed.
 	StartSetting string    `json:"start_setting"`

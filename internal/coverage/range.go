@@ -85,10 +85,9 @@ func (r Range) Days() (days []Range) {
 	return days
 }
 
-// Stray reports whether a record with this time, which may be zero, is one that
-// the API files under another time than it prints, given that a request for the
-// range returned it.
-func (r Range) Stray(t time.Time) bool {
+// Misdated reports whether a record that a request for the range returned has no time, or one
+// that the request cannot explain. The API then files it under another time than it prints.
+func (r Range) Misdated(t time.Time) bool {
 	if r.Holds(t) {
 		return false // As for nearly every record, and far quicker.
 	}
@@ -97,7 +96,7 @@ func (r Range) Stray(t time.Time) bool {
 }
 
 // InMargin reports whether only a request's margin can have brought a record with this time.
-func (r Range) InMargin(t time.Time) bool { return !r.Holds(t) && !r.Stray(t) }
+func (r Range) InMargin(t time.Time) bool { return !r.Holds(t) && !r.Misdated(t) }
 
 func (r Range) String() string {
 	return r.From.Format(time.RFC3339) + " to " + r.To.Format(time.RFC3339)

@@ -110,7 +110,7 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 			}
 			seen[record.Fingerprint]++
 			event := record.Event(p.Name, seen[record.Fingerprint], p.clock.local())
-			if event.Record = bytes.Clone(event.Record); asked.Stray(record.Time) {
+			if event.Record = bytes.Clone(event.Record); asked.Misdated(record.Time) {
 				event.Filed = asked.To
 			}
 			events = append(events, event)

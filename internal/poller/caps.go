@@ -139,7 +139,7 @@ func (o *operation) judgeLargest(ctx context.Context) error {
 	}
 	if caps != nil {
 		// A cap on the whole answer also looks like one on a product, and the other way round.
-		o.log.Warn("the API has cut an answer off in silence. From now on, an answer is asked for in parts if it has one of these numbers of records, in all or of one product",
+		o.log.Warn("the API has cut an answer off without saying so. From now on, an answer is asked for in parts if it has one of these numbers of records, in all or of one product",
 			zap.Ints("records", caps))
 	}
 	var cutOff coverage.Gaps

@@ -40,7 +40,7 @@ func TestSlowClockIsNoticedThoughAGapCoversTheLookback(t *testing.T) {
 	r.requireAllShipped()
 }
 
-func TestStartThatAFastClockFixedIsMended(t *testing.T) {
+func TestStartThatAFastClockFixedIsFixed(t *testing.T) {
 	r := newRig(t)
 	r.startAt("20d")
 	r.spread(ago(20*day), noon, 200)
@@ -73,7 +73,7 @@ func TestDaysSettleByTheEarlierClock(t *testing.T) {
 	}
 }
 
-func TestSweepFallsDueAfterAFastClockIsMended(t *testing.T) {
+func TestSweepFallsDueAfterAFastClockIsFixed(t *testing.T) {
 	r := polledRig(t)
 	r.hostAhead = 30 * day
 	r.sweep()

@@ -70,8 +70,8 @@ func TestDayThatShrankWaitsUntilItHealsOrIsAcceptedOrAWeekHasPassed(t *testing.T
 	}{
 		"it heals": {func(r *rig) { r.hides = nil }, 10, 0},
 		"accept": {func(r *rig) {
-			_, consents := r.accept()
-			require.Len(r.t, consents, 1)
+			_, confirmations := r.accept()
+			require.Len(r.t, confirmations, 1)
 			r.once()
 		}, 0, 10},
 		"a week passes": {func(r *rig) {

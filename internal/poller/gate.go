@@ -39,7 +39,7 @@ func (g *Gate) Wait(ctx context.Context) error {
 			return nil
 		}
 		if !g.paused.Swap(true) {
-			g.log.Warn("the spool is full, so collecting pauses; nothing is dropped. Mend the sink that has a backlog, retry or drop dead letters, or raise spool.max_size",
+			g.log.Warn("the spool is full, so collecting pauses; nothing is dropped. Fix the sink that has a backlog, retry or drop dead letters, or raise spool.max_size",
 				zap.String("max_size", humanize.IBytes(uint64(g.limit))))
 		}
 		select {

@@ -37,7 +37,7 @@ func TestHistories(t *testing.T) {
 			t.Parallel()
 			store := openStore(t)
 			for i := shard; i < *histories; i += shards {
-				h := history{rig: newRigIn(t, store, *firstSeed+i), tardy: map[uint64]bool{}}
+				h := history{rig: newRigIn(t, store, *firstSeed+i), tooLate: map[uint64]bool{}}
 				h.run()
 			}
 		})
@@ -52,9 +52,9 @@ type history struct {
 	fooled bool
 	// original is the serial of the last record that was there from the beginning.
 	original uint64
-	// tardy holds the serials of the later ones that were too late for the lookback.
-	tardy map[uint64]bool
-	mark  time.Time
+	// tooLate holds the serials of the later ones that were too late for the lookback.
+	tooLate map[uint64]bool
+	mark    time.Time
 }
 
 func (h *history) oneIn(n int) bool { return h.dice.IntN(n) == 0 }
@@ -75,7 +75,7 @@ func (h *history) run() {
 	h.untilOnlyGaps(false)
 	gaps := h.state().Gaps.Ranges()
 	for _, e := range h.lost() {
-		require.True(h.t, h.tardy[e.serial] || h.fooled || gaps.Holds(e.at), "%s: polls lost %+v", h.tenant.Name, e)
+		require.True(h.t, h.tooLate[e.serial] || h.fooled || gaps.Holds(e.at), "%s: polls lost %+v", h.tenant.Name, e)
 	}
 	// This history is short enough for one sweep to count all its settled days again.
 	h.untilOnlyGaps(true)
@@ -116,7 +116,7 @@ func (h *history) populate() {
 		openStart: h.oneIn(2), openEnd: h.oneIn(2),
 	}
 	if h.lasting.ties == tiesByOffset {
-		// Two records that swap places between two pages look just like twins: see someEntries.
+		// Two records that swap places between two pages look just like identical ones: see someEntries.
 		h.lasting.pageSize = max(h.lasting.pageSize, 5)
 	}
 	if h.oneIn(5) {
@@ -142,7 +142,7 @@ func (h *history) populate() {
 	h.original = h.serials
 }
 
-// someEntries makes a record, twins, or a busy second.
+// someEntries makes a record, identical records, or a busy second.
 func (h *history) someEntries(at time.Time) (entries []entry) {
 	e := entryAt(at, fmt.Sprint("name ", h.dice.Uint32()))
 	if h.oneIn(3) {
@@ -188,7 +188,7 @@ func (h *history) arrive() {
 	first := h.serials + 1
 	h.add(h.someEntries(at)...)
 	for serial := first; serial <= h.serials; serial++ {
-		h.tardy[serial] = h.now.Sub(at) > 55*time.Minute
+		h.tooLate[serial] = h.now.Sub(at) > 55*time.Minute
 	}
 }
 

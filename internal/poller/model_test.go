@@ -17,7 +17,7 @@ import (
 	"auditshipper/internal/platform/retry"
 )
 
-// entry is a record as the model holds it. Two with one name and printed time are twins.
+// entry is a record as the model holds it. Two with one name and printed time are identical.
 type entry struct {
 	// at is where the API files it, and printed the time that it shows, which may be zero.
 	at, printed   time.Time
@@ -54,7 +54,7 @@ const (
 	tiesByOffset
 )
 
-// quirks answer what the vendor leaves open. The zero value is a well-mannered API.
+// quirks answer what the vendor leaves open. The zero value is a well-behaved API.
 type quirks struct {
 	pageSize           int
 	order              order

@@ -49,7 +49,7 @@ type operation struct {
 	// shift is the furthest that any answer's times looked shifted.
 	shift time.Duration
 
-	onProgress     func(fraction float64, sofar Counts)
+	onProgress     func(fraction float64, soFar Counts)
 	progressLogged time.Time
 }
 

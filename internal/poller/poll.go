@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// longestGapPause is in polls. The pauses double up to it.
-	longestGapPause = 64
+	// maxGapPause is in polls. The pauses double up to it.
+	maxGapPause = 64
 	// longStop is a time without collecting after which the API may have dropped records unseen.
 	longStop = 7 * coverage.Day
 )
@@ -45,7 +45,7 @@ func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
 			p.gapPolls = 0
 			return nil
 		}
-		if p.gapPolls++; p.gapPolls&(p.gapPolls-1) != 0 && p.gapPolls%longestGapPause != 0 {
+		if p.gapPolls++; p.gapPolls&(p.gapPolls-1) != 0 && p.gapPolls%maxGapPause != 0 {
 			return nil
 		}
 		return o.finishGaps(ctx, before.Gaps)
@@ -139,7 +139,7 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 		return coverage.SetOf(job.Range).Without(resumed.Of(filter)...).With(open...)
 	})
 	if len(windows) == 0 && len(o.unread(owed.Of)) == 0 {
-		// Even a poll that seems to have nothing to read must hear the API's clock.
+		// Even a poll that seems to have nothing to read must learn the API's clock.
 		if _, err := o.reader.Peek(ctx, coverage.SecondOf(now.local), o.filters[0], func([]audit.Record) bool { return true }); fetch.StopsTenant(err) {
 			return err
 		}

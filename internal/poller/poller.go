@@ -110,5 +110,5 @@ type Manner struct {
 	// SitsOut waits for any Retry-After, however far past RetryFor.
 	SitsOut bool
 	// OnProgress, if set, is told what fraction of the ranges at hand is done.
-	OnProgress func(fraction float64, sofar Counts)
+	OnProgress func(fraction float64, soFar Counts)
 }

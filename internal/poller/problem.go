@@ -19,8 +19,8 @@ type Problem struct {
 
 func (e *Problem) Error() string { return e.text }
 
-// Consent is something other than a gap that waits for Accept.
-type Consent struct{ Waiting, Effect string }
+// Confirmation is something other than a gap that waits for Accept.
+type Confirmation struct{ Waiting, Effect string }
 
 func (t Tenant) acceptCommand() string { return "`auditshipper accept --tenant " + t.Name + "`" }
 
@@ -36,7 +36,7 @@ func (p *Poller) Problem(t *checkpoint.Tenant) error {
 	return p.problemOf(t.OpenGaps(), shortfalls(t))
 }
 
-func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Consent) error {
+func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Confirmation) error {
 	var texts []string
 	if len(gaps) > 0 {
 		which := "there is a gap"
@@ -57,9 +57,9 @@ func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Consent) error {
 }
 
 // shortfalls lists the ways in which the API shows less than before, the worse first.
-func shortfalls(t *checkpoint.Tenant) (waiting []Consent) {
+func shortfalls(t *checkpoint.Tenant) (waiting []Confirmation) {
 	if t.Blank != nil && !t.Blank.Accepted {
-		waiting = append(waiting, Consent{
+		waiting = append(waiting, Confirmation{
 			"the API shows no record at all, not even a known one. That is harmless if the tenant is so idle that all its records have aged out",
 			"this is not reported again, and days settle once a record shows",
 		})
@@ -72,21 +72,21 @@ func shortfalls(t *checkpoint.Tenant) (waiting []Consent) {
 	if len(dates) > 1 {
 		others = fmt.Sprintf(", and fewer than before on other days up to %s (%d days in all)", dates[len(dates)-1], len(dates))
 	}
-	return append(waiting, Consent{
+	return append(waiting, Confirmation{
 		fmt.Sprintf("the API shows fewer records than before: %d of %d on %s%s. That is harmless if one product keeps its records for a shorter time than the others",
 			first.Records, first.Highest, dates[0], others),
 		"those days can settle at the next sweep, and their seals count the missing records as withdrawn",
 	})
 }
 
-// Accept gives up the tenant's gaps, and consents to all else that waits. It returns
+// Accept gives up the tenant's gaps, and confirms all else that waits. It returns
 // both. With dryRun it only returns them.
-func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, consents []Consent, err error) {
+func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, confirmations []Confirmation, err error) {
 	accept := func(t *checkpoint.Tenant) {
-		gaps, consents = t.OpenGaps(), shortfalls(t)
+		gaps, confirmations = t.OpenGaps(), shortfalls(t)
 		if t.Mismatch.Blocks(p.scope()) {
 			t.Mismatch.Accepted = true
-			consents = append(consents, Consent{ErrOtherTenant.Error(), "whatever it shows is collected from start on, under this tenant's name"})
+			confirmations = append(confirmations, Confirmation{ErrOtherTenant.Error(), "whatever it shows is collected from start on, under this tenant's name"})
 		}
 		for _, gap := range gaps {
 			t.GivenUp = t.GivenUp.With(gap)
@@ -103,8 +103,8 @@ func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, consents []Consent, er
 		}
 	}
 	state, err := p.store.Tenant(p.API.TenantID)
-	if accept(&state); err == nil && !dryRun && len(gaps)+len(consents) > 0 {
+	if accept(&state); err == nil && !dryRun && len(gaps)+len(confirmations) > 0 {
 		_, err = p.store.UpdateTenant(p.API.TenantID, accept)
 	}
-	return gaps, consents, err
+	return gaps, confirmations, err
 }

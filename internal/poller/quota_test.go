@@ -18,7 +18,7 @@ func TestAnyQuotaLeadsToTheEnd(t *testing.T) {
 	}
 	for name, layout := range layouts {
 		for _, order := range []order{oldestFirst, newestFirst, unordered} {
-			for quota, mostRuns := range map[int]int{60: 10, 8: 100} {
+			for quota, maxRuns := range map[int]int{60: 10, 8: 100} {
 				t.Run(fmt.Sprintf("%s, order %d, quota %d", name, order, quota), func(t *testing.T) {
 					t.Parallel()
 					for _, workers := range []int{1, 4} {
@@ -26,7 +26,7 @@ func TestAnyQuotaLeadsToTheEnd(t *testing.T) {
 						r.pageSize, r.order, r.quota, r.tenant.API.Concurrency = 20, order, quota, workers
 						r.spread(layout.From, layout.To, 4000)
 
-						r.untilDone(mostRuns, func() (Counts, error) { return r.tryOnce(false) })
+						r.untilDone(maxRuns, func() (Counts, error) { return r.tryOnce(false) })
 
 						r.requireAllShipped()
 						if len(r.state().Owed) > 0 {

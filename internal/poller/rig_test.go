@@ -81,7 +81,7 @@ func newRigIn(t testing.TB, store *checkpoint.Store, seed uint64) *rig {
 
 func (r *rig) startAt(setting string) { r.tenant.Start = must(timespec.ParseMoment(setting)) }
 
-// poller is that of a new process, which has yet to hear the API's clock.
+// poller is that of a new process, which has yet to learn the API's clock.
 func (r *rig) poller() *Poller {
 	r.skew = 0
 	return &Poller{
@@ -144,10 +144,10 @@ func (r *rig) sweepDespiteProblems() (problem *Problem) {
 	return problem
 }
 
-func (r *rig) accept() (coverage.Gaps, []Consent) {
-	gaps, consents, err := r.poller().Accept(false)
+func (r *rig) accept() (coverage.Gaps, []Confirmation) {
+	gaps, confirmations, err := r.poller().Accept(false)
 	require.NoError(r.t, err)
-	return gaps, consents
+	return gaps, confirmations
 }
 
 func (r *rig) backfill(from, to time.Time) Counts {
@@ -156,14 +156,14 @@ func (r *rig) backfill(from, to time.Time) Counts {
 }
 
 // untilDone repeats an operation until it succeeds, and returns how many runs that took.
-func (r *rig) untilDone(most int, operation func() (Counts, error)) int {
+func (r *rig) untilDone(maxRuns int, operation func() (Counts, error)) int {
 	r.t.Helper()
 	for runs := 1; ; runs++ {
 		_, err := operation()
 		if err == nil {
 			return runs
 		}
-		require.Less(r.t, runs, most, "%s does not come to an end: %v", r.tenant.Name, err)
+		require.Less(r.t, runs, maxRuns, "%s does not come to an end: %v", r.tenant.Name, err)
 	}
 }
 

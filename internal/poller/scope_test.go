@@ -29,14 +29,14 @@ func TestAnotherCustomersCredentialsShipNothingUntilTheyAreAccepted(t *testing.T
 	}
 	assert.Len(t, r.shipped, 200)
 
-	_, consents := r.accept()
-	assert.Len(t, consents, 1)
+	_, confirmations := r.accept()
+	assert.Len(t, confirmations, 1)
 	assert.Equal(t, 150, r.once().New)
 	r.sweep()
 	r.requireAllShipped()
 }
 
-func TestConsentHoldsOnlyForTheCredentialsThatWaited(t *testing.T) {
+func TestConfirmationHoldsOnlyForTheCredentialsThatWaited(t *testing.T) {
 	r := polledRig(t)
 	r.switchCustomer()
 	_, err := r.tryOnce(false)
@@ -64,7 +64,7 @@ func TestCorrectedCredentialsGoOnWhereTheyWere(t *testing.T) {
 	assert.Equal(t, settled, r.settledDays())
 }
 
-func TestNewAppOfTheSameCustomerNeedsNoConsent(t *testing.T) {
+func TestNewAppOfTheSameCustomerNeedsNoConfirmation(t *testing.T) {
 	for name, meanwhile := range map[string]func(*rig){
 		"as it is":                   func(*rig) {},
 		"its last record is removed": func(r *rig) { r.remove(func(e entry) bool { return e.at.After(ago(3 * time.Hour)) }) },

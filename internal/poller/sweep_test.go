@@ -286,9 +286,9 @@ func TestWiderFilterUnsettlesEveryDayAndNarrowerNone(t *testing.T) {
 func TestRecordOutsideItsQueryIsFiledAtThatQuerysEnd(t *testing.T) {
 	r := polledRig(t)
 	r.sweep()
-	stray, undated := entryAt(ago(10*day), "stray"), entryAt(ago(10*day), "undated")
-	stray.printed, undated.printed = time.Unix(0, 0).UTC(), time.Time{}
-	r.add(stray, undated, entryAt(ago(10*day), "ordinary"))
+	misdated, undated := entryAt(ago(10*day), "misdated"), entryAt(ago(10*day), "undated")
+	misdated.printed, undated.printed = time.Unix(0, 0).UTC(), time.Time{}
+	r.add(misdated, undated, entryAt(ago(10*day), "ordinary"))
 
 	must(r.poller().Backfill(context.Background(), Backfill{Range: Range{From: ago(11 * day), To: ago(9 * day)}}))
 

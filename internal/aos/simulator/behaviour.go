@@ -6,7 +6,7 @@ import "time"
 const DefaultPageSize = 100
 
 // Behaviour answers the questions that the vendor's documentation leaves open.
-// The zero value is a well-mannered API. How a record spells its time belongs
+// The zero value is a well-behaved API. How a record spells its time belongs
 // to the record: see Record.WithTime.
 type Behaviour struct {
 	// Seed drives Unordered, Ties, ShuffleMembers and FaultRate.

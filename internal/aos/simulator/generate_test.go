@@ -42,7 +42,7 @@ func TestGenerateMakesVariedRecords(t *testing.T) {
 	}
 	assert.Len(t, filled, 20, "documented members")
 	assert.Len(t, products, 11)
-	assert.InDelta(t, 20, len(records)-len(distinct), 15, "twins")
+	assert.InDelta(t, 20, len(records)-len(distinct), 15, "identical records")
 	assert.InDelta(t, 520, size/len(records), 60, "bytes in a record")
 	assert.True(t, slices.IsSortedFunc(records, func(a, b simulator.Record) int { return a.At.Compare(b.At) }))
 	assert.WithinRange(t, records[0].At, monday, tuesday)

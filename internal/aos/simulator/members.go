@@ -25,7 +25,7 @@ func splitMembers(object []byte) ([]member, bool) {
 		if _, err := decoder.Token(); err != nil {
 			return nil, false
 		}
-		// The decoder would mend broken Unicode, so take the name from the text.
+		// The decoder would repair broken Unicode, so take the name from the text.
 		name := bytes.TrimLeft(object[before:decoder.InputOffset()], ", \t\r\n")
 		var value json.RawMessage
 		if err := decoder.Decode(&value); err != nil {

@@ -50,7 +50,7 @@ func (b *Behaviour) rewritten(r Record) Record {
 	return b.Rewrite(r)
 }
 
-// Is picks these records and their twins, for Behaviour.Poison or Server.Remove.
+// Is picks these records and any identical ones, for Behaviour.Poison or Server.Remove.
 func Is(records ...Record) func(Record) bool {
 	return func(r Record) bool {
 		return slices.ContainsFunc(records, func(picked Record) bool { return bytes.Equal(picked.JSON, r.JSON) })

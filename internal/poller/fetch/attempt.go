@@ -130,7 +130,7 @@ func (a *attempt) query(ctx context.Context, query aos.Query, visit visitor) err
 // is stored even if it prints a settled time, since no count would find it again.
 func (a *attempt) keep(records []audit.Record) error {
 	if settled := a.hints.Settled; settled.Overlaps(a.window.Widen(coverage.RecordSpan)) {
-		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return settled.Holds(r.Time) && !a.window.Stray(r.Time) })
+		records = slices.DeleteFunc(slices.Clone(records), func(r audit.Record) bool { return settled.Holds(r.Time) && !a.window.Misdated(r.Time) })
 	}
 	if len(records) == 0 {
 		return nil

@@ -39,7 +39,7 @@ func (d *density) observe(records []audit.Record) {
 	}
 	var oldest, newest time.Time
 	for i := range records {
-		if at := records[i].Time; d.window.Holds(at) || !d.window.Stray(at) {
+		if at := records[i].Time; d.window.Holds(at) || !d.window.Misdated(at) {
 			oldest, newest = coverage.Earliest(oldest, at), coverage.Latest(newest, at)
 		} else {
 			d.undated = d.undated || at.IsZero()

@@ -124,7 +124,7 @@ func prefixOf(record *audit.Record) uint64 { return binary.BigEndian.Uint64(reco
 
 func (a *Answer) secondOf(t time.Time) int32 {
 	second := t.Unix() - a.asked.From.Unix()
-	if (second < 0 || t.Unix() >= a.asked.To.Unix()) && a.asked.Stray(t) {
+	if (second < 0 || t.Unix() >= a.asked.To.Unix()) && a.asked.Misdated(t) {
 		return misdated
 	}
 	return int32(second)

@@ -9,15 +9,15 @@ import (
 	"unicode"
 )
 
-// remarks are what a page says in members that are not documented. Most say
+// envelope is what a page says in members that are not documented. Most members say
 // nothing that matters. Those that say that the page failed, or that there is
 // more, must keep it from ending a query.
-type remarks struct {
+type envelope struct {
 	// failed and more name the first member that says so.
 	failed, more string
-	// excuse names a message that sounds like a failure, and strays a member
+	// complaint names a message that sounds like a failure, and misplaced a member
 	// that holds records. Both count only on a page that has none of its own.
-	excuse, strays string
+	complaint, misplaced string
 	// records and pages are the totals that it claims for the query.
 	records, pages claim
 }
@@ -46,11 +46,11 @@ var (
 	soundsWell = regexp.MustCompile(`(?i)\b(no|without|0) (error|failure)`)
 )
 
-// largestRemark bounds the object that is decoded to look inside it.
-const largestRemark = 64 << 10
+// maxEnvelopeBytes bounds the object that is decoded to look inside it.
+const maxEnvelopeBytes = 64 << 10
 
-// hear takes note of one member, and of those in it.
-func (r *remarks) hear(name string, value []byte, depth int) {
+// read takes note of one member, and of those in it.
+func (e *envelope) read(name string, value []byte, depth int) {
 	plain := plainName(name)
 	first := func(member *string, says bool) {
 		if says && *member == "" {
@@ -59,55 +59,55 @@ func (r *remarks) hear(name string, value []byte, depth int) {
 	}
 	switch {
 	case namesError.MatchString(plain):
-		first(&r.failed, reportsError(value, depth))
+		first(&e.failed, reportsError(value, depth))
 		return
 	case value[0] == '[':
-		first(&r.strays, bytes.Contains(value, []byte(`"actionTime":`)))
+		first(&e.misplaced, bytes.Contains(value, []byte(`"actionTime":`)))
 	case value[0] == '{' && !namesMore.MatchString(plain):
-		if depth < deepestRemark {
+		if depth < maxEnvelopeDepth {
 			for inner, value := range membersOf(value) {
 				if isEnvelope.MatchString(plain) || !isVague.MatchString(plainName(inner)) {
-					r.hear(inner, value, depth+1)
+					e.read(inner, value, depth+1)
 				}
 			}
 		}
-		first(&r.strays, bytes.Contains(value, []byte(`"actionTime":`)))
+		first(&e.misplaced, bytes.Contains(value, []byte(`"actionTime":`)))
 	case namesMore.MatchString(plain):
-		first(&r.more, !isBlank(value))
+		first(&e.more, !isBlank(value))
 	case namesEnd.MatchString(plain):
-		first(&r.more, isFalse(value))
+		first(&e.more, isFalse(value))
 	case namesSuccess.MatchString(plain):
-		first(&r.failed, isFalse(value))
+		first(&e.failed, isFalse(value))
 	case namesStatus.MatchString(plain):
 		status := numberIn(value)
-		first(&r.failed, status >= 400 && status < 600 || soundsLikeFailure(value))
+		first(&e.failed, status >= 400 && status < 600 || soundsLikeFailure(value))
 	case namesMessage.MatchString(plain):
-		first(&r.excuse, soundsLikeFailure(value))
+		first(&e.complaint, soundsLikeFailure(value))
 	case namesRecords.MatchString(plain):
-		r.records = claim{name, numberIn(value)}
+		e.records = claim{name, numberIn(value)}
 	case namesPages.MatchString(plain):
-		r.pages = claim{name, numberIn(value)}
+		e.pages = claim{name, numberIn(value)}
 	}
 }
 
 // saysFailed returns the member by which a page with so many records says that it failed.
-func (r *remarks) saysFailed(records int) string {
-	if r.failed == "" && records == 0 {
-		return r.excuse
+func (e *envelope) saysFailed(records int) string {
+	if e.failed == "" && records == 0 {
+		return e.complaint
 	}
-	return r.failed
+	return e.failed
 }
 
 // saysMore returns the member by which the last page of an answer of this size
 // says that it is not the end.
-func (r *remarks) saysMore(records, pages int) string {
+func (e *envelope) saysMore(records, pages int) string {
 	switch {
-	case r.more != "":
-		return r.more
-	case r.records.total > float64(records):
-		return r.records.member
-	case r.pages.total > float64(pages):
-		return r.pages.member
+	case e.more != "":
+		return e.more
+	case e.records.total > float64(records):
+		return e.records.member
+	case e.pages.total > float64(pages):
+		return e.pages.member
 	}
 	return ""
 }
@@ -116,7 +116,7 @@ func (r *remarks) saysMore(records, pages int) string {
 // how some serialisers write that there is none.
 func reportsError(value []byte, depth int) bool {
 	members := membersOf(value)
-	if len(members) == 0 || depth >= deepestRemark {
+	if len(members) == 0 || depth >= maxEnvelopeDepth {
 		return !isBlank(value)
 	}
 	for _, inner := range members {
@@ -128,8 +128,8 @@ func reportsError(value []byte, depth int) bool {
 }
 
 func membersOf(value []byte) (members map[string]json.RawMessage) {
-	if value[0] == '{' && len(value) <= largestRemark {
-		_ = json.Unmarshal(value, &members) // What it cannot decode has no members to hear.
+	if value[0] == '{' && len(value) <= maxEnvelopeBytes {
+		_ = json.Unmarshal(value, &members) // What it cannot decode has no members to read.
 	}
 	return members
 }

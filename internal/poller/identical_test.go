@@ -62,7 +62,7 @@ func TestOneFailureOfAWiderQueryDoesNotMakeTheBreaksLookFixed(t *testing.T) {
 		r := newRigIn(t, store, seed)
 		r.pageSize, r.ties, r.serials = 5, tiesByOffset, 100*seed // The serials decide the order.
 		for i := range 11 {
-			r.add(entryAt(busySecond, fmt.Sprint("twin ", i%2)))
+			r.add(entryAt(busySecond, fmt.Sprint("identical ", i%2)))
 		}
 		r.spread(busySecond.Add(-time.Minute), busySecond.Add(-4*time.Second), 9)
 		failed := false
@@ -80,8 +80,8 @@ func TestOneFailureOfAWiderQueryDoesNotMakeTheBreaksLookFixed(t *testing.T) {
 	}
 }
 
-func TestTwinsThatNeverShareAPageAreBelieved(t *testing.T) {
-	twins := slices.Repeat([]entry{entryAt(busySecond, "twin")}, 150)
+func TestIdenticalRecordsThatNeverShareAPageAreBelieved(t *testing.T) {
+	identical := slices.Repeat([]entry{entryAt(busySecond, "identical")}, 150)
 	for name, others := range map[string]func(*rig){
 		"alone":            func(*rig) {},
 		"among neighbours": func(r *rig) { r.crowd(30); r.spread(busySecond.Add(-time.Hour), busySecond, 50) },
@@ -89,7 +89,7 @@ func TestTwinsThatNeverShareAPageAreBelieved(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
-			r.add(twins...)
+			r.add(identical...)
 			others(r)
 
 			r.once()
@@ -102,7 +102,7 @@ func TestTwinsThatNeverShareAPageAreBelieved(t *testing.T) {
 // Each arrival lands on the page that was just read, and pushes that page's last
 // record onto the next. So answer after answer repeats a record, and no two agree.
 // With four records before the second, the fourth repeats the very one that the window did.
-func TestRecordThatShiftsInAnswerAfterAnswerIsNoTwin(t *testing.T) {
+func TestRecordThatShiftsInAnswerAfterAnswerIsNotDoubled(t *testing.T) {
 	store := openStore(t)
 	for i := range uint64(12 * 6) {
 		r := newRigIn(t, store, i)
@@ -143,7 +143,7 @@ func TestNeighbourOfABadRecordIsNotDoubled(t *testing.T) {
 	}
 }
 
-func TestUndatedRecordAtABreakIsATwinOnlyIfItIsOne(t *testing.T) {
+func TestUndatedRecordAtABreakIsShippedAsOftenAsItExists(t *testing.T) {
 	store := openStore(t)
 	for seed := range uint64(200) {
 		r := newRigIn(t, store, seed)
@@ -165,7 +165,7 @@ func TestUndatedRecordAtABreakIsATwinOnlyIfItIsOne(t *testing.T) {
 	}
 }
 
-func TestUndatedTwinsAreNotDoubledWhereverTheyLie(t *testing.T) {
+func TestIdenticalUndatedRecordsAreNotDoubledWhereverTheyLie(t *testing.T) {
 	store := openStore(t)
 	for seed := range uint64(3 * 60) {
 		r := newRigIn(t, store, seed)

@@ -34,8 +34,8 @@ func appendSecond(dst []byte, t time.Time) []byte {
 	return binary.BigEndian.AppendUint32(append(dst, byte(second>>32)), uint32(second))
 }
 
-// census is the fingerprints of one answer, counted and in the order of their keys.
-type census struct {
+// pageCounts counts the fingerprints of records that came together, in the order of their keys.
+type pageCounts struct {
 	keys   []RecordKey
 	counts []uint32
 	// places has an entry for each record, in the answer's order.
@@ -47,7 +47,7 @@ type place struct {
 	key, occurrence uint32
 }
 
-func takeCensus(records []audit.Record) census {
+func countPage(records []audit.Record) pageCounts {
 	type sortable struct {
 		second, high, low uint64
 		index             int
@@ -63,7 +63,7 @@ func takeCensus(records []audit.Record) census {
 		}
 		return cmp.Or(cmp.Compare(a.high, b.high), cmp.Compare(a.low, b.low), a.index-b.index)
 	})
-	c := census{keys: make([]RecordKey, 0, len(records)), counts: make([]uint32, 0, len(records)), places: make([]place, len(records))}
+	c := pageCounts{keys: make([]RecordKey, 0, len(records)), counts: make([]uint32, 0, len(records)), places: make([]place, len(records))}
 	for _, sorted := range order {
 		key := KeyOf(&records[sorted.index])
 		if len(c.keys) == 0 || c.keys[len(c.keys)-1] != key {
@@ -76,41 +76,42 @@ func takeCensus(records []audit.Record) census {
 	return c
 }
 
-// ledger maps count keys to counts. A bbolt key for each would take three times
-// the room, so sorted entries are packed into chunks. A chunk holds the entries
-// up to and including its own key, and the last chunk has lastKey.
-type ledger struct {
+// countTable says how many copies of each record have been seen. A bbolt key for each would
+// take three times the room, so sorted entries are packed into chunks.
+// A chunk holds the entries up to and including its own key, and the last chunk has lastKey.
+type countTable struct {
 	table  table
 	prefix []byte
 }
 
-func (t *txn) tenantLedger(tenantID string) ledger {
-	return ledger{t.table(countsTable), tenantPrefix(tenantID)}
+// seenCounts holds the records of a tenant that have been shipped.
+func (t *txn) seenCounts(tenantID string) countTable {
+	return countTable{t.table(countsTable), tenantPrefix(tenantID)}
 }
 
-// strayLedger holds the known records that came from a query which their time lies outside.
-func (t *txn) strayLedger(tenantID string) ledger {
-	return ledger{t.table(straysTable), tenantPrefix(tenantID)}
+// misdatedCounts holds the known records that came from a query which their time lies outside.
+func (t *txn) misdatedCounts(tenantID string) countTable {
+	return countTable{t.table(misdatedTable), tenantPrefix(tenantID)}
 }
 
-func (l ledger) chunkKey(upTo []byte) []byte { return slices.Concat(l.prefix, upTo) }
+func (ct countTable) chunkKey(upTo []byte) []byte { return slices.Concat(ct.prefix, upTo) }
 
 // chunkFor returns the chunk in which the key belongs.
-func (l ledger) chunkFor(key RecordKey) (upTo, entries []byte, err error) {
-	found, entries, err := l.table.seek(l.chunkKey(key[:]))
-	if upTo, ours := bytes.CutPrefix(found, l.prefix); ours || err != nil {
+func (ct countTable) chunkFor(key RecordKey) (upTo, entries []byte, err error) {
+	found, entries, err := ct.table.seek(ct.chunkKey(key[:]))
+	if upTo, ours := bytes.CutPrefix(found, ct.prefix); ours || err != nil {
 		return upTo, entries, err
 	}
 	return lastKey, nil, nil
 }
 
-// raise lifts each count to the census's where that is higher, and returns the
+// raise lifts each count to the page's where that is higher, and returns the
 // counts as they were.
-func (l ledger) raise(c census) ([]uint32, error) {
+func (ct countTable) raise(c pageCounts) ([]uint32, error) {
 	before := make([]uint32, len(c.keys))
 	var merged []byte
 	for i := 0; i < len(c.keys); {
-		upTo, entries, err := l.chunkFor(c.keys[i])
+		upTo, entries, err := ct.chunkFor(c.keys[i])
 		if err != nil {
 			return nil, err
 		}
@@ -131,7 +132,7 @@ func (l ledger) raise(c census) ([]uint32, error) {
 		}
 		if raised {
 			merged = append(merged, entries...)
-			if err := l.store(upTo, merged); err != nil {
+			if err := ct.store(upTo, merged); err != nil {
 				return nil, err
 			}
 		}
@@ -140,8 +141,8 @@ func (l ledger) raise(c census) ([]uint32, error) {
 }
 
 // store writes a chunk, in parts if it has grown too long. They are even, except
-// at the ledger's end: time moves on, so room left there would never be used.
-func (l ledger) store(upTo, entries []byte) error {
+// at the table's end: time moves on, so room left there would never be used.
+func (ct countTable) store(upTo, entries []byte) error {
 	for parts := (len(entries)/entrySize + chunkEntries - 1) / chunkEntries; parts > 0; parts-- {
 		size := len(entries) / entrySize / parts * entrySize
 		key := upTo
@@ -152,7 +153,7 @@ func (l ledger) store(upTo, entries []byte) error {
 			key = entries[size-entrySize:][:keySize]
 		}
 		chunk := append(make([]byte, 0, size+crc32.Size), entries[:size]...)
-		if err := l.table.put(l.chunkKey(key), chunk); err != nil {
+		if err := ct.table.put(ct.chunkKey(key), chunk); err != nil {
 			return err
 		}
 		entries = entries[size:]
