@@ -38,7 +38,8 @@ func readBody(reply *http.Response, limit int64) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if total += read; total > limit {
+		total += read
+		if total > limit {
 			return nil, errPageTooLarge
 		}
 		pieces = append(pieces, piece.Bytes())

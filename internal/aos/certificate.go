@@ -73,7 +73,8 @@ func decodePEM(text, password []byte) (key crypto.PrivateKey, chain []*x509.Cert
 		case "PRIVATE KEY":
 			key, err = x509.ParsePKCS8PrivateKey(block.Bytes)
 		case "ENCRYPTED PRIVATE KEY":
-			if key, err = pkcs8.ParsePKCS8PrivateKey(block.Bytes, password); err != nil {
+			key, err = pkcs8.ParsePKCS8PrivateKey(block.Bytes, password)
+			if err != nil {
 				return nil, nil, errPassword
 			}
 		}

@@ -116,7 +116,8 @@ func referencePage(t *testing.T, body []byte) (records []string, link string, ok
 		if err != nil {
 			return nil, "", false
 		}
-		if text = strings.TrimSpace(text); text != "" {
+		text = strings.TrimSpace(text)
+		if text != "" {
 			link = text
 		}
 		for _, element := range elements {

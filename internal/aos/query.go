@@ -68,7 +68,8 @@ func (c *Client) Pages(ctx context.Context, query Query, budget *retry.Patience)
 		for {
 			page, err := w.fetch(ctx, budget)
 			wanted := yield(page, err)
-			if page.Release(); !wanted || err != nil || !page.More() {
+			page.Release()
+			if !wanted || err != nil || !page.More() {
 				return
 			}
 			if err := w.advance(page); err != nil {
@@ -135,7 +136,8 @@ func (w *walk) linkOf(page *Page) LinkForm {
 
 func (w *walk) advance(page Page) (err error) {
 	link := page.nextLink
-	switch w.via = page.Link; w.via {
+	w.via = page.Link
+	switch w.via {
 	case UnknownLink:
 		return w.deadEnd("a page has no nextLink, but its member %q says that there is more; run auditshipper probe, and report what it prints",
 			secret.Quotable(page.envelope.saysMore(w.records, w.pages)))
@@ -143,7 +145,8 @@ func (w *walk) advance(page Page) (err error) {
 		link = tokenAsLink(page.skipToken)
 	default:
 	}
-	if w.current, err = follow(w.first, w.current, link); err != nil {
+	w.current, err = follow(w.first, w.current, link)
+	if err != nil {
 		return w.deadEnd("%w", err)
 	}
 	return nil

@@ -64,7 +64,8 @@ func explanation(body []byte, secrets ...secret.Text) (reason, trace string) {
 	var ids struct{ TraceID, RequestID string }
 	_ = json.Unmarshal(body, &ids)
 	var said reasons
-	if said.readMembers(body, 0); len(said) > 0 {
+	said.readMembers(body, 0)
+	if len(said) > 0 {
 		reason = ": " + secret.Quotable(strings.Join(said, "; "), secrets...)
 	}
 	return reason, secret.Quotable(cmp.Or(ids.TraceID, ids.RequestID), secrets...)
@@ -111,7 +112,8 @@ func (r *reasons) read(value json.RawMessage, depth int) {
 	}
 	if depth < maxEnvelopeDepth && value[0] == '{' {
 		var inner reasons
-		if inner.readMembers(value, depth+1); len(inner) > 0 {
+		inner.readMembers(value, depth+1)
+		if len(inner) > 0 {
 			r.add(inner...)
 			return
 		}

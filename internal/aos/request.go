@@ -62,13 +62,15 @@ func (c *Client) getWithRetries(ctx context.Context, req request, tenantBudget *
 		tenantBudget.Failed()
 		left := min(ownBudget.Left(), tenantBudget.Left())
 		if failed.Kind == TimedOut && req.timeouts > 0 {
-			if timeouts++; timeouts == req.timeouts || left == 0 || counted && attempts+1 == req.attempts {
+			timeouts++
+			if timeouts == req.timeouts || left == 0 || counted && attempts+1 == req.attempts {
 				return Page{}, failed
 			}
 		}
 		var wait time.Duration
 		if counted {
-			if attempts++; attempts == req.attempts {
+			attempts++
+			if attempts == req.attempts {
 				return Page{}, failed.as(PageFailed)
 			}
 			wait = min(time.Duration(attempts)*shortPause, time.Second)

@@ -86,7 +86,8 @@ func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 	token, err := request.Token(context.WithValue(ctx, oauth2.HTTPClient, &lenient))
 	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		failed := c.tokenRefusal(refused, credential)
-		if failed.Status = refused.Response.StatusCode; failed.Status == http.StatusTooManyRequests {
+		failed.Status = refused.Response.StatusCode
+		if failed.Status == http.StatusTooManyRequests {
 			failed.blame = blameQuota
 		}
 		return nil, c.honourRetryAfter(refused.Response.Header, failed)

@@ -73,7 +73,8 @@ func (t *turns) take(ctx context.Context) (release func(), err error) {
 func (t *turns) observe(err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.silent = errors.Is(err, context.DeadlineExceeded); !t.silent {
+	t.silent = errors.Is(err, context.DeadlineExceeded)
+	if !t.silent {
 		t.answer()
 	} else if t.unanswered.Err() != nil {
 		t.unanswered, t.answer = context.WithCancel(context.Background())

@@ -19,7 +19,8 @@ func AppendAddresses(dst []netip.AddrPort, clientIP []byte) []netip.AddrPort {
 		found, ok := parseAddress(word)
 		same := func(known netip.AddrPort) bool { return known.Addr() == found.Addr() }
 		if ok && !slices.ContainsFunc(dst[start:], same) {
-			if dst = append(dst, found); len(dst)-start == maxAddresses {
+			dst = append(dst, found)
+			if len(dst)-start == maxAddresses {
 				break
 			}
 		}

@@ -74,7 +74,8 @@ func (r *Record) Event(tenant string, occurrence uint32, collected time.Time) Ev
 func Fitting(events []Event, maxEvents, maxBytes int) int {
 	size := 0
 	for i := range events {
-		if size += len(events[i].Record); i > 0 && (i >= maxEvents || size > maxBytes) {
+		size += len(events[i].Record)
+		if i > 0 && (i >= maxEvents || size > maxBytes) {
 			return i
 		}
 	}

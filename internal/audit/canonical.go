@@ -99,10 +99,12 @@ func (s *Scanner) readMembers(depth int) error {
 	more, err := s.open('{', '}')
 	for more && err == nil {
 		var m member
-		if m.name, err = s.name(); err != nil {
+		m.name, err = s.name()
+		if err != nil {
 			return err
 		}
-		if m.value, err = s.canonical(depth); err != nil {
+		m.value, err = s.canonical(depth)
+		if err != nil {
 			return err
 		}
 		s.members = append(s.members, m)

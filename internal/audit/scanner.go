@@ -64,7 +64,8 @@ func (s *Scanner) Peek() byte {
 
 // End fails if anything but white space is left.
 func (s *Scanner) End() error {
-	if s.Peek(); s.pos < len(s.text) {
+	s.Peek() // Skips the white space.
+	if s.pos < len(s.text) {
 		return s.expected("the end of the text")
 	}
 	return nil
@@ -75,10 +76,12 @@ func (s *Scanner) Object(visit func(name string) error) error {
 	more, err := s.open('{', '}')
 	for more && err == nil {
 		var name []byte
-		if name, err = s.name(); err != nil {
+		name, err = s.name()
+		if err != nil {
 			return err
 		}
-		if err = visit(string(unquoted(name))); err != nil {
+		err = visit(string(unquoted(name)))
+		if err != nil {
 			return err
 		}
 		more, err = s.next('}')
@@ -90,7 +93,8 @@ func (s *Scanner) Object(visit func(name string) error) error {
 func (s *Scanner) Array(visit func() error) error {
 	more, err := s.open('[', ']')
 	for more && err == nil {
-		if err = visit(); err != nil {
+		err = visit()
+		if err != nil {
 			return err
 		}
 		more, err = s.next(']')
@@ -149,7 +153,7 @@ func (s *Scanner) productName(value []byte) string {
 }
 
 func (s *Scanner) begin() (start int) {
-	s.Peek()
+	s.Peek() // Skips the white space.
 	s.untidy, s.arena, s.members = false, s.arena[:0], s.members[:0]
 	return s.pos
 }

@@ -42,7 +42,8 @@ func (s *Scanner) readKnownShape() bool {
 		} else {
 			var err error
 			s.pos = at
-			if value, err = s.canonical(1); err != nil {
+			value, err = s.canonical(1)
+			if err != nil {
 				break
 			}
 			pos = s.pos

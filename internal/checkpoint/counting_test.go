@@ -38,11 +38,13 @@ func TestCountsAndQueuesFollowAModel(t *testing.T) {
 			seen := map[key]uint64{}
 			for i := range answer {
 				n := first + random.IntN(span)
-				if answer[i] = record(n); n%50 < 4 {
+				answer[i] = record(n)
+				if n%50 < 4 {
 					answer[i].Time = []time.Time{{}, time.Unix(-1, 0), epoch.AddDate(-2024, 0, 0), epoch.AddDate(7975, 0, 0)}[n%50]
 				}
 				k := key{intake.TenantID, answer[i].Fingerprint}
-				if seen[k]++; seen[k] > shipped[k] {
+				seen[k]++
+				if seen[k] > shipped[k] {
 					shipped[k]++
 					fresh = append(fresh, k.fingerprint.ID(seen[k]))
 				}

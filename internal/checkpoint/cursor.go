@@ -128,7 +128,10 @@ func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
 				fits = b.number < notedEnd
 			}
 			if fits {
-				blocks, events, size, batch.end = append(blocks, b.block), events+b.events, size+b.size, b.number+1
+				blocks = append(blocks, b.block)
+				events += b.events
+				size += b.size
+				batch.end = b.number + 1
 			}
 			return fits && events < cursor.Backlog, nil
 		})
@@ -152,7 +155,8 @@ func (s *Store) SaveNote(batch *Batch, note []byte) error {
 			return err
 		}
 		// An error from here would fail the other writes of the commit too.
-		if passed = cursor.Passed(batch.end); passed {
+		passed = cursor.Passed(batch.end)
+		if passed {
 			return nil
 		}
 		return t.table(notesTable).put([]byte(sinkKey(batch.sink)), append(blockKey(batch.end), note...))

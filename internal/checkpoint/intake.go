@@ -55,7 +55,8 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 		}
 		var resent []uint32
 		if intake.Resend != nil {
-			if resent, err = intake.Resend.Tally.counts(t).raise(c); err != nil {
+			resent, err = intake.Resend.Tally.counts(t).raise(c)
+			if err != nil {
 				return err
 			}
 		}

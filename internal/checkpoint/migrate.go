@@ -141,7 +141,8 @@ func (t *txn) keepMisdated(tenantID string) error {
 			}
 		})
 		_, err := t.misdatedCounts(tenantID).raise(misdated)
-		if err = cmp.Or(asideErr, knownErr, misdatedErr, err); err != nil {
+		err = cmp.Or(asideErr, knownErr, misdatedErr, err)
+		if err != nil {
 			return err
 		}
 	}

@@ -68,23 +68,30 @@ func (s *Store) open(dir string) (err error) {
 	if err := durable.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if s.lock, err = os.Open(dir); err != nil {
+	s.lock, err = os.Open(dir)
+	if err != nil {
 		return err
 	}
 	if err := filelock.Try(s.lock.Fd()); err != nil {
 		return err
 	}
-	if _, err = os.Lstat(s.path); errors.Is(err, fs.ErrNotExist) {
+	_, err = os.Lstat(s.path)
+	if errors.Is(err, fs.ErrNotExist) {
 		// Built aside, so that an empty or half-made file is always damage.
 		s.db, err = s.replaceFile(initialize)
 		return err
 	}
 	var format int
-	if err := s.guard(func() (err error) { format, err = s.verify(); return err }); err != nil {
+	err = s.guard(func() (err error) {
+		format, err = s.verify()
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	_ = os.Remove(s.sparePath()) // What a crash during compaction left, if anything.
-	if s.db, err = bolt.Open(s.path, 0o600, boltOptions()); err != nil || format == FormatVersion {
+	s.db, err = bolt.Open(s.path, 0o600, boltOptions())
+	if err != nil || format == FormatVersion {
 		return err
 	}
 	if err := s.guard(func() error { return s.migrate(format) }); err != nil {

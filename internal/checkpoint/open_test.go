@@ -94,7 +94,8 @@ func TestFlippedBitIsRefusedOrHarmless(t *testing.T) {
 		content[offset] ^= 1 << random.IntN(8)
 		require.NoError(t, os.WriteFile(r.file(), content, 0o600))
 		var err error
-		if r.Store, err = Open(r.dir, zap.NewNop()); err != nil {
+		r.Store, err = Open(r.dir, zap.NewNop())
+		if err != nil {
 			refused++
 			require.ErrorIs(t, err, ErrDamaged, "offset %d", offset)
 			require.True(t, bytes.Equal(content, r.content()), "offset %d", offset)

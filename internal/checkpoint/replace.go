@@ -30,7 +30,8 @@ func (s *Store) replaceFile(fill func(*bolt.DB) error) (*bolt.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = fill(db); err == nil {
+	err = fill(db)
+	if err == nil {
 		err = os.Rename(spare, s.realPath())
 	}
 	if err != nil {
@@ -46,13 +47,14 @@ func (s *Store) shrinkIfWasteful() {
 	stats := s.db.Stats()
 	waste := int64(stats.FreeAlloc)
 	var size int64
-	if s.view(func(t *txn) error { size = t.tx.Size(); return nil }) != nil {
+	err := s.view(func(t *txn) error {
+		size = t.tx.Size()
+		return nil
+	})
+	if err != nil || s.spoolBytes.Load() > 0 || waste < minWaste || waste < size/3 {
 		return
 	}
-	if s.spoolBytes.Load() > 0 || waste < minWaste || waste < size/3 {
-		return
-	}
-	err := s.guard(func() error {
+	err = s.guard(func() error {
 		smaller, err := s.replaceFile(func(db *bolt.DB) error { return compact(db, s.db) })
 		if smaller == nil {
 			return err

@@ -137,7 +137,8 @@ func (t *txn) scanSpool(sink string, from uint64, visit func(spooled) (bool, err
 			return err
 		}
 		number = binary.BigEndian.Uint64(key)
-		if from = number + 1; slices.Contains(b.sinks, sink) {
+		from = number + 1
+		if slices.Contains(b.sinks, sink) {
 			if more, err := visit(spooled{b, number, len(value)}); err != nil || !more {
 				return err
 			}

@@ -40,7 +40,8 @@ func (s *Store) verify() (format int, err error) {
 	}
 	defer db.Close()
 	err = db.View(func(tx *bolt.Tx) (err error) {
-		if format, err = s.verifyFormat(tx); err != nil {
+		format, err = s.verifyFormat(tx)
+		if err != nil {
 			return err
 		}
 		whole, names := tx.Size() <= fullCheckLimit, tablesOf(format)

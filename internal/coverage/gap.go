@@ -43,7 +43,8 @@ func (gaps Gaps) Without(r Range, filter Filter) (rest Gaps) {
 // Within keeps the parts of the gaps that lie in r.
 func (gaps Gaps) Within(r Range) (parts Gaps) {
 	for _, gap := range gaps {
-		if gap.Range = gap.Clip(r); !gap.Empty() {
+		gap.Range = gap.Clip(r)
+		if !gap.Empty() {
 			parts = append(parts, gap)
 		}
 	}

@@ -49,7 +49,8 @@ func (p *Progress) Add(r Range, filter Filter, filters []Filter) {
 func (p *Progress) Remove(ranges ...Range) {
 	p.All = p.All.Without(ranges...)
 	for key, set := range p.Some {
-		if p.Some[key] = set.Without(ranges...); len(p.Some[key]) == 0 {
+		p.Some[key] = set.Without(ranges...)
+		if len(p.Some[key]) == 0 {
 			delete(p.Some, key)
 		}
 	}

@@ -65,11 +65,13 @@ func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts,
 		keep(job)
 	}
 
-	// From start on it is for polls to say what is read, so there it only closes gaps.
-	gaps, history := slices.Concat(o.state.Gaps, o.state.GivenUp).Within(job.Range), Range{To: o.state.Scope.Start}
-	err = o.read(ctx, o.unread(func(filter coverage.Filter) coverage.Set {
+	// A backfill notes only the time before start as read. Later time is left to polls, but for its gaps.
+	history := Range{To: o.state.Scope.Start}
+	gaps := slices.Concat(o.state.Gaps, o.state.GivenUp).Within(job.Range)
+	windows := o.unread(func(filter coverage.Filter) coverage.Set {
 		return coverage.SetOf(job.Range).Without(job.Done.Of(filter)...)
-	}), pass{onGap: done, onRead: func(result *fetch.Result) error {
+	})
+	err = o.read(ctx, windows, pass{onGap: done, onRead: func(result *fetch.Result) error {
 		o.noteRead(result.Complete.Within(history), result.Filter)
 		for _, r := range result.Complete {
 			done(r, result.Filter)
@@ -105,12 +107,14 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 		defer mu.Unlock()
 		copies := map[audit.Fingerprint]uint32{}
 		for _, record := range records {
-			if copies[record.Fingerprint]++; copies[record.Fingerprint] <= seen[record.Fingerprint] || r.InMargin(record.Time) {
+			copies[record.Fingerprint]++
+			if copies[record.Fingerprint] <= seen[record.Fingerprint] || r.InMargin(record.Time) {
 				continue
 			}
 			seen[record.Fingerprint]++
 			event := record.Event(p.Name, seen[record.Fingerprint], p.clock.local())
-			if event.Record = bytes.Clone(event.Record); asked.Misdated(record.Time) {
+			event.Record = bytes.Clone(event.Record)
+			if asked.Misdated(record.Time) {
 				event.Filed = asked.To
 			}
 			events = append(events, event)
@@ -121,8 +125,8 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 	return events, err
 }
 
-// look reads some whole seconds for a caller that keeps no progress. What is left of
-// them is an error, but for what has been given up.
+// look reads some whole seconds for a caller that keeps no progress. Any gap is an
+// error, unless it has been given up.
 func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
 	o, err := p.newOperation(manner)
 	if err != nil {
@@ -134,8 +138,8 @@ func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, a
 		return err
 	}
 	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps, Peaks: o.state.Peaks}
-	err = o.read(ctx, o.unread(func(coverage.Filter) coverage.Set { return ranges }),
-		pass{onRead: func(*fetch.Result) error { return nil }, onGap: func(Range, coverage.Filter) {}})
+	windows := o.unread(func(coverage.Filter) coverage.Set { return ranges })
+	err = o.read(ctx, windows, pass{onRead: func(*fetch.Result) error { return nil }, onGap: func(Range, coverage.Filter) {}})
 	if err == nil {
 		err = o.checkCaps(ctx)
 	}

@@ -199,7 +199,8 @@ func TestRecordsThatArriveBetweenTwoPagesHideNoCap(t *testing.T) {
 	r.beforePage = func(page int) error {
 		query := r.queries[len(r.queries)-1]
 		if page == 2 && query.From.Before(ago(20*day)) && query.To.After(ago(14*day)) {
-			if wholeReadings++; wholeReadings > 1 {
+			wholeReadings++
+			if wholeReadings > 1 {
 				arrival := entryAt(ago(14*day), fmt.Sprint("arrival ", wholeReadings))
 				arrival.product = "VDR"
 				r.add(arrival)

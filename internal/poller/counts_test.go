@@ -120,7 +120,8 @@ func TestSealCountsARecordThatVanishedBeforeItsDayWasCounted(t *testing.T) {
 	for range 48 {
 		r.now = r.now.Add(time.Hour)
 		r.add(entryAt(r.now.Add(-time.Minute), "hourly"))
-		if r.once(); r.now.Equal(noon.Add(20 * time.Hour)) {
+		r.once()
+		if r.now.Equal(noon.Add(20 * time.Hour)) {
 			r.remove(func(e entry) bool { return e.at.After(r.now.Add(-time.Hour)) })
 		}
 	}
@@ -399,7 +400,8 @@ func TestMonths(t *testing.T) {
 				begins := r.dice.IntN(2) * r.dice.IntN(15)
 				ends := begins + 1 + r.dice.IntN(30)
 				for today := range 60 {
-					if r.quirks = (quirks{version: r.version}); today >= begins && today < ends {
+					r.quirks = (quirks{version: r.version})
+					if today >= begins && today < ends {
 						trouble(r)
 					}
 					for i := range r.entries {

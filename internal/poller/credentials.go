@@ -41,7 +41,8 @@ func (o *operation) requireSameTenant(ctx context.Context) error {
 	if !o.readOnly && ctx.Err() == nil {
 		// This goes past commit, which changes only a state of the configured scope.
 		_, stateErr = o.store.UpdateTenant(o.tenant.API.TenantID, func(t *checkpoint.Tenant) {
-			if t.LastError = ""; err != nil {
+			t.LastError = ""
+			if err != nil {
 				t.LastError = err.Error()
 			}
 			if !fetch.StopsTenant(err) && !t.Mismatch.Of(wanted) {

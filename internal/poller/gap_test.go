@@ -84,7 +84,8 @@ func TestDaemonTriesAGapAfterEverMorePolls(t *testing.T) {
 	var tries []int
 	for poll := 1; poll <= 200; poll++ {
 		_, err := r.do(func(ctx context.Context) (Counts, error) { return daemon.Poll(ctx, Manner{}) })
-		if require.Error(t, err); r.requests > 1 {
+		require.Error(t, err)
+		if r.requests > 1 {
 			tries = append(tries, poll)
 		}
 	}

@@ -131,7 +131,8 @@ func (h *history) populate() {
 	}
 	if h.oneIn(8) {
 		limit := SmallestCap + h.dice.IntN(200)
-		if h.lasting.pageSize = 20 + h.dice.IntN(80); h.oneIn(2) {
+		h.lasting.pageSize = 20 + h.dice.IntN(80)
+		if h.oneIn(2) {
 			h.lasting.capAt = limit
 		} else {
 			h.lasting.productCap = limit
@@ -172,7 +173,8 @@ func (h *history) someEntries(at time.Time) (entries []entry) {
 		for i := 0; h.lasting.ties == tiesByOffset && i < 4; i++ {
 			for _, side := range []int{-1, 1} {
 				neighbour := entryAt(at.Add(time.Duration(side*(3+5*i*i))*time.Second), fmt.Sprint("neighbour ", h.dice.Uint32()))
-				if neighbour.product = e.product; neighbour.at.Before(h.now) && neighbour.at.After(ago(20*day)) {
+				neighbour.product = e.product
+				if neighbour.at.Before(h.now) && neighbour.at.After(ago(20*day)) {
 					entries = append(entries, neighbour)
 				}
 			}

@@ -153,7 +153,8 @@ func TestUndatedRecordAtABreakIsShippedAsOftenAsItExists(t *testing.T) {
 		undated := entryAt(busySecond, "undated")
 		undated.printed = time.Time{}
 		r.add(undated, entryAt(busySecond, "beside it"))
-		if undated.at = busySecond.Add(90 * time.Minute); r.ties == stableTies {
+		undated.at = busySecond.Add(90 * time.Minute)
+		if r.ties == stableTies {
 			r.add(undated, undated)
 		}
 		r.serials += seed // Other serials give another order by the offset.

@@ -45,7 +45,9 @@ func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
 			p.gapPolls = 0
 			return nil
 		}
-		if p.gapPolls++; p.gapPolls&(p.gapPolls-1) != 0 && p.gapPolls%maxGapPause != 0 {
+		p.gapPolls++
+		powerOfTwo := p.gapPolls&(p.gapPolls-1) == 0
+		if !powerOfTwo && p.gapPolls%maxGapPause != 0 {
 			return nil
 		}
 		return o.finishGaps(ctx, before.Gaps)
@@ -95,7 +97,8 @@ func (o *operation) catchUpByBothClocks(ctx context.Context) error {
 	if now.agrees(planned) || ctx.Err() != nil {
 		return err
 	}
-	if err = o.commit(); err == nil {
+	err = o.commit()
+	if err == nil {
 		o.state, err = o.stateInScope(now)
 	}
 	if err != nil {
@@ -156,7 +159,8 @@ func (o *operation) catchUp(ctx context.Context, now moment) error {
 	err = o.read(ctx, o.unread(owed.Of), reading)
 	o.notePoll(job)
 	o.change(func(t *checkpoint.Tenant) {
-		if t.Poll = nil; err == nil {
+		t.Poll = nil
+		if err == nil {
 			t.Owed = nil // Any rest is a gap, or given up.
 		}
 	})
@@ -183,7 +187,8 @@ func (o *operation) owedAfter(resumed coverage.Progress) coverage.Gaps {
 func (o *operation) notePoll(job *checkpoint.Job) {
 	now := o.clock.now() // The replies may have shown that the plan went by a wrong clock.
 	o.change(func(t *checkpoint.Tenant) {
-		if t.Poll = job; job.From.After(now.past()) {
+		t.Poll = job
+		if job.From.After(now.past()) {
 			return
 		}
 		if last := coverage.Latest(t.Polled, t.SweptTo); !last.IsZero() && now.past().Sub(last) > longStop {

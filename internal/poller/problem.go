@@ -103,7 +103,8 @@ func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, confirmations []Confir
 		}
 	}
 	state, err := p.store.Tenant(p.API.TenantID)
-	if accept(&state); err == nil && !dryRun && len(gaps)+len(confirmations) > 0 {
+	accept(&state)
+	if err == nil && !dryRun && len(gaps)+len(confirmations) > 0 {
 		_, err = p.store.UpdateTenant(p.API.TenantID, accept)
 	}
 	return gaps, confirmations, err

@@ -88,7 +88,8 @@ func sameQueries(a, b checkpoint.Scope) bool {
 // rescope keeps as much of the coverage as still holds under the wanted scope.
 func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 	stored, reason := t.Scope, widening(t.Scope, wanted)
-	if t.Scope = wanted; !wanted.Start.Equal(stored.Start) {
+	t.Scope = wanted
+	if !wanted.Start.Equal(stored.Start) {
 		t.Poll = nil
 	}
 	touched := t.Earlier.With(slices.Concat(t.Read.All, t.Gaps.Ranges())...)
@@ -105,7 +106,8 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 		// What was never checked for a cap does not count as read.
 		t.Read.Remove(t.Unchecked(time.Time{})...)
 		t.Largest = nil
-		t.Gaps, t.GivenUp, t.Owed = t.Gaps.Under(wanted.Filters()), t.GivenUp.Under(wanted.Filters()), t.Owed.Under(wanted.Filters())
+		filters := wanted.Filters()
+		t.Gaps, t.GivenUp, t.Owed = t.Gaps.Under(filters), t.GivenUp.Under(filters), t.Owed.Under(filters)
 	}
 	switch reason {
 	case "":

@@ -65,7 +65,8 @@ func (s *sweeper) askAgain(ctx context.Context) error {
 			return err
 		}
 		if s.countOf(&s.op.state, h).missing > 0 {
-			wanted, midnights = wanted.With(day.Widen(coverage.MaxZoneOffset)), append(midnights, day.From, day.To)
+			wanted = wanted.With(day.Widen(coverage.MaxZoneOffset))
+			midnights = append(midnights, day.From, day.To)
 		}
 	}
 	return s.count(ctx, &s.job.Second, wanted.Within(s.op.state.Extent(s.job.To)...).Within(Range{To: s.job.To}), midnights...)
@@ -77,7 +78,8 @@ func (s *sweeper) settle(ctx context.Context) error {
 	alive := true
 	if len(s.job.Second.Done.All) > 0 {
 		var err error
-		if alive, err = s.askBefore(ctx, s.job.To); err != nil {
+		alive, err = s.askBefore(ctx, s.job.To)
+		if err != nil {
 			return err
 		}
 	}
@@ -110,7 +112,8 @@ func (s *sweeper) settle(ctx context.Context) error {
 		for _, reading := range []checkpoint.Reading{s.job.First, s.job.Second} {
 			for date, found := range reading.Found {
 				// This also ends the shortfall of a day that a gap keeps from being judged.
-				if t.Raise(date, found.Records); found.Records >= t.Shrunk[date].Highest {
+				t.Raise(date, found.Records)
+				if found.Records >= t.Shrunk[date].Highest {
 					delete(t.Shrunk, date)
 				}
 			}
@@ -188,7 +191,8 @@ func (s *sweeper) noteLostHistory() error {
 			}
 		}
 		// Records that show again were not lost.
-		if t.Stopped = nil; !oldest.IsZero() {
+		t.Stopped = nil
+		if !oldest.IsZero() {
 			t.Lost = t.Lost.Within(Range{To: oldest}).Without(t.GivenUp.Ranges()...)
 		}
 	})

@@ -37,7 +37,8 @@ func (p *Poller) Sweep(ctx context.Context, manner Manner) (Counts, error) {
 	}
 	gaps := o.state.Gaps
 	o.intake.LateBefore = o.state.Polled
-	if err = o.sweep(ctx, false); err == nil {
+	err = o.sweep(ctx, false)
+	if err == nil {
 		err = o.finishGaps(ctx, gaps)
 	}
 	return o.end(err)
@@ -52,7 +53,8 @@ func (o *operation) sweep(ctx context.Context, forced bool) error {
 	err := o.sweepToTheEnd(ctx)
 	if err == nil && resumed && forced {
 		// Whoever asks for a sweep wants all of it read now, as far as a quota allows.
-		if err = o.sweepToTheEnd(ctx); aos.KindOf(err) == aos.Throttled {
+		err = o.sweepToTheEnd(ctx)
+		if aos.KindOf(err) == aos.Throttled {
 			o.change(func(t *checkpoint.Tenant) { t.Sweep = nil })
 			return nil
 		}
@@ -85,12 +87,14 @@ func (o *operation) sweepToTheEnd(ctx context.Context) error {
 		return s.endBlank()
 	}
 	// Each round may show a record that lets later days be sealed, and so reopens them.
-	for again := true; again; again = len(s.left(&s.job.First, s.unsettled())) > 0 {
+	for {
 		if err := s.readUnsettled(ctx); err != nil {
 			return err
 		}
+		if len(s.left(&s.job.First, s.unsettled())) == 0 {
+			return s.settle(ctx)
+		}
 	}
-	return s.settle(ctx)
 }
 
 func (o *operation) planSweep() error {

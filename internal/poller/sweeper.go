@@ -72,7 +72,8 @@ func (s *sweeper) count(ctx context.Context, reading *checkpoint.Reading, wanted
 }
 
 func (s *sweeper) noteShown(at time.Time, filter int) {
-	s.job.Oldest[filter], s.job.Shown = coverage.Earliest(s.job.Oldest[filter], at), s.job.Shown || !at.IsZero()
+	s.job.Oldest[filter] = coverage.Earliest(s.job.Oldest[filter], at)
+	s.job.Shown = s.job.Shown || !at.IsZero()
 	s.save()
 }
 

@@ -105,7 +105,8 @@ func (x *exchange) decide() reply {
 		fault = x.server.quotas.charge(x.request.ClientID, &x.behaviour)
 	}
 	if fault == nil && x.isPoisoned() {
-		if fault = x.behaviour.PoisonFault; fault == nil {
+		fault = x.behaviour.PoisonFault
+		if fault == nil {
 			fault = Status(http.StatusInternalServerError)
 		}
 	}

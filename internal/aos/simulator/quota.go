@@ -64,10 +64,12 @@ func (t *quotaTable) charge(clientID string, b *Behaviour) Fault {
 	if !a.pausedUntil.IsZero() && !now.Before(a.pausedUntil) {
 		a = account{}
 	}
-	if a.used++; a.used > quota.Requests && a.pausedUntil.IsZero() {
+	a.used++
+	if a.used > quota.Requests && a.pausedUntil.IsZero() {
 		a.pausedUntil = now.Add(quota.Pause)
 	}
-	if t.accounts[clientID] = a; a.pausedUntil.IsZero() {
+	t.accounts[clientID] = a
+	if a.pausedUntil.IsZero() {
 		return nil
 	}
 	status, rest := cmp.Or(quota.Status, http.StatusTooManyRequests), a.pausedUntil.Sub(now)

@@ -89,7 +89,8 @@ func Start(options Options) (*Server, error) {
 	}
 	if options.TLS {
 		var certificate tls.Certificate
-		if certificate, s.certificatePEM, err = selfSignedCertificate(listener.Addr()); err != nil {
+		certificate, s.certificatePEM, err = selfSignedCertificate(listener.Addr())
+		if err != nil {
 			_ = listener.Close()
 			return nil, fmt.Errorf("start the simulator: %w", err)
 		}
