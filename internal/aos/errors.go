@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 )
 
@@ -50,11 +49,11 @@ type Error struct {
 	// Status is the HTTP status of the reply, or 0 where that was not at fault.
 	Status int
 
-	cause error
-	// quoted is the part of cause that is the server's own words.
-	quoted  string
-	blame   blame
-	retryAt time.Time
+	// The message is cause, then quoted, which is the server's own words, then advice.
+	cause          error
+	quoted, advice string
+	blame          blame
+	retryAt        time.Time
 }
 
 func failure(kind Kind, format string, args ...any) *Error {
@@ -65,15 +64,18 @@ func pageFailure(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, cause: fmt.Errorf(format, args...), blame: blamePage}
 }
 
-func (e *Error) Error() string {
-	if e.Trace != "" {
-		return fmt.Sprintf("%v (trace id %s)", e.cause, e.Trace)
-	}
-	return e.cause.Error()
-}
+func (e *Error) Error() string { return e.message(e.quoted) }
 
 // Unquoted is Error without the API's own words, which may repeat a record's.
-func (e *Error) Unquoted() string { return strings.Replace(e.Error(), e.quoted, "", 1) }
+func (e *Error) Unquoted() string { return e.message("") }
+
+func (e *Error) message(quoted string) string {
+	text := e.cause.Error() + quoted + e.advice
+	if e.Trace != "" {
+		text += " (trace id " + e.Trace + ")"
+	}
+	return text
+}
 
 func (e *Error) Unwrap() error { return e.cause }
 

@@ -69,8 +69,7 @@ func readPage(identity audit.Identity, body []byte, secrets ...secret.Text) (Pag
 	default:
 		return page, nil
 	}
-	reason, trace := explanation(body, secrets...)
-	failed.cause, failed.Trace, failed.quoted = fmt.Errorf("%w%s", failed.cause, reason), trace, reason
+	failed.quoted, failed.Trace = explanation(body, secrets...)
 	return Page{}, failed
 }
 

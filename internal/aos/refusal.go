@@ -51,9 +51,9 @@ func refusal(status int, body []byte, continued bool, secrets ...secret.Text) *E
 	case status == http.StatusNotFound:
 		kind, advice = TenantFailed, "; check region, or that api_url ends before /aos/audit"
 	}
-	reason, trace := explanation(body, secrets...)
-	failed := failure(kind, "the API answered %s%s%s", statusLine(status), reason, advice)
-	failed.Status, failed.Trace, failed.blame, failed.quoted = status, trace, blame, reason
+	failed := failure(kind, "the API answered %s", statusLine(status))
+	failed.Status, failed.blame, failed.advice = status, blame, advice
+	failed.quoted, failed.Trace = explanation(body, secrets...)
 	return failed
 }
 

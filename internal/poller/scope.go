@@ -37,11 +37,11 @@ func (o *operation) stateInScope(now moment) (checkpoint.Tenant, error) {
 	if reflect.DeepEqual(wanted, stored) && sameName && !newlyIgnored && state.Mismatch == nil {
 		return state, nil
 	}
-	reason := widening(stored, wanted)
+	reason := wideningOf(stored, wanted)
 	switch start := zap.String("start", wanted.Start.Format(time.RFC3339)); {
 	case stored.StartSetting == "":
-	case reason != "":
-		o.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", reason))
+	case reason != notWider:
+		o.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", string(reason)))
 	case wanted.StartSetting == stored.StartSetting && stored.Start.Sub(wanted.Start) > toleratedSkew:
 		o.log.Warn("start was fixed by a clock that is ahead of the API's, so it moves back", start)
 	}
@@ -54,10 +54,16 @@ func (o *operation) stateInScope(now moment) (checkpoint.Tenant, error) {
 	})
 }
 
-const startMovedBack = "start moved back"
+// widening is why a new scope may hold records that the old one does not.
+type widening string
 
-// widening says why wanted may hold records that stored does not, or is empty.
-func widening(stored, wanted checkpoint.Scope) string {
+// These two keep what has been read. Any other reason drops it.
+const (
+	notWider       widening = ""
+	startMovedBack widening = "start moved back"
+)
+
+func wideningOf(stored, wanted checkpoint.Scope) widening {
 	switch {
 	case wanted.API != stored.API:
 		return "the API's URL changed"
@@ -70,7 +76,7 @@ func widening(stored, wanted checkpoint.Scope) string {
 	case wanted.StartSetting != stored.StartSetting && wanted.Start.Before(stored.Start):
 		return startMovedBack
 	}
-	return ""
+	return notWider
 }
 
 func covers(stored, wanted []string) bool {
@@ -87,7 +93,7 @@ func sameQueries(a, b checkpoint.Scope) bool {
 
 // rescope keeps as much of the coverage as still holds under the wanted scope.
 func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
-	stored, reason := t.Scope, widening(t.Scope, wanted)
+	stored, reason := t.Scope, wideningOf(t.Scope, wanted)
 	t.Scope = wanted
 	if !wanted.Start.Equal(stored.Start) {
 		t.Poll = nil
@@ -110,7 +116,7 @@ func rescope(t *checkpoint.Tenant, wanted checkpoint.Scope) {
 		t.Gaps, t.GivenUp, t.Owed = t.Gaps.Under(filters), t.GivenUp.Under(filters), t.Owed.Under(filters)
 	}
 	switch reason {
-	case "":
+	case notWider:
 		return
 	case startMovedBack:
 	default:
