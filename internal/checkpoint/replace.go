@@ -30,14 +30,15 @@ func (s *Store) replaceFile(fill func(*bolt.DB) error) (*bolt.DB, error) {
 	if err != nil {
 		return nil, err
 	}
+	renamed := false
 	err = fill(db)
 	if err == nil {
-		err = os.Rename(spare, s.realPath())
+		renamed, err = durable.Publish(durable.OS{}, spare, s.realPath())
 	}
-	if err != nil {
+	if !renamed {
 		return nil, errors.Join(err, db.Close(), os.Remove(spare))
 	}
-	return db, durable.SyncDir(filepath.Dir(spare))
+	return db, err
 }
 
 // shrinkIfWasteful gives back the room that a drained spool took, since bbolt
