@@ -400,7 +400,7 @@ func TestMonths(t *testing.T) {
 				begins := r.dice.IntN(2) * r.dice.IntN(15)
 				ends := begins + 1 + r.dice.IntN(30)
 				for today := range 60 {
-					r.quirks = (quirks{version: r.version})
+					r.quirks = quirks{version: r.version}
 					if today >= begins && today < ends {
 						trouble(r)
 					}
