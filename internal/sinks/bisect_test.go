@@ -19,7 +19,8 @@ func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
 	withBacklog(t, 1000, func(r *rig) {
 		huge, writes := r.events[37].ID, 0
 		cursor := r.runFor(time.Minute, writeFunc(func(ctx context.Context, events []audit.Event) error {
-			if writes++; slices.Contains(ids(events), huge) {
+			writes++
+			if slices.Contains(ids(events), huge) {
 				return sinks.ErrTooLarge
 			}
 			return r.take(ctx, events)

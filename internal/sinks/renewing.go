@@ -55,12 +55,14 @@ func (r *renewing) Write(ctx context.Context, batch Batch) error {
 	var unusable error
 	if r.failed {
 		var target *Target
-		if target, unusable = r.targets.Renew(); target != r.opened {
+		target, unusable = r.targets.Renew()
+		if target != r.opened {
 			unusable = r.open(target)
 		}
 	}
 	err := r.Sink.Write(ctx, batch)
-	if r.failed = err != nil; !r.failed {
+	r.failed = err != nil
+	if !r.failed {
 		return nil
 	}
 	return secret.WithUnusableRenewal(err, unusable)

@@ -84,7 +84,8 @@ func TestNoEventIsBlamedForWhatBefallsThemAll(t *testing.T) {
 			withBacklog(t, 300, func(r *rig) {
 				writes := -1
 				cursor := r.runFor(24*time.Hour, limited{func(ctx context.Context, events []audit.Event) error {
-					if writes++; refuses(writes) {
+					writes++
+					if refuses(writes) {
 						return errRefused
 					}
 					return r.take(ctx, events)

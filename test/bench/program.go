@@ -126,7 +126,8 @@ func countLines(path string) (lines int) {
 	defer file.Close()
 	for buffer := make([]byte, 1<<20); ; {
 		n, err := file.Read(buffer)
-		if lines += bytes.Count(buffer[:n], []byte("\n")); err == io.EOF {
+		lines += bytes.Count(buffer[:n], []byte("\n"))
+		if err == io.EOF {
 			return lines
 		}
 		check(err)

@@ -43,8 +43,9 @@ func newOrdeal(t *testing.T, seed uint64, total *tally) *ordeal {
 	}
 	s := newSiteWith(t, bucket)
 	o := &ordeal{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed, 1000, 150), total: total}
-	// Where nothing but polls runs, nothing covers up for them.
-	if o.commands = [][]string{{"run"}, {"once"}, {"once"}}; seed%4 == 1 {
+	o.commands = [][]string{{"run"}, {"once"}, {"once"}}
+	// With polls alone, no sweep can hide what they miss.
+	if seed%4 == 1 {
 		s.Tenant().Sweep.Schedule = harness.NeverSweep
 	} else {
 		o.commands = append(o.commands, []string{"once", "--sweep"}, []string{"backfill", "--from", "2d"})

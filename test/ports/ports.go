@@ -21,7 +21,8 @@ const first, count = 20000, 12000
 func Reserve() (port int, release func(), err error) {
 	for range 1000 {
 		port = first + rand.IntN(count)
-		if release, err = reserve(port); !errors.Is(err, syscall.EADDRINUSE) {
+		release, err = reserve(port)
+		if !errors.Is(err, syscall.EADDRINUSE) {
 			break
 		}
 	}

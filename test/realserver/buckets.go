@@ -122,7 +122,8 @@ func startStore(name, health string, configure func(*Store) error) (*Store, erro
 		}
 		return nil
 	}
-	if err = configure(s); err == nil {
+	err = configure(s)
+	if err == nil {
 		err = s.Start()
 	}
 	return s, s.orClose(err)

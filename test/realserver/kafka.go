@@ -46,7 +46,8 @@ func StartKafka() (*Kafka, error) {
 		return nil, err
 	}
 	k := &Kafka{Process: process}
-	if err = k.configure(filepath.Join(java, "bin", "java"), jars); err == nil {
+	err = k.configure(filepath.Join(java, "bin", "java"), jars)
+	if err == nil {
 		err = k.Start()
 	}
 	return k, k.orClose(err)
@@ -116,7 +117,8 @@ func (k *Kafka) addresses(count int) ([]string, error) {
 
 // security returns the settings for TLS, SASL and ACLs, and writes their files.
 func (k *Kafka) security() (settings []string, err error) {
-	if k.Certificate, err = writeCertificate(k.Dir); err != nil {
+	k.Certificate, err = writeCertificate(k.Dir)
+	if err != nil {
 		return nil, err
 	}
 	key, keyErr := os.ReadFile(k.Certificate.KeyFile)

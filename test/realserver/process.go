@@ -38,7 +38,8 @@ type Process struct {
 
 func newProcess(name string) (p *Process, err error) {
 	p = &Process{}
-	if p.Port, err = p.reservePort(); err != nil {
+	p.Port, err = p.reservePort()
+	if err != nil {
 		return nil, err
 	}
 	p.Dir, err = os.MkdirTemp("", "auditshipper-"+name+"-")

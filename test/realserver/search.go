@@ -69,7 +69,8 @@ func StartSearch(product Product, options SearchOptions) (*Search, error) {
 		return nil, err
 	}
 	s := &Search{Process: process, Product: product, transport: &http.Transport{}}
-	if err = s.configure(filepath.Join(home, product.Name+"-"+product.Version), java, options); err == nil {
+	err = s.configure(filepath.Join(home, product.Name+"-"+product.Version), java, options)
+	if err == nil {
 		err = s.Start()
 	}
 	return s, s.orClose(err)

@@ -23,10 +23,12 @@ func (s *Search) secure(config string, settings map[string]string, options Searc
 	settings["xpack.security.enabled"] = "true"
 	settings["xpack.security.autoconfiguration.enabled"] = "false"
 	if options.TLS {
-		if s.Certificate, err = writeCertificate(config); err != nil {
+		s.Certificate, err = writeCertificate(config)
+		if err != nil {
 			return err
 		}
-		if s.transport.TLSClientConfig, err = s.Certificate.clientConfig(); err != nil {
+		s.transport.TLSClientConfig, err = s.Certificate.clientConfig()
+		if err != nil {
 			return err
 		}
 		s.URL = strings.Replace(s.URL, "http:", "https:", 1)

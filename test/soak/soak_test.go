@@ -117,7 +117,8 @@ func (s *soak) countRequests() (polls int) {
 		return s.polls
 	}
 	for _, r := range s.rig.API.Requests(simulator.AuditAPI)[s.requests:] {
-		switch s.requests++; {
+		s.requests++
+		switch {
 		case r.Page > 1:
 		case r.Span() > 5*time.Second && r.Span() < 10*time.Minute:
 			s.polls++

@@ -68,7 +68,8 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 	// A kill or a lost reply may have left pieces of which we know nothing.
 	for err == nil && at.End.Seq > 0 {
 		var next bucket.Object
-		if next, err = s.find(ctx, manifestKey(at.End.Seq+1)); err != nil || len(next.Versions) == 0 {
+		next, err = s.find(ctx, manifestKey(at.End.Seq+1))
+		if err != nil || len(next.Versions) == 0 {
 			break
 		}
 		at, err = s.adopt(ctx, at.End, next)
@@ -100,7 +101,8 @@ func (s *session) search(ctx context.Context) (Position, error) {
 	}
 	var before, reached archive.Anchor
 	err := follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error {
-		if reached = c.End; reached.Seq >= first {
+		reached = c.End
+		if reached.Seq >= first {
 			return errEnough
 		}
 		before = c.End
@@ -125,7 +127,8 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 		}
 		at, same := Position{s.bucket.Place(), before, before}, true
 		err = follow(ctx, s.local, before, func(c archive.Change) error {
-			if rest, same = bytes.CutPrefix(rest, c.Lines); same {
+			rest, same = bytes.CutPrefix(rest, c.Lines)
+			if same {
 				at.End = c.End
 			}
 			if !same || len(rest) == 0 {

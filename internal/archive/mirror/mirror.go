@@ -94,7 +94,8 @@ func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
 		return err
 	}
 	reached := func(at Position) (err error) {
-		if m.confirmed = at; at != known {
+		m.confirmed = at
+		if at != known {
 			known, err = at, memory.Save(at)
 		}
 		return err
@@ -125,7 +126,8 @@ func (m *Mirror) Waiting(ctx context.Context, known Position) (since time.Time, 
 		return since, err
 	}
 	first := func(c archive.Change) error { since = c.Time; return errEnough }
-	if err = follow(ctx, local, m.Reached(known), first); errors.Is(err, archive.ErrHeld) {
+	err = follow(ctx, local, m.Reached(known), first)
+	if errors.Is(err, archive.ErrHeld) {
 		err = follow(ctx, local, archive.Anchor{}, first) // The position is another chain's.
 	}
 	return since, err

@@ -52,7 +52,8 @@ func (l *Locks) add(lock bucket.Lock) {
 		l.Unlocked++
 		return
 	}
-	if l.Locked++; lock.Yields {
+	l.Locked++
+	if lock.Yields {
 		l.Yielding++
 	}
 	if l.Earliest.IsZero() || lock.Until.Before(l.Earliest) {

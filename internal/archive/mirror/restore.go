@@ -66,10 +66,12 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 		return Report{}, durable.ExplainWrite(dir, err)
 	}
 	r := &restorer{bucket: b, dir: dir, onProgress: onProgress, keep: true, head: head}
-	if r.manifest, err = r.create(draftName, os.O_EXCL); err != nil {
+	r.manifest, err = r.create(draftName, os.O_EXCL)
+	if err != nil {
 		return Report{}, err // Another restore may have the folder, so nothing is removed.
 	}
-	if err = r.run(ctx); err != nil {
+	err = r.run(ctx)
+	if err != nil {
 		made, _ := os.ReadDir(dir) // What is left is named by the next attempt.
 		for _, entry := range made {
 			if !isFileSystemsOwn(entry.Name()) {
@@ -93,7 +95,8 @@ func Inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look fu
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	r := &restorer{bucket: b, dir: dir, onProgress: onProgress}
-	if r.manifest, err = r.create(draftName, os.O_EXCL); err == nil {
+	r.manifest, err = r.create(draftName, os.O_EXCL)
+	if err == nil {
 		err = r.run(ctx)
 	}
 	if _, onDisk := errors.AsType[*fs.PathError](err); onDisk {
@@ -113,7 +116,8 @@ func (r *restorer) run(ctx context.Context) error {
 	if err == nil {
 		err = r.readData(ctx)
 	}
-	if err = errors.Join(err, r.manifest.Close()); err != nil {
+	err = errors.Join(err, r.manifest.Close())
+	if err != nil {
 		return err
 	}
 	if len(r.pieces) == 0 && len(r.report.Faults) == 0 {

@@ -67,7 +67,8 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 	r.pieces[index].found = true
 	var wanted []archive.Frame
 	err := archive.Follow(ctx, r.manifest, r.before(index), func(c archive.Change) error {
-		if wanted = append(wanted, c.Frames...); c.End == r.pieces[index].end {
+		wanted = append(wanted, c.Frames...)
+		if c.End == r.pieces[index].end {
 			return errEnough
 		}
 		return nil
@@ -83,7 +84,8 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 		return err
 	}
 	// What a repair has recorded as lost is the archive's own fault, not the mirror's.
-	if wanted = slices.DeleteFunc(wanted, r.fates.excuses); len(wanted) > 0 && len(object.Versions) == 0 {
+	wanted = slices.DeleteFunc(wanted, r.fates.excuses)
+	if len(wanted) > 0 && len(object.Versions) == 0 {
 		r.report.lack(object.Key, Missing, "it held %d frames that no retention has removed, the first for %s", len(wanted), wanted[0].File)
 	} else if len(wanted) > 0 {
 		r.report.lack(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), wanted[0].File)
@@ -106,7 +108,8 @@ func (r *restorer) explainBeyond(ctx context.Context, objects []bucket.Object) e
 			}
 			goneOn = goneOn || object.Key == manifestKey(next)
 		}
-		if r.broken = !goneOn; r.broken {
+		r.broken = !goneOn
+		if r.broken {
 			r.report.lack(manifestKey(next), Missing, "the entries from %d on are gone, though %s came after them", next, objects[len(objects)-1].Key)
 		}
 	}

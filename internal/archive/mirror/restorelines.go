@@ -37,7 +37,8 @@ func (r *restorer) readLines(ctx context.Context) error {
 			r.report.blame(object.Key, archive.Planted, "it is no piece of this mirror")
 			return nil
 		}
-		if r.report.blameHistory(object.Object); len(object.Versions) == 0 && first > r.listed+1 {
+		r.report.blameHistory(object.Object)
+		if len(object.Versions) == 0 && first > r.listed+1 {
 			return nil
 		}
 		if first > r.listed+1 {
@@ -55,13 +56,15 @@ func (r *restorer) readLines(ctx context.Context) error {
 				return nil
 			}
 			if follows, err := r.appendLines(ctx, c.content); follows || err != nil {
-				if r.report.Locks.add(c.lock); r.reached {
+				r.report.Locks.add(c.lock)
+				if r.reached {
 					return errEnough
 				}
 				return err
 			}
 		}
-		if r.broken = true; len(object.Versions) == 0 {
+		r.broken = true
+		if len(object.Versions) == 0 {
 			r.report.lack(object.Key, Missing, "no version of it is left")
 		} else {
 			r.report.lack(object.Key, archive.Changed, "no version of it continues the chain")
@@ -103,7 +106,8 @@ func (r *restorer) appendLines(ctx context.Context, lines []byte) (follows bool,
 		return false, r.manifest.Truncate(before.Size)
 	}
 	piece.data = dataKey(piece.first, piece.end)
-	if r.reached = last >= 0; r.reached {
+	r.reached = last >= 0
+	if r.reached {
 		changes, piece.end = changes[:last+1], changes[last].End
 	}
 	for _, c := range changes {

@@ -41,7 +41,8 @@ func (s *session) upload(ctx context.Context, at Position, reached func(Position
 	for resuming := true; at.End.Size < manifest.Size(); {
 		begun := map[string]bucket.Object{}
 		if resuming {
-			if begun, err = s.dataFrom(ctx, at.End.Seq+1); err != nil {
+			begun, err = s.dataFrom(ctx, at.End.Seq+1)
+			if err != nil {
 				return err
 			}
 		}
@@ -89,11 +90,16 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 		data, frames := p.data, p.frames
 		for _, f := range c.Frames {
 			var err error
-			if content, err = s.local.ReadFrame(f, content); err == nil {
+			content, err = s.local.ReadFrame(f, content)
+			if err == nil {
 				data, frames = appendFrame(data, f, content), append(frames, f)
-			} else if err = s.excuse(ctx, before, f, err); err != nil && p.end != before {
+				continue
+			}
+			err = s.excuse(ctx, before, f, err)
+			if err != nil && p.end != before {
 				return errEnough // What lies before the damage still goes.
-			} else if err != nil {
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -151,7 +157,8 @@ func (s *session) putData(ctx context.Context, key string, p *piece, begun map[s
 		if !errors.Is(err, bucket.ErrExists) {
 			return err
 		}
-		if object, err = s.find(ctx, key); err != nil {
+		object, err = s.find(ctx, key)
+		if err != nil {
 			return err
 		}
 	}

@@ -59,7 +59,8 @@ func appendCell(line, text []byte) []byte {
 	}
 	for {
 		before, after, found := bytes.Cut(text, []byte(`"`))
-		if line = append(append(line, before...), '"'); !found {
+		line = append(append(line, before...), '"')
+		if !found {
 			return line
 		}
 		line, text = append(line, '"'), after

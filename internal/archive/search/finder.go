@@ -77,7 +77,8 @@ func (f *finder) take(event audit.Event, line []byte) error {
 	if !f.Selection.Has(event.Time) || !f.matcher.Matches(&f.current.Candidate) {
 		return nil
 	}
-	if f.found.matched++; len(f.CountBy) > 0 {
+	f.found.matched++
+	if len(f.CountBy) > 0 {
 		f.key = appendKey(f.key[:0], f.CountBy, &f.current)
 		f.found.counts.add(f.key)
 	} else {

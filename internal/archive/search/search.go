@@ -113,7 +113,8 @@ func (p *pass) take(ctx context.Context, b *batch) error {
 
 func (p *pass) report(faults []archive.Fault) {
 	for _, fault := range faults {
-		if p.summary.Damaged++; p.OnDamage != nil {
+		p.summary.Damaged++
+		if p.OnDamage != nil {
 			p.OnDamage(p.plan.Explain(fault))
 		}
 	}

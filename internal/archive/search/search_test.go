@@ -62,7 +62,8 @@ func TestDaysThatAreReadAtOnce(t *testing.T) {
 	t.Run("print in order", func(t *testing.T) {
 		var all, some []byte
 		for _, e := range events {
-			if all = append(format.JSON(all, e), '\n'); strings.Contains(string(e.Record), "user3") {
+			all = append(format.JSON(all, e), '\n')
+			if strings.Contains(string(e.Record), "user3") {
 				some = append(format.JSON(some, e), '\n')
 			}
 		}

@@ -79,7 +79,8 @@ func (s *sorter) spill(ctx context.Context) error {
 	}
 	s.texts, s.slots, s.spills = s.texts[:0], s.slots[:0], append(s.spills, latest)
 	for first := len(s.spills) - s.fanIn; first >= 0 && s.spills[first].merges == latest.merges; first = len(s.spills) - s.fanIn {
-		if latest, err = newSpill(ctx, latest.merges+1, sourcesOf(s.spills[first:])); err != nil {
+		latest, err = newSpill(ctx, latest.merges+1, sourcesOf(s.spills[first:]))
+		if err != nil {
 			return err
 		}
 		s.dropSpills(first)
@@ -130,7 +131,8 @@ func merge(ctx context.Context, sources []source, visit func(row) error) error {
 	queue := make([]int, 0, len(sources))
 	advance := func(i int) (err error) {
 		var more bool
-		if heads[i], more, err = sources[i](); more {
+		heads[i], more, err = sources[i]()
+		if more {
 			place, _ := slices.BinarySearchFunc(queue, i, func(a, b int) int { return cmp.Or(heads[a].at.compare(heads[b].at), a-b) })
 			queue = slices.Insert(queue, place, i)
 		}

@@ -33,7 +33,8 @@ func newSpill(ctx context.Context, merges int, sources []source) (*spill, error)
 	if err != nil {
 		return nil, spillError(err)
 	}
-	if err = spillError(os.Remove(file.Name())); err == nil {
+	err = spillError(os.Remove(file.Name()))
+	if err == nil {
 		err = writeRows(ctx, file, sources)
 	}
 	if err != nil {

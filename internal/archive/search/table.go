@@ -67,7 +67,8 @@ func newTable(out *bufio.Writer, header string) *table {
 
 func (p *table) print(row []byte) error {
 	p.batch, p.header = append(p.batch, p.header...), ""
-	if p.batch = append(append(p.batch, row...), '\n'); len(p.batch) < batchBytes {
+	p.batch = append(append(p.batch, row...), '\n')
+	if len(p.batch) < batchBytes {
 		return nil
 	}
 	return p.flush()

@@ -38,7 +38,8 @@ var eventColumns = map[string]func(dst []byte, c *candidate) []byte{
 func ParseColumns(names []string) ([]Column, error) {
 	var columns []Column
 	for _, name := range names {
-		if name = strings.TrimSpace(name); eventColumns[strings.ToLower(name)] != nil {
+		name = strings.TrimSpace(name)
+		if eventColumns[strings.ToLower(name)] != nil {
 			name = strings.ToLower(name)
 		}
 		switch {

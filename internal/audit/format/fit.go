@@ -28,7 +28,8 @@ const (
 // other line. A limit below MinFit may be passed by the shortest line there is.
 func Fit(dst []byte, format Format, event audit.Event, limit int) (line []byte, shortened bool) {
 	start := len(dst)
-	if line = format(dst, event); len(line)-start <= limit {
+	line = format(dst, event)
+	if len(line)-start <= limit {
 		return line, false
 	}
 	size := len(event.Record)
@@ -89,7 +90,8 @@ func partsOf(record []byte) (parts []part, longest int) {
 		}
 		p := part{name: pieceOf(name), value: pieceOf(value), rank: len(keptLongest) + 1}
 		if m, documented := audit.MemberNamed(p.name.text); documented {
-			if p.rank = slices.Index(keptLongest, m); p.rank < 0 {
+			p.rank = slices.Index(keptLongest, m)
+			if p.rank < 0 {
 				p.rank = len(keptLongest)
 			}
 		}

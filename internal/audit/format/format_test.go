@@ -142,7 +142,8 @@ func FuzzText(f *testing.F) {
 	}
 	unspelled := regexp.MustCompile(`[^\P{Cc}\r\n]|[\x{2028}\x{2029}]`)
 	f.Fuzz(func(t *testing.T, text string) {
-		if text = string([]rune(text)); text == "" {
+		text = string([]rune(text))
+		if text == "" {
 			t.Skip()
 		}
 		for name := range readers {

@@ -37,7 +37,8 @@ var idStart = regexp.MustCompile(`^[0-9a-f]{8,32}$`)
 
 // ParseID reads an event's id, or its start.
 func ParseID(text string) (string, error) {
-	if text = strings.ToLower(strings.TrimSpace(text)); !idStart.MatchString(text) {
+	text = strings.ToLower(strings.TrimSpace(text))
+	if !idStart.MatchString(text) {
 		return "", errors.New("not an event's id; write its 32 hex digits, or at least the first 8")
 	}
 	return text, nil
@@ -150,7 +151,8 @@ func (m *Matcher) isWantedProduct(name []byte) bool {
 func (m *Matcher) holds(record, text []byte) bool {
 	for value := range values(record) {
 		m.decoded = audit.AppendText(m.decoded[:0], value)
-		if m.folded = appendFolded(m.folded[:0], m.decoded); bytes.Contains(m.folded, text) {
+		m.folded = appendFolded(m.folded[:0], m.decoded)
+		if bytes.Contains(m.folded, text) {
 			return true
 		}
 	}

@@ -70,7 +70,8 @@ func (c *clue) indexAround(rare byte, raw []byte) int {
 		if ahead < 0 {
 			break
 		}
-		if start += ahead; slices.EqualFunc(raw[start:start+len(c.text)], c.text, sameButForCase) {
+		start += ahead
+		if slices.EqualFunc(raw[start:start+len(c.text)], c.text, sameButForCase) {
 			return start
 		}
 	}
@@ -85,7 +86,8 @@ func (c *clue) indexEscaped(raw []byte) int {
 	for at := 0; ; at++ {
 		// bytes.Index would turn to a slower method among many other escapes.
 		ahead := bytes.IndexByte(raw[at:], '\\')
-		if at += ahead; ahead < 0 || at+len(`\u0000`) > len(raw) {
+		at += ahead
+		if ahead < 0 || at+len(`\u0000`) > len(raw) {
 			return -1
 		}
 		if raw[at+1] != 'u' {

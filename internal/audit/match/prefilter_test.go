@@ -105,7 +105,8 @@ func TestSiftingManyLinesKeepsThoseThatMayMatchOneByOne(t *testing.T) {
 		for range 1 + s.IntN(20) {
 			user := []string{wanted, other, s.text(), s.text()}[s.IntN(4)]
 			line := []byte(`{"actionUser":` + s.quote(s.respell(user)) + `,"a":` + s.quote(s.text()) + "}\n")
-			if lines = append(lines, line...); m.sieve.mayMatch(line) {
+			lines = append(lines, line...)
+			if m.sieve.mayMatch(line) {
 				want, kept = append(want, line...), kept+1
 			} else {
 				dropped++

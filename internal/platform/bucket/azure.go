@@ -33,12 +33,14 @@ func newAzure(s Settings, httpClient *http.Client) (service, error) {
 		client, err = container.NewClientWithNoCredential(address+"?"+string(s.sasToken), options)
 	case s.accountKey != "":
 		var key *container.SharedKeyCredential
-		if key, err = container.NewSharedKeyCredential(s.account(), string(s.accountKey)); err == nil {
+		key, err = container.NewSharedKeyCredential(s.account(), string(s.accountKey))
+		if err == nil {
 			client, err = container.NewClientWithSharedKeyCredential(address, key, options)
 		}
 	default:
 		var identity azcore.TokenCredential
-		if identity, err = newIdentity(s, httpClient); err == nil {
+		identity, err = newIdentity(s, httpClient)
+		if err == nil {
 			client, err = container.NewClient(address, identity, options)
 		}
 	}
@@ -89,7 +91,8 @@ func (s azureService) get(ctx context.Context, key, version string) (io.ReadClos
 	client := s.client.NewBlobClient(key)
 	if version != "" {
 		var err error
-		if client, err = client.WithVersionID(version); err != nil {
+		client, err = client.WithVersionID(version)
+		if err != nil {
 			return nil, Lock{}, err
 		}
 	}

@@ -112,7 +112,8 @@ func (b *Bucket) attempt(ctx context.Context, a action, request func(context.Con
 	}
 	limited, cancel := context.WithTimeout(ctx, b.timeout)
 	defer cancel()
-	switch err = request(limited, service); {
+	err = request(limited, service)
+	switch {
 	case err == nil:
 		return nil
 	case ctx.Err() != nil:
@@ -140,7 +141,8 @@ func (b *Bucket) Get(ctx context.Context, key string, version Version) (content 
 		defer body.Close()
 		buffer := bytes.NewBuffer(make([]byte, 0, version.Size+bytes.MinRead))
 		_, err = buffer.ReadFrom(io.LimitReader(body, version.Size+1))
-		if content, lock = buffer.Bytes(), found; err == nil && int64(len(content)) != version.Size {
+		content, lock = buffer.Bytes(), found
+		if err == nil && int64(len(content)) != version.Size {
 			err = fmt.Errorf("%s does not have the %d bytes with which it was listed", key, version.Size)
 		}
 		return err
@@ -195,7 +197,8 @@ func (b *Bucket) List(ctx context.Context, prefix string, retry Retry) iter.Seq2
 			// The last key of a page may go on in the next.
 			for len(waiting) > 0 && (at == cursor{} || waiting[0].key != waiting[len(waiting)-1].key) {
 				var object Object
-				if object, waiting = b.firstObject(waiting); !yield(object, nil) {
+				object, waiting = b.firstObject(waiting)
+				if !yield(object, nil) {
 					return
 				}
 			}
@@ -206,7 +209,8 @@ func (b *Bucket) List(ctx context.Context, prefix string, retry Retry) iter.Seq2
 func (b *Bucket) firstObject(entries []listed) (object Object, rest []listed) {
 	key, shown := entries[0].key, false
 	for rest = entries; len(rest) > 0 && rest[0].key == key; rest = rest[1:] {
-		switch shown = shown || rest[0].current; {
+		shown = shown || rest[0].current
+		switch {
 		case rest[0].version == nil:
 			object.Markers++
 		case b.azure:

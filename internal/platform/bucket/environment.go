@@ -59,7 +59,8 @@ func FromEnvironment(url string, getenv func(string) string) (Settings, error) {
 	}
 	if endpoint != "" {
 		var err error
-		if s.endpoint, err = setting.ParseURL(endpoint, "https", "http"); err != nil {
+		s.endpoint, err = setting.ParseURL(endpoint, "https", "http")
+		if err != nil {
 			return s, errors.New(s.naming("{endpoint}: ") + err.Error())
 		}
 		if s.endpoint.User != nil || s.endpoint.Scheme == "http" && !transport.IsLoopback(s.endpoint) {
@@ -82,10 +83,12 @@ func (s *Settings) readAzureVariables(getenv func(string) string) (endpoint, dir
 	if account := cmp.Or(connection["AccountName"], getenv("AZURE_STORAGE_ACCOUNT")); endpoint == "" && accountName.MatchString(account) {
 		endpoint = "https://" + account + ".blob." + cmp.Or(connection["EndpointSuffix"], "core.windows.net")
 	}
-	if s.sasToken = secret.Text(cmp.Or(connection["SharedAccessSignature"], getenv("AZURE_STORAGE_SAS_TOKEN"))); s.sasToken != "" {
+	s.sasToken = secret.Text(cmp.Or(connection["SharedAccessSignature"], getenv("AZURE_STORAGE_SAS_TOKEN")))
+	if s.sasToken != "" {
 		return endpoint, ""
 	}
-	if s.accountKey = secret.Text(cmp.Or(connection["AccountKey"], getenv("AZURE_STORAGE_KEY"))); s.accountKey != "" {
+	s.accountKey = secret.Text(cmp.Or(connection["AccountKey"], getenv("AZURE_STORAGE_KEY")))
+	if s.accountKey != "" {
 		return endpoint, ""
 	}
 	s.app.ClientID, s.app.ClientSecret = getenv("AZURE_CLIENT_ID"), secret.Text(getenv("AZURE_CLIENT_SECRET"))

@@ -80,7 +80,8 @@ func (s s3Service) list(ctx context.Context, prefix string, at cursor, most int3
 	}
 	slices.SortStableFunc(page, func(a, b listed) int { return strings.Compare(a.key, b.key) })
 	if value(reply.IsTruncated) {
-		if next = (cursor{value(reply.NextKeyMarker), value(reply.NextVersionIdMarker)}); next.key == "" {
+		next = cursor{value(reply.NextKeyMarker), value(reply.NextVersionIdMarker)}
+		if next.key == "" {
 			err = errors.New("its listing breaks off without saying where it goes on")
 		}
 	}

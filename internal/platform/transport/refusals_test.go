@@ -178,7 +178,8 @@ func TestAProxysLoginThatNeedsEscapes(t *testing.T) {
 		_, err := parseRoute(t, "proxy_url: '"+address+"'")
 		t.Setenv("HTTPS_PROXY", address)
 		for _, err := range []error{err, brokenProxyVariable(&url.URL{Scheme: "https", Host: "siem.invalid"})} {
-			if assert.Equal(t, broken, err != nil, login); err != nil {
+			assert.Equal(t, broken, err != nil, login)
+			if err != nil {
 				assert.ErrorContains(t, err, "write # as %23")
 				assert.NotContains(t, err.Error(), "hunter")
 			}

@@ -111,7 +111,8 @@ func rewound(request *http.Request) *http.Request {
 		return nil
 	}
 	var err error
-	if again.Body, err = request.GetBody(); err != nil {
+	again.Body, err = request.GetBody()
+	if err != nil {
 		return nil
 	}
 	return &again

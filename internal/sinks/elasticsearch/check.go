@@ -19,7 +19,8 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 	var found string
 	for _, node := range s.cluster.nodes {
 		var err error
-		if found, err = s.checkNode(ctx, node, index); err != nil {
+		found, err = s.checkNode(ctx, node, index)
+		if err != nil {
 			return "", fmt.Errorf("%s: %w", node.url, err)
 		}
 	}

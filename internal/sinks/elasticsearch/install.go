@@ -54,7 +54,8 @@ func (s *sink) install(ctx context.Context, installed *indexTemplate, rivals riv
 	// A dated index has no rollover that would depend on another template.
 	if displaced, found := s.inheritance(ctx, rivals); found && !s.target.dated() {
 		next = plain.inheriting(displaced)
-		if err = s.putTemplate(ctx, next); err != nil {
+		err = s.putTemplate(ctx, next)
+		if err != nil {
 			s.log.Warn("cannot compose the index template of the one that it displaces, so its lifecycle policy and pipeline do not apply", zap.Error(err))
 			next, err = plain, s.putTemplate(ctx, plain)
 		}

@@ -124,8 +124,9 @@ func (r rivals) doubts() (doubts []string) {
 	}
 	for _, t := range r.displaced() {
 		var meta struct{ Managed bool }
+		_ = json.Unmarshal(t.Template.Meta, &meta)
 		// The cluster's own template for all logs is meant to be outranked, and ours is composed like it.
-		if _ = json.Unmarshal(t.Template.Meta, &meta); meta.Managed && r.own.DataStream != nil {
+		if meta.Managed && r.own.DataStream != nil {
 			continue
 		}
 		doubts = append(doubts, fmt.Sprintf("the template %s displaces your template %s for new indices; "+

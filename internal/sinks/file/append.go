@@ -29,7 +29,8 @@ func (s *sink) place(share *share, folders *folders) error {
 		return err
 	}
 	m := &share.mark
-	if m.File, err = file.Identity(); err != nil {
+	m.File, err = file.Identity()
+	if err != nil {
 		return err
 	}
 	anchor, err := readAnchor(file, info.Size())
@@ -73,7 +74,8 @@ func (s *sink) appendShare(share *share) error {
 	end := start + int64(len(missing))
 	if share.present == 0 {
 		// Whole lines are as good where a truncation just before the write put them.
-		if end, err = file.Seek(0, io.SeekCurrent); err != nil {
+		end, err = file.Seek(0, io.SeekCurrent)
+		if err != nil {
 			return err
 		}
 	}

@@ -96,7 +96,8 @@ func (s *sink) examine(path string, share *share) (candidate, error) {
 	}
 	defer release(file)
 	found := candidate{path: path}
-	if found.identity, err = file.Identity(); err != nil {
+	found.identity, err = file.Identity()
+	if err != nil {
 		return candidate{}, err
 	}
 	if isGzip(path) {
@@ -141,8 +142,11 @@ func (s *sink) secureRotated(holder candidate, share *share) (int, error) {
 	defer release(file)
 	if isGzip(holder.path) {
 		err = file.Sync()
-	} else if err = s.secure(holder.path, file, share, kept); err == nil {
-		err = s.confirmUncompressed(holder.path, file)
+	} else {
+		err = s.secure(holder.path, file, share, kept)
+		if err == nil {
+			err = s.confirmUncompressed(holder.path, file)
+		}
 	}
 	if err != nil {
 		return 0, err

@@ -86,7 +86,8 @@ func (s *sink) writeFiles(ctx context.Context, journal sinks.Journal, shares []*
 		if err := journal.Save(note); err != nil {
 			return fmt.Errorf("cannot note the batch in the state: %w", err)
 		}
-		if pending, err = s.appendAll(ctx, pending); err != nil || len(pending) == 0 {
+		pending, err = s.appendAll(ctx, pending)
+		if err != nil || len(pending) == 0 {
 			return err
 		}
 	}

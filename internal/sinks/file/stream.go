@@ -56,7 +56,8 @@ type sent struct {
 
 func (s *stream) write(ctx context.Context, lines []byte) error {
 	// What became of an abandoned attempt does not matter: its batch is here again.
-	if _ = s.wait(ctx); ctx.Err() != nil {
+	_ = s.wait(ctx)
+	if ctx.Err() != nil {
 		return ctx.Err()
 	}
 	if err := s.open(); err != nil {
@@ -143,7 +144,8 @@ func send(ctx context.Context, file *os.File, text []byte) sent {
 	case info.Mode()&os.ModeNamedPipe != 0 && result.err == nil:
 		result.unread, result.err = awaitReader(ctx, file)
 	case info.Mode()&os.ModeNamedPipe != 0:
-		if result.unread, _, err = unreadIn(file); err != nil {
+		result.unread, _, err = unreadIn(file)
+		if err != nil {
 			result.unread = result.bytes
 		}
 	}

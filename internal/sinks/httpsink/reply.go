@@ -71,7 +71,8 @@ func (r Reply) Describe(reason string) string {
 		reason = string(r.Body)
 	}
 	text := strings.TrimSpace(fmt.Sprintf("the server answered %d %s", r.Status, http.StatusText(r.Status)))
-	if reason = r.client.Quote(reason); reason != "" {
+	reason = r.client.Quote(reason)
+	if reason != "" {
 		text += ": " + reason
 	}
 	return text

@@ -78,7 +78,8 @@ func Configure(block *setting.Block) sinks.Target {
 func readBrokers(block *setting.Block) (brokers []string) {
 	// Other Kafka clients take one text with commas, which users will paste.
 	for address := range strings.SplitSeq(strings.Join(block.Strings("brokers"), ","), ",") {
-		if address = strings.TrimSpace(address); address == "" {
+		address = strings.TrimSpace(address)
+		if address == "" {
 			continue
 		}
 		brokers = append(brokers, address)

@@ -122,7 +122,8 @@ func (s *sink) Close() error {
 // connect asks for the topic first, which fails sooner and more clearly than producing.
 func (s *sink) connect(ctx context.Context) (topic kmsg.MetadataResponseTopic, err error) {
 	_ = s.Close()
-	if s.connection, err = newConnection(s.settings); err != nil {
+	s.connection, err = newConnection(s.settings)
+	if err != nil {
 		return topic, err
 	}
 	return s.connection.describe(ctx, s.topic)

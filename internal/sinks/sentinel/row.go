@@ -48,7 +48,8 @@ func (w *rowWriter) write(event audit.Event, generated time.Time, limit int) (ro
 	w.record = audit.AppendValidUTF8(w.record[:0], event.Record)
 	// Many long values, or their escapes, can pass the limit together.
 	for w.valueLimit = mostValueBytes; ; w.valueLimit -= w.valueLimit / 4 {
-		if w.writeColumns(event, generated); len(w.row) <= limit {
+		w.writeColumns(event, generated)
+		if len(w.row) <= limit {
 			return w.row, len(w.cutColumns) > 0
 		}
 	}

@@ -147,7 +147,8 @@ func (c *trial) write(batch sinks.Batch) {
 	c.Helper()
 	var err error
 	eventually(func() bool {
-		if err = c.sink.Write(c.Context(), batch); err != nil {
+		err = c.sink.Write(c.Context(), batch)
+		if err != nil {
 			c.requireNoBlame(err)
 		}
 		return err == nil

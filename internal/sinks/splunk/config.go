@@ -58,7 +58,8 @@ func Configure(block *setting.Block) sinks.Target {
 		}
 		client := s.http.NewClient(s.token)
 		// A load balancer's cookie leads each poll to the collector that took the events.
-		if client.HTTP.Jar, err = cookiejar.New(nil); err != nil {
+		client.HTTP.Jar, err = cookiejar.New(nil)
+		if err != nil {
 			return nil, err
 		}
 		return &sink{settings: s, client: client, opening: opening}, nil

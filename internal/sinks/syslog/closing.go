@@ -36,7 +36,8 @@ func (s *stream) close() error {
 		if err != nil || s.link == nil {
 			break
 		}
-		if err = s.finishLink(); err == nil {
+		err = s.finishLink()
+		if err == nil {
 			break
 		}
 		s.recent.doubt()

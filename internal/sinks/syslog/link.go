@@ -39,7 +39,8 @@ func (l *link) watch() {
 	if _, secure := l.conn.(*tls.Conn); secure && err == nil {
 		// TLS says goodbye even with data unread. Only the reset behind it tells.
 		_ = l.socket.SetReadDeadline(at.Add(probation / 2))
-		if _, err = l.socket.Read(make([]byte, 1)); errors.Is(err, os.ErrDeadlineExceeded) {
+		_, err = l.socket.Read(make([]byte, 1))
+		if errors.Is(err, os.ErrDeadlineExceeded) {
 			err = nil
 		}
 	}
@@ -76,7 +77,8 @@ func (l *link) write(ctx context.Context, frames []byte) error {
 		l.lastWrite = time.Now()
 		ended := l.hasEnded()
 		var left int
-		switch left, err = unacknowledged(l.socket); {
+		left, err = unacknowledged(l.socket)
+		switch {
 		case err != nil || left == 0:
 			return err
 		case ended:

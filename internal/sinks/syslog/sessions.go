@@ -18,7 +18,8 @@ func (s *sessions) send(ctx context.Context, messages [][]byte) ([]bool, error) 
 	reused := s.current != nil
 	if !reused {
 		var err error
-		if s.current, err = s.open(ctx); err != nil {
+		s.current, err = s.open(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -189,7 +189,8 @@ func TestCheckSendsNothing(t *testing.T) {
 		write(t, sink, 0, 1)
 		s.await(0)
 		assert.Len(t, s.received(), 1)
-		if s.stop(); scheme != "udp" {
+		s.stop()
+		if scheme != "udp" {
 			_, err = sink.(sinks.Checker).Check(t.Context())
 			assert.ErrorContains(t, err, "check that it is running")
 		}

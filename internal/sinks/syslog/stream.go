@@ -158,7 +158,8 @@ func (s *stream) noticeEnd() {
 // write gives up the link after any failure, so the next starts at a frame.
 func (s *stream) write(ctx context.Context, frames []byte, risky bool) (err error) {
 	if s.link == nil {
-		if s.link, err = s.to.connect(ctx); err != nil {
+		s.link, err = s.to.connect(ctx)
+		if err != nil {
 			return err
 		}
 		risky = true
@@ -181,7 +182,8 @@ func (s *stream) writeAside(ctx context.Context, frames []byte) error {
 	if err != nil {
 		return err
 	}
-	if err = link.write(ctx, frames); err == nil && link.await(ctx, probation) {
+	err = link.write(ctx, frames)
+	if err == nil && link.await(ctx, probation) {
 		err = link.cause
 	}
 	if err != nil {

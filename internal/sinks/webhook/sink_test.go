@@ -193,7 +193,8 @@ func TestOnlyAPageThatAsksForAPersonIsNoDelivery(t *testing.T) {
 		s := open(t, receiver, "")
 		_, checked := s.Check(t.Context())
 		for _, err := range []error{write(t, s, sinktest.Events(0, 1)...), checked} {
-			if assert.Equal(t, delivered, err == nil, body); err != nil {
+			assert.Equal(t, delivered, err == nil, body)
+			if err != nil {
 				assert.ErrorContains(t, err, "sign-in")
 			}
 		}

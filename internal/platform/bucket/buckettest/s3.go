@@ -151,7 +151,8 @@ func (s *S3) list(w http.ResponseWriter, prefix, afterKey, afterID string) {
 			if v.content == nil {
 				e.XMLName.Local = "DeleteMarker"
 			}
-			if entries = append(entries, e); key == afterKey && v.id == afterID {
+			entries = append(entries, e)
+			if key == afterKey && v.id == afterID {
 				entries = nil
 			}
 		}

@@ -196,7 +196,8 @@ func (f *FS) change(op Op, path string, call func() error, spoil func(Fault)) er
 func (f *FS) OpenFile(path string, flag int, mode fs.FileMode) (durable.File, error) {
 	opened := &file{disk: f, path: path}
 	open := func() (err error) {
-		if opened.File, err = (durable.OS{}).OpenFile(path, flag, mode); err == nil {
+		opened.File, err = durable.OS{}.OpenFile(path, flag, mode)
+		if err == nil {
 			opened.process, opened.content = f.process, f.account.node(path)
 			if flag&os.O_TRUNC != 0 {
 				clear(opened.content.unsynced)

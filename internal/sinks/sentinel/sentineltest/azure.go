@@ -165,7 +165,8 @@ func (a *Azure) call(r *http.Request) http.HandlerFunc {
 		assert.WithinRange(a.t, generated, time.Now().Add(-48*time.Hour), time.Now().Add(24*time.Hour), "Azure would replace TimeGenerated")
 		rows, times = append(rows, row), append(times, generated)
 	}
-	if slices.SortFunc(times, time.Time.Compare); len(times) > 0 && times[len(times)-1].Sub(times[0]) > 30*time.Minute {
+	slices.SortFunc(times, time.Time.Compare)
+	if len(times) > 0 && times[len(times)-1].Sub(times[0]) > 30*time.Minute {
 		return Refuse(http.StatusBadRequest, "RecordsTimeRangeIsMoreThan30Minutes")
 	}
 	a.rows = append(a.rows, rows...)

@@ -160,8 +160,10 @@ func (c *Collector) acknowledge(w http.ResponseWriter, r httpsinktest.Request, r
 	}
 	acks := map[int]bool{}
 	for _, id := range query.Acks {
-		if acks[id] = false; id < len(requests) && requests[id].envelopes != nil {
-			if requests[id].polls++; requests[id].polls == 2 {
+		acks[id] = false
+		if id < len(requests) && requests[id].envelopes != nil {
+			requests[id].polls++
+			if requests[id].polls == 2 {
 				acks[id], indexed = true, append(indexed, requests[id].envelopes...)
 			}
 		}

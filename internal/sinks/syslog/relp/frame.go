@@ -76,7 +76,8 @@ func readNumber(in *bufio.Reader) (number int, end byte, err error) {
 func readWord(in *bufio.Reader, low, high byte, most int) (word string, end byte, err error) {
 	letters := make([]byte, 0, longestCommand)
 	for {
-		switch end, err = in.ReadByte(); {
+		end, err = in.ReadByte()
+		switch {
 		case err != nil:
 			return "", 0, err
 		case end >= low && end <= high && len(letters) < most:

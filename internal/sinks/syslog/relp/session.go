@@ -69,7 +69,8 @@ func (s *Session) Send(ctx context.Context, messages [][]byte) (acknowledged []b
 				for ; next < len(messages) && len(inFlight) < Window; next++ {
 					inFlight[s.queue("syslog", messages[next])] = next
 				}
-				if failure = s.flush(); isTimeout(failure) {
+				failure = s.flush()
+				if isTimeout(failure) {
 					break
 				}
 			}
