@@ -18,11 +18,11 @@ const (
 	// A batch is large enough that the syncs around it cost little.
 	batchEvents = 20_000
 	batchBytes  = 8 << 20
-	// grace is how long a write may go on after a stop. One that is cut off is
+	// stopGrace is how long a write may go on after a stop. One that is cut off is
 	// sent again, which some sinks cannot tell from new events.
-	grace = 2 * time.Second
-	// A Lingering sink's batch grows until a lull, but not for longer than longestLinger.
-	lull, longestLinger = time.Second, 5 * time.Second
+	stopGrace = 2 * time.Second
+	// A Lingering sink's batch grows until a lull, but not for longer than maxLinger.
+	lingerQuietTime, maxLinger = time.Second, 5 * time.Second
 )
 
 // Loop moves one sink's backlog from the spool to the sink.
@@ -36,9 +36,9 @@ type Loop struct {
 	faults *fault.Log
 	pauses *backoff.ExponentialBackOff
 
-	mostEvents, mostBytes int
-	// early holds events that went ahead of their batch, as witnesses.
-	early map[audit.ID]bool
+	maxEvents, maxBytes int
+	// sentAhead holds events that went ahead of their batch, as witnesses.
+	sentAhead map[audit.ID]bool
 	// yieldTurn is that of the batch under way.
 	yieldTurn func()
 }
@@ -48,10 +48,10 @@ func NewLoop(name string, sink Sink, store *checkpoint.Store, stats *Stats, log 
 	l := &Loop{
 		name: name, sink: sink, store: store, stats: stats, log: log,
 		faults: fault.NewLog(log, "delivery"), pauses: retry.NewBackoff(),
-		mostEvents: batchEvents, mostBytes: batchBytes, early: map[audit.ID]bool{},
+		maxEvents: batchEvents, maxBytes: batchBytes, sentAhead: map[audit.ID]bool{},
 	}
-	if limited, ok := traitsOf(sink).(Limited); ok {
-		l.mostEvents, l.mostBytes = limited.Limit()
+	if limited, ok := unwrap(sink).(Limited); ok {
+		l.maxEvents, l.maxBytes = limited.Limit()
 	}
 	return l
 }
@@ -61,7 +61,7 @@ func NewLoop(name string, sink Sink, store *checkpoint.Store, stats *Stats, log 
 func (l *Loop) Run(ctx context.Context) {
 	writes, cutOff := context.WithCancel(context.WithoutCancel(ctx))
 	defer cutOff()
-	defer context.AfterFunc(ctx, func() { _ = retry.Sleep(writes, grace); cutOff() })()
+	defer context.AfterFunc(ctx, func() { _ = retry.Sleep(writes, stopGrace); cutOff() })()
 
 	if l.Turns == nil {
 		l.Turns = NewTurns()
@@ -92,19 +92,19 @@ func (l *Loop) deliverNext(ctx, writes context.Context) {
 	}
 	defer mine.end()
 	l.yieldTurn = mine.yield
-	mostEvents, mostBytes := l.withinRoom()
-	if ctx.Err() == nil && l.persist(ctx, func() error { return l.store.Read(l.name, mostEvents, mostBytes, mine.batch) }) && len(mine.batch.Events) > 0 {
+	maxEvents, maxBytes := l.batchLimits()
+	if ctx.Err() == nil && l.retryUntilDone(ctx, func() error { return l.store.Read(l.name, maxEvents, maxBytes, mine.batch) }) && len(mine.batch.Events) > 0 {
 		l.deliver(ctx, writes, mine.batch)
 	}
 }
 
 // linger returns at once unless a small batch waits for a Lingering sink.
 func (l *Loop) linger(ctx context.Context) {
-	if _, lingers := traitsOf(l.sink).(Lingering); !lingers {
+	if _, lingers := unwrap(l.sink).(Lingering); !lingers {
 		return
 	}
 	const fullBatch = 8000
-	for longest := time.After(longestLinger); ; {
+	for longest := time.After(maxLinger); ; {
 		changed, awaited := l.store.CursorChanged(l.name), l.stats.awaitChanged()
 		cursor, err := l.store.Cursor(l.name)
 		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() {
@@ -115,7 +115,7 @@ func (l *Loop) linger(ctx context.Context) {
 			continue
 		case <-awaited:
 			continue
-		case <-time.After(lull):
+		case <-time.After(lingerQuietTime):
 		case <-longest:
 		case <-ctx.Done():
 		}
@@ -126,7 +126,7 @@ func (l *Loop) linger(ctx context.Context) {
 func (l *Loop) deliver(ctx, writes context.Context, batch *checkpoint.Batch) {
 	rest := l.newShipment(batch)
 	for len(rest.waiting) > 0 {
-		sent := l.persist(ctx, func() error {
+		sent := l.retryUntilDone(ctx, func() error {
 			before := rest.waiting.eventCount()
 			err := rest.sendNext(writes)
 			if rest.waiting.eventCount() < before {
@@ -143,20 +143,20 @@ func (l *Loop) deliver(ctx, writes context.Context, batch *checkpoint.Batch) {
 	// Whoever sees the cursor move must also see the counts.
 	l.stats.Delivered.Add(int64(len(batch.Events) - len(rest.rejected)))
 	l.stats.Rejected.Add(int64(len(rest.rejected)))
-	if !l.persist(ctx, func() error { return l.store.Acknowledge(batch, rest.rejected) }) {
+	if !l.retryUntilDone(ctx, func() error { return l.store.Acknowledge(batch, rest.rejected) }) {
 		return
 	}
 	l.faults.Succeeded()
 	l.pauses.Reset()
 	l.stats.succeeded()
-	if len(rest.rejected) > 0 && l.stats.rejectionIsNews() {
+	if len(rest.rejected) > 0 && l.stats.shouldLogRejection() {
 		l.log.Warn("the sink rejects events, which are kept as dead letters; see `auditshipper dead-letters list`",
 			zap.Int("events", len(rest.rejected)), zap.String("reason", rest.rejected[0].Reason))
 	}
 }
 
-// persist repeats a step until it succeeds, or returns false once ctx has ended.
-func (l *Loop) persist(ctx context.Context, step func() error) bool {
+// retryUntilDone repeats a step until it succeeds, or returns false once ctx has ended.
+func (l *Loop) retryUntilDone(ctx context.Context, step func() error) bool {
 	for {
 		err := step()
 		if err == nil || ctx.Err() != nil {

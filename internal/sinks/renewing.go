@@ -75,8 +75,8 @@ func (r *renewing) Check(ctx context.Context) (string, error) {
 	return "", errors.New("this type of sink cannot be checked")
 }
 
-// traitsOf returns the sink to ask whether it is Limited or Lingering.
-func traitsOf(sink Sink) Sink {
+// unwrap returns the sink to ask whether it is Limited or Lingering.
+func unwrap(sink Sink) Sink {
 	if r, ok := sink.(*renewing); ok {
 		return r.Sink
 	}

@@ -21,8 +21,8 @@ type shipment struct {
 	accepted int
 	rejected []checkpoint.DeadLetter
 
-	// strikes counts the writes in a row that were Suspected.
-	strikes int
+	// ambiguousFailures counts the writes in a row that failed with an Ambiguous error.
+	ambiguousFailures int
 	// refusedAlone holds the events that were, with no other in their write.
 	refusedAlone map[audit.ID]bool
 }
@@ -30,8 +30,8 @@ type shipment struct {
 func (l *Loop) newShipment(batch *checkpoint.Batch) *shipment {
 	s := &shipment{loop: l, batch: batch, refusedAlone: map[audit.ID]bool{}}
 	events := batch.Events
-	if l.Takes != nil || len(l.early) > 0 {
-		events = slices.DeleteFunc(slices.Clone(events), s.settleUnsent)
+	if l.Takes != nil || len(l.sentAhead) > 0 {
+		events = slices.DeleteFunc(slices.Clone(events), s.skip)
 	}
 	s.waiting, s.journal = l.inParts(events), newJournal(l.store, batch, events)
 	return s
@@ -39,22 +39,22 @@ func (l *Loop) newShipment(batch *checkpoint.Batch) *shipment {
 
 // inParts divides events into the largest writes that the sink takes.
 func (l *Loop) inParts(events []audit.Event) (p parts) {
-	_, limited := traitsOf(l.sink).(Limited)
+	_, limited := unwrap(l.sink).(Limited)
 	for len(events) > 0 {
 		count := len(events)
 		if limited {
-			count = audit.Fitting(events, l.mostEvents, l.mostBytes)
+			count = audit.Fitting(events, l.maxEvents, l.maxBytes)
 		}
 		p, events = append(p, events[:count]), events[count:]
 	}
 	return p
 }
 
-// settleUnsent reports whether the event is not to be sent.
-func (s *shipment) settleUnsent(event audit.Event) bool {
+// skip reports whether the event is not to be sent.
+func (s *shipment) skip(event audit.Event) bool {
 	switch l := s.loop; {
-	case l.early[event.ID]:
-		delete(l.early, event.ID)
+	case l.sentAhead[event.ID]:
+		delete(l.sentAhead, event.ID)
 	case !l.takes(event.Tenant):
 		s.reject(event, fmt.Sprintf("the tenant %s is no longer among this sink's tenants; add it again and run "+
 			"`auditshipper dead-letters retry`, or run `auditshipper dead-letters drop --sink %s`", event.Tenant, l.name))
@@ -68,21 +68,21 @@ func (s *shipment) settleUnsent(event audit.Event) bool {
 // event that was neither delivered nor rejected.
 func (s *shipment) sendNext(ctx context.Context) (err error) {
 	s.waiting, err = s.writeFirst(ctx, s.waiting)
-	suspected, ok := errors.AsType[*Suspected](err)
+	ambiguous, ok := errors.AsType[*Ambiguous](err)
 	if !ok {
-		s.strikes = 0
+		s.ambiguousFailures = 0
 		return err
 	}
-	s.strikes++
-	if s.strikes <= suspected.Patience || !s.findWitness(ctx, suspected) {
+	s.ambiguousFailures++
+	if s.ambiguousFailures <= ambiguous.RetryBudget || !s.probeAccepted(ctx, ambiguous) {
 		return err
 	}
-	s.strikes = 0
-	if suspected.SinkJudges {
+	s.ambiguousFailures = 0
+	if ambiguous.SinkDecides {
 		s.waiting, err = s.writeFirst(ctx, s.waiting)
 		return err
 	}
-	return s.sift(ctx)
+	return s.isolatePoison(ctx)
 }
 
 func (s *shipment) reject(event audit.Event, reason string) {

@@ -21,7 +21,7 @@ type Sink interface {
 	// Write returns nil once every event is as safe as the destination can make
 	// it; the cursor then moves and the events are gone from the spool.
 	//
-	// ErrTooLarge, ErrIncurable, *Refusal, *Partial and *Suspected have their own meanings.
+	// ErrTooLarge, ErrIncurable, *Refusal, *Partial and *Ambiguous have their own meanings.
 	// Any other error is a failure of the whole sink, and the same batch comes
 	// again, also after a restart. Write returns soon after ctx ends, and keeps no part of the batch.
 	Write(ctx context.Context, batch Batch) error
@@ -36,7 +36,7 @@ type Batch struct {
 
 // Journal lets a sink note what it is about to write, so that after a failure
 // or a crash it can tell how far it got. It serves sinks that are not Limited
-// and return no ErrTooLarge, *Refusal, *Partial or *Suspected.
+// and return no ErrTooLarge, *Refusal, *Partial or *Ambiguous.
 type Journal interface {
 	// Note returns what was last saved for this very batch, or nil.
 	Note() []byte
@@ -113,21 +113,21 @@ func (p *Partial) Error() string {
 
 func (p *Partial) Unwrap() error { return p.Cause }
 
-// Suspected is a refusal that may be about some event, or about the whole sink.
+// Ambiguous is a refusal that may be about some event, or about the whole sink.
 // It may be a Partial's Cause. The loop finds out which, by sending other events.
-type Suspected struct {
+type Ambiguous struct {
 	Cause error
-	// Patience is how often the refusal must recur first, since it tends to pass.
-	Patience int
-	// Witnessed is whether other events were taken at the very same time.
-	Witnessed bool
-	// SinkJudges leaves the verdict to a sink that hears of each event apart. The
+	// RetryBudget is how often the refusal must recur first, since it tends to pass.
+	RetryBudget int
+	// OthersAccepted is whether other events were taken at the very same time.
+	OthersAccepted bool
+	// SinkDecides leaves the verdict to a sink that hears of each event apart. The
 	// loop only gives it a later event to compare with.
-	SinkJudges bool
+	SinkDecides bool
 }
 
-func (s *Suspected) Error() string { return s.Cause.Error() }
-func (s *Suspected) Unwrap() error { return s.Cause }
+func (s *Ambiguous) Error() string { return s.Cause.Error() }
+func (s *Ambiguous) Unwrap() error { return s.Cause }
 
 // Throttled is a failure for which the destination named a pause.
 type Throttled struct {

@@ -82,8 +82,8 @@ func (s *Stats) succeeded() {
 	s.failure = Failure{}
 }
 
-// rejectionIsNews keeps a stream of dead letters to one line in ten minutes.
-func (s *Stats) rejectionIsNews() bool {
+// shouldLogRejection keeps a stream of dead letters to one line in ten minutes.
+func (s *Stats) shouldLogRejection() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if time.Since(s.lastRejection) < 10*time.Minute {

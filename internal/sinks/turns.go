@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	// mostTurns keeps a disk busy, and holds the batches in memory to a few.
-	mostTurns = 4
-	// longestTurn is how long a sink that hangs can keep another waiting.
-	longestTurn = 5 * time.Second
+	// maxTurns keeps a disk busy, and holds the batches in memory to a few.
+	maxTurns = 4
+	// maxTurnTime is how long a sink that hangs can keep another waiting.
+	maxTurnTime = 5 * time.Second
 )
 
 // Turns lets only a few of the loops that share it hold a batch at once. The
@@ -21,8 +21,8 @@ type Turns chan *checkpoint.Batch
 
 // NewTurns returns turns that are all free.
 func NewTurns() Turns {
-	t := make(Turns, mostTurns)
-	for range mostTurns {
+	t := make(Turns, maxTurns)
+	for range maxTurns {
 		t <- nil
 	}
 	return t
@@ -44,7 +44,7 @@ func (t Turns) take(ctx context.Context) (turn, bool) {
 		return turn{}, false
 	}
 	// A lone loop must meet its own batch again, or it would come to fill them all.
-	for i := 1; i < mostTurns && batch == nil; i++ {
+	for i := 1; i < maxTurns && batch == nil; i++ {
 		select {
 		case batch = <-t:
 			t <- nil
@@ -56,7 +56,7 @@ func (t Turns) take(ctx context.Context) (turn, bool) {
 	}
 	var passed sync.Once
 	yield := func() { passed.Do(func() { t <- nil }) }
-	timer := time.AfterFunc(longestTurn, yield)
+	timer := time.AfterFunc(maxTurnTime, yield)
 	return turn{batch, yield, func() {
 		timer.Stop()
 		passed.Do(func() { t <- batch })

@@ -8,7 +8,7 @@ import (
 	"auditshipper/test/realserver"
 )
 
-const mostMirrorMegabytes = 128
+const maxMirrorMegabytes = 128
 
 // mirrorAndRestore gives an archive of a million records a mirror in MinIO, and makes it again from that.
 func mirrorAndRestore(b *bench) {
@@ -26,7 +26,7 @@ func mirrorAndRestore(b *bench) {
 		store.Endpoint, realserver.BucketUser, realserver.Password))
 	show := func(what string, u usage) {
 		b.show(what, u.seconds, "s")
-		b.atMost("  memory", u.megabytes, "MB", mostMirrorMegabytes)
+		b.atMost("  memory", u.megabytes, "MB", maxMirrorMegabytes)
 	}
 	show("mirror it", i.run(0, "backfill", "--from", "2019-01-01T00:00:00Z", "--to", "2019-01-01T00:01:00Z"))
 

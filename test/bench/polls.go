@@ -65,9 +65,9 @@ func (b *bench) writePolls(name string, days int) string {
 			content = encoder.EncodeAll(append(format.JSON(nil, event), '\n'), content)
 			frames := listFrame(file, offset, content[offset:], `,"events":1`)
 			if start.Day() == 1 && poll == 0 {
-				roster, lines := start.Format("tenants.d/2006-01.txt"), fmt.Appendf(nil, "after %d\ncontoso\n", c.size)
-				store(roster, lines)
-				frames += "," + listFrame(roster, 0, lines, "")
+				monthIndex, lines := start.Format("tenants.d/2006-01.txt"), fmt.Appendf(nil, "after %d\ncontoso\n", c.size)
+				store(monthIndex, lines)
+				frames += "," + listFrame(monthIndex, 0, lines, "")
 			}
 			c.add("append", `,"frames":[`+frames+"]")
 			c.add("commit", "")

@@ -112,7 +112,7 @@ func (s site) open(keys string) *bucket.Bucket {
 }
 
 func (s site) objects(under string) (objects []bucket.Object) {
-	for object, err := range s.open(s.keys()).List(s.Context(), under, bucket.Persistently) {
+	for object, err := range s.open(s.keys()).List(s.Context(), under, bucket.WithRetries) {
 		require.NoError(s, err)
 		objects = append(objects, object)
 	}

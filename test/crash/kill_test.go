@@ -39,7 +39,7 @@ func TestKills(t *testing.T) {
 		seed := next
 		next++
 		return func() error {
-			t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newOrdeal(t, seed, total).run(kills) })
+			t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newCrashSeries(t, seed, total).run(kills) })
 			return nil
 		}
 	}

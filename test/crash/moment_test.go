@@ -15,12 +15,12 @@ import (
 	"auditshipper/test/harness"
 )
 
-// longestLife ends a life whose moment does not come, as under a blocked sink.
-const longestLife = 2 * time.Second
+// maxLife ends a life whose moment does not come, as under a blocked sink.
+const maxLife = 2 * time.Second
 
 // life is one process, and what was seen of it.
 type life struct {
-	*ordeal
+	*crashSeries
 	process      *harness.Process
 	firstRequest int
 	fetching     bool
@@ -62,7 +62,7 @@ func (l *life) someMoment() moment {
 // killWhen looks far more often than Await does, since a write is over within a millisecond.
 func (l *life) killWhen(due moment) harness.Result {
 	glance := unix.NsecToTimespec((20 * time.Microsecond).Nanoseconds())
-	for began := time.Now(); !l.process.Exited() && !due() && time.Since(began) < longestLife; {
+	for began := time.Now(); !l.process.Exited() && !due() && time.Since(began) < maxLife; {
 		_ = unix.Nanosleep(&glance, nil) // Go's timers are too coarse.
 	}
 	killedAt := time.Now()

@@ -14,8 +14,8 @@ import (
 	"auditshipper/test/realserver"
 )
 
-// mostRequestBytes is the servers' limit, set low so that tests can pass it.
-const mostRequestBytes = 1 << 20
+// maxRequestBytes is the servers' limit, set low so that tests can pass it.
+const maxRequestBytes = 1 << 20
 
 // roles holds, for shipper and writer, the least privileges that the docs give.
 var roles = map[string]string{
@@ -38,7 +38,7 @@ func TestMain(m *testing.M) {
 	for _, product := range products {
 		shared[product] = sync.OnceValues(func() (*realserver.Search, error) {
 			server, err := realserver.StartSearch(product, realserver.SearchOptions{
-				Users: roles, TLS: true, Settings: map[string]string{"http.max_content_length": fmt.Sprintf("%db", mostRequestBytes)},
+				Users: roles, TLS: true, Settings: map[string]string{"http.max_content_length": fmt.Sprintf("%db", maxRequestBytes)},
 			})
 			if err == nil {
 				started = append(started, server)

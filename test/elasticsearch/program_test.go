@@ -91,7 +91,7 @@ func TestOnlyARecordThatIsTooLargeAloneIsADeadLetter(t *testing.T) {
 	onEach(t, func(t *testing.T, c cluster) {
 		rig := newRig(t, c)
 		records := rig.Populate(4, 2000) // Together they pass the limit too.
-		rig.API.Add(records[1000].With("currentValue", fmt.Sprintf("%q", strings.Repeat("x", 8*mostRequestBytes))))
+		rig.API.Add(records[1000].With("currentValue", fmt.Sprintf("%q", strings.Repeat("x", 8*maxRequestBytes))))
 		result := rig.Run("once", "--json").RequireExit(1)
 		assert.Equal(t, harness.SinkSummary{Name: "siem", Delivered: 2000, DeadLetters: 1}, result.Summary().Sinks[1])
 		assert.Contains(t, result.Stderr, "http.max_content_length")

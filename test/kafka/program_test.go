@@ -84,7 +84,7 @@ func TestSIGTERMEndsRunWhileTheBrokerIsDown(t *testing.T) {
 		assert.Less(t, time.Since(began), 4*time.Second, "the program's own deadline ended it")
 		assert.Positive(t, rig.Status().Sinks[1].Backlog)
 	}
-	for _, outage := range []func() (mend func()){
+	for _, outage := range []func() (restore func()){
 		p.Freeze,
 		func() func() { p.Kill(); return func() { require.NoError(t, p.Start()) } },
 	} {

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// startPatience allows for a busy machine. Only a failing start spends it.
-	startPatience = 4 * time.Minute
+	// startTimeout allows for a busy machine. Only a failing start spends it.
+	startTimeout = 4 * time.Minute
 	// nobody is the id of that user and of its group.
 	nobody = 65534
 )
@@ -63,7 +63,7 @@ func (p *Process) Start() error {
 	if err := p.launch(); err != nil {
 		return err
 	}
-	ticks, deadline := time.Tick(200*time.Millisecond), time.After(startPatience)
+	ticks, deadline := time.Tick(200*time.Millisecond), time.After(startTimeout)
 	for err := p.ready(); err != nil; err = p.ready() {
 		select {
 		case <-ticks:
@@ -71,7 +71,7 @@ func (p *Process) Start() error {
 			return fmt.Errorf("%s ended as it started:\n%s", p.args[0], p.lastOutput())
 		case <-deadline:
 			p.Kill()
-			return fmt.Errorf("%s is not ready after %s: %w\n%s", p.args[0], startPatience, err, p.lastOutput())
+			return fmt.Errorf("%s is not ready after %s: %w\n%s", p.args[0], startTimeout, err, p.lastOutput())
 		}
 	}
 	return nil

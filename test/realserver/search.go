@@ -22,13 +22,13 @@ type Product struct {
 	Secured bool
 
 	envPrefix string
-	leastJava int
+	minJava   int
 }
 
 // The search servers.
 var (
-	Elasticsearch = Product{Name: "elasticsearch", Version: "8.19.21", Secured: true, envPrefix: "ES", leastJava: 21}
-	OpenSearch    = Product{Name: "opensearch", Version: "3.6.0", envPrefix: "OPENSEARCH", leastJava: 21}
+	Elasticsearch = Product{Name: "elasticsearch", Version: "8.19.21", Secured: true, envPrefix: "ES", minJava: 21}
+	OpenSearch    = Product{Name: "opensearch", Version: "3.6.0", envPrefix: "OPENSEARCH", minJava: 21}
 )
 
 // SearchOptions vary a search server.
@@ -56,7 +56,7 @@ type Search struct {
 
 // StartSearch returns a new, empty server that is ready. The caller closes it.
 func StartSearch(product Product, options SearchOptions) (*Search, error) {
-	java, err := findJava(product.leastJava)
+	java, err := findJava(product.minJava)
 	if err != nil {
 		return nil, err
 	}

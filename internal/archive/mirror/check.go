@@ -25,14 +25,14 @@ func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.S
 			return nil
 		}
 		var locked string
-		locked, warning = judgeLock(lock, retention, time.Now())
+		locked, warning = describeLock(lock, retention, time.Now())
 		found += locked
 		return err
 	})
 	return found, warning, err
 }
 
-func judgeLock(lock bucket.DefaultLock, retention timespec.Span, now time.Time) (found, warning string) {
+func describeLock(lock bucket.DefaultLock, retention timespec.Span, now time.Time) (found, warning string) {
 	period := fmt.Sprintf("%dd", lock.Days)
 	if lock.Years > 0 {
 		period = fmt.Sprintf("%dy", lock.Years)

@@ -16,8 +16,8 @@ const (
 	aheadBytes   = 16 << 20
 )
 
-// copyOf is one version of an object.
-type copyOf struct {
+// objectVersion is one version of an object.
+type objectVersion struct {
 	content []byte
 	lock    bucket.Lock
 }
@@ -26,19 +26,19 @@ type copyOf struct {
 type fetched struct {
 	bucket.Object
 	from   *bucket.Bucket
-	oldest *copyOf
+	oldest *objectVersion
 }
 
 // copies yields the object's versions, oldest first, and keeps that one.
-func (f *fetched) copies(ctx context.Context) iter.Seq2[copyOf, error] {
-	return func(yield func(copyOf, error) bool) {
+func (f *fetched) copies(ctx context.Context) iter.Seq2[objectVersion, error] {
+	return func(yield func(objectVersion, error) bool) {
 		for i, version := range readable(f.Object) {
-			var c copyOf
+			var c objectVersion
 			var err error
 			if i == 0 && f.oldest != nil {
 				c = *f.oldest
 			} else {
-				err = bucket.Persistently(ctx, func() (err error) {
+				err = bucket.WithRetries(ctx, func() (err error) {
 					c.content, c.lock, err = f.from.Get(ctx, f.Key, version)
 					return err
 				})
@@ -94,7 +94,7 @@ func fetchAll(ctx context.Context, b *bucket.Bucket, folder string, wanted func(
 		batch, size = nil, 0
 		return err
 	}
-	for object, err := range b.List(ctx, folder, bucket.Persistently) {
+	for object, err := range b.List(ctx, folder, bucket.WithRetries) {
 		var more int64
 		if versions := readable(object); len(versions) > 0 {
 			more = versions[0].Size

@@ -23,8 +23,8 @@ const (
 
 	// pieceBytes ends a piece. Only a single larger change makes a larger one.
 	pieceBytes = 8 << 20
-	// mostObjectBytes keeps a planted object from filling memory.
-	mostObjectBytes = 1 << 30
+	// maxObjectBytes keeps a planted object from filling memory.
+	maxObjectBytes = 1 << 30
 )
 
 // manifestKey depends on the first line alone, so that of two writers whose

@@ -26,12 +26,12 @@ type Refusal struct{ text string }
 
 func (r *Refusal) Error() string { return r.text }
 
-// errEnough ends a Follow early.
-var errEnough = errors.New("enough")
+// errStop ends a Follow early.
+var errStop = errors.New("enough")
 
-// follow visits the changes after an anchor until visit returns errEnough.
+// follow visits the changes after an anchor until visit returns errStop.
 func follow(ctx context.Context, local *archive.Reader, after archive.Anchor, visit func(archive.Change) error) error {
-	if err := local.Follow(ctx, after, visit); !errors.Is(err, errEnough) {
+	if err := local.Follow(ctx, after, visit); !errors.Is(err, errStop) {
 		return err
 	}
 	return nil
@@ -78,7 +78,7 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 }
 
 func (s *session) holds(ctx context.Context, anchor archive.Anchor) bool {
-	return follow(ctx, s.local, anchor, func(archive.Change) error { return errEnough }) == nil
+	return follow(ctx, s.local, anchor, func(archive.Change) error { return errStop }) == nil
 }
 
 // search lists every piece, to find the last.
@@ -103,7 +103,7 @@ func (s *session) search(ctx context.Context) (Position, error) {
 	err := follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error {
 		reached = c.End
 		if reached.Seq >= first {
-			return errEnough
+			return errStop
 		}
 		before = c.End
 		return nil
@@ -132,7 +132,7 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 				at.End = c.End
 			}
 			if !same || len(rest) == 0 {
-				return errEnough
+				return errStop
 			}
 			return nil
 		})
@@ -147,7 +147,7 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 // readable leaves out the versions that are too large to be ours.
 func readable(object bucket.Object) (versions []bucket.Version) {
 	for _, version := range object.Versions {
-		if version.Size <= mostObjectBytes {
+		if version.Size <= maxObjectBytes {
 			versions = append(versions, version)
 		}
 	}
@@ -171,7 +171,7 @@ func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
 	}
 	var ours string
 	if err == nil && s.local != nil {
-		err = follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error { ours = c.End.ID; return errEnough })
+		err = follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error { ours = c.End.ID; return errStop })
 	}
 	url := s.bucket.URL()
 	restore := fmt.Sprintf("To go on from the mirror, move the folder away and run `auditshipper restore %s %s`. To go on with the folder, give mirror.url a new prefix", url, s.dir)

@@ -125,7 +125,7 @@ func (m *Mirror) Waiting(ctx context.Context, known Position) (since time.Time, 
 	} else if err != nil {
 		return since, err
 	}
-	first := func(c archive.Change) error { since = c.Time; return errEnough }
+	first := func(c archive.Change) error { since = c.Time; return errStop }
 	err = follow(ctx, local, m.Reached(known), first)
 	if errors.Is(err, archive.ErrHeld) {
 		err = follow(ctx, local, archive.Anchor{}, first) // The position is another chain's.

@@ -102,32 +102,32 @@ const unfinishedUpload = "an upload is in progress or was cut short, so it was n
 // RefuseUnfinished makes a fault of each unfinished upload.
 func (r *Report) RefuseUnfinished() {
 	for _, key := range r.Unfinished {
-		r.blame(key, archive.Unfinished, unfinishedUpload)
+		r.addFault(key, archive.Unfinished, unfinishedUpload)
 	}
 	r.Unfinished = []string{}
 }
 
-func (r *Report) blame(key string, kind archive.FaultKind, format string, args ...any) {
+func (r *Report) addFault(key string, kind archive.FaultKind, format string, args ...any) {
 	r.Faults = append(r.Faults, archive.Fault{File: key, Kind: kind, Detail: fmt.Sprintf(format, args...)})
 }
 
-// lack blames a key for bytes that are not to be had.
-func (r *Report) lack(key string, kind archive.FaultKind, format string, args ...any) {
+// addLoss blames a key for bytes that are not to be had.
+func (r *Report) addLoss(key string, kind archive.FaultKind, format string, args ...any) {
 	r.Whole = false
-	r.blame(key, kind, format, args...)
+	r.addFault(key, kind, format, args...)
 }
 
-// blameHistory names all that was done to an object after it was written.
-func (r *Report) blameHistory(object bucket.Object) {
+// checkHistory names all that was done to an object after it was written.
+func (r *Report) checkHistory(object bucket.Object) {
 	if object.Markers > 0 {
-		r.blame(object.Key, Hidden, "someone has deleted it (delete markers: %d)", object.Markers)
+		r.addFault(object.Key, Hidden, "someone has deleted it (delete markers: %d)", object.Markers)
 	}
-	r.blameVersions(object)
+	r.checkVersions(object)
 }
 
-// blameVersions is for an object that a lifecycle rule may delete, but that nothing writes again.
-func (r *Report) blameVersions(object bucket.Object) {
+// checkVersions is for an object that a lifecycle rule may delete, but that nothing writes again.
+func (r *Report) checkVersions(object bucket.Object) {
 	if len(object.Versions) > 1 {
-		r.blame(object.Key, Overwritten, "someone has written it again (versions: %d)", len(object.Versions))
+		r.addFault(object.Key, Overwritten, "someone has written it again (versions: %d)", len(object.Versions))
 	}
 }

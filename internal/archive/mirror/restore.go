@@ -38,7 +38,7 @@ type restorer struct {
 
 	manifest *os.File
 	pieces   []span
-	fates    *fates
+	removals *removals
 	// broken is set once a piece's lines are lacking. The archive ends before them.
 	broken bool
 	// listed is the last entry of the pieces that were listed, also past a break.
@@ -59,7 +59,7 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 	if err != nil && !isNew {
 		return Report{}, fmt.Errorf("%w; name a new or empty folder", err)
 	}
-	if i := slices.IndexFunc(before, func(e fs.DirEntry) bool { return !isFileSystemsOwn(e.Name()) }); i >= 0 {
+	if i := slices.IndexFunc(before, func(e fs.DirEntry) bool { return !isSystemFile(e.Name()) }); i >= 0 {
 		return Report{}, fmt.Errorf("%s is not empty: it holds %s; name a new or empty folder", dir, before[i].Name())
 	}
 	if err := durable.MkdirAll(dir, folderMode); err != nil {
@@ -74,7 +74,7 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 	if err != nil {
 		made, _ := os.ReadDir(dir) // What is left is named by the next attempt.
 		for _, entry := range made {
-			if !isFileSystemsOwn(entry.Name()) {
+			if !isSystemFile(entry.Name()) {
 				_ = os.RemoveAll(filepath.Join(dir, entry.Name()))
 			}
 		}
@@ -85,7 +85,7 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 	return r.report, err
 }
 
-func isFileSystemsOwn(name string) bool { return name == "lost+found" || archive.IsLitter(name) }
+func isSystemFile(name string) bool { return name == "lost+found" || archive.IsLitter(name) }
 
 // Inspect makes a scratch copy of the archive, which lasts while look runs.
 func Inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look func(dir string, report Report) error) error {
@@ -108,7 +108,7 @@ func Inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look fu
 }
 
 func (r *restorer) run(ctx context.Context) error {
-	r.fates, r.report = newFates(), Report{URL: r.bucket.URL(), Unfinished: []string{}, Leftovers: []string{}, Whole: true}
+	r.removals, r.report = newRemovals(), Report{URL: r.bucket.URL(), Unfinished: []string{}, Leftovers: []string{}, Whole: true}
 	err := r.readLines(ctx)
 	if err == nil && r.head != "" && !r.reached {
 		err = fmt.Errorf("the chain in %s does not reach the head %s; see `auditshipper verify %[1]s`", r.bucket.URL(), r.head)
@@ -160,7 +160,7 @@ func (r *restorer) publish() error {
 		return err
 	}
 	for _, entry := range entries {
-		if isFileSystemsOwn(entry.Name()) {
+		if isSystemFile(entry.Name()) {
 			continue
 		}
 		if err := durable.SyncTree(durable.OS{}, filepath.Join(r.dir, entry.Name())); err != nil {

@@ -168,7 +168,7 @@ func TestAFailedRestoreLeavesTheFolderAsItWas(t *testing.T) {
 	assert.Equal(t, before, harness.FolderContent(t, r.dir))
 
 	require.NoError(t, os.MkdirAll(filepath.Join(dir, "lost+found"), 0o700))
-	mend := r.s3.Inject(func(w http.ResponseWriter, request *http.Request, server http.Handler) {
+	clearFault := r.s3.Inject(func(w http.ResponseWriter, request *http.Request, server http.Handler) {
 		if strings.Contains(request.URL.Path, dataFolder) {
 			buckettest.Refuse(w, http.StatusForbidden, "AccessDenied", "")
 		} else {
@@ -178,6 +178,6 @@ func TestAFailedRestoreLeavesTheFolderAsItWas(t *testing.T) {
 	assert.ErrorContains(t, restore(dir), "s3:GetObjectVersion")
 	assert.Empty(t, harness.FolderContent(t, dir))
 	assert.DirExists(t, filepath.Join(dir, "lost+found"))
-	mend()
+	clearFault()
 	assert.NoError(t, restore(dir))
 }

@@ -26,7 +26,7 @@ func (r *restorer) pieceOf(key string) int {
 // lifecycle rule may then hide or remove.
 func (r *restorer) needsData(index int) bool {
 	p := r.pieces[index]
-	return !p.newest.IsZero() && !r.fates.expired(p.newest, p.end.Seq)
+	return !p.newest.IsZero() && !r.removals.expired(p.newest, p.end.Seq)
 }
 
 func (r *restorer) readData(ctx context.Context) error {
@@ -36,19 +36,19 @@ func (r *restorer) readData(ctx context.Context) error {
 		index := r.pieceOf(object.Key)
 		switch first, _ := parseDataKey(object.Key); {
 		case index >= 0 && !r.needsData(index):
-			r.report.blameVersions(object.Object)
+			r.report.checkVersions(object.Object)
 		case index >= 0:
-			r.report.blameHistory(object.Object)
+			r.report.checkHistory(object.Object)
 			return r.restorePiece(ctx, index, object)
 		case first > r.listed && r.reached:
 		case first > r.before(len(r.pieces)).Seq:
-			r.report.blameHistory(object.Object)
+			r.report.checkHistory(object.Object)
 			beyond = append(beyond, object.Object)
 		case slices.ContainsFunc(r.pieces, func(p span) bool { return p.first == first }):
-			r.report.blameVersions(object.Object)
+			r.report.checkVersions(object.Object)
 			r.report.Leftovers = append(r.report.Leftovers, object.Key)
 		default:
-			r.report.blame(object.Key, archive.Planted, "it is no piece of this mirror")
+			r.report.addFault(object.Key, archive.Planted, "it is no piece of this mirror")
 		}
 		return nil
 	})
@@ -69,14 +69,14 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 	err := archive.Follow(ctx, r.manifest, r.before(index), func(c archive.Change) error {
 		wanted = append(wanted, c.Frames...)
 		if c.End == r.pieces[index].end {
-			return errEnough
+			return errStop
 		}
 		return nil
 	})
-	if !errors.Is(err, errEnough) {
+	if !errors.Is(err, errStop) {
 		return err
 	}
-	wanted, err = object.take(ctx, slices.DeleteFunc(wanted, r.fates.removed), func(f archive.Frame, content []byte) error {
+	wanted, err = object.take(ctx, slices.DeleteFunc(wanted, r.removals.removed), func(f archive.Frame, content []byte) error {
 		r.events += f.Events
 		return r.write(f.File, f.Offset, content)
 	}, r.report.Locks.add)
@@ -84,11 +84,11 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 		return err
 	}
 	// What a repair has recorded as lost is the archive's own fault, not the mirror's.
-	wanted = slices.DeleteFunc(wanted, r.fates.excuses)
+	wanted = slices.DeleteFunc(wanted, r.removals.mayBeUnreadable)
 	if len(wanted) > 0 && len(object.Versions) == 0 {
-		r.report.lack(object.Key, Missing, "it held %d frames that no retention has removed, the first for %s", len(wanted), wanted[0].File)
+		r.report.addLoss(object.Key, Missing, "it held %d frames that no retention has removed, the first for %s", len(wanted), wanted[0].File)
 	} else if len(wanted) > 0 {
-		r.report.lack(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), wanted[0].File)
+		r.report.addLoss(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), wanted[0].File)
 	}
 	if r.onProgress != nil {
 		r.onProgress(float64(index+1)/float64(len(r.pieces)), r.events)
@@ -102,7 +102,7 @@ func (r *restorer) explainBeyond(ctx context.Context, objects []bucket.Object) e
 	next := r.listed + 1
 	if last, _ := parseDataKey(objects[len(objects)-1].Key); last > next && !r.broken {
 		goneOn := false
-		for object, err := range r.bucket.List(ctx, manifestKey(next), bucket.Persistently) {
+		for object, err := range r.bucket.List(ctx, manifestKey(next), bucket.WithRetries) {
 			if err != nil {
 				return err
 			}
@@ -110,7 +110,7 @@ func (r *restorer) explainBeyond(ctx context.Context, objects []bucket.Object) e
 		}
 		r.broken = !goneOn
 		if r.broken {
-			r.report.lack(manifestKey(next), Missing, "the entries from %d on are gone, though %s came after them", next, objects[len(objects)-1].Key)
+			r.report.addLoss(manifestKey(next), Missing, "the entries from %d on are gone, though %s came after them", next, objects[len(objects)-1].Key)
 		}
 	}
 	for _, object := range objects {

@@ -34,16 +34,16 @@ func (r *restorer) readLines(ctx context.Context) error {
 	err := fetchAll(ctx, r.bucket, manifestFolder, func(key string) bool { return parseManifestKey(key) > 0 }, func(object *fetched) error {
 		first := parseManifestKey(object.Key)
 		if first == 0 || first <= r.listed && !r.broken {
-			r.report.blame(object.Key, archive.Planted, "it is no piece of this mirror")
+			r.report.addFault(object.Key, archive.Planted, "it is no piece of this mirror")
 			return nil
 		}
-		r.report.blameHistory(object.Object)
+		r.report.checkHistory(object.Object)
 		if len(object.Versions) == 0 && first > r.listed+1 {
 			return nil
 		}
 		if first > r.listed+1 {
 			r.broken = true
-			r.report.lack(manifestKey(r.listed+1), Missing, "no piece has the entries from %d to %d", r.listed+1, first-1)
+			r.report.addLoss(manifestKey(r.listed+1), Missing, "no piece has the entries from %d to %d", r.listed+1, first-1)
 		}
 		// Past a break nothing can be believed, but further holes can still be named.
 		r.listed = max(r.listed, first)
@@ -58,20 +58,20 @@ func (r *restorer) readLines(ctx context.Context) error {
 			if follows, err := r.appendLines(ctx, c.content); follows || err != nil {
 				r.report.Locks.add(c.lock)
 				if r.reached {
-					return errEnough
+					return errStop
 				}
 				return err
 			}
 		}
 		r.broken = true
 		if len(object.Versions) == 0 {
-			r.report.lack(object.Key, Missing, "no version of it is left")
+			r.report.addLoss(object.Key, Missing, "no version of it is left")
 		} else {
-			r.report.lack(object.Key, archive.Changed, "no version of it continues the chain")
+			r.report.addLoss(object.Key, archive.Changed, "no version of it continues the chain")
 		}
 		return nil
 	})
-	if errors.Is(err, errEnough) {
+	if errors.Is(err, errStop) {
 		return r.manifest.Truncate(r.before(len(r.pieces)).Size)
 	}
 	return err
@@ -111,7 +111,7 @@ func (r *restorer) appendLines(ctx context.Context, lines []byte) (follows bool,
 		changes, piece.end = changes[:last+1], changes[last].End
 	}
 	for _, c := range changes {
-		r.fates.note(before.Seq+1, c)
+		r.removals.note(before.Seq+1, c)
 		before, r.report.LastChange = c.End, c.Time
 	}
 	r.pieces, r.listed = append(r.pieces, piece), piece.end.Seq

@@ -58,7 +58,7 @@ func (s *source) list(ctx context.Context, b *bucket.Bucket) error {
 		return nil
 	}
 	s.objects = nil
-	for object, err := range b.List(ctx, dataFolder, bucket.Persistently) {
+	for object, err := range b.List(ctx, dataFolder, bucket.WithRetries) {
 		if err != nil {
 			return err
 		}

@@ -167,9 +167,9 @@ func TestTheDataOfALostHostsLastPieceIsNotInTheWay(t *testing.T) {
 	r := newRig(t)
 	r.addPieces(0)
 	r.add(1)
-	mend := r.s3.Inject(failPutsUnder(manifestFolder))
+	clearFault := r.s3.Inject(failPutsUnder(manifestFolder))
 	require.Error(t, r.trySync())
-	mend()
+	clearFault()
 	dir, report := r.restoreTo("")
 	assert.Empty(t, report.Faults)
 	assert.Len(t, report.Unfinished, 1)
@@ -203,7 +203,7 @@ func TestCheckJudgesTheLock(t *testing.T) {
 		{bucket.DefaultLock{Exists: true, Days: 2557, Yields: true}, sevenYears, "governance", "^$"},
 		{bucket.DefaultLock{Exists: true}, sevenYears, "immutability policy", "may not look how long"},
 	} {
-		found, warning := judgeLock(c.lock, c.retention, firstDay)
+		found, warning := describeLock(c.lock, c.retention, firstDay)
 		assert.Regexp(t, c.found, found)
 		assert.Regexp(t, c.warning, warning)
 	}

@@ -19,9 +19,9 @@ type session struct {
 	local      *archive.Reader
 	pieceBytes int
 
-	// fates is read only when a frame is unreadable, and has got as far as foreseen.
-	fates    *fates
-	foreseen archive.Anchor
+	// removals is read only when a frame is unreadable, and has got as far as foreseen.
+	removals    *removals
+	removalsEnd archive.Anchor
 }
 
 // piece is ready to be put.
@@ -85,7 +85,7 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 			size += int(f.Length)
 		}
 		if c.End.Size > manifestSize || size > s.pieceBytes && p.end != before {
-			return errEnough
+			return errStop
 		}
 		data, frames := p.data, p.frames
 		for _, f := range c.Frames {
@@ -95,9 +95,9 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 				data, frames = appendFrame(data, f, content), append(frames, f)
 				continue
 			}
-			err = s.excuse(ctx, before, f, err)
+			err = s.checkUnreadable(ctx, before, f, err)
 			if err != nil && p.end != before {
-				return errEnough // What lies before the damage still goes.
+				return errStop // What lies before the damage still goes.
 			}
 			if err != nil {
 				return err
@@ -105,29 +105,29 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 		}
 		p.lines, p.data, p.frames, p.end = append(p.lines, c.Lines...), data, frames, c.End
 		if _, found := begun[dataKey(before.Seq+1, p.end)]; found {
-			return errEnough
+			return errStop
 		}
 		return nil
 	})
 }
 
-// excuse returns nil if the chain, somewhere after an anchor, says why a frame cannot be read.
-func (s *session) excuse(ctx context.Context, after archive.Anchor, f archive.Frame, unreadable error) error {
+// checkUnreadable returns nil if the chain, somewhere after an anchor, says why a frame cannot be read.
+func (s *session) checkUnreadable(ctx context.Context, after archive.Anchor, f archive.Frame, unreadable error) error {
 	if !errors.Is(unreadable, archive.ErrDamaged) {
 		return unreadable
 	}
-	if s.fates == nil {
-		s.fates, s.foreseen = newFates(), after
+	if s.removals == nil {
+		s.removals, s.removalsEnd = newRemovals(), after
 	}
-	if s.fates.excuses(f) {
+	if s.removals.mayBeUnreadable(f) {
 		return nil
 	}
-	err := follow(ctx, s.local, s.foreseen, func(c archive.Change) error {
-		s.fates.note(s.foreseen.Seq+1, c)
-		s.foreseen = c.End
+	err := follow(ctx, s.local, s.removalsEnd, func(c archive.Change) error {
+		s.removals.note(s.removalsEnd.Seq+1, c)
+		s.removalsEnd = c.End
 		return nil
 	})
-	if err != nil || s.fates.excuses(f) {
+	if err != nil || s.removals.mayBeUnreadable(f) {
 		return err
 	}
 	return &Refusal{fmt.Sprintf("%s was damaged before it was mirrored, and %s waits for it; put it back, or run `auditshipper repair`",

@@ -17,9 +17,9 @@ func WhileRead(ctx context.Context, pipe *os.File) (context.Context, context.Can
 	// With no events asked for, poll reports only a closed or broken end.
 	watched := []unix.PollFd{{Fd: int32(pipe.Fd())}}
 	go func() {
-		const patienceMillis = 200
+		const timeoutMillis = 200
 		for ctx.Err() == nil {
-			if ready, err := unix.Poll(watched, patienceMillis); err != nil && !errors.Is(err, unix.EINTR) {
+			if ready, err := unix.Poll(watched, timeoutMillis); err != nil && !errors.Is(err, unix.EINTR) {
 				return
 			} else if ready > 0 {
 				cancel(syscall.EPIPE)

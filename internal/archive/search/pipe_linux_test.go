@@ -14,9 +14,9 @@ func TestWhileReadEndsWithoutAWrite(t *testing.T) {
 	reader, writer, err := os.Pipe()
 	require.NoError(t, err)
 	defer writer.Close()
-	patience, giveUp := context.WithTimeout(t.Context(), 30*time.Second)
+	limited, giveUp := context.WithTimeout(t.Context(), 30*time.Second)
 	defer giveUp()
-	ctx, stop := WhileRead(patience, writer)
+	ctx, stop := WhileRead(limited, writer)
 	defer stop()
 
 	require.NoError(t, reader.Close())

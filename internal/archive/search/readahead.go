@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// mostReaders bounds memory, since each has a decompressor's window.
-	mostReaders = 4
+	// maxReaders bounds memory, since each has a decompressor's window.
+	maxReaders = 4
 	// batchesAhead is how far a day's reader may be ahead of their use.
 	batchesAhead = 4
 )
@@ -25,7 +25,7 @@ func (s Search) readAhead(ctx context.Context, plan *archive.Plan) iter.Seq2[int
 		ctx, stop := context.WithCancel(ctx)
 		defer stop()
 		// One more than there are cores, or a core would wait for each day's use.
-		queues := make([]chan *batch, min(runtime.GOMAXPROCS(0)+1, mostReaders, len(plan.Days)))
+		queues := make([]chan *batch, min(runtime.GOMAXPROCS(0)+1, maxReaders, len(plan.Days)))
 		for first := range queues {
 			queues[first] = make(chan *batch, batchesAhead)
 			readers.Go(func() {

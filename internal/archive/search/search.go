@@ -52,7 +52,7 @@ func (s Search) Run(ctx context.Context, reader *archive.Reader, out io.Writer) 
 	}
 	p := &pass{
 		Search: s, plan: plan, summary: Summary{Notes: plan.Notes},
-		sorter: sorter{mostBytes: sortBytes, fanIn: sortFanIn},
+		sorter: sorter{maxBytes: sortBytes, fanIn: sortFanIn},
 	}
 	defer p.sorter.reset()
 	if len(s.CountBy) > 0 {
@@ -101,7 +101,7 @@ func (p *pass) run(ctx context.Context) error {
 
 func (p *pass) take(ctx context.Context, b *batch) error {
 	if p.tally != nil {
-		p.tally.absorb(b.counts)
+		p.tally.addAll(b.counts)
 	}
 	for _, s := range b.slots {
 		if err := p.sorter.add(ctx, s.at, b.texts[s.start:s.end]); err != nil {

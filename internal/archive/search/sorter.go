@@ -50,23 +50,23 @@ func (r *rows) add(at instant, text []byte) {
 
 func (r *rows) size() int { return len(r.texts) + len(r.slots)*int(unsafe.Sizeof(slot{})) }
 
-// sorter puts rows in time order, stably, and spills what exceeds mostBytes.
+// sorter puts rows in time order, stably, and spills what exceeds maxBytes.
 type sorter struct {
-	mostBytes, fanIn int
+	maxBytes, fanIn int
 	rows
 	// spills are in the order of their rows' arrival.
 	spills []*spill
 }
 
 func (s *sorter) add(ctx context.Context, at instant, text []byte) error {
-	if used := s.size(); used > 0 && used+len(text) > s.mostBytes {
+	if used := s.size(); used > 0 && used+len(text) > s.maxBytes {
 		if err := s.spill(ctx); err != nil {
 			return err
 		}
 	}
 	if s.texts == nil {
 		// Pages that are never touched cost nothing, and growing would copy.
-		s.texts = make([]byte, 0, s.mostBytes)
+		s.texts = make([]byte, 0, s.maxBytes)
 	}
 	s.rows.add(at, text)
 	return nil

@@ -18,20 +18,20 @@ func TestSorterIsStableWithinItsBudgetAndLeavesNoFile(t *testing.T) {
 	temporary := t.TempDir()
 	t.Setenv("TMPDIR", temporary)
 	random := rand.New(rand.NewPCG(1, 2))
-	s := sorter{mostBytes: 2000, fanIn: 3}
+	s := sorter{maxBytes: 2000, fanIn: 3}
 	for _, count := range []int{0, 1, 20, 5000, 100} {
 		var rows []row
-		mostSpills := 0
+		maxSpills := 0
 		for i := range count {
 			at := time.Date([]int{1, 2026, 9999}[random.IntN(3)], 1, 1, 0, 0, random.IntN(5), random.IntN(2), time.UTC)
 			text := fmt.Append(nil, i, strings.Repeat("x", random.IntN(40)))
 			rows = append(rows, row{instant{at.Unix(), int64(at.Nanosecond())}, text})
 			require.NoError(t, s.add(t.Context(), instantOf(at), text))
-			require.LessOrEqual(t, cap(s.texts), s.mostBytes)
-			mostSpills = max(mostSpills, len(s.spills))
+			require.LessOrEqual(t, cap(s.texts), s.maxBytes)
+			maxSpills = max(maxSpills, len(s.spills))
 		}
-		require.Equal(t, count >= 100, mostSpills > 0)
-		require.LessOrEqual(t, mostSpills, 10, "open files")
+		require.Equal(t, count >= 100, maxSpills > 0)
+		require.LessOrEqual(t, maxSpills, 10, "open files")
 		names, err := os.ReadDir(temporary)
 		require.NoError(t, err)
 		require.Empty(t, names)
@@ -55,7 +55,7 @@ func drained(t *testing.T, s *sorter) (texts []string) {
 }
 
 func TestSorterTakesRowsLargerThanItsBudget(t *testing.T) {
-	s := sorter{mostBytes: 100, fanIn: 2}
+	s := sorter{maxBytes: 100, fanIn: 2}
 	large := strings.Repeat("x", 3*spillBlock)
 	for _, second := range []int64{3, 1, 2} {
 		require.NoError(t, s.add(t.Context(), instantOf(time.Unix(second, 0)), fmt.Append(nil, second, large)))
@@ -65,7 +65,7 @@ func TestSorterTakesRowsLargerThanItsBudget(t *testing.T) {
 
 func TestSorterNamesTheFixForAMissingTemporaryFolder(t *testing.T) {
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
-	s := sorter{mostBytes: 1, fanIn: 2}
+	s := sorter{maxBytes: 1, fanIn: 2}
 	require.NoError(t, s.add(t.Context(), instantOf(time.Unix(0, 0)), []byte("a")))
 	require.ErrorContains(t, s.add(t.Context(), instantOf(time.Unix(0, 0)), []byte("b")), "set TMPDIR")
 }

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	eventHeader  = "TIME\tTENANT\tUSER\tPRODUCT\tACTION\tSTATUS\tADDRESS\tOBJECT"
-	mostCellSize = 60
+	eventHeader = "TIME\tTENANT\tUSER\tPRODUCT\tACTION\tSTATUS\tADDRESS\tOBJECT"
+	maxCellSize = 60
 	// batchBytes is how much of the table is measured before it is printed.
 	batchBytes = 64 << 10
 )
@@ -45,8 +45,8 @@ func appendTableCell(row, text []byte) []byte {
 	switch {
 	case len(text) == 0:
 		text = []byte("-")
-	case len(text) > mostCellSize || !isPlain(text):
-		text = []byte(display.Cut(display.Line(string(text)), mostCellSize))
+	case len(text) > maxCellSize || !isPlain(text):
+		text = []byte(display.Cut(display.Line(string(text)), maxCellSize))
 	}
 	return append(append(row, '\t'), text...)
 }

@@ -90,8 +90,8 @@ func (c *counts) add(key []byte) {
 	}
 }
 
-// absorb takes over another's counts.
-func (c *counts) absorb(other counts) {
+// addAll takes over another's counts.
+func (c *counts) addAll(other counts) {
 	for key, more := range other.of {
 		if count := c.of[key]; count != nil {
 			*count += *more

@@ -19,8 +19,8 @@ const (
 
 	shortenedOpening = `{"` + ShortenedMark + `":`
 	cutMark          = "...[cut]"
-	// shortestCut is how much of a value is worth more than another member.
-	shortestCut = 64
+	// minCutBytes is how much of a value is worth more than another member.
+	minCutBytes = 64
 )
 
 // Fit appends the event as format does, in at most limit bytes. If the line is
@@ -44,10 +44,10 @@ func Fit(dst []byte, format Format, event audit.Event, limit int) (line []byte, 
 
 	// No part is written in under 4 bytes, which bounds the work of each trial.
 	count := min(len(parts), max(limit, 0)/4)
-	if !fits(count, shortestCut) {
-		count = largest(0, count-1, func(count int) bool { return fits(count, shortestCut) })
+	if !fits(count, minCutBytes) {
+		count = largest(0, count-1, func(count int) bool { return fits(count, minCutBytes) })
 	}
-	cut := largest(shortestCut, min(longest, limit), func(cut int) bool { return fits(count, cut) })
+	cut := largest(minCutBytes, min(longest, limit), func(cut int) bool { return fits(count, cut) })
 	fits(count, cut)
 	return line, true
 }

@@ -49,8 +49,8 @@ var outcomes = byWord(map[outcome]string{
 	failure: "fail failed failure error denied unsuccessful unsuccessfully",
 })
 
-// hedges keep a status such as "No error" from being a failure.
-var hedges = byWord(map[bool]string{true: "no not without partial partially partly"})
+// negations keep a status such as "No error" from being a failure.
+var negations = byWord(map[bool]string{true: "no not without partial partially partly"})
 
 // subject is the kind of thing that it was done to.
 type subject uint8
@@ -119,7 +119,7 @@ func outcomeOf(fields *audit.Fields) outcome {
 	var said [failure + 1]bool
 	for len(text) > 0 {
 		word := text[:wordEnd(text, 0)]
-		if lookUp(hedges, word) {
+		if lookUp(negations, word) {
 			return unknownOutcome
 		}
 		said[lookUp(outcomes, word)], text = true, text[len(word):]

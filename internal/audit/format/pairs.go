@@ -11,8 +11,8 @@ import (
 // mapping: the program's would change a line from one release to the next.
 const deviceHeader = "|" + vendor + "|" + productName + "|1|"
 
-// longestHeaderField keeps the id, which follows the header, near the front.
-const longestHeaderField = 63
+// maxHeaderFieldBytes keeps the id, which follows the header, near the front.
+const maxHeaderFieldBytes = 63
 
 var memberKeys = func() (keys [audit.MemberCount]string) {
 	for m := range audit.MemberCount {
@@ -54,7 +54,7 @@ func headerField(text []byte) []byte {
 	if len(text) == 0 {
 		return []byte("unknown")
 	}
-	return prefix(text, longestHeaderField)
+	return prefix(text, maxHeaderFieldBytes)
 }
 
 // severity is on the scale to 10 that both formats use.

@@ -25,8 +25,8 @@ func ParseNetwork(text string) (netip.Prefix, error) {
 	return netip.PrefixFrom(found[0].Addr(), found[0].Addr().BitLen()), nil
 }
 
-// networkClues returns texts of which each spelling of each of its addresses holds one.
-func networkClues(network netip.Prefix) [][]byte {
+// networkNeedles returns texts of which each spelling of each of its addresses holds one.
+func networkNeedles(network netip.Prefix) [][]byte {
 	octets := network.Addr().AsSlice()[:network.Bits()/8]
 	if network.Addr().Is4() {
 		var dotted []byte

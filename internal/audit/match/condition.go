@@ -42,9 +42,9 @@ func (c Condition) literals() [][]byte {
 	return bytes.FieldsFunc(c.pattern, func(r rune) bool { return r == '*' || r == '?' })
 }
 
-// fits reports whether the pattern covers the text. It goes back only to the last
+// globMatch reports whether the pattern covers the text. It goes back only to the last
 // star, so no pattern takes longer than its length times the text's.
-func fits(pattern, text []byte) bool {
+func globMatch(pattern, text []byte) bool {
 	var afterStar, starred []byte
 	hasStar := false
 	for len(text) > 0 {

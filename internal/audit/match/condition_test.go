@@ -24,7 +24,7 @@ func ip(t *testing.T, text string) Filter {
 
 func passes(filter Filter, record string) bool {
 	m := NewMatcher(filter)
-	return m.sieve.mayMatch([]byte(record)) && m.Matches(candidateOf(record))
+	return m.prefilter.mayMatch([]byte(record)) && m.Matches(candidateOf(record))
 }
 
 func TestConditions(t *testing.T) {
@@ -47,7 +47,7 @@ func TestConditions(t *testing.T) {
 }
 
 func TestManyStarsTakeNoLongTime(t *testing.T) {
-	assert.False(t, fits([]byte(strings.Repeat("*a", 50)+"b"), []byte(strings.Repeat("a", 5000))))
+	assert.False(t, globMatch([]byte(strings.Repeat("*a", 50)+"b"), []byte(strings.Repeat("a", 5000))))
 }
 
 func TestAccentsMatchHoweverTheyAreComposed(t *testing.T) {

@@ -44,16 +44,16 @@ func ParseID(text string) (string, error) {
 	return text, nil
 }
 
-// mostVerdicts bounds the cache of products, should records name endless ones.
-const mostVerdicts = 256
+// maxCachedProducts bounds the cache of products, should records name endless ones.
+const maxCachedProducts = 256
 
 // Matcher tests events against a Filter. It is not safe for concurrent use.
 type Matcher struct {
-	sieve                                sieve
+	prefilter                            prefilter
 	users, products, actions, texts, ids [][]byte
 	networks                             []netip.Prefix
 	conditions                           []Condition
-	productVerdicts                      map[string]bool
+	productCache                         map[string]bool
 	decoded, folded                      []byte
 }
 
@@ -67,31 +67,31 @@ func NewMatcher(f Filter) *Matcher {
 	}
 	m := &Matcher{
 		users: foldAll(f.Users), products: foldAll(products), actions: foldAll(f.Actions), texts: foldAll(f.Texts),
-		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, productVerdicts: map[string]bool{},
+		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, productCache: map[string]bool{},
 	}
-	m.sieve = m.newSieve()
+	m.prefilter = m.newPrefilter()
 	return m
 }
 
-// newSieve asks first for what is likely to be rarest. Products are few, and each
+// newPrefilter asks first for what is likely to be rarest. Products are few, and each
 // has several names, so they are left to Matches.
-func (m *Matcher) newSieve() (s sieve) {
-	s.needOneOf(m.ids...)
-	s.needOneOf(m.users...)
+func (m *Matcher) newPrefilter() (s prefilter) {
+	s.requireOneOf(m.ids...)
+	s.requireOneOf(m.users...)
 	var addresses [][]byte
 	for _, network := range m.networks {
-		addresses = append(addresses, networkClues(network)...)
+		addresses = append(addresses, networkNeedles(network)...)
 	}
-	s.needOneOf(addresses...)
+	s.requireOneOf(addresses...)
 	for _, text := range m.texts {
-		s.needOneOf(text)
+		s.requireOneOf(text)
 	}
 	for _, condition := range m.conditions {
 		for _, literal := range condition.literals() {
-			s.needOneOf(literal)
+			s.requireOneOf(literal)
 		}
 	}
-	s.needOneOf(m.actions...)
+	s.requireOneOf(m.actions...)
 	return s
 }
 
@@ -99,7 +99,7 @@ func (m *Matcher) newSieve() (s sieve) {
 // parses none of them, so it is much faster than Matches, which has the last word.
 // Every line must end with a newline, and one visit may get several lines.
 func (m *Matcher) Prefilter(lines []byte, visit func(lines []byte) error) error {
-	return m.sieve.sift(lines, visit)
+	return m.prefilter.scan(lines, visit)
 }
 
 // Matches reports whether the event has all that the filter asks for.
@@ -113,7 +113,7 @@ func (m *Matcher) Matches(c *Candidate) bool {
 		slices.ContainsFunc(m.conditions, func(condition Condition) bool { return !m.meets(c, condition) }):
 		return false
 	}
-	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.holds(c.Record, text) })
+	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.containsText(c.Record, text) })
 }
 
 func (m *Matcher) isWantedID(id audit.ID) bool {
@@ -128,7 +128,7 @@ func (m *Matcher) isWantedAddress(found netip.AddrPort) bool {
 func (m *Matcher) meets(c *Candidate, condition Condition) bool {
 	text, has := condition.Member.Text(c)
 	m.folded = appendFolded(m.folded[:0], text)
-	return condition.negated != (has && fits(condition.pattern, m.folded))
+	return condition.negated != (has && globMatch(condition.pattern, m.folded))
 }
 
 func (m *Matcher) isAmong(wanted [][]byte, value []byte) bool {
@@ -137,18 +137,18 @@ func (m *Matcher) isAmong(wanted [][]byte, value []byte) bool {
 }
 
 func (m *Matcher) isWantedProduct(name []byte) bool {
-	verdict, cached := m.productVerdicts[string(name)]
+	verdict, cached := m.productCache[string(name)]
 	if !cached {
 		code, known := audit.ProductCode(string(name))
 		verdict = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
-		if len(m.productVerdicts) < mostVerdicts {
-			m.productVerdicts[string(name)] = verdict
+		if len(m.productCache) < maxCachedProducts {
+			m.productCache[string(name)] = verdict
 		}
 	}
 	return verdict
 }
 
-func (m *Matcher) holds(record, text []byte) bool {
+func (m *Matcher) containsText(record, text []byte) bool {
 	for value := range values(record) {
 		m.decoded = audit.AppendText(m.decoded[:0], value)
 		m.folded = appendFolded(m.folded[:0], m.decoded)

@@ -30,13 +30,13 @@ func (m Member) String() string { return m.name }
 
 // Meant returns the documented member of which this name seems a slip or a part, or "".
 func (m Member) Meant() string {
-	const mostSlips = 2
+	const maxTypos = 2
 	if m.isDocumented {
 		return ""
 	}
 	for known := range audit.MemberCount {
 		name, typed := strings.ToLower(known.String()), strings.ToLower(m.name)
-		if strings.HasSuffix(name, typed) || levenshtein.ComputeDistance(name, typed) <= mostSlips && !strings.Contains(typed, ".") {
+		if strings.HasSuffix(name, typed) || levenshtein.ComputeDistance(name, typed) <= maxTypos && !strings.Contains(typed, ".") {
 			return known.String()
 		}
 	}

@@ -8,26 +8,26 @@ import (
 	"unicode/utf8"
 )
 
-// disguises are the characters beyond ASCII that folding turns into ASCII, or that
+// lookalikes are the characters beyond ASCII that folding turns into ASCII, or that
 // vanish into it, as the dot of a decomposed İ does.
-var disguises = map[byte]string{'i': "\u0130\u0131\u0307", 'k': "\u212a", 's': "\u017f", ';': "\u037e", '`': "\u1fef"}
+var lookalikes = map[byte]string{'i': "\u0130\u0131\u0307", 'k': "\u212a", 's': "\u017f", ';': "\u037e", '`': "\u1fef"}
 
 // commonBytes are those of typical records, the most frequent first.
 const commonBytes = `etoan:,icrsl0du2 m1p-fb.54369780hgvyw`
 
-// clue is plain text that the raw JSON of a value must hold, in some letter case,
+// needle is plain text that the raw JSON of a value must hold, in some letter case,
 // if the folded value holds what is wanted. Finding it needs no parsing.
-type clue struct {
+type needle struct {
 	text []byte
 	// rare is the place of the byte to look for first.
 	rare int
-	// disguises could stand for a part of the text, as its \u escapes could.
-	disguises []rune
+	// lookalikes could stand for a part of the text, as its \u escapes could.
+	lookalikes []rune
 }
 
-// newClue takes the longest run that JSON can spell in no other way than with \u.
-func newClue(folded []byte) clue {
-	var c clue
+// newNeedle takes the longest run that JSON can spell in no other way than with \u.
+func newNeedle(folded []byte) needle {
+	var c needle
 	varies := func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' || r == '/' }
 	for run := range bytes.FieldsFuncSeq(folded, varies) {
 		if len(run) > len(c.text) {
@@ -40,31 +40,31 @@ func newClue(folded []byte) clue {
 			c.rare = i
 		}
 		if bytes.IndexByte(c.text, b) == i {
-			c.disguises = append(c.disguises, []rune(disguises[b])...)
+			c.lookalikes = append(c.lookalikes, []rune(lookalikes[b])...)
 		}
 	}
 	return c
 }
 
-// probe returns the first place in raw JSON where one spelling of a clue may stand, or -1.
-type probe func(raw []byte) int
+// searchFunc returns the first place in raw JSON where one spelling of a clue may stand, or -1.
+type searchFunc func(raw []byte) int
 
-// probes together find each value that holds the text.
-func (c clue) probes() []probe {
+// searches together find each value that holds the text.
+func (c needle) searches() []searchFunc {
 	rare := c.text[c.rare]
-	probes := []probe{func(raw []byte) int { return c.indexAround(rare, raw) }}
+	searches := []searchFunc{func(raw []byte) int { return c.indexAround(rare, raw) }}
 	if 'a' <= rare && rare <= 'z' {
-		probes = append(probes, func(raw []byte) int { return c.indexAround(rare-'a'+'A', raw) })
+		searches = append(searches, func(raw []byte) int { return c.indexAround(rare-'a'+'A', raw) })
 	}
-	for _, r := range c.disguises {
+	for _, r := range c.lookalikes {
 		encoded := []byte(string(r))
-		probes = append(probes, func(raw []byte) int { return bytes.Index(raw, encoded) })
+		searches = append(searches, func(raw []byte) int { return bytes.Index(raw, encoded) })
 	}
-	return append(probes, c.indexEscaped)
+	return append(searches, c.indexEscaped)
 }
 
 // indexAround looks for the text around each place of its rare byte.
-func (c *clue) indexAround(rare byte, raw []byte) int {
+func (c *needle) indexAround(rare byte, raw []byte) int {
 	for start, last := 0, len(raw)-len(c.text); start <= last; start++ {
 		ahead := bytes.IndexByte(raw[c.rare+start:c.rare+last+1], rare)
 		if ahead < 0 {
@@ -82,7 +82,7 @@ func (c *clue) indexAround(rare byte, raw []byte) int {
 func sameButForCase(a, b byte) bool { return a|0x20 == b|0x20 }
 
 // indexEscaped looks for a \u escape of a part of the text, or of a disguise.
-func (c *clue) indexEscaped(raw []byte) int {
+func (c *needle) indexEscaped(raw []byte) int {
 	for at := 0; ; at++ {
 		// bytes.Index would turn to a slower method among many other escapes.
 		ahead := bytes.IndexByte(raw[at:], '\\')
@@ -101,7 +101,7 @@ func (c *clue) indexEscaped(raw []byte) int {
 		if 'A' <= r && r <= 'Z' {
 			r += 'a' - 'A'
 		}
-		if r < utf8.RuneSelf && bytes.IndexByte(c.text, byte(r)) >= 0 || slices.Contains(c.disguises, r) {
+		if r < utf8.RuneSelf && bytes.IndexByte(c.text, byte(r)) >= 0 || slices.Contains(c.lookalikes, r) {
 			return at
 		}
 	}

@@ -5,36 +5,36 @@ import (
 	"slices"
 )
 
-// sieve rejects raw lines that cannot match. A line needs a find by one probe of each list.
-type sieve [][]probe
+// prefilter rejects raw lines that cannot match. A line needs a find by one probe of each list.
+type prefilter [][]searchFunc
 
-// needOneOf asks nothing for an empty list, as a filter does, or if a text gives no clue.
-func (s *sieve) needOneOf(folded ...[]byte) {
-	var probes []probe
+// requireOneOf asks nothing for an empty list, as a filter does, or if a text gives no clue.
+func (s *prefilter) requireOneOf(folded ...[]byte) {
+	var searches []searchFunc
 	for _, text := range folded {
-		c := newClue(text)
+		c := newNeedle(text)
 		if len(c.text) == 0 {
 			return
 		}
-		probes = append(probes, c.probes()...)
+		searches = append(searches, c.searches()...)
 	}
-	if len(probes) > 0 {
-		*s = append(*s, probes)
+	if len(searches) > 0 {
+		*s = append(*s, searches)
 	}
 }
 
-func (s sieve) mayMatch(line []byte) bool {
-	for _, probes := range s {
-		if !slices.ContainsFunc(probes, func(find probe) bool { return find(line) >= 0 }) {
+func (s prefilter) mayMatch(line []byte) bool {
+	for _, searches := range s {
+		if !slices.ContainsFunc(searches, func(find searchFunc) bool { return find(line) >= 0 }) {
 			return false
 		}
 	}
 	return true
 }
 
-// sift visits, in order, those of some whole lines that may match. The first list
+// scan visits, in order, those of some whole lines that may match. The first list
 // of probes runs over all of them at once, which is far quicker than line by line.
-func (s sieve) sift(lines []byte, visit func(lines []byte) error) error {
+func (s prefilter) scan(lines []byte, visit func(lines []byte) error) error {
 	if len(s) == 0 {
 		return visit(lines)
 	}

@@ -61,7 +61,7 @@ func (s speller) quote(text string) string {
 	return quoted + `"`
 }
 
-func TestTheSieveRejectsNoMatch(t *testing.T) {
+func TestThePrefilterRejectsNoMatch(t *testing.T) {
 	s := speller{rand.New(rand.NewPCG(1, 2))}
 	var matched, rejected int
 	const trials = 10000
@@ -82,12 +82,12 @@ func TestTheSieveRejectsNoMatch(t *testing.T) {
 		} {
 			if m := NewMatcher(c.filter); m.Matches(c.record) {
 				matched++
-				if !m.sieve.mayMatch(c.record.Record) {
+				if !m.prefilter.mayMatch(c.record.Record) {
 					t.Fatalf("%+q is rejected for %+q", c.record.Record, wanted)
 				}
 			}
 		}
-		if !NewMatcher(Filter{Users: []string{"zz" + other}}).sieve.mayMatch(record.Record) {
+		if !NewMatcher(Filter{Users: []string{"zz" + other}}).prefilter.mayMatch(record.Record) {
 			rejected++
 		}
 	}
@@ -95,7 +95,7 @@ func TestTheSieveRejectsNoMatch(t *testing.T) {
 	assert.Greater(t, rejected, trials/2, "the sieve is of use even among disguises")
 }
 
-func TestSiftingManyLinesKeepsThoseThatMayMatchOneByOne(t *testing.T) {
+func TestPrefilteringManyLinesAgreesWithOneByOne(t *testing.T) {
 	s := speller{rand.New(rand.NewPCG(5, 6))}
 	var kept, dropped int
 	for range 500 {
@@ -106,7 +106,7 @@ func TestSiftingManyLinesKeepsThoseThatMayMatchOneByOne(t *testing.T) {
 			user := []string{wanted, other, s.text(), s.text()}[s.IntN(4)]
 			line := []byte(`{"actionUser":` + s.quote(s.respell(user)) + `,"a":` + s.quote(s.text()) + "}\n")
 			lines = append(lines, line...)
-			if m.sieve.mayMatch(line) {
+			if m.prefilter.mayMatch(line) {
 				want, kept = append(want, line...), kept+1
 			} else {
 				dropped++
@@ -118,7 +118,7 @@ func TestSiftingManyLinesKeepsThoseThatMayMatchOneByOne(t *testing.T) {
 	assert.Greater(t, min(kept, dropped), 500)
 }
 
-func TestTheSieveRejectsNoSpellingOfAnAddress(t *testing.T) {
+func TestThePrefilterRejectsNoSpellingOfAnAddress(t *testing.T) {
 	s := speller{rand.New(rand.NewPCG(3, 4))}
 	for range 5000 {
 		octets := make([]byte, []int{4, 16}[s.IntN(2)])
@@ -133,7 +133,7 @@ func TestTheSieveRejectsNoSpellingOfAnAddress(t *testing.T) {
 			address.String(), long.String(), strings.ToUpper(long.StringExpanded()), "unknown, " + netip.AddrPortFrom(address, 443).String(),
 		} {
 			m, record := NewMatcher(Filter{Networks: []netip.Prefix{network}}), candidateOf(`{"clientIP":`+s.quote(spelled)+`}`)
-			if !m.Matches(record) || !m.sieve.mayMatch(record.Record) {
+			if !m.Matches(record) || !m.prefilter.mayMatch(record.Record) {
 				t.Fatalf("%s is not found in %s", record.Record, network)
 			}
 		}
@@ -141,7 +141,7 @@ func TestTheSieveRejectsNoSpellingOfAnAddress(t *testing.T) {
 }
 
 // A new version of Unicode could add one.
-func TestEveryDisguiseIsKnown(t *testing.T) {
+func TestEveryLookalikeIsKnown(t *testing.T) {
 	found := map[byte]string{}
 	for r := rune(utf8.RuneSelf); r <= 0x1ffff; r++ {
 		for _, b := range fold(string(r)) {
@@ -157,15 +157,15 @@ func TestEveryDisguiseIsKnown(t *testing.T) {
 			}
 		}
 	}
-	assert.Equal(t, disguises, found)
+	assert.Equal(t, lookalikes, found)
 }
 
-func TestTheSieveRejectsOrdinaryLines(t *testing.T) {
+func TestThePrefilterRejectsOrdinaryLines(t *testing.T) {
 	line := []byte(`{"id":"96d644b1","record":{"actionUser":"søren@contoso.com","clientIP":"203.0.113.7","comment":"\u0022caf\u00e9\u0022"}}`)
 	for _, filter := range []Filter{
 		{Users: []string{"alice@contoso.com"}}, {Texts: []string{"caf", "tea"}}, {IDs: []string{"96d644b2"}},
 		where(t, "actionUser=*@fabrikam.com"), ip(t, "203.0.114.0/24"), ip(t, "2001:db8::1"),
 	} {
-		assert.False(t, NewMatcher(filter).sieve.mayMatch(line), "%+v", filter)
+		assert.False(t, NewMatcher(filter).prefilter.mayMatch(line), "%+v", filter)
 	}
 }

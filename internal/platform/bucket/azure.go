@@ -68,9 +68,9 @@ func (s azureService) put(ctx context.Context, key, contentType string, content,
 	return err
 }
 
-func (s azureService) list(ctx context.Context, prefix string, at cursor, most int32) (page []listed, next cursor, err error) {
+func (s azureService) list(ctx context.Context, prefix string, at cursor, maxVersions int32) (page []listed, next cursor, err error) {
 	reply, err := s.client.NewListBlobsFlatPager(&container.ListBlobsFlatOptions{
-		Prefix: optional(prefix), Marker: optional(at.key), MaxResults: &most, Include: container.ListBlobsInclude{Versions: true},
+		Prefix: optional(prefix), Marker: optional(at.key), MaxResults: &maxVersions, Include: container.ListBlobsInclude{Versions: true},
 	}).NextPage(ctx)
 	if err != nil {
 		return nil, next, err

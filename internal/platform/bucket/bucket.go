@@ -58,7 +58,7 @@ type DefaultLock struct {
 type service interface {
 	put(ctx context.Context, key, contentType string, content, md5 []byte) error
 	// list returns the page at a cursor, which is zero before the first page and after the last.
-	list(ctx context.Context, prefix string, at cursor, most int32) ([]listed, cursor, error)
+	list(ctx context.Context, prefix string, at cursor, maxVersions int32) ([]listed, cursor, error)
 	get(ctx context.Context, key, version string) (io.ReadCloser, Lock, error)
 	defaultLock(ctx context.Context) (DefaultLock, error)
 	// refusal returns nil for an error that is not the service's answer.

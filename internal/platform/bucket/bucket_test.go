@@ -176,8 +176,8 @@ func TestOnlyAPassingFailureIsTriedAgain(t *testing.T) {
 		s3.Inject(nil)
 		buckettest.Down(w, r, server)
 	})
-	require.NoError(t, bucket.Persistently(t.Context(), try))
+	require.NoError(t, bucket.WithRetries(t.Context(), try))
 	s3.Inject(buckettest.Refusing(http.StatusForbidden, "AccessDenied"))
-	assert.True(t, bucket.IsDenied(bucket.Persistently(t.Context(), try)))
+	assert.True(t, bucket.IsDenied(bucket.WithRetries(t.Context(), try)))
 	assert.Equal(t, 3, s3.Count(http.MethodGet))
 }

@@ -20,8 +20,8 @@ var variables = map[string]string{
 
 var keyInBraces = regexp.MustCompile(`\{[a-z_]+\}`)
 
-// naming spells each {key} in a message as the user has set it.
-func (s Settings) naming(message string) string {
+// nameKeys spells each {key} in a message as the user has set it.
+func (s Settings) nameKeys(message string) string {
 	return keyInBraces.ReplaceAllStringFunc(message, func(braced string) string {
 		switch key := strings.Trim(braced, "{}"); {
 		case !s.fromEnvironment:
@@ -45,7 +45,7 @@ func FromEnvironment(url string, getenv func(string) string) (Settings, error) {
 		return s, err
 	}
 	var problems []error
-	fail := func(key, problem string) { problems = append(problems, errors.New(s.naming("{"+key+"}: "+problem))) }
+	fail := func(key, problem string) { problems = append(problems, errors.New(s.nameKeys("{"+key+"}: "+problem))) }
 	var endpoint, directory string
 	if s.azure {
 		endpoint, directory = s.readAzureVariables(getenv)
@@ -61,7 +61,7 @@ func FromEnvironment(url string, getenv func(string) string) (Settings, error) {
 		var err error
 		s.endpoint, err = setting.ParseURL(endpoint, "https", "http")
 		if err != nil {
-			return s, errors.New(s.naming("{endpoint}: ") + err.Error())
+			return s, errors.New(s.nameKeys("{endpoint}: ") + err.Error())
 		}
 		if s.endpoint.User != nil || s.endpoint.Scheme == "http" && !transport.IsLoopback(s.endpoint) {
 			fail("endpoint", "write https:// and no user or password; plain http:// is for loopback only")

@@ -22,7 +22,7 @@ type Error struct {
 	text string
 	// Denied is set where the credentials are good but lack a right, and Passing
 	// where the same request may work later.
-	Denied, Passing bool
+	Denied, Temporary bool
 	// Pause is how long the service asked to be left alone, or 0.
 	Pause time.Duration
 }
@@ -35,14 +35,14 @@ func IsDenied(err error) bool {
 	return ok && failed.Denied
 }
 
-// Persistently is the Retry for a command: it rides out a short outage.
-func Persistently(ctx context.Context, request func() error) error {
+// WithRetries is the Retry for a command: it rides out a short outage.
+func WithRetries(ctx context.Context, request func() error) error {
 	const attempts = 6
 	pauses := retry.NewBackoff()
 	for attempt := 1; ; attempt++ {
 		err := request()
 		failed, ok := errors.AsType[*Error](err)
-		if !ok || !failed.Passing || attempt == attempts {
+		if !ok || !failed.Temporary || attempt == attempts {
 			return err
 		}
 		if err := retry.Sleep(ctx, max(pauses.NextBackOff(), failed.Pause)); err != nil {
@@ -79,18 +79,18 @@ func (s Settings) explain(a action, r *refusal, err error) error {
 	case noCredentials:
 		cause = s.quote(signIn.cause) + "; " + signIn.fix
 	case errors.Is(err, errNoStore):
-		cause = errNoStore.Error() + s.naming("; check {endpoint}, and any proxy that asks for a sign-in")
+		cause = errNoStore.Error() + s.nameKeys("; check {endpoint}, and any proxy that asks for a sign-in")
 	case r == nil && errors.Is(err, context.DeadlineExceeded):
-		cause, failed.Passing = fmt.Sprintf("no answer within the timeout of %s; check the endpoint and any firewall", s.timeout), true
+		cause, failed.Temporary = fmt.Sprintf("no answer within the timeout of %s; check the endpoint and any firewall", s.timeout), true
 	case r == nil:
 		_, unresolved := errors.AsType[*net.DNSError](err)
-		cause, failed.Passing = transport.DescribeHTTP(err, s.secrets()...), !unresolved && !transport.IsUntrusted(err)
+		cause, failed.Temporary = transport.DescribeHTTP(err, s.secrets()...), !unresolved && !transport.IsUntrusted(err)
 	case a == writing && (r.status == http.StatusPreconditionFailed || r.is("BlobAlreadyExists", "BlobImmutableDueToPolicy", "UnauthorizedBlobOverwrite")):
 		return ErrExists
 	default:
 		cause = s.quote(fmt.Sprintf("%d %s %s", r.status, r.code, strings.TrimRight(r.message, ". \n")))
 		if fix := s.fixFor(a, r, failed); fix != "" {
-			cause += "; " + s.naming(fix)
+			cause += "; " + s.nameKeys(fix)
 		}
 	}
 	failed.text = fmt.Sprintf("cannot %s %s: %s", a.verb, s.URL(), cause)
@@ -112,7 +112,7 @@ func (s Settings) fixFor(a action, r *refusal, failed *Error) string {
 	switch {
 	case r.status >= 500 && r.status != http.StatusNotImplemented, r.status == http.StatusTooManyRequests,
 		r.is("ConditionalRequestConflict", "RequestTimeout", "BadDigest", "Md5Mismatch"):
-		failed.Passing, failed.Pause = true, transport.RetryAfter(r.header)
+		failed.Temporary, failed.Pause = true, transport.RetryAfter(r.header)
 		return ""
 	case r.is("RequestTimeTooSkewed"), r.is("AuthenticationFailed") && s.accountKey != "" && skew.Abs() > toleratedSkew:
 		return fmt.Sprintf("this machine's clock is %s off the server's, so turn on time synchronization", skew.Abs())

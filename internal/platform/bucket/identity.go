@@ -32,7 +32,7 @@ func newIdentity(s Settings, client *http.Client) (identity, error) {
 		token, err := s.app.NewToken(ctx, client, options.Scopes...)
 		if refusal, ok := errors.AsType[*entra.Refusal](err); ok {
 			const fix = "check {directory_id} and {client_id}, and that {client_secret} is the value, not the id, of a secret that has not expired"
-			return azcore.AccessToken{}, &signInError{refusal.Error(), s.naming(fix)}
+			return azcore.AccessToken{}, &signInError{refusal.Error(), s.nameKeys(fix)}
 		}
 		if err != nil {
 			return azcore.AccessToken{}, &signInError{"no token: " + transport.DescribeHTTP(err, s.app.ClientSecret), "it must reach " + s.app.TokenURL}

@@ -62,9 +62,9 @@ func (s s3Service) put(ctx context.Context, key, contentType string, content, md
 	return err
 }
 
-func (s s3Service) list(ctx context.Context, prefix string, at cursor, most int32) (page []listed, next cursor, err error) {
+func (s s3Service) list(ctx context.Context, prefix string, at cursor, maxVersions int32) (page []listed, next cursor, err error) {
 	reply, err := s.client.ListObjectVersions(ctx, &s3.ListObjectVersionsInput{
-		Bucket: s.name, Prefix: &prefix, KeyMarker: optional(at.key), VersionIdMarker: optional(at.version), MaxKeys: &most,
+		Bucket: s.name, Prefix: &prefix, KeyMarker: optional(at.key), VersionIdMarker: optional(at.version), MaxKeys: &maxVersions,
 	})
 	if err != nil {
 		return nil, next, err

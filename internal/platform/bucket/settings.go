@@ -107,7 +107,7 @@ func Read(block *setting.Block) Settings {
 			block.Fail(key, "is not for %s; remove it, or correct url", s.URL())
 		}
 	}
-	s.complete(directory, func(key, problem string) { block.Fail(key, "%s", s.naming(problem)) })
+	s.complete(directory, func(key, problem string) { block.Fail(key, "%s", s.nameKeys(problem)) })
 	return s
 }
 

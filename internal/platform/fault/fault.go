@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 )
 
-// mostKinds bounds the lines of one outage whose message never settles.
-const mostKinds = 20
+// maxKinds bounds the lines of one outage whose message never settles.
+const maxKinds = 20
 
 // volatile matches what differs between two reports of one fault: times, trace
 // ids and long numbers. An HTTP status is short enough to count.
@@ -35,7 +35,7 @@ func (l *Log) Failed(err error) bool {
 	case len(l.kinds) == 0:
 		l.since = time.Now()
 		l.log.Error(l.activity+" fails; nothing is dropped", zap.Error(err))
-	case slices.Contains(l.kinds, kind) || len(l.kinds) == mostKinds:
+	case slices.Contains(l.kinds, kind) || len(l.kinds) == maxKinds:
 		return false
 	default:
 		l.log.Error(l.activity+" still fails, for another reason", zap.Error(err))

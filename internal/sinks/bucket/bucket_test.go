@@ -66,7 +66,7 @@ func TestEveryFormatLiesUnderItsTenantAndDay(t *testing.T) {
 	}
 }
 
-func TestTwinsInRawBatchesOfTheirOwnBothArrive(t *testing.T) {
+func TestIdenticalRecordsInSeparateRawBatchesBothArrive(t *testing.T) {
 	s3 := buckettest.StartS3(t, 0)
 	sink := open(t, s3, ", format: raw")
 	for occurrence := range uint64(2) {
@@ -78,10 +78,10 @@ func TestTwinsInRawBatchesOfTheirOwnBothArrive(t *testing.T) {
 func TestALostReplyMakesNoSecondObject(t *testing.T) {
 	s3 := buckettest.StartS3(t, 0)
 	batch := sinktest.Batch(sinktest.Events(0, 5)...)
-	mend := s3.Inject(buckettest.LoseReply)
+	restore := s3.Inject(buckettest.LoseReply)
 	require.Error(t, open(t, s3, "").Write(t.Context(), batch))
 	require.NotNil(t, batch.Journal.Note(), "without a note the batch may come again with more events")
-	mend()
+	restore()
 	require.NoError(t, open(t, s3, "").Write(t.Context(), batch))
 	assert.Len(t, lines(t, s3), 5)
 }

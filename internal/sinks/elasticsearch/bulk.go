@@ -54,7 +54,7 @@ func (s *sink) post(ctx context.Context, b *bulk) ([]bulkItem, error) {
 		return nil, err
 	case !reply.OK() && causeOf(reply).Type == "":
 		// Not the cluster's words: a firewall on the way may dislike one document.
-		return nil, reply.Suspect(refusal(reply, writeAdvice))
+		return nil, reply.MarkAmbiguous(refusal(reply, writeAdvice))
 	case !reply.OK():
 		return nil, refusal(reply, writeAdvice)
 	}

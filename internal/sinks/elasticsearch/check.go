@@ -38,8 +38,8 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 	default:
 		found += "; the template is installed"
 	}
-	if doubts := s.survey(ctx, installed).doubts(); len(doubts) > 0 {
-		return "", &sinks.Warning{Text: found + "; " + strings.Join(doubts, "; ")}
+	if warnings := s.findOverlaps(ctx, installed).warnings(); len(warnings) > 0 {
+		return "", &sinks.Warning{Text: found + "; " + strings.Join(warnings, "; ")}
 	}
 	return found, nil
 }

@@ -42,7 +42,7 @@ func Configure(block *setting.Block) sinks.Target {
 		if err != nil {
 			return nil, err
 		}
-		return &sink{cluster: cluster, target: s.target, template: s.template, log: env.Log, witnesses: witnesses{}}, nil
+		return &sink{cluster: cluster, target: s.target, template: s.template, log: env.Log, probes: probes{}}, nil
 	}}
 }
 

@@ -24,15 +24,15 @@ func (s *sink) ensureTemplate(ctx context.Context) error {
 	}
 	installed, err := s.readTemplate(ctx)
 	due := !s.isCurrent(installed) && (!s.isSameKind(installed) || time.Now().After(s.upgradeAfter))
-	if err != nil || !due && s.surveyed {
+	if err != nil || !due && s.overlapsLogged {
 		return err
 	}
-	rivals := s.survey(ctx, installed)
+	overlaps := s.findOverlaps(ctx, installed)
 	if due {
-		next, err := s.install(ctx, installed, rivals)
+		next, err := s.install(ctx, installed, overlaps)
 		switch {
 		case err == nil:
-			rivals.own = next
+			overlaps.own = next
 		case !s.isSameKind(installed) || ctx.Err() != nil:
 			return err
 		default:
@@ -40,19 +40,19 @@ func (s *sink) ensureTemplate(ctx context.Context) error {
 			s.log.Warn("cannot upgrade the index template, so the sink goes on with the old one", zap.Error(err))
 		}
 	}
-	s.surveyed = true
-	for _, doubt := range rivals.doubts() {
-		s.log.Warn(doubt)
+	s.overlapsLogged = true
+	for _, warning := range overlaps.warnings() {
+		s.log.Warn(warning)
 	}
 	return nil
 }
 
-func (s *sink) install(ctx context.Context, installed *indexTemplate, rivals rivals) (indexTemplate, error) {
+func (s *sink) install(ctx context.Context, installed *indexTemplate, overlaps overlaps) (indexTemplate, error) {
 	plain := s.upgraded(installed)
 	next := plain
 	var err error
 	// A dated index has no rollover that would depend on another template.
-	if displaced, found := s.inheritance(ctx, rivals); found && !s.target.dated() {
+	if displaced, found := s.inheritance(ctx, overlaps); found && !s.target.dated() {
 		next = plain.inheriting(displaced)
 		err = s.putTemplate(ctx, next)
 		if err != nil {

@@ -38,13 +38,13 @@ type blame uint8
 const (
 	theCluster blame = iota
 	theDocument
-	// unsettled is the document's or its index's, and only other documents can tell.
-	unsettled
+	// documentOrIndex is the document's or its index's, and only other documents can tell.
+	documentOrIndex
 )
 
-// judge also says what to do. The status cannot tell, since many faults of a
+// classify also says what to do. The status cannot tell, since many faults of a
 // cluster are 400 too, and Amazon's block of all writes looks like one index's.
-func (r result) judge() (_ blame, advice string) {
+func (r result) classify() (_ blame, advice string) {
 	kind, reason := r.Error.Type, r.Error.String()
 	switch {
 	case r.diverted():
@@ -55,19 +55,19 @@ func (r result) judge() (_ blame, advice string) {
 	case kind == "cluster_block_exception" && strings.Contains(reason, "/12/"):
 		return theCluster, "free some of the cluster's disk space"
 	case kind == "index_closed_exception", kind == "cluster_block_exception" && indexBlock.MatchString(reason):
-		return unsettled, "open the index or lift its block"
+		return documentOrIndex, "open the index or lift its block"
 	case kind == "cluster_block_exception":
 		return theCluster, ""
 	case kind == "security_exception":
-		return unsettled, writeAdvice
+		return documentOrIndex, writeAdvice
 	case kind == "index_not_found_exception":
-		return unsettled, "create the index, or allow it in action.auto_create_index"
+		return documentOrIndex, "create the index, or allow it in action.auto_create_index"
 	case kind == "validation_exception" && strings.Contains(reason, "shards"):
-		return unsettled, "delete old indices, or raise cluster.max_shards_per_node"
+		return documentOrIndex, "delete old indices, or raise cluster.max_shards_per_node"
 	case strings.Contains(reason, "pipeline with id"):
-		return unsettled, "create the pipeline, or take it out of the index's settings"
+		return documentOrIndex, "create the pipeline, or take it out of the index's settings"
 	case r.Status == http.StatusBadRequest, r.Status == http.StatusInternalServerError:
-		return unsettled, "check the index's pipeline and settings" // A pipeline's fail processor gives 500.
+		return documentOrIndex, "check the index's pipeline and settings" // A pipeline's fail processor gives 500.
 	}
 	return theCluster, ""
 }

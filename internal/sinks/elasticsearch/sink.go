@@ -17,12 +17,12 @@ type sink struct {
 	template bool
 	log      *zap.Logger
 	// bulks take turns: one is built while the server works on the other.
-	bulks     [2]bulk
-	witnesses witnesses
+	bulks  [2]bulk
+	probes probes
 	// rolled is what an alias's indices are called before their number, once a reply has told.
 	rolled string
-	// surveyed is whether the log has named the templates that compete with ours.
-	surveyed bool
+	// overlapsLogged is whether the log has named the templates that compete with ours.
+	overlapsLogged bool
 	// upgradeAfter spaces out the attempts at an upgrade that the cluster refuses.
 	upgradeAfter time.Time
 }
@@ -33,7 +33,7 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		return err
 	}
 	rolled := s.rolled
-	t := s.newTally(batch.Events)
+	t := s.newBatchResult(batch.Events)
 	sent, err := s.postAll(ctx, batch.Events, t.settle)
 	if sent == 0 {
 		return err
@@ -43,7 +43,7 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		t.outcome.Cause = err
 	}
 	if t.outcome.Cause == nil {
-		t.trySuspects(ctx)
+		t.retryWithProbes(ctx)
 	}
 	if s.rolled != rolled {
 		_ = s.ensureTemplate(ctx) // The next write meets the same error.

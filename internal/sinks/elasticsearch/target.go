@@ -13,9 +13,9 @@ import (
 
 const (
 	defaultIndex = "avepoint-audit-%Y.%m"
-	// mostNameBytes leaves room, within the servers' 255, for what the names of
+	// maxNameBytes leaves room, within the servers' 255, for what the names of
 	// a template and of a backing index add.
-	mostNameBytes = 200
+	maxNameBytes = 200
 )
 
 var (
@@ -61,8 +61,8 @@ func (t target) validate() error {
 		return errors.New("a data stream's name holds no date; remove it, or set index instead")
 	case prefix == "" || strings.ContainsAny(prefix[:1], "._-+"):
 		return fmt.Errorf("must begin with a letter or a digit, as %s does", defaultIndex)
-	case len(name) > mostNameBytes:
-		return fmt.Errorf("is longer than %d bytes; shorten it", mostNameBytes)
+	case len(name) > maxNameBytes:
+		return fmt.Errorf("is longer than %d bytes; shorten it", maxNameBytes)
 	}
 	return nil
 }

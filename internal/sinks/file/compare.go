@@ -7,8 +7,8 @@ import (
 	"math"
 )
 
-// finding is what stands at a mark's offset in some file.
-type finding struct {
+// comparison is what stands at a mark's offset in some file.
+type comparison struct {
 	// anchored is set where the bytes before the offset are the marked ones.
 	anchored bool
 	// matched is how many bytes from the offset on are the expected ones.
@@ -17,19 +17,19 @@ type finding struct {
 	atEnd bool
 }
 
-func compareFile(file io.ReaderAt, share *share) (finding, error) {
+func compareFile(file io.ReaderAt, share *share) (comparison, error) {
 	start := anchorStart(share.mark.Offset)
 	return compare(io.NewSectionReader(file, start, math.MaxInt64-start), share)
 }
 
 // compare reads content from the start of the share's anchor.
-func compare(content io.Reader, share *share) (finding, error) {
+func compare(content io.Reader, share *share) (comparison, error) {
 	offset, expected := share.mark.Offset, share.expected()
 	anchor, err := io.ReadAll(io.LimitReader(content, offset-anchorStart(offset)))
 	if err != nil || !bytes.Equal(sum(anchor), share.mark.Anchor) {
-		return finding{}, err
+		return comparison{}, err
 	}
-	found := finding{anchored: true}
+	found := comparison{anchored: true}
 	chunk := make([]byte, min(len(expected)+1, 64<<10))
 	for {
 		n, err := content.Read(chunk)
@@ -42,7 +42,7 @@ func compare(content io.Reader, share *share) (finding, error) {
 			found.atEnd = true
 			return found, nil
 		case err != nil:
-			return finding{}, err
+			return comparison{}, err
 		}
 	}
 }

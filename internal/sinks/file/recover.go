@@ -50,27 +50,27 @@ func (s *share) leave(kept int) {
 	s.mark = mark{Elsewhere: elsewhere, ElsewhereSum: sum(s.lines()[:elsewhere])}
 }
 
-func (s *sink) recoverInPlace(share *share) (finding, error) {
+func (s *sink) recoverInPlace(share *share) (comparison, error) {
 	file, err := s.openAs(share.path, share.mark.File, os.O_RDWR)
 	if err != nil {
-		return finding{}, err
+		return comparison{}, err
 	}
 	defer release(file)
 	found, err := compareFile(file, share)
 	if err != nil || found.matched == 0 {
 		return found, err
 	}
-	if err := s.secure(share.path, file, share, found.matched); err != nil {
-		return finding{}, err
+	if err := s.makeDurable(share.path, file, share, found.matched); err != nil {
+		return comparison{}, err
 	}
 	return found, nil
 }
 
-// secure makes the first n expected bytes durable at the mark's offset. It
+// makeDurable makes the first n expected bytes durable at the mark's offset. It
 // writes them over themselves, which no reader can notice, because a sync that
 // failed, perhaps in an earlier process, leaves bytes that can be read but
 // that no later sync stores.
-func (s *sink) secure(path string, file durable.File, share *share, n int) error {
+func (s *sink) makeDurable(path string, file durable.File, share *share, n int) error {
 	if _, err := file.WriteAt(share.expected()[:n], share.mark.Offset); err != nil {
 		return err
 	}

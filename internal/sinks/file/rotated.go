@@ -17,7 +17,7 @@ import (
 type candidate struct {
 	path     string
 	identity durable.Identity
-	finding
+	comparison
 }
 
 // recoverRotated returns how many expected bytes, in whole lines, are safe in
@@ -29,7 +29,7 @@ func (s *sink) recoverRotated(ctx context.Context, share *share, folders *folder
 	}
 	kept := 0
 	if err == nil && holder.matched > 0 {
-		kept, err = s.secureRotated(holder, share)
+		kept, err = s.makeRotatedDurable(holder, share)
 	}
 	if errors.Is(err, errMoved) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return 0, nil
@@ -101,17 +101,17 @@ func (s *sink) examine(path string, share *share) (candidate, error) {
 		return candidate{}, err
 	}
 	if isGzip(path) {
-		found.finding = compareGzip(file, share)
+		found.comparison = compareGzip(file, share)
 		return found, nil
 	}
-	found.finding, err = compareFile(file, share)
+	found.comparison, err = compareFile(file, share)
 	return found, err
 }
 
 // compareGzip believes only a stream that it has read to its checksum. Any
 // other may still be the true copy, and counts as one that holds nothing.
-func compareGzip(file io.Reader, share *share) finding {
-	doubtful := finding{anchored: true}
+func compareGzip(file io.Reader, share *share) comparison {
+	doubtful := comparison{anchored: true}
 	content, err := gzip.NewReader(file)
 	if err != nil {
 		return doubtful
@@ -126,9 +126,9 @@ func compareGzip(file io.Reader, share *share) finding {
 	return found
 }
 
-// secureRotated makes the holder's lines durable, completing a torn last one
+// makeRotatedDurable makes the holder's lines durable, completing a torn last one
 // where it can, and returns their length.
-func (s *sink) secureRotated(holder candidate, share *share) (int, error) {
+func (s *sink) makeRotatedDurable(holder candidate, share *share) (int, error) {
 	flag, kept := os.O_RDWR, lineStart(share.expected(), holder.matched)
 	if isGzip(holder.path) {
 		flag = os.O_RDONLY
@@ -143,7 +143,7 @@ func (s *sink) secureRotated(holder candidate, share *share) (int, error) {
 	if isGzip(holder.path) {
 		err = file.Sync()
 	} else {
-		err = s.secure(holder.path, file, share, kept)
+		err = s.makeDurable(holder.path, file, share, kept)
 		if err == nil {
 			err = s.confirmUncompressed(holder.path, file)
 		}

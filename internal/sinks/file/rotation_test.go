@@ -127,7 +127,7 @@ func TestFileDeletedDuringAWrite(t *testing.T) {
 	}
 }
 
-func TestTwinsInAnOlderRotationAreNotTakenForTheBatch(t *testing.T) {
+func TestIdenticalLinesInAnOlderRotationAreNotTakenForTheBatch(t *testing.T) {
 	r, batch := newRig(t, "a.log"), batchOf(0, 3)
 	r.write(batchOf(0, 3))
 	rotations["copytruncate"](t, r.at("a.log"))

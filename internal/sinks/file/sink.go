@@ -17,10 +17,10 @@ import (
 const (
 	fileMode   = 0o640
 	folderMode = 0o750
-	// mostRounds bounds how often one Write chases a file that keeps changing.
-	mostRounds = 5
-	// mostNamed bounds the memory of sink.named; forgetting costs only a sync.
-	mostNamed = 10_000
+	// maxRounds bounds how often one Write chases a file that keeps changing.
+	maxRounds = 5
+	// maxNamed bounds the memory of sink.named; forgetting costs only a sync.
+	maxNamed = 10_000
 )
 
 type sink struct {
@@ -75,7 +75,7 @@ func (s *sink) writeFiles(ctx context.Context, journal sinks.Journal, shares []*
 		s.log.Warn("the note of an interrupted batch is unreadable, so its lines may repeat", zap.Error(err))
 	}
 	pending := slices.Clone(shares)
-	for range mostRounds {
+	for range maxRounds {
 		if err := s.plan(ctx, pending); err != nil {
 			return err
 		}
@@ -119,7 +119,7 @@ func (s *sink) plan(ctx context.Context, shares []*share) error {
 	if err := durable.SyncNames(s.disk, slices.Sorted(maps.Keys(unnamed))...); err != nil {
 		return explain(shares[0].path, err)
 	}
-	if len(s.named) > mostNamed {
+	if len(s.named) > maxNamed {
 		clear(s.named)
 	}
 	maps.Copy(s.named, unnamed)

@@ -18,8 +18,8 @@ import (
 	"auditshipper/internal/platform/transport"
 )
 
-// mostReplyBytes keeps a wrong server from filling memory.
-const mostReplyBytes = 64 << 20
+// maxReplyBytes keeps a wrong server from filling memory.
+const maxReplyBytes = 64 << 20
 
 // Settings are the keys that every HTTP sink takes.
 type Settings struct {
@@ -88,7 +88,7 @@ func (c *Client) Exchange(ctx context.Context, send func(context.Context) (*http
 		return Reply{}, c.explain(ctx, err)
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, mostReplyBytes))
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
 	reply := Reply{Status: response.StatusCode, Header: response.Header, Body: body, client: c}
 	// A refusal says what matters in its status, even if its explanation breaks off.
 	if err != nil && reply.OK() {

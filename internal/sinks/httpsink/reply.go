@@ -50,17 +50,17 @@ func (r Reply) Err(reason string, advice Advice) error {
 	return err
 }
 
-// Suspect marks the reply's error where its status is one that a server, or a
+// MarkAmbiguous marks the reply's error where its status is one that a server, or a
 // firewall before it, may give for the content of a single event.
-func (r Reply) Suspect(err error) error {
+func (r Reply) MarkAmbiguous(err error) error {
 	if _, throttled := errors.AsType[*sinks.Throttled](err); throttled {
 		return err
 	}
 	switch r.Status {
 	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotAcceptable, http.StatusConflict, http.StatusUnprocessableEntity:
-		return &sinks.Suspected{Cause: err}
+		return &sinks.Ambiguous{Cause: err}
 	case http.StatusInternalServerError:
-		return &sinks.Suspected{Cause: err, Patience: 3}
+		return &sinks.Ambiguous{Cause: err, RetryBudget: 3}
 	}
 	return err
 }

@@ -22,9 +22,9 @@ import (
 const (
 	// defaultMessageSize is below the default limits of Kafka and of Event Hubs.
 	defaultMessageSize = 1_000_000
-	leastMessageSize   = 1 << 10
-	// mostMessageSize is below the largest request that a broker reads by default.
-	mostMessageSize = 64 << 20
+	messageSizeFloor   = 1 << 10
+	// messageSizeCeiling is below the largest request that a broker reads by default.
+	messageSizeCeiling = 64 << 20
 )
 
 var (
@@ -109,7 +109,7 @@ func readTopic(block *setting.Block) string {
 
 func readMessageSize(block *setting.Block) int32 {
 	size := block.Size("max_message_size", defaultMessageSize)
-	if size < leastMessageSize || size > mostMessageSize {
+	if size < messageSizeFloor || size > messageSizeCeiling {
 		block.Fail("max_message_size", "is out of range; set the topic's max.message.bytes, from 1KiB to 64MiB")
 	}
 	return int32(size)

@@ -27,7 +27,7 @@ const (
 	// dialTimeout is the same as the client's own for plain TCP.
 	dialTimeout = 10 * time.Second
 	// The client takes no time-out for a request outside these.
-	leastRequestTimeout, mostRequestTimeout = time.Second, 15 * time.Minute
+	minRequestTimeout, maxRequestTimeout = time.Second, 15 * time.Minute
 )
 
 // connection is a client of the cluster. Nothing outlives its close, which is
@@ -42,7 +42,7 @@ type connection struct {
 // newConnection reaches no broker yet.
 func newConnection(s settings) (*connection, error) {
 	c := &connection{}
-	requestTimeout := min(max(s.timeout, leastRequestTimeout), mostRequestTimeout)
+	requestTimeout := min(max(s.timeout, minRequestTimeout), maxRequestTimeout)
 	options := []kgo.Opt{
 		kgo.SeedBrokers(s.brokers...), kgo.ClientID(s.clientID), kgo.DefaultProduceTopic(s.topic),
 		kgo.RequiredAcks(kgo.AllISRAcks()), // The client is idempotent unless told otherwise.

@@ -58,7 +58,7 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		return nil
 	case errors.Is(failure, kerr.InvalidRecord):
 		// A broker that validates records refuses all of a partition's for one of them.
-		return &sinks.Partial{Unsent: unsent, Cause: &sinks.Suspected{Cause: s.fail(ctx, failure), Witnessed: len(unsent) < len(batch.Events)}}
+		return &sinks.Partial{Unsent: unsent, Cause: &sinks.Ambiguous{Cause: s.fail(ctx, failure), OthersAccepted: len(unsent) < len(batch.Events)}}
 	case failure != nil:
 		return &sinks.Partial{Unsent: unsent, Cause: s.fail(ctx, failure)}
 	case len(unsent) < len(batch.Events):

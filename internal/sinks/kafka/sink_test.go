@@ -62,8 +62,8 @@ func (c cluster) ids() (ids []string) {
 	return ids
 }
 
-// refuse fails each produce to those partitions, or to all, until mend is called.
-func (c cluster) refuse(err *kerr.Error, partitions ...int32) (mend func()) {
+// refuse fails each produce to those partitions, or to all, until restore is called.
+func (c cluster) refuse(err *kerr.Error, partitions ...int32) (restore func()) {
 	return c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: "audit", Partitions: partitions, Err: err, Count: -1}).Remove
 }
 
@@ -135,7 +135,7 @@ func TestOnlyARefusingPartitionsEventsGoAgain(t *testing.T) {
 	} {
 		t.Run(refusal.Message, func(t *testing.T) {
 			c, events := newCluster(t), sinktest.Events(0, 30)
-			s, mend := c.open("topic: audit, timeout: 1s"), c.refuse(refusal, 1)
+			s, restore := c.open("topic: audit, timeout: 1s"), c.refuse(refusal, 1)
 			var partial *sinks.Partial
 			require.ErrorAs(t, s.Write(t.Context(), sinktest.Batch(events...)), &partial)
 			assert.Empty(t, partial.Rejected)
@@ -149,7 +149,7 @@ func TestOnlyARefusingPartitionsEventsGoAgain(t *testing.T) {
 			} else {
 				assert.ErrorContains(t, partial.Cause, fix)
 			}
-			mend()
+			restore()
 			require.NoError(t, s.Write(t.Context(), again))
 			assert.ElementsMatch(t, sinktest.IDs(events), c.ids())
 		})

@@ -89,5 +89,5 @@ func verdict(reply httpsink.Reply) error {
 	if aboutTheRule.MatchString(refused.Code) || reply.Status == http.StatusForbidden && refused.Code != "" {
 		return err
 	}
-	return reply.Suspect(err)
+	return reply.MarkAmbiguous(err)
 }

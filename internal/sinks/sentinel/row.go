@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// mostValueBytes is the smaller reading of the 64 KB at which Azure cuts a
+	// maxValueBytes is the smaller reading of the 64 KB at which Azure cuts a
 	// value without saying so.
-	mostValueBytes = 64_000
+	maxValueBytes = 64_000
 	// timeLayout has the 100 ns steps of Azure's datetime.
 	timeLayout = "2006-01-02T15:04:05.9999999Z"
 	// generatedLayout has the only form that the Auxiliary and Lake plans take.
@@ -47,7 +47,7 @@ func (w *rowWriter) write(event audit.Event, generated time.Time, limit int) (ro
 	w.addresses = audit.AppendAddresses(w.addresses[:0], w.fields.Text(audit.ClientIP))
 	w.record = audit.AppendValidUTF8(w.record[:0], event.Record)
 	// Many long values, or their escapes, can pass the limit together.
-	for w.valueLimit = mostValueBytes; ; w.valueLimit -= w.valueLimit / 4 {
+	for w.valueLimit = maxValueBytes; ; w.valueLimit -= w.valueLimit / 4 {
 		w.writeColumns(event, generated)
 		if len(w.row) <= limit {
 			return w.row, len(w.cutColumns) > 0

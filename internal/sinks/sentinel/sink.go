@@ -12,9 +12,9 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// mostCallBytes is under the smaller reading of Azure's 1 MB, by more than gzip
+// maxCallBytes is under the smaller reading of Azure's 1 MB, by more than gzip
 // can add to a body that does not compress.
-const mostCallBytes = 999_000
+const maxCallBytes = 999_000
 
 type sink struct {
 	api       *api
@@ -52,8 +52,8 @@ func (s *sink) pack(events []audit.Event) (count int, shortened int64) {
 	now := time.Now()
 	s.body = append(s.body[:0], '[')
 	for _, event := range events {
-		row, cut := s.rows.write(event, now, mostCallBytes-len("[]"))
-		if len(s.body)+len(row)+len("]") > mostCallBytes {
+		row, cut := s.rows.write(event, now, maxCallBytes-len("[]"))
+		if len(s.body)+len(row)+len("]") > maxCallBytes {
 			break
 		}
 		s.body = append(append(s.body, row...), ',')

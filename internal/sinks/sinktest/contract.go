@@ -16,8 +16,8 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// patience is how long a wait may last. Only a failing test spends it.
-const patience = 60 * time.Second
+// maxWait is how long a wait may last. Only a failing test spends it.
+const maxWait = 60 * time.Second
 
 // Subject is a new, empty destination and the way to write to it.
 type Subject struct {
@@ -25,8 +25,8 @@ type Subject struct {
 	Open func() sinks.Sink
 	// Received returns the id of each event that has arrived, once for each copy.
 	Received func() []string
-	// Break makes the whole destination fail until mend is called.
-	Break func() (mend func())
+	// Break makes the whole destination fail until restore is called.
+	Break func() (restore func())
 	// Stall makes the destination keep a write waiting until release is called.
 	// It is nil where a write cannot wait.
 	Stall func() (release func())
@@ -38,8 +38,8 @@ type Subject struct {
 	// Poison returns an event that the destination now refuses for good, in the
 	// least telling way that it has.
 	Poison func() audit.Event
-	// Impersonate answers every request with SignInPage until mend is called.
-	Impersonate func() (mend func())
+	// Impersonate answers every request with SignInPage until restore is called.
+	Impersonate func() (restore func())
 	Login       *Login
 }
 
@@ -120,11 +120,11 @@ func failing(c *trial) {
 	first, second := Batch(Events(0, 5)...), Batch(Events(5, 20)...)
 	c.write(first)
 	c.requireReceived(IDs(first.Events), true)
-	mend := c.Break()
+	restore := c.Break()
 	for range 2 {
 		c.requireNoBlame(c.sink.Write(c.Context(), second))
 	}
-	mend()
+	restore()
 	c.write(second)
 	c.requireReceived(IDs(slices.Concat(first.Events, second.Events)), c.Once)
 }
@@ -185,7 +185,7 @@ func (c *trial) requireReceived(want []string, once bool) {
 
 func eventually(condition func() bool) {
 	ticks := time.Tick(20 * time.Millisecond)
-	for deadline := time.Now().Add(patience); !condition() && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(maxWait); !condition() && time.Now().Before(deadline); {
 		<-ticks
 	}
 }
@@ -202,8 +202,8 @@ func IDs(events []audit.Event) []string {
 // OddEvents returns events that every sink must take: twins, other types, broken
 // Unicode, and text that looks like the syntax of some format.
 func OddEvents() []audit.Event {
-	const twin = `{"actionName":"Sign In"}`
-	events := []audit.Event{Event(Tenant, twin, 1), Event(Tenant, twin, 2)}
+	const identical = `{"actionName":"Sign In"}`
+	events := []audit.Event{Event(Tenant, identical, 1), Event(Tenant, identical, 2)}
 	for _, record := range []string{
 		`{}`, `[1,2]`, `"text"`, `null`,
 		`{"actionUser":"a\nb\r\n<13>1 - forged|x=y\t\\ \"}]\u0000","actionName":"=1+1|CEF:0|"}`,

@@ -8,8 +8,8 @@ import (
 )
 
 // BlockFolder puts a file in a folder's place, which stops even root, until
-// mend brings the folder back.
-func BlockFolder(t testing.TB, dir string) (mend func()) {
+// restore brings the folder back.
+func BlockFolder(t testing.TB, dir string) (restore func()) {
 	t.Helper()
 	require.NoError(t, os.Rename(dir, dir+".away"))
 	require.NoError(t, os.WriteFile(dir, nil, 0o600))

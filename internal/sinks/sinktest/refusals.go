@@ -48,11 +48,11 @@ func signInPage(c *trial) {
 		return
 	}
 	batch := Batch(Events(0, 5)...)
-	mend := c.Impersonate()
+	restore := c.Impersonate()
 	c.requireNoBlame(c.sink.Write(c.Context(), batch))
 	_, err := c.sink.(sinks.Checker).Check(c.Context())
 	require.Error(c, err)
-	mend()
+	restore()
 	c.write(batch)
 	c.requireReceived(IDs(batch.Events), true)
 }

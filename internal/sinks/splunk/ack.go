@@ -13,7 +13,7 @@ import (
 )
 
 // The pause between polls doubles from the first to the longest.
-const firstPoll, longestPoll = 50 * time.Millisecond, 5 * time.Second
+const firstPoll, maxPollPause = 50 * time.Millisecond, 5 * time.Second
 
 // openChannel makes a channel where one is needed. It polls before any event
 // is sent, since a token that cannot acknowledge would store every retry.
@@ -38,13 +38,13 @@ func (s *sink) poll(ctx context.Context, id uint64) (answer, error) {
 // polls that fail in passing, because giving up means sending duplicates.
 func (s *sink) awaitIndexing(ctx context.Context, id *uint64) error {
 	if id == nil {
-		return errors.New("the collector took the events but offers no acknowledgement; " + mendAckOff)
+		return errors.New("the collector took the events but offers no acknowledgement; " + ackOffAdvice)
 	}
 	limited, cancel := context.WithTimeout(ctx, s.ackTimeout)
 	defer cancel()
 	trouble := errors.New("raise ack_timeout, or make the load balancer's sessions sticky")
 	for pause := firstPoll; retry.Sleep(limited, pause) == nil; {
-		pause = min(2*pause, longestPoll)
+		pause = min(2*pause, maxPollPause)
 		got, err := s.poll(limited, *id)
 		switch status := got.reply.Status; {
 		case err != nil:

@@ -13,8 +13,8 @@ import (
 type code int
 
 const (
-	// foreign stands in where a reply has no code, as a proxy's has none.
-	foreign             code = -1
+	// noCode stands in where a reply has no code, as a proxy's has none.
+	noCode              code = -1
 	success             code = 0
 	noData              code = 5
 	invalidFormat       code = 6
@@ -34,21 +34,21 @@ const (
 )
 
 const (
-	mendToken  = "set token to an enabled HTTP Event Collector token"
-	mendURL    = "set url to the HTTP Event Collector, whose port is usually 8088 or 443"
-	turnAckOn  = "the token uses indexer acknowledgement, so set ack: true"
-	mendAckOff = "enable indexer acknowledgement on the token, or set ack: false"
+	tokenAdvice  = "set token to an enabled HTTP Event Collector token"
+	urlAdvice    = "set url to the HTTP Event Collector, whose port is usually 8088 or 443"
+	ackOnAdvice  = "the token uses indexer acknowledgement, so set ack: true"
+	ackOffAdvice = "enable indexer acknowledgement on the token, or set ack: false"
 )
 
 var (
 	statusAdvice = httpsink.Advice{
-		http.StatusUnauthorized: mendToken, http.StatusForbidden: mendToken,
-		http.StatusNotFound: mendURL, http.StatusMethodNotAllowed: mendURL,
+		http.StatusUnauthorized: tokenAdvice, http.StatusForbidden: tokenAdvice,
+		http.StatusNotFound: urlAdvice, http.StatusMethodNotAllowed: urlAdvice,
 	}
 	codeAdvice = map[code]string{
 		incorrectIndex: "set index to one that exists and that the token may write to",
-		channelMissing: turnAckOn, cloudChannelMissing: turnAckOn, ackDisabled: mendAckOff,
-		tokenInvalid: mendToken, tokenDisabled: mendToken,
+		channelMissing: ackOnAdvice, cloudChannelMissing: ackOnAdvice, ackDisabled: ackOffAdvice,
+		tokenInvalid: tokenAdvice, tokenDisabled: tokenAdvice,
 	}
 )
 
@@ -64,9 +64,9 @@ type answer struct {
 }
 
 func readAnswer(reply httpsink.Reply) answer {
-	a := answer{reply: reply, Code: foreign}
+	a := answer{reply: reply, Code: noCode}
 	if json.Unmarshal(reply.Body, &a) != nil {
-		return answer{reply: reply, Code: foreign}
+		return answer{reply: reply, Code: noCode}
 	}
 	return a
 }
@@ -81,7 +81,7 @@ func (a answer) refused(codes ...code) bool {
 }
 
 func (a answer) reason() string {
-	if a.Code == foreign {
+	if a.Code == noCode {
 		return ""
 	}
 	return fmt.Sprintf("%s (code %d)", a.Text, a.Code)
@@ -90,7 +90,7 @@ func (a answer) reason() string {
 // failure words an answer that is not the one hoped for. It is never nil.
 func (a answer) failure() error {
 	if a.reply.OK() {
-		return fmt.Errorf("%s, which is not what a collector answers; %s", a.reply.Describe(a.reason()), mendURL)
+		return fmt.Errorf("%s, which is not what a collector answers; %s", a.reply.Describe(a.reason()), urlAdvice)
 	}
 	if hint, ok := codeAdvice[a.Code]; ok {
 		return a.reply.Err(a.reason(), httpsink.Advice{a.reply.Status: hint})

@@ -52,7 +52,7 @@ func Configure(block *setting.Block) sinks.Target {
 		block.Fail("ack_timeout", "has no effect without acknowledgement; set ack: true or remove it")
 	}
 	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) {
-		opening, err := s.metadata.opening()
+		envelopePrefix, err := s.metadata.envelopePrefix()
 		if err != nil {
 			return nil, err
 		}
@@ -62,7 +62,7 @@ func Configure(block *setting.Block) sinks.Target {
 		if err != nil {
 			return nil, err
 		}
-		return &sink{settings: s, client: client, opening: opening}, nil
+		return &sink{settings: s, client: client, envelopePrefix: envelopePrefix}, nil
 	}}
 }
 

@@ -17,10 +17,10 @@ type metadata struct {
 	Host       string `json:"host,omitempty"`
 }
 
-// opening is the text with which each envelope begins, ready for another member.
-type opening string
+// envelopePrefix is the text with which each envelope begins, ready for another member.
+type envelopePrefix string
 
-func (m metadata) opening() (opening, error) {
+func (m metadata) envelopePrefix() (envelopePrefix, error) {
 	if m == (metadata{}) {
 		return "{", nil
 	}
@@ -28,11 +28,11 @@ func (m metadata) opening() (opening, error) {
 	if err != nil {
 		return "", err
 	}
-	return opening(object[:len(object)-1]) + ",", nil
+	return envelopePrefix(object[:len(object)-1]) + ",", nil
 }
 
 // envelopes returns a request's body.
-func (o opening) envelopes(events []audit.Event) []byte {
+func (o envelopePrefix) envelopes(events []audit.Event) []byte {
 	var body, line []byte
 	for _, event := range events {
 		body = append(body, o...)
@@ -46,8 +46,8 @@ func (o opening) envelopes(events []audit.Event) []byte {
 	return body
 }
 
-// hollow returns an envelope that holds no event, closed by the given text.
-func (o opening) hollow(closing string) []byte {
+// emptyEnvelope returns an envelope that holds no event, closed by the given text.
+func (o envelopePrefix) emptyEnvelope(closing string) []byte {
 	return append(appendTime([]byte(o), time.Now()), closing...)
 }
 

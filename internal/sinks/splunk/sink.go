@@ -12,16 +12,16 @@ import (
 	"auditshipper/internal/sinks/httpsink"
 )
 
-// breather is the pause after the collector says that it is nearly full.
-const breather = time.Second
+// nearlyFullPause is the pause after the collector says that it is nearly full.
+const nearlyFullPause = time.Second
 
 type sink struct {
 	settings
-	client  *httpsink.Client
-	opening opening
+	client         *httpsink.Client
+	envelopePrefix envelopePrefix
 	// channel is empty without acknowledgement, and until one is opened.
-	channel   string
-	restUntil time.Time
+	channel    string
+	pauseUntil time.Time
 }
 
 func (s *sink) Close() error { return s.client.Close() }
@@ -37,24 +37,24 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 }
 
 func (s *sink) send(ctx context.Context, events []audit.Event) error {
-	if err := retry.Sleep(ctx, time.Until(s.restUntil)); err != nil {
+	if err := retry.Sleep(ctx, time.Until(s.pauseUntil)); err != nil {
 		return err
 	}
 	if err := s.openChannel(ctx); err != nil {
 		return err
 	}
-	got, err := s.postEvents(ctx, s.opening.envelopes(events))
+	got, err := s.postEvents(ctx, s.envelopePrefix.envelopes(events))
 	switch {
 	case err != nil:
 		return err
 	case got.refused(invalidFormat, eventMissing, eventBlank, invalidFields):
 		return s.blame(ctx, got)
-	case got.Code == foreign || got.Code == serverError:
-		return got.reply.Suspect(got.failure())
+	case got.Code == noCode || got.Code == serverError:
+		return got.reply.MarkAmbiguous(got.failure())
 	case !got.accepted():
 		return got.failure()
 	case got.nearlyFull():
-		s.restUntil = time.Now().Add(breather)
+		s.pauseUntil = time.Now().Add(nearlyFullPause)
 	}
 	if s.acknowledge {
 		return s.awaitIndexing(ctx, got.AckID)
@@ -70,7 +70,7 @@ func (s *sink) blame(ctx context.Context, refusal answer) error {
 	if refusal.Code == eventBlank {
 		closing = "}"
 	}
-	control, err := s.postEvents(ctx, s.opening.hollow(closing))
+	control, err := s.postEvents(ctx, s.envelopePrefix.emptyEnvelope(closing))
 	switch {
 	case err != nil:
 		return err

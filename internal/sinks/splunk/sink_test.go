@@ -149,7 +149,7 @@ func TestFaultsOfTheWholeRequestBlameNoEvent(t *testing.T) {
 	}
 	collector.Fail(nil)
 	requireHolds(t, write(t, open(t, collector.URL, "index: other"), sinktest.Events(0, 1)...), "set index")
-	assert.ErrorIs(t, write(t, sink, sinktest.Event("contoso", `"`+strings.Repeat("x", splunktest.MostBytes)+`"`, 1)), sinks.ErrTooLarge)
+	assert.ErrorIs(t, write(t, sink, sinktest.Event("contoso", `"`+strings.Repeat("x", splunktest.MaxBytes)+`"`, 1)), sinks.ErrTooLarge)
 }
 
 func TestANearlyFullCollectorHasAcceptedAndGetsARest(t *testing.T) {

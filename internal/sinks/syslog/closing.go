@@ -13,10 +13,10 @@ import (
 )
 
 const (
-	// lastRounds is how often a stream that is closing sends what is in doubt.
-	lastRounds = 4
-	// slowestReading, in bytes a second, is the least that a healthy receiver manages.
-	slowestReading = 128 << 10
+	// maxClosingRounds is how often a stream that is closing sends what is in doubt.
+	maxClosingRounds = 4
+	// minReadRate, in bytes a second, is the least that a healthy receiver manages.
+	minReadRate = 128 << 10
 
 	mayLack = "may lack the latest messages; `auditshipper backfill --resend` sends them again"
 )
@@ -24,14 +24,14 @@ const (
 var errLateClose = errors.New("it closed late, as a proxy does whose backend is down")
 
 func (s *stream) close() error {
-	s.stopTending()
-	<-s.tended
+	s.stopMaintenance()
+	<-s.maintenanceDone
 	var err error
-	for range lastRounds {
+	for range maxClosingRounds {
 		s.noticeEnd()
-		s.postponed.hasten()
+		s.postponed.makeAllDue()
 		ctx, cancel := context.WithTimeout(context.Background(), 2*closeTimeout)
-		err = s.repair(ctx)
+		err = s.resend(ctx)
 		cancel()
 		if err != nil || s.link == nil {
 			break
@@ -40,7 +40,7 @@ func (s *stream) close() error {
 		if err == nil {
 			break
 		}
-		s.recent.doubt()
+		s.recent.markForResend()
 	}
 	_, messages := joined(slices.Concat(s.postponed.batches, s.recent.batches))
 	s.recent.clear()
@@ -60,18 +60,18 @@ func (s *stream) finishLink() error {
 	link, began := s.link, time.Now()
 	s.link = nil
 	frames, messages := s.recent.contents()
-	most, timely := closeTimeout, idle+time.Duration(len(frames))*time.Second/slowestReading
-	if left := youth - time.Since(link.opened); messages > 0 && left > most {
-		most = left
+	timeout, timely := closeTimeout, idle+time.Duration(len(frames))*time.Second/minReadRate
+	if left := earlyCloseLimit - time.Since(link.opened); messages > 0 && left > timeout {
+		timeout = left
 		// A process that is told to stop may not live to see the end.
 		defer time.AfterFunc(closeTimeout, func() {
 			s.log.Warn("the receiver is slow to close; if this process ends first, it "+mayLack, zap.Int("messages", messages))
 		}).Stop()
 	}
-	if err := link.finish(most); err != nil {
+	if err := link.finish(timeout); err != nil {
 		return err
 	}
-	if took := link.endedAt.Sub(began); link.endedYoung() && timely < took && took < most {
+	if took := link.endedAt.Sub(began); link.endedEarly() && timely < took && took < timeout {
 		return errLateClose
 	}
 	return nil

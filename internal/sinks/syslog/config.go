@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	unlimited       = math.MaxInt
-	largestDatagram = 65507
-	longestHostname = 255
-	defaultRate     = 2000
+	unlimited        = math.MaxInt
+	maxDatagramBytes = 65507
+	maxHostnameBytes = 255
+	defaultRate      = 2000
 )
 
 // facilities are in the order of their numbers.
@@ -47,11 +47,11 @@ func Configure(block *setting.Block) sinks.Target {
 		s := &sink{layout: messages, to: to, shortened: env.Shortened}
 		switch to.scheme {
 		case "udp":
-			s.carrier = &datagrams{to: to, rate: rate}
+			s.sender = &datagrams{to: to, rate: rate}
 		case "relp", "relps":
-			s.carrier = &sessions{to: to}
+			s.sender = &sessions{to: to}
 		default:
-			s.carrier = newStream(to, frame, env.Log)
+			s.sender = newStream(to, frame, env.Log)
 		}
 		return s, nil
 	}}
@@ -115,18 +115,18 @@ func readLayout(block *setting.Block, scheme string) layout {
 	if l.old && name == "raw" {
 		block.Fail("format", "neither raw nor an rfc3164 header has room for the event's id; use json, which holds the same record")
 	}
-	most := int64(unlimited)
+	timeout := int64(unlimited)
 	switch scheme {
 	case "udp":
-		most = largestDatagram
+		timeout = maxDatagramBytes
 	case "relp", "relps":
-		most = relp.MostData
+		timeout = relp.MaxData
 	}
-	size := block.Size("max_message_size", most)
-	if least := l.longestHeader() + format.MinFit; size < int64(least) {
+	size := block.Size("max_message_size", timeout)
+	if least := l.maxHeaderBytes() + format.MinFit; size < int64(least) {
 		block.Fail("max_message_size", "leaves no room for an event behind the header; set %d or more", least)
-	} else if size > most {
-		block.Fail("max_message_size", "%s:// carries at most %d bytes in a message; set no more, or use tcp:// or tls://", scheme, most)
+	} else if size > timeout {
+		block.Fail("max_message_size", "%s:// carries at most %d bytes in a message; set no more, or use tcp:// or tls://", scheme, timeout)
 	}
 	l.limit = int(size)
 	return l
@@ -143,8 +143,8 @@ func parseFacility(text string) (int, error) {
 }
 
 func parseHostname(text string) (string, error) {
-	if text == "" || len(text) > longestHostname || strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return "", fmt.Errorf("%q does not fit a syslog header; use 1 to %d ASCII characters without spaces, such as shipper.example.com", text, longestHostname)
+	if text == "" || len(text) > maxHostnameBytes || strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", fmt.Errorf("%q does not fit a syslog header; use 1 to %d ASCII characters without spaces, such as shipper.example.com", text, maxHostnameBytes)
 	}
 	return text, nil
 }

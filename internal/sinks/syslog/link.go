@@ -38,7 +38,7 @@ func (l *link) watch() {
 	at := time.Now()
 	if _, secure := l.conn.(*tls.Conn); secure && err == nil {
 		// TLS says goodbye even with data unread. Only the reset behind it tells.
-		_ = l.socket.SetReadDeadline(at.Add(probation / 2))
+		_ = l.socket.SetReadDeadline(at.Add(hangUpWait / 2))
 		_, err = l.socket.Read(make([]byte, 1))
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			err = nil
@@ -57,8 +57,8 @@ func (l *link) hasEnded() bool {
 	}
 }
 
-// endedYoung is for a link that has ended.
-func (l *link) endedYoung() bool { return l.endedAt.Sub(l.opened) < youth }
+// endedEarly is for a link that has ended.
+func (l *link) endedEarly() bool { return l.endedAt.Sub(l.opened) < earlyCloseLimit }
 
 // wasRead reports whether the link ended with every byte read: a host that
 // closes a connection with data unread resets it.
@@ -88,18 +88,18 @@ func (l *link) write(ctx context.Context, frames []byte) error {
 		}
 		l.await(ctx, pause)
 	}
-	if l.await(ctx, probation) {
+	if l.await(ctx, hangUpWait) {
 		return l.cause // It may hold a TLS alert, which says more.
 	}
 	return err
 }
 
 // await reports whether the link ends within the given time.
-func (l *link) await(ctx context.Context, most time.Duration) bool {
+func (l *link) await(ctx context.Context, timeout time.Duration) bool {
 	select {
 	case <-l.ended:
 		return true
-	case <-time.After(most):
+	case <-time.After(timeout):
 	case <-ctx.Done():
 	}
 	return false
@@ -107,14 +107,14 @@ func (l *link) await(ctx context.Context, most time.Duration) bool {
 
 // finish ends our side, with close_notify on TLS, and waits up to the given time
 // for the receiver to end its own. It fails if that shows data to be unread.
-func (l *link) finish(most time.Duration) error {
+func (l *link) finish(timeout time.Duration) error {
 	defer l.drop()
-	defer time.AfterFunc(closeTimeout+most, func() { _ = l.socket.Close() }).Stop()
+	defer time.AfterFunc(closeTimeout+timeout, func() { _ = l.socket.Close() }).Stop()
 	if secure, ok := l.conn.(*tls.Conn); ok {
 		_ = secure.CloseWrite() // The reader meets the same failure.
 	}
 	_ = l.socket.CloseWrite()
-	if l.await(context.Background(), most) && !errors.Is(l.cause, io.EOF) {
+	if l.await(context.Background(), timeout) && !errors.Is(l.cause, io.EOF) {
 		return l.cause
 	}
 	return nil

@@ -60,7 +60,7 @@ func (l layout) appendHeader(dst []byte, event audit.Event) []byte {
 	return append(dst, " "+absent+" "...)
 }
 
-func (l layout) longestHeader() int {
+func (l layout) maxHeaderBytes() int {
 	return len(l.appendHeader(nil, audit.Event{Time: time.UnixMicro(1)}))
 }
 

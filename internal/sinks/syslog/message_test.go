@@ -20,7 +20,7 @@ func TestHeaders(t *testing.T) {
 	const rest = " host auditshipper - ab000000000000000000000000000001 - "
 	l := layout{facility: 13, hostname: "host"}
 	assert.Equal(t, "<110>1 2024-10-04T07:41:50.123456Z"+rest, string(l.appendHeader(nil, event)))
-	assert.Len(t, l.appendHeader(nil, event), l.longestHeader())
+	assert.Len(t, l.appendHeader(nil, event), l.maxHeaderBytes())
 	assert.Equal(t, "<110>1 -"+rest, string(l.appendHeader(nil, audit.Event{ID: event.ID})))
 	l.inMilliseconds = true
 	assert.Equal(t, "<110>1 2024-10-04T07:41:50.123Z"+rest, string(l.appendHeader(nil, event)))
@@ -43,7 +43,7 @@ func FuzzNoTextForgesASecondMessage(f *testing.F) {
 		for _, name := range format.Names() {
 			for _, old := range []bool{false, true} {
 				l := layout{format: format.Named(name), facility: 23, hostname: hostname, old: old}
-				l.limit = l.longestHeader() + format.MinFit + int(room)
+				l.limit = l.maxHeaderBytes() + format.MinFit + int(room)
 				message, _ := l.appendMessage(nil, event)
 				require.LessOrEqual(t, len(message), l.limit, name)
 				if !old {

@@ -7,9 +7,9 @@ import (
 	"go.uber.org/zap"
 )
 
-// youth is how long a proxy may keep a connection for which it has no backend. It
+// earlyCloseLimit is how long a proxy may keep a connection for which it has no backend. It
 // reads what we send meanwhile, and then closes just as a healthy receiver may.
-const youth = 10 * time.Second
+const earlyCloseLimit = 10 * time.Second
 
 // resendPauses lie between the copies of a message whose connections all end young.
 var resendPauses = [...]time.Duration{
@@ -58,8 +58,8 @@ func (p *postponed) warn(text string, about []sentBatch) {
 	p.log.Warn(text, zap.Int("in_doubt", messages))
 }
 
-// hasten ends every pause.
-func (p *postponed) hasten() {
+// makeAllDue ends every pause.
+func (p *postponed) makeAllDue() {
 	for i := range p.batches {
 		p.batches[i].due = time.Time{}
 	}

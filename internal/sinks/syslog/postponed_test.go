@@ -42,17 +42,17 @@ func TestAReceiverThatClosesEarlyHoldsNoLaterMessage(t *testing.T) {
 	each(t, "tcp tls", func(t *testing.T, scheme string) {
 		s := newStandIn(t, scheme)
 		opened := s.open()
-		carrier, first := opened.(*sink).carrier.(*stream), sinktest.Events(0, 1)[0].ID.String()
+		sender, first := opened.(*sink).sender.(*stream), sinktest.Events(0, 1)[0].ID.String()
 		copies := func() int {
 			return len(slices.DeleteFunc(s.received(), func(id string) bool { return id != first }))
 		}
 		write(t, opened, 0, 1)
 		s.await(0)
 		// Its next pause is long.
-		require.NoError(t, carrier.inTurn(t.Context(), func() error { carrier.recent.batches[0].resent = 6; return nil }))
+		require.NoError(t, sender.withLock(t.Context(), func() error { sender.recent.batches[0].resent = 6; return nil }))
 		s.hangUp()
 		require.Eventually(t, func() (noticed bool) {
-			_ = carrier.inTurn(t.Context(), func() error { noticed = len(carrier.postponed.batches) > 0; return nil })
+			_ = sender.withLock(t.Context(), func() error { noticed = len(sender.postponed.batches) > 0; return nil })
 			return noticed
 		}, 30*time.Second, 5*time.Millisecond)
 
@@ -61,7 +61,7 @@ func TestAReceiverThatClosesEarlyHoldsNoLaterMessage(t *testing.T) {
 		assert.Equal(t, 1, copies())
 
 		// A connection that comes of age shows that the way is clear.
-		require.NoError(t, carrier.inTurn(t.Context(), func() error { carrier.link.opened = time.Now().Add(-youth); return nil }))
+		require.NoError(t, sender.withLock(t.Context(), func() error { sender.link.opened = time.Now().Add(-earlyCloseLimit); return nil }))
 		require.Eventually(t, func() bool { return copies() == 2 }, 30*time.Second, 5*time.Millisecond)
 	})
 }

@@ -41,20 +41,20 @@ func (r receiver) dial(ctx context.Context) (net.Conn, *net.TCPConn, error) {
 	}
 	socket := conn.(*net.TCPConn)
 	if r.tls == nil {
-		return prompt{socket}, socket, nil
+		return quickAckConn{socket}, socket, nil
 	}
-	secure, err := r.tls.Handshake(ctx, prompt{socket}, r.hostPort)
+	secure, err := r.tls.Handshake(ctx, quickAckConn{socket}, r.hostPort)
 	if err != nil {
 		return nil, nil, fmt.Errorf("no TLS handshake: %w", err)
 	}
 	return secure, socket, nil
 }
 
-// prompt confirms what it reads without delay. rsyslog holds back further RELP
+// quickAckConn confirms what it reads without delay. rsyslog holds back further RELP
 // answers until then, which would cost 40 ms for each window.
-type prompt struct{ *net.TCPConn }
+type quickAckConn struct{ *net.TCPConn }
 
-func (p prompt) Read(data []byte) (int, error) {
+func (p quickAckConn) Read(data []byte) (int, error) {
 	confirmAtOnce(p.TCPConn)
 	return p.TCPConn.Read(data)
 }

@@ -21,8 +21,8 @@ const (
 // safeSize is what RFC 5424 asks every receiver to take.
 const safeSize = 2048
 
-// carrier takes messages to the receiver by one protocol.
-type carrier interface {
+// sender takes messages to the receiver by one protocol.
+type sender interface {
 	// send keeps no part of messages. With an error, arrived marks those that
 	// need not go again, and may be nil.
 	send(ctx context.Context, messages [][]byte) (arrived []bool, err error)
@@ -34,7 +34,7 @@ type carrier interface {
 type sink struct {
 	layout    layout
 	to        receiver
-	carrier   carrier
+	sender    sender
 	shortened *atomic.Int64
 	buffer    []byte
 }
@@ -53,7 +53,7 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		s.buffer, shortened[i] = s.layout.appendMessage(s.buffer, event)
 		messages[i] = s.buffer[start:]
 	}
-	arrived, err := s.carrier.send(ctx, messages)
+	arrived, err := s.sender.send(ctx, messages)
 	var unsent []int
 	longest := 0
 	for i := range messages {
@@ -69,20 +69,20 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	cause := s.explain(ctx, err)
 	// Hanging up is how a receiver refuses a message for its size.
 	if errors.Is(err, relp.ErrRefused) || longest > safeSize && (isHangUp(err) || errors.Is(err, syscall.EMSGSIZE)) {
-		cause = &sinks.Suspected{Cause: cause, Patience: 1}
+		cause = &sinks.Ambiguous{Cause: cause, RetryBudget: 1}
 	}
 	return &sinks.Partial{Unsent: unsent, Cause: cause}
 }
 
 func (s *sink) Check(ctx context.Context) (string, error) {
-	found, err := s.carrier.check(ctx)
+	found, err := s.sender.check(ctx)
 	if err != nil {
 		return "", s.explain(ctx, err)
 	}
 	return found, nil
 }
 
-func (s *sink) Close() error { return s.carrier.close() }
+func (s *sink) Close() error { return s.sender.close() }
 
 func (s *sink) explain(ctx context.Context, err error) error {
 	if ctx.Err() != nil && !errors.Is(err, ctx.Err()) {

@@ -57,7 +57,7 @@ func TestContract(t *testing.T) {
 				subject.Poison = func() audit.Event {
 					s.mu.Lock()
 					defer s.mu.Unlock()
-					s.mostBytes = 8192
+					s.maxBytes = 8192
 					return long(9000)
 				}
 			}
@@ -73,9 +73,9 @@ func TestAnIdleCloseCostsNoErrorAndNoDuplicate(t *testing.T) {
 		write(t, opened, 0, 5)
 		s.await(4)
 		var ended chan struct{}
-		if carrier, ok := opened.(*sink).carrier.(*stream); ok {
-			require.NoError(t, carrier.inTurn(t.Context(), func() error {
-				carrier.link.opened, carrier.link.lastWrite, ended = time.Now().Add(-youth), time.Now().Add(-idle), carrier.link.ended
+		if sender, ok := opened.(*sink).sender.(*stream); ok {
+			require.NoError(t, sender.withLock(t.Context(), func() error {
+				sender.link.opened, sender.link.lastWrite, ended = time.Now().Add(-earlyCloseLimit), time.Now().Add(-idle), sender.link.ended
 				return nil
 			}))
 		}
@@ -158,12 +158,12 @@ func TestTheWindowIsBounded(t *testing.T) {
 	w.grow(trustAfter / 2)
 	w.add([]byte("new"), 1)
 	w.grow(trustAfter / 2)
-	w.doubtOnce()
+	w.markForResendOnce()
 	frames, _ := w.contents()
 	assert.Equal(t, "new", string(frames))
-	assert.True(t, w.owed)
-	w.doubtOnce()
-	assert.False(t, w.owed, "a receiver that always hangs up early would get copies for ever")
+	assert.True(t, w.needsResend)
+	w.markForResendOnce()
+	assert.False(t, w.needsResend, "a receiver that always hangs up early would get copies for ever")
 }
 
 func TestAShortenedMessageCountsOnceItIsDelivered(t *testing.T) {

@@ -38,8 +38,8 @@ type standIn struct {
 	ids      []string
 	// gate, where set, keeps what arrives from being stored until it closes.
 	gate chan struct{}
-	// mostBytes, where set, is the size above which it hangs up on a message.
-	mostBytes int
+	// maxBytes, where set, is the size above which it hangs up on a message.
+	maxBytes int
 }
 
 func newStandIn(t testing.TB, scheme string) *standIn {
@@ -160,7 +160,7 @@ func (s *standIn) store(from net.Conn, message []byte) bool {
 		<-gate
 		s.mu.Lock()
 	}
-	if from != nil && !slices.Contains(s.conns, from) || s.mostBytes > 0 && len(message) > s.mostBytes {
+	if from != nil && !slices.Contains(s.conns, from) || s.maxBytes > 0 && len(message) > s.maxBytes {
 		return false
 	}
 	id := "malformed"

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// probation is how long to wait for a receiver to hang up, where that is how
+	// hangUpWait is how long to wait for a receiver to hang up, where that is how
 	// it would refuse: on a new connection, and behind a large message.
-	probation = 200 * time.Millisecond
+	hangUpWait = 200 * time.Millisecond
 	// idle is the silence after which an orderly close casts no doubt.
 	idle = time.Second
 	tick = 250 * time.Millisecond
@@ -29,26 +29,26 @@ type stream struct {
 	frame framing
 	log   *zap.Logger
 
-	stopTending context.CancelFunc
-	tended      chan struct{}
+	stopMaintenance context.CancelFunc
+	maintenanceDone chan struct{}
 
-	// turn is a lock on what follows, which a context can stop waiting for.
-	turn   chan struct{}
+	// lock is a lock on what follows, which a context can stop waiting for.
+	lock   chan struct{}
 	link   *link
 	recent window
 	// postponed holds what early closes may have swallowed, and is not in recent.
 	postponed postponed
-	// proven is the longest message that the receiver has not hung up on.
-	proven int
-	// wary is set once it has hung up on a longer one.
-	wary bool
+	// maxAcceptedBytes is the longest message that the receiver has not hung up on.
+	maxAcceptedBytes int
+	// hungUpOnLong is set once it has hung up on a longer one.
+	hungUpOnLong bool
 }
 
 func newStream(to receiver, frame framing, log *zap.Logger) *stream {
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &stream{to: to, frame: frame, log: log, stopTending: cancel, tended: make(chan struct{}), turn: make(chan struct{}, 1), proven: safeSize}
+	s := &stream{to: to, frame: frame, log: log, stopMaintenance: cancel, maintenanceDone: make(chan struct{}), lock: make(chan struct{}, 1), maxAcceptedBytes: safeSize}
 	s.postponed.log = log
-	go s.tend(ctx)
+	go s.maintain(ctx)
 	return s
 }
 
@@ -61,51 +61,51 @@ func (s *stream) send(ctx context.Context, messages [][]byte) ([]bool, error) {
 	for _, message := range messages {
 		frames = s.frame(frames, message)
 	}
-	return nil, s.inTurn(ctx, func() error {
-		if err := s.repair(ctx); err != nil {
+	return nil, s.withLock(ctx, func() error {
+		if err := s.resend(ctx); err != nil {
 			return err
 		}
 		var err error
-		if unproven := longest > s.proven; unproven && s.wary {
-			err = s.writeAside(ctx, frames)
+		if longerThanAccepted := longest > s.maxAcceptedBytes; longerThanAccepted && s.hungUpOnLong {
+			err = s.writeOnNewLink(ctx, frames)
 		} else {
-			err = s.write(ctx, frames, unproven)
+			err = s.write(ctx, frames, longerThanAccepted)
 		}
 		if err != nil {
 			if isHangUp(err) && longest > safeSize {
-				s.proven, s.wary = safeSize, true
+				s.maxAcceptedBytes, s.hungUpOnLong = safeSize, true
 			}
 			return err
 		}
-		s.proven = max(s.proven, longest)
+		s.maxAcceptedBytes = max(s.maxAcceptedBytes, longest)
 		s.recent.add(frames, len(messages))
 		return nil
 	})
 }
 
-func (s *stream) inTurn(ctx context.Context, work func() error) error {
+func (s *stream) withLock(ctx context.Context, work func() error) error {
 	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
+	case s.lock <- struct{}{}:
+		defer func() { <-s.lock }()
 		return work()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// tend repairs a break that no further batch would find.
-func (s *stream) tend(ctx context.Context) {
-	defer close(s.tended)
+// maintain repairs a break that no further batch would find.
+func (s *stream) maintain(ctx context.Context) {
+	defer close(s.maintenanceDone)
 	pauses := retry.NewBackoff()
 	for pause := tick; retry.Sleep(ctx, pause) == nil; {
-		err := s.inTurn(ctx, func() error {
+		err := s.withLock(ctx, func() error {
 			if s.link != nil && !s.link.hasEnded() {
 				s.recent.grow(tick)
-				if time.Since(s.link.opened) >= youth {
-					s.postponed.hasten()
+				if time.Since(s.link.opened) >= earlyCloseLimit {
+					s.postponed.makeAllDue()
 				}
 			}
-			return s.repair(ctx)
+			return s.resend(ctx)
 		})
 		if err == nil {
 			pause = tick
@@ -117,12 +117,12 @@ func (s *stream) tend(ctx context.Context) {
 	}
 }
 
-// repair clears away a link that has ended, and sends what it may have lost.
-func (s *stream) repair(ctx context.Context) error {
+// resend clears away a link that has ended, and sends what it may have lost.
+func (s *stream) resend(ctx context.Context) error {
 	s.noticeEnd()
 	due, later := s.postponed.split()
 	frames, messages := joined(due)
-	if s.recent.owed {
+	if s.recent.needsResend {
 		frames, messages = joined(slices.Concat(due, s.recent.batches))
 	}
 	if messages == 0 {
@@ -132,7 +132,7 @@ func (s *stream) repair(ctx context.Context) error {
 		return err
 	}
 	s.recent.keep(due...)
-	s.recent.owed, s.postponed.batches = false, later
+	s.recent.needsResend, s.postponed.batches = false, later
 	s.log.Info("sent the latest messages again, since the connection broke; some may arrive twice", zap.Int("messages", messages))
 	return nil
 }
@@ -141,13 +141,13 @@ func (s *stream) noticeEnd() {
 	switch {
 	case s.link == nil || !s.link.hasEnded():
 		return
-	case s.link.endedYoung():
+	case s.link.endedEarly():
 		s.postponed.add(s.recent.batches, s.link.wasRead())
 		s.recent.clear()
 	case !s.link.wasRead():
-		s.recent.doubt()
+		s.recent.markForResend()
 	case s.link.endedAt.Sub(s.link.lastWrite) < idle:
-		s.recent.doubtOnce()
+		s.recent.markForResendOnce()
 	default:
 		s.recent.clear()
 	}
@@ -165,32 +165,32 @@ func (s *stream) write(ctx context.Context, frames []byte, risky bool) (err erro
 		risky = true
 	}
 	err = s.link.write(ctx, frames)
-	if err == nil && risky && s.link.await(ctx, probation) {
+	if err == nil && risky && s.link.await(ctx, hangUpWait) {
 		err = s.link.cause
 	}
 	if err != nil {
 		s.link.drop()
 		s.link = nil
-		s.recent.doubt()
+		s.recent.markForResend()
 	}
 	return err
 }
 
-// writeAside uses a link of its own, so that a hang-up casts no doubt on other messages.
-func (s *stream) writeAside(ctx context.Context, frames []byte) error {
+// writeOnNewLink uses a link of its own, so that a hang-up casts no doubt on other messages.
+func (s *stream) writeOnNewLink(ctx context.Context, frames []byte) error {
 	link, err := s.to.connect(ctx)
 	if err != nil {
 		return err
 	}
 	err = link.write(ctx, frames)
-	if err == nil && link.await(ctx, probation) {
+	if err == nil && link.await(ctx, hangUpWait) {
 		err = link.cause
 	}
 	if err != nil {
 		link.drop()
 		return err
 	}
-	return link.finish(probation)
+	return link.finish(hangUpWait)
 }
 
 func (s *stream) check(ctx context.Context) (string, error) {
@@ -199,7 +199,7 @@ func (s *stream) check(ctx context.Context) (string, error) {
 		return "", err
 	}
 	// TLS 1.3 refuses a client's certificate only after the handshake.
-	if link.await(ctx, probation) {
+	if link.await(ctx, hangUpWait) {
 		link.drop()
 		return "", link.cause
 	}

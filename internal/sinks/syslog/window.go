@@ -17,8 +17,8 @@ const (
 // the receiver.
 type window struct {
 	batches []sentBatch
-	// owed is whether a break may have swallowed them.
-	owed bool
+	// needsResend is whether a break may have swallowed them.
+	needsResend bool
 }
 
 type sentBatch struct {
@@ -61,16 +61,16 @@ func (w *window) grow(older time.Duration) {
 
 func (w *window) clear() { *w = window{} }
 
-func (w *window) doubt() { w.owed = len(w.batches) > 0 }
+func (w *window) markForResend() { w.needsResend = len(w.batches) > 0 }
 
-// doubtOnce is for a receiver that read everything and closed at once. It may
+// markForResendOnce is for a receiver that read everything and closed at once. It may
 // have died before it stored anything, or may always behave so.
-func (w *window) doubtOnce() {
+func (w *window) markForResendOnce() {
 	w.batches = slices.DeleteFunc(w.batches, func(b sentBatch) bool { return b.wasRead })
 	for i := range w.batches {
 		w.batches[i].wasRead = true
 	}
-	w.doubt()
+	w.markForResend()
 }
 
 // contents returns the frames in one buffer, and how many they are.

@@ -16,8 +16,8 @@ import (
 	"auditshipper/internal/sinks/httpsink"
 )
 
-// mostListedIDs keeps the header of ids within the 4 KB that strict servers allow a line.
-const mostListedIDs = 100
+// maxListedIDs keeps the header of ids within the 4 KB that strict servers allow a line.
+const maxListedIDs = 100
 
 var defaultLimits = httpsink.Limits{Events: 500, Bytes: 256 << 10}
 
@@ -56,10 +56,10 @@ func Configure(block *setting.Block) sinks.Target {
 	case "cef", "leef":
 		s.contentType = "text/plain; charset=utf-8"
 	case "raw":
-		if block.Has("batch_events") && s.Events > mostListedIDs {
-			block.Fail("batch_events", "the ids of raw lines go in a header, which has room for %d; write at most that, or use format: json", mostListedIDs)
+		if block.Has("batch_events") && s.Events > maxListedIDs {
+			block.Fail("batch_events", "the ids of raw lines go in a header, which has room for %d; write at most that, or use format: json", maxListedIDs)
 		}
-		s.listIDs, s.Events = true, min(s.Events, mostListedIDs)
+		s.listIDs, s.Events = true, min(s.Events, maxListedIDs)
 	}
 	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) {
 		return &sink{settings: s, client: s.http.NewClient(s.secrets()...)}, nil

@@ -10,16 +10,16 @@ import (
 	"auditshipper/internal/sinks/httpsink"
 )
 
-// asksForAPerson matches what a sign-in page is made of: a form, or the means to
+// signInMarkup matches what a sign-in page is made of: a form, or the means to
 // build one or lead to one. A receiver's <p>Thanks</p> has none of it.
-var asksForAPerson = regexp.MustCompile(`(?i)<(form|input|script|iframe)[\s>/]|http-equiv\s*=\s*["']?refresh|>[^<]*\b(sign|log)[ -]?(in|on)\b`)
+var signInMarkup = regexp.MustCompile(`(?i)<(form|input|script|iframe)[\s>/]|http-equiv\s*=\s*["']?refresh|>[^<]*\b(sign|log)[ -]?(in|on)\b`)
 
 func isLabelledHTML(reply httpsink.Reply) bool {
 	return strings.Contains(strings.ToLower(reply.Header.Get("Content-Type")), "html")
 }
 
-// pageInstead fails for a 2xx that comes from a sign-in page before the receiver.
-func pageInstead(reply httpsink.Reply) error {
+// signInPageError fails for a 2xx that comes from a sign-in page before the receiver.
+func signInPageError(reply httpsink.Reply) error {
 	if !reply.OK() {
 		return nil
 	}
@@ -30,7 +30,7 @@ func pageInstead(reply httpsink.Reply) error {
 	body = bytes.TrimSpace(body)
 	// JSON and echoed lines may quote HTML from a record, and are no page.
 	isPage := bytes.HasPrefix(body, []byte("<")) && (isLabelledHTML(reply) || !bytes.HasPrefix(body, []byte("<?xml")))
-	if !isPage || !asksForAPerson.Match(body) {
+	if !isPage || !signInMarkup.Match(body) {
 		return nil
 	}
 	return fmt.Errorf("the server answered %d with an HTML page that looks like a sign-in form, which is no delivery; "+

@@ -9,8 +9,8 @@ import (
 	"auditshipper/internal/config/secret"
 )
 
-// shortestSecret spares values such as 1 and v2, whose masks would garble every message.
-const shortestSecret = 4
+// minSecretBytes spares values such as 1 and v2, whose masks would garble every message.
+const minSecretBytes = 4
 
 // secrets lists what a receiver might echo: the URL's path and query and the
 // headers' values, whole and in parts, since any part may be the key.
@@ -30,7 +30,7 @@ func (s settings) secrets() []secret.Text {
 	slices.Sort(texts)
 	secrets := []secret.Text{s.signingKey}
 	for _, text := range slices.Compact(texts) {
-		if len(text) >= shortestSecret {
+		if len(text) >= minSecretBytes {
 			secrets = append(secrets, secret.Text(text))
 		}
 	}

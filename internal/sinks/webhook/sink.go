@@ -19,18 +19,18 @@ import (
 )
 
 const (
-	mendCredentials = "check the credentials in url, headers and hmac_secret"
-	mendContent     = "check that the receiver takes this format; if it says so only of bad events, add the status to reject_statuses"
+	credentialsAdvice = "check the credentials in url, headers and hmac_secret"
+	contentAdvice     = "check that the receiver takes this format; if it says so only of bad events, add the status to reject_statuses"
 )
 
 var advice = httpsink.Advice{
-	http.StatusBadRequest:                  mendContent,
-	http.StatusUnauthorized:                mendCredentials,
-	http.StatusForbidden:                   mendCredentials,
+	http.StatusBadRequest:                  contentAdvice,
+	http.StatusUnauthorized:                credentialsAdvice,
+	http.StatusForbidden:                   credentialsAdvice,
 	http.StatusNotFound:                    "check url",
 	http.StatusMethodNotAllowed:            "set url to an address that takes a POST",
 	http.StatusUnsupportedMediaType:        "check format and gzip, or set a Content-Type in headers",
-	http.StatusUnprocessableEntity:         mendContent,
+	http.StatusUnprocessableEntity:         contentAdvice,
 	http.StatusRequestHeaderFieldsTooLarge: "shorten headers or, with format: raw, lower batch_events",
 }
 
@@ -72,7 +72,7 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	case slices.Contains(s.rejecting, reply.Status):
 		return &sinks.Refusal{Reason: reply.Describe("")}
 	}
-	return cmp.Or(pageInstead(reply), reply.Suspect(reply.Err("", advice)))
+	return cmp.Or(signInPageError(reply), reply.MarkAmbiguous(reply.Err("", advice)))
 }
 
 // Check sends a HEAD, since even an empty POST could set a receiver to work.
@@ -85,8 +85,8 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 		return "", reply.Err("", advice)
 	case isLabelledHTML(reply):
 		// Only a body tells a sign-in page from a plain "ok".
-		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && pageInstead(page) != nil {
-			return "", pageInstead(page)
+		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && signInPageError(page) != nil {
+			return "", signInPageError(page)
 		}
 	}
 	return fmt.Sprintf("%s answers a HEAD with %d; only a delivery can prove the path, the credentials and the format", s.url.Host, reply.Status), nil

@@ -62,8 +62,8 @@ func startFront(t testing.TB, behind http.Handler) *Front {
 	return f
 }
 
-// Inject gives every request to the fault until mend is called.
-func (f *Front) Inject(fault Fault) (mend func()) {
+// Inject gives every request to the fault until restore is called.
+func (f *Front) Inject(fault Fault) (restore func()) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.fault = fault

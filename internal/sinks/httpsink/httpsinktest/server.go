@@ -88,8 +88,8 @@ func readBody(r *http.Request) ([]byte, error) {
 	return io.ReadAll(unpacked)
 }
 
-// Fail shows every request to the fault until mend is called.
-func (s *Server) Fail(fault Fault) (mend func()) {
+// Fail shows every request to the fault until restore is called.
+func (s *Server) Fail(fault Fault) (restore func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.fault = fault

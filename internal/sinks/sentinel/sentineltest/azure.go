@@ -32,8 +32,8 @@ const (
 
 // Azure's limits, in their smaller reading.
 const (
-	MostCallBytes  = 1_000_000
-	MostValueBytes = 64_000
+	MaxCallBytes  = 1_000_000
+	MaxValueBytes = 64_000
 )
 
 // Row holds a stored row's values as text, by column.
@@ -147,7 +147,7 @@ func (a *Azure) call(r *http.Request) http.HandlerFunc {
 		return Refuse(http.StatusNotFound, "NotFound")
 	case !declared:
 		return Refuse(http.StatusBadRequest, "InvalidStream")
-	case max(len(packed), len(body)) >= MostCallBytes:
+	case max(len(packed), len(body)) >= MaxCallBytes:
 		a.t.Errorf("a call has %d bytes, and %d gzipped", len(body), len(packed))
 		return Refuse(http.StatusRequestEntityTooLarge, "ContentLengthLimitExceeded")
 	case err != nil, r.URL.RawQuery != "api-version=2023-01-01", r.Header.Get("Content-Encoding") != "gzip",
@@ -203,7 +203,7 @@ func (a *Azure) typed(values map[string]json.RawMessage, columns []Column) Row {
 			a.t.Errorf("%s has the unknown type %s", name, columns[i].Type)
 		}
 		assert.NoError(a.t, err, "%s is no %s", name, columns[i].Type)
-		assert.LessOrEqual(a.t, len(text), MostValueBytes, "Azure would cut %s", name)
+		assert.LessOrEqual(a.t, len(text), MaxValueBytes, "Azure would cut %s", name)
 		row[name] = text
 	}
 	return row

@@ -20,8 +20,8 @@ const (
 	Index = "audit"
 	// Poison makes the collector refuse the event that holds it.
 	Poison = "poison"
-	// MostBytes is the limit of a request on older collectors.
-	MostBytes = 1_000_000
+	// MaxBytes is the limit of a request on older collectors.
+	MaxBytes = 1_000_000
 )
 
 // Failures holds the HTTP status of each documented code of failure.
@@ -93,7 +93,7 @@ func (c *Collector) receive(w http.ResponseWriter, r httpsinktest.Request) [][]b
 		http.NotFound(w, r.Request)
 	case r.Header.Get("Authorization") != "Splunk "+Token:
 		Failure(4)(w, r)
-	case len(r.Content) > MostBytes:
+	case len(r.Content) > MaxBytes:
 		w.WriteHeader(http.StatusRequestEntityTooLarge)
 	case polling && !c.options.Ack:
 		Failure(14)(w, r)

@@ -8,12 +8,12 @@ import (
 )
 
 const (
-	// MostData is the most bytes that a frame carries.
-	MostData = 128 << 10
+	// MaxData is the most bytes that a frame carries.
+	MaxData = 128 << 10
 
-	lastNumber     = 999_999_999
-	mostDigits     = 9
-	longestCommand = 32
+	lastNumber      = 999_999_999
+	maxDigits       = 9
+	maxCommandBytes = 32
 )
 
 var errNotRELP = errors.New("the answer is not RELP; check that the address has the scheme and port of the receiver's RELP input")
@@ -39,7 +39,7 @@ func readFrame(in *bufio.Reader) (frame, error) {
 	if err != nil || end != ' ' {
 		return frame{}, orNotRELP(err)
 	}
-	command, end, err := readWord(in, 'a', 'z', longestCommand)
+	command, end, err := readWord(in, 'a', 'z', maxCommandBytes)
 	if err != nil || end != ' ' {
 		return frame{}, orNotRELP(err)
 	}
@@ -47,7 +47,7 @@ func readFrame(in *bufio.Reader) (frame, error) {
 	if err == nil && length == 0 && end == '\n' {
 		return frame{number: number, command: command}, nil
 	}
-	if err != nil || end != ' ' || length > MostData {
+	if err != nil || end != ' ' || length > MaxData {
 		return frame{}, orNotRELP(err)
 	}
 	data := make([]byte, length+1)
@@ -65,7 +65,7 @@ func orNotRELP(err error) error {
 }
 
 func readNumber(in *bufio.Reader) (number int, end byte, err error) {
-	digits, end, err := readWord(in, '0', '9', mostDigits)
+	digits, end, err := readWord(in, '0', '9', maxDigits)
 	if err == nil {
 		number, err = strconv.Atoi(digits)
 	}
@@ -74,7 +74,7 @@ func readNumber(in *bufio.Reader) (number int, end byte, err error) {
 
 // readWord reads 1 to most bytes from low to high, and the byte behind them.
 func readWord(in *bufio.Reader, low, high byte, most int) (word string, end byte, err error) {
-	letters := make([]byte, 0, longestCommand)
+	letters := make([]byte, 0, maxCommandBytes)
 	for {
 		end, err = in.ReadByte()
 		switch {

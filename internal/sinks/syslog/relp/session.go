@@ -28,16 +28,16 @@ var ErrRefused = errors.New("the receiver refused")
 
 // Session is one connection. Any error closes it.
 type Session struct {
-	conn     net.Conn
-	in       *bufio.Reader
-	out      []byte
-	number   int
-	patience time.Duration
+	conn    net.Conn
+	in      *bufio.Reader
+	out     []byte
+	number  int
+	timeout time.Duration
 }
 
 // Open starts a session on conn. The receiver has patience for each answer.
-func Open(ctx context.Context, conn net.Conn, patience time.Duration) (*Session, error) {
-	s := &Session{conn: conn, in: bufio.NewReader(conn), patience: patience}
+func Open(ctx context.Context, conn net.Conn, timeout time.Duration) (*Session, error) {
+	s := &Session{conn: conn, in: bufio.NewReader(conn), timeout: timeout}
 	err := s.guard(ctx, func() error {
 		answer, err := s.ask("open", offers)
 		if err != nil {
@@ -97,8 +97,8 @@ func (s *Session) Send(ctx context.Context, messages [][]byte) (acknowledged []b
 }
 
 // Close takes leave, and waits for the answer at most as long as patience.
-func (s *Session) Close(patience time.Duration) error {
-	s.patience = patience
+func (s *Session) Close(timeout time.Duration) error {
+	s.timeout = timeout
 	_, err := s.ask("close", "")
 	return errors.Join(err, s.conn.Close())
 }
@@ -143,14 +143,14 @@ func (s *Session) queue(command string, data []byte) (number int) {
 }
 
 func (s *Session) flush() error {
-	_ = s.conn.SetWriteDeadline(time.Now().Add(s.patience)) // If it is closed, Write says so.
+	_ = s.conn.SetWriteDeadline(time.Now().Add(s.timeout)) // If it is closed, Write says so.
 	_, err := s.conn.Write(s.out)
 	s.out = s.out[:0]
 	return err
 }
 
 func (s *Session) answer() (frame, error) {
-	_ = s.conn.SetReadDeadline(time.Now().Add(s.patience)) // Likewise.
+	_ = s.conn.SetReadDeadline(time.Now().Add(s.timeout)) // Likewise.
 	answer, err := readFrame(s.in)
 	switch {
 	case err != nil:

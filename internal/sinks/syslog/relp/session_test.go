@@ -105,7 +105,7 @@ func FuzzNoDataForgesASecondFrame(f *testing.F) {
 	f.Add([]byte("x\n3 syslog 1 y\n"))
 	f.Add([]byte{})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		data = data[:min(len(data), MostData)]
+		data = data[:min(len(data), MaxData)]
 		in := bufio.NewReader(bytes.NewReader(frame{2, "syslog", data}.appendTo(nil)))
 		read, err := readFrame(in)
 		require.NoError(t, err)

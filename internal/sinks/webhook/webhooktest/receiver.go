@@ -28,8 +28,8 @@ const (
 	Secret = "s3cret"
 	// Poison makes the receiver answer 422 to the request that holds it.
 	Poison = "poison"
-	// MostBytes is the limit of a request.
-	MostBytes = 1 << 20
+	// MaxBytes is the limit of a request.
+	MaxBytes = 1 << 20
 )
 
 // Failures are the statuses that docs/sinks/webhook.md names, besides 413.
@@ -54,7 +54,7 @@ func Start(t testing.TB, wantsSignature bool) *httpsinktest.Server {
 			Failure(http.StatusUnauthorized)(w, r)
 		case r.Method != http.MethodPost:
 			Failure(http.StatusMethodNotAllowed)(w, r)
-		case len(r.Content) > MostBytes:
+		case len(r.Content) > MaxBytes:
 			Failure(http.StatusRequestEntityTooLarge)(w, r)
 		case !utf8.Valid(r.Content), !bytes.HasSuffix(r.Content, []byte("\n")):
 			Failure(http.StatusBadRequest)(w, r)

@@ -7,8 +7,8 @@ import (
 	"auditshipper/internal/archive"
 )
 
-// fates is what later changes have said of the frames of earlier ones.
-type fates struct {
+// removals is what later changes have said of the frames of earlier ones.
+type removals struct {
 	// expiries lacks those that a later one covers.
 	expiries []expiry
 	// retired and lost hold the last entry that said so of each file.
@@ -20,11 +20,11 @@ type expiry struct {
 	before time.Time
 }
 
-func newFates() *fates { return &fates{retired: map[string]int64{}, lost: map[string]int64{}} }
+func newRemovals() *removals { return &removals{retired: map[string]int64{}, lost: map[string]int64{}} }
 
 // note takes a change whose first entry is seq. What a change removes, it
 // removes before it adds its own frames.
-func (f *fates) note(seq int64, c archive.Change) {
+func (f *removals) note(seq int64, c archive.Change) {
 	if !c.ExpiredBefore.IsZero() {
 		f.expiries = slices.DeleteFunc(f.expiries, func(e expiry) bool { return !e.before.After(c.ExpiredBefore) })
 		f.expiries = append(f.expiries, expiry{seq, c.ExpiredBefore})
@@ -38,16 +38,16 @@ func (f *fates) note(seq int64, c archive.Change) {
 }
 
 // expired reports whether retention removed the day after that entry.
-func (f *fates) expired(day time.Time, seq int64) bool {
+func (f *removals) expired(day time.Time, seq int64) bool {
 	return slices.ContainsFunc(f.expiries, func(e expiry) bool { return e.seq > seq && day.Before(e.before) })
 }
 
 // removed reports whether the frame is no longer part of the archive.
-func (f *fates) removed(frame archive.Frame) bool {
+func (f *removals) removed(frame archive.Frame) bool {
 	return f.retired[frame.File] > frame.Seq || f.expired(frame.KeptDay(), frame.Seq)
 }
 
-// excuses reports whether the chain itself says that the frame may be unreadable.
-func (f *fates) excuses(frame archive.Frame) bool {
+// mayBeUnreadable reports whether the chain itself says that the frame may be unreadable.
+func (f *removals) mayBeUnreadable(frame archive.Frame) bool {
 	return f.removed(frame) || f.lost[frame.File] > frame.Seq
 }

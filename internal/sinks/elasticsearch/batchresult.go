@@ -14,53 +14,53 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-// witnessLife is short, since a document that is sent again after a rollover is stored twice.
-const witnessLife = time.Minute
+// probeMaxAge is short, since a document that is sent again after a rollover is stored twice.
+const probeMaxAge = time.Minute
 
-// witnesses holds, by index, a document that was just stored there. Sending it
+// probes holds, by index, a document that was just stored there. Sending it
 // again adds nothing, and shows whether the index takes writes.
-type witnesses map[string]witness
+type probes map[string]probe
 
-type witness struct {
+type probe struct {
 	event  audit.Event
 	stored time.Time
 }
 
-// tally is what has become of one batch's events.
-type tally struct {
+// batchResult is what has become of one batch's events.
+type batchResult struct {
 	*sink
 	events  []audit.Event
 	names   namer
 	outcome sinks.Partial
-	// suspects were refused for a fault that may be their own, or their old index's.
-	suspects []suspect
+	// ambiguous were refused for a fault that may be their own, or their old index's.
+	ambiguous []ambiguousItem
 	// latest is the position of each index's last stored document.
 	latest map[string]int
 }
 
-type suspect struct {
+type ambiguousItem struct {
 	position int
 	result   result
 }
 
-func (s *sink) newTally(events []audit.Event) *tally {
-	return &tally{sink: s, events: events, names: s.target.newNamer(), latest: map[string]int{}}
+func (s *sink) newBatchResult(events []audit.Event) *batchResult {
+	return &batchResult{sink: s, events: events, names: s.target.newNamer(), latest: map[string]int{}}
 }
 
-func (t *tally) indexOf(position int) string { return t.names.nameAt(t.events[position].Time) }
+func (t *batchResult) indexOf(position int) string { return t.names.nameAt(t.events[position].Time) }
 
 // settle notes what became of an event, and reports whether the cluster wants more.
-func (t *tally) settle(position int, r result) (goOn bool) {
+func (t *batchResult) settle(position int, r result) (goOn bool) {
 	if r.stored() {
 		t.latest[t.indexOf(position)] = position
 		t.noteWriteIndex(r.Index)
 		return true
 	}
-	switch blamed, _ := r.judge(); blamed {
+	switch blamed, _ := r.classify(); blamed {
 	case theDocument:
 		t.reject(position, t.describe(position, r))
-	case unsettled:
-		t.suspects = append(t.suspects, suspect{position, r})
+	case documentOrIndex:
+		t.ambiguous = append(t.ambiguous, ambiguousItem{position, r})
 	default:
 		t.outcome.Unsent = append(t.outcome.Unsent, position)
 		if t.outcome.Cause == nil {
@@ -71,25 +71,25 @@ func (t *tally) settle(position int, r result) (goOn bool) {
 	return true
 }
 
-// trySuspects sends them again together with witnesses. One is a dead letter if it
+// retryWithProbes sends them again together with witnesses. One is a dead letter if it
 // is refused while its own index takes a document, or while today's does.
-func (t *tally) trySuspects(ctx context.Context) {
-	t.keepWitnesses()
+func (t *batchResult) retryWithProbes(ctx context.Context) {
+	t.keepProbes()
 	today := t.names.nameAt(time.Now())
-	var tried, spared []suspect
+	var tried, untried []ambiguousItem
 	var events []audit.Event
-	called := map[string]bool{}
-	for _, s := range t.suspects {
-		witnessed := false
+	probed := map[string]bool{}
+	for _, s := range t.ambiguous {
+		hasProbe := false
 		for _, index := range []string{t.indexOf(s.position), today} {
-			if _, found := t.witnesses[index]; found {
-				called[index], witnessed = true, true
+			if _, found := t.probes[index]; found {
+				probed[index], hasProbe = true, true
 			}
 		}
-		if witnessed {
+		if hasProbe {
 			tried, events = append(tried, s), append(events, t.events[s.position])
 		} else {
-			spared = append(spared, s)
+			untried = append(untried, s)
 		}
 	}
 	if len(tried) == 0 {
@@ -97,8 +97,8 @@ func (t *tally) trySuspects(ctx context.Context) {
 	}
 	// Witnesses go before and after, so that a block which begins or ends meanwhile shows.
 	var around []audit.Event
-	for index := range called {
-		around = append(around, t.witnesses[index].event)
+	for index := range probed {
+		around = append(around, t.probes[index].event)
 	}
 	events = slices.Concat(around, events, around)
 	results := make([]result, len(events))
@@ -109,36 +109,36 @@ func (t *tally) trySuspects(ctx context.Context) {
 	for i, event := range around {
 		takesWrites[t.names.nameAt(event.Time)] = results[i].stored() && results[len(around)+len(tried)+i].stored()
 	}
-	t.suspects = spared
+	t.ambiguous = untried
 	for i, s := range tried {
 		r := results[len(around)+i]
-		if blamed, _ := r.judge(); r.stored() || blamed != unsettled {
+		if blamed, _ := r.classify(); r.stored() || blamed != documentOrIndex {
 			t.settle(s.position, r)
 		} else if takesWrites[t.indexOf(s.position)] || takesWrites[today] {
 			t.reject(s.position, t.describe(s.position, r)+retryAdvice)
 		} else {
-			t.suspects = append(t.suspects, suspect{s.position, r})
+			t.ambiguous = append(t.ambiguous, ambiguousItem{s.position, r})
 		}
 	}
 }
 
-func (t *tally) keepWitnesses() {
-	maps.DeleteFunc(t.witnesses, func(_ string, w witness) bool { return time.Since(w.stored) > witnessLife })
+func (t *batchResult) keepProbes() {
+	maps.DeleteFunc(t.probes, func(_ string, w probe) bool { return time.Since(w.stored) > probeMaxAge })
 	for index, position := range t.latest {
 		event := t.events[position]
 		event.Record = bytes.Clone(event.Record)
-		t.witnesses[index] = witness{event, time.Now()}
+		t.probes[index] = probe{event, time.Now()}
 	}
 }
 
 // finish returns Write's result, given how many events were sent.
-func (t *tally) finish(sent int) error {
-	for _, s := range t.suspects {
+func (t *batchResult) finish(sent int) error {
+	for _, s := range t.ambiguous {
 		t.outcome.Unsent = append(t.outcome.Unsent, s.position)
 	}
-	if len(t.suspects) > 0 {
-		first := errors.New(t.describe(t.suspects[0].position, t.suspects[0].result))
-		t.outcome.Cause = cmp.Or(t.outcome.Cause, error(&sinks.Suspected{Cause: first, SinkJudges: true}))
+	if len(t.ambiguous) > 0 {
+		first := errors.New(t.describe(t.ambiguous[0].position, t.ambiguous[0].result))
+		t.outcome.Cause = cmp.Or(t.outcome.Cause, error(&sinks.Ambiguous{Cause: first, SinkDecides: true}))
 	}
 	for ; sent < len(t.events); sent++ {
 		t.outcome.Unsent = append(t.outcome.Unsent, sent)
@@ -151,16 +151,16 @@ func (t *tally) finish(sent int) error {
 	return &outcome
 }
 
-func (t *tally) reject(position int, reason string) {
+func (t *batchResult) reject(position int, reason string) {
 	t.outcome.Rejected = append(t.outcome.Rejected, sinks.Rejection{Index: position, Reason: reason})
 }
 
-func (t *tally) describe(position int, r result) string {
+func (t *batchResult) describe(position int, r result) string {
 	text := fmt.Sprintf("%s answered %d", t.indexOf(position), r.Status)
 	if reason := t.cluster.client.Quote(r.Error.String()); reason != "" {
 		text += ": " + reason
 	}
-	if _, advice := r.judge(); advice != "" {
+	if _, advice := r.classify(); advice != "" {
 		text += "; " + advice
 	}
 	return text

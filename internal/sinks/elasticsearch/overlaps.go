@@ -20,9 +20,9 @@ const firstRolled = "000001"
 // compression and pipeline, and hold what an operator adds to them all.
 var stockComponents = []string{"logs@mappings", "logs@settings", "logs@custom"}
 
-// rivals are the other templates that cover our indices. A new index gets only
+// overlaps are the other templates that cover our indices. A new index gets only
 // the one with the highest priority.
-type rivals struct {
+type overlaps struct {
 	name string
 	own  indexTemplate
 	// others has the highest priority first.
@@ -38,8 +38,8 @@ func covers(patterns []string, index string) bool {
 	})
 }
 
-// survey finds nothing where the cluster will not tell, as some services do not.
-func (s *sink) survey(ctx context.Context, installed *indexTemplate) rivals {
+// findOverlaps finds nothing where the cluster will not tell, as some services do not.
+func (s *sink) findOverlaps(ctx context.Context, installed *indexTemplate) overlaps {
 	indices := []string{s.target.nameAt(time.Now())}
 	if s.target.mayBeAlias() {
 		indices = append(indices, s.target.pattern+"-"+firstRolled)
@@ -47,15 +47,15 @@ func (s *sink) survey(ctx context.Context, installed *indexTemplate) rivals {
 	if s.rolled != "" {
 		indices = append(indices, s.rolled+firstRolled)
 	}
-	isRival := func(t namedTemplate) bool {
+	overlapsOurs := func(t namedTemplate) bool {
 		return !strings.HasPrefix(t.Name, ownPrefix) && slices.ContainsFunc(indices, func(index string) bool { return covers(t.Template.Patterns, index) })
 	}
-	r := rivals{name: s.target.templateName(), own: s.upgraded(installed)}
+	r := overlaps{name: s.target.templateName(), own: s.upgraded(installed)}
 
 	var list templateList
 	s.askQuietly(ctx, &list, esapi.IndicesGetIndexTemplateRequest{FilterPath: []string{"-index_templates.index_template.template.mappings"}})
 	for _, t := range list.Templates {
-		if isRival(t) {
+		if overlapsOurs(t) {
 			r.others = append(r.others, t)
 		}
 	}
@@ -68,7 +68,7 @@ func (s *sink) survey(ctx context.Context, installed *indexTemplate) rivals {
 	for _, name := range slices.Sorted(maps.Keys(older)) {
 		found := older[name]
 		t := namedTemplate{name, indexTemplate{Patterns: found.Patterns, Priority: found.Order, Template: object{"settings": found.Settings}}}
-		if isRival(t) && !s.target.dataStream {
+		if overlapsOurs(t) && !s.target.dataStream {
 			r.older = append(r.older, t)
 		}
 	}
@@ -85,7 +85,7 @@ func (s *sink) askQuietly(ctx context.Context, answer any, request esapi.Request
 }
 
 // displaced returns the templates that would apply but for ours.
-func (r rivals) displaced() []namedTemplate {
+func (r overlaps) displaced() []namedTemplate {
 	switch {
 	case len(r.others) == 0:
 		return r.older
@@ -96,7 +96,7 @@ func (r rivals) displaced() []namedTemplate {
 }
 
 // inheritance returns what ours must carry on, if there is anything.
-func (s *sink) inheritance(ctx context.Context, r rivals) (from indexTemplate, found bool) {
+func (s *sink) inheritance(ctx context.Context, r overlaps) (from indexTemplate, found bool) {
 	for _, t := range r.displaced() {
 		from, found = from.inheriting(t.Template), true
 		from.Template = from.Template.filledWith(object{"lifecycle": t.Template.Template["lifecycle"]})
@@ -116,10 +116,10 @@ func (s *sink) inheritance(ctx context.Context, r rivals) (from indexTemplate, f
 	return from, len(from.ComposedOf) > 0
 }
 
-// doubts names the templates whose owners would be surprised.
-func (r rivals) doubts() (doubts []string) {
+// warnings names the templates whose owners would be surprised.
+func (r overlaps) warnings() (warnings []string) {
 	if len(r.others) > 0 && r.others[0].Template.Priority > r.own.Priority {
-		doubts = append(doubts, fmt.Sprintf("the template %s outranks %s, so new indices lack our mappings unless it has them; "+
+		warnings = append(warnings, fmt.Sprintf("the template %s outranks %s, so new indices lack our mappings unless it has them; "+
 			"give it those and set template: false, or lower its priority", r.others[0].Name, r.name))
 	}
 	for _, t := range r.displaced() {
@@ -129,8 +129,8 @@ func (r rivals) doubts() (doubts []string) {
 		if meta.Managed && r.own.DataStream != nil {
 			continue
 		}
-		doubts = append(doubts, fmt.Sprintf("the template %s displaces your template %s for new indices; "+
+		warnings = append(warnings, fmt.Sprintf("the template %s displaces your template %s for new indices; "+
 			"see that it has what you need of yours and then narrow yours, or give yours our mappings, delete ours and set template: false", r.name, t.Name))
 	}
-	return doubts
+	return warnings
 }

@@ -25,8 +25,8 @@ import (
 	"auditshipper/test/harness"
 )
 
-// ordeal is one installation's series of short lives.
-type ordeal struct {
+// crashSeries is one installation's series of short lives.
+type crashSeries struct {
 	*site
 	dice     *rand.Rand
 	mischief *harness.Mischief
@@ -36,13 +36,13 @@ type ordeal struct {
 	left remains
 }
 
-func newOrdeal(t *testing.T, seed uint64, total *tally) *ordeal {
+func newCrashSeries(t *testing.T, seed uint64, total *tally) *crashSeries {
 	var bucket *buckettest.S3
 	if seed%5 == 1 {
 		bucket = buckettest.StartS3(t, 30)
 	}
 	s := newSiteWith(t, bucket)
-	o := &ordeal{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed, 1000, 150), total: total}
+	o := &crashSeries{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed, 1000, 150), total: total}
 	o.commands = [][]string{{"run"}, {"once"}, {"once"}}
 	// With polls alone, no sweep can hide what they miss.
 	if seed%4 == 1 {
@@ -57,7 +57,7 @@ func newOrdeal(t *testing.T, seed uint64, total *tally) *ordeal {
 	return o
 }
 
-func (o *ordeal) run(kills int) {
+func (o *crashSeries) run(kills int) {
 	for lives, done := 0, 0; done < kills; lives++ {
 		require.Less(o.t, lives, 20*kills, "the program keeps ending before it is killed")
 		if o.live() {
@@ -86,7 +86,7 @@ func (o *ordeal) run(kills int) {
 }
 
 // live runs one command, and reports whether it lasted until its kill.
-func (o *ordeal) live() bool {
+func (o *crashSeries) live() bool {
 	behaviour := o.mischief.Behaviour(o.dice)
 	behaviour.PageSize, behaviour.FaultRate = 10*behaviour.PageSize, 0.03
 	o.API.SetBehaviour(behaviour)
@@ -99,13 +99,13 @@ func (o *ordeal) live() bool {
 	}
 	command := o.Command(args...)
 
-	l := &life{ordeal: o, firstRequest: o.API.RequestCount(simulator.AuditAPI)}
-	due, mend, limit := l.someMoment(), func() {}, int64(0)
+	l := &life{crashSeries: o, firstRequest: o.API.RequestCount(simulator.AuditAPI)}
+	due, restore, limit := l.someMoment(), func() {}, int64(0)
 	switch o.dice.IntN(12) {
 	case 0:
-		mend = o.block(fileFolder)
+		restore = o.block(fileFolder)
 	case 1:
-		mend = o.block(archiveFolder)
+		restore = o.block(archiveFolder)
 	case 2, 3:
 		limit = int64(len(o.left.output) + 1 + o.dice.IntN(20_000))
 		due = l.logged("file too large")
@@ -116,7 +116,7 @@ func (o *ordeal) live() bool {
 		_ = unix.Prlimit(command.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: uint64(limit), Max: uint64(limit)}, nil) // It may have ended.
 	}
 	result := l.killWhen(due)
-	mend()
+	restore()
 
 	before := o.left
 	o.inspect()
@@ -138,7 +138,7 @@ func (o *ordeal) live() bool {
 }
 
 // arrive adds fresh, late, twin and odd records.
-func (o *ordeal) arrive() {
+func (o *crashSeries) arrive() {
 	now := o.API.Now()
 	records := simulator.Generate(o.dice.Uint64(), 10+o.dice.IntN(60), now.Add(-30*time.Minute), now)
 	records = append(records, simulator.Generate(o.dice.Uint64(), 10, now.Add(-6*harness.Day), now)...)
@@ -160,7 +160,7 @@ func (o *ordeal) arrive() {
 
 // block puts a file in a folder's place. No process runs meanwhile, and the
 // folder comes back as it was, so this itself loses nothing.
-func (o *ordeal) block(folder string) (mend func()) {
+func (o *crashSeries) block(folder string) (restore func()) {
 	path := o.Path(folder)
 	require.NoError(o.t, os.Rename(path, path+".aside"))
 	o.WriteFile(folder, nil)
@@ -183,7 +183,7 @@ func (r remains) torn() bool       { return len(r.output) > 0 && r.output[len(r.
 func (r remains) unfinished() bool { return len(r.archive.Unfinished) > 0 }
 
 // inspect checks what must hold after every life, and repairs nothing.
-func (o *ordeal) inspect() {
+func (o *crashSeries) inspect() {
 	now := remains{outputLook: look(o.Path(outputFile)), manifest: look(o.Path(manifestFile))}
 	if now.outputLook.size > 0 {
 		now.output = o.ReadFile(outputFile)
@@ -201,7 +201,7 @@ func (o *ordeal) inspect() {
 }
 
 // idAtCursor reads a copy of the state, so that the next life finds it as the kill left it.
-func (o *ordeal) idAtCursor() string {
+func (o *crashSeries) idAtCursor() string {
 	if look(o.Path(harness.StateFile)) == (appearance{}) {
 		return ""
 	}
@@ -221,7 +221,7 @@ func (o *ordeal) idAtCursor() string {
 }
 
 // count credits a kill only with what its own life wrote.
-func (o *ordeal) count(before, after remains, limit int64) {
+func (o *crashSeries) count(before, after remains, limit int64) {
 	appended, announced := after.outputLook.size > before.outputLook.size, after.manifest.size > before.manifest.size
 	o.total.note(tornByKill, appended && after.torn() && after.outputLook.size != limit)
 	o.total.note(tornByLimit, appended && after.torn() && after.outputLook.size == limit)

@@ -24,15 +24,15 @@ type Terms struct {
 
 func (t Terms) takes(tenant string) bool { return t.Takes == nil || t.Takes(tenant) }
 
-// withinRoom keeps a batch small enough to become dead letters, give or take a block.
-func (l *Loop) withinRoom() (mostEvents, mostBytes int) {
+// batchLimits keeps a batch small enough to become dead letters, give or take a block.
+func (l *Loop) batchLimits() (maxEvents, maxBytes int) {
 	if l.SpoolLimit == 0 {
-		return l.mostEvents, l.mostBytes
+		return l.maxEvents, l.maxBytes
 	}
 	// Half of the room is for the records, and half for the reasons.
 	const reasonBytes = 512
 	half := max(l.SpoolLimit-l.store.DeadLetterBytes(), 0) / 2
-	return int(min(int64(l.mostEvents), half/reasonBytes)), int(min(int64(l.mostBytes), half))
+	return int(min(int64(l.maxEvents), half/reasonBytes)), int(min(int64(l.maxBytes), half))
 }
 
 // awaitRoom holds the sink while its dead letters fill the spool. It returns
@@ -63,7 +63,7 @@ func (l *Loop) heldByDeadLetters() error {
 		return nil
 	}
 	cursors, err := l.store.Cursors()
-	if err != nil || !hasItsShare(cursors, l.name) {
+	if err != nil || !hasManyDeadLetters(cursors, l.name) {
 		return err
 	}
 	return fmt.Errorf("held, since dead letters fill spool.max_size (%s); `auditshipper dead-letters list --sink %[2]s` says why they were rejected. "+
@@ -71,8 +71,8 @@ func (l *Loop) heldByDeadLetters() error {
 		humanize.IBytes(uint64(l.SpoolLimit)), l.name)
 }
 
-// hasItsShare spares a sink with a few dead letters, when another's fill the spool.
-func hasItsShare(cursors checkpoint.Cursors, sink string) bool {
+// hasManyDeadLetters spares a sink with a few dead letters, when another's fill the spool.
+func hasManyDeadLetters(cursors checkpoint.Cursors, sink string) bool {
 	var all, holders int
 	for _, cursor := range cursors {
 		if cursor.DeadLetters > 0 {

@@ -17,10 +17,10 @@ import (
 )
 
 // start runs a loop until it has nothing to do, and lets it run on until stop.
-func (r *rig) start(name string, terms sinks.Terms, sink sinks.Sink) (stop func()) {
+func (r *rig) start(name string, options sinks.Terms, sink sinks.Sink) (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	loop := sinks.NewLoop(name, sink, r.store, &r.stats, zap.NewNop())
-	loop.Terms = terms
+	loop.Terms = options
 	go loop.Run(ctx)
 	<-time.After(time.Minute)
 	synctest.Wait()
@@ -37,21 +37,21 @@ func rejectAll(_ context.Context, events []audit.Event) error {
 
 func TestDeadLettersThatFillTheSpoolHoldOnlyTheirSink(t *testing.T) {
 	withBacklog(t, 6000, func(r *rig) {
-		terms := sinks.Terms{SpoolLimit: 200 << 10}
+		options := sinks.Terms{SpoolLimit: 200 << 10}
 		require.NoError(r, r.store.Enqueue("other", r.events[:1]))
-		r.start("other", terms, writeFunc(rejectAll))()
+		r.start("other", options, writeFunc(rejectAll))()
 
-		stop := r.start("s", terms, writeFunc(rejectAll))
+		stop := r.start("s", options, writeFunc(rejectAll))
 		assert.Len(r, r.deadLetters(), 2000)
 		require.ErrorContains(r, r.stats.Failure().Err, "dead-letters drop --sink s")
 		assert.GreaterOrEqual(r, r.store.SpoolBytes(), r.store.DeadLetterBytes())
 		stop()
 
 		require.NoError(r, r.store.Enqueue("other", r.events[1:3]))
-		r.start("other", terms, writeFunc(r.take))()
+		r.start("other", options, writeFunc(r.take))()
 		assert.Len(r, r.taken, 2)
 
-		defer r.start("s", terms, writeFunc(r.take))()
+		defer r.start("s", options, writeFunc(r.take))()
 		assert.Len(r, r.taken, 2, "a restart lifts no hold")
 		dropped, err := r.store.DropDeadLetters("s")
 		require.NoError(r, err)
@@ -79,8 +79,8 @@ func TestANarrowedSinkGetsNoOtherTenantsEventAndNoNoteOnThem(t *testing.T) {
 		require.NoError(r, r.store.Enqueue("s", []audit.Event{foreign}))
 		narrowed := sinks.Terms{Takes: func(tenant string) bool { return tenant == sinktest.Tenant }}
 		var notes []string
-		for _, terms := range []sinks.Terms{{}, narrowed, narrowed, {}} {
-			r.start("s", terms, noting{found: &notes})()
+		for _, options := range []sinks.Terms{{}, narrowed, narrowed, {}} {
+			r.start("s", options, noting{found: &notes})()
 		}
 		assert.Equal(r, []string{"", "half", "", "half", "half", "half", "", "half"}, notes)
 

@@ -16,7 +16,7 @@ import (
 	"auditshipper/internal/sinks/sinktest"
 )
 
-var errRefused = &sinks.Suspected{Cause: errors.New("400")}
+var errRefused = &sinks.Ambiguous{Cause: errors.New("400")}
 
 func (r *rig) refusing(poison []audit.ID) writeFunc {
 	return func(ctx context.Context, events []audit.Event) error {
@@ -59,7 +59,7 @@ func TestEventsThatAreRefusedWhileOthersAreTakenBecomeDeadLetters(t *testing.T) 
 	}
 }
 
-func TestALoneEventWaitsForAWitnessFromALaterBatch(t *testing.T) {
+func TestALoneEventWaitsForAProbeFromALaterBatch(t *testing.T) {
 	withBacklog(t, 1, func(r *rig) {
 		sink, later := limited{r.refusing(ids(r.events)), 1}, sinktest.Events(1, 3)
 		assert.Equal(r, 1, r.runFor(time.Hour, sink).Backlog, "alone, it cannot be told from an outage")
@@ -72,7 +72,7 @@ func TestALoneEventWaitsForAWitnessFromALaterBatch(t *testing.T) {
 	})
 }
 
-func TestNoEventIsBlamedForWhatBefallsThemAll(t *testing.T) {
+func TestNoEventIsBlamedForAnOutage(t *testing.T) {
 	chance := rand.New(rand.NewPCG(1, 2))
 	for name, refuses := range map[string]func(write int) bool{
 		"an outage":                       func(write int) bool { return write < 100 },
