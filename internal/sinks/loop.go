@@ -19,9 +19,10 @@ const (
 	batchEvents = 20_000
 	batchBytes  = 8 << 20
 	// stopGrace is how long a write may go on after a stop. One that is cut off is
-	// sent again, which some sinks cannot tell from new events.
+	// sent again, and some sinks then store it twice.
 	stopGrace = 2 * time.Second
-	// A Lingering sink's batch grows until a lull, but not for longer than maxLinger.
+	// A Lingering sink's batch grows until no event has come for lingerQuietTime,
+	// but not for longer than maxLinger.
 	lingerQuietTime, maxLinger = time.Second, 5 * time.Second
 )
 
@@ -37,7 +38,7 @@ type Loop struct {
 	pauses *backoff.ExponentialBackOff
 
 	maxEvents, maxBytes int
-	// sentAhead holds events that went ahead of their batch, as witnesses.
+	// sentAhead holds the probe events that were delivered before their batch.
 	sentAhead map[audit.ID]bool
 	// yieldTurn is that of the batch under way.
 	yieldTurn func()

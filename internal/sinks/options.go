@@ -9,14 +9,14 @@ import (
 	"auditshipper/internal/checkpoint"
 )
 
-// Terms are what the config demands of a loop. The zero value demands nothing.
+// Terms are a loop's options. The zero value sets no limit.
 type Terms struct {
 	// Takes reports whether the sink may have the events of the named tenant. Its
 	// backlog can hold others, from before its tenants were narrowed.
 	Takes func(tenant string) bool
 	// SpoolLimit bounds the dead letters too.
 	SpoolLimit int64
-	// OnIncurable hears of each ErrIncurable.
+	// OnIncurable is called with each fatal error.
 	OnIncurable func(error)
 	// Turns is shared with other loops, or nil.
 	Turns Turns
@@ -24,7 +24,8 @@ type Terms struct {
 
 func (t Terms) takes(tenant string) bool { return t.Takes == nil || t.Takes(tenant) }
 
-// batchLimits keeps a batch small enough to become dead letters, give or take a block.
+// batchLimits keeps a batch so small that all of it would fit among the dead
+// letters, give or take a block.
 func (l *Loop) batchLimits() (maxEvents, maxBytes int) {
 	if l.SpoolLimit == 0 {
 		return l.maxEvents, l.maxBytes
@@ -67,11 +68,12 @@ func (l *Loop) heldByDeadLetters() error {
 		return err
 	}
 	return fmt.Errorf("held, since dead letters fill spool.max_size (%s); `auditshipper dead-letters list --sink %[2]s` says why they were rejected. "+
-		"Mend that and run `auditshipper dead-letters retry`, or give them up with `auditshipper dead-letters drop --sink %[2]s`, or raise spool.max_size",
+		"Fix that and run `auditshipper dead-letters retry`, or give them up with `auditshipper dead-letters drop --sink %[2]s`, or raise spool.max_size",
 		humanize.IBytes(uint64(l.SpoolLimit)), l.name)
 }
 
-// hasManyDeadLetters spares a sink with a few dead letters, when another's fill the spool.
+// hasManyDeadLetters reports whether the sink has at least half the average number.
+// A sink with only a few is not held when another sink's fill the spool.
 func hasManyDeadLetters(cursors checkpoint.Cursors, sink string) bool {
 	var all, holders int
 	for _, cursor := range cursors {

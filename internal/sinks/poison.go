@@ -9,27 +9,31 @@ import (
 	"auditshipper/internal/audit"
 )
 
-// A refusal is about an event only if the destination takes others meanwhile. So
-// an event becomes a dead letter when it was refused, a witness was then taken,
-// and it was then refused alone several times in a row.
+// A 400 may mean that one event is bad, or that the whole destination is. To find
+// out, the loop sends one other event alone, as a probe. An event is a poison
+// event, and becomes a dead letter, only after all of these steps:
+//
+//  1. A write that held it failed with an Ambiguous error.
+//  2. The destination then accepted a probe event.
+//  3. The event was then refused alone several times in a row.
 const (
-	// refusalsAlone outlasts a load balancer's round of a few broken servers.
+	// refusalsAlone is high enough to get past a few broken servers behind a load balancer.
 	refusalsAlone = 5
-	// maxPoisonRun is how many events in a row may be at fault, with none taken
-	// between them. More look like an outage, and need another witness.
+	// maxPoisonRun is how many events in a row may be poison, with none accepted
+	// between them. More look like an outage, and need another probe event.
 	maxPoisonRun = 32
 )
 
-// probeAccepted reports whether the sink takes some event that is sent alone: one
-// of the batch, or else one of the newest that wait behind it.
-func (s *shipment) probeAccepted(ctx context.Context, refusal *Ambiguous) bool {
-	if refusal.OthersAccepted {
+// probeAccepted reports whether the sink accepts a probe event. It tries an event
+// of the batch first, and then one of the newest in the spool.
+func (s *shipment) probeAccepted(ctx context.Context, failure *Ambiguous) bool {
+	if failure.OthersAccepted {
 		return true
 	}
 	waiting := s.waiting.events()
 	if len(waiting) == 1 {
 		s.refusedAlone[waiting[0].ID] = true
-	} else if !refusal.SinkDecides {
+	} else if !failure.SinkDecides {
 		if i := s.bestProbe(waiting); s.tryAlone(ctx, waiting[i]) {
 			s.waiting = s.loop.inParts(slices.Delete(waiting, i, i+1))
 			return true
@@ -49,7 +53,8 @@ func (s *shipment) probeAccepted(ctx context.Context, refusal *Ambiguous) bool {
 	return true
 }
 
-// bestProbe returns the position of the latest event that was not yet tried, or else of any.
+// bestProbe returns the index of the latest event that was not yet refused alone.
+// If all were, it picks one at random.
 func (s *shipment) bestProbe(events []audit.Event) int {
 	best := -1
 	for i := range events {
@@ -77,18 +82,19 @@ type poisonEvent struct {
 	reason string
 }
 
-// isolatePoison halves the leading events, right after a witness was taken, until each is
-// delivered or is refused alone.
+// isolatePoison runs right after a probe event was accepted. It halves the first
+// part until each event is either delivered or refused alone.
 func (s *shipment) isolatePoison(ctx context.Context) (err error) {
 	all := s.loop.inParts(s.waiting.events())
 	searched, rest := all[:1], all[1:].events()
-	// Doubtful culprits have seen no event taken since their first refusal alone.
+	// A poison event is confirmed once another event is accepted after its first
+	// refusal alone, or when the search ends without looking like an outage.
 	var confirmed, unconfirmed []poisonEvent
 	for refusals := 0; len(searched) > 0; {
 		acceptedBefore := s.accepted
 		searched, err = s.writeFirst(ctx, searched)
 		if err == nil && refusals > 0 {
-			// The destination fails by chance, so no refusal proves anything.
+			// The same write failed and then passed, so the failures prove nothing.
 			s.waiting = s.loop.inParts(slices.Concat(eventsOf(confirmed), eventsOf(unconfirmed), searched.events(), rest))
 			return nil
 		}
@@ -113,15 +119,16 @@ func (s *shipment) isolatePoison(ctx context.Context) (err error) {
 		if s.refusedAlone[found.event.ID] {
 			confirmed = append(confirmed, found)
 		} else {
-			unconfirmed, s.refusedAlone[found.event.ID] = append(unconfirmed, found), true
+			unconfirmed = append(unconfirmed, found)
+			s.refusedAlone[found.event.ID] = true
 		}
 		searched, refusals, err = searched[1:], 0, nil
 	}
 	if len(searched) == 0 {
 		confirmed, unconfirmed = append(confirmed, unconfirmed...), nil
 	}
-	for _, c := range confirmed {
-		s.reject(c.event, c.reason)
+	for _, poison := range confirmed {
+		s.reject(poison.event, poison.reason)
 	}
 	s.waiting = s.loop.inParts(slices.Concat(eventsOf(unconfirmed), searched.events(), rest))
 	return err
@@ -129,8 +136,8 @@ func (s *shipment) isolatePoison(ctx context.Context) (err error) {
 
 func eventsOf(found []poisonEvent) []audit.Event {
 	events := make([]audit.Event, len(found))
-	for i, c := range found {
-		events[i] = c.event
+	for i, poison := range found {
+		events[i] = poison.event
 	}
 	return events
 }

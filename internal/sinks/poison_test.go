@@ -67,7 +67,7 @@ func TestALoneEventWaitsForAProbeFromALaterBatch(t *testing.T) {
 		require.NoError(r, r.store.Enqueue("s", later))
 		assert.Zero(r, r.runFor(time.Minute, sink).Backlog)
 		assert.Equal(r, ids(r.events), r.deadIDs())
-		assert.ElementsMatch(r, ids(later), r.taken, "the witness does not go again with its batch")
+		assert.ElementsMatch(r, ids(later), r.taken, "the probe event does not go again with its batch")
 		assert.EqualValues(r, 3, r.stats.Delivered.Load())
 	})
 }

@@ -23,7 +23,7 @@ type shipment struct {
 
 	// ambiguousFailures counts the writes in a row that failed with an Ambiguous error.
 	ambiguousFailures int
-	// refusedAlone holds the events that were, with no other in their write.
+	// refusedAlone holds the events that failed in a write of their own.
 	refusedAlone map[audit.ID]bool
 }
 
@@ -50,7 +50,8 @@ func (l *Loop) inParts(events []audit.Event) (p parts) {
 	return p
 }
 
-// skip reports whether the event is not to be sent.
+// skip reports whether the event must not be sent: it went ahead as a probe, or
+// its tenant was removed from the sink. In the second case it becomes a dead letter.
 func (s *shipment) skip(event audit.Event) bool {
 	switch l := s.loop; {
 	case l.sentAhead[event.ID]:

@@ -69,9 +69,9 @@ type Warning struct{ Text string }
 
 func (w *Warning) Error() string { return w.Text }
 
-// ErrIncurable marks a failure that only a new process can mend, such as a closed
-// standard output. It ends the daemon, and a command stops waiting for the sink.
-var ErrIncurable = errors.New("this process cannot mend that")
+// ErrIncurable marks a fatal failure, such as a closed standard output, which only
+// a restart can fix. It ends the daemon, and a command stops waiting for the sink.
+var ErrIncurable = errors.New("only a restart can fix that")
 
 // Refusal says that the whole batch was refused because of some event in it. The
 // batch comes again in smaller parts, and an event that is refused alone becomes
@@ -113,16 +113,17 @@ func (p *Partial) Error() string {
 
 func (p *Partial) Unwrap() error { return p.Cause }
 
-// Ambiguous is a refusal that may be about some event, or about the whole sink.
-// It may be a Partial's Cause. The loop finds out which, by sending other events.
+// Ambiguous is a failure such as a plain 400, which may be about one event or about
+// the whole sink. The loop finds out which by sending a probe event. It may be a
+// Partial's Cause.
 type Ambiguous struct {
 	Cause error
-	// RetryBudget is how often the refusal must recur first, since it tends to pass.
+	// RetryBudget is how many plain retries come before a probe, for a failure that tends to pass.
 	RetryBudget int
-	// OthersAccepted is whether other events were taken at the very same time.
+	// OthersAccepted is set if the same write delivered other events, so that no probe is needed.
 	OthersAccepted bool
-	// SinkDecides leaves the verdict to a sink that hears of each event apart. The
-	// loop only gives it a later event to compare with.
+	// SinkDecides is for a sink that gets a result for each event, and finds poison
+	// events itself. The loop only sends it a probe event to compare with.
 	SinkDecides bool
 }
 
@@ -148,7 +149,7 @@ type Target struct {
 	Open func(Env) (Sink, error)
 	// Claim names what only one sink may write to, such as a path, or is empty.
 	Claim string
-	// Archive is set for a sink that can be read back and needs tending.
+	// Archive is set for a sink that can be read back and needs maintenance.
 	Archive Archive
 }
 

@@ -54,7 +54,7 @@ func (s *Stats) awaitChanged() <-chan struct{} {
 	return s.await
 }
 
-// Hurry ends a backoff, for a user who may just have mended the sink. A pause
+// Hurry ends a backoff, for a user who may just have fixed the sink. A pause
 // that the destination asked for goes on.
 func (s *Stats) Hurry() {
 	s.mu.Lock()

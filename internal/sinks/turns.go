@@ -9,14 +9,14 @@ import (
 )
 
 const (
-	// maxTurns keeps a disk busy, and holds the batches in memory to a few.
+	// maxTurns is enough to keep a disk busy, and limits the batches in memory.
 	maxTurns = 4
 	// maxTurnTime is how long a sink that hangs can keep another waiting.
 	maxTurnTime = 5 * time.Second
 )
 
-// Turns lets only a few of the loops that share it hold a batch at once. The
-// batches go with the turns, so a loop that has nothing to do keeps none.
+// Turns is a semaphore that lets only a few loops hold a batch at once. Each turn
+// carries the memory of a batch, so an idle loop holds none.
 type Turns chan *checkpoint.Batch
 
 // NewTurns returns turns that are all free.

@@ -123,9 +123,9 @@ func (l *life) committed() moment {
 	return func() bool { return !bytes.Equal(before, l.metaPages()) }
 }
 
-// delayed comes at a random time of up to most after another moment.
-func (l *life) delayed(first moment, most time.Duration) moment {
-	delay := time.Duration(l.dice.Int64N(int64(most)))
+// delayed comes at a random time of up to maxDelay after another moment.
+func (l *life) delayed(first moment, maxDelay time.Duration) moment {
+	delay := time.Duration(l.dice.Int64N(int64(maxDelay)))
 	return then(first, func() moment {
 		came := time.Now()
 		return func() bool { return time.Since(came) >= delay }

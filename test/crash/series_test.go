@@ -25,7 +25,7 @@ import (
 	"auditshipper/test/harness"
 )
 
-// crashSeries is one installation's series of short lives.
+// crashSeries is a series of short runs of one installation, each ended by a kill.
 type crashSeries struct {
 	*site
 	dice     *rand.Rand
@@ -64,7 +64,7 @@ func (o *crashSeries) run(kills int) {
 			done++
 		}
 	}
-	// A sweep would mend, and so hide, what the polls have lost.
+	// A sweep would repair, and so hide, what the polls have lost.
 	o.mischief.Behave(1000)
 	o.mischief.PollWithoutSweep()
 	o.inspect()
@@ -94,7 +94,7 @@ func (o *crashSeries) live() bool {
 	o.Tenant().Concurrency = 1 + o.dice.IntN(6)
 	args := o.commands[o.dice.IntN(len(o.commands))]
 	if behaviour.Poison != nil && args[0] != "run" {
-		// Only a process that has lost patience with a page narrows it to a gap.
+		// Only a process that has used up its retry budget on a page narrows it to a gap.
 		args = slices.Concat(args, []string{"--retry-for", "50ms"})
 	}
 	command := o.Command(args...)
@@ -137,7 +137,7 @@ func (o *crashSeries) live() bool {
 	return true
 }
 
-// arrive adds fresh, late, twin and odd records.
+// arrive adds fresh, late, identical and odd records.
 func (o *crashSeries) arrive() {
 	now := o.API.Now()
 	records := simulator.Generate(o.dice.Uint64(), 10+o.dice.IntN(60), now.Add(-30*time.Minute), now)

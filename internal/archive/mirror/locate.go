@@ -154,7 +154,7 @@ func readable(object bucket.Object) (versions []bucket.Version) {
 	return versions
 }
 
-// line is as much of an entry as words a refusal.
+// line is as much of an entry as a refusal's message needs.
 type line struct{ ID, Prev string }
 
 func firstLine(lines []byte) (first line) {

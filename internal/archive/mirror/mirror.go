@@ -52,7 +52,7 @@ func (m *Mirror) Reached(known Position) archive.Anchor {
 	return known.End
 }
 
-// open reads renewed credentials. Those that will not do leave the last good ones.
+// open reads the credentials again. If the new ones are unusable, it keeps the last good ones.
 func (m *Mirror) open() (b *bucket.Bucket, unusable error) {
 	settings, unusable := m.settings.Renew()
 	return settings.Open(), unusable

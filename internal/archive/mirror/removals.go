@@ -7,9 +7,9 @@ import (
 	"auditshipper/internal/archive"
 )
 
-// removals is what later changes have said of the frames of earlier ones.
+// removals records which frames later changes have expired, retired or declared lost.
 type removals struct {
-	// expiries lacks those that a later one covers.
+	// expiries leaves out those that a later one covers.
 	expiries []expiry
 	// retired and lost hold the last entry that said so of each file.
 	retired, lost map[string]int64

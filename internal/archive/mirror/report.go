@@ -82,7 +82,7 @@ func (l Locks) String() string {
 	return text
 }
 
-// Notes words all but the faults, a line each.
+// Notes returns lines that describe everything but the faults.
 func (r *Report) Notes() []string {
 	notes := []string{fmt.Sprintf("mirror %s: pieces %d", r.URL, r.Pieces)}
 	if r.Pieces > 0 {
@@ -111,13 +111,13 @@ func (r *Report) addFault(key string, kind archive.FaultKind, format string, arg
 	r.Faults = append(r.Faults, archive.Fault{File: key, Kind: kind, Detail: fmt.Sprintf(format, args...)})
 }
 
-// addLoss blames a key for bytes that are not to be had.
+// addLoss adds a fault by which bytes of the archive are lost.
 func (r *Report) addLoss(key string, kind archive.FaultKind, format string, args ...any) {
 	r.Whole = false
 	r.addFault(key, kind, format, args...)
 }
 
-// checkHistory names all that was done to an object after it was written.
+// checkHistory adds a fault if the object was deleted or overwritten.
 func (r *Report) checkHistory(object bucket.Object) {
 	if object.Markers > 0 {
 		r.addFault(object.Key, Hidden, "someone has deleted it (delete markers: %d)", object.Markers)
@@ -125,7 +125,8 @@ func (r *Report) checkHistory(object bucket.Object) {
 	r.checkVersions(object)
 }
 
-// checkVersions is for an object that a lifecycle rule may delete, but that nothing writes again.
+// checkVersions adds a fault only if the object was overwritten. It is for objects
+// that a lifecycle rule may delete.
 func (r *Report) checkVersions(object bucket.Object) {
 	if len(object.Versions) > 1 {
 		r.addFault(object.Key, Overwritten, "someone has written it again (versions: %d)", len(object.Versions))

@@ -19,7 +19,7 @@ type session struct {
 	local      *archive.Reader
 	pieceBytes int
 
-	// removals is read only when a frame is unreadable, and has got as far as foreseen.
+	// removals is filled only once a frame is unreadable. It covers the chain up to removalsEnd.
 	removals    *removals
 	removalsEnd archive.Anchor
 }
@@ -111,7 +111,7 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 	})
 }
 
-// checkUnreadable returns nil if the chain, somewhere after an anchor, says why a frame cannot be read.
+// checkUnreadable returns nil if a change after the anchor explains why the frame cannot be read.
 func (s *session) checkUnreadable(ctx context.Context, after archive.Anchor, f archive.Frame, unreadable error) error {
 	if !errors.Is(unreadable, archive.ErrDamaged) {
 		return unreadable

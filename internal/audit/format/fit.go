@@ -52,9 +52,9 @@ func Fit(dst []byte, format Format, event audit.Event, limit int) (line []byte, 
 	return line, true
 }
 
-// largest bisects for a high number that passes, and falls back on least.
-func largest(least, most int, passes func(int) bool) int {
-	return least + sort.Search(most-least, func(i int) bool { return !passes(least + i + 1) })
+// largest bisects for a high number that passes, and falls back on low.
+func largest(low, high int, passes func(int) bool) int {
+	return low + sort.Search(high-low, func(i int) bool { return !passes(low + i + 1) })
 }
 
 func isShortened(record []byte) bool { return bytes.HasPrefix(record, []byte(shortenedOpening)) }

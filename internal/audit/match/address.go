@@ -25,7 +25,8 @@ func ParseNetwork(text string) (netip.Prefix, error) {
 	return netip.PrefixFrom(found[0].Addr(), found[0].Addr().BitLen()), nil
 }
 
-// networkNeedles returns texts of which each spelling of each of its addresses holds one.
+// networkNeedles returns texts such as "203.0.113" for 203.0.113.0/24. Every
+// spelling of an address in the network holds one of them.
 func networkNeedles(network netip.Prefix) [][]byte {
 	octets := network.Addr().AsSlice()[:network.Bits()/8]
 	if network.Addr().Is4() {

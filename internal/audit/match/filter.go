@@ -73,8 +73,8 @@ func NewMatcher(f Filter) *Matcher {
 	return m
 }
 
-// newPrefilter asks first for what is likely to be rarest. Products are few, and each
-// has several names, so they are left to Matches.
+// newPrefilter searches first for what is likely to be rarest. It leaves products
+// to Matches, because each is common and has several names.
 func (m *Matcher) newPrefilter() (s prefilter) {
 	s.requireOneOf(m.ids...)
 	s.requireOneOf(m.users...)
@@ -137,15 +137,15 @@ func (m *Matcher) isAmong(wanted [][]byte, value []byte) bool {
 }
 
 func (m *Matcher) isWantedProduct(name []byte) bool {
-	verdict, cached := m.productCache[string(name)]
+	wanted, cached := m.productCache[string(name)]
 	if !cached {
 		code, known := audit.ProductCode(string(name))
-		verdict = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
+		wanted = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
 		if len(m.productCache) < maxCachedProducts {
-			m.productCache[string(name)] = verdict
+			m.productCache[string(name)] = wanted
 		}
 	}
-	return verdict
+	return wanted
 }
 
 func (m *Matcher) containsText(record, text []byte) bool {

@@ -28,7 +28,8 @@ func MemberNamed(name string) Member {
 
 func (m Member) String() string { return m.name }
 
-// Meant returns the documented member of which this name seems a slip or a part, or "".
+// Meant suggests a documented member for a likely typo: actionUser for "actonUser"
+// or for "user". It returns "" if none is close.
 func (m Member) Meant() string {
 	const maxTypos = 2
 	if m.isDocumented {

@@ -5,18 +5,20 @@ import (
 	"slices"
 )
 
-// prefilter rejects raw lines that cannot match. A line needs a find by one probe of each list.
+// prefilter rejects raw lines that cannot match. A line passes if, in each list,
+// at least one search finds something.
 type prefilter [][]searchFunc
 
-// requireOneOf asks nothing for an empty list, as a filter does, or if a text gives no clue.
+// requireOneOf adds a list that finds any of the texts. It adds nothing if there
+// are no texts, or if one of them has no needle.
 func (s *prefilter) requireOneOf(folded ...[]byte) {
 	var searches []searchFunc
 	for _, text := range folded {
-		c := newNeedle(text)
-		if len(c.text) == 0 {
+		n := newNeedle(text)
+		if len(n.text) == 0 {
 			return
 		}
-		searches = append(searches, c.searches()...)
+		searches = append(searches, n.searches()...)
 	}
 	if len(searches) > 0 {
 		*s = append(*s, searches)
@@ -32,8 +34,8 @@ func (s prefilter) mayMatch(line []byte) bool {
 	return true
 }
 
-// scan visits, in order, those of some whole lines that may match. The first list
-// of probes runs over all of them at once, which is far quicker than line by line.
+// scan visits, in order, the lines that may match. The first list of searches runs
+// over all lines at once, which is much faster than line by line.
 func (s prefilter) scan(lines []byte, visit func(lines []byte) error) error {
 	if len(s) == 0 {
 		return visit(lines)

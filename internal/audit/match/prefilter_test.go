@@ -92,7 +92,7 @@ func TestThePrefilterRejectsNoMatch(t *testing.T) {
 		}
 	}
 	assert.Greater(t, matched, trials*4, "respelling keeps nearly all matches")
-	assert.Greater(t, rejected, trials/2, "the sieve is of use even among disguises")
+	assert.Greater(t, rejected, trials/2, "the prefilter is of use even among lookalikes")
 }
 
 func TestPrefilteringManyLinesAgreesWithOneByOne(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"github.com/cenkalti/backoff/v5"
 )
 
-// Forever is a patience that never runs out.
+// Forever is a retry budget that never runs out.
 const Forever = time.Duration(math.MaxInt64)
 
 // NewBackoff returns pauses that grow, with jitter, from 200 ms to 30 s.
@@ -34,7 +34,7 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 	return context.Cause(ctx)
 }
 
-// Patience measures how long something has kept failing against a limit. It is
+// Patience is a retry budget: a limit on how long something may keep failing. It is
 // safe for concurrent use.
 type Patience struct {
 	// SitsOut is whether a pause that a server asks for is waited for however long it is.
@@ -45,7 +45,7 @@ type Patience struct {
 	since time.Time
 }
 
-// NewPatience returns a patience that lasts for the limit.
+// NewPatience returns a retry budget that lasts for the limit.
 func NewPatience(limit time.Duration) *Patience { return &Patience{limit: limit} }
 
 // Limit is how long the failures may last.

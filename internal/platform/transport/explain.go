@@ -13,7 +13,7 @@ import (
 	"auditshipper/internal/config/secret"
 )
 
-// Explain words a connection's failure for an operator. It leaves out the URL,
+// Explain describes a connection's failure for an operator. It leaves out the URL,
 // which may hold a credential, and the local port, which changes each time.
 func Explain(err error) error {
 	if fix := fixForTLS(err); fix != "" {

@@ -50,7 +50,7 @@ func (t TLS) IsSet() bool { return t != TLS{} }
 
 var noFiles = &keyring{}
 
-// latest reads the files again. While they will not do, as in the middle of a
+// latest reads the files again. While they are unusable, as in the middle of a
 // renewal, it returns the last good ones, and why.
 func (t TLS) latest() (*keyring, error) {
 	if t.files == nil {

@@ -92,8 +92,8 @@ func (s *sink) put(ctx context.Context, folder string, events []*audit.Event) er
 	return nil
 }
 
-// name depends on the ids, since the raw lines of twins are alike. So an object
-// that has this name already holds these very events.
+// name depends on the ids, since identical records have the same raw line. So an
+// object that has this name already holds exactly these events.
 func (s *sink) name(events []*audit.Event) string {
 	sum := sha256.New()
 	sum.Write([]byte(s.formatName))

@@ -32,7 +32,7 @@ type batchResult struct {
 	events  []audit.Event
 	names   namer
 	outcome sinks.Partial
-	// ambiguous were refused for a fault that may be their own, or their old index's.
+	// ambiguous holds documents whose failure may be their own fault, or their index's.
 	ambiguous []ambiguousItem
 	// latest is the position of each index's last stored document.
 	latest map[string]int
@@ -47,117 +47,118 @@ func (s *sink) newBatchResult(events []audit.Event) *batchResult {
 	return &batchResult{sink: s, events: events, names: s.target.newNamer(), latest: map[string]int{}}
 }
 
-func (t *batchResult) indexOf(position int) string { return t.names.nameAt(t.events[position].Time) }
+func (b *batchResult) indexOf(position int) string { return b.names.nameAt(b.events[position].Time) }
 
 // settle notes what became of an event, and reports whether the cluster wants more.
-func (t *batchResult) settle(position int, r result) (goOn bool) {
+func (b *batchResult) settle(position int, r result) (goOn bool) {
 	if r.stored() {
-		t.latest[t.indexOf(position)] = position
-		t.noteWriteIndex(r.Index)
+		b.latest[b.indexOf(position)] = position
+		b.noteWriteIndex(r.Index)
 		return true
 	}
 	switch blamed, _ := r.classify(); blamed {
 	case theDocument:
-		t.reject(position, t.describe(position, r))
+		b.reject(position, b.describe(position, r))
 	case documentOrIndex:
-		t.ambiguous = append(t.ambiguous, ambiguousItem{position, r})
+		b.ambiguous = append(b.ambiguous, ambiguousItem{position, r})
 	default:
-		t.outcome.Unsent = append(t.outcome.Unsent, position)
-		if t.outcome.Cause == nil {
-			t.outcome.Cause = errors.New(t.describe(position, r))
+		b.outcome.Unsent = append(b.outcome.Unsent, position)
+		if b.outcome.Cause == nil {
+			b.outcome.Cause = errors.New(b.describe(position, r))
 		}
 		return false
 	}
 	return true
 }
 
-// retryWithProbes sends them again together with witnesses. One is a dead letter if it
-// is refused while its own index takes a document, or while today's does.
-func (t *batchResult) retryWithProbes(ctx context.Context) {
-	t.keepProbes()
-	today := t.names.nameAt(time.Now())
+// retryWithProbes sends the ambiguous documents again, together with probes. A
+// document becomes a dead letter if it is refused while its own index, or today's,
+// accepts a probe.
+func (b *batchResult) retryWithProbes(ctx context.Context) {
+	b.keepProbes()
+	today := b.names.nameAt(time.Now())
 	var tried, untried []ambiguousItem
 	var events []audit.Event
 	probed := map[string]bool{}
-	for _, s := range t.ambiguous {
+	for _, item := range b.ambiguous {
 		hasProbe := false
-		for _, index := range []string{t.indexOf(s.position), today} {
-			if _, found := t.probes[index]; found {
+		for _, index := range []string{b.indexOf(item.position), today} {
+			if _, found := b.probes[index]; found {
 				probed[index], hasProbe = true, true
 			}
 		}
 		if hasProbe {
-			tried, events = append(tried, s), append(events, t.events[s.position])
+			tried, events = append(tried, item), append(events, b.events[item.position])
 		} else {
-			untried = append(untried, s)
+			untried = append(untried, item)
 		}
 	}
 	if len(tried) == 0 {
 		return
 	}
-	// Witnesses go before and after, so that a block which begins or ends meanwhile shows.
+	// Probes go before and after, to notice a write block that begins or ends in between.
 	var around []audit.Event
 	for index := range probed {
-		around = append(around, t.probes[index].event)
+		around = append(around, b.probes[index].event)
 	}
 	events = slices.Concat(around, events, around)
 	results := make([]result, len(events))
-	if _, err := t.postAll(ctx, events, func(i int, r result) bool { results[i] = r; return true }); err != nil {
-		return // They stay suspects.
+	if _, err := b.postAll(ctx, events, func(i int, r result) bool { results[i] = r; return true }); err != nil {
+		return // They stay ambiguous.
 	}
 	takesWrites := map[string]bool{}
 	for i, event := range around {
-		takesWrites[t.names.nameAt(event.Time)] = results[i].stored() && results[len(around)+len(tried)+i].stored()
+		takesWrites[b.names.nameAt(event.Time)] = results[i].stored() && results[len(around)+len(tried)+i].stored()
 	}
-	t.ambiguous = untried
-	for i, s := range tried {
+	b.ambiguous = untried
+	for i, item := range tried {
 		r := results[len(around)+i]
 		if blamed, _ := r.classify(); r.stored() || blamed != documentOrIndex {
-			t.settle(s.position, r)
-		} else if takesWrites[t.indexOf(s.position)] || takesWrites[today] {
-			t.reject(s.position, t.describe(s.position, r)+retryAdvice)
+			b.settle(item.position, r)
+		} else if takesWrites[b.indexOf(item.position)] || takesWrites[today] {
+			b.reject(item.position, b.describe(item.position, r)+retryAdvice)
 		} else {
-			t.ambiguous = append(t.ambiguous, ambiguousItem{s.position, r})
+			b.ambiguous = append(b.ambiguous, ambiguousItem{item.position, r})
 		}
 	}
 }
 
-func (t *batchResult) keepProbes() {
-	maps.DeleteFunc(t.probes, func(_ string, w probe) bool { return time.Since(w.stored) > probeMaxAge })
-	for index, position := range t.latest {
-		event := t.events[position]
+func (b *batchResult) keepProbes() {
+	maps.DeleteFunc(b.probes, func(_ string, w probe) bool { return time.Since(w.stored) > probeMaxAge })
+	for index, position := range b.latest {
+		event := b.events[position]
 		event.Record = bytes.Clone(event.Record)
-		t.probes[index] = probe{event, time.Now()}
+		b.probes[index] = probe{event, time.Now()}
 	}
 }
 
 // finish returns Write's result, given how many events were sent.
-func (t *batchResult) finish(sent int) error {
-	for _, s := range t.ambiguous {
-		t.outcome.Unsent = append(t.outcome.Unsent, s.position)
+func (b *batchResult) finish(sent int) error {
+	for _, item := range b.ambiguous {
+		b.outcome.Unsent = append(b.outcome.Unsent, item.position)
 	}
-	if len(t.ambiguous) > 0 {
-		first := errors.New(t.describe(t.ambiguous[0].position, t.ambiguous[0].result))
-		t.outcome.Cause = cmp.Or(t.outcome.Cause, error(&sinks.Ambiguous{Cause: first, SinkDecides: true}))
+	if len(b.ambiguous) > 0 {
+		first := errors.New(b.describe(b.ambiguous[0].position, b.ambiguous[0].result))
+		b.outcome.Cause = cmp.Or(b.outcome.Cause, error(&sinks.Ambiguous{Cause: first, SinkDecides: true}))
 	}
-	for ; sent < len(t.events); sent++ {
-		t.outcome.Unsent = append(t.outcome.Unsent, sent)
+	for ; sent < len(b.events); sent++ {
+		b.outcome.Unsent = append(b.outcome.Unsent, sent)
 	}
-	if len(t.outcome.Rejected)+len(t.outcome.Unsent) == 0 {
+	if len(b.outcome.Rejected)+len(b.outcome.Unsent) == 0 {
 		return nil
 	}
-	slices.Sort(t.outcome.Unsent)
-	outcome := t.outcome
+	slices.Sort(b.outcome.Unsent)
+	outcome := b.outcome
 	return &outcome
 }
 
-func (t *batchResult) reject(position int, reason string) {
-	t.outcome.Rejected = append(t.outcome.Rejected, sinks.Rejection{Index: position, Reason: reason})
+func (b *batchResult) reject(position int, reason string) {
+	b.outcome.Rejected = append(b.outcome.Rejected, sinks.Rejection{Index: position, Reason: reason})
 }
 
-func (t *batchResult) describe(position int, r result) string {
-	text := fmt.Sprintf("%s answered %d", t.indexOf(position), r.Status)
-	if reason := t.cluster.client.Quote(r.Error.String()); reason != "" {
+func (b *batchResult) describe(position int, r result) string {
+	text := fmt.Sprintf("%s answered %d", b.indexOf(position), r.Status)
+	if reason := b.cluster.client.Quote(r.Error.String()); reason != "" {
 		text += ": " + reason
 	}
 	if _, advice := r.classify(); advice != "" {

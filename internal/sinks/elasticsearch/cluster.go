@@ -92,7 +92,7 @@ func (n node) ask(ctx context.Context, newRequest request) (httpsink.Reply, erro
 var errForeignReply = errors.New("the answer is not that of Elasticsearch or OpenSearch; " +
 	"check that urls names the cluster's HTTP port, and not Kibana or a sign-in page")
 
-// refusal words a reply that is not 2xx. The hint is for a missing privilege.
+// refusal describes a reply that is not 2xx. The hint is for a missing privilege.
 func refusal(reply httpsink.Reply, forbidden string) error {
 	return reply.Err(causeOf(reply).String(), httpsink.Advice{
 		http.StatusUnauthorized:          "check api_key, or username and password",

@@ -38,7 +38,7 @@ func covers(patterns []string, index string) bool {
 	})
 }
 
-// findOverlaps finds nothing where the cluster will not tell, as some services do not.
+// findOverlaps returns none if the cluster refuses to list its templates, as some services do.
 func (s *sink) findOverlaps(ctx context.Context, installed *indexTemplate) overlaps {
 	indices := []string{s.target.nameAt(time.Now())}
 	if s.target.mayBeAlias() {
@@ -116,7 +116,7 @@ func (s *sink) inheritance(ctx context.Context, r overlaps) (from indexTemplate,
 	return from, len(from.ComposedOf) > 0
 }
 
-// warnings names the templates whose owners would be surprised.
+// warnings describes each overlap that would surprise the owner of a template.
 func (r overlaps) warnings() (warnings []string) {
 	if len(r.others) > 0 && r.others[0].Template.Priority > r.own.Priority {
 		warnings = append(warnings, fmt.Sprintf("the template %s outranks %s, so new indices lack our mappings unless it has them; "+

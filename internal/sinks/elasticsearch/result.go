@@ -38,7 +38,7 @@ type blame uint8
 const (
 	theCluster blame = iota
 	theDocument
-	// documentOrIndex is the document's or its index's, and only other documents can tell.
+	// documentOrIndex is either of the two. Only a probe can tell which.
 	documentOrIndex
 )
 
@@ -48,7 +48,7 @@ func (r result) classify() (_ blame, advice string) {
 	kind, reason := r.Error.Type, r.Error.String()
 	switch {
 	case r.diverted():
-		return theDocument, "the document went to the data stream's failure store; mend the cause noted there" + retryAdvice
+		return theDocument, "the document went to the data stream's failure store; fix the cause noted there" + retryAdvice
 	case kind == "document_parsing_exception", kind == "mapper_parsing_exception", kind == "strict_dynamic_mapping_exception",
 		kind == "illegal_argument_exception" && (strings.Contains(reason, "immense term") || strings.Contains(reason, "is too large, must be <=")):
 		return theDocument, "the document does not fit the index's mapping"

@@ -33,22 +33,22 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		return err
 	}
 	rolled := s.rolled
-	t := s.newBatchResult(batch.Events)
-	sent, err := s.postAll(ctx, batch.Events, t.settle)
+	b := s.newBatchResult(batch.Events)
+	sent, err := s.postAll(ctx, batch.Events, b.settle)
 	if sent == 0 {
 		return err
 	}
 	// A request that is too large is split once it leads a batch.
 	if err != nil && !errors.Is(err, sinks.ErrTooLarge) {
-		t.outcome.Cause = err
+		b.outcome.Cause = err
 	}
-	if t.outcome.Cause == nil {
-		t.retryWithProbes(ctx)
+	if b.outcome.Cause == nil {
+		b.retryWithProbes(ctx)
 	}
 	if s.rolled != rolled {
 		_ = s.ensureTemplate(ctx) // The next write meets the same error.
 	}
-	return t.finish(sent)
+	return b.finish(sent)
 }
 
 // postAll hands each result to settle, and makes no further request once that

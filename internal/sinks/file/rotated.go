@@ -21,7 +21,7 @@ type candidate struct {
 }
 
 // recoverRotated returns how many expected bytes, in whole lines, are safe in
-// a rotated file. In doubt it answers low, which repeats lines and loses none.
+// a rotated file. When unsure it returns less, so lines may repeat but none is lost.
 func (s *sink) recoverRotated(ctx context.Context, share *share, folders *folders) (int, error) {
 	holder, err := s.findRenamed(share, folders)
 	if err == nil && !holder.anchored {
@@ -77,7 +77,7 @@ func (s *sink) findCopy(ctx context.Context, share *share, folders *folders) (ca
 			return candidate{}, err
 		}
 		if found.matched == len(share.expected()) && !found.atEnd {
-			// The sink wrote nothing after this batch, so these are earlier twins.
+			// The sink wrote nothing after this batch, so these are older, identical lines.
 			continue
 		}
 		if found.anchored && (!least.anchored || found.matched < least.matched) {

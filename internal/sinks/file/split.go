@@ -9,7 +9,7 @@ import (
 type share struct {
 	path string
 	// text is a line end and then the lines, so that a line end lies before
-	// every line, ready to close a stranger's unfinished one in the same write.
+	// every line, ready to close another program's unfinished line in the same write.
 	text []byte
 	mark mark
 	// present is how many bytes of expected already stand at the mark.

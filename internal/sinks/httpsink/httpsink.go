@@ -60,7 +60,7 @@ func (c *Client) Close() error {
 // Quote makes a server's words fit for an error or a dead letter's reason.
 func (c *Client) Quote(text string) string { return secret.Quotable(text, c.secrets...) }
 
-// Describe words a request's failure, with its fix where one is known.
+// Describe returns a text for a request's failure, with its fix where one is known.
 func (c *Client) Describe(err error) string { return transport.DescribeHTTP(err, c.secrets...) }
 
 // Do sends one request. Its error means that no whole reply came.

@@ -28,12 +28,12 @@ func TestRepliesAreSorted(t *testing.T) {
 	sorted := func(fault httpsinktest.Fault) error {
 		reply, err := ask(t, time.Minute, fault)
 		require.NoError(t, err)
-		return reply.Err("", httpsink.Advice{401: "mend the key"})
+		return reply.Err("", httpsink.Advice{401: "fix the key"})
 	}
 	assert.NoError(t, sorted(httpsinktest.Answer(204, "")))
 	assert.ErrorIs(t, sorted(httpsinktest.Answer(413, "")), sinks.ErrTooLarge)
 	assert.EqualError(t, sorted(httpsinktest.Answer(401, "first-secret\nsecond-secret")),
-		"the server answered 401 Unauthorized: [redacted] [redacted]; mend the key")
+		"the server answered 401 Unauthorized: [redacted] [redacted]; fix the key")
 	assert.EqualError(t, sorted(httpsinktest.Answer(502, "<html>a long page</html>")), "the server answered 502 Bad Gateway")
 	assert.ErrorContains(t, sorted(httpsinktest.Answer(307, "", "Location", "/other")), "redirects are not followed")
 

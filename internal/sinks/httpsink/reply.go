@@ -50,8 +50,8 @@ func (r Reply) Err(reason string, advice Advice) error {
 	return err
 }
 
-// MarkAmbiguous marks the reply's error where its status is one that a server, or a
-// firewall before it, may give for the content of a single event.
+// MarkAmbiguous wraps err in sinks.Ambiguous if the status can be caused by the
+// content of a single event, at the server or at a firewall in front of it.
 func (r Reply) MarkAmbiguous(err error) error {
 	if _, throttled := errors.AsType[*sinks.Throttled](err); throttled {
 		return err
@@ -65,7 +65,7 @@ func (r Reply) MarkAmbiguous(err error) error {
 	return err
 }
 
-// Describe words the status and the reason, or the body where that is empty.
+// Describe returns a text for the status and the reason, or the body where that is empty.
 func (r Reply) Describe(reason string) string {
 	if reason == "" && !strings.Contains(r.Header.Get("Content-Type"), "html") {
 		reason = string(r.Body)

@@ -14,7 +14,7 @@ import (
 	"auditshipper/internal/platform/transport"
 )
 
-// explain words a failure of the whole sink, with its fix where one is known.
+// explain describes a failure of the whole sink, with its fix where one is known.
 func (s settings) explain(err error) error {
 	text := transport.Describe(err, s.login.password)
 	if fix := s.fix(err); fix != "" {

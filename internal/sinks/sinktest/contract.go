@@ -199,8 +199,8 @@ func IDs(events []audit.Event) []string {
 	return ids
 }
 
-// OddEvents returns events that every sink must take: twins, other types, broken
-// Unicode, and text that looks like the syntax of some format.
+// OddEvents returns events that every sink must take: identical records, other
+// types, broken Unicode, and text that looks like the syntax of some format.
 func OddEvents() []audit.Event {
 	const identical = `{"actionName":"Sign In"}`
 	events := []audit.Event{Event(Tenant, identical, 1), Event(Tenant, identical, 2)}

@@ -87,7 +87,7 @@ func (a answer) reason() string {
 	return fmt.Sprintf("%s (code %d)", a.Text, a.Code)
 }
 
-// failure words an answer that is not the one hoped for. It is never nil.
+// failure describes an answer that is not the one hoped for. It is never nil.
 func (a answer) failure() error {
 	if a.reply.OK() {
 		return fmt.Errorf("%s, which is not what a collector answers; %s", a.reply.Describe(a.reason()), urlAdvice)

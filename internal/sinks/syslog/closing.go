@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// maxClosingRounds is how often a stream that is closing sends what is in doubt.
+	// maxClosingRounds is how often a closing stream resends what may not have arrived.
 	maxClosingRounds = 4
 	// minReadRate, in bytes a second, is the least that a healthy receiver manages.
 	minReadRate = 128 << 10
@@ -53,9 +53,9 @@ func (s *stream) close() error {
 	return err
 }
 
-// finishLink fails where the way that the link ends casts doubt on what it carried.
-// A receiver closes as soon as it has read to our end. A proxy without a backend
-// closes when it gives up, so a young link is watched until it has come of age.
+// finishLink closes the link, and fails if its messages may not have arrived.
+// A receiver closes as soon as it has read everything. A proxy without a backend
+// closes only when it gives up, so a new link is watched until earlyCloseLimit.
 func (s *stream) finishLink() error {
 	link, began := s.link, time.Now()
 	s.link = nil

@@ -115,18 +115,18 @@ func readLayout(block *setting.Block, scheme string) layout {
 	if l.old && name == "raw" {
 		block.Fail("format", "neither raw nor an rfc3164 header has room for the event's id; use json, which holds the same record")
 	}
-	timeout := int64(unlimited)
+	limit := int64(unlimited)
 	switch scheme {
 	case "udp":
-		timeout = maxDatagramBytes
+		limit = maxDatagramBytes
 	case "relp", "relps":
-		timeout = relp.MaxData
+		limit = relp.MaxData
 	}
-	size := block.Size("max_message_size", timeout)
+	size := block.Size("max_message_size", limit)
 	if least := l.maxHeaderBytes() + format.MinFit; size < int64(least) {
 		block.Fail("max_message_size", "leaves no room for an event behind the header; set %d or more", least)
-	} else if size > timeout {
-		block.Fail("max_message_size", "%s:// carries at most %d bytes in a message; set no more, or use tcp:// or tls://", scheme, timeout)
+	} else if size > limit {
+		block.Fail("max_message_size", "%s:// carries at most %d bytes in a message; set no more, or use tcp:// or tls://", scheme, limit)
 	}
 	l.limit = int(size)
 	return l

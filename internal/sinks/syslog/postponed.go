@@ -11,7 +11,7 @@ import (
 // reads what we send meanwhile, and then closes just as a healthy receiver may.
 const earlyCloseLimit = 10 * time.Second
 
-// resendPauses lie between the copies of a message whose connections all end young.
+// resendPauses are the pauses between resends of a message whose connections all end early.
 var resendPauses = [...]time.Duration{
 	0, 2 * time.Second, 6 * time.Second, 20 * time.Second, time.Minute, 3 * time.Minute, 10 * time.Minute, 30 * time.Minute, 2 * time.Hour,
 }
@@ -24,8 +24,8 @@ type postponed struct {
 	warned map[string]time.Time
 }
 
-// add takes what a link carried that ended young. Unless the peer read it all, a
-// batch is not given up, however often it has gone.
+// add takes the batches of a link that ended early. It gives a batch up only if
+// all pauses are used up and the peer has read everything.
 func (p *postponed) add(batches []sentBatch, wasRead bool) {
 	var givenUp []sentBatch
 	for _, batch := range batches {

@@ -60,7 +60,7 @@ func TestAReceiverThatClosesEarlyHoldsNoLaterMessage(t *testing.T) {
 		s.await(1)
 		assert.Equal(t, 1, copies())
 
-		// A connection that comes of age shows that the way is clear.
+		// A connection that outlasts earlyCloseLimit shows that the backend is up.
 		require.NoError(t, sender.withLock(t.Context(), func() error { sender.link.opened = time.Now().Add(-earlyCloseLimit); return nil }))
 		require.Eventually(t, func() bool { return copies() == 2 }, 30*time.Second, 5*time.Millisecond)
 	})

@@ -15,7 +15,7 @@ const (
 	// hangUpWait is how long to wait for a receiver to hang up, where that is how
 	// it would refuse: on a new connection, and behind a large message.
 	hangUpWait = 200 * time.Millisecond
-	// idle is the silence after which an orderly close casts no doubt.
+	// idle is how long after the last write an orderly close needs no resend.
 	idle = time.Second
 	tick = 250 * time.Millisecond
 	// framingBytes is the most that a framing adds to a message.
@@ -32,7 +32,7 @@ type stream struct {
 	stopMaintenance context.CancelFunc
 	maintenanceDone chan struct{}
 
-	// lock is a lock on what follows, which a context can stop waiting for.
+	// lock guards the fields below. It is a channel, so that a context can end the wait.
 	lock   chan struct{}
 	link   *link
 	recent window
@@ -93,7 +93,7 @@ func (s *stream) withLock(ctx context.Context, work func() error) error {
 	}
 }
 
-// maintain repairs a break that no further batch would find.
+// maintain resends after a break, also when no further batch comes.
 func (s *stream) maintain(ctx context.Context) {
 	defer close(s.maintenanceDone)
 	pauses := retry.NewBackoff()
@@ -117,7 +117,7 @@ func (s *stream) maintain(ctx context.Context) {
 	}
 }
 
-// resend clears away a link that has ended, and sends what it may have lost.
+// resend drops a link that has ended, and sends again what it may have lost.
 func (s *stream) resend(ctx context.Context) error {
 	s.noticeEnd()
 	due, later := s.postponed.split()
@@ -176,7 +176,7 @@ func (s *stream) write(ctx context.Context, frames []byte, risky bool) (err erro
 	return err
 }
 
-// writeOnNewLink uses a link of its own, so that a hang-up casts no doubt on other messages.
+// writeOnNewLink uses a link of its own, so that a hang-up causes no resend of other messages.
 func (s *stream) writeOnNewLink(ctx context.Context, frames []byte) error {
 	link, err := s.to.connect(ctx)
 	if err != nil {

@@ -17,14 +17,14 @@ const (
 // the receiver.
 type window struct {
 	batches []sentBatch
-	// needsResend is whether a break may have swallowed them.
+	// needsResend is set after a break that may have lost them.
 	needsResend bool
 }
 
 type sentBatch struct {
 	frames   []byte
 	messages int
-	// age counts only time with a connection, so no outage wears it out.
+	// age counts only time with a connection, so it does not grow during an outage.
 	age time.Duration
 	// wasRead is whether a receiver has read it and closed at once.
 	wasRead bool

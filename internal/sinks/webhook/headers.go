@@ -34,7 +34,7 @@ func readHeaders(parent *setting.Block) map[string]secret.Text {
 	for _, key := range block.Keys() {
 		name := strings.TrimSuffix(key, "_file")
 		if !headerName.MatchString(name) || !block.Has(key) {
-			// The key is not shown: a slip in the YAML makes a value part of it.
+			// The key is not shown: a typo in the YAML can make a value part of it.
 			parent.Fail("headers", "line %d has an entry that is not a header's name and a value; write it like X-Api-Key: \"value\"", block.Line(key))
 			continue
 		}

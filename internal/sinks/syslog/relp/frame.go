@@ -72,15 +72,15 @@ func readNumber(in *bufio.Reader) (number int, end byte, err error) {
 	return number, end, err
 }
 
-// readWord reads 1 to most bytes from low to high, and the byte behind them.
-func readWord(in *bufio.Reader, low, high byte, most int) (word string, end byte, err error) {
+// readWord reads 1 to maxBytes bytes from low to high, and the byte behind them.
+func readWord(in *bufio.Reader, low, high byte, maxBytes int) (word string, end byte, err error) {
 	letters := make([]byte, 0, maxCommandBytes)
 	for {
 		end, err = in.ReadByte()
 		switch {
 		case err != nil:
 			return "", 0, err
-		case end >= low && end <= high && len(letters) < most:
+		case end >= low && end <= high && len(letters) < maxBytes:
 			letters = append(letters, end)
 		case len(letters) == 0:
 			return "", 0, errNotRELP

@@ -35,7 +35,7 @@ type Session struct {
 	timeout time.Duration
 }
 
-// Open starts a session on conn. The receiver has patience for each answer.
+// Open starts a session on conn. The timeout applies to each answer.
 func Open(ctx context.Context, conn net.Conn, timeout time.Duration) (*Session, error) {
 	s := &Session{conn: conn, in: bufio.NewReader(conn), timeout: timeout}
 	err := s.guard(ctx, func() error {
@@ -96,7 +96,7 @@ func (s *Session) Send(ctx context.Context, messages [][]byte) (acknowledged []b
 	})
 }
 
-// Close takes leave, and waits for the answer at most as long as patience.
+// Close ends the session, and waits up to the timeout for the answer.
 func (s *Session) Close(timeout time.Duration) error {
 	s.timeout = timeout
 	_, err := s.ask("close", "")
