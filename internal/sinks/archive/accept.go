@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -37,13 +36,13 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, erro
 		if _, err := w.Check(); err != nil {
 			return nil, fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w", err)
 		}
-		confirmations = append(confirmations, Confirmation{heldText(replaced),
+		confirmations = append(confirmations, Confirmation{heldReason(replaced),
 			"the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend " + m.Name + "`"})
 	}
 	w.KeepSigned = true
 	unsigned := w.Held()
 	if unsigned != nil {
-		confirmations = append(confirmations, Confirmation{heldText(unsigned), "the archive goes on unsigned"})
+		confirmations = append(confirmations, Confirmation{heldReason(unsigned), "the archive goes on unsigned"})
 	}
 	retention, err := m.changeOfRetention(known)
 	if err != nil {
@@ -76,7 +75,13 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, erro
 	return confirmations, nil
 }
 
-func heldText(err error) string { return strings.TrimPrefix(err.Error(), archive.ErrHeld.Error()+": ") }
+// heldReason returns why the writer is held, without the prefix that the error has in a log.
+func heldReason(err error) string {
+	if held, ok := errors.AsType[archive.HeldError](err); ok {
+		return held.Reason.Error()
+	}
+	return err.Error()
+}
 
 // adopt makes whatever is in the folder the archive that the state knows.
 func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) error {
