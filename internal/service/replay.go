@@ -138,7 +138,7 @@ func (r *replay) check(ctx context.Context, reader *archive.Reader) (err error) 
 	r.faults = r.plan.Faults
 	for i, day := range r.plan.Days {
 		r.meter.set(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
-		faults, err := r.plan.ReadLines(ctx, day, func([]byte) error { return nil })
+		faults, err := r.plan.Check(ctx, day)
 		r.faults = append(r.faults, faults...)
 		if err != nil {
 			return err
