@@ -53,19 +53,19 @@ most of the archive. None of these can be undone, so look with --dry-run first.`
 
 func printAcceptance(out io.Writer, result service.Acceptance) error {
 	var text strings.Builder
-	deed, consent := "gave up", "accepted"
+	gaveUp, accepted := "gave up", "accepted"
 	if result.DryRun {
-		deed, consent = "would give up", "would accept"
+		gaveUp, accepted = "would give up", "would accept"
 	}
 	for _, tenant := range result.Tenants {
 		if len(tenant.Gaps)+len(tenant.Consents) == 0 {
 			fmt.Fprintf(&text, "tenant %s: nothing is waiting for consent\n", tenant.Name)
 		}
 		for _, gap := range tenant.Gaps {
-			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, deed, gapText(gap))
+			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, gaveUp, gapText(gap))
 		}
 		for _, c := range tenant.Consents {
-			display.Linef(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, consent, c.Waiting, c.Effect)
+			display.Linef(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, accepted, c.Waiting, c.Effect)
 		}
 	}
 	for _, sink := range result.Sinks {
@@ -73,7 +73,7 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 			fmt.Fprintf(&text, "sink %s: nothing is waiting for consent\n", sink.Name)
 		}
 		for _, c := range sink.Consents {
-			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, consent, c.Waiting, c.Effect)
+			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, accepted, c.Waiting, c.Effect)
 		}
 	}
 	_, err := io.WriteString(out, text.String())

@@ -52,19 +52,19 @@ Regions:
 		if len(missing) > 0 && !console.IsTerminal(os.Stdin) {
 			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
 		}
-		asker := scaffold.Interview{Ctx: command.Context()}
+		interview := scaffold.Interview{Ctx: command.Context()}
 		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && host.HasService() {
-			if forService, err := asker.Confirm("Set up the installed service, and not this folder?"); err != nil {
+			if forService, err := interview.Confirm("Set up the installed service, and not this folder?"); err != nil {
 				return err
 			} else if forService {
 				*dir = filepath.Dir(host.SystemConfig)
 			}
 		}
 		site := host.SiteAt(*dir)
-		if err := site.RequireVacant(); err != nil {
+		if err := site.RequireUnused(); err != nil {
 			return err
 		}
-		if err := asker.Complete(&a); err != nil {
+		if err := interview.Complete(&a); err != nil {
 			return err
 		}
 		files, err := site.Write(a)
@@ -82,8 +82,8 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 		written = append(written, []string{filepath.Join(site.Dir, file.Name), file.Purpose})
 	}
 	_ = printTable(os.Stdout, "NEW FILE\tPURPOSE", written) // The files are there, whether or not this is read.
-	if doubt := a.Secret.Doubt(); doubt != "" {
-		console.Warn("the client secret %s", doubt)
+	if warning := a.Secret.Doubt(); warning != "" {
+		console.Warn("the client secret %s", warning)
 	}
 	fmt.Println()
 	if a.NewCertificate {

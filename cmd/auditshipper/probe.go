@@ -17,7 +17,7 @@ func newProbe() *cobra.Command {
 		Short: "Ask the API what its documentation leaves open, and ship nothing",
 		Long: fmt.Sprintf(`Ask the API what its documentation leaves open, in at most %d read-only requests for
 each tenant, and say whether auditshipper handles each answer. It ships nothing and prints
-no value from any record, so its output can go into a bug report.`, probe.MostRequests),
+no value from any record, so its output can go into a bug report.`, probe.MaxRequests),
 		Example: `  auditshipper probe
   auditshipper probe --tenant contoso --json`,
 		Args: arguments(),

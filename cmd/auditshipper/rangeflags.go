@@ -31,11 +31,11 @@ func addRangeFlags(command *cobra.Command) *rangeFlags {
 
 // read leaves an end zero where its flag is absent. It is for a command that prints the range itself.
 func (f *rangeFlags) read() (r poller.Range, err error) {
-	if doubt := timespec.Doubt(f.from.text); doubt != "" {
-		console.Warn("--from: %s", doubt)
+	if warning := timespec.Warning(f.from.text); warning != "" {
+		console.Warn("--from: %s", warning)
 	}
-	if doubt := timespec.Doubt(f.to.text); doubt != "" {
-		console.Warn("--to: %s", doubt)
+	if warning := timespec.Warning(f.to.text); warning != "" {
+		console.Warn("--to: %s", warning)
 	}
 	now := time.Now().UTC().Truncate(time.Second)
 	if f.from.text != "" {

@@ -21,7 +21,7 @@ import (
 // reconciliation adds the commands that mend the gaps.
 type reconciliation struct {
 	service.Reconciliation
-	Mend []string `json:"mend"`
+	Advice []string `json:"mend"`
 }
 
 func newReconcile() *cobra.Command {
@@ -55,7 +55,7 @@ tenant's mark unless --to is given.`,
 			}
 			report := reconciliation{result, []string{}}
 			for _, advised := range result.Commands() {
-				report.Mend = append(report.Mend, advised+configFile.asArgument())
+				report.Advice = append(report.Advice, advised+configFile.asArgument())
 			}
 			return printResult(os.Stdout, report, *asJSON, result.OK, printReconciliation)
 		})
@@ -83,8 +83,8 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 	for _, sink := range report.Sinks {
 		fmt.Fprintf(out, "sink %s: not all is delivered%s%s\n", sink.Name, countIfAny("backlog", sink.Backlog), countIfAny("dead letters", sink.DeadLetters))
 	}
-	if len(report.Mend) > 0 {
-		fmt.Fprintf(out, "\nTo mend the gaps:\n  %s\n", strings.Join(report.Mend, "\n  "))
+	if len(report.Advice) > 0 {
+		fmt.Fprintf(out, "\nTo mend the gaps:\n  %s\n", strings.Join(report.Advice, "\n  "))
 	} else {
 		fmt.Fprintln(out, report.Verdict())
 	}
@@ -102,7 +102,7 @@ func printScope(out io.Writer, tenant service.TenantComparison) {
 	for _, gap := range tenant.GivenUp {
 		fmt.Fprintf(out, "  not compared, being given up: %s\n", gapText(gap))
 	}
-	if tenant.Unwitnessed {
+	if tenant.NoRecords {
 		fmt.Fprintln(out, "  the API showed no record and none is known, so its empty answers prove nothing")
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"auditshipper/internal/config/setting"
 )
 
-const longestName = 100
+const maxNameLength = 100
 
 var (
 	notInNames = regexp.MustCompile(`[^A-Za-z0-9_-]+`)
@@ -21,13 +21,13 @@ var (
 
 // CheckName refuses what cannot name a tenant or a sink, and offers a name that can.
 func CheckName(name string) error {
-	if name != "" && len(name) <= longestName && !notInNames.MatchString(name) {
+	if name != "" && len(name) <= maxNameLength && !notInNames.MatchString(name) {
 		return nil
 	}
 	unaccented := strings.Join(strings.FieldsFunc(norm.NFD.String(domainEnd.ReplaceAllString(name, "")), unicode.IsMark), "")
 	usable := strings.Trim(notInNames.ReplaceAllString(unaccented, "-"), "-")
 	return fmt.Errorf("%q will not do; write %q, or any label of at most %d of the letters A to Z, digits, _ and -",
-		name, cmp.Or(usable[:min(len(usable), longestName)], "main"), longestName)
+		name, cmp.Or(usable[:min(len(usable), maxNameLength)], "main"), maxNameLength)
 }
 
 // names holds the line of each name so far, by its lower case.

@@ -65,8 +65,8 @@ func readTenant(block *setting.Block, name string) poller.Tenant {
 	}
 	if now := time.Now(); tenant.Start.At(now).After(now) {
 		block.Warn("start", "lies in the future, so nothing is collected until then")
-	} else if doubt := timespec.Doubt(block.String("start", "")); doubt != "" {
-		block.Warn("start", "%s", doubt)
+	} else if warning := timespec.Warning(block.String("start", "")); warning != "" {
+		block.Warn("start", "%s", warning)
 	}
 	if recount := tenant.SweepRecount.Length(); recount > 0 && recount <= tenant.SweepRange.Length() {
 		sweep.Warn("recount", "reaches no further back than sweep.range, so no settled day is counted again; write a longer time, such as 6mo (m is minutes), or off")

@@ -35,8 +35,8 @@ type TenantComparison struct {
 	GeoLocations []string `json:"geo_locations,omitempty"`
 	Archives     []string `json:"archives,omitempty"`
 	GivenUp      []Gap    `json:"given_up,omitempty"`
-	// Unwitnessed is whether the API showed no record while none is known.
-	Unwitnessed bool `json:"unwitnessed,omitempty"`
+	// NoRecords is whether the API showed no record while none is known.
+	NoRecords bool `json:"unwitnessed,omitempty"`
 }
 
 var errBlank = errors.New("the API shows no record at all, not even a known one, so its empty answers prove nothing; try again later")
@@ -71,8 +71,8 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	inParallel(pollers, func(i int, p *poller.Poller) {
-		manner := poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}
-		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, coverage.SetOf(comparisons[i].Range), comparisons[i].Tally, manner))
+		options := poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}
+		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, coverage.SetOf(comparisons[i].Range), comparisons[i].Tally, options))
 	})
 	if err := s.awaitArchives(ctx, u, request.RetryFor); err != nil {
 		return result, err
@@ -91,9 +91,9 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 
 func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retryFor time.Duration, tenant *TenantComparison) error {
 	days, total, err := c.Run(ctx)
-	if doubted := vanishedDays(days); err == nil && len(doubted) > 0 {
+	if suspect := vanishedDays(days); err == nil && len(suspect) > 0 {
 		// One answer that lacks known records proves nothing.
-		if err = p.Survey(ctx, doubted.Within(c.Range), c.Tally, poller.Manner{RetryFor: retryFor}); err == nil {
+		if err = p.Survey(ctx, suspect.Within(c.Range), c.Tally, poller.Manner{RetryFor: retryFor}); err == nil {
 			days, total, err = c.Run(ctx)
 		}
 	}
@@ -102,7 +102,7 @@ func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retr
 		if known, shown, err = p.ShowsBefore(ctx, time.Now(), retryFor); err == nil && known && !shown {
 			err = errBlank
 		}
-		tenant.Unwitnessed = !known
+		tenant.NoRecords = !known
 	}
 	if err != nil {
 		return err
@@ -120,8 +120,8 @@ func vanishedDays(days []reconcile.Day) (vanished coverage.Set) {
 	return vanished
 }
 
-// fewestForABlankDay keeps the removal of a quiet day's few records from failing every later comparison.
-const fewestForABlankDay = 5
+// minRecordsOfBlankDay keeps the removal of a quiet day's few records from failing every later comparison.
+const minRecordsOfBlankDay = 5
 
 // noteWithdrawn tells the records that have vanished from those that have aged out. It
 // fails if whole days have vanished, since the API's answers for them prove nothing.
@@ -148,7 +148,7 @@ func noteWithdrawn(ctx context.Context, c reconcile.Comparison, p *poller.Poller
 		if err != nil {
 			return err
 		}
-		if day.API == 0 && min(highest, day.Vanished) >= fewestForABlankDay {
+		if day.API == 0 && min(highest, day.Vanished) >= minRecordsOfBlankDay {
 			blank = append(blank, day.Day)
 		}
 	}

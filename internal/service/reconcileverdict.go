@@ -22,7 +22,7 @@ func (r Reconciliation) Verdict() string {
 		return "FAILED: not all could be compared."
 	case !r.OK:
 		return "FAILED: an archive lacks records that the API no longer has. Only a mirror or a backup can bring them back."
-	case slices.ContainsFunc(r.Tenants, func(t TenantComparison) bool { return t.Unwitnessed || t.GivenUp != nil }):
+	case slices.ContainsFunc(r.Tenants, func(t TenantComparison) bool { return t.NoRecords || t.GivenUp != nil }):
 		return "No record was found missing, but see what could not be compared."
 	case r.anyDay(func(day reconcile.Day) bool { return day.Withdrawn > 0 }):
 		return "No record was found missing, but the API has withdrawn some, so it may be hiding others of those days."

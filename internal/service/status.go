@@ -144,13 +144,13 @@ func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
 			if status.Head, err = sink.Archive.Head(); err != nil {
 				status.LastError = cmp.Or(status.LastError, err.Error())
 			}
-			standing, trouble, err := u.managers[i].Status()
+			archive, problem, err := u.managers[i].Status()
 			if err != nil {
 				return nil, err
 			}
-			status.Archive, status.LastError = &standing, cmp.Or(trouble, status.LastError)
-			if standing.Mirror != nil {
-				status.LastError = cmp.Or(status.LastError, standing.Mirror.LastError)
+			status.Archive, status.LastError = &archive, cmp.Or(problem, status.LastError)
+			if archive.Mirror != nil {
+				status.LastError = cmp.Or(status.LastError, archive.Mirror.LastError)
 			}
 		}
 		statuses = append(statuses, status)

@@ -32,9 +32,9 @@ func withAndWithoutDaemon(t *testing.T, test func(t *testing.T, rig *harness.Rig
 	})
 }
 
-// addPickySink adds a stand-in for Elasticsearch that rejects the word "poison"
-// while picky is set. It returns the count of documents that it took.
-func addPickySink(t *testing.T, rig *harness.Rig, picky *atomic.Bool) *atomic.Int64 {
+// addRejectingSink adds a stand-in for Elasticsearch that rejects the word "poison"
+// while rejecting is set. It returns the count of documents that it took.
+func addRejectingSink(t *testing.T, rig *harness.Rig, rejecting *atomic.Bool) *atomic.Int64 {
 	var taken atomic.Int64
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -42,7 +42,7 @@ func addPickySink(t *testing.T, rig *harness.Rig, picky *atomic.Bool) *atomic.In
 		for i, line := range bytes.Split(body, []byte("\n")) {
 			switch {
 			case i%2 == 0:
-			case picky.Load() && bytes.Contains(line, []byte("poison")):
+			case rejecting.Load() && bytes.Contains(line, []byte("poison")):
 				items = append(items, `{"create":{"status":400,"error":{"type":"document_parsing_exception","reason":"no fit \u001b[2J"}}}`)
 			default:
 				taken.Add(1)
@@ -59,9 +59,9 @@ func addPickySink(t *testing.T, rig *harness.Rig, picky *atomic.Bool) *atomic.In
 func TestDeadLettersAreKeptListedAndRetried(t *testing.T) {
 	t.Parallel()
 	withAndWithoutDaemon(t, func(t *testing.T, rig *harness.Rig, startDaemon func()) {
-		var picky atomic.Bool
-		picky.Store(true)
-		taken := addPickySink(t, rig, &picky)
+		var rejecting atomic.Bool
+		rejecting.Store(true)
+		taken := addRejectingSink(t, rig, &rejecting)
 		rig.Populate(1, 30)
 		poison := recordAt(rig.Ago(day), "<poison>")
 		rig.API.Add(poison)
@@ -90,7 +90,7 @@ func TestDeadLettersAreKeptListedAndRetried(t *testing.T) {
 		rig.Run("dead-letters", "retry").RequireExit(1)
 		assert.Equal(t, 1, rig.Status().Sinks[1].DeadLetters)
 
-		picky.Store(false)
+		rejecting.Store(false)
 		rig.Run("dead-letters", "retry", "--sink", "SIEM").RequireExit(0)
 		assert.Empty(t, list())
 		assert.EqualValues(t, 31, taken.Load())
@@ -122,13 +122,13 @@ func TestFullSpoolPausesCollectingAndDropsNothing(t *testing.T) {
 	rig := harness.New(t, simulator.Behaviour{PageSize: pageSize})
 	rig.Config.Spool.MaxSize = "256KiB"
 	addIncompressible(rig, 2<<20)
-	mend := breakFileSink(t, rig)
+	fix := breakFileSink(t, rig)
 
 	summary := failingOnce(t, rig).Summary()
 
 	assert.Contains(t, summary.Tenants[0].Error, "spool.max_size")
 	assert.LessOrEqual(t, summary.New(), limit/noiseSize+concurrency*pageSize, "only pages on their way may pass the limit")
-	mend()
+	fix()
 	rig.Once()
 	rig.RequireAllShipped()
 }

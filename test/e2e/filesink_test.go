@@ -19,7 +19,7 @@ import (
 )
 
 // breakFileSink links the sink's file to a folder that is not there, which stops even root.
-func breakFileSink(t *testing.T, rig *harness.Rig) (mend func()) {
+func breakFileSink(t *testing.T, rig *harness.Rig) (fix func()) {
 	t.Helper()
 	require.NoError(t, os.Symlink("unmounted/audit.jsonl", rig.Path(harness.OutputFile)))
 	return func() { require.NoError(t, os.Remove(rig.Path(harness.OutputFile))) }
@@ -42,7 +42,7 @@ func TestBrokenSinkDelaysNoOtherAndCatchesUp(t *testing.T) {
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Sinks = append(rig.Config.Sinks, harness.Sink{Name: "healthy", Type: "file", Path: "healthy.jsonl"})
 	records := rig.Populate(1, 100)
-	mend := breakFileSink(t, rig)
+	fix := breakFileSink(t, rig)
 
 	sinks := failingOnce(t, rig).Summary().Sinks
 
@@ -51,7 +51,7 @@ func TestBrokenSinkDelaysNoOtherAndCatchesUp(t *testing.T) {
 	assert.Equal(t, harness.SinkSummary{Name: "local", Backlog: 100, Error: sinks[0].Error}, sinks[0])
 	assert.Equal(t, harness.SinkSummary{Name: "healthy", Delivered: 100}, sinks[1])
 
-	mend()
+	fix()
 	rig.Once()
 	rig.RequireAllShipped()
 	harness.RequireSame(t, records, harness.ParseEvents(t, rig.ReadFile("healthy.jsonl")))

@@ -93,9 +93,9 @@ func TestMaxLagFailsOnWhateverIsAmiss(t *testing.T) {
 			failingOnce(t, rig)
 		}, "sink local is failing"},
 		"a dead letter": {func(t *testing.T, rig *harness.Rig) {
-			var picky atomic.Bool
-			picky.Store(true)
-			addPickySink(t, rig, &picky)
+			var rejecting atomic.Bool
+			rejecting.Store(true)
+			addRejectingSink(t, rig, &rejecting)
 			failingOnce(t, rig)
 		}, "sink siem has dead letters: 1"},
 	}, func(t *testing.T, c trouble) {

@@ -20,8 +20,8 @@ import (
 	"auditshipper/test/harness"
 )
 
-// httpOrdeal is a stand-in, and the faults that a sink must outlast on the way to it.
-type httpOrdeal struct {
+// httpScenario is a stand-in, and the faults that a sink must outlast on the way to it.
+type httpScenario struct {
 	server *httpsinktest.Server
 	// sink holds the keys of the sink, less its name.
 	sink   string
@@ -33,7 +33,7 @@ type httpOrdeal struct {
 	arrived func() [][]byte
 }
 
-func (o httpOrdeal) run(t *testing.T) {
+func (o httpScenario) run(t *testing.T) {
 	rig := harness.New(t, simulator.Behaviour{})
 	oneWindow(rig, 40)
 	rig.AddSink("{name: far, %s}", o.sink)
@@ -93,7 +93,7 @@ func TestSplunkOutlastsEveryFailure(t *testing.T) {
 	for i := range faults {
 		faults[i] = onEvents(faults[i])
 	}
-	httpOrdeal{
+	httpScenario{
 		server: collector.Server, secret: splunktest.Token, faults: faults, bad: splunktest.Poison,
 		sink: fmt.Sprintf("type: splunk_hec, url: %q, token: %s, index: %s, ack: true, ack_timeout: 1s", collector.URL, splunktest.Token, splunktest.Index),
 		arrived: func() (lines [][]byte) {
@@ -114,7 +114,7 @@ func TestWebhookOutlastsEveryFailure(t *testing.T) {
 			faults = append(faults, webhooktest.Failure(status))
 		}
 	}
-	httpOrdeal{
+	httpScenario{
 		server: receiver, secret: webhooktest.Secret, faults: faults, bad: webhooktest.Poison, arrived: receiver.Kept,
 		sink: fmt.Sprintf("type: webhook, url: %q, headers: {Authorization: %q}, hmac_secret: %s, gzip: true, reject_statuses: [422]",
 			receiver.URL+webhooktest.Target, webhooktest.Authorization, webhooktest.Key),

@@ -28,16 +28,16 @@ func idsOf(events []harness.Event) []string {
 func TestOnlyTheCopiesBeyondThoseShippedAreNew(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
-	twin := recordAt(rig.Ago(time.Minute), "twin")
+	identical := recordAt(rig.Ago(time.Minute), "identical")
 
-	rig.API.Add(copies(twin, 2)...)
+	rig.API.Add(copies(identical, 2)...)
 	assert.Equal(t, 2, rig.Once().New())
-	rig.API.Add(copies(twin, 3)...)
+	rig.API.Add(copies(identical, 3)...)
 	assert.Equal(t, 3, rig.Once().New())
 
 	// An answer with fewer copies must not lower the count.
 	rig.API.SetBehaviour(simulator.Behaviour{Intercept: always(simulator.AuditAPI,
-		simulator.Body(200, `{"data":[`+string(twin.JSON)+`]}`))})
+		simulator.Body(200, `{"data":[`+string(identical.JSON)+`]}`))})
 	assert.Zero(t, rig.Once().New())
 	rig.API.SetBehaviour(simulator.Behaviour{})
 	assert.Zero(t, rig.Once().New())
@@ -128,13 +128,13 @@ func TestTenantIDKeysTheIDsAndTheState(t *testing.T) {
 	rig.RequireShipped(slices.Concat(records, records)...)
 }
 
-func TestTwinsOnDifferentPagesAreConfirmed(t *testing.T) {
+func TestIdenticalRecordsOnDifferentPagesAreConfirmed(t *testing.T) {
 	t.Parallel()
 	inParallel(t, map[string]int{"the second fits a page": 4, "the second needs pages too": 1}, func(t *testing.T, pageSize int) {
 		rig := harness.New(t, simulator.Behaviour{PageSize: pageSize})
 		oneWindow(rig, 3)
 		second := rig.Ago(time.Minute)
-		rig.API.Add(copies(recordAt(second.Add(time.Second/2), "twin"), 3)...)
+		rig.API.Add(copies(recordAt(second.Add(time.Second/2), "identical"), 3)...)
 
 		requests := rig.RequestsDuring(func() { rig.Once() })
 
@@ -157,7 +157,7 @@ func TestFirstCountStandsWhereItCannotBeConfirmed(t *testing.T) {
 	}, func(t *testing.T, spoil spoiler) {
 		rig := harness.New(t, simulator.Behaviour{PageSize: 2})
 		oneWindow(rig, 1)
-		rig.API.Add(copies(spoil(recordAt(rig.Ago(10*time.Minute), "twin")), 4)...)
+		rig.API.Add(copies(spoil(recordAt(rig.Ago(10*time.Minute), "identical")), 4)...)
 
 		rig.Once()
 
@@ -217,11 +217,11 @@ func TestShiftedTimelessRecordIsNotDoubledAndHidesNoOther(t *testing.T) {
 	rig.RequireAllShipped()
 }
 
-func TestTimelessTwinsFromDifferentQueriesCountAsOne(t *testing.T) {
+func TestIdenticalUndatedRecordsFromDifferentQueriesCountAsOne(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
-	early := recordAt(rig.Ago(longAgo), "twin").WithTime(simulator.MissingTime)
-	late := recordAt(rig.Ago(day), "twin").WithTime(simulator.MissingTime)
+	early := recordAt(rig.Ago(longAgo), "identical").WithTime(simulator.MissingTime)
+	late := recordAt(rig.Ago(day), "identical").WithTime(simulator.MissingTime)
 	rig.API.Add(early, late)
 
 	rig.Once()

@@ -17,7 +17,7 @@ func TestMigrationSurvivesAKill(t *testing.T) {
 	t.Parallel()
 	for step := range 12 {
 		rig, shipped := rigFromFormat1(t)
-		addPickySink(t, rig, new(atomic.Bool))
+		addRejectingSink(t, rig, new(atomic.Bool))
 		long := time.Unix(1, 0)
 		require.NoError(t, os.Chtimes(rig.Path(harness.StateFile), long, long))
 		process := rig.Start("status")

@@ -53,7 +53,7 @@ func (m mirrored) archived() int { return len(harness.ArchivedEvents(m.t, m.Path
 
 func TestABucketThatIsDownHoldsBackOnlyRetention(t *testing.T) {
 	m := newMirrored(t, "retention: 10d,", "")
-	mend := m.s3.Inject(buckettest.Down)
+	fix := m.s3.Inject(buckettest.Down)
 	summary := m.Run("once", "--json", "--retry-for", "300ms").RequireExit(1).Summary()
 	assert.Empty(t, summary.Sinks[0].Error)
 	assert.Contains(t, summary.Sinks[1].Error, "the mirror: cannot list "+mirrorURL+": 503")
@@ -61,7 +61,7 @@ func TestABucketThatIsDownHoldsBackOnlyRetention(t *testing.T) {
 	assert.Equal(t, 200, m.archived(), "no day goes before it is mirrored")
 	assert.Regexp(t, `(?s)503.*the mirror s3://\S+ is \S+ behind`, m.Run("status", "--max-lag", "1h").RequireExit(1).Stdout)
 
-	mend()
+	fix()
 	m.Once()
 	assert.Less(t, m.archived(), 150)
 	assert.Contains(t, m.Run("status", "--max-lag", "1h").RequireExit(0).Stdout, "was sent all of it")
@@ -112,9 +112,9 @@ func TestAFolderThatIsHeldIsNotMirrored(t *testing.T) {
 	m, other := newMirrored(t, "", ""), harness.New(t, simulator.Behaviour{})
 	other.AddSink("{name: vault, type: archive, path: vault}")
 	other.Once()
-	mend := m.s3.Inject(buckettest.Down)
+	fix := m.s3.Inject(buckettest.Down)
 	m.Run("once", "--retry-for", "1ms").RequireExit(1)
-	mend()
+	fix()
 	require.NoError(t, os.RemoveAll(m.Path("vault")))
 	require.NoError(t, os.Rename(other.Path("vault"), m.Path("vault")))
 	m.Run("once").RequireExit(1)

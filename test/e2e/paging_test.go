@@ -122,7 +122,7 @@ func TestRefusedSkipTokenRestartsItsWindow(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
 	oneWindow(rig, 20)
-	rig.API.Add(rig.API.Records()[0]) // A restart must not count twins again.
+	rig.API.Add(rig.API.Records()[0]) // A restart must not count identical records again.
 	rig.API.SetBehaviour(simulator.Behaviour{PageSize: 5, Intercept: beforePage(2, 1, rig.API.ExpireSkipTokens)})
 
 	requests := rig.RequestsDuring(func() { rig.Once() })

@@ -37,7 +37,7 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 				require.Equal(t, before, w.wholeLines()[:len(before)], "a line that a reader may have seen was rewritten")
 			}
 
-			// A sweep would mend, and so hide, what the polls have lost.
+			// A sweep would fix, and so hide, what the polls have lost.
 			w.mischief.Behave(simulator.DefaultPageSize)
 			w.mischief.PollWithoutSweep()
 			w.mischief.RequirePolled(t, w.rig.Events())
@@ -92,7 +92,7 @@ func (w *world) live() {
 	command := w.commands[w.dice.IntN(len(w.commands))]
 	lastRequest := w.rig.API.RequestCount(simulator.AuditAPI) + 1 + w.dice.IntN(25)
 	if command[0] != "run" && w.dice.IntN(2) == 0 {
-		// A long life with little patience gets to narrow a gap, or to settle a day.
+		// A long life with a small retry budget gets to narrow a gap, or to settle a day.
 		command, lastRequest = slices.Concat(command, []string{"--retry-for", "300ms"}), lastRequest+150
 	}
 

@@ -33,9 +33,9 @@ func TestANarrowedSinkKeepsOtherTenantsBacklogAsDeadLetters(t *testing.T) {
 	oneWindow(rig, 10)
 	rig.AddTenant("fabrikam")
 	addWebhook(t, rig, receiver, "")
-	mend := receiver.Fail(webhooktest.Failure(http.StatusServiceUnavailable))
+	fix := receiver.Fail(webhooktest.Failure(http.StatusServiceUnavailable))
 	rig.Run("once", "--retry-for", "1ms").RequireExit(1)
-	mend()
+	fix()
 
 	// Its own tenant is renamed as well, and the backlog has the old name.
 	rig.Tenant().Name, rig.Tenant().ID = "contoso-eu", "contoso"
@@ -56,7 +56,7 @@ func TestASinkThatRejectsEverythingIsHeldAtTheSpoolsLimit(t *testing.T) {
 	rig.Config.Spool.MaxSize = "128KiB"
 	rig.Populate(1, 1500)
 	addWebhook(t, rig, receiver, "reject_statuses: [422], batch_events: 1")
-	mend := receiver.Fail(webhooktest.Failure(http.StatusUnprocessableEntity))
+	fix := receiver.Fail(webhooktest.Failure(http.StatusUnprocessableEntity))
 
 	result := rig.Run("once", "--retry-for", "1ms").RequireExit(1)
 	assert.Contains(t, result.Output(), "dead letters fill spool.max_size")
@@ -65,7 +65,7 @@ func TestASinkThatRejectsEverythingIsHeldAtTheSpoolsLimit(t *testing.T) {
 	assert.Less(t, held.DeadLetters, 1200)
 	assert.Contains(t, rig.Run("check").RequireExit(1).Stdout, "dead letters")
 
-	mend()
+	fix()
 	daemon := rig.StartDaemon()
 	rig.Run("dead-letters", "drop").RequireExit(64)
 	rig.Run("dead-letters", "drop", "--sink", "fat").RequireExit(64)

@@ -17,7 +17,7 @@ import (
 
 type reconciliation struct {
 	OK      bool
-	Mend    []string
+	Advice  []string `json:"mend"`
 	Tenants []struct {
 		API   int
 		Error string
@@ -40,24 +40,24 @@ func reconcile(rig *harness.Rig, code int) reconciliation {
 	return harness.Decode[reconciliation](rig.Run("reconcile", "--json", "--retry-for", "0", "--from", from).RequireExit(code))
 }
 
-func (r reconciliation) mend(t *testing.T) {
-	require.NotEmpty(t, r.Mend)
-	for _, command := range r.Mend {
+func (r reconciliation) fix(t *testing.T) {
+	require.NotEmpty(t, r.Advice)
+	for _, command := range r.Advice {
 		harness.Run(t, strings.Fields(strings.ReplaceAll(command, "'", ""))[1:]...).RequireExit(0)
 	}
 }
 
-func TestReconcileFindsAGapAndItsCommandMendsIt(t *testing.T) {
+func TestReconcileFindsAGapAndItsCommandFillsIt(t *testing.T) {
 	t.Parallel()
 	withAndWithoutDaemon(t, func(t *testing.T, rig *harness.Rig, startDaemon func()) {
 		addVault(rig, "")
 		noon := rig.Ago(longAgo).Truncate(day).Add(12 * time.Hour)
-		twin := recordAt(noon, "twin")
-		rig.API.Add(twin, recordAt(noon, "another"), recordAt(rig.Ago(2*day), "fine"))
+		identical := recordAt(noon, "identical")
+		rig.API.Add(identical, recordAt(noon, "another"), recordAt(rig.Ago(2*day), "fine"))
 		rig.Once()
 		startDaemon()
 		assert.Equal(t, 3, reconcile(rig, 0).Tenants[0].API)
-		rig.API.Add(twin, recordAt(noon, "timeless").WithTime(simulator.NullTime))
+		rig.API.Add(identical, recordAt(noon, "timeless").WithTime(simulator.NullTime))
 
 		report := reconcile(rig, 1)
 
@@ -66,7 +66,7 @@ func TestReconcileFindsAGapAndItsCommandMendsIt(t *testing.T) {
 			{Day: noon.Format(time.DateOnly), API: 3, Collected: 2, NeverCollected: 1, Archives: []holding{{2, 1}}},
 		}, report.Tenants[0].Days)
 		assert.Len(t, rig.Events(), 3, "it ships nothing")
-		report.mend(t)
+		report.fix(t)
 		assert.Empty(t, reconcile(rig, 0).Tenants[0].Days)
 		rig.RequireAllShipped()
 		requireAllArchived(t, rig)
@@ -84,8 +84,8 @@ func TestReconcileFindsWhatAnArchiveLacks(t *testing.T) {
 	report := reconcile(rig, 1)
 
 	assert.Len(t, report.Tenants[0].Days, 2)
-	assert.Len(t, report.Mend, 1, "days in a row share a command")
-	report.mend(t)
+	assert.Len(t, report.Advice, 1, "days in a row share a command")
+	report.fix(t)
 	reconcile(rig, 0)
 	rig.RequireAllShipped()
 }
@@ -162,7 +162,7 @@ func TestReconcileProvesNothingByEmptyAnswers(t *testing.T) {
 
 	rig.API.SetBehaviour(simulator.Behaviour{})
 	rig.Backfill(rig.Ago(harness.History), rig.Now)
-	assert.Contains(t, rig.Run("reconcile", "--from", "2d").RequireExit(0).Stdout, "Nothing is missing", "a quiet range, with a witness")
+	assert.Contains(t, rig.Run("reconcile", "--from", "2d").RequireExit(0).Stdout, "Nothing is missing", "a quiet range, with a canary record")
 
 	rig.API.SetBehaviour(simulator.Behaviour{EmptySpell: true})
 	assert.Contains(t, reconcile(rig, 1).Tenants[0].Error, "prove nothing")

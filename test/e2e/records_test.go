@@ -33,7 +33,7 @@ func TestEverySpellingOfTheTime(t *testing.T) {
 		"missing":       {simulator.MissingTime, collection},
 	}, func(t *testing.T, c spelled) {
 		rig := harness.New(t, simulator.Behaviour{PageSize: 1})
-		rig.API.Add(copies(recordAt(at, "twin").WithTime(c.spelling), 2)...)
+		rig.API.Add(copies(recordAt(at, "identical").WithTime(c.spelling), 2)...)
 
 		rig.Backfill(at.Add(-day), at.Add(day))
 		rig.Backfill(at.Add(-time.Hour), at.Add(time.Hour))

@@ -39,7 +39,7 @@ func rigFromFormat1(t *testing.T) (rig *harness.Rig, shipped []harness.Event) {
 func TestStateOfFormat1OpensWhole(t *testing.T) {
 	t.Parallel()
 	rig, shipped := rigFromFormat1(t)
-	taken := addPickySink(t, rig, new(atomic.Bool))
+	taken := addRejectingSink(t, rig, new(atomic.Bool))
 
 	status := rig.Status()
 	assert.Equal(t, "2026-12-21", status.Tenants[0].Mark.Format(time.DateOnly))

@@ -12,7 +12,7 @@ import (
 )
 
 // The archive is signed, and has two tenants, an empty day, a day that was sealed
-// twice, a repair, an expiry and strays. Never make these files again.
+// twice, a repair, an expiry and misdated records. Never make these files again.
 func TestArchiveAndExportOfFormat2OpenWhole(t *testing.T) {
 	t.Parallel()
 	const released = "testdata/format-2/"

@@ -47,7 +47,7 @@ func TestStateOfFormat2OpensWhole(t *testing.T) {
 
 	rig.Tenant().ID, rig.Tenant().Start = "the-id", "2026-12-01"
 	rig.AddSink("{name: waiting, type: file, path: waiting.jsonl}")
-	taken := addPickySink(t, rig, new(atomic.Bool))
+	taken := addRejectingSink(t, rig, new(atomic.Bool))
 	status := coverageAfter(rig, 0, "status").Tenants[0]
 	assert.Equal(t, "2026-12-23", status.Mark.Format(time.DateOnly))
 	assert.WithinRange(t, december(9).Add(12*time.Hour), status.Gaps[0].From, status.Gaps[0].To)

@@ -102,13 +102,13 @@ func TestSIGTERMEndsRunWhileTheSpoolIsFull(t *testing.T) {
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Spool.MaxSize = "1MiB"
 	addIncompressible(rig, 3<<20)
-	mend := breakFileSink(t, rig)
+	fix := breakFileSink(t, rig)
 	daemon := rig.Start("run")
 	daemon.Await("it says that it pauses", func() bool { return strings.Contains(daemon.Stderr(), "spool.max_size") })
 
 	requirePromptStop(t, daemon, syscall.SIGTERM)
 
-	mend()
+	fix()
 	rig.Once()
 	rig.RequireAllShipped()
 }

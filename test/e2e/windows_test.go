@@ -43,7 +43,7 @@ func TestRecordsOnTheEdgesOfWindowsShipOnce(t *testing.T) {
 		rig := harness.New(t, simulator.Behaviour{Bounds: bounds, PageSize: 1000})
 		from, to := rig.Ago(harness.History), rig.Ago(day)
 		// A pass over the empty API shows where the edges are. The records of each
-		// second there are twins, told apart only by a fraction that is not printed.
+		// second there are identical records, told apart only by a fraction that is not printed.
 		for _, request := range rig.RequestsDuring(func() { rig.Backfill(from, to) }) {
 			for _, edge := range []time.Time{request.Start, request.End} {
 				for offset := -2 * time.Second; offset <= 2*time.Second; offset += time.Second / 4 {

@@ -12,7 +12,7 @@ import (
 	"auditshipper/internal/aos/simulator"
 )
 
-// RecordAt makes a small record. Two with the same name and second are twins.
+// RecordAt makes a small record. Two with the same name and second are identical.
 func RecordAt(at time.Time, name string) simulator.Record {
 	return simulator.Record{
 		At:      at,
@@ -44,8 +44,8 @@ const (
 // answers that lack records, a limited reach, and a change to all records.
 type Mischief struct {
 	rig *Rig
-	// deceitful is set for even seeds.
-	deceitful bool
+	// losesRecords is set for even seeds.
+	losesRecords bool
 	// change comes in the life changeIn, and stays.
 	change          change
 	changeIn, lives int
@@ -54,14 +54,14 @@ type Mischief struct {
 
 	mu   sync.Mutex // The server's goroutines roll the dice too.
 	dice *rand.Rand
-	ledger
+	expectations
 }
 
 // NewMischief gives the rig a history: so many scattered records, a busy hour,
 // and two seconds with a crowd each. For one seed in three, the API's clock and
 // Rig.Now begin far behind this machine's.
 func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
-	m := &Mischief{rig: rig, deceitful: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
+	m := &Mischief{rig: rig, losesRecords: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
 	m.changeIn = 3 + m.roll(8)
 	switch m.roll(4) {
 	case 0:
@@ -129,14 +129,14 @@ func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
 	case 1, 2:
 		b.Poison, b.PoisonFault = simulator.Is(m.anyRecord(dice)), pageFaults[dice.IntN(len(pageFaults))]
 	case 3:
-		if blind = m.deceitful; blind {
+		if blind = m.losesRecords; blind {
 			m.hideRecords(&b, dice)
 		}
 	}
 	// With no Date, a poll cannot know that it asks for the API's future.
 	blind = blind || b.NoDate && time.Since(m.rig.API.Now()) > 10*time.Minute
 	b.Intercept = func(r simulator.Request) simulator.Fault {
-		m.meddle(r, blind)
+		m.disturb(r, blind)
 		return nil
 	}
 	return b
@@ -172,10 +172,10 @@ func (m *Mischief) Behave(pageSize int) {
 
 func (m *Mischief) lasting() (b simulator.Behaviour) {
 	b.Cap, b.ProductCap = m.cap, m.productCap
-	if m.deceitful {
+	if m.losesRecords {
 		b.Reach = mischiefReach
 	}
-	if m.deceitful && m.lives >= m.changeIn {
+	if m.losesRecords && m.lives >= m.changeIn {
 		b.Rewrite = m.change.apply
 	}
 	return b
@@ -186,7 +186,7 @@ func (m *Mischief) anyRecord(dice *rand.Rand) simulator.Record {
 	return records[dice.IntN(len(records))]
 }
 
-func (m *Mischief) meddle(r simulator.Request, blind bool) {
+func (m *Mischief) disturb(r simulator.Request, blind bool) {
 	if blind {
 		m.mu.Lock()
 		m.blind = append(m.blind, r)
@@ -202,7 +202,7 @@ func (m *Mischief) meddle(r simulator.Request, blind bool) {
 	}
 }
 
-// Arrive adds a fresh record, a late one or a twin, all within a sweep's reach.
+// Arrive adds a fresh record, a late one or an identical copy, all within a sweep's reach.
 func (m *Mischief) Arrive() {
 	at := m.rig.API.Now()
 	switch m.roll(4) {

@@ -19,17 +19,17 @@ import (
 	"auditshipper/internal/platform/retry"
 )
 
-// MostRequests is how many requests a tenant's probe may make, tokens and retries included.
-const MostRequests = 60
+// MaxRequests is how many requests a tenant's probe may make, tokens and retries included.
+const MaxRequests = 60
 
 const (
 	day = 24 * time.Hour
-	// patience sits out a short pause, but no quota.
-	patience = 10 * time.Second
-	attempts = 2
+	// retryBudget sits out a short pause, but no quota.
+	retryBudget = 10 * time.Second
+	attempts    = 2
 )
 
-var errSpent = fmt.Errorf("it has made its %d requests", MostRequests)
+var errRequestLimit = fmt.Errorf("it has made its %d requests", MaxRequests)
 
 // Tenant is what a probe needs of one.
 type Tenant struct {
@@ -44,8 +44,8 @@ type prober struct {
 	client *aos.Client
 	filter aos.Filter
 	// now is the API's time when the probe began.
-	now    time.Time
-	census census
+	now   time.Time
+	stats recordStats
 	// stop ends all asking, with the reason.
 	stop context.CancelCauseFunc
 }
@@ -60,8 +60,8 @@ func Run(ctx context.Context, pool *aos.Pool, tenant Tenant) Report {
 	}}
 	// Requests are made one at a time, so none is under way when the last one ends.
 	tenant.API.OnReply = func(int) {
-		if p.Requests++; p.Requests == MostRequests {
-			stop(errSpent)
+		if p.Requests++; p.Requests == MaxRequests {
+			stop(errRequestLimit)
 		}
 	}
 	// The client's log would quote the API, which may quote a record.
@@ -76,8 +76,8 @@ func Run(ctx context.Context, pool *aos.Pool, tenant Tenant) Report {
 		p.askFilter(ctx, sample)
 	}
 	p.askReach(ctx)
-	p.census.report(&p.Report)
-	if err := context.Cause(ctx); err != nil && !errors.Is(err, errSpent) {
+	p.stats.report(&p.Report)
+	if err := context.Cause(ctx); err != nil && !errors.Is(err, errRequestLimit) {
 		p.Error = describe(err)
 	}
 	return p.Report
@@ -86,14 +86,14 @@ func Run(ctx context.Context, pool *aos.Pool, tenant Tenant) Report {
 // answer is the start of a query's answer, or all of it.
 type answer struct {
 	query   aos.Query
-	records []sighting
+	records []seenRecord
 	pages   int
 	whole   bool
 	err     error
 }
 
-// sighting is all that is kept of a record.
-type sighting struct {
+// seenRecord is all that is kept of a record.
+type seenRecord struct {
 	id      audit.Fingerprint
 	at      time.Time
 	product string // its code for the filter, if known
@@ -101,8 +101,8 @@ type sighting struct {
 	productName string
 }
 
-func (a answer) has(record sighting) bool {
-	return slices.ContainsFunc(a.records, func(s sighting) bool { return s.id == record.id })
+func (a answer) has(record seenRecord) bool {
+	return slices.ContainsFunc(a.records, func(s seenRecord) bool { return s.id == record.id })
 }
 
 func (p *prober) query(from, to time.Time) aos.Query {
@@ -110,9 +110,9 @@ func (p *prober) query(from, to time.Time) aos.Query {
 }
 
 // read takes pages until enough is true of them, or it has had the most.
-func (p *prober) read(ctx context.Context, query aos.Query, mostPages int, enough func(answer) bool) answer {
+func (p *prober) read(ctx context.Context, query aos.Query, maxPages int, enough func(answer) bool) answer {
 	a := answer{query: query}
-	for page, err := range p.client.Pages(ctx, query, retry.NewPatience(patience)) {
+	for page, err := range p.client.Pages(ctx, query, retry.NewPatience(retryBudget)) {
 		if a.err = err; err != nil {
 			if kind := aos.KindOf(err); kind == aos.TenantFailed || kind == aos.Throttled {
 				p.stop(err)
@@ -121,11 +121,11 @@ func (p *prober) read(ctx context.Context, query aos.Query, mostPages int, enoug
 		}
 		p.notePage(page)
 		for _, record := range page.Records {
-			a.records = append(a.records, sighting{record.Fingerprint, record.Time, p.census.add(record, query), record.Product})
+			a.records = append(a.records, seenRecord{record.Fingerprint, record.Time, p.stats.add(record, query), record.Product})
 		}
 		a.pages++
 		// The failure that follows an unknown link costs no request, and names its member.
-		if a.whole = !page.More(); page.Link != aos.UnknownLink && (a.pages == mostPages || enough(a)) {
+		if a.whole = !page.More(); page.Link != aos.UnknownLink && (a.pages == maxPages || enough(a)) {
 			break
 		}
 	}
@@ -133,8 +133,8 @@ func (p *prober) read(ctx context.Context, query aos.Query, mostPages int, enoug
 }
 
 // ask is read for a query that the program itself might make, so must not fail.
-func (p *prober) ask(ctx context.Context, query aos.Query, mostPages int, enough func(answer) bool) answer {
-	a := p.read(ctx, query, mostPages, enough)
+func (p *prober) ask(ctx context.Context, query aos.Query, maxPages int, enough func(answer) bool) answer {
+	a := p.read(ctx, query, maxPages, enough)
 	if a.err != nil && ctx.Err() == nil {
 		p.unhandled("a query failed: %s", describe(a.err))
 	}

@@ -17,8 +17,8 @@ const (
 	sampleRecords = 20_000
 	// shortPages are for a query that should fit on one, if it is not empty.
 	shortPages = 3
-	// fewestSteps in one direction make an order. By chance they come once in 60.
-	fewestSteps = 4
+	// minSteps in one direction make an order. By chance they come once in 60.
+	minSteps = 4
 )
 
 // The ages, in days, of the ends of the weeks that are tried.
@@ -58,11 +58,11 @@ func (p *prober) takeSample(ctx context.Context) (sample answer) {
 	return sample
 }
 
-func timed(records []sighting) []sighting {
-	return slices.DeleteFunc(slices.Clone(records), func(s sighting) bool { return s.at.IsZero() })
+func timed(records []seenRecord) []seenRecord {
+	return slices.DeleteFunc(slices.Clone(records), func(s seenRecord) bool { return s.at.IsZero() })
 }
 
-func orderOf(records []sighting) string {
+func orderOf(records []seenRecord) string {
 	var up, down int
 	records = timed(records)
 	for i := 1; i < len(records); i++ {
@@ -76,9 +76,9 @@ func orderOf(records []sighting) string {
 	switch {
 	case up > 0 && down > 0:
 		return NoOrder
-	case up >= fewestSteps:
+	case up >= minSteps:
 		return OldestFirst
-	case down >= fewestSteps:
+	case down >= minSteps:
 		return NewestFirst
 	}
 	return Unknown
@@ -90,7 +90,7 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 	if !sample.whole {
 		return
 	}
-	byProduct := map[string][]sighting{}
+	byProduct := map[string][]seenRecord{}
 	var top string
 	for _, s := range sample.records {
 		byProduct[s.productName] = append(byProduct[s.productName], s)
@@ -106,7 +106,7 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 		return
 	}
 	size := len(sample.records)
-	if len(byProduct) > 1 && !slices.ContainsFunc(leftOut, func(s sighting) bool { return s.productName != top }) {
+	if len(byProduct) > 1 && !slices.ContainsFunc(leftOut, func(s seenRecord) bool { return s.productName != top }) {
 		size, p.CapPerProduct = len(byProduct[top]), true
 	}
 	if p.Cap = &size; size < poller.SmallestCap {
@@ -116,7 +116,7 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 
 // leftOutAfter asks for what follows the last of some of the sample's records, and
 // returns those that the sample lacks. It returns nil unless they show a cap.
-func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []sighting) (leftOut []sighting) {
+func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []seenRecord) (leftOut []seenRecord) {
 	some, rest := timed(some), sample.query
 	if len(some) == 0 {
 		return nil
@@ -135,12 +135,12 @@ func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []sightin
 	// Ties can make paging skip a record, but not a whole second.
 	seen := bySecond(timed(sample.records))
 	// One or two may just have arrived, and so may any that are fresh.
-	const fewestLeftOut = 3
+	const minLeftOut = 3
 	capped := func(a answer) bool {
-		leftOut = slices.DeleteFunc(timed(a.records), func(s sighting) bool {
+		leftOut = slices.DeleteFunc(timed(a.records), func(s seenRecord) bool {
 			return seen[s.at.Unix()] != nil || s.at.After(p.now.Add(-time.Hour)) || !s.at.After(sample.query.From) || !s.at.Before(sample.query.To)
 		})
-		return len(leftOut) >= fewestLeftOut
+		return len(leftOut) >= minLeftOut
 	}
 	if !capped(p.ask(ctx, rest, shortPages, capped)) {
 		return nil
@@ -150,8 +150,8 @@ func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []sightin
 
 // askFilter asks for one product, over a range that has another's records too.
 func (p *prober) askFilter(ctx context.Context, sample answer) {
-	known := slices.DeleteFunc(timed(sample.records), func(s sighting) bool { return s.product == "" })
-	slices.SortStableFunc(known, func(a, b sighting) int { return a.at.Compare(b.at) })
+	known := slices.DeleteFunc(timed(sample.records), func(s seenRecord) bool { return s.product == "" })
+	slices.SortStableFunc(known, func(a, b seenRecord) int { return a.at.Compare(b.at) })
 	for i := 1; i < len(known) && p.filter.Product == ""; i++ {
 		wanted, other := known[i-1], known[i]
 		if wanted.product == other.product {

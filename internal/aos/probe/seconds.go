@@ -10,7 +10,7 @@ import (
 )
 
 // bySecond returns the different records of each second.
-func bySecond(records []sighting) map[int64]map[audit.Fingerprint]bool {
+func bySecond(records []seenRecord) map[int64]map[audit.Fingerprint]bool {
 	seconds := map[int64]map[audit.Fingerprint]bool{}
 	for _, s := range timed(records) {
 		if seconds[s.at.Unix()] == nil {
@@ -21,28 +21,28 @@ func bySecond(records []sighting) map[int64]map[audit.Fingerprint]bool {
 	return seconds
 }
 
-// loneliest returns the record whose second is cheapest to ask for.
-func loneliest(records []sighting) (sighting, bool) {
+// inQuietestSecond returns the record whose second is cheapest to ask for.
+func inQuietestSecond(records []seenRecord) (seenRecord, bool) {
 	seconds := bySecond(records)
 	if len(seconds) == 0 {
-		return sighting{}, false
+		return seenRecord{}, false
 	}
-	return slices.MinFunc(timed(records), func(a, b sighting) int { return len(seconds[a.at.Unix()]) - len(seconds[b.at.Unix()]) }), true
+	return slices.MinFunc(timed(records), func(a, b seenRecord) int { return len(seconds[a.at.Unix()]) - len(seconds[b.at.Unix()]) }), true
 }
 
 // around is the query by which the poller would collect a record's second.
-func (p *prober) around(record sighting) aos.Query {
+func (p *prober) around(record seenRecord) aos.Query {
 	second := record.at.Truncate(time.Second)
 	return p.query(second.Add(-time.Second), second.Add(2*time.Second))
 }
 
 // askEdges puts one record at each end of a range.
 func (p *prober) askEdges(ctx context.Context, sample answer) {
-	record, ok := loneliest(sample.records)
+	record, ok := inQuietestSecond(sample.records)
 	if !ok {
 		return
 	}
-	if p.census.spellings[withFraction] > 0 {
+	if p.stats.spellings[withFraction] > 0 {
 		p.TimePrecision = Fractions
 	}
 	found := func(a answer) bool { return a.has(record) }
@@ -91,7 +91,7 @@ func (p *prober) askTies(ctx context.Context, sample answer) {
 	if len(seconds) == 0 {
 		return
 	}
-	fullest := slices.MaxFunc(timed(sample.records), func(a, b sighting) int { return len(seconds[a.at.Unix()]) - len(seconds[b.at.Unix()]) })
+	fullest := slices.MaxFunc(timed(sample.records), func(a, b seenRecord) int { return len(seconds[a.at.Unix()]) - len(seconds[b.at.Unix()]) })
 	size := len(seconds[fullest.at.Unix()])
 	if size < 2 {
 		return

@@ -10,7 +10,7 @@ import (
 	"auditshipper/internal/archive"
 )
 
-const longestMonth = 31
+const maxMonthDays = 31
 
 // tally counts days by their condition, and what their seals admit to.
 type tally struct {
@@ -42,7 +42,7 @@ type year struct {
 
 type month struct {
 	Name  string
-	Cells [longestMonth]cell
+	Cells [maxMonthDays]cell
 	tally
 }
 

@@ -30,7 +30,7 @@ func newSigningKeys() ([]File, error) {
 
 // newCertificate makes a self-signed one, which is all that an app registration needs.
 func newCertificate(tenant string) (private, upload File, err error) {
-	const bits, years, longestCommonName = 2048, 2, 64
+	const bits, years, maxCommonName = 2048, 2, 64
 	key, err := rsa.GenerateKey(rand.Reader, bits)
 	if err != nil {
 		return private, upload, err
@@ -38,7 +38,7 @@ func newCertificate(tenant string) (private, upload File, err error) {
 	name := "auditshipper " + tenant
 	now := time.Now().UTC()
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: name[:min(len(name), longestCommonName)]},
+		Subject: pkix.Name{CommonName: name[:min(len(name), maxCommonName)]},
 		// The vendor's clock may be behind ours.
 		NotBefore: now.Add(-time.Hour), NotAfter: now.AddDate(years, 0, 0),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},

@@ -115,7 +115,7 @@ func (s Site) plan(a Answers, reader account) ([]File, error) {
 		}
 		private.Name = filepath.Join(s.Secrets, private.Name)
 		files, credential = append(files, private, upload), "certificate_file: "+scalar(private.Name)
-	} else if path, stays := s.refer(a.SecretFile, reader); stays {
+	} else if path, stays := s.secretPath(a.SecretFile, reader); stays {
 		credential = "client_secret_file: " + path
 	} else {
 		copied := File{filepath.Join(s.Secrets, "client-secret"), "the app's client secret", []byte(string(a.Secret) + "\n"), true}
@@ -124,9 +124,9 @@ func (s Site) plan(a Answers, reader account) ([]File, error) {
 	return append(files, File{ConfigFile, "the config", []byte(s.configText(a, credential)), false}), nil
 }
 
-// refer spells the secret's file for the config, if it can serve where it lies.
+// secretPath spells the secret's file for the config, if it can serve where it lies.
 // Then the user has one file to renew, not two.
-func (s Site) refer(file string, reader account) (string, bool) {
+func (s Site) secretPath(file string, reader account) (string, bool) {
 	info, err := os.Stat(file)
 	path, pathErr := filepath.Abs(file)
 	dir, dirErr := filepath.Abs(s.Dir)

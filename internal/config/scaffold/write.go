@@ -20,8 +20,8 @@ type account struct{ user, group int }
 
 func (a account) isAnother() bool { return a != account{} }
 
-// RequireVacant fails if the site has a config or a signing key, so that nobody answers questions in vain.
-func (s Site) RequireVacant() error {
+// RequireUnused fails if the site has a config or a signing key, so that nobody answers questions in vain.
+func (s Site) RequireUnused() error {
 	return s.requireAbsent(ConfigFile, SigningKey, PublicKey)
 }
 

@@ -22,11 +22,11 @@ func (Text) MarshalText() ([]byte, error) { return []byte(mask), nil }
 // Quotable makes a server's words fit for a message: one short line, without
 // any of the secrets, which servers do echo.
 func Quotable(text string, secrets ...Text) string {
-	const longest = 400
+	const maxLength = 400
 	text = masked(text, secrets)
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
-	if len(text) > longest {
-		text = text[:longest] + "…"
+	if len(text) > maxLength {
+		text = text[:maxLength] + "…"
 	}
 	return strings.ToValidUTF8(text, "")
 }

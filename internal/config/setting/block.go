@@ -17,8 +17,8 @@ type Block struct {
 	entries []entry
 	known   []string
 	failed  []string
-	// doubts holds the last warning about each key that has one.
-	doubts map[string]string
+	// lastWarning holds the last warning about each key that has one.
+	lastWarning map[string]string
 	// unchecked blocks may hold keys that nobody asks for.
 	unchecked bool
 }
@@ -127,8 +127,8 @@ func (b *Block) Fail(key, format string, args ...any) {
 		return
 	}
 	text := b.name(key) + ": " + fmt.Sprintf(format, args...)
-	if doubt := b.doubts[key]; doubt != "" {
-		text += " (" + doubt + ")"
+	if warning := b.lastWarning[key]; warning != "" {
+		text += " (" + warning + ")"
 	}
 	b.failed = append(b.failed, key)
 	b.file.report(b.Line(key), text)
@@ -139,11 +139,11 @@ func (b *Block) Failed(key string) bool { return slices.Contains(b.failed, key) 
 
 // Warn notes a value that may be right, and so is not refused.
 func (b *Block) Warn(key, format string, args ...any) {
-	if b.doubts == nil {
-		b.doubts = map[string]string{}
+	if b.lastWarning == nil {
+		b.lastWarning = map[string]string{}
 	}
-	b.doubts[key] = fmt.Sprintf(format, args...)
-	if warning := (problem{b.Line(key), b.name(key) + ": " + b.doubts[key]}); !slices.Contains(b.file.warnings, warning) {
+	b.lastWarning[key] = fmt.Sprintf(format, args...)
+	if warning := (problem{b.Line(key), b.name(key) + ": " + b.lastWarning[key]}); !slices.Contains(b.file.warnings, warning) {
 		b.file.warnings = append(b.file.warnings, warning)
 	}
 }

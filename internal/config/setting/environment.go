@@ -38,8 +38,8 @@ func looksLikeAName(name string) bool {
 
 var bareVariable = regexp.MustCompile(`(?:^|[^$])\$([A-Z_][A-Z0-9_]+)`)
 
-// doubtValue says what is odd about a value as it was typed, or is "". It quotes none of it.
-func doubtValue(typed string, fallbacks map[string]string) string {
+// warningAbout says what is odd about a value as it was typed, or is "". It quotes none of it.
+func warningAbout(typed string, fallbacks map[string]string) string {
 	for _, found := range bareVariable.FindAllStringSubmatch(typed, -1) {
 		if _, set := os.LookupEnv(found[1]); set || fallbacks[found[1]] != "" {
 			return "has a variable without braces, which is taken as it stands; write ${NAME} to read the environment"

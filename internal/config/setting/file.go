@@ -92,13 +92,13 @@ func (f *File) err() error {
 	if len(f.problems) == 0 {
 		return nil
 	}
-	const mostShown = 20
+	const maxShown = 20
 	slices.SortStableFunc(f.problems, byLine)
 	var lines []string
-	for _, p := range f.problems[:min(len(f.problems), mostShown)] {
+	for _, p := range f.problems[:min(len(f.problems), maxShown)] {
 		lines = append(lines, f.describe(p))
 	}
-	if hidden := len(f.problems) - mostShown; hidden > 0 {
+	if hidden := len(f.problems) - maxShown; hidden > 0 {
 		lines = append(lines, fmt.Sprintf("%s: and %d more", f.name, hidden))
 	}
 	return &Error{lines}

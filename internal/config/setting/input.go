@@ -29,7 +29,7 @@ func (b *Block) FileBytes(key string) []byte {
 	case err == nil:
 		b.file.inputs = append(b.file.inputs, Input{path, b.value(key).Value, b.file.describe(problem{b.Line(key), b.name(key)})})
 	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission):
-		b.lack(key, "%v; name a file that this user can read", withoutSecret(err, path))
+		b.unavailable(key, "%v; name a file that this user can read", withoutSecret(err, path))
 	default:
 		b.Fail(key, "%v; name a file that this user can read", withoutSecret(err, path))
 	}
@@ -48,8 +48,8 @@ func withoutSecret(err error, path string) error {
 // whole file. It is for a check far from where the config will run.
 func (b *Block) Offline() { b.file.offline = true }
 
-// lack reports that a value cannot be had here.
-func (b *Block) lack(key, format string, args ...any) {
+// unavailable reports that a value cannot be had here.
+func (b *Block) unavailable(key, format string, args ...any) {
 	if !b.file.offline {
 		b.Fail(key, format, args...)
 	} else if !b.Failed(key) {

@@ -31,18 +31,18 @@ func (b *Block) Secret(key string) secret.Text {
 	}
 	found := secret.Text(strings.TrimRight(text, "\r\n"))
 	if found == "" {
-		b.lack(key, "the secret is empty; fill it in or remove the key")
+		b.unavailable(key, "the secret is empty; fill it in or remove the key")
 		if b.file.offline {
 			b.failed = append(b.failed, strings.TrimSuffix(key, "_file"))
-			return standIn
+			return offlineSecret
 		}
 	}
 	// A key in PEM may have any space around it.
-	if doubt := found.Doubt(); doubt != "" && b.doubts[key] == "" && !pemMarker.MatchString(text) {
-		b.Warn(key, "the secret %s", doubt)
+	if warning := found.Doubt(); warning != "" && b.lastWarning[key] == "" && !pemMarker.MatchString(text) {
+		b.Warn(key, "the secret %s", warning)
 	}
 	return found
 }
 
-// standIn takes the place of a secret that an offline check lacks, so that nothing misses it.
-const standIn secret.Text = "absent"
+// offlineSecret takes the place of a secret that an offline check lacks, so that nothing misses it.
+const offlineSecret secret.Text = "absent"

@@ -53,8 +53,8 @@ var libraryNoise = regexp.MustCompile(`^yaml: (line \d+: )?| '.*' referenced`)
 
 const insideQuotes = "found unexpected end of stream"
 
-// complaint is what the library says of the lines, or "". Its place tells two alike apart.
-func complaint(lines []string) string {
+// parseError is what the library says of the lines, or "". Its place tells two alike apart.
+func parseError(lines []string) string {
 	_, err := decodeAll(strings.Join(lines, "\n") + "\n")
 	switch {
 	case err == nil:
@@ -76,12 +76,12 @@ var (
 // explainSyntax finds the line with which the text begins to fail, and why.
 func explainSyntax(text string) problem {
 	lines := strings.Split(text, "\n")
-	whole := complaint(lines)
-	at := sort.Search(len(lines)-1, func(i int) bool { return complaint(lines[:i+1]) == whole })
+	whole := parseError(lines)
+	at := sort.Search(len(lines)-1, func(i int) bool { return parseError(lines[:i+1]) == whole })
 	// An open quote runs on to the next one, and what follows that fails within a line.
 	for end := at + 1; end >= max(at-1, 1); end-- {
-		if complaint(lines[:end]) == insideQuotes {
-			for end > 1 && complaint(lines[:end-1]) == insideQuotes {
+		if parseError(lines[:end]) == insideQuotes {
+			for end > 1 && parseError(lines[:end-1]) == insideQuotes {
 				end--
 			}
 			return problem{end, "a quote opens here and is not closed on this line; end the value with the same quote"}
@@ -103,7 +103,7 @@ func explainSyntax(text string) problem {
 	}
 	// YAML takes such a line for the start of a long value, and stumbles only after it.
 	for i := max(at-1, 0); i <= at; i++ {
-		if keyRunOn.MatchString(lines[i]) && strings.Trim(lines[i], " -") != "" && (i == at || complaint(append(lines[:i:i], lines[at])) != whole) {
+		if keyRunOn.MatchString(lines[i]) && strings.Trim(lines[i], " -") != "" && (i == at || parseError(append(lines[:i:i], lines[at])) != whole) {
 			return problem{i + 1, "put a colon and a space between the key and its value"}
 		}
 	}
@@ -125,7 +125,7 @@ func adviseQuotes(line string) string {
 			continue
 		}
 		key, value := pair[1], strings.TrimSpace(pair[2])
-		if value == "" || strings.ContainsAny(value[:1], `"'[`) || complaint([]string{fmt.Sprintf(form, value)}) == "" {
+		if value == "" || strings.ContainsAny(value[:1], `"'[`) || parseError([]string{fmt.Sprintf(form, value)}) == "" {
 			continue
 		}
 		if variable := loneVariable.FindStringSubmatch(value); !harmlessKey.MatchString(key) && (variable == nil || !looksLikeAName(variable[1])) {
@@ -157,7 +157,7 @@ func adviseIndent(before []string, line string) string {
 		if slices.Contains(tried, column) {
 			continue
 		}
-		if tried = append(tried, column); complaint(append(slices.Clip(before), strings.Repeat(" ", column)+rest)) == "" {
+		if tried = append(tried, column); parseError(append(slices.Clip(before), strings.Repeat(" ", column)+rest)) == "" {
 			return fmt.Sprintf("its indentation is wrong: it begins with %d spaces, and needs %d to line up with line %d", tried[0], column, i+1)
 		}
 	}

@@ -62,11 +62,11 @@ func (b *Block) text(key string, node *yaml.Node) (string, bool) {
 	}
 	text, err := expand(node.Value, b.file.variables)
 	if _, isUnset := errors.AsType[unsetError](err); isUnset {
-		b.lack(key, "%v", err)
+		b.unavailable(key, "%v", err)
 	} else if err != nil {
 		b.Fail(key, "%v", err)
-	} else if doubt := doubtValue(node.Value, b.file.variables); doubt != "" {
-		b.Warn(key, "the value %s", doubt)
+	} else if warning := warningAbout(node.Value, b.file.variables); warning != "" {
+		b.Warn(key, "the value %s", warning)
 	}
 	return text, err == nil
 }
@@ -110,12 +110,12 @@ func (b *Block) Bool(key string, fallback bool) bool {
 	})
 }
 
-// Int reads a whole number from least to most.
-func (b *Block) Int(key string, fallback, least, most int) int {
+// Int reads a whole number from low to high.
+func (b *Block) Int(key string, fallback, low, high int) int {
 	return Parsed(b, key, strconv.Itoa(fallback), func(text string) (int, error) {
 		n, err := strconv.Atoi(text)
-		if err != nil || n < least || n > most {
-			return 0, fmt.Errorf("%q will not do; write a whole number from %d to %d", text, least, most)
+		if err != nil || n < low || n > high {
+			return 0, fmt.Errorf("%q will not do; write a whole number from %d to %d", text, low, high)
 		}
 		return n, nil
 	})

@@ -48,8 +48,8 @@ func ParseMoment(text string) (Moment, error) {
 // loneMinutes finds an m with no hours or seconds beside it to show that minutes are meant.
 var loneMinutes = regexp.MustCompile(`^(\d+ ?y ?)?(\d+) ?m( ?\d+ ?[wd])*( ago)?$`)
 
-// Doubt returns a warning about a moment that may have been meant as months, or "".
-func Doubt(text string) string {
+// Warning returns a warning about a moment that may have been meant as months, or "".
+func Warning(text string) string {
 	found := loneMinutes.FindStringSubmatch(strings.TrimSpace(text))
 	if found == nil {
 		return ""

@@ -92,11 +92,11 @@ func TestMonthsEndOnTheLastDayOfAShorterMonth(t *testing.T) {
 	}
 }
 
-func TestMinutesThatMayBeMonthsAreDoubted(t *testing.T) {
+func TestMinutesThatMayBeMonthsAreWarninged(t *testing.T) {
 	for _, text := range []string{"6m", "6 m ago", "1y6m", "6m15d"} {
-		assert.Contains(t, Doubt(text), "6m is 6 minutes; write 6mo for months", text)
+		assert.Contains(t, Warning(text), "6m is 6 minutes; write 6mo for months", text)
 	}
 	for _, text := range []string{"6mo", "6min", "6ms", "1h6m", "6m30s", "2026-06-01", ""} {
-		assert.Empty(t, Doubt(text), text)
+		assert.Empty(t, Warning(text), text)
 	}
 }

@@ -22,16 +22,16 @@ type Archive struct {
 	Tenants []string
 
 	// within is the plan for Range, and beyond the one for records whose time lies elsewhere.
-	within, beyond *shelf
+	within, beyond *dayIndex
 }
 
-// shelf is a plan whose days can be looked up. It is empty where there is no archive.
-type shelf struct {
+// dayIndex is a plan whose days can be looked up. It is empty where there is no archive.
+type dayIndex struct {
 	*archive.Plan
-	days map[shelved]archive.Day
+	days map[dayKey]archive.Day
 }
 
-type shelved struct {
+type dayKey struct {
 	tenant string
 	day    int64
 }
@@ -45,7 +45,7 @@ func (a *Archive) keeps(date time.Time, r coverage.Range) bool {
 	return !date.Before(a.KeptFrom)
 }
 
-func (a *Archive) shelfFor(ctx context.Context, date time.Time) (*shelf, error) {
+func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, error) {
 	kept, selection := &a.beyond, archive.Selection{Tenants: a.Tenants}
 	if a.Range.Overlaps(coverage.DayOf(date)) {
 		kept, selection.From, selection.To = &a.within, a.Range.From, a.Range.To
@@ -53,7 +53,7 @@ func (a *Archive) shelfFor(ctx context.Context, date time.Time) (*shelf, error) 
 	if *kept != nil {
 		return *kept, nil
 	}
-	s := &shelf{days: map[shelved]archive.Day{}}
+	s := &dayIndex{days: map[dayKey]archive.Day{}}
 	reader, err := archive.Open(a.Dir)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return s, nil
@@ -67,24 +67,24 @@ func (a *Archive) shelfFor(ctx context.Context, date time.Time) (*shelf, error) 
 		return nil, s.Explain(s.Faults[0])
 	}
 	for _, d := range s.Days {
-		s.days[shelved{d.Tenant, d.Day.Unix()}] = d
+		s.days[dayKey{d.Tenant, d.Day.Unix()}] = d
 	}
 	*kept = s
 	return s, nil
 }
 
 // daysOf returns those that hold a tenant's records of a date, or its undated ones for the zero date.
-func (s *shelf) daysOf(names []string, date time.Time) ([]archive.Day, error) {
-	wanted := map[shelved]bool{}
+func (s *dayIndex) daysOf(names []string, date time.Time) ([]archive.Day, error) {
+	wanted := map[dayKey]bool{}
 	for _, name := range names {
-		wanted[shelved{strings.ToLower(name), date.Unix()}] = true
+		wanted[dayKey{strings.ToLower(name), date.Unix()}] = true
 	}
 	if date.IsZero() && s.Plan != nil {
 		for file, err := range s.Files(archive.Selection{Tenants: names}) {
 			if err != nil {
 				return nil, err
 			} else if file.Undated {
-				wanted[shelved{file.Tenant, file.Day.Unix()}] = true
+				wanted[dayKey{file.Tenant, file.Day.Unix()}] = true
 			}
 		}
 	}
@@ -100,7 +100,7 @@ func (s *shelf) daysOf(names []string, date time.Time) ([]archive.Day, error) {
 // count reads a day, or all the undated records for the zero day. It counts only
 // bytes that match their hashes, and each event once, under the identity by which it was collected.
 func (a *Archive) count(ctx context.Context, identities []audit.Identity, names []string, date time.Time, collected checkpoint.Counts) (held checkpoint.Counts, damaged []string, err error) {
-	s, err := a.shelfFor(ctx, date)
+	s, err := a.indexFor(ctx, date)
 	if err != nil {
 		return nil, nil, err
 	}

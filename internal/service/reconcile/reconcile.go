@@ -118,7 +118,7 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 	if err != nil {
 		return Day{}, err
 	}
-	d := Day{Day: date.Format(time.DateOnly), Date: date, Range: c.rangeToMend(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
+	d := Day{Day: date.Format(time.DateOnly), Date: date, Range: c.rangeToBackfill(date, api), Archives: []Holding{}, API: api.Total(), Collected: collected.Total()}
 	d.NeverCollected, d.NoLongerInAPI = excess(api, collected), excess(expected, api)
 	if d.NoLongerInAPI > 0 && !date.IsZero() {
 		highest, err := c.Highest(date)
@@ -207,8 +207,8 @@ func (c Comparison) identities() (all []audit.Identity) {
 	return append(all, c.Identity)
 }
 
-// rangeToMend is the whole range where a record's time does not say where the API keeps it.
-func (c Comparison) rangeToMend(date time.Time, api checkpoint.Counts) coverage.Range {
+// rangeToBackfill is the whole range where a record's time does not say where the API keeps it.
+func (c Comparison) rangeToBackfill(date time.Time, api checkpoint.Counts) coverage.Range {
 	for key := range api {
 		if !c.Range.Holds(key.Time()) {
 			return c.Range

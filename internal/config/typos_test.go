@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestValuesThatMayBeSlipsEarnOneWarning(t *testing.T) {
+func TestLikelyTyposEarnOneWarning(t *testing.T) {
 	t.Setenv("LOG_HOME", "/var/log")
 	file := func(text string) string {
 		path := filepath.Join(t.TempDir(), "secret")
@@ -48,7 +48,7 @@ func TestValuesThatMayBeSlipsEarnOneWarning(t *testing.T) {
 	}
 }
 
-func TestSlipsThatAreRefusedSayWhatToWrite(t *testing.T) {
+func TestTyposThatAreRefusedSayWhatToWrite(t *testing.T) {
 	for _, c := range []struct{ right, wrong, says string }{
 		{"lookback: 1h", "tenantId: 1", "AOS needs no tenant id"},
 		{"type: file", "type: sentinel\n    tenant_id: 1", `"directory_id"`},

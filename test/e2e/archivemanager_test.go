@@ -60,7 +60,7 @@ func TestAnotherFolderAtTheArchivesPathHoldsTheSink(t *testing.T) {
 	})
 }
 
-func TestReloadDoesNotClearAHoldAndConsentDoes(t *testing.T) {
+func TestReloadDoesNotClearAHoldAndAcceptDoes(t *testing.T) {
 	t.Parallel()
 	rig := archivedRig(t, "")
 	rig.Config.Schedule = "@every 1s"
@@ -116,7 +116,7 @@ func TestRunWithoutTheSigningKeySpoilsNothing(t *testing.T) {
 	verifyVault(t, rig, "--public-key", publicKey).RequireExit(0)
 }
 
-func TestSlipOfRetentionWaitsForConsent(t *testing.T) {
+func TestLikelyTypoInRetentionWaitsForConfirmation(t *testing.T) {
 	t.Parallel()
 	rig := archivedRig(t, "retention: 7y")
 	rig.Once()
@@ -146,7 +146,7 @@ func TestSlipOfRetentionWaitsForConsent(t *testing.T) {
 	verifyVault(t, rig).RequireExit(0)
 }
 
-func TestSlipOfRetentionTakesEffectAfterSevenDays(t *testing.T) {
+func TestLikelyTypoInRetentionTakesEffectAfterSevenDays(t *testing.T) {
 	t.Parallel()
 	rig := archivedRig(t, "")
 	rig.Once()
@@ -177,7 +177,7 @@ func TestRecordDated1970IsKeptFromWhenItWasFiled(t *testing.T) {
 	verifyVault(t, rig).RequireExit(0)
 }
 
-func TestFilersAndDesktopsLitterIsOnlyMentioned(t *testing.T) {
+func TestSystemFilesAreOnlyMentioned(t *testing.T) {
 	t.Parallel()
 	rig := archivedRig(t, "")
 	copyFolder(t, mixedArchive(t), rig.Path(vaultDir+"/.snapshot/nightly.0"))

@@ -11,8 +11,8 @@ import (
 	"auditshipper/internal/aos/simulator"
 )
 
-// ledger is what a Mischief remembers, beyond what the API holds now.
-type ledger struct {
+// expectations is what a Mischief remembers, beyond what the API holds now.
+type expectations struct {
 	// prompt records were there from the start, or appeared well within the lookback.
 	prompt  []simulator.Record
 	removed []simulator.Record

@@ -20,11 +20,11 @@ const (
 	missing      = "missing"
 )
 
-// mostNames bounds each list of names in a report.
-const mostNames = 100
+// maxNames bounds each list of names in a report.
+const maxNames = 100
 
-// oddName stands for any name that may itself be data, such as an address or an id.
-const oddName = "(not shown)"
+// hiddenName stands for any name that may itself be data, such as an address or an id.
+const hiddenName = "(not shown)"
 
 var (
 	plainName   = regexp.MustCompile(`^(@odata\.|[$_])?[A-Za-z][A-Za-z_]{0,40}\d{0,2}$`)
@@ -33,8 +33,8 @@ var (
 	hasZ        = regexp.MustCompile(`[Zz]\s*$`)
 )
 
-// census counts the shapes of the different records that a probe sees.
-type census struct {
+// recordStats counts the shapes of the different records that a probe sees.
+type recordStats struct {
 	seen      map[audit.Fingerprint]bool
 	outside   map[audit.Fingerprint]bool
 	types     map[string][]string
@@ -42,9 +42,9 @@ type census struct {
 }
 
 // add returns the filter's code for the record's product, if it has one.
-func (c *census) add(record audit.Record, query aos.Query) (product string) {
+func (c *recordStats) add(record audit.Record, query aos.Query) (product string) {
 	if c.seen == nil {
-		*c = census{map[audit.Fingerprint]bool{}, map[audit.Fingerprint]bool{}, map[string][]string{}, map[string]int{}}
+		*c = recordStats{map[audit.Fingerprint]bool{}, map[audit.Fingerprint]bool{}, map[string][]string{}, map[string]int{}}
 	}
 	if at := record.Time; !at.IsZero() && (at.Before(query.From.Add(-time.Second)) || at.After(query.To.Add(time.Second))) {
 		c.outside[record.Fingerprint] = true
@@ -52,8 +52,8 @@ func (c *census) add(record audit.Record, query aos.Query) (product string) {
 	var actionTime []byte
 	for quoted, value := range audit.Members(record.JSON) {
 		name := printable(string(audit.AppendText(nil, quoted)))
-		if _, known := c.types[name]; !known && len(c.types) >= mostNames {
-			name = oddName
+		if _, known := c.types[name]; !known && len(c.types) >= maxNames {
+			name = hiddenName
 		}
 		c.types[name] = withName(c.types[name], typeOf(value))
 		switch name {
@@ -72,7 +72,7 @@ func (c *census) add(record audit.Record, query aos.Query) (product string) {
 	return product
 }
 
-func (c *census) report(r *Report) {
+func (c *recordStats) report(r *Report) {
 	r.Records, r.OutsideQuery, r.TimeSpellings, r.Members = len(c.seen), len(c.outside), map[string]int{}, []Member{}
 	maps.Copy(r.TimeSpellings, c.spellings)
 	for _, name := range slices.Sorted(maps.Keys(c.types)) {
@@ -133,12 +133,12 @@ func printable(name string) string {
 	if plainName.MatchString(name) {
 		return name
 	}
-	return oddName
+	return hiddenName
 }
 
 // withName adds a name to a sorted set.
 func withName(names []string, name string) []string {
-	if i, found := slices.BinarySearch(names, name); !found && len(names) < mostNames {
+	if i, found := slices.BinarySearch(names, name); !found && len(names) < maxNames {
 		return slices.Insert(names, i, name)
 	}
 	return names
