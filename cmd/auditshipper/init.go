@@ -52,11 +52,13 @@ Regions:
 		if len(missing) > 0 && !console.IsTerminal(os.Stdin) {
 			return usageError("there is no terminal to ask on; add %s", strings.Join(missing, "; "))
 		}
-		interview := scaffold.Interview{Ctx: command.Context()}
+		interview := scaffold.OnTerminal(command.Context())
 		if len(missing) > 0 && !flags.Changed("dir") && os.Geteuid() == 0 && host.HasService() {
-			if forService, err := interview.Confirm("Set up the installed service, and not this folder?"); err != nil {
+			forService, err := interview.Confirm("Set up the installed service, and not this folder?")
+			if err != nil {
 				return err
-			} else if forService {
+			}
+			if forService {
 				*dir = filepath.Dir(host.SystemConfig)
 			}
 		}

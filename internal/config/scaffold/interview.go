@@ -4,78 +4,120 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
-
-	"golang.org/x/term"
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/secret"
 )
 
-var errUnanswered = errors.New("stopped before the last answer; nothing was written")
-
 // otherRegion is the answer that leads to the questions about URLs.
 const otherRegion = "other"
 
-// Interview asks questions on the terminal, until its context ends.
-type Interview struct{ Ctx context.Context }
+// Interview asks a person for the answers that the flags left open.
+type Interview struct {
+	// ask returns the trimmed answer. It does not echo a hidden one.
+	ask func(question string, hidden bool) (string, error)
+	out io.Writer
+}
+
+// OnTerminal returns an interview on stdin and stdout, which ends when ctx does.
+func OnTerminal(ctx context.Context) Interview {
+	ask := func(question string, hidden bool) (string, error) { return askOnTerminal(ctx, question, hidden) }
+	return Interview{ask, os.Stdout}
+}
 
 // Complete asks for whatever the answers lack.
 func (i Interview) Complete(a *Answers) error {
-	var err error
-	fill := func(answer *string, question string) {
-		for err == nil && *answer == "" {
-			*answer, err = i.ask(question, readLine)
-			if answer == &a.Region {
-				if a.Region = regionMeant(a.Region); a.Region == otherRegion {
-					return
-				}
-			}
-			if wrong := a.Check(); wrong != nil {
-				if reason, ok := errors.AsType[*WrongAnswer](wrong); ok {
-					wrong = errors.New(reason.Reason)
-				}
-				if answer == &a.Region {
-					wrong = fmt.Errorf("%q is not one of these; type a code, such as we, or its place", a.Region)
-				}
-				fmt.Printf("  %s\n", display.Line(wrong.Error()))
-				*answer = ""
-			}
+	for _, step := range []func(*Answers) error{i.askName, i.askRegion, i.askURLs, i.askClientID, i.askCredential} {
+		if err := step(a); err != nil {
+			return err
 		}
 	}
-	fill(&a.Name, "A short name for the tenant, such as contoso")
-	if err == nil && a.Region+a.APIURL+a.TokenURL == "" {
-		fmt.Printf("\n%s\n", RegionList())
-		if fill(&a.Region, `The tenant's region, or "other" to give URLs`); a.Region == otherRegion {
+	return nil
+}
+
+func (i Interview) askName(a *Answers) error {
+	return i.fill(a, &a.Name, "A short name for the tenant, such as contoso")
+}
+
+// askRegion leaves the region empty for someone who wants to give URLs.
+func (i Interview) askRegion(a *Answers) error {
+	if a.Region+a.APIURL+a.TokenURL != "" {
+		return nil
+	}
+	fmt.Fprintf(i.out, "\n%s\n", RegionList())
+	for a.Region == "" {
+		typed, err := i.ask(`The tenant's region, or "other" to give URLs`, false)
+		if err != nil || strings.EqualFold(typed, otherRegion) {
+			return err
+		}
+		a.Region = regionMeant(typed)
+		if a.Check() != nil {
+			display.Linef(i.out, "  %q is not one of these; type a code, such as we, or its place", a.Region)
 			a.Region = ""
 		}
 	}
-	if a.Region == "" {
-		fill(&a.APIURL, "The API's URL")
-		fill(&a.TokenURL, "The token service's URL")
+	return nil
+}
+
+func (i Interview) askURLs(a *Answers) error {
+	if a.Region != "" {
+		return nil
 	}
-	if err == nil && a.ClientID == "" {
-		fmt.Println("\nIn AvePoint Online Services, create an app under Administration > App\nregistrations, with the permission audit.read.all.")
-	}
-	fill(&a.ClientID, "The app's client ID")
-	if err != nil || a.Secret != "" || a.NewCertificate {
+	if err := i.fill(a, &a.APIURL, "The API's URL"); err != nil {
 		return err
 	}
-	defer fmt.Println()
+	return i.fill(a, &a.TokenURL, "The token service's URL")
+}
+
+func (i Interview) askClientID(a *Answers) error {
+	if a.ClientID == "" {
+		fmt.Fprintln(i.out, "\nIn AvePoint Online Services, create an app under Administration > App\nregistrations, with the permission audit.read.all.")
+	}
+	return i.fill(a, &a.ClientID, "The app's client ID")
+}
+
+func (i Interview) askCredential(a *Answers) (err error) {
+	if a.Secret != "" || a.NewCertificate {
+		return nil
+	}
+	defer fmt.Fprintln(i.out)
 	a.NewCertificate, err = i.Confirm("Make it a certificate (recommended), in place of a client secret?")
 	for err == nil && !a.NewCertificate && a.Secret == "" {
 		var typed string
-		typed, err = i.ask("The app's client secret (not shown)", readUnseen)
+		typed, err = i.ask("The app's client secret (not shown)", true)
 		a.Secret = secret.Text(typed)
 	}
 	return err
 }
 
+// fill asks until the field, which is one of a's, holds a valid answer.
+func (i Interview) fill(a *Answers, field *string, question string) error {
+	for *field == "" {
+		typed, err := i.ask(question, false)
+		if err != nil {
+			return err
+		}
+		*field = typed
+		if err := a.Check(); err != nil {
+			reason := err.Error()
+			if wrong, ok := errors.AsType[*WrongAnswer](err); ok {
+				reason = wrong.Reason // Without the name of the flag.
+			}
+			display.Linef(i.out, "  %s", reason)
+			*field = ""
+		}
+	}
+	return nil
+}
+
+// Confirm asks a question whose default answer is yes.
 func (i Interview) Confirm(question string) (bool, error) {
 	for {
-		answer, err := i.ask(question+" [Y/n]", readLine)
+		answer, err := i.ask(question+" [Y/n]", false)
 		switch strings.ToLower(answer) {
 		case "", "y", "yes":
 			return err == nil, err
@@ -83,46 +125,6 @@ func (i Interview) Confirm(question string) (bool, error) {
 			return false, err
 		}
 	}
-}
-
-func (i Interview) ask(question string, read func() ([]byte, error)) (string, error) {
-	terminal := int(os.Stdin.Fd())
-	before, err := term.GetState(terminal)
-	if err != nil {
-		return "", err
-	}
-	fmt.Printf("%s: ", question)
-	answers := make(chan string, 1)
-	go func() {
-		defer close(answers)
-		if line, err := read(); err == nil {
-			answers <- strings.TrimSpace(string(line))
-		}
-	}()
-	select {
-	case answer, given := <-answers:
-		if given {
-			return answer, nil
-		}
-	case <-i.Ctx.Done():
-		_ = term.Restore(terminal, before) // Ctrl-C at the secret would leave the echo off.
-	}
-	fmt.Println()
-	return "", errUnanswered
-}
-
-// readLine has no buffer, which would keep a pasted line from readUnseen.
-func readLine() (line []byte, err error) {
-	for one := make([]byte, 1); ; line = append(line, one[0]) {
-		if _, err := os.Stdin.Read(one); err != nil || one[0] == '\n' {
-			return line, err
-		}
-	}
-}
-
-func readUnseen() ([]byte, error) {
-	defer fmt.Println()
-	return term.ReadPassword(int(os.Stdin.Fd()))
 }
 
 // regionMeant takes a region, or a part of the name of just one place.
@@ -143,7 +145,7 @@ func regionMeant(answer string) string {
 	return answer
 }
 
-// RegionList has two columns.
+// RegionList shows each region's code and place, in two columns.
 func RegionList() string {
 	places := aos.Places()
 	rows := make([]string, (len(places)+1)/2)
