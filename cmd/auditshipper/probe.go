@@ -30,7 +30,8 @@ no value from any record, so its output can go into a bug report.`, probe.MaxReq
 			Tenants []probe.Report `json:"tenants"`
 		}{Version: readBuild().String()}
 		err := session.Probe(command.Context(), configFile.path(), *tenants, func(report probe.Report) {
-			if result.Tenants = append(result.Tenants, report); *asJSON {
+			result.Tenants = append(result.Tenants, report)
+			if *asJSON {
 				return
 			}
 			if len(result.Tenants) == 1 {

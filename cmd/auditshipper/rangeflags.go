@@ -42,7 +42,8 @@ func (f *rangeFlags) read() (r poller.Range, err error) {
 		r.From = f.from.value.At(now)
 	}
 	if f.to.text != "" {
-		if r.To = f.to.value.At(now); !r.From.Before(r.To) {
+		r.To = f.to.value.At(now)
+		if !r.From.Before(r.To) {
 			return r, usageError("--from (%s) must lie before --to (%s), which is not included", display.Time(r.From), display.Time(r.To))
 		}
 	}

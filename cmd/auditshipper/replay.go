@@ -30,10 +30,12 @@ the API. It checks the hashes of all that it will read before it sends anything.
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
 		request := service.ReplayRequest{Selection: service.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}
-		if request.Range, err = span.bounds(); err != nil {
+		request.Range, err = span.bounds()
+		if err != nil {
 			return err
 		}
-		if request.Dir, err = filepath.Abs(args[0]); err != nil {
+		request.Dir, err = filepath.Abs(args[0])
+		if err != nil {
 			return err
 		}
 		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {

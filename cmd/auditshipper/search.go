@@ -64,7 +64,8 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 				return usageError("--%s is empty; give it a value or leave it out", name)
 			}
 		}
-		if query.Output = output.value; *asJSON {
+		query.Output = output.value
+		if *asJSON {
 			if flags.Changed("output") && query.Output != search.JSONL {
 				return usageError("--json means --output jsonl, not %s; give only one of them", query.Output)
 			}
@@ -74,7 +75,8 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 			return usageError("--bom is for CSV; add --output csv, or leave it out")
 		}
 		var err error
-		if query.CountBy, err = search.ParseColumns(*countBy); err != nil {
+		query.CountBy, err = search.ParseColumns(*countBy)
+		if err != nil {
 			return usageError("--count-by: %v", err)
 		}
 		bounds, err := span.bounds()

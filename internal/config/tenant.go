@@ -151,7 +151,8 @@ func readCredential(block *setting.Block) (credential aos.Credential) {
 	case block.Failed("certificate_password"):
 	case hasCertificate:
 		var err error
-		if credential.Certificate, err = aos.ParseCertificate(content, password); err != nil {
+		credential.Certificate, err = aos.ParseCertificate(content, password)
+		if err != nil {
 			block.Fail("certificate_file", "%v", err)
 		}
 	}

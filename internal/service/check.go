@@ -158,7 +158,8 @@ func checkTenant(ctx context.Context, pool *aos.Pool, tenant poller.Tenant) Find
 	client := pool.NewClient(tenant.API, zap.NewNop())
 	result := finding("tenant", tenant.Name, "got a token, and "+tenant.API.Endpoints.API+" answered a query", client.Check(ctx))
 	warn := func(format string, args ...any) {
-		if result.Message += "; " + fmt.Sprintf(format, args...); result.Verdict == Passed {
+		result.Message += "; " + fmt.Sprintf(format, args...)
+		if result.Verdict == Passed {
 			result.Verdict = Warned
 		}
 	}

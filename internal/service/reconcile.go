@@ -56,7 +56,8 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 	comparisons := make([]reconcile.Comparison, len(pollers))
 	result.Tenants = make([]TenantComparison, len(pollers))
 	for i, p := range pollers {
-		if comparisons[i], result.Tenants[i], err = s.planComparison(u, p, request.Range); err != nil {
+		comparisons[i], result.Tenants[i], err = s.planComparison(u, p, request.Range)
+		if err != nil {
 			return result, err
 		}
 	}
@@ -99,7 +100,8 @@ func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retr
 	}
 	if err == nil && total == 0 {
 		var known, shown bool
-		if known, shown, err = p.ShowsBefore(ctx, time.Now(), retryFor); err == nil && known && !shown {
+		known, shown, err = p.ShowsBefore(ctx, time.Now(), retryFor)
+		if err == nil && known && !shown {
 			err = errBlank
 		}
 		tenant.NoRecords = !known
@@ -166,7 +168,8 @@ func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (re
 	if r.To.IsZero() {
 		// What the next poll of a daemon that is up to date will bring is no gap.
 		overdue := u.Schedule.Next(u.Schedule.Next(state.Mark)).Add(time.Minute).Before(now)
-		if r.To = now; s.isDaemon() && state.LastError == "" && len(state.Gaps) == 0 && !overdue && !u.gate.Full() && state.Mark.After(r.From) {
+		r.To = now
+		if s.isDaemon() && state.LastError == "" && len(state.Gaps) == 0 && !overdue && !u.gate.Full() && state.Mark.After(r.From) {
 			r.To = state.Mark
 		}
 	}
@@ -188,7 +191,8 @@ func shareArchives(u *setup, comparisons []reconcile.Comparison, tenants []Tenan
 		shared, takers := &reconcile.Archive{Sink: sink.Name, Dir: sink.Archive.Dir(), KeptFrom: sink.Archive.KeptFrom(time.Now())}, 0
 		for i := range comparisons {
 			if c := &comparisons[i]; sink.Takes(tenants[i].Name) {
-				if takers++; c.Range.To.After(shared.Range.To) {
+				takers++
+				if c.Range.To.After(shared.Range.To) {
 					shared.Range = c.Range // They all begin alike.
 				}
 				shared.Tenants = append(shared.Tenants, c.Names...)

@@ -67,10 +67,12 @@ func (s *Service) Status(context.Context) (Status, error) {
 	u := s.current()
 	status := Status{Running: s.isDaemon(), State: s.StatePath(), Spool: SpoolStatus{s.store.SpoolBytes(), u.SpoolMaxSize, u.gate.Full()}}
 	var err error
-	if status.Config, err = filepath.Abs(u.Path); err != nil {
+	status.Config, err = filepath.Abs(u.Path)
+	if err != nil {
 		return status, err
 	}
-	if status.Tenants, err = s.tenantStatuses(u); err != nil {
+	status.Tenants, err = s.tenantStatuses(u)
+	if err != nil {
 		return status, err
 	}
 	status.Sinks, err = s.sinkStatuses(u)
@@ -141,7 +143,8 @@ func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
 			status.LastError = failure.Error()
 		}
 		if sink.Archive != nil {
-			if status.Head, err = sink.Archive.Head(); err != nil {
+			status.Head, err = sink.Archive.Head()
+			if err != nil {
 				status.LastError = cmp.Or(status.LastError, err.Error())
 			}
 			archive, problem, err := u.managers[i].Status()

@@ -23,7 +23,8 @@ var packagesDir string
 
 func TestMain(m *testing.M) {
 	var err error
-	if packagesDir, err = os.MkdirTemp("", "auditshipper-packages-"); err != nil {
+	packagesDir, err = os.MkdirTemp("", "auditshipper-packages-")
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

@@ -239,7 +239,8 @@ func TestRepairLeavesEachEventOnceAndNamesWhatIsLost(t *testing.T) {
 		require.NoError(t, os.Remove(s.file(13)))
 		require.NoError(t, os.Remove(s.file(2)))
 		s.Backfill(s.Ago(14*day), s.Ago(11*day), "--resend", "vault")
-		if s.Config.Schedule = "@yearly"; beside {
+		s.Config.Schedule = "@yearly"
+		if beside {
 			s.StartDaemon()
 		}
 

@@ -75,7 +75,8 @@ func newWorld(t *testing.T, seed uint64) *world {
 		commands: [][]string{{"run"}, {"once"}, {"once"}},
 	}
 	// Where nothing but polls runs, nothing covers up for them.
-	if rig.Tenant().Sweep.Schedule = harness.NeverSweep; seed%4 != 1 {
+	rig.Tenant().Sweep.Schedule = harness.NeverSweep
+	if seed%4 != 1 {
 		rig.Tenant().Sweep.Schedule = "@every 1s"
 		w.commands = append(w.commands[:2], []string{"once", "--sweep"}, []string{"backfill", "--from", "10d"})
 	}

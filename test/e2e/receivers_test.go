@@ -114,7 +114,8 @@ func TestRenewedCredentialsNeedNoReload(t *testing.T) {
 		rig, receiver := harness.NewFor(t, harness.StartAPI(t, options)), webhooktest.Start(t, false)
 		oneWindow(rig, 5)
 		rig.Config.Schedule = "@every 1s"
-		if rig.Tenant().ClientSecret = ""; byCertificate {
+		rig.Tenant().ClientSecret = ""
+		if byCertificate {
 			rig.Tenant().CertificateFile = rig.WriteFile("app", stale)
 		} else {
 			rig.Tenant().ClientSecretFile = rig.WriteFile("app", stale)

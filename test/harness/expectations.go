@@ -93,7 +93,8 @@ func (m *Mischief) require(t testing.TB, events []Event, wanted []simulator.Reco
 	var original, changed [][]byte
 	ids := map[string]bool{}
 	for _, event := range events {
-		if ids[event.ID] = true; bytes.Contains(event.Record, []byte(m.change.mark)) {
+		ids[event.ID] = true
+		if bytes.Contains(event.Record, []byte(m.change.mark)) {
 			changed = append(changed, m.change.undo(simulator.Record{JSON: event.Record}).JSON)
 		} else {
 			original = append(original, event.Record)

@@ -129,7 +129,8 @@ func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
 	case 1, 2:
 		b.Poison, b.PoisonFault = simulator.Is(m.anyRecord(dice)), pageFaults[dice.IntN(len(pageFaults))]
 	case 3:
-		if blind = m.losesRecords; blind {
+		blind = m.losesRecords
+		if blind {
 			m.hideRecords(&b, dice)
 		}
 	}

@@ -60,7 +60,8 @@ func Run(ctx context.Context, pool *aos.Pool, tenant Tenant) Report {
 	}}
 	// Requests are made one at a time, so none is under way when the last one ends.
 	tenant.API.OnReply = func(int) {
-		if p.Requests++; p.Requests == MaxRequests {
+		p.Requests++
+		if p.Requests == MaxRequests {
 			stop(errRequestLimit)
 		}
 	}
@@ -113,7 +114,8 @@ func (p *prober) query(from, to time.Time) aos.Query {
 func (p *prober) read(ctx context.Context, query aos.Query, maxPages int, enough func(answer) bool) answer {
 	a := answer{query: query}
 	for page, err := range p.client.Pages(ctx, query, retry.NewPatience(retryBudget)) {
-		if a.err = err; err != nil {
+		a.err = err
+		if err != nil {
 			if kind := aos.KindOf(err); kind == aos.TenantFailed || kind == aos.Throttled {
 				p.stop(err)
 			}
@@ -125,7 +127,8 @@ func (p *prober) read(ctx context.Context, query aos.Query, maxPages int, enough
 		}
 		a.pages++
 		// The failure that follows an unknown link costs no request, and names its member.
-		if a.whole = !page.More(); page.Link != aos.UnknownLink && (a.pages == maxPages || enough(a)) {
+		a.whole = !page.More()
+		if page.Link != aos.UnknownLink && (a.pages == maxPages || enough(a)) {
 			break
 		}
 	}
@@ -146,7 +149,8 @@ func anyRecord(a answer) bool { return len(a.records) > 0 }
 
 func (p *prober) notePage(page aos.Page) {
 	if p.now.IsZero() {
-		if p.now = page.ServerTime.Truncate(time.Second); page.ClockKnown {
+		p.now = page.ServerTime.Truncate(time.Second)
+		if page.ClockKnown {
 			// A Date has lost its fraction.
 			p.ClockSkewSeconds = new(int(math.Floor(time.Since(page.ServerTime).Seconds())))
 		}
@@ -159,7 +163,8 @@ func (p *prober) notePage(page aos.Page) {
 	if !page.More() {
 		return
 	}
-	if p.Link = string(page.Link); page.Link == aos.UnknownLink {
+	p.Link = string(page.Link)
+	if page.Link == aos.UnknownLink {
 		p.Link = NotFollowed
 	}
 	if size == 0 {

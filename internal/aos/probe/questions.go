@@ -109,7 +109,8 @@ func (p *prober) askCap(ctx context.Context, sample answer) {
 	if len(byProduct) > 1 && !slices.ContainsFunc(leftOut, func(s seenRecord) bool { return s.productName != top }) {
 		size, p.CapPerProduct = len(byProduct[top]), true
 	}
-	if p.Cap = &size; size < poller.SmallestCap {
+	p.Cap = &size
+	if size < poller.SmallestCap {
 		p.unhandled("a query returns at most %d records without saying so, and auditshipper notices such a limit only from %d records up", size, poller.SmallestCap)
 	}
 }

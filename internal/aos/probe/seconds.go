@@ -119,7 +119,8 @@ func (p *prober) askTies(ctx context.Context, sample answer) {
 	}
 	sampled := tiedIn(sample)
 	both := min(len(sampled), len(first))
-	if p.Ties = StableTies; !slices.Equal(sampled[:both], first[:both]) {
+	p.Ties = StableTies
+	if !slices.Equal(sampled[:both], first[:both]) {
 		p.Ties = TiesByOffset
 	}
 }

@@ -72,7 +72,8 @@ func (p Page) calendarOf(tenant archive.TenantReport) calendar {
 		row := c.rowOf(day)
 		row.Cells[day.Day()-1] = shown
 		row.add(counted)
-		if c.add(counted); counted.WithGaps > 0 {
+		c.add(counted)
+		if counted.WithGaps > 0 {
 			withGaps = append(withGaps, day)
 		}
 	}

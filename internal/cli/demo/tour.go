@@ -76,7 +76,8 @@ func (t tour) search() error {
 	where, whereErr := search.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
 	reader, err := archive.Open(t.archive())
-	if err = errors.Join(err, whereErr, columnsErr); err != nil {
+	err = errors.Join(err, whereErr, columnsErr)
+	if err != nil {
 		return err
 	}
 	var table strings.Builder

@@ -87,7 +87,8 @@ func WithService(path string, need Access, use func(s *service.Service, results 
 	}
 	stopServing := func() {}
 	if need == ToCompare || need == ToWork {
-		if stopServing, err = control.ServeReadOnly(s); err != nil {
+		stopServing, err = control.ServeReadOnly(s)
+		if err != nil {
 			log.Debug("status will not work meanwhile", zap.Error(err))
 		}
 	}

@@ -17,7 +17,8 @@ func (a *Answers) CheckFlags() (err error) {
 	case a.SecretFile != "" && a.NewCertificate:
 		return errors.New("give either --client-secret-file or --new-certificate")
 	case a.SecretFile != "":
-		if a.Secret, err = ReadSecret(a.SecretFile); err != nil {
+		a.Secret, err = ReadSecret(a.SecretFile)
+		if err != nil {
 			return err
 		}
 	}

@@ -81,10 +81,11 @@ func (w *WrongAnswer) Error() string { return w.Flag + ": " + w.Reason }
 // ReadSecret reads a file as the config's reader would.
 func ReadSecret(path string) (secret.Text, error) {
 	text, err := setting.ReadText(path)
+	text = strings.TrimRight(text, "\n")
 	if errors.Is(err, os.ErrNotExist) {
 		// What was given may be the secret itself.
 		err = errors.New("there is no such file; give the name of a file that holds the secret, not the secret itself")
-	} else if text = strings.TrimRight(text, "\n"); err == nil && text == "" {
+	} else if err == nil && text == "" {
 		err = fmt.Errorf("%s is empty; put the app's client secret in it", path)
 	}
 	if err != nil {

@@ -13,7 +13,8 @@ func DecodePEM(content []byte) (string, error) {
 	text, err := DecodeText(content)
 	var tidy strings.Builder
 	for line := range strings.Lines(pemMarker.ReplaceAllString(strings.ReplaceAll(text, "\ufeff", ""), "\n$0\n")) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			tidy.WriteString(line + "\n")
 		}
 	}

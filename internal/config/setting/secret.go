@@ -25,7 +25,8 @@ func (b *Block) Secret(key string) secret.Text {
 		}
 		key = fileKey
 		var err error
-		if text, err = DecodeText(b.FileBytes(fileKey)); err != nil {
+		text, err = DecodeText(b.FileBytes(fileKey))
+		if err != nil {
 			b.Fail(fileKey, "%v", err)
 		}
 	}

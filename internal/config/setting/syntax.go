@@ -157,7 +157,8 @@ func adviseIndent(before []string, line string) string {
 		if slices.Contains(tried, column) {
 			continue
 		}
-		if tried = append(tried, column); parseError(append(slices.Clip(before), strings.Repeat(" ", column)+rest)) == "" {
+		tried = append(tried, column)
+		if parseError(append(slices.Clip(before), strings.Repeat(" ", column)+rest)) == "" {
 			return fmt.Sprintf("its indentation is wrong: it begins with %d spaces, and needs %d to line up with line %d", tried[0], column, i+1)
 		}
 	}

@@ -45,7 +45,8 @@ func ParseSpan(text string) (Span, error) {
 		rest = rest[len(part[0]):]
 		amount, _ := strconv.ParseFloat(part[1], 64)
 		length := amount * float64(units[part[2]])
-		if total += length; total > float64(200*units["y"]) {
+		total += length
+		if total > float64(200*units["y"]) {
 			return Span{}, fmt.Errorf("%q is too long; the most is 200y", text)
 		}
 		switch unit := part[2]; {

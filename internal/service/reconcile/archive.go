@@ -60,7 +60,8 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 	} else if err != nil {
 		return nil, err
 	}
-	if s.Plan, err = reader.Plan(ctx, selection.WholeDays()); err != nil {
+	s.Plan, err = reader.Plan(ctx, selection.WholeDays())
+	if err != nil {
 		return nil, err
 	}
 	if len(s.Faults) > 0 {
@@ -116,7 +117,8 @@ func (a *Archive) count(ctx context.Context, identities []audit.Identity, names 
 			var record audit.Record
 			for _, scanner := range scanners {
 				var err error
-				if record, err = scanner.Reset(event.Record).Record(); err != nil {
+				record, err = scanner.Reset(event.Record).Record()
+				if err != nil {
 					return archive.ErrDamaged
 				}
 				if key := checkpoint.KeyOf(&record); held[key] < collected[key] {

@@ -89,7 +89,8 @@ func (c Comparison) Run(ctx context.Context) (differing []Day, total int, err er
 		if err != nil {
 			return nil, 0, err
 		}
-		if total += d.API; d.Gap() || d.NoLongerInAPI+d.Changed > 0 {
+		total += d.API
+		if d.Gap() || d.NoLongerInAPI+d.Changed > 0 {
 			differing = append(differing, d)
 		}
 	}
@@ -111,7 +112,8 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 		if !compared(key) {
 			return
 		}
-		if collected[key] = count; api[key] > 0 || !unasked.Holds(key.Time()) {
+		collected[key] = count
+		if api[key] > 0 || !unasked.Holds(key.Time()) {
 			expected[key] = count
 		}
 	})
