@@ -15,17 +15,19 @@ import (
 func newAccept() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "accept (--tenant NAME | --sink NAME)",
-		Short: "Print what is waiting for consent, and give it",
-		Long: `Print what is waiting for consent, and give it.
+		Short: "Confirm a decision that a tenant or a sink is waiting for",
+		Long: `Confirm a decision that a tenant or a sink is waiting for. It cannot be undone,
+so run it with --dry-run first to see what it would do.
 
-For a tenant, that is its gaps. Once they are given up, polls and sweeps skip them,
-the mark passes them and their days can settle. A backfill still tries them.
-It is also an API that shows fewer records than before, and new credentials that show
-none of the tenant's known records.
+With --tenant, it gives up the tenant's gaps: the ranges of time that could not be
+read. Polls and sweeps then skip them, and their days can settle. A backfill still
+tries them. It also confirms that the API may show fewer records than before, and
+that new credentials are right although they show none of the known records.
 
-For an archive sink, that is a folder other than the archive that the state knows,
-a signing key that the config has dropped, and a changed retention that would remove
-most of the archive. None of these can be undone, so look with --dry-run first.`,
+With --sink, it lets an archive go on after one of these changes:
+  - its folder is not the archive that auditshipper wrote before;
+  - the config no longer has a signing key;
+  - a new retention would remove most of the archive.`,
 		Example: `  auditshipper accept --tenant contoso --dry-run
   auditshipper accept --tenant contoso
   auditshipper accept --sink vault --dry-run`,
@@ -33,9 +35,9 @@ most of the archive. None of these can be undone, so look with --dry-run first.`
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	var request service.AcceptRequest
-	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "give up the gaps of the tenant with this `NAME`, and let it go on; may be repeated")
-	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "let the sink with this `NAME` go on; may be repeated")
-	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "only print")
+	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "confirm for the tenant with this `NAME`, which gives up its gaps; may be repeated")
+	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "confirm for the archive sink with this `NAME`; may be repeated")
+	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "show what is waiting, and change nothing")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if !command.Flags().Changed("tenant") && !command.Flags().Changed("sink") {
 			return withExample(command, "needs --tenant NAME or --sink NAME")
@@ -59,7 +61,7 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 	}
 	for _, tenant := range result.Tenants {
 		if len(tenant.Gaps)+len(tenant.Consents) == 0 {
-			fmt.Fprintf(&text, "tenant %s: nothing is waiting for consent\n", tenant.Name)
+			fmt.Fprintf(&text, "tenant %s: nothing is waiting for confirmation\n", tenant.Name)
 		}
 		for _, gap := range tenant.Gaps {
 			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, gaveUp, gapText(gap))
@@ -70,7 +72,7 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 	}
 	for _, sink := range result.Sinks {
 		if len(sink.Consents) == 0 {
-			fmt.Fprintf(&text, "sink %s: nothing is waiting for consent\n", sink.Name)
+			fmt.Fprintf(&text, "sink %s: nothing is waiting for confirmation\n", sink.Name)
 		}
 		for _, c := range sink.Consents {
 			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, accepted, c.Waiting, c.Effect)

@@ -11,10 +11,12 @@ import (
 func newBackfill() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "backfill --from TIME",
-		Short: "Collect a range of history; it is safe to repeat",
-		Long: `Collect a range of history and deliver what was not shipped before. It is safe
-to repeat, and it does not move the mark from which polls go on. One that did not
-finish goes on where it was, if the same command comes within a day.`,
+		Short: "Collect older history; it is safe to repeat",
+		Long: `Collect the records of a range of time, and deliver those that were not shipped
+before. It is safe to repeat, and it does not change where the next poll starts.
+
+If it is interrupted, run the same command again within a day. It then continues
+where it stopped.`,
 		Example: `  auditshipper backfill --from 3y
   auditshipper backfill --from 2026-01-01 --to 2026-02-01 --tenant contoso
   auditshipper backfill --from 90d --resend siem`,
@@ -22,7 +24,7 @@ finish goes on where it was, if the same command comes within a day.`,
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	span, tenants := addRangeFlags(command), addTenantFlag(command)
-	resend := command.Flags().String("resend", "", "also give this `SINK` what was shipped before")
+	resend := command.Flags().String("resend", "", "also send this `SINK` the records that were shipped before")
 	cobra.CheckErr(command.MarkFlagRequired("from"))
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		past, err := span.past()

@@ -14,13 +14,15 @@ import (
 func newCheck() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "check",
-		Short: "Try the config, the state, each tenant and each sink, and ship nothing",
-		Long: `Try the config, the state, each tenant and each sink, and ship nothing. If a daemon
-runs with this config file, it makes the checks, with its own secrets and sandbox.
-Otherwise root makes them as the user who owns state_dir.
+		Short: "Test the config, the state, each tenant and each sink; ship nothing",
+		Long: `Test the config, the state, each tenant and each sink. Nothing is shipped.
 
---offline reads the config alone, for CI and configuration management: no network,
-no state, and secrets, variables and files that this machine lacks are warnings.`,
+If a daemon is running with this config file, the daemon makes the checks, with its
+own secrets and sandbox. Otherwise, when run as root, check first becomes the user
+who owns state_dir.
+
+--offline checks only the config, for CI and configuration management. It uses no
+network and no state. A secret, variable or file that this machine lacks is a warning.`,
 		Example: `  auditshipper check --config config.yaml
   auditshipper check --offline --config deploy/config.yaml`,
 		Args: arguments(),

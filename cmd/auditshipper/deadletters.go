@@ -18,6 +18,8 @@ func newDeadLetters() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "dead-letters",
 		Short: "Show, resend or drop the events that sinks rejected",
+		Long: `A dead letter is an event that a sink has rejected. auditshipper keeps it, with the
+reason, until you send it again or drop it.`,
 		Example: `  auditshipper dead-letters list
   auditshipper dead-letters retry`,
 		Args: requireSubcommand,
@@ -101,8 +103,8 @@ func newDeadLettersRetry() *cobra.Command {
 func newDeadLettersDrop() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "drop --sink NAME",
-		Short: "Delete a sink's dead letters for good, which frees their share of the spool",
-		Long: `Delete a sink's dead letters for good, which frees their share of the spool.
+		Short: "Delete a sink's dead letters for good",
+		Long: `Delete a sink's dead letters for good. This frees the space that they take in the spool.
 To keep a copy, first run:
 
   auditshipper dead-letters list --sink siem --json > rejected.json`,

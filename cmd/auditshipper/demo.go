@@ -12,7 +12,10 @@ import (
 func newDemo() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
-		Short: "Collect, seal, search and verify against a built-in simulator, with no config or network",
+		Short: "Try auditshipper against a built-in simulator, with no config or network",
+		Long: `Try auditshipper against a built-in simulator of the API. The demo collects invented
+records into a file and a signed archive, searches the archive, and shows how verify
+catches a changed byte. It needs no config and no network.`,
 		Example: `  auditshipper demo
   auditshipper demo --serve --dir trial`,
 		Args: arguments(),

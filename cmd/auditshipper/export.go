@@ -15,12 +15,14 @@ func newExport() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "export DIR OUT --tenant NAME --from TIME --to TIME",
 		Short: "Copy one tenant's sealed days, with their seals, to a folder for an auditor",
-		Long: `Copy one tenant's sealed days, with their seals as they were signed, to the new
-folder OUT. verify and search take that folder as they take an archive. It names
-no other tenant, and making it needs no key and no config.
+		Long: `Copy one tenant's sealed days from the archive DIR to the new folder OUT, for an
+auditor. A day's seal is the archive's statement that the day is complete.
 
-It makes nothing unless every day of the range is sealed and passes its hashes.
-The times round outward to whole days in UTC.`,
+verify and search work on OUT as they do on an archive. OUT names no other tenant.
+export needs no key and no config.
+
+It writes nothing unless every day of the range is sealed and matches its hashes.
+--from and --to are widened to whole days in UTC.`,
 		Example: `  auditshipper export archive contoso-q1 --tenant contoso --from 2026-01-01 --to 2026-04-01
   auditshipper verify contoso-q1 --public-key archive.pub --from 2026-01-01 --to 2026-04-01`,
 		Args: arguments("DIR (the folder of an archive)", "OUT (a new folder for the export)"),

@@ -36,7 +36,7 @@ func (f *configFlag) asArgument() string {
 	return " --config " + display.ShellWord(f.given)
 }
 
-// warnIfHiding tells of a ./config.yaml that is taken where the service's may have been meant.
+// warnIfHiding warns if ./config.yaml is used although the service's config may have been meant.
 func (f *configFlag) warnIfHiding() {
 	if f.given == "" && host.LocalConfigHidesSystem() {
 		console.Warn("./%s hides the service's config; for the service, add --config %s", host.LocalConfig, host.SystemConfig)
@@ -80,7 +80,7 @@ func (f listFlag[T]) Set(text string) error {
 
 func addRetryFlag(command *cobra.Command) *time.Duration {
 	f := &parsedFlag[time.Duration]{text: "1m", value: time.Minute, parse: timespec.ParseDuration}
-	command.Flags().Var(f, "retry-for", "give up a tenant or a sink that has kept failing for this `DURATION`")
+	command.Flags().Var(f, "retry-for", "stop retrying a tenant or a sink once it has failed for this `DURATION`")
 	return &f.value
 }
 

@@ -12,8 +12,10 @@ import (
 
 func newForgetSink() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "forget-sink NAME",
-		Short:   "Drop the backlog and dead letters of a sink that has left the config",
+		Use:   "forget-sink NAME",
+		Short: "Drop the undelivered events of a sink that is no longer in the config",
+		Long: `Drop the backlog and the dead letters of a sink that is no longer in the config.
+Until you do, auditshipper keeps them in case you put the sink back.`,
 		Example: "  auditshipper forget-sink old-siem",
 		Args:    arguments("NAME (the name that the sink had in the config)"),
 	}

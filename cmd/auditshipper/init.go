@@ -17,10 +17,10 @@ import (
 func newInit() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "init",
-		Short: "Write a first config and its keys, by questions or by flags",
+		Short: "Write a first config and its keys",
 		Long: `Write config.yaml for one tenant, with a file sink and a signed archive, and the
-archive's key pair. On a terminal it asks for what the flags leave open. It makes
-no request, and overwrites nothing.
+archive's key pair. On a terminal, it asks for whatever you do not give as a flag.
+It uses no network, and it overwrites nothing.
 
 First create an app in AvePoint Online Services, under Administration > App
 registrations, with the permission audit.read.all.
@@ -36,7 +36,7 @@ Regions:
 	}
 	var a scaffold.Answers
 	flags := command.Flags()
-	dir := flags.String("dir", ".", "the `FOLDER` to write to; it is made if need be")
+	dir := flags.String("dir", ".", "the `FOLDER` to write to; it is created if it does not exist")
 	flags.StringVar(&a.Name, "name", "", "a `NAME` for the tenant, which shows in events and paths")
 	flags.StringVar(&a.Region, "region", "", "the `REGION` where the tenant lives")
 	flags.StringVar(&a.APIURL, "api-url", "", "the API's `URL`, with --token-url in place of --region")
@@ -99,7 +99,7 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 	if host.IsServiceFolder(site.Dir) {
 		collect = "systemctl enable --now auditshipper"
 	}
-	fmt.Printf(`  auditshipper check         # try everything, and ship nothing
+	fmt.Printf(`  auditshipper check         # test the config, the tenant and the sinks
   auditshipper probe         # see how this tenant's API behaves
   auditshipper once          # collect the last 30 days
   auditshipper once --sweep  # read them again, and seal those over a week old

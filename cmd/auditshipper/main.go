@@ -96,6 +96,9 @@ func newRoot() *cobra.Command {
 		Long: `auditshipper polls the audit API of AvePoint Online Services, drops what it has
 seen before, and delivers the rest to files, archives and SIEMs.
 
+A tenant is an organization whose records are collected. A sink is a destination
+for them. Start with demo to see it work, and with init to set up a real tenant.
+
 Exit codes: ` + exitCodes,
 		Example: `  auditshipper demo
   auditshipper init

@@ -25,7 +25,7 @@ func newMan() *cobra.Command {
 	}
 }
 
-// manDate heeds the variable by which a build is made reproducible.
+// manDate follows SOURCE_DATE_EPOCH, so that a build can be reproduced.
 func manDate() time.Time {
 	if seconds, err := strconv.ParseInt(os.Getenv("SOURCE_DATE_EPOCH"), 10, 64); err == nil {
 		return time.Unix(seconds, 0)

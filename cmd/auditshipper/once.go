@@ -14,13 +14,17 @@ import (
 func newOnce() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "once",
-		Short: "Poll every tenant once, sweep if that is due, and deliver",
+		Short: "Collect and deliver new records once, then exit",
+		Long: `Poll every tenant once, deliver the new records to the sinks, and exit.
+
+If a sweep is due, once also does that. A sweep reads recent and backfilled days
+again, to find records that appeared late. A day is settled when two readings agree.`,
 		Example: `  auditshipper once --config config.yaml
   auditshipper once --sweep --json`,
 		Args: arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
-	sweep := command.Flags().Bool("sweep", false, "read every unsettled day again even if no sweep is due")
+	sweep := command.Flags().Bool("sweep", false, "sweep now, even if no sweep is due")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return session.WithService(configFile.path(), session.ToWork, func(s *service.Service, results io.Writer) error {
 			var bar console.Bar

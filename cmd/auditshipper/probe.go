@@ -14,10 +14,13 @@ import (
 func newProbe() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "probe",
-		Short: "Ask the API what its documentation leaves open, and ship nothing",
-		Long: fmt.Sprintf(`Ask the API what its documentation leaves open, in at most %d read-only requests for
-each tenant, and say whether auditshipper handles each answer. It ships nothing and prints
-no value from any record, so its output can go into a bug report.`, probe.MaxRequests),
+		Short: "Find out how a tenant's API behaves; ship nothing",
+		Long: fmt.Sprintf(`Find out how a tenant's API behaves where AvePoint's documentation is silent, such as
+its page size, its sort order and how far back it goes. probe then says whether
+auditshipper handles each answer.
+
+It makes at most %d read-only requests for each tenant, and ships nothing. It prints no
+value from any record, so you can put its output into a bug report.`, probe.MaxRequests),
 		Example: `  auditshipper probe
   auditshipper probe --tenant contoso --json`,
 		Args: arguments(),

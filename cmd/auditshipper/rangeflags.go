@@ -59,7 +59,7 @@ func (f *rangeFlags) bounds() (poller.Range, error) {
 	return r, err
 }
 
-// past is bounds for asking the API, so it ends now at the latest.
+// past is like bounds, but for asking the API: the range ends now at the latest.
 func (f *rangeFlags) past() (poller.Range, error) {
 	r, err := f.read()
 	if soon := time.Now().UTC().Truncate(time.Second).Add(time.Second); r.To.IsZero() || r.To.After(soon) {
@@ -74,7 +74,7 @@ func (f *rangeFlags) past() (poller.Range, error) {
 	return r, err
 }
 
-// print spares a script that gave fixed times, since it learns nothing from them.
+// print shows the range on stderr. With --json and fixed times it stays silent, since a script knows them.
 func (f *rangeFlags) print(r poller.Range) {
 	isRelative := func(flag parsedFlag[timespec.Moment]) bool { return flag.text != "" && !flag.value.IsFixed() }
 	asJSON, _ := f.command.Flags().GetBool("json")

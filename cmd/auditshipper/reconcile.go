@@ -18,7 +18,7 @@ import (
 	"auditshipper/internal/service/reconcile"
 )
 
-// reconciliation adds the commands that mend the gaps.
+// reconciliation adds the commands that bring back the missing records.
 type reconciliation struct {
 	service.Reconciliation
 	Advice []string `json:"mend"`
@@ -27,10 +27,13 @@ type reconciliation struct {
 func newReconcile() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "reconcile --from TIME",
-		Short: "Ask the API again, and fail if a record was never collected or an archive lacks one",
-		Long: `Ask the API again, and compare each record with what was collected and with each
-archive. It ships nothing. Beside a daemon that is up to date, the range ends at the
-tenant's mark unless --to is given.`,
+		Short: "Compare the API with what was collected and archived",
+		Long: `Read a range from the API again, and compare each record with what was collected and
+with what each archive holds. If a record is missing, reconcile exits with 1 and prints
+the commands that bring it back, where that is possible. It ships nothing.
+
+Without --to, the range ends now. Beside a daemon that is up to date, it ends at the
+tenant's mark: the time up to which the daemon has collected.`,
 		Example: `  auditshipper reconcile --from 90d
   auditshipper reconcile --from 2026-01-01 --to 2026-04-01 --tenant contoso --json`,
 		Args: arguments(),
@@ -84,7 +87,7 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 		fmt.Fprintf(out, "sink %s: not all is delivered%s%s\n", sink.Name, countIfAny("backlog", sink.Backlog), countIfAny("dead letters", sink.DeadLetters))
 	}
 	if len(report.Advice) > 0 {
-		fmt.Fprintf(out, "\nTo mend the gaps:\n  %s\n", strings.Join(report.Advice, "\n  "))
+		fmt.Fprintf(out, "\nTo bring back the missing records, run:\n  %s\n", strings.Join(report.Advice, "\n  "))
 	} else {
 		fmt.Fprintln(out, report.Verdict())
 	}
@@ -100,7 +103,7 @@ func printScope(out io.Writer, tenant service.TenantComparison) {
 	}
 	fmt.Fprintf(out, "  compared %s; products: %s; geo_locations: %s\n", sides, all(tenant.Products), all(tenant.GeoLocations))
 	for _, gap := range tenant.GivenUp {
-		fmt.Fprintf(out, "  not compared, being given up: %s\n", gapText(gap))
+		fmt.Fprintf(out, "  not compared, because the gap was given up: %s\n", gapText(gap))
 	}
 	if tenant.NoRecords {
 		fmt.Fprintln(out, "  the API showed no record and none is known, so its empty answers prove nothing")

@@ -11,8 +11,10 @@ import (
 
 func newReload() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "reload",
-		Short:   "Make the daemon read its config again, as SIGHUP does, and wait for the outcome",
+		Use:   "reload",
+		Short: "Make the running daemon read its config again",
+		Long: `Make the running daemon read its config again, as SIGHUP does. Unlike the signal,
+this command waits, and says whether the daemon accepted the new config.`,
 		Example: "  auditshipper reload --config /etc/auditshipper/config.yaml",
 		Args:    arguments(),
 	}

@@ -16,12 +16,13 @@ import (
 func newRepair() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "repair --sink NAME",
-		Short: "Put right what verify names in an archive: from its mirror, or else from the API",
-		Long: `Put right the files that verify names in an archive sink: from its mirror if it
-has one, or else from the API. The chain records each repair, and verify mentions it.
+		Short: "Repair an archive's damaged files from its mirror or from the API",
+		Long: `Repair the files that verify reports as damaged in an archive sink. Their content
+comes from the archive's mirror if it has one, or else from the API. The archive
+records each repair, and verify mentions it from then on.
 
-What the API no longer has is named as lost, and stays a fault. Each file that is
-changed or removed is first copied to the folder set-aside in the state's folder.`,
+Records that the API no longer has are reported as lost, and verify keeps failing.
+Before a file is changed or removed, it is copied to the folder set-aside in state_dir.`,
 		Example: `  auditshipper repair --sink vault`,
 		Args:    arguments(),
 	}

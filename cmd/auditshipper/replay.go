@@ -16,9 +16,10 @@ import (
 func newReplay() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "replay DIR --sink NAME",
-		Short: "Send archived events to a sink, with their ids and without calling the API",
-		Long: `Send archived events to a sink of the config, with their ids and without calling
-the API. It checks the hashes of all that it will read before it sends anything.`,
+		Short: "Send archived events to a sink again",
+		Long: `Send the events in the archive DIR to a sink of the config. They keep their ids, and
+the API is not called. Before it sends anything, replay checks the hashes of all the
+data that it will read.`,
 		Example: `  auditshipper replay archive --sink siem
   auditshipper replay archive --sink siem --from 2026-03-01 --to 2026-04-01`,
 		Args: arguments("DIR (the folder of an archive)"),
@@ -26,7 +27,7 @@ the API. It checks the hashes of all that it will read before it sends anything.
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	span, tenants := addRangeFlags(command), addTenantFlag(command)
 	sink := command.Flags().String("sink", "", "the `NAME` of the sink to send to")
-	skipDamaged := command.Flags().Bool("skip-damaged", false, "send what passes its hash even if something else does not")
+	skipDamaged := command.Flags().Bool("skip-damaged", false, "if some data is damaged, send the rest anyway")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
 		request := service.ReplayRequest{Selection: service.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}

@@ -20,17 +20,18 @@ import (
 func newRestore() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "restore URL DIR",
-		Short: "Make an archive again from its mirror, byte for byte, in a new or empty folder",
-		Long: `Make an archive again from its mirror, byte for byte, and verify the result.
+		Short: "Rebuild an archive from its mirror in a bucket",
+		Long: `Rebuild an archive from its mirror at URL, byte for byte, in the new or empty folder
+DIR. Then verify the result. It needs no config.
 
-It reads the true version of each object, whatever hides it, and needs no config.
+If someone has overwritten or deleted an object, restore reads its original version.
 ` + bucketVariables,
 		Example: `  auditshipper restore s3://evidence/avepoint /var/lib/auditshipper-archive
   auditshipper restore azblob://evidence/avepoint before-the-break-in --head "$(cat head.txt)"`,
 		Args: arguments("URL (the mirror, as s3://… or azblob://…)", "DIR (a new or empty folder)"),
 	}
 	asJSON, head := addJSONFlag(command), &parsedFlag[string]{parse: parseHead}
-	command.Flags().Var(head, "head", "restore the archive as it was at this `HASH`, and leave out what came later")
+	command.Flags().Var(head, "head", "restore the archive as it was when its head was this `HASH`, and leave out what came later")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		source, err := openBucket(args[0])
 		if err != nil {
@@ -58,7 +59,7 @@ func printRestoration(out io.Writer, r mirror.Restoration) error {
 	report.WriteLines(out, r.Mirror.Notes())
 	report.WriteFaults(out, r.Faults)
 	if r.Mirror.Unchained > 0 {
-		display.Linef(out, "the events beyond the break in the chain are in %s, and nothing vouches for them; move that out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
+		display.Linef(out, "the events beyond the break in the chain are in %s, and cannot be verified; move that folder out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))
 	}
 	fmt.Fprintf(out, "events %d, files %d\nhead %s\n", r.Events, r.Files, r.Head)
 	if r.KeptFrom != "" {

@@ -16,9 +16,12 @@ import (
 func newRun() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "run",
-		Short: "Poll at start and then on schedule, until stopped",
-		Long: `Poll at start and then on schedule, until SIGTERM or SIGINT. SIGHUP reloads the
-config. Meanwhile the other commands reach this process through its socket.`,
+		Short: "Run as a daemon that polls on a schedule",
+		Long: `Run as a daemon: poll at start and then on the config's schedule, until SIGTERM or
+SIGINT. SIGHUP reloads the config.
+
+Commands such as status and backfill keep working meanwhile. They reach the daemon
+through a socket in state_dir.`,
 		Example: "  auditshipper run --config /etc/auditshipper/config.yaml",
 		Args:    arguments(),
 	}

@@ -23,16 +23,19 @@ import (
 func newSearch() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "search DIR",
-		Short: "Find events in an archive, in time order; it needs only the folder",
-		Long: `Find events in an archive and print them in time order.
+		Short: "Find events in an archive",
+		Long: `Find events in the archive or export DIR, and print them in time order. It needs no config.
 
-An event must pass every filter. Filters ignore case. --tenant, --user, --product,
---action, --ip and --id match the whole value; repeat one to accept any of several.
---text matches part of any value, and --where one member against a pattern with
-* and ?; repeat these to demand all.
+An event must pass every filter. Filters ignore case.
 
-A damaged file is named, the search goes on, and the exit code is 1. Finding
-nothing is no failure. Only verify shows that the archive is unchanged.`,
+--tenant, --user, --product, --action, --ip and --id match a whole value. Repeat one
+to accept any of several values.
+
+--text matches a part of any value. --where matches one field (MEMBER) against a
+pattern with * and ?. If you repeat these two, all of them must match.
+
+If a file is damaged, search names it, goes on, and exits with 1. Finding nothing is
+not a failure. To show that the archive is unchanged, use verify.`,
 		Example: `  auditshipper search archive --from 7d --user alice@contoso.com
   auditshipper search archive --from 2026-01-01 --to 2026-04-01 --output csv --bom > q1.csv
   auditshipper search archive --ip 203.0.113.0/24 --where 'actionUser!=*@contoso.com' --json
@@ -90,7 +93,7 @@ nothing is no failure. Only verify shows that the archive is unchanged.`,
 	return command
 }
 
-// warnOfMisspeltMembers keeps a slip from passing for a member that no record has.
+// warnOfMisspeltMembers keeps a typo from passing for a member that no record has.
 func warnOfMisspeltMembers(query search.Search) {
 	check := func(name, meant string) {
 		if meant != "" {

@@ -21,7 +21,17 @@ import (
 func newStatus() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
-		Short: "Show marks, lag, gaps, backlogs, dead letters and last errors",
+		Short: "Show how far collecting and delivery have got",
+		Long: `Show how far collecting and delivery have got, for each tenant and each sink.
+
+  MARK            the time up to which a tenant's records are collected
+  LAG             how long ago that is
+  GAPS            ranges of time that could not be read
+  UNSETTLED DAYS  days that a sweep will read again; the last few always are
+  BACKLOG         events that wait to be delivered to a sink
+  DEAD LETTERS    events that a sink has rejected
+
+The spool is where events wait on disk until every sink has them.`,
 		Example: `  auditshipper status
   auditshipper status --json
   auditshipper status --max-lag 1h`,
@@ -29,7 +39,7 @@ func newStatus() *cobra.Command {
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	maxLag := &parsedFlag[time.Duration]{parse: timespec.ParsePositiveDuration}
-	command.Flags().Var(maxLag, "max-lag", "exit with 1 if a tenant is further behind than this `DURATION`, or anything is failing, held, a gap or a dead letter")
+	command.Flags().Var(maxLag, "max-lag", "for monitoring: exit with 1 if a tenant lags by more than this `DURATION`, if a tenant or a sink is failing or held, or if there is a gap or a dead letter")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		configFile.warnIfHiding()
 		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
@@ -85,7 +95,7 @@ func printStatus(out io.Writer, status statusReport) error {
 			fmt.Fprintf(out, "gap of %s %s\n", t.Name, gapText(gap))
 		}
 		for _, gap := range t.GivenUp {
-			fmt.Fprintf(out, "given up of %s %s\n", t.Name, gapText(gap))
+			fmt.Fprintf(out, "given-up gap of %s %s\n", t.Name, gapText(gap))
 		}
 	}
 	fmt.Fprintln(out)

@@ -27,12 +27,14 @@ import (
 func newVerify() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "verify DIR|URL",
-		Short: "Check that an archive, an export or a mirror is whole and unchanged; it needs no config",
-		Long: `Check that an archive, an export or a mirror is whole and unchanged, and say what
-it covers. A mirror is checked in a scratch copy, for which TMPDIR needs room.
+		Short: "Check that an archive, an export or a mirror is intact",
+		Long: `Check that an archive, an export or a mirror is whole and unchanged, and say which
+days it covers. It needs no config. A mirror is first copied to a temporary folder, so
+TMPDIR needs room for it.
 
-With --from and --to it also fails unless every day of that range is sealed, for
-the tenants named or else for all. The times round outward to whole days in UTC.
+With --from and --to, it also fails unless every day of that range is sealed, which
+means recorded as complete. That applies to the tenants named with --tenant, or else
+to all. The range is widened to whole days in UTC.
 ` + bucketVariables,
 		Example: `  auditshipper verify /var/lib/auditshipper-archive
   auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"
@@ -77,9 +79,9 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 	flags := command.Flags()
 	f.keyFiles = flags.StringArray("public-key", nil, "fail unless the Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
 	f.html = flags.String("html", "", "also write the report to this `FILE`, as one page to hand over or print")
-	f.strict = flags.Bool("strict", false, "also fail on an unfinished write: for a copy at rest")
-	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, demand seals only of the tenant with this `NAME`; may be repeated")
-	flags.Var(&f.head, "head", "fail unless the chain holds this `HASH`, which status or the log once showed")
+	f.strict = flags.Bool("strict", false, "also fail on an unfinished write; use it for a copy that nothing writes to")
+	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, require seals only for the tenant with this `NAME`; may be repeated")
+	flags.Var(&f.head, "head", "fail unless the archive continues from this head: a `HASH` that status or the log showed earlier")
 	return f
 }
 

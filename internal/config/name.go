@@ -26,7 +26,7 @@ func CheckName(name string) error {
 	}
 	unaccented := strings.Join(strings.FieldsFunc(norm.NFD.String(domainEnd.ReplaceAllString(name, "")), unicode.IsMark), "")
 	usable := strings.Trim(notInNames.ReplaceAllString(unaccented, "-"), "-")
-	return fmt.Errorf("%q will not do; write %q, or any label of at most %d of the letters A to Z, digits, _ and -",
+	return fmt.Errorf("%q is not a valid name; write %q, or any label of at most %d of the letters A to Z, digits, _ and -",
 		name, cmp.Or(usable[:min(len(usable), maxNameLength)], "main"), maxNameLength)
 }
 

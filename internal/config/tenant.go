@@ -61,7 +61,7 @@ func readTenant(block *setting.Block, name string) poller.Tenant {
 		GeoLocations:  readFilter(block, "geo_locations", aos.GeoLocations()),
 	}
 	if id := tenant.API.TenantID; len(id) > 200 || strings.ContainsFunc(id, unicode.IsControl) {
-		block.Fail("id", "will not do; write one line of at most 200 bytes")
+		block.Fail("id", "is not valid; write one line of at most 200 bytes")
 	}
 	if now := time.Now(); tenant.Start.At(now).After(now) {
 		block.Warn("start", "lies in the future, so nothing is collected until then")

@@ -120,7 +120,7 @@ func (s *Service) checkState(c *config.Config, found string) Finding {
 	}
 	err := s.refuseAbandonedBacklog(c)
 	if err == nil && s.store.SpoolBytes() >= c.SpoolMaxSize {
-		err = errors.New("the spool is full, so collecting pauses; mend the sink that has a backlog, retry or drop dead letters, or raise spool.max_size")
+		err = errors.New("the spool is full, so collecting pauses; fix the sink that has a backlog, retry or drop dead letters, or raise spool.max_size")
 	}
 	return finding("state", c.StateDir, found, err)
 }

@@ -60,7 +60,7 @@ func TestGapShowsUntilItIsAccepted(t *testing.T) {
 		assert.Len(t, status.Tenants[0].GivenUp, 1)
 		assert.Contains(t, rig.Run("accept", "--tenant", "contoso").RequireExit(0).Stdout, "nothing is waiting")
 		report := rig.Run("reconcile", "--from", harness.Timestamp(rig.Ago(harness.History))).RequireExit(0).Stdout
-		assert.Contains(t, report, "not compared, being given up")
+		assert.Contains(t, report, "not compared, because the gap was given up")
 		assert.NotContains(t, report, "Nothing is missing")
 		rig.RequireShipped(good...)
 

@@ -80,7 +80,7 @@ func TestInitWritesNothingUnlessItWritesAll(t *testing.T) {
 	t.Parallel()
 	for flags, says := range map[string]string{
 		"":                           "add --name; --region; --client-id; --client-secret-file or --new-certificate",
-		"--name a.com":               `--name: "a.com" will not do; write "a"`,
+		"--name a.com":               `--name: "a.com" is not a valid name; write "a"`,
 		"--region usa":               `--region: "usa" is unknown; the nearest is "us"`,
 		"--api-url http://a.example": "--api-url: ",
 		"--region us --api-url https://a.example": "give either",

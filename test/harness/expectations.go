@@ -112,7 +112,7 @@ func (m *Mischief) require(t testing.TB, events []Event, wanted []simulator.Reco
 }
 
 // Sweep sweeps until each settled day has been counted again. The API must
-// behave by now, so only a record that the vendor has removed may need consent.
+// behave by now, so only a record that the vendor has removed may need confirmation.
 func (m *Mischief) Sweep() {
 	m.rig.t.Helper()
 	const daysPerRecount = 28

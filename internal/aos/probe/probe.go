@@ -24,7 +24,7 @@ const MaxRequests = 60
 
 const (
 	day = 24 * time.Hour
-	// retryBudget sits out a short pause, but no quota.
+	// retryBudget is long enough for a short pause, but not for a used-up quota.
 	retryBudget = 10 * time.Second
 	attempts    = 2
 )
@@ -110,7 +110,7 @@ func (p *prober) query(from, to time.Time) aos.Query {
 	return aos.Query{From: from, To: to, Filter: p.filter, Attempts: attempts}
 }
 
-// read takes pages until enough is true of them, or it has had the most.
+// read takes pages until enough is true of them, or it has read maxPages.
 func (p *prober) read(ctx context.Context, query aos.Query, maxPages int, enough func(answer) bool) answer {
 	a := answer{query: query}
 	for page, err := range p.client.Pages(ctx, query, retry.NewPatience(retryBudget)) {

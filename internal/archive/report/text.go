@@ -19,12 +19,12 @@ func (p Page) WriteText(out io.Writer) error {
 		writeCoverage(out, tenant)
 	}
 	for _, name := range p.Ignored {
-		display.Linef(out, "ignored: %s: a filer or a desktop made it, and nothing is read from it", name)
+		display.Linef(out, "ignored: %s: it is a system file of a NAS or a desktop, and nothing is read from it", name)
 	}
 	WriteRepairs(out, p.Repairs)
 	WriteFaults(out, p.Faults)
 	for _, name := range p.Unfinished {
-		display.Linef(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run settles it", name)
+		display.Linef(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run finishes or undoes it", name)
 	}
 	fmt.Fprintf(out, "events %d, files %d, %s", p.Events, p.Files, humanize.IBytes(uint64(p.Bytes)))
 	if p.Export {
@@ -71,7 +71,7 @@ func (p Page) Verdict() string {
 		verdict += fmt.Sprintf(". Every day from %s to %s is sealed for %s", s.From.Format(time.DateOnly), s.To.AddDate(0, 0, -1).Format(time.DateOnly), whose)
 	}
 	if len(p.Unfinished) > 0 {
-		verdict += fmt.Sprintf(". Unfinished and not vouched for: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
+		verdict += fmt.Sprintf(". Unfinished, and so not verified: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
 	}
 	return verdict
 }

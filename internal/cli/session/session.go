@@ -24,7 +24,7 @@ var ErrUndone = errors.New("something is left undone")
 // Session is the state at a command's disposal.
 type Session struct {
 	control.Holder
-	// Results is where the command's result belongs, which is not among a sink's events.
+	// Results is stdout, or stderr if a sink writes its events to stdout.
 	Results io.Writer
 }
 
@@ -32,11 +32,11 @@ type Session struct {
 type Access int
 
 const (
-	// ToLook neither makes a state nor starts a sink.
+	// ToLook neither creates a state nor starts a sink.
 	ToLook Access = iota
-	// ToCompare is ToLook for a long time, so it lets other commands look meanwhile.
+	// ToCompare is like ToLook, but takes long. So it serves status to other commands meanwhile.
 	ToCompare
-	// ToWork lets other commands look meanwhile.
+	// ToWork may create the state and start sinks. It too serves status meanwhile.
 	ToWork
 	// ToBeTheDaemon leaves the control socket to the daemon, which serves it itself.
 	ToBeTheDaemon

@@ -73,7 +73,7 @@ func (a Answers) Check() error {
 	return err
 }
 
-// WrongAnswer is an answer that will not do.
+// WrongAnswer is an answer that is not valid.
 type WrongAnswer struct{ Flag, Reason string }
 
 func (w *WrongAnswer) Error() string { return w.Flag + ": " + w.Reason }

@@ -10,7 +10,7 @@ import (
 // shellVariable matches the other ways in which shells and templates spell a variable.
 var shellVariable = regexp.MustCompile(`^(\$[A-Z_][A-Z0-9_]*|\$[a-z]+(_[a-z0-9]+)+|\$\{?(?i:env):\w+\}?|\$\(\w+\)|%\w+%|\{\{.*\}\})$`)
 
-// Doubt says what makes the text look copied amiss, or is "". It quotes none of it.
+// Doubt says what makes the text look wrongly pasted, or is "". It quotes none of it.
 func (t Text) Doubt() string {
 	text := string(t)
 	trimmed := strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })

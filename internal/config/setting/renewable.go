@@ -54,7 +54,7 @@ func (r *Renewable[T]) Current() *T {
 }
 
 // Renew makes the value anew if one of its files has changed, from the config as it
-// was loaded. Where the files will not do, it returns the last good value and why.
+// was loaded. If the files are not valid, it returns the last good value and why.
 func (r *Renewable[T]) Renew() (*T, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

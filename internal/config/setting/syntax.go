@@ -32,7 +32,7 @@ var (
 	structure = regexp.MustCompile(`(^|[-:,{\[ ])[\p{Zs}\x{200b}\x{feff}]+|\p{Zs}+($|[#}\]])`)
 )
 
-// withPlainSpaces mends the spaces that give a line its structure, up to its first quote.
+// withPlainSpaces replaces unusual spaces where they give a line its structure, up to its first quote.
 func withPlainSpaces(text string) string {
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
@@ -93,7 +93,7 @@ func explainSyntax(text string) problem {
 		return problem{at + 1, "it is indented with a tab, which YAML forbids; use spaces"}
 	}
 	if strings.HasPrefix(strings.TrimSpace(line), "```") {
-		return problem{at + 1, "this is a Markdown fence, copied with the text; remove it and its twin"}
+		return problem{at + 1, "this is a Markdown fence, copied with the text; remove both the opening and the closing one"}
 	}
 	if strings.Contains(line, `\`) && (strings.Contains(whole, "escape") || strings.Contains(whole, "hexdecimal")) {
 		return problem{at + 1, `a \ within double quotes begins an escape; use single quotes`}
@@ -114,7 +114,7 @@ func explainSyntax(text string) problem {
 		"; close each { and [, put commas between their entries, and put quotes around ${NAME} inside them"}
 }
 
-// adviseQuotes finds a value that YAML cannot read bare. It shows none that may be a secret.
+// adviseQuotes finds a value that YAML cannot read without quotes. It shows none that may be a secret.
 func adviseQuotes(line string) string {
 	pairs, form := [][]string{keyAndValue.FindStringSubmatch(line)}, "key: %s"
 	if inBraces := keyInBraces.FindAllStringSubmatch(line, -1); inBraces != nil && (pairs[0] == nil || strings.ContainsAny(pairs[0][2][:1], "{[")) {
@@ -135,7 +135,7 @@ func adviseQuotes(line string) string {
 		if value == "…" || strings.ContainsAny(value, `"\`) {
 			quoted = "'" + strings.ReplaceAll(value, "'", "''") + "'"
 		}
-		return fmt.Sprintf("YAML cannot read this value bare; put quotes around it: %s: %s", key, quoted)
+		return fmt.Sprintf("YAML cannot read this value as it is; put quotes around it: %s: %s", key, quoted)
 	}
 	return ""
 }

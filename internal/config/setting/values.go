@@ -115,7 +115,7 @@ func (b *Block) Int(key string, fallback, low, high int) int {
 	return Parsed(b, key, strconv.Itoa(fallback), func(text string) (int, error) {
 		n, err := strconv.Atoi(text)
 		if err != nil || n < low || n > high {
-			return 0, fmt.Errorf("%q will not do; write a whole number from %d to %d", text, low, high)
+			return 0, fmt.Errorf("%q is not valid; write a whole number from %d to %d", text, low, high)
 		}
 		return n, nil
 	})

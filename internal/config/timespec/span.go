@@ -47,7 +47,7 @@ func ParseSpan(text string) (Span, error) {
 		length := amount * float64(units[part[2]])
 		total += length
 		if total > float64(200*units["y"]) {
-			return Span{}, fmt.Errorf("%q is too long; the most is 200y", text)
+			return Span{}, fmt.Errorf("%q is too long; the maximum is 200y", text)
 		}
 		switch unit := part[2]; {
 		case unit != "y" && unit != "mo":

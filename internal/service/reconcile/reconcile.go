@@ -35,7 +35,7 @@ type Day struct {
 	// Withdrawn is Vanished, where the API shows a record of an earlier day.
 	Withdrawn int       `json:"withdrawn,omitempty"`
 	Archives  []Holding `json:"archives"`
-	// Range is what a backfill must cover to mend the day.
+	// Range is what a backfill must cover to bring back the day's missing records.
 	Range coverage.Range `json:"range"`
 }
 
@@ -72,7 +72,7 @@ type Comparison struct {
 
 // Run returns the days that differ, and how many records the API has in all.
 func (c Comparison) Run(ctx context.Context) (differing []Day, total int, err error) {
-	// Beside the range's own days, those of records with no time or a stray one.
+	// Beside the range's own days, those of records with no time, and of misdated ones.
 	days, err := c.Store.TalliedDays(c.Tally)
 	if err != nil {
 		return nil, 0, err
@@ -139,7 +139,7 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 		}
 	}
 	if date.IsZero() {
-		d.Day, d.NoLongerInAPI = Undated, 0 // Twins of these may lie in any range.
+		d.Day, d.NoLongerInAPI = Undated, 0 // Identical copies of these may lie in any range.
 	}
 	for _, a := range c.Archives {
 		if !a.keeps(date, c.Range) || d.API+d.Collected == 0 {
