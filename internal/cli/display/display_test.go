@@ -15,3 +15,8 @@ func TestCutCountsCharacters(t *testing.T) {
 	assert.Equal(t, "山田太", Cut("山田太", 3))
 	assert.Equal(t, "山田…", Cut("山田太郎", 3))
 }
+
+func TestShellWordQuotesOnlyWhatAShellWouldChange(t *testing.T) {
+	assert.Equal(t, "/etc/auditshipper/config.yaml", ShellWord("/etc/auditshipper/config.yaml"))
+	assert.Equal(t, `'Bob'\''s $HOME'`, ShellWord("Bob's $HOME"))
+}
