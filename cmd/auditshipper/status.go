@@ -27,7 +27,7 @@ func newStatus() *cobra.Command {
   MARK            the time up to which a tenant's records are collected
   LAG             how long ago that is
   GAPS            ranges of time that could not be read
-  UNSETTLED DAYS  days that a sweep will read again; the last few always are
+  UNSETTLED DAYS  days that a sweep will read again; a few are normal
   BACKLOG         events that wait to be delivered to a sink
   DEAD LETTERS    events that a sink has rejected
 

@@ -115,12 +115,17 @@ var literal = strings.NewReplacer("\t", "    ", `\`, `\e`, "-", `\-`, "'", `\(aq
 func (p *page) request(format string, args ...any) { fmt.Fprintf(p, "."+format+"\n", args...) }
 
 func (p *page) text(text string) {
-	for line := range strings.SplitSeq(strings.TrimSuffix(text, "\n"), "\n") {
+	lines := strings.Split(strings.TrimSuffix(text, "\n"), "\n")
+	for i, line := range lines {
 		if line == "" {
 			p.request("PP")
-		} else {
-			fmt.Fprintln(p, `\&`+literal.Replace(line))
+			continue
 		}
+		// An indented line is an item of a list, which roff must not join to the line before it.
+		if i > 0 && lines[i-1] != "" && strings.HasPrefix(line, " ") {
+			p.request("br")
+		}
+		fmt.Fprintln(p, `\&`+literal.Replace(line))
 	}
 }
 
