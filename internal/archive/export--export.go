@@ -30,7 +30,7 @@ type Exported struct {
 // Export copies a tenant's days, with their seals, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
 func Export(ctx context.Context, r *Reader, out, tenant string, from, to time.Time, onProgress Progress) (Exported, error) {
-	s := Selection{from, to, []string{strings.ToLower(tenant)}}.WholeDays()
+	s := Selection{From: from, To: to, Tenants: []string{strings.ToLower(tenant)}}.WholeDays()
 	out, err := filepath.Abs(out)
 	if err == nil {
 		err = requireRoom(r, out)
@@ -126,7 +126,7 @@ func requireOurs(ctx context.Context, r *Reader, seals []*Seal) error {
 	}
 	for _, s := range seals {
 		if !trusted(s) {
-			return errors.Join(context.Cause(ctx), r.Explain(Fault{SealFileOf(s.Tenant, s.Day).Name(), Changed, "its seal is not this archive's"}))
+			return errors.Join(context.Cause(ctx), r.Explain(Fault{File: SealFileOf(s.Tenant, s.Day).Name(), Kind: Changed, Detail: "its seal is not this archive's"}))
 		}
 	}
 	return nil

@@ -75,7 +75,7 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 	}
 	c.OnFault = func(detail string) {
 		if fault == nil {
-			fault = r.Explain(Fault{ManifestName, Edited, detail})
+			fault = r.Explain(Fault{File: ManifestName, Kind: Edited, Detail: detail})
 		}
 	}
 	c.OnFrame = func(frame Frame, _ bool) error {
@@ -86,7 +86,7 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		if e.Op == OpCreate {
 			after.ID = e.ID
 		}
-		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), Anchor{after.ID, c.Offset, e.Seq, e.Hash}, e.Time
+		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), Anchor{ID: after.ID, Size: c.Offset, Seq: e.Seq, Head: e.Hash}, e.Time
 		if e.Op == OpExpire {
 			change.ExpiredBefore = e.KeptFrom
 		}

@@ -84,7 +84,7 @@ func (p *Plan) readSpans(ctx context.Context, file File, spans []Span, use func(
 		} else if err == nil {
 			err = use(name, content)
 			if errors.Is(err, ErrDamaged) {
-				fault, err = &Fault{name, Changed, "it holds something other than events, or changed while it was read"}, nil
+				fault, err = &Fault{File: name, Kind: Changed, Detail: "it holds something other than events, or changed while it was read"}, nil
 			}
 		}
 		if err != nil {

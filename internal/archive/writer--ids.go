@@ -98,7 +98,7 @@ func (x *idIndex) load(s Series) (*seriesIDs, error) {
 	files, err := x.reader.FilesIn(s.Folder())
 	files = slices.DeleteFunc(files, func(f File) bool { return f.Series != s && (s.Undated || !f.IsDatedOn(s.Day)) })
 	slices.SortFunc(files, CompareFiles)
-	h := &seriesIDs{file: File{s, 1}}
+	h := &seriesIDs{file: File{Series: s, Part: 1}}
 	var damage error
 	for _, file := range files {
 		sound := len(h.ids)

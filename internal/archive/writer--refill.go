@@ -68,7 +68,7 @@ func (m *repairer) refill(ctx context.Context, s Series, files []damagedFile, go
 	if lost > 0 {
 		lacking = slices.DeleteFunc(lacking, func(event *audit.Event) bool { return readable[event.ID] })
 	}
-	part := File{s, files[len(files)-1].Part + 1}
+	part := File{Series: s, Part: files[len(files)-1].Part + 1}
 	return lost, m.appendTo(ctx, part, lacking)
 }
 

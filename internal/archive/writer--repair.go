@@ -79,12 +79,12 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		if a.Kind != b.Kind {
 			return int(a.Kind) - int(b.Kind)
 		}
-		return CompareFiles(File{a, 1}, File{b, 1})
+		return CompareFiles(File{Series: a, Part: 1}, File{Series: b, Part: 1})
 	}) {
 		if ctx.Err() != nil {
 			return done, context.Cause(ctx)
 		}
-		m.note(File{s, 1}.Name(), m.repairSeries(ctx, s))
+		m.note(File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
 	report, err = Verify(ctx, w.folder.Folder, Demands{}, onProgress)
 	done.Faults = report.Faults

@@ -185,7 +185,7 @@ func (m *repairer) apply(ctx context.Context, s Series, files []damagedFile, got
 	if err != nil || s.Kind != MonthIndexFile {
 		return err
 	}
-	monthIndexes, err := m.monthIndexAdditions([]File{{s, 1}})
+	monthIndexes, err := m.monthIndexAdditions([]File{{Series: s, Part: 1}})
 	if err != nil {
 		return err
 	}

@@ -131,7 +131,7 @@ func (w *Writer) hasSeal(s Statement) (found bool, err error) {
 			if !found {
 				return false, err
 			}
-		} else if _, exists, err := w.folder.SizeOf(File{Series{Tenant: name, Day: s.Day}, 1}.Name()); exists || err != nil {
+		} else if _, exists, err := w.folder.SizeOf(File{Series: Series{Tenant: name, Day: s.Day}, Part: 1}.Name()); exists || err != nil {
 			return false, err
 		}
 	}

@@ -55,7 +55,7 @@ func (w *Writer) Anchor() Anchor {
 	if w.last == nil {
 		return w.Known
 	}
-	return Anchor{w.id, w.size, w.last.Seq, w.last.Hash}
+	return Anchor{ID: w.id, Size: w.size, Seq: w.last.Seq, Head: w.last.Hash}
 }
 
 // change runs work on a locked archive in which no change is unfinished.

@@ -3,6 +3,7 @@ package archive
 import (
 	"crypto/ed25519"
 	"errors"
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -16,7 +17,7 @@ import (
 
 // crash is a change that is about to be spoiled.
 type crash struct {
-	*rig
+	*Rig
 	faulty *faultfs.FS
 	step   func() error
 	// safe is what must be there throughout, and want all that is there in the end.
@@ -29,9 +30,9 @@ type crash struct {
 }
 
 func newCrash(t *testing.T, earlier ...[]audit.Event) *crash {
-	disk := faultfs.New(t)
-	c := &crash{rig: newRigIn(t, disk, filepath.Join(disk.Root, "archive"), ourKey), faulty: disk, trusted: trusting(ourKey)}
-	c.add(earlier...)
+	faulty := faultfs.New(t)
+	c := &crash{Rig: NewRigIn(t, faulty, filepath.Join(faulty.Root, "archive"), OurKey), faulty: faulty, trusted: Trusting(OurKey)}
+	c.Add(earlier...)
 	c.safe, c.want, c.head = slices.Concat(earlier...), slices.Concat(earlier...), c.Head()
 	return c
 }
@@ -42,8 +43,8 @@ func (c *crash) appending(batch []audit.Event) *crash {
 }
 
 func (c *crash) withKey(key ed25519.PrivateKey) *crash {
-	c.restart(key)
-	c.trusted = trusting(ourKey, key)
+	c.Restart(key)
+	c.trusted = Trusting(OurKey, key)
 	return c
 }
 
@@ -54,7 +55,7 @@ func (c *crash) suffer(fault faultfs.Fault) bool {
 	require.Contains(c, c.faulty.Calls(), fault.Call)
 	if c.faulty.Dead() {
 		c.faulty.Restart()
-		c.restart(c.Key)
+		c.Restart(c.Key)
 	}
 	c.faulty.Inject()
 	return err == nil
@@ -63,18 +64,18 @@ func (c *crash) suffer(fault faultfs.Fault) bool {
 func (c *crash) requireNothingLost() {
 	if c.head == "" {
 		// A first write may leave no manifest, or one with no entry, but then nothing else.
-		if _, err := Open(c.Dir); errors.Is(err, ErrNoArchive) || len(c.snapshot()) == 1 && len(c.manifestLines()) == 0 {
+		if _, err := Open(c.Dir); errors.Is(err, ErrNoArchive) || len(c.Snapshot()) == 1 && len(c.ManifestLines()) == 0 {
 			return
 		}
 	}
-	for _, fault := range c.verify(Demands{Keys: c.trusted.Keys, Head: c.head}).Faults {
+	for _, fault := range c.Verify(Demands{Keys: c.trusted.Keys, Head: c.head}).Faults {
 		require.Equal(c, c.damaged, fault.File, fault)
 	}
-	lines, err := c.readAll()
+	lines, err := c.ReadAll()
 	if c.damaged == "" {
 		require.NoError(c, err)
 	}
-	require.Subset(c, lines, linesOf(c.safe))
+	require.Subset(c, lines, LinesOf(c.safe))
 }
 
 // eachFault spoils each call of the step in turn. Once the step has been
@@ -96,25 +97,25 @@ func eachFault(t *testing.T, arrange func(*testing.T) *crash) (calls []faultfs.C
 				require.NoError(t, c.step())
 			}
 			c.faulty.CutPower()
-			c.requireHolds(c.want)
-			require.Empty(t, c.faults(Demands{Keys: c.trusted.Keys, Head: c.Head()}))
-			require.Empty(t, c.faults(c.trusted))
+			c.RequireHolds(c.want)
+			require.Empty(t, c.Faults(Demands{Keys: c.trusted.Keys, Head: c.Head()}))
+			require.Empty(t, c.Faults(c.trusted))
 		})
 	}
 	return calls
 }
 
-func firstBatch(t *testing.T) *crash { return newCrash(t).appending(on(0, 0, 3)) }
+func firstBatch(t *testing.T) *crash { return newCrash(t).appending(On(0, 0, 3)) }
 
 // laterBatch adds to a file, to a folder and to the archive.
 func laterBatch(t *testing.T) *crash {
-	return newCrash(t, on(0, 0, 2)).appending(slices.Concat(on(0, 2, 2), on(1, 0, 2), on(2, 0, 2)))
+	return newCrash(t, On(0, 0, 2)).appending(slices.Concat(On(0, 2, 2), On(1, 0, 2), On(2, 0, 2)))
 }
 
 // expiry empties a month and a year, and takes a day from the next.
 func expiry(t *testing.T) *crash {
-	c := newCrash(t, slices.Concat(on(1, 0, 1), on(2, 0, 1), on(3, 0, 1)))
-	c.step, c.safe, c.want = func() error { return c.Tend(c.Context(), date(3)) }, on(3, 0, 1), on(3, 0, 1)
+	c := newCrash(t, slices.Concat(On(1, 0, 1), On(2, 0, 1), On(3, 0, 1)))
+	c.step, c.safe, c.want = func() error { return c.Tend(c.Context(), Date(3)) }, On(3, 0, 1), On(3, 0, 1)
 	return c
 }
 
@@ -123,12 +124,12 @@ func TestEveryFaultInALaterBatch(t *testing.T)   { eachFault(t, laterBatch) }
 func TestEveryFaultInAnExpiry(t *testing.T)      { eachFault(t, expiry) }
 
 func TestEveryFaultInAChangeOfKey(t *testing.T) {
-	eachFault(t, func(t *testing.T) *crash { return newCrash(t, on(0, 0, 2)).withKey(otherKey).appending(on(0, 2, 2)) })
+	eachFault(t, func(t *testing.T) *crash { return newCrash(t, On(0, 0, 2)).withKey(OtherKey).appending(On(0, 2, 2)) })
 }
 
 func TestEveryFaultDuringRecovery(t *testing.T) {
-	sameFile := func(t *testing.T) *crash { return newCrash(t, on(0, 0, 2)).appending(on(0, 2, 2)) }
-	newFile := func(t *testing.T) *crash { return newCrash(t, on(0, 0, 2)).appending(on(1, 0, 2)) }
+	sameFile := func(t *testing.T) *crash { return newCrash(t, On(0, 0, 2)).appending(On(0, 2, 2)) }
+	newFile := func(t *testing.T) *crash { return newCrash(t, On(0, 0, 2)).appending(On(1, 0, 2)) }
 	at := func(effect faultfs.Effect, op faultfs.Op, nth int) faultfs.Fault {
 		return faultfs.Fault{Call: faultfs.Call{Op: op, Nth: nth}, Effect: effect, Short: op == faultfs.Write}
 	}
@@ -139,12 +140,12 @@ func TestEveryFaultDuringRecovery(t *testing.T) {
 		// needs is a call that shows that the recovery took the intended way.
 		needs faultfs.Op
 	}{
-		"torn announcement":    {sameFile, at(faultfs.Kill, faultfs.Write, 1), ourKey, faultfs.Truncate},
-		"torn frame, new key":  {sameFile, at(faultfs.Kill, faultfs.Write, 2), otherKey, faultfs.Truncate},
-		"torn new file":        {newFile, at(faultfs.Kill, faultfs.Write, 2), ourKey, faultfs.Remove},
-		"new file not stored":  {newFile, at(faultfs.Fail, faultfs.Sync, 2), ourKey, faultfs.Write},
-		"commit not stored":    {sameFile, at(faultfs.Fail, faultfs.Sync, 3), ourKey, faultfs.Write},
-		"expiry left unsynced": {expiry, at(faultfs.Kill, faultfs.SyncDir, 1), ourKey, faultfs.Remove},
+		"torn announcement":    {sameFile, at(faultfs.Kill, faultfs.Write, 1), OurKey, faultfs.Truncate},
+		"torn frame, new key":  {sameFile, at(faultfs.Kill, faultfs.Write, 2), OtherKey, faultfs.Truncate},
+		"torn new file":        {newFile, at(faultfs.Kill, faultfs.Write, 2), OurKey, faultfs.Remove},
+		"new file not stored":  {newFile, at(faultfs.Fail, faultfs.Sync, 2), OurKey, faultfs.Write},
+		"commit not stored":    {sameFile, at(faultfs.Fail, faultfs.Sync, 3), OurKey, faultfs.Write},
+		"expiry left unsynced": {expiry, at(faultfs.Kill, faultfs.SyncDir, 1), OurKey, faultfs.Remove},
 	} {
 		t.Run(name, func(t *testing.T) {
 			calls := eachFault(t, func(t *testing.T) *crash {
@@ -169,7 +170,7 @@ func TestEveryFaultInMaintenanceAlone(t *testing.T) {
 	for name, n := range map[string]int{"torn frame": 0, "torn new file": 1} {
 		t.Run(name, func(t *testing.T) {
 			eachFault(t, func(t *testing.T) *crash {
-				c := newCrash(t, on(0, 0, 2)).appending(on(n, 2, 2))
+				c := newCrash(t, On(0, 0, 2)).appending(On(n, 2, 2))
 				require.False(t, c.suffer(faultfs.Fault{Call: faultfs.Call{Op: faultfs.Write, Nth: 2}, Effect: faultfs.Kill, Short: true}))
 				c.faulty.Settle() // The kernel stores the torn bytes in its own time.
 				return tending(c)
@@ -179,22 +180,22 @@ func TestEveryFaultInMaintenanceAlone(t *testing.T) {
 }
 
 func TestTornAtEveryByte(t *testing.T) {
-	r := newRig(t, nil)
-	r.add(on(0, 0, 1))
-	manifestSize, fileSize := len(r.get(ManifestName)), len(r.get(nameOf(0)))
-	r.add(on(0, 1, 1))
-	committed, file := r.get(ManifestName), r.get(nameOf(0))
-	r.dropCommit()
-	announced := r.get(ManifestName)
+	r := NewRig(t, nil)
+	r.Add(On(0, 0, 1))
+	manifestSize, fileSize := len(r.Get(ManifestName)), len(r.Get(NameOf(0)))
+	r.Add(On(0, 1, 1))
+	committed, file := r.Get(ManifestName), r.Get(NameOf(0))
+	r.DropCommit()
+	announced := r.Get(ManifestName)
 	recovers := func(manifest, file string) {
-		r.put(ManifestName, manifest)
-		r.put(nameOf(0), file)
-		report := r.verify(Demands{})
+		r.Put(ManifestName, manifest)
+		r.Put(NameOf(0), file)
+		report := r.Verify(Demands{})
 		require.Empty(t, report.Faults)
 		require.Contains(t, report.Unfinished, ManifestName)
-		r.restart(nil)
-		r.add(on(0, 1, 1))
-		r.requireHolds(on(0, 0, 2))
+		r.Restart(nil)
+		r.Add(On(0, 1, 1))
+		r.RequireHolds(On(0, 0, 2))
 	}
 	for size := manifestSize + 1; size <= len(announced); size++ {
 		recovers(announced[:size], file[:fileSize])
@@ -205,4 +206,79 @@ func TestTornAtEveryByte(t *testing.T) {
 	for size := len(announced); size < len(committed); size++ {
 		recovers(committed[:size]+"\x00", file)
 	}
+}
+
+func TestEveryFaultInSealing(t *testing.T) {
+	sealing := func(c *crash) *crash {
+		c.step = func() error {
+			_, _, err := c.Seal(c.Context(), []Statement{StatementOf("contoso", 1), StatementOf("contoso", 2)})
+			return err
+		}
+		c.trusted.Sealed = SealedFrom(1, 2).Sealed
+		return c
+	}
+	t.Run("first seals", func(t *testing.T) {
+		eachFault(t, func(t *testing.T) *crash { return sealing(newCrash(t, On(1, 0, 2))) })
+	})
+	t.Run("after a kill, with a new key", func(t *testing.T) {
+		eachFault(t, func(t *testing.T) *crash {
+			c := sealing(newCrash(t, On(1, 0, 2)))
+			require.False(t, c.suffer(faultfs.Fault{Call: faultfs.Call{Op: faultfs.Write, Nth: 3}, Effect: faultfs.Kill, Short: true}))
+			return sealing(c.withKey(OtherKey))
+		})
+	})
+	t.Run("a late record", func(t *testing.T) {
+		eachFault(t, func(t *testing.T) *crash {
+			c := newCrash(t, On(1, 0, 2))
+			c.SealDays(1)
+			return c.appending(On(1, 2, 1))
+		})
+	})
+}
+
+func TestEveryFaultInARepair(t *testing.T) {
+	for name, from := range map[string]func(*crash) Sources{
+		"from the API":  func(*crash) Sources { return havingCollected(APIWith(On(0, 0, 4)), 4) },
+		"from a mirror": func(c *crash) Sources { return mirrorOf(c.Snapshot()) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachFault(t, func(t *testing.T) *crash {
+				c := newCrash(t, On(0, 0, 2), On(0, 2, 2))
+				c.SealDays(0)
+				sources := from(c)
+				c.Put(NameOf(0), Flip(c.Get(NameOf(0)), 20, 1))
+				c.faulty.Settle()
+				c.safe, c.damaged = On(0, 2, 2), NameOf(0)
+				c.step = func() error {
+					sources.Aside = c.TempDir()
+					done, err := c.Repair(c.Context(), sources, nil)
+					if err == nil && len(done.Problems) > 0 {
+						err = errors.New(done.Problems[0])
+					}
+					return err
+				}
+				return c
+			})
+		})
+	}
+}
+
+func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
+	eachFault(t, func(t *testing.T) *crash {
+		c := newCrash(t)
+		require.NoError(t, os.CopyFS(c.Dir, os.DirFS("../../test/e2e/testdata/format-1/vault")))
+		c.faulty.Settle()
+		before := c.Verify(Demands{})
+		require.Equal(t, 1, before.Format)
+		lines, err := c.ReadAll()
+		require.NoError(t, err)
+		for _, line := range lines {
+			var event audit.Event
+			require.True(t, ParseLine([]byte(line), &event))
+			c.safe = append(c.safe, event)
+		}
+		c.head, c.trusted = before.Head, Demands{Head: before.Head}
+		const secondOfJanuary2026 = 4021
+		return c.appending(On(secondOfJanuary2026, 0, 2))
+	})
 }

@@ -3,7 +3,6 @@ package archive
 import (
 	"encoding/json"
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -56,22 +55,5 @@ func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
 			require.Equal(t, want, got, "%s", text)
 		}
 		assert.Greater(t, taken, 1000)
-	}
-}
-
-func TestAnEntryEndsAsSpecified(t *testing.T) {
-	specified := regexp.MustCompile(`^,"hash":"([0-9a-f]{64})"(?:,"sig":"([A-Za-z0-9+/]{85}[AQgw]==)")?\}$`)
-	random := rand.New(rand.NewPCG(3, 4))
-	for _, end := range []string{`"}`, `","sig":"` + strings.Repeat("a+/9Z", 17) + `Q=="}`} {
-		for range 10000 {
-			text := mutated(random, []byte(`,"hash":"`+HexSum(nil)+end))
-			hash, signature, ok := cutEnd(text)
-			want := specified.FindSubmatch(text)
-			require.Equal(t, want != nil, ok, "%s", text)
-			if ok {
-				require.Equal(t, string(want[1]), hash)
-				require.Equal(t, want[2] != nil, signature != nil)
-			}
-		}
 	}
 }

@@ -105,37 +105,37 @@ func keptDayBySpec(name string) string {
 }
 
 func TestVerifierWrittenFromTheSpecification(t *testing.T) {
-	r := sample(t, nil)
-	r.add(on(3, 0, 1))
-	r.dropCommit()
-	r.remove(nameOf(3))
-	r.restart(ourKey)
-	require.NoError(t, r.Tend(t.Context(), date(1)))
-	r.restart(otherKey)
-	r.add(on(0, 0, 1), on(2, 2, 1), on(4, 0, 1), filedOn(5, on(-40, 0, 1)))
-	require.NoError(t, r.Tend(t.Context(), date(0)))
-	r.seal(2, 3)
-	r.remove(nameOf(4))
-	require.Empty(t, r.repair(apiWith(on(4, 0, 1))).Faults)
-	manifest := r.get(ManifestName)
+	r := Sample(t, nil)
+	r.Add(On(3, 0, 1))
+	r.DropCommit()
+	r.Remove(NameOf(3))
+	r.Restart(OurKey)
+	require.NoError(t, r.Tend(t.Context(), Date(1)))
+	r.Restart(OtherKey)
+	r.Add(On(0, 0, 1), On(2, 2, 1), On(4, 0, 1), FiledOn(5, On(-40, 0, 1)))
+	require.NoError(t, r.Tend(t.Context(), Date(0)))
+	r.SealDays(2, 3)
+	r.Remove(NameOf(4))
+	require.Empty(t, r.RepairFrom(APIWith(On(4, 0, 1))).Faults)
+	manifest := r.Get(ManifestName)
 	require.Regexp(t, `"op":"key","format":2,"key":"[^"]+","dropped":`, manifest)
 
-	head, events, err := verifyBySpec(r.snapshot())
+	head, events, err := verifyBySpec(r.Snapshot())
 	require.NoError(t, err)
-	assert.Equal(t, r.verify(Demands{}).Head, head)
+	assert.Equal(t, r.Verify(Demands{}).Head, head)
 	assert.Equal(t, 7, events)
 
-	lines := r.manifestLines()
+	lines := r.ManifestLines()
 	unsigned, _, _ := strings.Cut(lines[len(lines)-1], `,"sig"`)
 	for want, change := range map[string]map[string]string{
 		"hash":      {ManifestName: strings.Replace(manifest, `"events":2`, `"events":1`, 1)},
 		"link":      {ManifestName: strings.Join(lines[1:], "")},
 		"signature": {ManifestName: strings.Join(lines[:len(lines)-1], "") + unsigned + "}\n"},
-		"frame":     {nameOf(2): flip(r.get(nameOf(2)), 20, 1)},
-		"size":      {nameOf(2): r.get(nameOf(2)) + "x"},
-		"planted":   {nameOf(3): "x"},
+		"frame":     {NameOf(2): Flip(r.Get(NameOf(2)), 20, 1)},
+		"size":      {NameOf(2): r.Get(NameOf(2)) + "x"},
+		"planted":   {NameOf(3): "x"},
 	} {
-		files := r.snapshot()
+		files := r.Snapshot()
 		maps.Copy(files, change)
 		_, _, err := verifyBySpec(files)
 		assert.EqualError(t, err, want)
@@ -143,10 +143,10 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 }
 
 func TestExampleInTheSpecification(t *testing.T) {
-	r := newRig(t, nil)
-	page := newRigIn(t, nil, "../../docs/reference", nil).get("archive-format.md")
-	r.put(ManifestName, strings.Join(regexp.MustCompile(`(?m)^\{"seq":.*\n`).FindAllString(page, -1), ""))
-	r.put("contoso/2024/10/2024-10-14.seal.jsonl", regexp.MustCompile(`(?m)^\{"seal":.*\n`).FindString(page))
-	assert.EqualValues(t, 4, r.verify(Demands{}).Entries)
-	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst", "removed tenants.d/2024-10.txt"}, r.faults(Demands{}), "the page has only the manifest and the seal")
+	r := NewRig(t, nil)
+	page := NewRigIn(t, nil, "../../docs/reference", nil).Get("archive-format.md")
+	r.Put(ManifestName, strings.Join(regexp.MustCompile(`(?m)^\{"seq":.*\n`).FindAllString(page, -1), ""))
+	r.Put("contoso/2024/10/2024-10-14.seal.jsonl", regexp.MustCompile(`(?m)^\{"seal":.*\n`).FindString(page))
+	assert.EqualValues(t, 4, r.Verify(Demands{}).Entries)
+	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst", "removed tenants.d/2024-10.txt"}, r.Faults(Demands{}), "the page has only the manifest and the seal")
 }
