@@ -60,21 +60,21 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 		gaveUp, accepted = "would give up", "would accept"
 	}
 	for _, tenant := range result.Tenants {
-		if len(tenant.Gaps)+len(tenant.Consents) == 0 {
+		if len(tenant.Gaps)+len(tenant.Confirmations) == 0 {
 			fmt.Fprintf(&text, "tenant %s: nothing is waiting for confirmation\n", tenant.Name)
 		}
 		for _, gap := range tenant.Gaps {
 			fmt.Fprintf(&text, "tenant %s: %s the gap %s\n", tenant.Name, gaveUp, gapText(gap))
 		}
-		for _, c := range tenant.Consents {
+		for _, c := range tenant.Confirmations {
 			display.Linef(&text, "tenant %s: %s: %s. With that, %s", tenant.Name, accepted, c.Waiting, c.Effect)
 		}
 	}
 	for _, sink := range result.Sinks {
-		if len(sink.Consents) == 0 {
+		if len(sink.Confirmations) == 0 {
 			fmt.Fprintf(&text, "sink %s: nothing is waiting for confirmation\n", sink.Name)
 		}
-		for _, c := range sink.Consents {
+		for _, c := range sink.Confirmations {
 			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, accepted, c.Waiting, c.Effect)
 		}
 	}

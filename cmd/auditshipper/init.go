@@ -84,7 +84,7 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 		written = append(written, []string{filepath.Join(site.Dir, file.Name), file.Purpose})
 	}
 	_ = printTable(os.Stdout, "NEW FILE\tPURPOSE", written) // The files are there, whether or not this is read.
-	if warning := a.Secret.Doubt(); warning != "" {
+	if warning := a.Secret.Warning(); warning != "" {
 		console.Warn("the client secret %s", warning)
 	}
 	fmt.Println()

@@ -49,8 +49,8 @@ func printRepaired(out io.Writer, done service.Repaired) error {
 		display.Linef(out, "not repaired: %s", problem)
 	}
 	report.WriteFaults(out, done.Faults)
-	if done.Aside != "" {
-		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.Aside)
+	if done.BackupDir != "" {
+		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.BackupDir)
 	}
 	verdict := "OK: the archive verifies"
 	switch {

@@ -101,10 +101,10 @@ func warnOfMisspeltMembers(query search.Search) {
 		}
 	}
 	for _, condition := range query.Filter.Conditions {
-		check(condition.Member.String(), condition.Member.Meant())
+		check(condition.Member.String(), condition.Member.Suggestion())
 	}
 	for _, column := range query.CountBy {
-		check(column.String(), column.Meant())
+		check(column.String(), column.Suggestion())
 	}
 }
 
@@ -146,7 +146,7 @@ func runSearch(ctx context.Context, dir string, query search.Search, withBOM boo
 		fmt.Fprintln(os.Stderr, "auditshipper: the results may be incomplete, since they hold only what passed its check")
 	case summary.Matched == 0 && (query.Output == search.Table || console.IsTerminal(os.Stderr)):
 		fmt.Fprintf(os.Stderr, "no event matches; events read: %s\n", humanize.Comma(int64(summary.Read)))
-		if hint := query.Filter.Looser(); hint != "" {
+		if hint := query.Filter.Hint(); hint != "" {
 			fmt.Fprintln(os.Stderr, display.Line(hint))
 		}
 	}

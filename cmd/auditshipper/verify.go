@@ -44,15 +44,15 @@ to all. The range is widened to whole days in UTC.
 	}
 	flags := addVerifyFlags(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		demands, err := flags.demands()
+		policy, err := flags.policy()
 		if err != nil {
 			return err
 		}
-		result, err := verifySource(command.Context(), args[0], demands)
+		result, err := verifySource(command.Context(), args[0], policy)
 		if err != nil {
 			return err
 		}
-		page := report.Page{Report: result.Report, Demands: demands, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
+		page := report.Page{Report: result.Report, Policy: policy, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
 		if result.Mirror != nil {
 			page.MirrorNotes = result.Mirror.Notes()
 		}
@@ -85,24 +85,24 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 	return f
 }
 
-func (f *verifyFlags) demands() (archive.Demands, error) {
-	demands := archive.Demands{Head: f.head.value, Strict: *f.strict}
+func (f *verifyFlags) policy() (archive.Policy, error) {
+	policy := archive.Policy{Head: f.head.value, Strict: *f.strict}
 	if err := f.checkHTML(); err != nil {
-		return demands, err
+		return policy, err
 	}
 	for _, path := range *f.keyFiles {
 		key, err := readPublicKey(path)
 		if err != nil {
-			return demands, usageError("--public-key: %v", err)
+			return policy, usageError("--public-key: %v", err)
 		}
-		demands.Keys = append(demands.Keys, key)
+		policy.Keys = append(policy.Keys, key)
 	}
 	if !slices.ContainsFunc([]string{"from", "to", "tenant"}, f.command.Flags().Changed) {
-		return demands, nil
+		return policy, nil
 	}
 	sealed, err := wholeDays(f.span, *f.tenants)
-	demands.Sealed = &sealed
-	return demands, err
+	policy.Sealed = &sealed
+	return policy, err
 }
 
 // checkHTML refuses a wrong name before a long verification, not after it.
@@ -142,9 +142,9 @@ func readPublicKey(path string) (ed25519.PublicKey, error) {
 }
 
 // verifySource verifies a folder, or the mirror at a URL.
-func verifySource(ctx context.Context, source string, demands archive.Demands) (mirror.Verification, error) {
+func verifySource(ctx context.Context, source string, policy archive.Policy) (mirror.Verification, error) {
 	if !bucket.IsURL(source) {
-		found, err := verifyFolder(ctx, source, demands)
+		found, err := verifyFolder(ctx, source, policy)
 		return mirror.Verification{Report: found}, err
 	}
 	opened, err := openBucket(source)
@@ -154,17 +154,17 @@ func verifySource(ctx context.Context, source string, demands archive.Demands) (
 	defer opened.Close()
 	var bar console.Bar
 	defer bar.Clear()
-	return mirror.Verify(ctx, opened, demands, bar.Step("reading the mirror"), bar.Step("verifying"))
+	return mirror.Verify(ctx, opened, policy, bar.Step("reading the mirror"), bar.Step("verifying"))
 }
 
-func verifyFolder(ctx context.Context, dir string, demands archive.Demands) (archive.Report, error) {
+func verifyFolder(ctx context.Context, dir string, policy archive.Policy) (archive.Report, error) {
 	reader, err := archive.Open(dir)
 	if err != nil {
 		return archive.Report{}, err
 	}
 	var bar console.Bar
 	defer bar.Clear()
-	return reader.Verify(ctx, demands, bar.Step("verifying"))
+	return reader.Verify(ctx, policy, bar.Step("verifying"))
 }
 
 // writeHTML does nothing if path is empty.

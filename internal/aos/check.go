@@ -12,7 +12,7 @@ import (
 // Check gets a token and one small page, with no second try.
 func (c *Client) Check(ctx context.Context) error {
 	now := time.Now()
-	for _, err := range c.Pages(ctx, Query{From: now.Add(-time.Minute), To: now}, retry.NewPatience(0)) {
+	for _, err := range c.Pages(ctx, Query{From: now.Add(-time.Minute), To: now}, retry.NewBudget(0)) {
 		return err
 	}
 	return nil

@@ -81,11 +81,11 @@ func (p *pause) extend(wait time.Duration, reason string) {
 
 // outlasts returns the rest of the pause, and a failure if that is longer than
 // what is left of a retry budget that does not sit it out.
-func (p *pause) outlasts(budget *retry.Patience, left time.Duration) (time.Duration, error) {
+func (p *pause) outlasts(budget *retry.Budget, left time.Duration) (time.Duration, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	rest := time.Until(p.until)
-	if rest <= left || budget.SitsOut {
+	if rest <= left || budget.WaitsForRetryAfter {
 		return rest, nil
 	}
 	failed := failure(Throttled, "the server limits this tenant's requests and asks for a pause until %s; try again then, or raise --retry-for: %s",
@@ -95,7 +95,7 @@ func (p *pause) outlasts(budget *retry.Patience, left time.Duration) (time.Durat
 }
 
 // sitOut waits until the pause is over, unless it outlasts the retry budget.
-func (p *pause) sitOut(ctx context.Context, budget *retry.Patience) error {
+func (p *pause) sitOut(ctx context.Context, budget *retry.Budget) error {
 	for {
 		rest, err := p.outlasts(budget, budget.Left())
 		if err != nil || rest <= 0 {

@@ -57,7 +57,7 @@ func (q Query) parameters() url.Values {
 
 // Pages yields the query's pages. The answer is complete only if they end
 // without an error. Passing faults are retried: see Query.Attempts.
-func (c *Client) Pages(ctx context.Context, query Query, budget *retry.Patience) iter.Seq2[Page, error] {
+func (c *Client) Pages(ctx context.Context, query Query, budget *retry.Budget) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		first, err := url.Parse(c.config.Endpoints.API + "/aos/audit?" + query.parameters().Encode())
 		if err != nil {
@@ -93,7 +93,7 @@ type walk struct {
 	ownPath bool
 }
 
-func (w *walk) fetch(ctx context.Context, budget *retry.Patience) (Page, error) {
+func (w *walk) fetch(ctx context.Context, budget *retry.Budget) (Page, error) {
 	if w.ownPath {
 		w.current.Path, w.current.RawPath = w.first.Path, w.first.RawPath
 	}

@@ -32,8 +32,8 @@ const shortPause = 100 * time.Millisecond
 // getWithRetries tries until the page has had its attempts, or until this
 // request, or the tenant as a whole, has kept failing for longer than the
 // tenant's retry budget.
-func (c *Client) getWithRetries(ctx context.Context, req request, tenantBudget *retry.Patience) (Page, error) {
-	ownBudget, pauses := retry.NewPatience(tenantBudget.Limit()), retry.NewBackoff()
+func (c *Client) getWithRetries(ctx context.Context, req request, tenantBudget *retry.Budget) (Page, error) {
+	ownBudget, pauses := retry.NewBudget(tenantBudget.Limit()), retry.NewBackoff()
 	for timeouts, attempts := 0, 0; ; {
 		if err := c.pause.sitOut(ctx, tenantBudget); err != nil {
 			return Page{}, err

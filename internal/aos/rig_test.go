@@ -44,7 +44,7 @@ func newRig(t *testing.T, behaviour simulator.Behaviour) rig {
 // read asks for the hour, and returns the pages that came before any error.
 func (r rig) read(attempts int, budget time.Duration) (pages []Page, err error) {
 	query := Query{From: noon, To: noon.Add(time.Hour), Attempts: attempts}
-	for page, err := range r.client.Pages(r.t.Context(), query, retry.NewPatience(budget)) {
+	for page, err := range r.client.Pages(r.t.Context(), query, retry.NewBudget(budget)) {
 		if err != nil {
 			return pages, err
 		}

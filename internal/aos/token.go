@@ -121,8 +121,8 @@ func (c *Client) tokenRefusal(refused *oauth2.RetrieveError, credential secret.T
 		advice = "grant the app the audit.read.all permission of AvePoint Online Services"
 	case refused.ErrorCode == "" && status != http.StatusBadRequest && status != http.StatusUnauthorized:
 		advice = "check region or token_url; redirects are not followed"
-	case certificate == nil && credential.Doubt() != "":
-		advice = "the client secret " + credential.Doubt()
+	case certificate == nil && credential.Warning() != "":
+		advice = "the client secret " + credential.Warning()
 	case certificate == nil:
 		advice = "check client_id, client_secret and region; an expired secret is renewed under Administration > App registrations"
 	case now.After(certificate.Expiry()):

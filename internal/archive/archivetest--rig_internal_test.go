@@ -72,7 +72,7 @@ func (r *Rig) Reader() *Reader {
 	return opened
 }
 
-func (r *Rig) Verify(policy Demands) Report {
+func (r *Rig) Verify(policy Policy) Report {
 	r.Helper()
 	report, err := Verify(r.Context(), r.Reader().Folder, policy, nil)
 	require.NoError(r, err)
@@ -80,7 +80,7 @@ func (r *Rig) Verify(policy Demands) Report {
 	return report
 }
 
-func (r *Rig) Faults(policy Demands) (faults []string) {
+func (r *Rig) Faults(policy Policy) (faults []string) {
 	r.Helper()
 	for _, fault := range r.Verify(policy).Faults {
 		faults = append(faults, fmt.Sprintf("%s %s", fault.Kind, fault.File))
@@ -92,7 +92,7 @@ func (r *Rig) Faults(policy Demands) (faults []string) {
 // as by `zstd -dc`, hold each of the events once and nothing else.
 func (r *Rig) RequireHolds(events []audit.Event) {
 	r.Helper()
-	report := r.Verify(Demands{})
+	report := r.Verify(Policy{})
 	require.Empty(r, report.Faults)
 	require.Empty(r, report.Unfinished)
 	require.EqualValues(r, len(events), report.Events)
@@ -196,8 +196,8 @@ func (r *Rig) SealDays(days ...int) {
 
 func (r *Rig) RepairFrom(from Sources) Repaired {
 	r.Helper()
-	if from.Aside == "" {
-		from.Aside = r.TempDir()
+	if from.BackupDir == "" {
+		from.BackupDir = r.TempDir()
 	}
 	done, err := r.Repair(r.Context(), from, nil)
 	require.NoError(r, err)

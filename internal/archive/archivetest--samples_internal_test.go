@@ -65,7 +65,7 @@ func LinesOf(events []audit.Event) (lines []string) {
 	return lines
 }
 
-func Trusting(keys ...ed25519.PrivateKey) (p Demands) {
+func Trusting(keys ...ed25519.PrivateKey) (p Policy) {
 	for _, key := range keys {
 		p.Keys = append(p.Keys, key.Public().(ed25519.PublicKey))
 	}
@@ -76,9 +76,9 @@ func Days(first, last int, tenants ...string) Selection {
 	return Selection{From: Date(first), To: Date(last + 1), Tenants: tenants}
 }
 
-func SealedFrom(first, last int, tenants ...string) Demands {
+func SealedFrom(first, last int, tenants ...string) Policy {
 	s := Days(first, last, tenants...)
-	return Demands{Sealed: &s}
+	return Policy{Sealed: &s}
 }
 
 func StatementOf(tenant string, n int) Statement {

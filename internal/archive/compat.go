@@ -6,7 +6,7 @@ import (
 )
 
 // Verify is the function of that name.
-func (r *Reader) Verify(ctx context.Context, policy Demands, onProgress Progress) (Report, error) {
+func (r *Reader) Verify(ctx context.Context, policy Policy, onProgress Progress) (Report, error) {
 	return Verify(ctx, r.Folder, policy, onProgress)
 }
 

@@ -103,7 +103,7 @@ func sealsToExport(ctx context.Context, r *Reader, s Selection) (seals []*Seal, 
 	}
 	if len(unsealed) > 0 || len(seals) == 0 {
 		return nil, fmt.Errorf("nothing was exported, since these days of %s are not sealed, or are damaged: %s. `auditshipper verify` lists the sealed days",
-			tenant, strings.Join(Runs(unsealed), ", "))
+			tenant, strings.Join(DayRanges(unsealed), ", "))
 	}
 	return seals, requireOurs(ctx, r, seals)
 }

@@ -22,7 +22,7 @@ func TestEveryByteOfAnExportFlipped(t *testing.T) {
 			for at := range len(content) {
 				for _, bits := range []byte{0x01, 0x20} {
 					out.Put(name, Flip(content, at, bits))
-					require.Contains(t, out.Faults(Demands{}), "changed "+name, "byte %d", at)
+					require.Contains(t, out.Faults(Policy{}), "changed "+name, "byte %d", at)
 				}
 			}
 			out.Put(name, content)
@@ -52,7 +52,7 @@ func TestExportIsCheckedAndReadAlone(t *testing.T) {
 	assert.Equal(t, LinesOf(slices.Concat(On(0, 0, 4), On(2, 0, 2))), lines)
 	assert.False(t, out.Verify(Trusting(OtherKey)).OK)
 	assert.False(t, out.Verify(SealedFrom(0, 3)).OK)
-	assert.False(t, out.Verify(Demands{Head: r.Head()}).OK)
+	assert.False(t, out.Verify(Policy{Head: r.Head()}).OK)
 
 	for want, spoil := range map[string]func(*Rig){
 		"removed " + NameOf(0):   func(out *Rig) { out.Remove(NameOf(0)) },
@@ -63,7 +63,7 @@ func TestExportIsCheckedAndReadAlone(t *testing.T) {
 	} {
 		out := exportOf(t, r, 0, 2)
 		spoil(out)
-		assert.Equal(t, []string{want}, out.Faults(Demands{}))
+		assert.Equal(t, []string{want}, out.Faults(Policy{}))
 		if _, err := out.ReadAll(); !strings.HasPrefix(want, "extended") && !strings.HasPrefix(want, "planted") {
 			assert.ErrorIs(t, err, ErrDamaged, want)
 		}

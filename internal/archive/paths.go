@@ -159,8 +159,8 @@ var systemFiles = []string{
 // macOS keeps a file's attributes beside it on a foreign disk, and apart in a zip file.
 var macAttributes = regexp.MustCompile(`^(\._.+|__MACOSX)$`)
 
-// IsLitter reports whether a name is one that file servers and desktops put into any folder.
-func IsLitter(base string) bool {
+// IsSystemFile reports whether a name is one that file servers and desktops put into any folder.
+func IsSystemFile(base string) bool {
 	return macAttributes.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
 }
 

@@ -129,8 +129,8 @@ type Expiry struct {
 	Days, AllDays, Files int
 }
 
-// Foresee returns what removing the days before keptFrom would remove.
-func (r *Reader) Foresee(keptFrom time.Time) (e Expiry, err error) {
+// PreviewExpiry returns what removing the days before keptFrom would remove.
+func (r *Reader) PreviewExpiry(keptFrom time.Time) (e Expiry, err error) {
 	seen := map[time.Time]bool{}
 	for file, err := range r.AllFiles(Selection{}) {
 		if err != nil {

@@ -21,7 +21,7 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 		for i := 1; i < 200 && err == nil; i++ {
 			err = r.Append(t.Context(), slices.Concat(On(i%3, i, 1), On(0, 0, 1), On(9, i, 1)))
 			if err == nil && i%2 == 0 {
-				err = r.Tend(t.Context(), Date(3))
+				err = r.Maintain(t.Context(), Date(3))
 			}
 		}
 		failure <- err
@@ -29,7 +29,7 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 	}()
 	for last := false; !last; {
 		last = stopped.Load()
-		assert.Empty(t, r.Faults(Demands{}))
+		assert.Empty(t, r.Faults(Policy{}))
 		lines, err := r.ReadAll()
 		assert.NoError(t, err)
 		assert.Contains(t, lines, LinesOf(On(9, 0, 1))[0])
@@ -41,7 +41,7 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 func TestExpiryOvertakesAReader(t *testing.T) {
 	for name, check := range map[string]func(*Reader, Progress) ([]Fault, error){
 		"verify": func(r *Reader, p Progress) ([]Fault, error) {
-			report, err := Verify(t.Context(), r.Folder, Demands{}, p)
+			report, err := Verify(t.Context(), r.Folder, Policy{}, p)
 			return report.Faults, err
 		},
 		"plan": func(r *Reader, p Progress) ([]Fault, error) {
@@ -55,7 +55,7 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 			faults, err := check(r.Reader(), func(float64, int) {
 				done++
 				if done <= moves {
-					require.NoError(t, r.Tend(t.Context(), Date(2)))
+					require.NoError(t, r.Maintain(t.Context(), Date(2)))
 					r.Add(On(0, done, 1))
 				}
 			})
@@ -99,9 +99,9 @@ func TestPlanSelectsAndLeavesOutWhatExpired(t *testing.T) {
 	assert.Equal(t, LinesOf(On(0, 0, 4)), lines)
 
 	r = Sample(t, nil)
-	require.NoError(t, r.Tend(t.Context(), Date(2)))
+	require.NoError(t, r.Maintain(t.Context(), Date(2)))
 	r.Add(On(0, 7, 1))
-	require.NoError(t, r.Tend(t.Context(), Date(1)))
+	require.NoError(t, r.Maintain(t.Context(), Date(1)))
 	r.Add(On(0, 8, 1))
 	lines, faults = checkAndRead(r, Selection{}, func() { r.Add(On(2, 9, 1)) })
 	assert.Empty(t, faults)
@@ -175,12 +175,12 @@ func TestFollowedChangesMakeTheArchiveAgain(t *testing.T) {
 	}
 	follow()
 	r.Add(On(1, 0, 1))
-	require.NoError(t, r.TendMirrored(t.Context(), Date(3), at))
-	assert.Equal(t, "2014-12-31", r.Verify(Demands{}).KeptFrom, "the day that is not mirrored stays")
+	require.NoError(t, r.MaintainMirrored(t.Context(), Date(3), at))
+	assert.Equal(t, "2014-12-31", r.Verify(Policy{}).KeptFrom, "the day that is not mirrored stays")
 	follow()
 	r.Remove(NameOf(2))
 	r.RepairFrom(APIWith(On(2, 0, 2)))
-	require.NoError(t, r.TendMirrored(t.Context(), Date(2), at))
+	require.NoError(t, r.MaintainMirrored(t.Context(), Date(2), at))
 	follow()
 	assert.Equal(t, r.Snapshot(), copied.Snapshot())
 	assert.Equal(t, r.Anchor(), at)

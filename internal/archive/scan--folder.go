@@ -107,7 +107,7 @@ func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
 	for _, item := range found {
 		name := path.Join(dir, item.Name())
 		switch {
-		case IsLitter(item.Name()):
+		case IsSystemFile(item.Name()):
 			s.Ignored = append(s.Ignored, name)
 		case item.IsDir():
 			if err := f.listInto(ctx, name, s); err != nil {

@@ -38,8 +38,8 @@ type Statement struct {
 	// Collected is how many events the day's files must hold, under Tenant and EarlierNames.
 	Collected    int      `json:"-"`
 	EarlierNames []string `json:"-"`
-	// Stands, which may be nil, is asked under the folder's lock whether the day is still settled.
-	Stands func() bool `json:"-"`
+	// StillSettled, which may be nil, is asked under the folder's lock whether the day is still settled.
+	StillSettled func() bool `json:"-"`
 }
 
 // Gap is a range that was never read whole.

@@ -51,8 +51,8 @@ func (s Selection) HasFile(f File) bool {
 	return f.Kind != MonthIndexFile && s.HasTenant(f.Tenant) && s.Overlaps(f.Day, f.Day.Add(OneDay))
 }
 
-// Runs writes sorted days as ranges, such as "2026-01-02 to 2026-01-05".
-func Runs(days []time.Time) (runs []string) {
+// DayRanges writes sorted days as ranges, such as "2026-01-02 to 2026-01-05".
+func DayRanges(days []time.Time) (runs []string) {
 	for first, i := 0, 0; i < len(days); i++ {
 		if i+1 < len(days) && days[i+1].Equal(days[i].Add(OneDay)) {
 			continue

@@ -127,7 +127,7 @@ func (c coverage) requireSealed(report *Report, s Selection) {
 				unsealed = append(unsealed, date)
 			}
 		}
-		for _, run := range Runs(unsealed) {
+		for _, run := range DayRanges(unsealed) {
 			report.addFault(name, NotSealed, run)
 		}
 	}

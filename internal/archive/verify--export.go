@@ -12,7 +12,7 @@ import (
 type exportVerifier struct {
 	folder Folder
 	info   *ExportInfo
-	policy Demands
+	policy Policy
 	// sizes has all that the folder holds, and files all that it should hold.
 	sizes map[string]int64
 	files map[string]*FileState
@@ -23,7 +23,7 @@ type exportVerifier struct {
 }
 
 // verifyExport compares each day with its seal, and then looks for files that no seal lists.
-func verifyExport(ctx context.Context, folder Folder, info *ExportInfo, policy Demands, onProgress Progress) (Report, error) {
+func verifyExport(ctx context.Context, folder Folder, info *ExportInfo, policy Policy, onProgress Progress) (Report, error) {
 	listing, err := folder.ListAll(ctx)
 	if err != nil {
 		return Report{}, err

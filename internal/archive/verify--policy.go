@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// Demands is what an auditor knows from outside the archive, or asks of it. Each part is optional.
-type Demands struct {
+// Policy is what an auditor knows from outside the archive, or asks of it. Each part is optional.
+type Policy struct {
 	// Keys are the trusted keys. One of them must have signed each entry.
 	Keys []ed25519.PublicKey
 	// Head is a hash that the chain must hold.
@@ -17,7 +17,7 @@ type Demands struct {
 	Strict bool
 }
 
-func (p Demands) trusts(key ed25519.PublicKey) bool {
+func (p Policy) trusts(key ed25519.PublicKey) bool {
 	return len(p.Keys) == 0 || slices.ContainsFunc(p.Keys, func(trusted ed25519.PublicKey) bool { return trusted.Equal(key) })
 }
 
@@ -29,7 +29,7 @@ func howSigned(untrusted ed25519.PublicKey) string {
 }
 
 // judge applies the parts of the policy that need the whole report, and gives the verdict.
-func (r *Report) judge(policy Demands, c coverage) {
+func (r *Report) judge(policy Policy, c coverage) {
 	if policy.Strict && len(r.Unfinished) > 0 {
 		r.addFault(ManifestName, Unfinished, "its last change is not committed, so it was copied during a write, or its end was cut off")
 	}

@@ -110,10 +110,10 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 	r.DropCommit()
 	r.Remove(NameOf(3))
 	r.Restart(OurKey)
-	require.NoError(t, r.Tend(t.Context(), Date(1)))
+	require.NoError(t, r.Maintain(t.Context(), Date(1)))
 	r.Restart(OtherKey)
 	r.Add(On(0, 0, 1), On(2, 2, 1), On(4, 0, 1), FiledOn(5, On(-40, 0, 1)))
-	require.NoError(t, r.Tend(t.Context(), Date(0)))
+	require.NoError(t, r.Maintain(t.Context(), Date(0)))
 	r.SealDays(2, 3)
 	r.Remove(NameOf(4))
 	require.Empty(t, r.RepairFrom(APIWith(On(4, 0, 1))).Faults)
@@ -122,7 +122,7 @@ func TestVerifierWrittenFromTheSpecification(t *testing.T) {
 
 	head, events, err := verifyBySpec(r.Snapshot())
 	require.NoError(t, err)
-	assert.Equal(t, r.Verify(Demands{}).Head, head)
+	assert.Equal(t, r.Verify(Policy{}).Head, head)
 	assert.Equal(t, 7, events)
 
 	lines := r.ManifestLines()
@@ -147,6 +147,6 @@ func TestExampleInTheSpecification(t *testing.T) {
 	page := NewRigIn(t, nil, "../../docs/reference", nil).Get("archive-format.md")
 	r.Put(ManifestName, strings.Join(regexp.MustCompile(`(?m)^\{"seq":.*\n`).FindAllString(page, -1), ""))
 	r.Put("contoso/2024/10/2024-10-14.seal.jsonl", regexp.MustCompile(`(?m)^\{"seal":.*\n`).FindString(page))
-	assert.EqualValues(t, 4, r.Verify(Demands{}).Entries)
-	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst", "removed tenants.d/2024-10.txt"}, r.Faults(Demands{}), "the page has only the manifest and the seal")
+	assert.EqualValues(t, 4, r.Verify(Policy{}).Entries)
+	assert.Equal(t, []string{"removed contoso/2024/10/2024-10-14.jsonl.zst", "removed tenants.d/2024-10.txt"}, r.Faults(Policy{}), "the page has only the manifest and the seal")
 }

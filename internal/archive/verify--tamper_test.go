@@ -43,7 +43,7 @@ func TestEachFileTamperedWith(t *testing.T) {
 				r := Sample(t, nil)
 				c.tamper(r, name)
 				if name != ManifestName {
-					assert.Equal(t, []string{string(c.want) + " " + name}, r.Faults(Demands{}))
+					assert.Equal(t, []string{string(c.want) + " " + name}, r.Faults(Policy{}))
 				} else if c.want == Changed && !strings.HasSuffix(how, "byte") || c.want == Removed {
 					_, err := Open(r.Dir)
 					assert.ErrorIs(t, err, ErrNoArchive)
@@ -57,7 +57,7 @@ func TestPlantedFiles(t *testing.T) {
 	for _, name := range []string{NameOf(1), NameOf(400), "notes.txt", "contoso/.hidden", "contoso/" + ManifestName, "lost+found/a", "\xff/a"} {
 		r := Sample(t, nil)
 		r.Put(name, r.Get(NameOf(0)))
-		assert.Equal(t, []string{"planted " + name}, r.Faults(Demands{}))
+		assert.Equal(t, []string{"planted " + name}, r.Faults(Policy{}))
 	}
 }
 
@@ -67,7 +67,7 @@ func TestSwappedFiles(t *testing.T) {
 	first, second := r.Get(NameOf(0)), r.Get(NameOf(1))
 	r.Put(NameOf(0), second)
 	r.Put(NameOf(1), first)
-	faults := r.Verify(Demands{}).Faults
+	faults := r.Verify(Policy{}).Faults
 	require.Len(t, faults, 2)
 	assert.Equal(t, []string{NameOf(0), NameOf(1)}, []string{faults[0].File, faults[1].File})
 }
@@ -76,7 +76,7 @@ func TestFolderReplacedByALink(t *testing.T) {
 	r := Sample(t, nil)
 	require.NoError(t, os.Rename(r.Path("other"), r.Dir+".other"))
 	require.NoError(t, os.Symlink(r.Dir+".other", r.Path("other")))
-	assert.Equal(t, []string{"planted other"}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"planted other"}, r.Faults(Policy{}))
 }
 
 func TestArchiveReachedThroughALink(t *testing.T) {
@@ -84,7 +84,7 @@ func TestArchiveReachedThroughALink(t *testing.T) {
 	require.NoError(t, os.Symlink(r.Dir, r.Dir+".link"))
 	r.Dir += ".link"
 	r.Put("notes.txt", "")
-	assert.Equal(t, []string{"planted notes.txt"}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"planted notes.txt"}, r.Faults(Policy{}))
 }
 
 func TestUnfinishedWriteExcusesOnlyItsOwnBytes(t *testing.T) {
@@ -92,10 +92,10 @@ func TestUnfinishedWriteExcusesOnlyItsOwnBytes(t *testing.T) {
 	r.DropCommit()
 	whole := r.Get(NameOf(0))
 	r.Put(NameOf(0), whole+"x")
-	assert.Equal(t, []string{"extended " + NameOf(0)}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"extended " + NameOf(0)}, r.Faults(Policy{}))
 
 	r.Put(NameOf(0), Flip(whole, 20, 1))
-	assert.Equal(t, []string{"changed " + NameOf(0)}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"changed " + NameOf(0)}, r.Faults(Policy{}))
 	_, err := r.ReadAll()
 	assert.ErrorIs(t, err, ErrDamaged)
 }
@@ -114,7 +114,7 @@ func TestEveryByteOfTheManifestFlipped(t *testing.T) {
 					require.Equal(t, strings.Index(manifest, `2,"id"`), at)
 					continue
 				}
-				require.Contains(t, r.Faults(Demands{}), "edited "+ManifestName, "byte %d", at)
+				require.Contains(t, r.Faults(Policy{}), "edited "+ManifestName, "byte %d", at)
 			}
 		}
 	})
@@ -126,7 +126,7 @@ func TestManifestLinesTamperedWith(t *testing.T) {
 		lines := r.ManifestLines()
 		requireEdited := func(how string, lines ...string) {
 			r.Put(ManifestName, strings.Join(lines, ""))
-			assert.Contains(t, r.Faults(Demands{}), "edited "+ManifestName, how)
+			assert.Contains(t, r.Faults(Policy{}), "edited "+ManifestName, how)
 		}
 		for i := range lines {
 			requireEdited("doubled", slices.Insert(slices.Clone(lines), i, lines[i])...)
@@ -161,10 +161,10 @@ func TestRewrittenChainFailsThePublicKey(t *testing.T) {
 			r.Restart(key)
 			r.Add(On(0, i, 1))
 		}
-		assert.Empty(t, r.Faults(Demands{}), name)
+		assert.Empty(t, r.Faults(Policy{}), name)
 		assert.Equal(t, []string{"untrusted " + ManifestName}, r.Faults(Trusting(OurKey)), name)
 		signed := !slices.ContainsFunc(keys, func(key ed25519.PrivateKey) bool { return key == nil })
-		assert.Equal(t, signed, r.Verify(Demands{}).Signed, name)
+		assert.Equal(t, signed, r.Verify(Policy{}).Signed, name)
 		assert.Equal(t, signed, r.Verify(Trusting(OurKey, OtherKey)).OK, name)
 	}
 }
@@ -189,26 +189,26 @@ func TestRollbackFailsTheHead(t *testing.T) {
 	head, err := Head(r.Dir)
 	require.NoError(t, err)
 	require.Equal(t, r.Head(), head)
-	assert.Empty(t, r.Faults(Demands{Head: oldHead}))
-	assert.Empty(t, r.Faults(Demands{Head: head}))
+	assert.Empty(t, r.Faults(Policy{Head: oldHead}))
+	assert.Empty(t, r.Faults(Policy{Head: head}))
 
 	rolledBack := []string{"rolled back " + ManifestName}
 	r.DropCommit()
-	assert.Equal(t, rolledBack, r.Faults(Demands{Head: head}))
+	assert.Equal(t, rolledBack, r.Faults(Policy{Head: head}))
 	for name, content := range old {
 		r.Put(name, content)
 	}
 	assert.Empty(t, r.Faults(Trusting(OurKey)), "only the head shows a rollback")
-	assert.Equal(t, rolledBack, r.Faults(Demands{Head: head}))
+	assert.Equal(t, rolledBack, r.Faults(Policy{Head: head}))
 	assert.ErrorContains(t, r.Append(t.Context(), On(0, 10, 1)), "rolled back")
-	assert.Equal(t, rolledBack, Sample(t, OurKey).Faults(Demands{Head: oldHead}), "the same events, written anew")
+	assert.Equal(t, rolledBack, Sample(t, OurKey).Faults(Policy{Head: oldHead}), "the same events, written anew")
 }
 
 // FuzzManifest holds that whatever passes with the key is the true manifest,
 // but for an end that a crash could have left.
 func FuzzManifest(f *testing.F) {
 	r := Sample(f, OurKey)
-	require.NoError(f, r.Tend(f.Context(), Date(1)))
+	require.NoError(f, r.Maintain(f.Context(), Date(1)))
 	// Each fuzzing process has an archive of its own, so an input is an edit to that.
 	manifest := r.Get(ManifestName)
 	f.Add(uint16(0), uint16(0), "")
@@ -246,7 +246,7 @@ func TestWholeFrameThatDiffersFromItsAnnouncementIsAFault(t *testing.T) {
 		report := r.Verify(Trusting(OurKey))
 		require.True(t, report.OK)
 		assert.EqualValues(t, 20, report.UnfinishedEvents)
-		assert.Equal(t, []string{"unfinished " + ManifestName}, r.Faults(Demands{Strict: true}))
+		assert.Equal(t, []string{"unfinished " + ManifestName}, r.Faults(Policy{Strict: true}))
 
 		r.Put(NameOf(1), edit+padding)
 		for range 2 {
@@ -255,7 +255,7 @@ func TestWholeFrameThatDiffersFromItsAnnouncementIsAFault(t *testing.T) {
 			assert.ErrorIs(t, err, ErrDamaged)
 			assert.Equal(t, LinesOf(On(0, 0, 1)), lines)
 			r.Restart(OurKey)
-			require.NoError(t, r.Tend(t.Context(), time.Time{}), "the next writer does not hide it")
+			require.NoError(t, r.Maintain(t.Context(), time.Time{}), "the next writer does not hide it")
 		}
 	}
 }
@@ -270,7 +270,7 @@ func TestSystemFilesAreMentionedAndNeverRead(t *testing.T) {
 	r.Add(On(0, 0, 1))
 	r.Put("contoso/2014/12/Thumbs.db", "x")
 	r.Put("contoso/2014/12/._2014-12-30.jsonl.zst", "x")
-	report := r.Verify(Demands{Strict: true})
+	report := r.Verify(Policy{Strict: true})
 	assert.True(t, report.OK)
 	assert.Len(t, report.Ignored, 4)
 	lines, err := r.ReadAll()

@@ -8,7 +8,7 @@ import (
 
 // Verify checks every byte of an archive or an export. What is wrong with it is
 // in the report. An error means that Verify could not tell.
-func Verify(ctx context.Context, folder Folder, policy Demands, onProgress Progress) (Report, error) {
+func Verify(ctx context.Context, folder Folder, policy Policy, onProgress Progress) (Report, error) {
 	info, err := folder.Identify()
 	if err != nil {
 		return Report{}, err
@@ -23,7 +23,7 @@ func Verify(ctx context.Context, folder Folder, policy Demands, onProgress Progr
 // for each file, and nothing for each frame.
 type verifier struct {
 	index      *FileIndex
-	policy     Demands
+	policy     Policy
 	onProgress Progress
 
 	report       Report
@@ -36,7 +36,7 @@ type verifier struct {
 	untrusted *Fault
 }
 
-func verifyArchive(ctx context.Context, folder Folder, policy Demands, onProgress Progress) (Report, error) {
+func verifyArchive(ctx context.Context, folder Folder, policy Policy, onProgress Progress) (Report, error) {
 	manifest, size, err := folder.OpenManifest()
 	if err != nil {
 		return Report{}, err

@@ -11,7 +11,7 @@ import (
 
 func TestVerifyStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err := Verify(ctx, Sample(t, nil).Reader().Folder, Demands{}, func(float64, int) { cancel() })
+	_, err := Verify(ctx, Sample(t, nil).Reader().Folder, Policy{}, func(float64, int) { cancel() })
 	assert.ErrorIs(t, err, context.Canceled)
 }
 

@@ -30,7 +30,7 @@ func (w *Writer) Check() (found string, err error) {
 		found += ", whose head is " + last.Hash
 	}
 	names, err := w.reader.List("")
-	if ignored := slices.DeleteFunc(names, func(name string) bool { return !IsLitter(name) }); len(ignored) > 0 {
+	if ignored := slices.DeleteFunc(names, func(name string) bool { return !IsSystemFile(name) }); len(ignored) > 0 {
 		found += "; it ignores " + strings.Join(ignored, ", ")
 	}
 	return found, err
@@ -130,7 +130,7 @@ func (w *Writer) manifestFlag() (int, error) {
 // content lists the folder, less what file systems, filers and desktops keep there.
 func (w *Writer) content() ([]string, error) {
 	names, err := w.reader.List("")
-	return slices.DeleteFunc(names, func(name string) bool { return name == LostAndFound || IsLitter(name) }), err
+	return slices.DeleteFunc(names, func(name string) bool { return name == LostAndFound || IsSystemFile(name) }), err
 }
 
 func (w *Writer) occupied() error {

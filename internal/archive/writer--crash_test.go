@@ -22,7 +22,7 @@ type crash struct {
 	step   func() error
 	// safe is what must be there throughout, and want all that is there in the end.
 	safe, want []audit.Event
-	trusted    Demands
+	trusted    Policy
 	// head is the last one that was acknowledged.
 	head string
 	// damaged names a file that may be at fault until the step is done.
@@ -68,7 +68,7 @@ func (c *crash) requireNothingLost() {
 			return
 		}
 	}
-	for _, fault := range c.Verify(Demands{Keys: c.trusted.Keys, Head: c.head}).Faults {
+	for _, fault := range c.Verify(Policy{Keys: c.trusted.Keys, Head: c.head}).Faults {
 		require.Equal(c, c.damaged, fault.File, fault)
 	}
 	lines, err := c.ReadAll()
@@ -98,7 +98,7 @@ func eachFault(t *testing.T, arrange func(*testing.T) *crash) (calls []faultfs.C
 			}
 			c.faulty.CutPower()
 			c.RequireHolds(c.want)
-			require.Empty(t, c.Faults(Demands{Keys: c.trusted.Keys, Head: c.Head()}))
+			require.Empty(t, c.Faults(Policy{Keys: c.trusted.Keys, Head: c.Head()}))
 			require.Empty(t, c.Faults(c.trusted))
 		})
 	}
@@ -115,7 +115,7 @@ func laterBatch(t *testing.T) *crash {
 // expiry empties a month and a year, and takes a day from the next.
 func expiry(t *testing.T) *crash {
 	c := newCrash(t, slices.Concat(On(1, 0, 1), On(2, 0, 1), On(3, 0, 1)))
-	c.step, c.safe, c.want = func() error { return c.Tend(c.Context(), Date(3)) }, On(3, 0, 1), On(3, 0, 1)
+	c.step, c.safe, c.want = func() error { return c.Maintain(c.Context(), Date(3)) }, On(3, 0, 1), On(3, 0, 1)
 	return c
 }
 
@@ -161,7 +161,7 @@ func TestEveryFaultDuringRecovery(t *testing.T) {
 // No batch follows here, whose syncs could make up for one that is missing.
 func TestEveryFaultInMaintenanceAlone(t *testing.T) {
 	tending := func(c *crash) *crash {
-		c.step, c.want = func() error { return c.Tend(c.Context(), time.Time{}) }, c.safe
+		c.step, c.want = func() error { return c.Maintain(c.Context(), time.Time{}) }, c.safe
 		return c
 	}
 	t.Run("new archive", func(t *testing.T) {
@@ -190,7 +190,7 @@ func TestTornAtEveryByte(t *testing.T) {
 	recovers := func(manifest, file string) {
 		r.Put(ManifestName, manifest)
 		r.Put(NameOf(0), file)
-		report := r.Verify(Demands{})
+		report := r.Verify(Policy{})
 		require.Empty(t, report.Faults)
 		require.Contains(t, report.Unfinished, ManifestName)
 		r.Restart(nil)
@@ -250,7 +250,7 @@ func TestEveryFaultInARepair(t *testing.T) {
 				c.faulty.Settle()
 				c.safe, c.damaged = On(0, 2, 2), NameOf(0)
 				c.step = func() error {
-					sources.Aside = c.TempDir()
+					sources.BackupDir = c.TempDir()
 					done, err := c.Repair(c.Context(), sources, nil)
 					if err == nil && len(done.Problems) > 0 {
 						err = errors.New(done.Problems[0])
@@ -268,7 +268,7 @@ func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
 		c := newCrash(t)
 		require.NoError(t, os.CopyFS(c.Dir, os.DirFS("../../test/e2e/testdata/format-1/vault")))
 		c.faulty.Settle()
-		before := c.Verify(Demands{})
+		before := c.Verify(Policy{})
 		require.Equal(t, 1, before.Format)
 		lines, err := c.ReadAll()
 		require.NoError(t, err)
@@ -277,7 +277,7 @@ func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
 			require.True(t, ParseLine([]byte(line), &event))
 			c.safe = append(c.safe, event)
 		}
-		c.head, c.trusted = before.Head, Demands{Head: before.Head}
+		c.head, c.trusted = before.Head, Policy{Head: before.Head}
 		const secondOfJanuary2026 = 4021
 		return c.appending(On(secondOfJanuary2026, 0, 2))
 	})

@@ -11,14 +11,14 @@ import (
 	"go.uber.org/zap"
 )
 
-// Tend starts the archive if there is none, finishes what a crash left, and
+// Maintain starts the archive if there is none, finishes what a crash left, and
 // removes the days before keptFrom's day in UTC, unless that is zero.
-func (w *Writer) Tend(ctx context.Context, keptFrom time.Time) error {
+func (w *Writer) Maintain(ctx context.Context, keptFrom time.Time) error {
 	return w.maintain(ctx, keptFrom, nil)
 }
 
-// TendMirrored is Tend, but removes no day that has gained a frame after the anchor.
-func (w *Writer) TendMirrored(ctx context.Context, keptFrom time.Time, mirrored Anchor) error {
+// MaintainMirrored is Maintain, but removes no day that has gained a frame after the anchor.
+func (w *Writer) MaintainMirrored(ctx context.Context, keptFrom time.Time, mirrored Anchor) error {
 	return w.maintain(ctx, keptFrom, &mirrored)
 }
 

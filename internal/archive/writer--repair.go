@@ -28,8 +28,8 @@ type Sources struct {
 	Names func(tenant string) ([]string, error)
 	// Fetch returns what the API has filed in a range.
 	Fetch func(ctx context.Context, tenant string, from, to time.Time) ([]audit.Event, error)
-	// Aside is a folder that gets a copy of each file before it is changed or removed.
-	Aside string
+	// BackupDir is a folder that gets a copy of each file before it is changed or removed.
+	BackupDir string
 }
 
 // Repaired is what a repair did, and what it left.
@@ -45,10 +45,10 @@ type Repaired struct {
 // manifest is at fault, since nothing then says what is right.
 func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) (done Repaired, err error) {
 	done = Repaired{Repairs: []Repair{}, Problems: []string{}}
-	if err := w.Tend(ctx, time.Time{}); err != nil {
+	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := Verify(ctx, w.folder.Folder, Demands{}, onProgress)
+	report, err := Verify(ctx, w.folder.Folder, Policy{}, onProgress)
 	done.Faults = report.Faults
 	if err != nil || report.OK {
 		return done, err
@@ -86,7 +86,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress Progress) 
 		}
 		m.note(File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = Verify(ctx, w.folder.Folder, Demands{}, onProgress)
+	report, err = Verify(ctx, w.folder.Folder, Policy{}, onProgress)
 	done.Faults = report.Faults
 	return done, err
 }
@@ -127,7 +127,7 @@ func (m *repairer) backUp(name string) error {
 		return err
 	}
 	defer file.Close()
-	aside := NewWritableFolder(durable.OS{}, m.Aside)
+	aside := NewWritableFolder(durable.OS{}, m.BackupDir)
 	if err := aside.Create(name, io.NewSectionReader(file, 0, size)); err != nil {
 		return err
 	}

@@ -65,12 +65,12 @@ func TestRepairFromTheAPILeavesEachEventOnce(t *testing.T) {
 			require.Empty(t, done.Problems, how)
 			r.RequireHolds(slices.Concat(On(0, 0, 4), On(2, 0, 2), OfTenant("Other", 0, 0, 1)))
 			r.SealDays(0)
-			report := r.Verify(Demands{Keys: Trusting(OurKey).Keys, Head: head, Sealed: SealedFrom(0, 2).Sealed})
+			report := r.Verify(Policy{Keys: Trusting(OurKey).Keys, Head: head, Sealed: SealedFrom(0, 2).Sealed})
 			assert.Empty(t, report.Faults, how)
 			assert.Equal(t, done.Repairs, report.Repairs, how)
 			require.Len(t, report.Repairs, 1, how)
 			r.Add(On(0, 0, 5))
-			assert.EqualValues(t, 8, r.Verify(Demands{}).Events)
+			assert.EqualValues(t, 8, r.Verify(Policy{}).Events)
 		}
 	}
 }
@@ -119,7 +119,7 @@ func TestWhatTheAPINoLongerHasStaysAFault(t *testing.T) {
 		require.Len(t, done.Faults, 1)
 		assert.Contains(t, done.Faults[0].Detail, "lost")
 	}
-	assert.Len(t, r.Verify(Demands{}).Repairs, 1)
+	assert.Len(t, r.Verify(Policy{}).Repairs, 1)
 	lines, err := r.Read(Days(0, 0, "contoso"))
 	assert.ErrorIs(t, err, ErrDamaged)
 	assert.ElementsMatch(t, LinesOf(slices.Concat(On(0, 1, 3), On(0, 50, 2))), lines)
@@ -150,12 +150,12 @@ func TestRepairSetsAsideWhatWasPlanted(t *testing.T) {
 	r.Put(NameOf(5), string(PlainEncoder.EncodeAll([]byte(LinesOf(On(5, 0, 1))[0]+"\n"), nil)))
 	r.Add(On(5, 0, 1)) // The planted file keeps this event out.
 	from := havingCollected(APIWith(On(5, 0, 1)), 1)
-	from.Aside = t.TempDir()
+	from.BackupDir = t.TempDir()
 
 	assert.Empty(t, r.RepairFrom(from).Faults)
 
-	assert.FileExists(t, filepath.Join(from.Aside, "notes.txt"))
-	assert.FileExists(t, filepath.Join(from.Aside, NameOf(5)))
+	assert.FileExists(t, filepath.Join(from.BackupDir, "notes.txt"))
+	assert.FileExists(t, filepath.Join(from.BackupDir, NameOf(5)))
 	lines, err := r.Read(Days(5, 5))
 	require.NoError(t, err)
 	assert.Equal(t, LinesOf(On(5, 0, 1)), lines)

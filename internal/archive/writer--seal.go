@@ -44,7 +44,7 @@ func foldersOf(s Statement) (names []string) {
 // without the chain. It reads those files before it takes the lock.
 func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, refused []Refusal, err error) {
 	// This takes back the seals that a crash left unlisted.
-	if err := w.Tend(ctx, time.Time{}); err != nil {
+	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return 0, nil, err
 	}
 	var due []Statement
@@ -98,7 +98,7 @@ func (w *Writer) Seal(ctx context.Context, statements []Statement) (sealed int, 
 			}
 			var additions []addition
 			for _, s := range batch {
-				if s.Stands != nil && !s.Stands() {
+				if s.StillSettled != nil && !s.StillSettled() {
 					continue
 				}
 				seals, reason, err := w.prepareSeals(l, s, wanted)

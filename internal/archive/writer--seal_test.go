@@ -14,7 +14,7 @@ import (
 )
 
 func conditionsOf(r *Rig, tenant int) (conditions []string) {
-	for _, d := range r.Verify(Demands{}).Tenants[tenant].Days {
+	for _, d := range r.Verify(Policy{}).Tenants[tenant].Days {
 		conditions = append(conditions, fmt.Sprint(d.Condition, d.Events))
 	}
 	return conditions
@@ -39,7 +39,7 @@ func TestSealedDaysAreReportedAndDemanded(t *testing.T) {
 	})
 }
 
-func TestReportNamesTheFiltersOfStandingSealsOnly(t *testing.T) {
+func TestReportNamesTheFiltersOfCurrentSealsOnly(t *testing.T) {
 	r := NewRig(t, nil)
 	narrow := func(n int) Statement {
 		s := StatementOf(sinktest.Tenant, n)
@@ -48,14 +48,14 @@ func TestReportNamesTheFiltersOfStandingSealsOnly(t *testing.T) {
 	}
 	r.SealAll(narrow(0), narrow(1))
 	r.SealDays(1)
-	assert.Equal(t, []string{"products Portal", "none"}, r.Verify(Demands{}).Tenants[0].Filters)
+	assert.Equal(t, []string{"products Portal", "none"}, r.Verify(Policy{}).Tenants[0].Filters)
 	r.SealDays(0)
-	assert.Equal(t, []string{"none"}, r.Verify(Demands{}).Tenants[0].Filters)
+	assert.Equal(t, []string{"none"}, r.Verify(Policy{}).Tenants[0].Filters)
 }
 
 func TestArchiveWithNoTenantHasNoSealedRange(t *testing.T) {
 	r := NewRig(t, nil)
-	require.NoError(t, r.Tend(t.Context(), time.Time{}))
+	require.NoError(t, r.Maintain(t.Context(), time.Time{}))
 	assert.False(t, r.Verify(SealedFrom(0, 0)).OK)
 }
 

@@ -61,7 +61,7 @@ func TestNoEntryIsWrittenThatCouldNotBeRead(t *testing.T) {
 	r := Sample(t, nil)
 	before := r.Snapshot()
 	assert.Error(t, r.Append(t.Context(), OfTenant("../outside", 0, 0, 1)))
-	assert.Error(t, r.Tend(t.Context(), time.Now().Add(2*OneDay).Truncate(OneDay)))
+	assert.Error(t, r.Maintain(t.Context(), time.Now().Add(2*OneDay).Truncate(OneDay)))
 	assert.Equal(t, before, r.Snapshot())
 }
 
@@ -89,7 +89,7 @@ func TestDamagedDayGoesOnInANewPart(t *testing.T) {
 		text, err := PlainDecoder.DecodeAll([]byte(r.Get(second)), nil)
 		require.NoError(t, err)
 		assert.Equal(t, LinesOf(On(0, 0, 4)), strings.Fields(string(text)))
-		faults := r.Verify(Demands{}).Faults
+		faults := r.Verify(Policy{}).Faults
 		require.Len(t, faults, 1)
 		assert.Equal(t, NameOf(0), faults[0].File)
 	}
@@ -100,14 +100,14 @@ func TestWriterFollowsNoLink(t *testing.T) {
 	require.NoError(t, os.Symlink(r.Dir+".outside", r.Path(NameOf(1))))
 	r.Add(On(1, 0, 1))
 	assert.NoFileExists(t, r.Dir+".outside")
-	assert.Equal(t, []string{"planted " + NameOf(1)}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"planted " + NameOf(1)}, r.Faults(Policy{}))
 }
 
 func TestWritingOnHidesNoLoss(t *testing.T) {
 	r := Sample(t, nil)
 	r.Remove(NameOf(0))
 	r.Add(On(0, 0, 2), On(0, 2, 2))
-	assert.Equal(t, []string{"cut " + NameOf(0)}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"cut " + NameOf(0)}, r.Faults(Policy{}))
 }
 
 func TestRetention(t *testing.T) {
@@ -118,26 +118,26 @@ func TestRetention(t *testing.T) {
 	}
 	r.Add(all, Undated(1), OfTenant("other", 0, 0, 1))
 	before, head := r.Snapshot(), r.Head()
-	require.NoError(t, r.Tend(t.Context(), time.Time{}))
-	require.NoError(t, r.Tend(t.Context(), Date(0)))
+	require.NoError(t, r.Maintain(t.Context(), time.Time{}))
+	require.NoError(t, r.Maintain(t.Context(), Date(0)))
 	require.Equal(t, before, r.Snapshot())
 
-	require.NoError(t, r.Tend(t.Context(), Date(3).Add(time.Hour)))
+	require.NoError(t, r.Maintain(t.Context(), Date(3).Add(time.Hour)))
 	r.RequireHolds(all[6:])
-	report := r.Verify(Demands{Keys: Trusting(OurKey).Keys, Head: head})
+	report := r.Verify(Policy{Keys: Trusting(OurKey).Keys, Head: head})
 	assert.True(t, report.OK)
 	assert.Equal(t, "2015-01-02", report.KeptFrom)
 	assert.NoDirExists(t, r.Path("contoso/2014"))
 	assert.NoDirExists(t, r.Path("other"))
 
 	r.Put(NameOf(0), before[NameOf(0)])
-	assert.Equal(t, []string{"planted " + NameOf(0)}, r.Faults(Demands{}))
+	assert.Equal(t, []string{"planted " + NameOf(0)}, r.Faults(Policy{}))
 	r.Remove(NameOf(0))
 
 	r.Add(On(0, 0, 1))
 	r.RequireHolds(slices.Concat(all[6:], On(0, 0, 1)))
 	r.Remove(NameOf(0))
-	assert.Equal(t, []string{"removed " + NameOf(0)}, r.Faults(Demands{}), "an expiry excuses nothing that came after it")
+	assert.Equal(t, []string{"removed " + NameOf(0)}, r.Faults(Policy{}), "an expiry excuses nothing that came after it")
 }
 
 func TestRefusedFolderStaysAsItIs(t *testing.T) {
@@ -154,7 +154,7 @@ func TestRefusedFolderStaysAsItIs(t *testing.T) {
 		_, err := r.Check()
 		assert.ErrorContains(t, err, want)
 		assert.ErrorContains(t, r.Append(t.Context(), On(0, 0, 1)), want)
-		assert.ErrorContains(t, r.Tend(t.Context(), Date(9)), want)
+		assert.ErrorContains(t, r.Maintain(t.Context(), Date(9)), want)
 		assert.Equal(t, files, r.Snapshot())
 	}
 }
@@ -167,13 +167,13 @@ func TestRetentionOfAMisdatedRecordRunsFromItsFiling(t *testing.T) {
 		r.Add(FiledOn(4, On(-9000, 0, 1)), On(900, 0, 1), FiledOn(4, On(900, 5, 1)))
 		r.Restart(nil)
 	}
-	require.NoError(t, r.Tend(t.Context(), Date(3)))
+	require.NoError(t, r.Maintain(t.Context(), Date(3)))
 	r.RequireHolds(slices.Concat(past, future, timeless, On(900, 5, 1)))
 	lines, err := r.Read(Days(-9000, -9000))
 	require.NoError(t, err)
 	assert.Equal(t, LinesOf(past), lines)
 
-	require.NoError(t, r.Tend(t.Context(), Date(4)))
+	require.NoError(t, r.Maintain(t.Context(), Date(4)))
 	r.RequireHolds(On(900, 5, 1))
 }
 
@@ -200,7 +200,7 @@ func TestWriterThatKnowsItsArchiveIsHeldByAnyOther(t *testing.T) {
 		r.Known = known
 
 		_, checkErr := r.Check()
-		for _, err := range []error{checkErr, r.Held(), r.Append(t.Context(), On(9, 0, 1)), r.Tend(t.Context(), Date(9))} {
+		for _, err := range []error{checkErr, r.Held(), r.Append(t.Context(), On(9, 0, 1)), r.Maintain(t.Context(), Date(9))} {
 			assert.ErrorIs(t, err, ErrHeld)
 			assert.ErrorContains(t, err, want)
 		}
@@ -219,7 +219,7 @@ func TestDroppedKeyHoldsASignedArchive(t *testing.T) {
 	r.Restart(nil)
 	r.KeepSigned = true
 	assert.ErrorIs(t, r.Append(t.Context(), On(9, 0, 1)), ErrHeld)
-	assert.ErrorIs(t, r.Tend(t.Context(), time.Time{}), ErrHeld)
+	assert.ErrorIs(t, r.Maintain(t.Context(), time.Time{}), ErrHeld)
 	assert.Equal(t, before, r.Snapshot())
 	r.Restart(OtherKey)
 	r.KeepSigned = true

@@ -46,7 +46,7 @@ func TestFormat2ReopensTheDaysWhoseRecordsWereHeldBack(t *testing.T) {
 	for day, want := range map[int][]int{3: {1, 0}, 5: {2, 0}, 6: {2, 1}} {
 		history, err := r.History("contoso", december(day))
 		require.NoError(t, err)
-		assert.Equal(t, want, []int{history.Collected, history.Strays}, "December %d", day)
+		assert.Equal(t, want, []int{history.Collected, history.Misdated}, "December %d", day)
 	}
 }
 

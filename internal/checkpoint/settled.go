@@ -31,8 +31,8 @@ type SettledDay struct {
 	// and have been removed otherwise.
 	AgedOut int `json:"aged_out,omitempty"`
 	Removed int `json:"removed,omitempty"`
-	// Strays counts the misdated records among Collected: their time lies outside the query that returned them.
-	Strays int `json:"strays,omitempty"`
+	// Misdated counts the misdated records among Collected: their time lies outside the query that returned them.
+	Misdated int `json:"strays,omitempty"`
 	// Undated is as in Finding.
 	Undated int           `json:"undated,omitempty"`
 	GivenUp coverage.Gaps `json:"given_up,omitempty"`
@@ -50,8 +50,8 @@ type History struct {
 	Day coverage.Range
 	// Seconds lists, in order, those in which a record is known.
 	Seconds []Second
-	// Collected and Strays are as in SettledDay.
-	Collected, Strays int
+	// Collected and Misdated are as in SettledDay.
+	Collected, Misdated int
 	// Settled is from the last time that the day settled, if it ever has.
 	Settled SettledDay
 }
@@ -90,7 +90,7 @@ func (t *txn) history(tenantID string, day coverage.Range) (h History, err error
 		h.Seconds[len(h.Seconds)-1].Records += count
 		h.Collected += count
 	})
-	misdatedErr := t.misdatedCounts(tenantID).each(day, func(_ RecordKey, count int) { h.Strays += count })
+	misdatedErr := t.misdatedCounts(tenantID).each(day, func(_ RecordKey, count int) { h.Misdated += count })
 	h.Settled, err = getJSON[SettledDay](t.table(daysTable), dayKey(tenantID, day.From))
 	return h, cmp.Or(knownErr, misdatedErr, err)
 }

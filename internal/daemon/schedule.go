@@ -17,7 +17,7 @@ import (
 
 // pollOptions is how the daemon collects. After a minute of failures it leaves the
 // work to the next poll, but a pause that the API asks for is no failure.
-var pollOptions = poller.Manner{RetryFor: time.Minute, SitsOut: true}
+var pollOptions = poller.Options{RetryFor: time.Minute, WaitsForRetryAfter: true}
 
 // runSchedule is the daemon's routine. It polls every tenant now and then on
 // schedule, and manages every archive, until ctx ends.

@@ -28,13 +28,13 @@ type Backfill struct {
 	// Command is the same each time that the user repeats it, though "3y" then means another time.
 	Command string
 	// Resend names a sink that also gets what was shipped before, or is empty.
-	Resend string
-	Manner Manner
+	Resend  string
+	Options Options
 }
 
 // Backfill collects a range whatever its condition, and never moves the mark.
 func (p *Poller) Backfill(ctx context.Context, request Backfill) (counts Counts, err error) {
-	o, err := p.begin(ctx, request.Manner)
+	o, err := p.begin(ctx, request.Options)
 	if err != nil {
 		return Counts{}, err
 	}
@@ -93,8 +93,8 @@ func (p *Poller) stale(job *checkpoint.Job) bool {
 }
 
 // Survey counts the records of some ranges in the tally, and ships nothing.
-func (p *Poller) Survey(ctx context.Context, ranges coverage.Set, tally checkpoint.Tally, manner Manner) error {
-	return p.look(ctx, ranges, manner, func(_ Range, records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) })
+func (p *Poller) Survey(ctx context.Context, ranges coverage.Set, tally checkpoint.Tally, options Options) error {
+	return p.look(ctx, ranges, options, func(_ Range, records []audit.Record) *checkpoint.Added { return p.store.Count(tally, records) })
 }
 
 // Events returns the events of a range in the order of their times, and touches no state.
@@ -102,7 +102,7 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 	var mu sync.Mutex
 	var events []audit.Event
 	seen := map[audit.Fingerprint]uint32{}
-	err := p.look(ctx, coverage.SetOf(r.WholeSeconds()), Manner{RetryFor: retryFor}, func(asked Range, records []audit.Record) *checkpoint.Added {
+	err := p.look(ctx, coverage.SetOf(r.WholeSeconds()), Options{RetryFor: retryFor}, func(asked Range, records []audit.Record) *checkpoint.Added {
 		mu.Lock()
 		defer mu.Unlock()
 		copies := map[audit.Fingerprint]uint32{}
@@ -127,8 +127,8 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 
 // look reads some whole seconds for a caller that keeps no progress. Any gap is an
 // error, unless it has been given up.
-func (p *Poller) look(ctx context.Context, ranges coverage.Set, manner Manner, add func(Range, []audit.Record) *checkpoint.Added) error {
-	o, err := p.newOperation(manner)
+func (p *Poller) look(ctx context.Context, ranges coverage.Set, options Options, add func(Range, []audit.Record) *checkpoint.Added) error {
+	o, err := p.newOperation(options)
 	if err != nil {
 		return err
 	}

@@ -63,7 +63,7 @@ func (o *operation) shownBefore(ctx context.Context, limit time.Time) (shown tim
 
 // ShowsBefore reports whether any record from before a time is known, and whether the API shows one now.
 func (p *Poller) ShowsBefore(ctx context.Context, limit time.Time, retryFor time.Duration) (known, shown bool, err error) {
-	o, err := p.newOperation(Manner{RetryFor: retryFor})
+	o, err := p.newOperation(Options{RetryFor: retryFor})
 	if err != nil {
 		return false, false, err
 	}

@@ -83,7 +83,7 @@ func TestDaemonTriesAGapAfterEverMorePolls(t *testing.T) {
 	daemon := r.poller()
 	var tries []int
 	for poll := 1; poll <= 200; poll++ {
-		_, err := r.do(func(ctx context.Context) (Counts, error) { return daemon.Poll(ctx, Manner{}) })
+		_, err := r.do(func(ctx context.Context) (Counts, error) { return daemon.Poll(ctx, Options{}) })
 		require.Error(t, err)
 		if r.requests > 1 {
 			tries = append(tries, poll)
@@ -92,7 +92,7 @@ func TestDaemonTriesAGapAfterEverMorePolls(t *testing.T) {
 	assert.Equal(t, []int{1, 2, 4, 8, 16, 32, 64, 128, 192}, tries)
 
 	r.healed = true
-	r.succeeds(r.do(func(ctx context.Context) (Counts, error) { return daemon.Sweep(ctx, Manner{}) }))
+	r.succeeds(r.do(func(ctx context.Context) (Counts, error) { return daemon.Sweep(ctx, Options{}) }))
 	r.requireAllShipped()
 }
 

@@ -288,7 +288,7 @@ func (h *history) requireTrueSettlements() {
 			continue // What is true of it depends on when it settled.
 		}
 		want := records[settled.Day]
-		require.Equal(h.t, []int{want, 0, 0, 0}, []int{settled.Records, settled.AgedOut, settled.Removed, settled.Strays}, "%s: %s", h.tenant.Name, settled.Day)
+		require.Equal(h.t, []int{want, 0, 0, 0}, []int{settled.Records, settled.AgedOut, settled.Removed, settled.Misdated}, "%s: %s", h.tenant.Name, settled.Day)
 		require.GreaterOrEqual(h.t, settled.Collected, want, "%s: %s", h.tenant.Name, settled.Day)
 		require.Equal(h.t, oldest.Before(settled.Day) && settled.Covered.Covers(coverage.DayOf(settled.Day)), settled.Sealable,
 			"%s: whether %s may be sealed", h.tenant.Name, settled.Day)

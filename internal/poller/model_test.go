@@ -122,7 +122,7 @@ func (m *model) ClockSkew() time.Duration {
 	return m.skew
 }
 
-func (m *model) Pages(ctx context.Context, query aos.Query, _ *retry.Patience) iter.Seq2[aos.Page, error] {
+func (m *model) Pages(ctx context.Context, query aos.Query, _ *retry.Budget) iter.Seq2[aos.Page, error] {
 	return func(yield func(aos.Page, error) bool) {
 		var salt uint64
 		for number, offset := 1, 0; ; number++ {

@@ -53,14 +53,14 @@ type operation struct {
 	progressLogged time.Time
 }
 
-func (p *Poller) newOperation(manner Manner) (*operation, error) {
+func (p *Poller) newOperation(options Options) (*operation, error) {
 	o := &operation{
 		tenant: &p.Tenant, filters: p.filters, store: p.store, clock: p.clock, log: p.log,
 		intake:     checkpoint.Intake{TenantID: p.API.TenantID, TenantName: p.Name, Sinks: p.Sinks},
-		onProgress: manner.OnProgress, progressLogged: time.Now(),
+		onProgress: options.OnProgress, progressLogged: time.Now(),
 	}
-	budget := retry.NewPatience(manner.RetryFor)
-	budget.SitsOut = manner.SitsOut
+	budget := retry.NewBudget(options.RetryFor)
+	budget.WaitsForRetryAfter = options.WaitsForRetryAfter
 	o.reader = &fetch.Reader{
 		Source:      p.source,
 		Destination: fetch.Destination{Ready: p.gate.Wait, Add: o.ship},
@@ -77,8 +77,8 @@ func (p *Poller) newOperation(manner Manner) (*operation, error) {
 }
 
 // begin starts an operation and fits the state to the config, unless that would collect another customer's records.
-func (p *Poller) begin(ctx context.Context, manner Manner) (*operation, error) {
-	o, err := p.newOperation(manner)
+func (p *Poller) begin(ctx context.Context, options Options) (*operation, error) {
+	o, err := p.newOperation(options)
 	if err == nil {
 		err = o.requireSameTenant(ctx)
 	}

@@ -26,8 +26,8 @@ const (
 // Once polls, sweeps if that is due or forced, and tries each gap. If it finds
 // nothing, it costs one request for each filter, and one commit. A *Problem
 // means that all else went well.
-func (p *Poller) Once(ctx context.Context, forceSweep bool, manner Manner) (Counts, error) {
-	return p.poll(ctx, manner, func(o *operation, before *checkpoint.Tenant) error {
+func (p *Poller) Once(ctx context.Context, forceSweep bool, options Options) (Counts, error) {
+	return p.poll(ctx, options, func(o *operation, before *checkpoint.Tenant) error {
 		if !before.Polled.IsZero() && (forceSweep || p.sweepDue(&o.state)) {
 			if err := o.sweep(ctx, forceSweep); err != nil {
 				return err
@@ -39,8 +39,8 @@ func (p *Poller) Once(ctx context.Context, forceSweep bool, manner Manner) (Coun
 
 // Poll is the daemon's Once. It leaves sweeping to Sweep, and tries the gaps after
 // ever more polls.
-func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
-	return p.poll(ctx, manner, func(o *operation, before *checkpoint.Tenant) error {
+func (p *Poller) Poll(ctx context.Context, options Options) (Counts, error) {
+	return p.poll(ctx, options, func(o *operation, before *checkpoint.Tenant) error {
 		if len(before.Gaps) == 0 {
 			p.gapPolls = 0
 			return nil
@@ -55,8 +55,8 @@ func (p *Poller) Poll(ctx context.Context, manner Manner) (Counts, error) {
 }
 
 // poll catches up, and then does what its caller adds.
-func (p *Poller) poll(ctx context.Context, manner Manner, then func(o *operation, before *checkpoint.Tenant) error) (Counts, error) {
-	o, failure := p.begin(ctx, manner)
+func (p *Poller) poll(ctx context.Context, options Options, then func(o *operation, before *checkpoint.Tenant) error) (Counts, error) {
+	o, failure := p.begin(ctx, options)
 	before, began := o.state, p.clock.now()
 	if failure == nil && before.Polled.IsZero() && before.LastSuccess.IsZero() && before.LastError == "" {
 		p.log.Info("first run: collecting from start; for older history, move `start` back or use `auditshipper backfill --from TIME`",

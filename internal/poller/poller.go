@@ -103,12 +103,12 @@ func (c *Counts) Add(other Counts) {
 	c.Resent += other.Resent
 }
 
-// Manner holds the options of a poll, sweep or backfill.
-type Manner struct {
+// Options holds the options of a poll, sweep or backfill.
+type Options struct {
 	// RetryFor is how long the API may keep failing.
 	RetryFor time.Duration
-	// SitsOut waits for any Retry-After, however far past RetryFor.
-	SitsOut bool
+	// WaitsForRetryAfter waits for any Retry-After, however far past RetryFor.
+	WaitsForRetryAfter bool
 	// OnProgress, if set, is told what fraction of the ranges at hand is done.
 	OnProgress func(fraction float64, soFar Counts)
 }

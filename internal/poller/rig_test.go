@@ -110,7 +110,7 @@ func (r *rig) do(operation func(context.Context) (Counts, error)) (Counts, error
 }
 
 func (r *rig) tryOnce(sweep bool) (Counts, error) {
-	return r.do(func(ctx context.Context) (Counts, error) { return r.poller().Once(ctx, sweep, Manner{}) })
+	return r.do(func(ctx context.Context) (Counts, error) { return r.poller().Once(ctx, sweep, Options{}) })
 }
 
 func (r *rig) tryBackfill(from, to time.Time) (Counts, error) {

@@ -155,7 +155,7 @@ func (s *sweeper) describe(t *checkpoint.Tenant, h checkpoint.History, c dayCoun
 	settled := &checkpoint.SettledDay{
 		Day: h.Day.From, Covered: s.unsettled().Within(h.Day), Compared: s.job.Began,
 		API: t.Scope.API, Products: t.Scope.Products, GeoLocations: t.Scope.GeoLocations,
-		Records: c.records, Collected: h.Collected, Strays: h.Strays, Undated: s.job.First.Found[coverage.Date(h.Day.From)].Undated,
+		Records: c.records, Collected: h.Collected, Misdated: h.Misdated, Undated: s.job.First.Found[coverage.Date(h.Day.From)].Undated,
 		GivenUp: t.GivenUp.Within(h.Day),
 	}
 	if c.agedOut {

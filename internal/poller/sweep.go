@@ -30,8 +30,8 @@ func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
 }
 
 // Sweep reads every day that is not settled, counts some that are, and tries each gap. It must follow a poll.
-func (p *Poller) Sweep(ctx context.Context, manner Manner) (Counts, error) {
-	o, err := p.begin(ctx, manner)
+func (p *Poller) Sweep(ctx context.Context, options Options) (Counts, error) {
+	o, err := p.begin(ctx, options)
 	if err != nil {
 		return Counts{}, err
 	}

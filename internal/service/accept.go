@@ -42,9 +42,9 @@ type Acceptance struct {
 
 // TenantConfirmations is the gaps that a tenant had, and whatever else waited for confirmation.
 type TenantConfirmations struct {
-	Name     string                     `json:"name"`
-	Gaps     []Gap                      `json:"gaps"`
-	Consents []archivesink.Confirmation `json:"consents"`
+	Name          string                     `json:"name"`
+	Gaps          []Gap                      `json:"gaps"`
+	Confirmations []archivesink.Confirmation `json:"consents"`
 }
 
 // Accept gives up the tenants' gaps, and lets the tenants and sinks go on.
@@ -73,7 +73,7 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		}
 		tenant := TenantConfirmations{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
 		for _, confirmation := range confirmations {
-			tenant.Consents = append(tenant.Consents, archivesink.Confirmation(confirmation))
+			tenant.Confirmations = append(tenant.Confirmations, archivesink.Confirmation(confirmation))
 		}
 		result.Tenants = append(result.Tenants, tenant)
 	}
@@ -82,8 +82,8 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 
 // SinkConfirmations is what waited for confirmation in a sink.
 type SinkConfirmations struct {
-	Name     string                     `json:"name"`
-	Consents []archivesink.Confirmation `json:"consents"`
+	Name          string                     `json:"name"`
+	Confirmations []archivesink.Confirmation `json:"consents"`
 }
 
 func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConfirmations, error) {

@@ -17,7 +17,7 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 	defer end()
 	meter := &progressMeter{parts: len(u.pollers), report: onProgress}
 	summary, err := s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
-		return p.Once(ctx, forceSweep, poller.Manner{RetryFor: retryFor, OnProgress: meter.part()})
+		return p.Once(ctx, forceSweep, poller.Options{RetryFor: retryFor, OnProgress: meter.part()})
 	})
 	now := s.confirmedTime(u)
 	for i := range summary.Sinks {
@@ -65,7 +65,7 @@ func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgr
 	}
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	summary, err := s.collect(ctx, u, pollers, request.RetryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
-		work := poller.Backfill{Range: request.Range, Command: request.Command, Manner: poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}}
+		work := poller.Backfill{Range: request.Range, Command: request.Command, Options: poller.Options{RetryFor: request.RetryFor, OnProgress: meter.part()}}
 		if slices.Contains(p.Sinks, request.Resend) {
 			work.Resend = request.Resend
 		}

@@ -47,7 +47,7 @@ func TestBackfillResendsOnlyToTheNamedSink(t *testing.T) {
 	r.api.Add(simulator.Generate(2, 10, now.Add(-9*harness.Day), now.Add(-6*harness.Day))...)
 	r.restartWith(contosoEntry, fileEntry, archiveEntry)
 	request := BackfillRequest{
-		Selection: Selection{Range: poller.Range{From: now.Add(-10 * harness.Day), To: now}, RetryFor: harness.Patience},
+		Selection: Selection{Range: poller.Range{From: now.Add(-10 * harness.Day), To: now}, RetryFor: harness.MaxWait},
 		Resend:    "VAULT",
 	}
 

@@ -15,7 +15,7 @@ func newRigWithDeadLetter(t *testing.T) (*rig, *receiver) {
 	hook := newReceiver(t, "unwelcome")
 	r := newRig(t, hook.entry)
 	r.api.Add(harness.RecordAt(time.Now().Add(-harness.Day), "unwelcome"))
-	summary, err := r.service.Once(t.Context(), false, harness.Patience, nil)
+	summary, err := r.service.Once(t.Context(), false, harness.MaxWait, nil)
 	require.NoError(t, err)
 	require.Equal(t, []SinkSummary{{Name: "hook", Delivered: rigRecords, DeadLetters: 1}}, summary.Sinks)
 	require.False(t, summary.Done())
@@ -30,7 +30,7 @@ func (r *rig) deadLetters() (letters []DeadLetter) {
 func TestDeadLetterIsKeptUntilARetrySucceeds(t *testing.T) {
 	r, hook := newRigWithDeadLetter(t)
 	retry := func() bool {
-		summary, err := r.service.RetryDeadLetters(t.Context(), RetryRequest{RetryFor: harness.Patience})
+		summary, err := r.service.RetryDeadLetters(t.Context(), RetryRequest{RetryFor: harness.MaxWait})
 		require.NoError(t, err)
 		return summary.Done()
 	}

@@ -39,11 +39,11 @@ func (s *Service) startDelivery(u *setup) error {
 	delivery, archiveTurns := newGroup(context.Background()), sinks.NewTurns()
 	for i, configured := range u.Sinks {
 		log := s.log.With(zap.String("sink", configured.Name))
-		terms := sinks.Terms{Takes: takes[i], SpoolLimit: u.SpoolMaxSize, OnIncurable: func(err error) {
+		options := sinks.Options{Takes: takes[i], SpoolLimit: u.SpoolMaxSize, OnFatal: func(err error) {
 			s.setFatal(fmt.Errorf("the sink %s: %w", configured.Name, err))
 		}}
 		if configured.Archive != nil {
-			terms.Turns = archiveTurns
+			options.Turns = archiveTurns
 		}
 		sink, err := u.openSink(i, log)
 		if err != nil {
@@ -52,7 +52,7 @@ func (s *Service) startDelivery(u *setup) error {
 		}
 		delivery.Go(func() {
 			loop := sinks.NewLoop(configured.Name, sink, s.store, u.stats[i], log)
-			loop.Terms = terms
+			loop.Options = options
 			loop.Run(delivery.ctx)
 			if err := sink.Close(); err != nil {
 				log.Debug("closing the sink failed", zap.Error(err))
@@ -71,7 +71,7 @@ func (u *setup) openSink(i int, log *zap.Logger) (sinks.Sink, error) {
 	return u.Sinks[i].Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
 }
 
-// tenantFilters returns each sink's sinks.Terms.Takes. An event carries the name
+// tenantFilters returns each sink's sinks.Options.Takes. An event carries the name
 // that its tenant had when it was collected, so earlier names count too.
 func (s *Service) tenantFilters(u *setup) ([]func(string) bool, error) {
 	owners, err := s.owners(u)

@@ -160,7 +160,7 @@ func (j *job) givenUp(sink int) error {
 	if errors.Is(failure.Err, sinks.ErrHeld) {
 		retryFor = min(retryFor, heldRetryFor)
 	}
-	if min(time.Since(failure.Since), time.Since(j.started)) < retryFor && !errors.Is(failure.Err, sinks.ErrIncurable) {
+	if min(time.Since(failure.Since), time.Since(j.started)) < retryFor && !errors.Is(failure.Err, sinks.ErrFatal) {
 		return nil
 	}
 	return failure.Err

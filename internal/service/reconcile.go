@@ -72,7 +72,7 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress f
 
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	inParallel(pollers, func(i int, p *poller.Poller) {
-		options := poller.Manner{RetryFor: request.RetryFor, OnProgress: meter.part()}
+		options := poller.Options{RetryFor: request.RetryFor, OnProgress: meter.part()}
 		result.Tenants[i].Error = describe(ctx, p.Survey(ctx, coverage.SetOf(comparisons[i].Range), comparisons[i].Tally, options))
 	})
 	if err := s.awaitArchives(ctx, u, request.RetryFor); err != nil {
@@ -94,7 +94,7 @@ func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retr
 	days, total, err := c.Run(ctx)
 	if suspect := vanishedDays(days); err == nil && len(suspect) > 0 {
 		// One answer that lacks known records proves nothing.
-		if err = p.Survey(ctx, suspect.Within(c.Range), c.Tally, poller.Manner{RetryFor: retryFor}); err == nil {
+		if err = p.Survey(ctx, suspect.Within(c.Range), c.Tally, poller.Options{RetryFor: retryFor}); err == nil {
 			days, total, err = c.Run(ctx)
 		}
 	}

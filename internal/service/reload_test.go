@@ -37,7 +37,7 @@ func TestOldConfigRunsOnAfterARefusedReload(t *testing.T) {
 	run := <-runs
 	assert.Equal(t, []string{"out", "broken"}, run.SinkNames())
 	r.api.Add(harness.RecordAt(r.api.Now().Add(-2*time.Second), "after the reload"))
-	_, err := run.Poll(t.Context(), 0, poller.Manner{})
+	_, err := run.Poll(t.Context(), 0, poller.Options{})
 	require.NoError(t, err)
 	harness.Await(t, "the old sink delivers", func() bool { return r.service.Counts().Sinks[0].Delivered == rigRecords+1 })
 

@@ -36,7 +36,7 @@ func TestRepairRefillsADayUnderATenantsEarlierName(t *testing.T) {
 	require.NoError(t, os.Remove(harness.ArchiveFiles(t, r.path("vault"))[1]))
 	r.restartWith("name: emea, id: contoso", archiveEntry)
 
-	repaired, err := r.service.Repair(t.Context(), RepairRequest{Sink: "vault", RetryFor: harness.Patience}, nil)
+	repaired, err := r.service.Repair(t.Context(), RepairRequest{Sink: "vault", RetryFor: harness.MaxWait}, nil)
 
 	require.NoError(t, err)
 	assert.Empty(t, repaired.Faults)

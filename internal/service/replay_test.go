@@ -27,7 +27,7 @@ func newReplayRig(t *testing.T) *rig {
 }
 
 func (r *rig) replay(request ReplayRequest) (ReplaySummary, error) {
-	request.Dir, request.Sink, request.RetryFor = r.path("vault"), "out", harness.Patience
+	request.Dir, request.Sink, request.RetryFor = r.path("vault"), "out", harness.MaxWait
 	return r.service.Replay(r.Context(), request, nil)
 }
 

@@ -76,7 +76,7 @@ func (r *rig) restartWith(tenant string, sinks ...string) {
 
 // once collects and delivers, and requires that nothing fails.
 func (r *rig) once() Summary {
-	summary, err := r.service.Once(r.Context(), false, harness.Patience, nil)
+	summary, err := r.service.Once(r.Context(), false, harness.MaxWait, nil)
 	require.NoError(r, err)
 	require.True(r, summary.Done(), "%+v", summary)
 	return summary

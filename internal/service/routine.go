@@ -64,8 +64,8 @@ func (s *Service) isDaemon() bool {
 }
 
 // Poll polls one of Tenants.
-func (r Run) Poll(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
-	counts, err := r.setup.pollers[tenant].Poll(ctx, manner)
+func (r Run) Poll(ctx context.Context, tenant int, options poller.Options) (poller.Counts, error) {
+	counts, err := r.setup.pollers[tenant].Poll(ctx, options)
 	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err
 }
@@ -74,8 +74,8 @@ func (r Run) Poll(ctx context.Context, tenant int, manner poller.Manner) (poller
 func (r Run) SweepDue(tenant int) bool { return r.setup.pollers[tenant].SweepDue() }
 
 // Sweep sweeps one of Tenants. It may run beside that tenant's polls.
-func (r Run) Sweep(ctx context.Context, tenant int, manner poller.Manner) (poller.Counts, error) {
-	counts, err := r.setup.pollers[tenant].Sweep(ctx, manner)
+func (r Run) Sweep(ctx context.Context, tenant int, options poller.Options) (poller.Counts, error) {
+	counts, err := r.setup.pollers[tenant].Sweep(ctx, options)
 	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err
 }

@@ -28,7 +28,7 @@ const (
 
 // Loop moves one sink's backlog from the spool to the sink.
 type Loop struct {
-	Terms
+	Options
 	name   string
 	sink   Sink
 	store  *checkpoint.Store
@@ -185,8 +185,8 @@ func (l *Loop) noteFailure(err error) <-chan struct{} {
 		// The state's own disk may be the fault, and the log has the reason.
 		_ = l.store.SetSinkError(l.name, err.Error())
 	}
-	if errors.Is(err, ErrIncurable) && l.OnIncurable != nil {
-		l.OnIncurable(err)
+	if errors.Is(err, ErrFatal) && l.OnFatal != nil {
+		l.OnFatal(err)
 	}
 	return l.stats.failed(err)
 }

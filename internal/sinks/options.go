@@ -9,20 +9,20 @@ import (
 	"auditshipper/internal/checkpoint"
 )
 
-// Terms are a loop's options. The zero value sets no limit.
-type Terms struct {
+// Options are a loop's options. The zero value sets no limit.
+type Options struct {
 	// Takes reports whether the sink may have the events of the named tenant. Its
 	// backlog can hold others, from before its tenants were narrowed.
 	Takes func(tenant string) bool
 	// SpoolLimit bounds the dead letters too.
 	SpoolLimit int64
-	// OnIncurable is called with each fatal error.
-	OnIncurable func(error)
+	// OnFatal is called with each fatal error.
+	OnFatal func(error)
 	// Turns is shared with other loops, or nil.
 	Turns Turns
 }
 
-func (t Terms) takes(tenant string) bool { return t.Takes == nil || t.Takes(tenant) }
+func (t Options) takes(tenant string) bool { return t.Takes == nil || t.Takes(tenant) }
 
 // batchLimits keeps a batch so small that all of it would fit among the dead
 // letters, give or take a block.

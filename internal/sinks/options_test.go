@@ -17,10 +17,10 @@ import (
 )
 
 // start runs a loop until it has nothing to do, and lets it run on until stop.
-func (r *rig) start(name string, options sinks.Terms, sink sinks.Sink) (stop func()) {
+func (r *rig) start(name string, options sinks.Options, sink sinks.Sink) (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	loop := sinks.NewLoop(name, sink, r.store, &r.stats, zap.NewNop())
-	loop.Terms = options
+	loop.Options = options
 	go loop.Run(ctx)
 	<-time.After(time.Minute)
 	synctest.Wait()
@@ -37,7 +37,7 @@ func rejectAll(_ context.Context, events []audit.Event) error {
 
 func TestDeadLettersThatFillTheSpoolHoldOnlyTheirSink(t *testing.T) {
 	withBacklog(t, 6000, func(r *rig) {
-		options := sinks.Terms{SpoolLimit: 200 << 10}
+		options := sinks.Options{SpoolLimit: 200 << 10}
 		require.NoError(r, r.store.Enqueue("other", r.events[:1]))
 		r.start("other", options, writeFunc(rejectAll))()
 
@@ -77,9 +77,9 @@ func TestANarrowedSinkGetsNoOtherTenantsEventAndNoNoteOnThem(t *testing.T) {
 	withBacklog(t, 3, func(r *rig) {
 		foreign := sinktest.Event("fabrikam", `{}`, 1)
 		require.NoError(r, r.store.Enqueue("s", []audit.Event{foreign}))
-		narrowed := sinks.Terms{Takes: func(tenant string) bool { return tenant == sinktest.Tenant }}
+		narrowed := sinks.Options{Takes: func(tenant string) bool { return tenant == sinktest.Tenant }}
 		var notes []string
-		for _, options := range []sinks.Terms{{}, narrowed, narrowed, {}} {
+		for _, options := range []sinks.Options{{}, narrowed, narrowed, {}} {
 			r.start("s", options, noting{found: &notes})()
 		}
 		assert.Equal(r, []string{"", "half", "", "half", "half", "half", "", "half"}, notes)

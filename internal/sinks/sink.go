@@ -69,9 +69,9 @@ type Warning struct{ Text string }
 
 func (w *Warning) Error() string { return w.Text }
 
-// ErrIncurable marks a fatal failure, such as a closed standard output, which only
+// ErrFatal marks a fatal failure, such as a closed standard output, which only
 // a restart can fix. It ends the daemon, and a command stops waiting for the sink.
-var ErrIncurable = errors.New("only a restart can fix that")
+var ErrFatal = errors.New("only a restart can fix that")
 
 // Refusal says that the whole batch was refused because of some event in it. The
 // batch comes again in smaller parts, and an event that is refused alone becomes

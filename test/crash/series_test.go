@@ -29,7 +29,7 @@ import (
 type crashSeries struct {
 	*site
 	dice     *rand.Rand
-	mischief *harness.Mischief
+	chaos    *harness.Chaos
 	commands [][]string
 	total    *tally
 	// left is what the last life left.
@@ -42,7 +42,7 @@ func newCrashSeries(t *testing.T, seed uint64, total *tally) *crashSeries {
 		bucket = buckettest.StartS3(t, 30)
 	}
 	s := newSiteWith(t, bucket)
-	o := &crashSeries{site: s, dice: rand.New(rand.NewPCG(seed, 1)), mischief: harness.NewMischief(s.Rig, seed, 1000, 150), total: total}
+	o := &crashSeries{site: s, dice: rand.New(rand.NewPCG(seed, 1)), chaos: harness.NewChaos(s.Rig, seed, 1000, 150), total: total}
 	o.commands = [][]string{{"run"}, {"once"}, {"once"}}
 	// With polls alone, no sweep can hide what they miss.
 	if seed%4 == 1 {
@@ -65,15 +65,15 @@ func (o *crashSeries) run(kills int) {
 		}
 	}
 	// A sweep would repair, and so hide, what the polls have lost.
-	o.mischief.Behave(1000)
-	o.mischief.PollWithoutSweep()
+	o.chaos.Behave(1000)
+	o.chaos.PollWithoutSweep()
 	o.inspect()
-	o.requireInSinks("before the sweep", func(t *testing.T, events []harness.Event) { o.mischief.RequirePolled(t, events) })
+	o.requireInSinks("before the sweep", func(t *testing.T, events []harness.Event) { o.chaos.RequirePolled(t, events) })
 
-	o.mischief.Sweep()
+	o.chaos.Sweep()
 	o.inspect()
 	var records int
-	o.requireInSinks("at the end", func(t *testing.T, events []harness.Event) { records = o.mischief.RequireComplete(t, events) })
+	o.requireInSinks("at the end", func(t *testing.T, events []harness.Event) { records = o.chaos.RequireComplete(t, events) })
 	o.requireReconciled()
 	o.total.add(compared, records*len(o.Config.Tenants))
 
@@ -87,7 +87,7 @@ func (o *crashSeries) run(kills int) {
 
 // live runs one command, and reports whether it lasted until its kill.
 func (o *crashSeries) live() bool {
-	behaviour := o.mischief.Behaviour(o.dice)
+	behaviour := o.chaos.Behaviour(o.dice)
 	behaviour.PageSize, behaviour.FaultRate = 10*behaviour.PageSize, 0.03
 	o.API.SetBehaviour(behaviour)
 	o.arrive()
@@ -152,9 +152,9 @@ func (o *crashSeries) arrive() {
 		// A long write is one that a kill can tear.
 		records = append(records, harness.RecordAt(now.Add(-5*harness.Day), name).With("comment", strconv.Quote(strings.Repeat(name, 8_000))))
 	}
-	o.mischief.Add(records...)
+	o.chaos.Add(records...)
 	for range 5 {
-		o.mischief.Arrive()
+		o.chaos.Arrive()
 	}
 }
 

@@ -93,7 +93,7 @@ func TestAnyQuotaLeadsToTheEnd(t *testing.T) {
 	})
 }
 
-func TestDaemonSitsOutAQuota(t *testing.T) {
+func TestDaemonWaitsForAQuota(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{PageSize: 20, Quota: simulator.Quota{Requests: 60, Pause: time.Second}})
 	rig.Config.Schedule = "@every 24h"

@@ -38,19 +38,19 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 			}
 
 			// A sweep would fix, and so hide, what the polls have lost.
-			w.mischief.Behave(simulator.DefaultPageSize)
-			w.mischief.PollWithoutSweep()
-			w.mischief.RequirePolled(t, w.rig.Events())
+			w.chaos.Behave(simulator.DefaultPageSize)
+			w.chaos.PollWithoutSweep()
+			w.chaos.RequirePolled(t, w.rig.Events())
 
-			w.mischief.Sweep()
-			w.mischief.RequireComplete(t, w.rig.Events())
+			w.chaos.Sweep()
+			w.chaos.RequireComplete(t, w.rig.Events())
 
 			w.rig.Once()
 
 			// Only a backfill ships the new forms of days that had settled.
 			if w.rig.API.Behaviour().Rewrite != nil {
 				w.rig.Backfill(w.rig.Ago(harness.History), w.rig.Now)
-				w.mischief.RequireComplete(t, w.rig.Events())
+				w.chaos.RequireComplete(t, w.rig.Events())
 			}
 			requireSteady(t, w.rig)
 		})
@@ -60,7 +60,7 @@ func TestNothingIsLostOrDoubled(t *testing.T) {
 type world struct {
 	rig      *harness.Rig
 	dice     *rand.Rand
-	mischief *harness.Mischief
+	chaos    *harness.Chaos
 	commands [][]string
 }
 
@@ -71,7 +71,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 	w := &world{
 		rig:      rig,
 		dice:     rand.New(rand.NewPCG(seed, 1)), // Repeatable on purpose.
-		mischief: harness.NewMischief(rig, seed, 600, 40),
+		chaos:    harness.NewChaos(rig, seed, 600, 40),
 		commands: [][]string{{"run"}, {"once"}, {"once"}},
 	}
 	// Where nothing but polls runs, nothing covers up for them.
@@ -86,9 +86,9 @@ func newWorld(t *testing.T, seed uint64) *world {
 // live runs one command until it ends or is stopped.
 func (w *world) live() {
 	for range 5 {
-		w.mischief.Arrive()
+		w.chaos.Arrive()
 	}
-	w.rig.API.SetBehaviour(w.mischief.Behaviour(w.dice))
+	w.rig.API.SetBehaviour(w.chaos.Behaviour(w.dice))
 	w.rig.Tenant().Concurrency = 1 + w.dice.IntN(6)
 	command := w.commands[w.dice.IntN(len(w.commands))]
 	lastRequest := w.rig.API.RequestCount(simulator.AuditAPI) + 1 + w.dice.IntN(25)

@@ -70,7 +70,7 @@ func TestSIGTERMEndsRunDuringATLSHandshake(t *testing.T) {
 	silent, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = silent.Close() })
-	require.NoError(t, silent.SetDeadline(time.Now().Add(harness.Patience)))
+	require.NoError(t, silent.SetDeadline(time.Now().Add(harness.MaxWait)))
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Tenant().APIURL = "https://" + silent.Addr().String()
 	daemon := rig.Start("run")

@@ -63,7 +63,7 @@ func TestEveryRecordArrivesOnceThroughAnOutageThatDelaysNoOtherSink(t *testing.T
 					require.Eventually(t, func() bool {
 						count, _ := c.Do("GET", "/"+indices+"/_count?filter_path=count", nil) // It fails while shards recover.
 						return string(count) == fmt.Sprintf(`{"count":%d}`, before+frozen+down)
-					}, harness.Patience, 250*time.Millisecond, "%s", daemon)
+					}, harness.MaxWait, 250*time.Millisecond, "%s", daemon)
 				}
 				output := daemon.Stop(syscall.SIGTERM).RequireExit(0).Output()
 				assert.NotContains(t, output, realserver.Password)

@@ -11,7 +11,7 @@ import (
 	"auditshipper/internal/aos/simulator"
 )
 
-// expectations is what a Mischief remembers, beyond what the API holds now.
+// expectations is what a Chaos remembers, beyond what the API holds now.
 type expectations struct {
 	// prompt records were there from the start, or appeared well within the lookback.
 	prompt  []simulator.Record
@@ -32,7 +32,7 @@ var changes = [2]change{
 }
 
 // Add makes records appear.
-func (m *Mischief) Add(records ...simulator.Record) {
+func (m *Chaos) Add(records ...simulator.Record) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.rig.API.Add(records...)
@@ -45,7 +45,7 @@ func (m *Mischief) Add(records ...simulator.Record) {
 	}
 }
 
-func (m *Mischief) remove(record simulator.Record) {
+func (m *Chaos) remove(record simulator.Record) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.removed = append(m.removed, m.rig.API.Remove(simulator.Is(record))...)
@@ -53,7 +53,7 @@ func (m *Mischief) remove(record simulator.Record) {
 }
 
 // PollWithoutSweep runs a poll that must succeed.
-func (m *Mischief) PollWithoutSweep() {
+func (m *Chaos) PollWithoutSweep() {
 	m.rig.t.Helper()
 	schedule := m.rig.Tenant().Sweep.Schedule
 	m.rig.Tenant().Sweep.Schedule = NeverSweep
@@ -65,7 +65,7 @@ func (m *Mischief) PollWithoutSweep() {
 const NeverSweep = "@every 8760h"
 
 // RequirePolled is RequireComplete for what polls must find with no sweep's help.
-func (m *Mischief) RequirePolled(t testing.TB, events []Event) {
+func (m *Chaos) RequirePolled(t testing.TB, events []Event) {
 	t.Helper()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -77,14 +77,14 @@ func (m *Mischief) RequirePolled(t testing.TB, events []Event) {
 // RequireComplete stops the test unless the events hold each record that the
 // API shows, and none more often than it ever had. One that the vendor has
 // changed may be there in either form, or in both. It returns how many it wanted.
-func (m *Mischief) RequireComplete(t testing.TB, events []Event) int {
+func (m *Chaos) RequireComplete(t testing.TB, events []Event) int {
 	t.Helper()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.require(t, events, m.rig.API.Records())
 }
 
-func (m *Mischief) require(t testing.TB, events []Event, wanted []simulator.Record) int {
+func (m *Chaos) require(t testing.TB, events []Event, wanted []simulator.Record) int {
 	t.Helper()
 	if reach := m.lasting().Reach; reach > 0 {
 		oldest := m.rig.API.Now().Add(-reach)
@@ -113,10 +113,10 @@ func (m *Mischief) require(t testing.TB, events []Event, wanted []simulator.Reco
 
 // Sweep sweeps until each settled day has been counted again. The API must
 // behave by now, so only a record that the vendor has removed may need confirmation.
-func (m *Mischief) Sweep() {
+func (m *Chaos) Sweep() {
 	m.rig.t.Helper()
 	const daysPerRecount = 28
-	for range 1 + mischiefHistory/Day/daysPerRecount {
+	for range 1 + chaosHistory/Day/daysPerRecount {
 		m.onceWhileShrunk("--sweep")
 	}
 	if len(m.removed) > 0 {
@@ -127,7 +127,7 @@ func (m *Mischief) Sweep() {
 }
 
 // onceWhileShrunk is Rig.Once, except that it may report an API that has shown fewer records than before.
-func (m *Mischief) onceWhileShrunk(flags ...string) {
+func (m *Chaos) onceWhileShrunk(flags ...string) {
 	m.rig.t.Helper()
 	result := m.rig.Run(append([]string{"once", "--json"}, flags...)...)
 	summary := result.Summary()

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Patience is how long a wait may last. Only a failing test spends it. Beside busy
+// MaxWait is how long a wait may last. Only a failing test spends it. Beside busy
 // tests, each of a program's thousands of requests may wait its turn for the simulator.
-const Patience = 3 * time.Minute
+const MaxWait = 3 * time.Minute
 
 // Command prepares a command in an empty folder and a bare environment, so
 // that nothing of the developer's, such as a proxy, reaches the program.
@@ -119,8 +119,8 @@ func (p *Process) Wait() Result {
 	p.t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(Patience):
-		p.t.Fatalf("still running after %s\n%s", Patience, p)
+	case <-time.After(MaxWait):
+		p.t.Fatalf("still running after %s\n%s", MaxWait, p)
 	}
 	result := Result{process: p, Code: p.command.ProcessState.ExitCode(), Stdout: p.Stdout(), Stderr: p.Stderr()}
 
@@ -155,7 +155,7 @@ func Await(t testing.TB, what string, condition func() bool) {
 func eventually(condition func() bool) bool {
 	ticker := time.NewTicker(5 * time.Millisecond)
 	defer ticker.Stop()
-	for deadline := time.Now().Add(Patience); !condition(); <-ticker.C {
+	for deadline := time.Now().Add(MaxWait); !condition(); <-ticker.C {
 		if time.Now().After(deadline) {
 			return false
 		}

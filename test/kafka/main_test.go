@@ -141,7 +141,7 @@ type record struct {
 
 func (p topic) kcat(flags ...string) [][]byte {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.t.Context(), harness.Patience)
+	ctx, cancel := context.WithTimeout(p.t.Context(), harness.MaxWait)
 	defer cancel()
 	command := exec.CommandContext(ctx, "kcat", "-C", "-b", p.Plain, "-t", p.name, "-e", "-q", "-X", "fetch.wait.max.ms=10")
 	var complaints harness.Buffer

@@ -113,7 +113,7 @@ func (p *prober) query(from, to time.Time) aos.Query {
 // read takes pages until enough is true of them, or it has read maxPages.
 func (p *prober) read(ctx context.Context, query aos.Query, maxPages int, enough func(answer) bool) answer {
 	a := answer{query: query}
-	for page, err := range p.client.Pages(ctx, query, retry.NewPatience(retryBudget)) {
+	for page, err := range p.client.Pages(ctx, query, retry.NewBudget(retryBudget)) {
 		a.err = err
 		if err != nil {
 			if kind := aos.KindOf(err); kind == aos.TenantFailed || kind == aos.Throttled {

@@ -16,7 +16,7 @@ import (
 // repair draws on the mirror, and on an API that has those events.
 func (r *rig) repair(inAPI ...audit.Event) archive.Repaired {
 	done, err := r.writer.Repair(r.Context(), archive.Sources{
-		Mirror: r.Source(), Aside: r.TempDir(),
+		Mirror: r.Source(), BackupDir: r.TempDir(),
 		Collected: func(string, time.Time) (int, error) { return 0, nil },
 		Fetch:     func(context.Context, string, time.Time, time.Time) ([]audit.Event, error) { return inAPI, nil },
 	}, nil)

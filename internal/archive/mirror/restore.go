@@ -85,7 +85,7 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 	return r.report, err
 }
 
-func isSystemFile(name string) bool { return name == "lost+found" || archive.IsLitter(name) }
+func isSystemFile(name string) bool { return name == "lost+found" || archive.IsSystemFile(name) }
 
 // Inspect makes a scratch copy of the archive, which lasts while look runs.
 func Inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look func(dir string, report Report) error) error {

@@ -96,7 +96,7 @@ func (r *rig) addPieces(days ...int) {
 }
 
 func (r *rig) expire(beforeDay int) {
-	require.NoError(r, r.writer.Tend(r.Context(), firstDay.AddDate(0, 0, beforeDay)))
+	require.NoError(r, r.writer.Maintain(r.Context(), firstDay.AddDate(0, 0, beforeDay)))
 }
 
 func (r *rig) restoreTo(head string) (dir string, report Report) {

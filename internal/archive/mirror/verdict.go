@@ -17,12 +17,12 @@ type Verification struct {
 
 // Verify reads a mirror into a scratch folder and verifies it there. A fault in the
 // bucket fails it, even one that lost nothing.
-func Verify(ctx context.Context, b *bucket.Bucket, demands archive.Demands, onRead, onVerify Progress) (result Verification, err error) {
+func Verify(ctx context.Context, b *bucket.Bucket, policy archive.Policy, onRead, onVerify Progress) (result Verification, err error) {
 	err = Inspect(ctx, b, onRead, func(dir string, found Report) error {
-		if demands.Strict {
+		if policy.Strict {
 			found.RefuseUnfinished()
 		}
-		verified, err := verifyCopy(ctx, dir, demands, onVerify)
+		verified, err := verifyCopy(ctx, dir, policy, onVerify)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -49,7 +49,7 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, o
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verifyCopy(ctx, dir, archive.Demands{}, onVerify)
+	verified, err := verifyCopy(ctx, dir, archive.Policy{}, onVerify)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}
@@ -70,10 +70,10 @@ func (r Restoration) Verdict() string {
 	return fmt.Sprintf("OK: every byte is back in %s, and matches the manifest", r.Dir)
 }
 
-func verifyCopy(ctx context.Context, dir string, demands archive.Demands, onProgress Progress) (archive.Report, error) {
+func verifyCopy(ctx context.Context, dir string, policy archive.Policy, onProgress Progress) (archive.Report, error) {
 	reader, err := archive.Open(dir)
 	if err != nil {
 		return archive.Report{}, err
 	}
-	return reader.Verify(ctx, demands, onProgress)
+	return reader.Verify(ctx, policy, onProgress)
 }

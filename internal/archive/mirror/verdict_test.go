@@ -15,7 +15,7 @@ func TestTamperingFailsAVerificationButNotARestore(t *testing.T) {
 	source := r.settings.Current().Open()
 	defer source.Close()
 	judge := func() (Verification, Restoration) {
-		verification, err := Verify(t.Context(), source, archive.Demands{}, nil, nil)
+		verification, err := Verify(t.Context(), source, archive.Policy{}, nil, nil)
 		require.NoError(t, err)
 		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), "", nil, nil)
 		require.NoError(t, err)

@@ -57,7 +57,7 @@ func (p Page) calendarOf(tenant archive.TenantReport) calendar {
 	c.First, c.Last = tenant.Days[0].Day, tenant.Days[len(tenant.Days)-1].Day
 	// Where the period that was asked for is sealed, an earlier name of the tenant may hold its other days.
 	lacksDays := slices.ContainsFunc(p.Faults, func(f archive.Fault) bool { return f.Kind == archive.NotSealed && f.File == tenant.Name })
-	if asked := p.Demands.Sealed; asked != nil && lacksDays {
+	if asked := p.Policy.Sealed; asked != nil && lacksDays {
 		c.First = slices.MinFunc([]time.Time{c.First, asked.From}, time.Time.Compare)
 		c.Last = slices.MaxFunc([]time.Time{c.Last, asked.To.AddDate(0, 0, -1)}, time.Time.Compare)
 	}
@@ -77,7 +77,7 @@ func (p Page) calendarOf(tenant archive.TenantReport) calendar {
 			withGaps = append(withGaps, day)
 		}
 	}
-	c.GapDays = archive.Runs(withGaps)
+	c.GapDays = archive.DayRanges(withGaps)
 	return c
 }
 

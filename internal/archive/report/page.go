@@ -18,7 +18,7 @@ import (
 // Page is a check and its circumstances.
 type Page struct {
 	archive.Report
-	Demands archive.Demands
+	Policy archive.Policy
 	// Source is the folder or the URL that was checked.
 	Source  string
 	Checked time.Time
@@ -76,10 +76,10 @@ func (p Page) WriteHTML(out io.Writer) error {
 		v.Calendars = append(v.Calendars, c)
 		v.Total.add(c.tally)
 	}
-	for _, key := range p.Demands.Keys {
+	for _, key := range p.Policy.Keys {
 		v.GivenKeys = append(v.GivenKeys, base64.StdEncoding.EncodeToString(key))
 	}
-	if asked := p.Demands.Sealed; asked != nil {
+	if asked := p.Policy.Sealed; asked != nil {
 		whom := "every tenant"
 		if len(asked.Tenants) > 0 {
 			whom = strings.Join(asked.Tenants, ", ")

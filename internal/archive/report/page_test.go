@@ -62,13 +62,13 @@ func TestThePageClaimsOnlyWhatWasChecked(t *testing.T) {
 	assert.NotContains(t, page, byKey)
 	assert.NotContains(t, page, byHead)
 
-	p.Demands = archive.Demands{Keys: []ed25519.PublicKey{testKey}, Head: p.Head, Sealed: &archive.Selection{From: february(28), To: february(29)}}
+	p.Policy = archive.Policy{Keys: []ed25519.PublicKey{testKey}, Head: p.Head, Sealed: &archive.Selection{From: february(28), To: february(29)}}
 	page = written(t, p)
 	for _, claim := range []string{"✓ OK", byKey, byHead, "Every day is sealed from 2024-02-28 to 2024-02-28, for every tenant"} {
 		assert.Contains(t, page, claim)
 	}
 
-	p.Demands.Sealed.From = february(27)
+	p.Policy.Sealed.From = february(27)
 	p.OK, p.Faults = false, []archive.Fault{{File: "contoso", Kind: archive.NotSealed, Detail: "2024-02-27"}}
 	p.Tenants[0].Days[0].Condition = archive.Faulty
 	page = written(t, p)
@@ -87,7 +87,7 @@ func TestTextStaysTextAndNothingIsFetched(t *testing.T) {
 	p.Faults = []archive.Fault{{File: text, Kind: archive.Planted, Detail: text}}
 	p.Repairs = []archive.Repair{{File: text, Source: text}}
 	p.Tenants[0].Name, p.Tenants[0].APIs, p.Tenants[0].Filters = text, []string{text}, []string{text}
-	p.Demands.Sealed = &archive.Selection{From: february(28), To: february(29), Tenants: []string{text}}
+	p.Policy.Sealed = &archive.Selection{From: february(28), To: february(29), Tenants: []string{text}}
 
 	page := written(t, p)
 

@@ -53,17 +53,17 @@ func (p Page) Verdict() string {
 	}
 	verdict := fmt.Sprintf("OK: %s matches %s", bytes, list)
 	switch {
-	case len(p.Demands.Keys) > 0:
+	case len(p.Policy.Keys) > 0:
 		verdict += ", which the given key has signed"
 	case p.Signed:
 		verdict += ". " + signed + "; add --public-key to check by whom"
 	default:
 		verdict += ", which " + unsigned
 	}
-	if p.Demands.Head != "" {
+	if p.Policy.Head != "" {
 		verdict += ". The chain holds the given head"
 	}
-	if s := p.Demands.Sealed; s != nil {
+	if s := p.Policy.Sealed; s != nil {
 		whose := "every tenant"
 		if len(s.Tenants) > 0 {
 			whose = strings.Join(s.Tenants, ", ")
@@ -133,7 +133,7 @@ func writeCoverage(out io.Writer, tenant archive.TenantReport) {
 	fmt.Fprintf(out, "tenant %s: %s to %s, events %d\n", tenant.Name, first.Format(time.DateOnly), last.Format(time.DateOnly), events)
 	list := func(what string, days []time.Time) {
 		if len(days) > 0 {
-			display.Linef(out, "  %s (%d): %s", what, len(days), strings.Join(archive.Runs(days), ", "))
+			display.Linef(out, "  %s (%d): %s", what, len(days), strings.Join(archive.DayRanges(days), ", "))
 		}
 	}
 	for _, condition := range []archive.Condition{archive.Sealed, archive.Unsealed, archive.Faulty} {

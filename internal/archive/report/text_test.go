@@ -15,7 +15,7 @@ func TestTheVerdictClaimsOnlyWhatWasChecked(t *testing.T) {
 	p := soundPage()
 	assert.Equal(t, "OK: every byte matches the manifest. It is signed; add --public-key to check by whom", p.Verdict())
 
-	p.Demands.Keys = []ed25519.PublicKey{testKey}
+	p.Policy.Keys = []ed25519.PublicKey{testKey}
 	assert.Equal(t, "OK: every byte matches the manifest, which the given key has signed", p.Verdict())
 
 	p.Unfinished = []string{"a file"}

@@ -11,9 +11,9 @@ import (
 // Filter is what the flags of a search ask of a record.
 type Filter match.Filter
 
-// Looser is advice for a search that found nothing, or "". For --user ann, which
+// Hint is advice for a search that found nothing, or "". For --user ann, which
 // must equal the whole value, it suggests --where 'actionUser=*ann*'.
-func (f Filter) Looser() string {
+func (f Filter) Hint() string {
 	for _, whole := range []struct {
 		flag   string
 		member audit.Member

@@ -28,9 +28,9 @@ func MemberNamed(name string) Member {
 
 func (m Member) String() string { return m.name }
 
-// Meant suggests a documented member for a likely typo: actionUser for "actonUser"
+// Suggestion suggests a documented member for a likely typo: actionUser for "actonUser"
 // or for "user". It returns "" if none is close.
-func (m Member) Meant() string {
+func (m Member) Suggestion() string {
 	const maxTypos = 2
 	if m.isDocumented {
 		return ""

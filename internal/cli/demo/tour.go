@@ -98,18 +98,18 @@ func (t tour) verify() error {
 	}
 	today := time.Now().UTC().Truncate(24 * time.Hour)
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
-	demands := archive.Demands{Keys: []ed25519.PublicKey{key}, Sealed: &period}
+	policy := archive.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
 		reader, err := archive.Open(t.archive())
 		if err != nil {
 			return err
 		}
-		found, err := reader.Verify(t.ctx, demands, func(float64, int) {})
+		found, err := reader.Verify(t.ctx, policy, func(float64, int) {})
 		if err != nil {
 			return err
 		}
 		report.WriteFaults(os.Stdout, found.Faults)
-		fmt.Println(report.Page{Report: found, Demands: demands}.Verdict())
+		fmt.Println(report.Page{Report: found, Policy: policy}.Verdict())
 		if found.OK != sound {
 			return errors.New("the demo did not expect that verdict")
 		}

@@ -10,8 +10,8 @@ import (
 // shellVariable matches the other ways in which shells and templates spell a variable.
 var shellVariable = regexp.MustCompile(`^(\$[A-Z_][A-Z0-9_]*|\$[a-z]+(_[a-z0-9]+)+|\$\{?(?i:env):\w+\}?|\$\(\w+\)|%\w+%|\{\{.*\}\})$`)
 
-// Doubt says what makes the text look wrongly pasted, or is "". It quotes none of it.
-func (t Text) Doubt() string {
+// Warning says what makes the text look wrongly pasted, or is "". It quotes none of it.
+func (t Text) Warning() string {
 	text := string(t)
 	trimmed := strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
 	first, _ := utf8.DecodeRuneInString(trimmed)

@@ -46,7 +46,7 @@ func warningAbout(typed string, fallbacks map[string]string) string {
 		}
 	}
 	// Straight quotes and spaces get past YAML only on purpose.
-	return secret.Text(strings.Trim(typed, " \t\n\"'")).Doubt()
+	return secret.Text(strings.Trim(typed, " \t\n\"'")).Warning()
 }
 
 // expand replaces ${NAME} by the variable and $${ by ${.

@@ -39,7 +39,7 @@ func (b *Block) Secret(key string) secret.Text {
 		}
 	}
 	// A key in PEM may have any space around it.
-	if warning := found.Doubt(); warning != "" && b.lastWarning[key] == "" && !pemMarker.MatchString(text) {
+	if warning := found.Warning(); warning != "" && b.lastWarning[key] == "" && !pemMarker.MatchString(text) {
 		b.Warn(key, "the secret %s", warning)
 	}
 	return found

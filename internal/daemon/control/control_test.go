@@ -40,7 +40,7 @@ func TestLongOperationsCrossTheSocketWithTheirProgress(t *testing.T) {
 
 	require.NoError(t, os.Remove(harness.ArchiveFiles(t, r.archive)[0]))
 	assert.False(t, reportsProgress(t, client.Reconcile, r.history).OK)
-	repaired := reportsProgress(t, client.Repair, service.RepairRequest{Sink: "vault", RetryFor: harness.Patience})
+	repaired := reportsProgress(t, client.Repair, service.RepairRequest{Sink: "vault", RetryFor: harness.MaxWait})
 	assert.Len(t, repaired.Repairs, 1)
 	compared, err := client.Reconcile(t.Context(), r.history, nil)
 	require.NoError(t, err)
@@ -68,7 +68,7 @@ func TestShortOperationsCrossTheSocket(t *testing.T) {
 	require.Len(t, letters, 1)
 	assert.Equal(t, rejectedRecord, string(letters[0].Record), "a record crosses byte for byte")
 
-	retried, err := client.RetryDeadLetters(ctx, service.RetryRequest{Sinks: []string{"out"}, RetryFor: harness.Patience})
+	retried, err := client.RetryDeadLetters(ctx, service.RetryRequest{Sinks: []string{"out"}, RetryFor: harness.MaxWait})
 	require.NoError(t, err)
 	assert.Equal(t, []service.SinkSummary{{Name: "out", Delivered: 1}}, retried.Sinks)
 

@@ -54,7 +54,7 @@ func newRig(t *testing.T) *rig {
 	c, err := config.Load(path)
 	require.NoError(t, err)
 
-	r := &rig{T: t, archive: filepath.Join(dir, "vault"), history: service.Selection{Range: past, RetryFor: harness.Patience}}
+	r := &rig{T: t, archive: filepath.Join(dir, "vault"), history: service.Selection{Range: past, RetryFor: harness.MaxWait}}
 	r.open(c)
 	t.Cleanup(func() { require.NoError(t, r.service.Close()) })
 	return r

@@ -34,25 +34,25 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 	return context.Cause(ctx)
 }
 
-// Patience is a retry budget: a limit on how long something may keep failing. It is
+// Budget is a retry budget: a limit on how long something may keep failing. It is
 // safe for concurrent use.
-type Patience struct {
-	// SitsOut is whether a pause that a server asks for is waited for however long it is.
-	SitsOut bool
+type Budget struct {
+	// WaitsForRetryAfter is whether a pause that a server asks for is waited for however long it is.
+	WaitsForRetryAfter bool
 
 	limit time.Duration
 	mu    sync.Mutex
 	since time.Time
 }
 
-// NewPatience returns a retry budget that lasts for the limit.
-func NewPatience(limit time.Duration) *Patience { return &Patience{limit: limit} }
+// NewBudget returns a retry budget that lasts for the limit.
+func NewBudget(limit time.Duration) *Budget { return &Budget{limit: limit} }
 
 // Limit is how long the failures may last.
-func (p *Patience) Limit() time.Duration { return p.limit }
+func (p *Budget) Limit() time.Duration { return p.limit }
 
 // Failed starts the clock unless it is running.
-func (p *Patience) Failed() {
+func (p *Budget) Failed() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.since.IsZero() {
@@ -61,14 +61,14 @@ func (p *Patience) Failed() {
 }
 
 // Succeeded stops and resets the clock.
-func (p *Patience) Succeeded() {
+func (p *Budget) Succeeded() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.since = time.Time{}
 }
 
 // Left returns how much longer the failures may last.
-func (p *Patience) Left() time.Duration {
+func (p *Budget) Left() time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.since.IsZero() {

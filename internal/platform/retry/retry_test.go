@@ -40,23 +40,23 @@ func TestSleep(t *testing.T) {
 	})
 }
 
-func TestPatienceRunsFromTheFirstFailureToASuccess(t *testing.T) {
+func TestBudgetRunsFromTheFirstFailureToASuccess(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		patience := NewPatience(time.Minute)
+		budget := NewBudget(time.Minute)
 		for i, step := range []struct {
 			event     func()
 			leftLater time.Duration
 		}{
 			{func() {}, time.Minute},
-			{patience.Failed, 20 * time.Second},
-			{patience.Failed, 0},
-			{patience.Succeeded, time.Minute},
-			{patience.Failed, 20 * time.Second},
+			{budget.Failed, 20 * time.Second},
+			{budget.Failed, 0},
+			{budget.Succeeded, time.Minute},
+			{budget.Failed, 20 * time.Second},
 		} {
 			step.event()
 			<-time.After(40 * time.Second) // On synctest's clock.
-			assert.Equal(t, step.leftLater, patience.Left(), "step %d", i)
+			assert.Equal(t, step.leftLater, budget.Left(), "step %d", i)
 		}
-		assert.Equal(t, time.Minute, patience.Limit())
+		assert.Equal(t, time.Minute, budget.Limit())
 	})
 }

@@ -29,7 +29,7 @@ import (
 
 // Source is the API, as an *aos.Client offers it.
 type Source interface {
-	Pages(context.Context, aos.Query, *retry.Patience) iter.Seq2[aos.Page, error]
+	Pages(context.Context, aos.Query, *retry.Budget) iter.Seq2[aos.Page, error]
 }
 
 // Destination takes the records that a Reader finds. Several workers call it at once.
@@ -49,7 +49,7 @@ type Reader struct {
 	Pool        *aos.Pool
 	// Concurrency is how many windows may be read at once.
 	Concurrency int
-	RetryBudget *retry.Patience
+	RetryBudget *retry.Budget
 	// Now is the API's clock.
 	Now func() time.Time
 	// OnPage sees each page as it arrives. Several workers call it at once.

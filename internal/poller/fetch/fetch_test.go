@@ -41,7 +41,7 @@ type rig struct {
 	gaps, refused coverage.Gaps
 }
 
-func (r *rig) Pages(_ context.Context, query aos.Query, _ *retry.Patience) iter.Seq2[aos.Page, error] {
+func (r *rig) Pages(_ context.Context, query aos.Query, _ *retry.Budget) iter.Seq2[aos.Page, error] {
 	return func(yield func(aos.Page, error) bool) {
 		r.requests++
 		asked := coverage.Range{From: query.From, To: query.To}
@@ -69,7 +69,7 @@ func (r *rig) run(t *testing.T, wanted coverage.Range, hints Hints) error {
 	}
 	reader := &Reader{
 		Source: r, Destination: Destination{Ready: context.Cause, Add: store},
-		Pool: aos.NewPool(1), Concurrency: 1, RetryBudget: retry.NewPatience(0),
+		Pool: aos.NewPool(1), Concurrency: 1, RetryBudget: retry.NewBudget(0),
 		Now: func() time.Time { return now }, OnPage: func(aos.Page) {}, OnProgress: func(float64) {},
 	}
 	windows := Windows([]coverage.Filter{{}}, nil, func(coverage.Filter) coverage.Set { return coverage.SetOf(wanted) })

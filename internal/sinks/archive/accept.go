@@ -85,7 +85,7 @@ func heldReason(err error) string {
 
 // adopt makes whatever is in the folder the archive that the state knows.
 func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) error {
-	if err := w.Tend(ctx, time.Time{}); err != nil {
+	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return err
 	}
 	m.writer = nil

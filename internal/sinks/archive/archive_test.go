@@ -109,7 +109,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	require.NoError(t, err)
 	reader, err := archive.Open(dir)
 	require.NoError(t, err)
-	report, err := reader.Verify(t.Context(), archive.Demands{Keys: []ed25519.PublicKey{key}}, nil)
+	report, err := reader.Verify(t.Context(), archive.Policy{Keys: []ed25519.PublicKey{key}}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

@@ -187,7 +187,7 @@ func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {
 		require.NoError(t, err)
 		reader, err := archive.Open(r.dir)
 		require.NoError(t, err)
-		report, err := reader.Verify(t.Context(), archive.Demands{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
+		report, err := reader.Verify(t.Context(), archive.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
 		require.NoError(t, err)
 		return finished, report.OK
 	}

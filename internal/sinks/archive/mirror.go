@@ -78,7 +78,7 @@ func MirrorPause(err error) (minPause time.Duration, temporary bool) {
 
 // CatchUpMirror is SyncMirror for a command: it retries until it has made no progress for retryFor.
 func (m *Manager) CatchUpMirror(ctx context.Context, retryFor time.Duration) error {
-	budget, pauses := retry.NewPatience(retryFor), retry.NewBackoff()
+	budget, pauses := retry.NewBudget(retryFor), retry.NewBackoff()
 	for {
 		before, _, _, _ := m.load() // SyncMirror reports what is wrong with the state.
 		err := m.SyncMirror(ctx)

@@ -17,14 +17,14 @@ import (
 // Repaired is what a repair did, and what it left.
 type Repaired struct {
 	archive.Repaired
-	// Aside is the folder that has the files as they were, or is empty.
-	Aside string `json:"set_aside,omitempty"`
+	// BackupDir is the folder that has the files as they were, or is empty.
+	BackupDir string `json:"set_aside,omitempty"`
 }
 
 // Repair fixes the faults that verification finds, and seals the repaired days again.
 func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress archive.Progress) (done Repaired, err error) {
 	sources := archive.Sources{
-		Aside: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
+		BackupDir: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
 			p, _, err := m.tenantOf(folder)
 			if p == nil {
@@ -57,8 +57,8 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 		return err
 	})
 	m.maintaining.Unlock()
-	if _, statErr := os.Stat(sources.Aside); statErr == nil {
-		done.Aside = sources.Aside
+	if _, statErr := os.Stat(sources.BackupDir); statErr == nil {
+		done.BackupDir = sources.BackupDir
 	}
 	if err == nil {
 		err = m.saveVerification(done.Faults)

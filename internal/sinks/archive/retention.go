@@ -46,7 +46,7 @@ func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, 
 	if errors.Is(err, archive.ErrNoArchive) {
 		return c, nil
 	} else if err == nil {
-		c.Expiry, err = reader.Foresee(c.keptFrom)
+		c.Expiry, err = reader.PreviewExpiry(c.keptFrom)
 	}
 	return c, err
 }
@@ -132,11 +132,11 @@ func (m *Manager) expire(ctx context.Context, now time.Time) error {
 		return err
 	}
 	if m.Mirror == nil {
-		return m.change(func(w *archive.Writer) error { return w.Tend(ctx, keptFrom) })
+		return m.change(func(w *archive.Writer) error { return w.Maintain(ctx, keptFrom) })
 	}
 	at, err := positionStore{m}.Load()
 	if err != nil {
 		return err
 	}
-	return m.change(func(w *archive.Writer) error { return w.TendMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
+	return m.change(func(w *archive.Writer) error { return w.MaintainMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
 }

@@ -64,7 +64,7 @@ func (r *rig) collectAndSettle(records ...simulator.Record) []audit.Event {
 	p := poller.New(c.Tenants[0], pool, r.store, poller.NewGate(r.store, c.SpoolMaxSize, zap.NewNop()), zap.NewNop())
 	r.tenants = []*poller.Poller{p}
 	for range 2 {
-		_, err := p.Once(r.Context(), true, poller.Manner{})
+		_, err := p.Once(r.Context(), true, poller.Options{})
 		require.NoError(r, err)
 	}
 	var backlog checkpoint.Batch

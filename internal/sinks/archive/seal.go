@@ -119,9 +119,9 @@ func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after ui
 			Tenant: p.Name, TenantID: p.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
 			API: d.API, Products: d.Products, GeoLocations: d.GeoLocations, Compared: d.Compared,
 			// Misdated records are in files of their own, which the seal does not list.
-			Records: max(d.Records-d.Strays, 0), Collected: d.Collected - d.Strays, Elsewhere: d.Undated + d.Strays,
+			Records: max(d.Records-d.Misdated, 0), Collected: d.Collected - d.Misdated, Elsewhere: d.Undated + d.Misdated,
 			AgedOut: d.AgedOut, Withdrawn: d.Removed,
-			Stands: func() bool {
+			StillSettled: func() bool {
 				now, err := m.group.store.Tenant(p.API.TenantID)
 				return err == nil && now.Settled.Covers(d.Covered...)
 			},

@@ -77,7 +77,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	var report archive.Report
 	reader, err := archive.Open(m.Dir())
 	if err == nil {
-		report, err = reader.Verify(ctx, archive.Demands{Head: known.Anchor.Head}, nil)
+		report, err = reader.Verify(ctx, archive.Policy{Head: known.Anchor.Head}, nil)
 	}
 	if ctx.Err() != nil {
 		return context.Cause(ctx)

@@ -115,7 +115,7 @@ func (s *stream) settle(result sent) error {
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
 		return err
 	case errors.Is(err, syscall.EPIPE) && isInherited(s.path):
-		return fmt.Errorf("%w, and %w", err, sinks.ErrIncurable)
+		return fmt.Errorf("%w, and %w", err, sinks.ErrFatal)
 	case errors.Is(err, syscall.EPIPE):
 		read := s.buffer[:lineStart(s.buffer, max(result.bytes-result.unread, 0))]
 		s.taken = append(s.taken, bytes.TrimPrefix(read, []byte("\n"))...)

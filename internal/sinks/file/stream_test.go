@@ -59,7 +59,7 @@ func TestLinesThatAReaderLeavesGoToTheNext(t *testing.T) {
 
 		_, err := readWhileWriting(len(lines(0, 5)) + 3)
 		require.ErrorContains(t, err, "its reader has gone")
-		require.NotErrorIs(t, err, sinks.ErrIncurable)
+		require.NotErrorIs(t, err, sinks.ErrFatal)
 		got, err := readWhileWriting(len(lines(5, count-5)))
 		require.NoError(t, err)
 		assert.Equal(t, lines(5, count-5), got)

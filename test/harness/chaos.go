@@ -31,18 +31,18 @@ func Crowd(at time.Time, count int) []simulator.Record {
 }
 
 const (
-	mischiefHistory = 60 * Day
-	mischiefReach   = 45 * Day
+	chaosHistory = 60 * Day
+	chaosReach   = 45 * Day
 	// busyHour has more records than any cap, and each cap is more than a crowd and its neighbours.
 	busyHour, smallestCap = 600, 200
 )
 
-// Mischief makes a rig's API misbehave and its records arrive, by seeded choices,
+// Chaos makes a rig's API misbehave and its records arrive, by seeded choices,
 // and knows what the sinks must hold for all that.
 //
 // Some things excuse a poll, or cannot be undone, so only even seeds have them:
 // answers that lack records, a limited reach, and a change to all records.
-type Mischief struct {
+type Chaos struct {
 	rig *Rig
 	// losesRecords is set for even seeds.
 	losesRecords bool
@@ -57,11 +57,11 @@ type Mischief struct {
 	expectations
 }
 
-// NewMischief gives the rig a history: so many scattered records, a busy hour,
+// NewChaos gives the rig a history: so many scattered records, a busy hour,
 // and two seconds with a crowd each. For one seed in three, the API's clock and
 // Rig.Now begin far behind this machine's.
-func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
-	m := &Mischief{rig: rig, losesRecords: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
+func NewChaos(rig *Rig, seed uint64, scattered, crowd int) *Chaos {
+	m := &Chaos{rig: rig, losesRecords: seed%2 == 0, change: changes[seed/2%2], dice: rand.New(rand.NewPCG(seed, 2))}
 	m.changeIn = 3 + m.roll(8)
 	switch m.roll(4) {
 	case 0:
@@ -73,10 +73,10 @@ func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
 		rig.Now = rig.Ago(30 * time.Hour)
 		rig.API.MoveClock(-30 * time.Hour)
 	}
-	rig.Tenant().Start = Timestamp(rig.Ago(mischiefHistory))
+	rig.Tenant().Start = Timestamp(rig.Ago(chaosHistory))
 	busy := rig.Ago(time.Duration(10+m.roll(30)) * Day)
 	m.prompt = slices.Concat(
-		simulator.Generate(seed, scattered, rig.Ago(mischiefHistory), rig.Now),
+		simulator.Generate(seed, scattered, rig.Ago(chaosHistory), rig.Now),
 		simulator.Generate(^seed, busyHour, busy, busy.Add(time.Hour)),
 		simulator.Published(rig.Ago(20*Day)),
 		Crowd(rig.Ago(time.Duration(10+m.roll(30))*Day+time.Hour), crowd),
@@ -88,7 +88,7 @@ func NewMischief(rig *Rig, seed uint64, scattered, crowd int) *Mischief {
 // Behaviour begins a life, while no process runs. Time may pass and a record
 // vanish. It picks one of the ways in which the API may work, and adds faults
 // that pass, one that may last, and records that arrive between pages.
-func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
+func (m *Chaos) Behaviour(dice *rand.Rand) simulator.Behaviour {
 	m.lives++
 	oneIn := func(n int) bool { return dice.IntN(n) == 0 }
 	if oneIn(4) {
@@ -144,7 +144,7 @@ func (m *Mischief) Behaviour(dice *rand.Rand) simulator.Behaviour {
 }
 
 // hideRecords picks a way to answer 200 and lack records.
-func (m *Mischief) hideRecords(b *simulator.Behaviour, dice *rand.Rand) {
+func (m *Chaos) hideRecords(b *simulator.Behaviour, dice *rand.Rand) {
 	some := m.anyRecord(dice)
 	switch dice.IntN(4) {
 	case 0:
@@ -163,18 +163,18 @@ var pageFaults = []simulator.Fault{
 	simulator.ErrorUnder200(simulator.AsEmpty), simulator.ErrorUnder200(simulator.AsNull),
 }
 
-// Behave ends the mischief, but for what cannot be undone.
-func (m *Mischief) Behave(pageSize int) {
+// Behave ends the chaos, but for what cannot be undone.
+func (m *Chaos) Behave(pageSize int) {
 	b := m.lasting()
 	b.PageSize = pageSize
 	m.rig.API.SetBehaviour(b)
 	m.rig.API.MoveClock(time.Hour) // Past all that arrived while the clock was ahead.
 }
 
-func (m *Mischief) lasting() (b simulator.Behaviour) {
+func (m *Chaos) lasting() (b simulator.Behaviour) {
 	b.Cap, b.ProductCap = m.cap, m.productCap
 	if m.losesRecords {
-		b.Reach = mischiefReach
+		b.Reach = chaosReach
 	}
 	if m.losesRecords && m.lives >= m.changeIn {
 		b.Rewrite = m.change.apply
@@ -182,12 +182,12 @@ func (m *Mischief) lasting() (b simulator.Behaviour) {
 	return b
 }
 
-func (m *Mischief) anyRecord(dice *rand.Rand) simulator.Record {
+func (m *Chaos) anyRecord(dice *rand.Rand) simulator.Record {
 	records := m.rig.API.Records()
 	return records[dice.IntN(len(records))]
 }
 
-func (m *Mischief) disturb(r simulator.Request, blind bool) {
+func (m *Chaos) disturb(r simulator.Request, blind bool) {
 	if blind {
 		m.mu.Lock()
 		m.blind = append(m.blind, r)
@@ -204,7 +204,7 @@ func (m *Mischief) disturb(r simulator.Request, blind bool) {
 }
 
 // Arrive adds a fresh record, a late one or an identical copy, all within a sweep's reach.
-func (m *Mischief) Arrive() {
+func (m *Chaos) Arrive() {
 	at := m.rig.API.Now()
 	switch m.roll(4) {
 	case 0:
@@ -220,7 +220,7 @@ func (m *Mischief) Arrive() {
 	m.Add(RecordAt(at, fmt.Sprint("arrival ", m.roll(3))))
 }
 
-func (m *Mischief) roll(sides int) int {
+func (m *Chaos) roll(sides int) int {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.dice.IntN(sides)
