@@ -40,12 +40,12 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 		if len(days.Tenants) > 1 {
 			return usageError("an export holds one tenant; make one for each")
 		}
-		reader, err := archive.Open(args[0])
+		source, err := archive.Open(args[0])
 		if err != nil {
 			return err
 		}
 		var bar console.Bar
-		done, err := reader.Export(command.Context(), args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
+		done, err := archive.Export(command.Context(), source, args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
 		bar.Clear()
 		if err != nil {
 			return err

@@ -109,7 +109,7 @@ func warnOfMisspeltMembers(query search.Search) {
 }
 
 func runSearch(ctx context.Context, dir string, query search.Search, withBOM bool) error {
-	reader, err := archive.Open(dir)
+	source, err := archive.Open(dir)
 	if err != nil {
 		return err
 	}
@@ -131,7 +131,7 @@ func runSearch(ctx context.Context, dir string, query search.Search, withBOM boo
 	if withBOM {
 		out = search.WithBOM(screen)
 	}
-	summary, err := query.Run(ctx, reader, out)
+	summary, err := query.Run(ctx, source, out)
 	screen.Clear()
 	for _, note := range summary.Notes {
 		fmt.Fprintln(os.Stderr, "note:", note)

@@ -158,13 +158,9 @@ func verifySource(ctx context.Context, source string, policy archive.Policy) (mi
 }
 
 func verifyFolder(ctx context.Context, dir string, policy archive.Policy) (archive.Report, error) {
-	reader, err := archive.Open(dir)
-	if err != nil {
-		return archive.Report{}, err
-	}
 	var bar console.Bar
 	defer bar.Clear()
-	return reader.Verify(ctx, policy, bar.Step("verifying"))
+	return archive.Verify(ctx, archive.ReadOnlyFolder(dir), policy, bar.Step("verifying"))
 }
 
 // writeHTML does nothing if path is empty.

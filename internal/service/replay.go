@@ -41,7 +41,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	reader, err := s.openArchive(request.Dir)
+	source, err := s.openArchive(request.Dir)
 	if err != nil {
 		return summary, err
 	}
@@ -49,7 +49,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	tenants, err := tenantsToReplay(reader, request.Tenants, sink, owners)
+	tenants, err := tenantsToReplay(source, request.Tenants, sink, owners)
 	if err != nil {
 		return summary, fmt.Errorf("%w: %w", ErrUsage, err)
 	}
@@ -58,7 +58,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 		selection: archive.Selection{From: request.Range.From, To: request.Range.To, Tenants: tenants},
 		meter:     &progressMeter{report: onProgress},
 	}
-	err = r.check(ctx, reader)
+	err = r.check(ctx, source)
 	summary = ReplaySummary{Faults: r.faults, Sinks: []SinkSummary{}}
 	if err != nil || len(r.faults) > 0 && !request.SkipDamaged {
 		return summary, err
@@ -77,21 +77,21 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 }
 
 func (s *Service) openArchive(dir string) (*archive.Reader, error) {
-	reader, err := archive.Open(dir)
+	source, err := archive.Open(dir)
 	if err != nil && s.isDaemon() && !errors.Is(err, archive.ErrNewer) {
 		return nil, fmt.Errorf("%w. The daemon reads the archive, and its sandbox may hide /home and /tmp", err)
 	}
-	return reader, err
+	return source, err
 }
 
 // tenantsToReplay returns every name that the wanted tenants have had. If none is
 // wanted, it takes the sink's tenants. It refuses a tenant that the sink is not meant for.
-func tenantsToReplay(reader *archive.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
+func tenantsToReplay(source *archive.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
 	named := len(wanted) > 0
 	if !named {
 		wanted = sink.Tenants
 	}
-	isArchived := func(name string) bool { return reader.RequireTenant(name) == nil }
+	isArchived := func(name string) bool { return source.RequireTenant(name) == nil }
 	for _, name := range wanted {
 		today := cmp.Or(owners[strings.ToLower(name)], name)
 		names := []string{name}
@@ -101,7 +101,7 @@ func tenantsToReplay(reader *archive.Reader, wanted []string, sink config.Sink, 
 			}
 		}
 		if named && !slices.ContainsFunc(names, isArchived) {
-			return nil, reader.RequireTenant(name)
+			return nil, source.RequireTenant(name)
 		}
 		if !sink.Takes(today) {
 			return nil, fmt.Errorf("the sink %s takes only %s; add %s to its tenants", sink.Name, strings.Join(sink.Tenants, ", "), today)
@@ -130,8 +130,8 @@ type replay struct {
 	read   int
 }
 
-func (r *replay) check(ctx context.Context, reader *archive.Reader) (err error) {
-	r.plan, err = reader.Plan(ctx, r.selection)
+func (r *replay) check(ctx context.Context, source *archive.Reader) (err error) {
+	r.plan, err = source.Plan(ctx, r.selection)
 	if err != nil {
 		return err
 	}

@@ -75,10 +75,10 @@ func TestReplayOfADamagedArchiveSendsNothingUnlessAsked(t *testing.T) {
 
 func TestReplayFailsAtDamageThatComesAfterItsCheck(t *testing.T) {
 	r := newReplayRig(t)
-	reader, err := archive.Open(r.path("vault"))
+	source, err := archive.Open(r.path("vault"))
 	require.NoError(t, err)
 	passes := &replay{dir: r.path("vault"), meter: &progressMeter{}}
-	require.NoError(t, passes.check(t.Context(), reader))
+	require.NoError(t, passes.check(t.Context(), source))
 	require.Empty(t, passes.faults)
 
 	r.damageOldestDay()

@@ -22,7 +22,7 @@ func Verify(ctx context.Context, b *bucket.Bucket, policy archive.Policy, onRead
 		if policy.Strict {
 			found.RefuseUnfinished()
 		}
-		verified, err := verifyCopy(ctx, dir, policy, onVerify)
+		verified, err := archive.Verify(ctx, archive.ReadOnlyFolder(dir), policy, onVerify)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -49,7 +49,7 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, o
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verifyCopy(ctx, dir, archive.Policy{}, onVerify)
+	verified, err := archive.Verify(ctx, archive.ReadOnlyFolder(dir), archive.Policy{}, onVerify)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}
@@ -68,12 +68,4 @@ func (r Restoration) Verdict() string {
 		return fmt.Sprintf("OK: every byte is back in %s, although the bucket was tampered with; change the writer's key", r.Dir)
 	}
 	return fmt.Sprintf("OK: every byte is back in %s, and matches the manifest", r.Dir)
-}
-
-func verifyCopy(ctx context.Context, dir string, policy archive.Policy, onProgress Progress) (archive.Report, error) {
-	reader, err := archive.Open(dir)
-	if err != nil {
-		return archive.Report{}, err
-	}
-	return reader.Verify(ctx, policy, onProgress)
 }

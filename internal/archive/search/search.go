@@ -40,13 +40,13 @@ type Summary struct {
 
 // Run prints each day's matches once that day is read. Events of the same time
 // keep the archive's order: by tenant, then as collected.
-func (s Search) Run(ctx context.Context, reader *archive.Reader, out io.Writer) (Summary, error) {
+func (s Search) Run(ctx context.Context, source *archive.Reader, out io.Writer) (Summary, error) {
 	for _, tenant := range s.Selection.Tenants {
-		if err := reader.RequireTenant(tenant); err != nil {
+		if err := source.RequireTenant(tenant); err != nil {
 			return Summary{}, err
 		}
 	}
-	plan, err := reader.Plan(ctx, s.Selection)
+	plan, err := source.Plan(ctx, s.Selection)
 	if err != nil {
 		return Summary{}, err
 	}

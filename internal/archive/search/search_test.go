@@ -40,9 +40,9 @@ func busyArchive(t *testing.T) (*archive.Reader, []audit.Event) {
 		require.NoError(t, writer.Append(t.Context(), poll))
 	}
 	slices.SortStableFunc(events, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })
-	reader, err := archive.Open(dir)
+	source, err := archive.Open(dir)
 	require.NoError(t, err)
-	return reader, events
+	return source, events
 }
 
 type writerFunc func([]byte) (int, error)
@@ -50,11 +50,11 @@ type writerFunc func([]byte) (int, error)
 func (w writerFunc) Write(data []byte) (int, error) { return w(data) }
 
 func TestDaysThatAreReadAtOnce(t *testing.T) {
-	reader, events := busyArchive(t)
+	source, events := busyArchive(t)
 	run := func(t *testing.T, s Search) string {
 		var out strings.Builder
 		s.Output = JSONL
-		summary, err := s.Run(t.Context(), reader, &out)
+		summary, err := s.Run(t.Context(), source, &out)
 		require.NoError(t, err)
 		assert.Equal(t, len(events), summary.Read)
 		return out.String()
@@ -79,12 +79,12 @@ func TestDaysThatAreReadAtOnce(t *testing.T) {
 	})
 	t.Run("stop with the output or the context", func(t *testing.T) {
 		stop := errors.New("stop")
-		summary, err := Search{}.Run(t.Context(), reader, writerFunc(func([]byte) (int, error) { return 0, stop }))
+		summary, err := Search{}.Run(t.Context(), source, writerFunc(func([]byte) (int, error) { return 0, stop }))
 		require.ErrorIs(t, err, stop)
 		assert.Equal(t, len(events)/3, summary.Read)
 
 		ctx, cancel := context.WithCancelCause(t.Context())
-		_, err = Search{OnProgress: func(float64, int) { cancel(stop) }}.Run(ctx, reader, io.Discard)
+		_, err = Search{OnProgress: func(float64, int) { cancel(stop) }}.Run(ctx, source, io.Discard)
 		require.ErrorIs(t, err, stop)
 	})
 }

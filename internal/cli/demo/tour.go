@@ -55,7 +55,7 @@ func Tour(ctx context.Context, dir string, printSummary func(io.Writer, service.
 
 func (t tour) collect(s *service.Service, results io.Writer) error {
 	poll := func(sweep bool) error {
-		summary, err := s.Once(t.ctx, sweep, time.Minute, func(service.Progress) {})
+		summary, err := s.Once(t.ctx, sweep, time.Minute, nil)
 		if err != nil {
 			return err
 		}
@@ -75,13 +75,13 @@ func (t tour) search() error {
 	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", archiveDir, condition, column, lines))
 	where, whereErr := search.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
-	reader, err := archive.Open(t.archive())
+	source, err := archive.Open(t.archive())
 	err = errors.Join(err, whereErr, columnsErr)
 	if err != nil {
 		return err
 	}
 	var table strings.Builder
-	_, err = search.Search{Filter: search.Filter{Conditions: []search.Condition{where}}, CountBy: columns}.Run(t.ctx, reader, &table)
+	_, err = search.Search{Filter: search.Filter{Conditions: []search.Condition{where}}, CountBy: columns}.Run(t.ctx, source, &table)
 	rows := slices.Collect(strings.Lines(table.String()))
 	fmt.Print(strings.Join(rows[:min(len(rows), lines)], ""))
 	return err
@@ -100,11 +100,7 @@ func (t tour) verify() error {
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
 	policy := archive.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
-		reader, err := archive.Open(t.archive())
-		if err != nil {
-			return err
-		}
-		found, err := reader.Verify(t.ctx, policy, func(float64, int) {})
+		found, err := archive.Verify(t.ctx, archive.ReadOnlyFolder(t.archive()), policy, nil)
 		if err != nil {
 			return err
 		}

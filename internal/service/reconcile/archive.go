@@ -54,13 +54,13 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 		return *kept, nil
 	}
 	s := &dayIndex{days: map[dayKey]archive.Day{}}
-	reader, err := archive.Open(a.Dir)
+	source, err := archive.Open(a.Dir)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return s, nil
 	} else if err != nil {
 		return nil, err
 	}
-	s.Plan, err = reader.Plan(ctx, selection.WholeDays())
+	s.Plan, err = source.Plan(ctx, selection.WholeDays())
 	if err != nil {
 		return nil, err
 	}

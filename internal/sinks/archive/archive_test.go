@@ -21,9 +21,9 @@ import (
 )
 
 func idsIn(t *testing.T, dir string) (ids []string) {
-	reader, err := archive.Open(dir)
+	source, err := archive.Open(dir)
 	require.NoError(t, err)
-	plan, err := reader.Plan(t.Context(), archive.Selection{})
+	plan, err := source.Plan(t.Context(), archive.Selection{})
 	require.NoError(t, err)
 	require.Empty(t, plan.Faults)
 	for _, day := range plan.Days {
@@ -107,9 +107,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	require.NoError(t, err)
 	key, err := archive.ParsePublicKey(string(text))
 	require.NoError(t, err)
-	reader, err := archive.Open(dir)
-	require.NoError(t, err)
-	report, err := reader.Verify(t.Context(), archive.Policy{Keys: []ed25519.PublicKey{key}}, nil)
+	report, err := archive.Verify(t.Context(), archive.ReadOnlyFolder(dir), archive.Policy{Keys: []ed25519.PublicKey{key}}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

@@ -185,9 +185,7 @@ func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {
 	seal := func() (finished, sealed bool) {
 		finished, err := m.Seal(t.Context())
 		require.NoError(t, err)
-		reader, err := archive.Open(r.dir)
-		require.NoError(t, err)
-		report, err := reader.Verify(t.Context(), archive.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
+		report, err := archive.Verify(t.Context(), archive.ReadOnlyFolder(r.dir), archive.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
 		require.NoError(t, err)
 		return finished, report.OK
 	}

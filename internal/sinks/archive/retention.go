@@ -42,11 +42,11 @@ func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, 
 	if c.from == c.to || c.to == "" {
 		return c, nil
 	}
-	reader, err := archive.Open(m.Dir())
+	source, err := archive.Open(m.Dir())
 	if errors.Is(err, archive.ErrNoArchive) {
 		return c, nil
 	} else if err == nil {
-		c.Expiry, err = reader.PreviewExpiry(c.keptFrom)
+		c.Expiry, err = source.PreviewExpiry(c.keptFrom)
 	}
 	return c, err
 }

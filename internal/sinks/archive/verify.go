@@ -74,11 +74,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil || known.Anchor.Head == "" {
 		return err // It has not begun yet.
 	}
-	var report archive.Report
-	reader, err := archive.Open(m.Dir())
-	if err == nil {
-		report, err = reader.Verify(ctx, archive.Policy{Head: known.Anchor.Head}, nil)
-	}
+	report, err := archive.Verify(ctx, archive.ReadOnlyFolder(m.Dir()), archive.Policy{Head: known.Anchor.Head}, nil)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
