@@ -7,7 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/export"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/cli/console"
 )
 
@@ -40,12 +41,12 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 		if len(days.Tenants) > 1 {
 			return usageError("an export holds one tenant; make one for each")
 		}
-		source, err := archive.Open(args[0])
+		source, err := reader.Open(args[0])
 		if err != nil {
 			return err
 		}
 		var bar console.Bar
-		done, err := archive.Export(command.Context(), source, args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
+		done, err := export.Export(command.Context(), source, args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
 		bar.Clear()
 		if err != nil {
 			return err
@@ -55,7 +56,7 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 	return command
 }
 
-func printExport(out io.Writer, done archive.Exported) error {
+func printExport(out io.Writer, done export.Exported) error {
 	_, err := fmt.Fprintf(out, "exported %s from %s to %s: sealed days %d, events %d\n", done.Tenant, done.First, done.Last, done.Days, done.Events)
 	if !done.Signed {
 		fmt.Fprintln(out, "note: not all of its seals are signed, so anyone could have made them")

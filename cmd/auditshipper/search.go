@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
@@ -109,7 +110,7 @@ func warnOfMisspeltMembers(query search.Search) {
 }
 
 func runSearch(ctx context.Context, dir string, query search.Search, withBOM bool) error {
-	source, err := archive.Open(dir)
+	source, err := reader.Open(dir)
 	if err != nil {
 		return err
 	}

@@ -15,8 +15,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/report"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
@@ -85,8 +87,8 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 	return f
 }
 
-func (f *verifyFlags) policy() (archive.Policy, error) {
-	policy := archive.Policy{Head: f.head.value, Strict: *f.strict}
+func (f *verifyFlags) policy() (verify.Policy, error) {
+	policy := verify.Policy{Head: f.head.value, Strict: *f.strict}
 	if err := f.checkHTML(); err != nil {
 		return policy, err
 	}
@@ -142,7 +144,7 @@ func readPublicKey(path string) (ed25519.PublicKey, error) {
 }
 
 // verifySource verifies a folder, or the mirror at a URL.
-func verifySource(ctx context.Context, source string, policy archive.Policy) (mirror.Verification, error) {
+func verifySource(ctx context.Context, source string, policy verify.Policy) (mirror.Verification, error) {
 	if !bucket.IsURL(source) {
 		found, err := verifyFolder(ctx, source, policy)
 		return mirror.Verification{Report: found}, err
@@ -157,10 +159,10 @@ func verifySource(ctx context.Context, source string, policy archive.Policy) (mi
 	return mirror.Verify(ctx, opened, policy, bar.Step("reading the mirror"), bar.Step("verifying"))
 }
 
-func verifyFolder(ctx context.Context, dir string, policy archive.Policy) (archive.Report, error) {
+func verifyFolder(ctx context.Context, dir string, policy verify.Policy) (verify.Report, error) {
 	var bar console.Bar
 	defer bar.Clear()
-	return archive.Verify(ctx, archive.ReadOnlyFolder(dir), policy, bar.Step("verifying"))
+	return verify.Verify(ctx, disk.ReadOnlyFolder(dir), policy, bar.Step("verifying"))
 }
 
 // writeHTML does nothing if path is empty.

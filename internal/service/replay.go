@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config"
 )
@@ -76,8 +77,8 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	return summary, err
 }
 
-func (s *Service) openArchive(dir string) (*archive.Reader, error) {
-	source, err := archive.Open(dir)
+func (s *Service) openArchive(dir string) (*reader.Reader, error) {
+	source, err := reader.Open(dir)
 	if err != nil && s.isDaemon() && !errors.Is(err, archive.ErrNewer) {
 		return nil, fmt.Errorf("%w. The daemon reads the archive, and its sandbox may hide /home and /tmp", err)
 	}
@@ -86,7 +87,7 @@ func (s *Service) openArchive(dir string) (*archive.Reader, error) {
 
 // tenantsToReplay returns every name that the wanted tenants have had. If none is
 // wanted, it takes the sink's tenants. It refuses a tenant that the sink is not meant for.
-func tenantsToReplay(source *archive.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
+func tenantsToReplay(source *reader.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
 	named := len(wanted) > 0
 	if !named {
 		wanted = sink.Tenants
@@ -125,12 +126,12 @@ type replay struct {
 	meter     *progressMeter
 
 	// check sets plan and faults, and send counts the events in read.
-	plan   *archive.Plan
+	plan   *reader.Plan
 	faults []archive.Fault
 	read   int
 }
 
-func (r *replay) check(ctx context.Context, source *archive.Reader) (err error) {
+func (r *replay) check(ctx context.Context, source *reader.Reader) (err error) {
 	r.plan, err = source.Plan(ctx, r.selection)
 	if err != nil {
 		return err

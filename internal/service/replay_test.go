@@ -13,6 +13,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/poller"
 	"auditshipper/test/harness"
@@ -75,7 +76,7 @@ func TestReplayOfADamagedArchiveSendsNothingUnlessAsked(t *testing.T) {
 
 func TestReplayFailsAtDamageThatComesAfterItsCheck(t *testing.T) {
 	r := newReplayRig(t)
-	source, err := archive.Open(r.path("vault"))
+	source, err := reader.Open(r.path("vault"))
 	require.NoError(t, err)
 	passes := &replay{dir: r.path("vault"), meter: &progressMeter{}}
 	require.NoError(t, passes.check(t.Context(), source))

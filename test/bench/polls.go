@@ -14,6 +14,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
@@ -78,7 +79,7 @@ func (b *bench) writePolls(name string, days int) string {
 		})
 	}
 	check(c.out.Flush())
-	sealed, _, err := archive.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Seal(context.Background(), settled)
+	sealed, _, err := writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Seal(context.Background(), settled)
 	check(err)
 	expect("sealed days", sealed, days)
 	return dir

@@ -11,6 +11,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/export"
 	"auditshipper/internal/audit"
 )
 
@@ -84,7 +85,7 @@ func oneSealedDay(b *bench) {
 			return countLines(filepath.Join(workDir, "audit.jsonl"))
 		}},
 		{"export", []string{"out", "--tenant", "contoso", "--json"}, func(_ string, stdout []byte) int {
-			var done archive.Exported
+			var done export.Exported
 			check(json.Unmarshal(stdout, &done))
 			return int(done.Events)
 		}},

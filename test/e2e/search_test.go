@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/test/harness"
@@ -36,7 +36,7 @@ func eventToFind(tenant string, after time.Duration, members string) audit.Event
 func archiveToSearch(t *testing.T, events ...audit.Event) string {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "archive")
-	require.NoError(t, archive.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Append(t.Context(), events))
+	require.NoError(t, writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Append(t.Context(), events))
 	return dir
 }
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -30,7 +31,7 @@ func (r *Refusal) Error() string { return r.text }
 var errStop = errors.New("enough")
 
 // follow visits the changes after an anchor until visit returns errStop.
-func follow(ctx context.Context, local *archive.Reader, after archive.Anchor, visit func(archive.Change) error) error {
+func follow(ctx context.Context, local *reader.Reader, after archive.Anchor, visit func(reader.Change) error) error {
 	if err := local.Follow(ctx, after, visit); !errors.Is(err, errStop) {
 		return err
 	}
@@ -78,7 +79,7 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 }
 
 func (s *session) holds(ctx context.Context, anchor archive.Anchor) bool {
-	return follow(ctx, s.local, anchor, func(archive.Change) error { return errStop }) == nil
+	return follow(ctx, s.local, anchor, func(reader.Change) error { return errStop }) == nil
 }
 
 // search lists every piece, to find the last.
@@ -100,7 +101,7 @@ func (s *session) search(ctx context.Context) (Position, error) {
 		return Position{}, s.refuse(ctx, last.Key, true)
 	}
 	var before, reached archive.Anchor
-	err := follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error {
+	err := follow(ctx, s.local, archive.Anchor{}, func(c reader.Change) error {
 		reached = c.End
 		if reached.Seq >= first {
 			return errStop
@@ -126,7 +127,7 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 			return Position{}, err
 		}
 		at, same := Position{s.bucket.Place(), before, before}, true
-		err = follow(ctx, s.local, before, func(c archive.Change) error {
+		err = follow(ctx, s.local, before, func(c reader.Change) error {
 			rest, same = bytes.CutPrefix(rest, c.Lines)
 			if same {
 				at.End = c.End
@@ -171,7 +172,7 @@ func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
 	}
 	var ours string
 	if err == nil && s.local != nil {
-		err = follow(ctx, s.local, archive.Anchor{}, func(c archive.Change) error { ours = c.End.ID; return errStop })
+		err = follow(ctx, s.local, archive.Anchor{}, func(c reader.Change) error { ours = c.End.ID; return errStop })
 	}
 	url := s.bucket.URL()
 	restore := fmt.Sprintf("To go on from the mirror, move the folder away and run `auditshipper restore %s %s`. To go on with the folder, give mirror.url a new prefix", url, s.dir)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
@@ -63,7 +64,7 @@ func (m *Mirror) withSession(work func(*session) error) error {
 	b, unusable := m.open()
 	s := &session{bucket: b, dir: m.dir, pieceBytes: m.pieceBytes}
 	defer s.bucket.Close()
-	local, err := archive.Open(m.dir)
+	local, err := reader.Open(m.dir)
 	if err == nil {
 		s.local = local
 	} else if !errors.Is(err, archive.ErrNoArchive) {
@@ -119,13 +120,13 @@ func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
 // Waiting returns the time of the oldest change that the bucket lacks, or zero
 // for none. It makes no request.
 func (m *Mirror) Waiting(ctx context.Context, known Position) (since time.Time, err error) {
-	local, err := archive.Open(m.dir)
+	local, err := reader.Open(m.dir)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return since, nil
 	} else if err != nil {
 		return since, err
 	}
-	first := func(c archive.Change) error { since = c.Time; return errStop }
+	first := func(c reader.Change) error { since = c.Time; return errStop }
 	err = follow(ctx, local, m.Reached(known), first)
 	if errors.Is(err, archive.ErrHeld) {
 		err = follow(ctx, local, archive.Anchor{}, first) // The position is another chain's.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 )
 
 // removals records which frames later changes have expired, retired or declared lost.
@@ -24,7 +25,7 @@ func newRemovals() *removals { return &removals{retired: map[string]int64{}, los
 
 // note takes a change whose first entry is seq. What a change removes, it
 // removes before it adds its own frames.
-func (f *removals) note(seq int64, c archive.Change) {
+func (f *removals) note(seq int64, c reader.Change) {
 	if !c.ExpiredBefore.IsZero() {
 		f.expiries = slices.DeleteFunc(f.expiries, func(e expiry) bool { return !e.before.After(c.ExpiredBefore) })
 		f.expiries = append(f.expiries, expiry{seq, c.ExpiredBefore})

@@ -9,13 +9,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 )
 
 // repair draws on the mirror, and on an API that has those events.
-func (r *rig) repair(inAPI ...audit.Event) archive.Repaired {
-	done, err := r.writer.Repair(r.Context(), archive.Sources{
+func (r *rig) repair(inAPI ...audit.Event) writer.Repaired {
+	done, err := r.writer.Repair(r.Context(), writer.Sources{
 		Mirror: r.Source(), BackupDir: r.TempDir(),
 		Collected: func(string, time.Time) (int, error) { return 0, nil },
 		Fetch:     func(context.Context, string, time.Time, time.Time) ([]audit.Event, error) { return inAPI, nil },

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -66,7 +67,7 @@ func (r *restorer) readData(ctx context.Context) error {
 func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched) error {
 	r.pieces[index].found = true
 	var wanted []archive.Frame
-	err := archive.Follow(ctx, r.manifest, r.before(index), func(c archive.Change) error {
+	err := reader.Follow(ctx, r.manifest, r.before(index), func(c reader.Change) error {
 		wanted = append(wanted, c.Frames...)
 		if c.End == r.pieces[index].end {
 			return errStop

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 )
 
 // span is a piece whose lines are in the restored manifest.
@@ -84,9 +85,9 @@ func (r *restorer) appendLines(ctx context.Context, lines []byte) (follows bool,
 		return false, err
 	}
 	piece := span{first: before.Seq + 1, end: before}
-	var changes []archive.Change
+	var changes []reader.Change
 	last := -1
-	err = archive.Follow(ctx, r.manifest, before, func(c archive.Change) error {
+	err = reader.Follow(ctx, r.manifest, before, func(c reader.Change) error {
 		for _, f := range c.Frames {
 			if day := f.KeptDay(); piece.newest.IsZero() || day.After(piece.newest) {
 				piece.newest = day

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket/buckettest"
@@ -28,7 +28,7 @@ type rig struct {
 	*testing.T
 	*Mirror
 	s3     *buckettest.S3
-	writer *archive.Writer
+	writer *writer.Writer
 	known  Position
 	serial int
 }
@@ -40,7 +40,7 @@ func newRig(t *testing.T) *rig { return rigAt(t, buckettest.StartS3(t, 30), t.Te
 
 func rigAt(t *testing.T, s3 *buckettest.S3, dir string) *rig {
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	r := &rig{T: t, s3: s3, Mirror: &Mirror{dir: dir}, writer: archive.NewWriter(durable.OS{}, dir, key, zap.NewNop())}
+	r := &rig{T: t, s3: s3, Mirror: &Mirror{dir: dir}, writer: writer.NewWriter(durable.OS{}, dir, key, zap.NewNop())}
 	r.restart()
 	return r
 }

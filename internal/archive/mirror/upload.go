@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -16,7 +17,7 @@ type session struct {
 	bucket *bucket.Bucket
 	dir    string
 	// local is nil while there is no archive.
-	local      *archive.Reader
+	local      *reader.Reader
 	pieceBytes int
 
 	// removals is filled only once a frame is unreadable. It covers the chain up to removalsEnd.
@@ -79,7 +80,7 @@ func (s *session) dataFrom(ctx context.Context, first int64) (map[string]bucket.
 func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSize int64, begun map[string]bucket.Object) (*piece, error) {
 	p := &piece{before: before, end: before}
 	var content []byte
-	return p, follow(ctx, s.local, before, func(c archive.Change) error {
+	return p, follow(ctx, s.local, before, func(c reader.Change) error {
 		size := len(p.lines) + len(p.data) + len(c.Lines)
 		for _, f := range c.Frames {
 			size += int(f.Length)
@@ -122,7 +123,7 @@ func (s *session) checkUnreadable(ctx context.Context, after archive.Anchor, f a
 	if s.removals.mayBeUnreadable(f) {
 		return nil
 	}
-	err := follow(ctx, s.local, s.removalsEnd, func(c archive.Change) error {
+	err := follow(ctx, s.local, s.removalsEnd, func(c reader.Change) error {
 		s.removals.note(s.removalsEnd.Seq+1, c)
 		s.removalsEnd = c.End
 		return nil

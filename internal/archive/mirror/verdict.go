@@ -6,23 +6,25 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/platform/bucket"
 )
 
 // Verification is the report on an archive, and on the bucket if it was read from one.
 type Verification struct {
-	archive.Report
+	verify.Report
 	Mirror *Report `json:"mirror,omitempty"`
 }
 
 // Verify reads a mirror into a scratch folder and verifies it there. A fault in the
 // bucket fails it, even one that lost nothing.
-func Verify(ctx context.Context, b *bucket.Bucket, policy archive.Policy, onRead, onVerify Progress) (result Verification, err error) {
+func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, onRead, onVerify Progress) (result Verification, err error) {
 	err = Inspect(ctx, b, onRead, func(dir string, found Report) error {
 		if policy.Strict {
 			found.RefuseUnfinished()
 		}
-		verified, err := archive.Verify(ctx, archive.ReadOnlyFolder(dir), policy, onVerify)
+		verified, err := verify.Verify(ctx, disk.ReadOnlyFolder(dir), policy, onVerify)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -49,7 +51,7 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, o
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := archive.Verify(ctx, archive.ReadOnlyFolder(dir), archive.Policy{}, onVerify)
+	verified, err := verify.Verify(ctx, disk.ReadOnlyFolder(dir), verify.Policy{}, onVerify)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}

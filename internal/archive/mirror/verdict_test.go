@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 )
 
 func TestTamperingFailsAVerificationButNotARestore(t *testing.T) {
@@ -15,7 +15,7 @@ func TestTamperingFailsAVerificationButNotARestore(t *testing.T) {
 	source := r.settings.Current().Open()
 	defer source.Close()
 	judge := func() (Verification, Restoration) {
-		verification, err := Verify(t.Context(), source, archive.Policy{}, nil, nil)
+		verification, err := Verify(t.Context(), source, verify.Policy{}, nil, nil)
 		require.NoError(t, err)
 		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), "", nil, nil)
 		require.NoError(t, err)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 )
 
 const maxMonthDays = 31
@@ -27,7 +28,7 @@ func (t *tally) add(other tally) {
 
 // calendar is one tenant's days, a month to a row.
 type calendar struct {
-	archive.TenantReport
+	verify.TenantReport
 	tally
 	First, Last time.Time
 	Years       []year
@@ -49,7 +50,7 @@ type month struct {
 // cell is empty for a date that does not exist, or lies outside the calendar.
 type cell struct{ Class, Mark, Count, Title string }
 
-func (p Page) calendarOf(tenant archive.TenantReport) calendar {
+func (p Page) calendarOf(tenant verify.TenantReport) calendar {
 	c := calendar{TenantReport: tenant}
 	if len(tenant.Days) == 0 {
 		return c
@@ -64,7 +65,7 @@ func (p Page) calendarOf(tenant archive.TenantReport) calendar {
 	var withGaps []time.Time
 	rest := tenant.Days
 	for day := c.First.UTC(); !day.After(c.Last); day = day.AddDate(0, 0, 1) {
-		found := archive.DayReport{Day: day, Condition: archive.Unsealed}
+		found := verify.DayReport{Day: day, Condition: verify.Unsealed}
 		if len(rest) > 0 && rest[0].Day.Equal(day) {
 			found, rest = rest[0], rest[1:]
 		}
@@ -93,12 +94,12 @@ func (c *calendar) rowOf(day time.Time) *month {
 	return &y.Months[len(y.Months)-1]
 }
 
-func describe(d archive.DayReport) (cell, tally) {
+func describe(d verify.DayReport) (cell, tally) {
 	shown, counted := cell{Count: short(d.Events)}, tally{Events: d.Events}
 	switch {
-	case d.Condition == archive.Faulty:
+	case d.Condition == verify.Faulty:
 		shown.Class, shown.Mark, counted.Faulty = "faulty", "✗", 1
-	case d.Condition != archive.Sealed:
+	case d.Condition != verify.Sealed:
 		shown.Class, shown.Mark, counted.Unsealed = "unsealed", "○", 1
 	case d.GivenUp > 0:
 		shown.Class, shown.Mark, counted.Sealed, counted.WithGaps = "gap", "△", 1, 1

@@ -12,13 +12,14 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/display"
 )
 
 // Page is a check and its circumstances.
 type Page struct {
-	archive.Report
-	Policy archive.Policy
+	verify.Report
+	Policy verify.Policy
 	// Source is the folder or the URL that was checked.
 	Source  string
 	Checked time.Time

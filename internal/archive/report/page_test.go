@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 )
 
 var testKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)).Public().(ed25519.PublicKey)
@@ -19,11 +20,11 @@ var testKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)).Public().(e
 func february(day int) time.Time { return time.Date(2024, 2, day, 0, 0, 0, 0, time.UTC) }
 
 func soundPage() Page {
-	return Page{Source: "archive", Report: archive.Report{
+	return Page{Source: "archive", Report: verify.Report{
 		OK: true, Signed: true, Head: strings.Repeat("ab", 32), Keys: []string{base64.StdEncoding.EncodeToString(testKey)},
-		Tenants: []archive.TenantReport{{Name: "contoso", Days: []archive.DayReport{
-			{Day: february(28), Condition: archive.Sealed, Events: 7},
-			{Day: february(30), Condition: archive.Sealed, Events: 12345, GivenUp: 1},
+		Tenants: []verify.TenantReport{{Name: "contoso", Days: []verify.DayReport{
+			{Day: february(28), Condition: verify.Sealed, Events: 7},
+			{Day: february(30), Condition: verify.Sealed, Events: 12345, GivenUp: 1},
 		}}},
 	}}
 }
@@ -62,7 +63,7 @@ func TestThePageClaimsOnlyWhatWasChecked(t *testing.T) {
 	assert.NotContains(t, page, byKey)
 	assert.NotContains(t, page, byHead)
 
-	p.Policy = archive.Policy{Keys: []ed25519.PublicKey{testKey}, Head: p.Head, Sealed: &archive.Selection{From: february(28), To: february(29)}}
+	p.Policy = verify.Policy{Keys: []ed25519.PublicKey{testKey}, Head: p.Head, Sealed: &archive.Selection{From: february(28), To: february(29)}}
 	page = written(t, p)
 	for _, claim := range []string{"✓ OK", byKey, byHead, "Every day is sealed from 2024-02-28 to 2024-02-28, for every tenant"} {
 		assert.Contains(t, page, claim)
@@ -70,7 +71,7 @@ func TestThePageClaimsOnlyWhatWasChecked(t *testing.T) {
 
 	p.Policy.Sealed.From = february(27)
 	p.OK, p.Faults = false, []archive.Fault{{File: "contoso", Kind: archive.NotSealed, Detail: "2024-02-27"}}
-	p.Tenants[0].Days[0].Condition = archive.Faulty
+	p.Tenants[0].Days[0].Condition = verify.Faulty
 	page = written(t, p)
 	assert.Contains(t, page, "FAILED: 1 fault<")
 	assert.Equal(t, []string{"○0", "✗7", "○0", "△12k"}, cellsOf(page))

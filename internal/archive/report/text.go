@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/display"
 )
 
@@ -114,9 +115,9 @@ func WriteRepairs(out io.Writer, repairs []archive.Repair) {
 	}
 }
 
-func writeCoverage(out io.Writer, tenant archive.TenantReport) {
+func writeCoverage(out io.Writer, tenant verify.TenantReport) {
 	var events int64
-	days := map[archive.Condition][]time.Time{}
+	days := map[verify.Condition][]time.Time{}
 	byFilters := map[string][]time.Time{}
 	var agedOut, givenUp []time.Time
 	for _, d := range tenant.Days {
@@ -136,7 +137,7 @@ func writeCoverage(out io.Writer, tenant archive.TenantReport) {
 			display.Linef(out, "  %s (%d): %s", what, len(days), strings.Join(archive.DayRanges(days), ", "))
 		}
 	}
-	for _, condition := range []archive.Condition{archive.Sealed, archive.Unsealed, archive.Faulty} {
+	for _, condition := range []verify.Condition{verify.Sealed, verify.Unsealed, verify.Faulty} {
 		list(string(condition)+" days", days[condition])
 	}
 	list("days sealed with a gap that was given up", givenUp)

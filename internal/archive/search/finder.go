@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/match"
 )
@@ -36,7 +37,7 @@ func newBatch() *batch {
 // finder checks, decompresses, filters and renders days, on one goroutine.
 type finder struct {
 	Search
-	plan    *archive.Plan
+	plan    *reader.Plan
 	queue   chan<- *batch
 	matcher *match.Matcher
 	// printer only renders.
@@ -46,14 +47,14 @@ type finder struct {
 	found   *batch
 }
 
-func (s Search) newFinder(plan *archive.Plan, queue chan<- *batch) *finder {
+func (s Search) newFinder(plan *reader.Plan, queue chan<- *batch) *finder {
 	return &finder{
 		Search: s, plan: plan, queue: queue, matcher: match.NewMatcher(match.Filter(s.Filter)),
 		printer: s.Output.printer(io.Discard, s.Terminal), found: newBatch(),
 	}
 }
 
-func (f *finder) findIn(ctx context.Context, day archive.Day) {
+func (f *finder) findIn(ctx context.Context, day reader.Day) {
 	const reportEvery = 16_384
 	parse := day.Parser(f.take)
 	faults, err := f.plan.ReadLines(ctx, day, func(lines []byte) error {

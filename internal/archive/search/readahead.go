@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"sync"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 )
 
 const (
@@ -18,7 +18,7 @@ const (
 
 // readAhead yields each day's batches in order, with the day's index, while it
 // searches the next days. A batch lasts until the next.
-func (s Search) readAhead(ctx context.Context, plan *archive.Plan) iter.Seq2[int, *batch] {
+func (s Search) readAhead(ctx context.Context, plan *reader.Plan) iter.Seq2[int, *batch] {
 	return func(yield func(int, *batch) bool) {
 		var readers sync.WaitGroup
 		defer readers.Wait()

@@ -9,6 +9,7 @@ import (
 	"io"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit/match"
 )
 
@@ -40,7 +41,7 @@ type Summary struct {
 
 // Run prints each day's matches once that day is read. Events of the same time
 // keep the archive's order: by tenant, then as collected.
-func (s Search) Run(ctx context.Context, source *archive.Reader, out io.Writer) (Summary, error) {
+func (s Search) Run(ctx context.Context, source *reader.Reader, out io.Writer) (Summary, error) {
 	for _, tenant := range s.Selection.Tenants {
 		if err := source.RequireTenant(tenant); err != nil {
 			return Summary{}, err
@@ -70,7 +71,7 @@ func (s Search) Run(ctx context.Context, source *archive.Reader, out io.Writer) 
 // pass is one run of a search.
 type pass struct {
 	Search
-	plan *archive.Plan
+	plan *reader.Plan
 	// A pass has a printer or a tally.
 	printer rowPrinter
 	tally   *tally

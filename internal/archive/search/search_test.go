@@ -16,7 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
@@ -24,7 +25,7 @@ import (
 
 // busyArchive has more days than there are finders, and more in each than a queue
 // holds. It returns the events in the order in which a search must print them.
-func busyArchive(t *testing.T) (*archive.Reader, []audit.Event) {
+func busyArchive(t *testing.T) (*reader.Reader, []audit.Event) {
 	random, dir := rand.New(rand.NewPCG(1, 2)), t.TempDir()
 	var events []audit.Event
 	for _, tenant := range []string{"contoso", "fabrikam"} {
@@ -35,12 +36,12 @@ func busyArchive(t *testing.T) (*archive.Reader, []audit.Event) {
 			events = append(events, e)
 		}
 	}
-	writer := archive.NewWriter(durable.OS{}, dir, nil, zap.NewNop())
+	writer := writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop())
 	for poll := range slices.Chunk(events, 4000) {
 		require.NoError(t, writer.Append(t.Context(), poll))
 	}
 	slices.SortStableFunc(events, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })
-	source, err := archive.Open(dir)
+	source, err := reader.Open(dir)
 	require.NoError(t, err)
 	return source, events
 }

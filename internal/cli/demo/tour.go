@@ -14,8 +14,11 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/search"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/service"
@@ -75,7 +78,7 @@ func (t tour) search() error {
 	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", archiveDir, condition, column, lines))
 	where, whereErr := search.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
-	source, err := archive.Open(t.archive())
+	source, err := reader.Open(t.archive())
 	err = errors.Join(err, whereErr, columnsErr)
 	if err != nil {
 		return err
@@ -98,9 +101,9 @@ func (t tour) verify() error {
 	}
 	today := time.Now().UTC().Truncate(24 * time.Hour)
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
-	policy := archive.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
+	policy := verify.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
-		found, err := archive.Verify(t.ctx, archive.ReadOnlyFolder(t.archive()), policy, nil)
+		found, err := verify.Verify(t.ctx, disk.ReadOnlyFolder(t.archive()), policy, nil)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
@@ -27,8 +28,8 @@ type Archive struct {
 
 // dayIndex is a plan whose days can be looked up. It is empty where there is no archive.
 type dayIndex struct {
-	*archive.Plan
-	days map[dayKey]archive.Day
+	*reader.Plan
+	days map[dayKey]reader.Day
 }
 
 type dayKey struct {
@@ -53,8 +54,8 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 	if *kept != nil {
 		return *kept, nil
 	}
-	s := &dayIndex{days: map[dayKey]archive.Day{}}
-	source, err := archive.Open(a.Dir)
+	s := &dayIndex{days: map[dayKey]reader.Day{}}
+	source, err := reader.Open(a.Dir)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return s, nil
 	} else if err != nil {
@@ -75,7 +76,7 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 }
 
 // daysOf returns those that hold a tenant's records of a date, or its undated ones for the zero date.
-func (s *dayIndex) daysOf(names []string, date time.Time) ([]archive.Day, error) {
+func (s *dayIndex) daysOf(names []string, date time.Time) ([]reader.Day, error) {
 	wanted := map[dayKey]bool{}
 	for _, name := range names {
 		wanted[dayKey{strings.ToLower(name), date.Unix()}] = true
@@ -89,7 +90,7 @@ func (s *dayIndex) daysOf(names []string, date time.Time) ([]archive.Day, error)
 			}
 		}
 	}
-	var days []archive.Day
+	var days []reader.Day
 	for key := range wanted {
 		if d, ok := s.days[key]; ok {
 			days = append(days, d)

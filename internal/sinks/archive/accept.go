@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
 )
 
@@ -84,7 +85,7 @@ func heldReason(err error) string {
 }
 
 // adopt makes whatever is in the folder the archive that the state knows.
-func (m *Manager) adopt(ctx context.Context, w *archive.Writer, replaced bool) error {
+func (m *Manager) adopt(ctx context.Context, w *writer.Writer, replaced bool) error {
 	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return err
 	}

@@ -14,6 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
 	archivesink "auditshipper/internal/sinks/archive"
@@ -21,7 +24,7 @@ import (
 )
 
 func idsIn(t *testing.T, dir string) (ids []string) {
-	source, err := archive.Open(dir)
+	source, err := reader.Open(dir)
 	require.NoError(t, err)
 	plan, err := source.Plan(t.Context(), archive.Selection{})
 	require.NoError(t, err)
@@ -107,7 +110,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	require.NoError(t, err)
 	key, err := archive.ParsePublicKey(string(text))
 	require.NoError(t, err)
-	report, err := archive.Verify(t.Context(), archive.ReadOnlyFolder(dir), archive.Policy{Keys: []ed25519.PublicKey{key}}, nil)
+	report, err := verify.Verify(t.Context(), disk.ReadOnlyFolder(dir), verify.Policy{Keys: []ed25519.PublicKey{key}}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

@@ -10,6 +10,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
@@ -33,7 +35,7 @@ type Manager struct {
 	maintaining sync.Mutex
 	// appending guards writer, which appends the sink's batches.
 	appending sync.Mutex
-	writer    *archive.Writer
+	writer    *writer.Writer
 }
 
 // Group is what the managers of one config share.
@@ -85,7 +87,7 @@ func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning stri
 		return known, false, "", err
 	}
 	others, err := m.group.knownArchives()
-	id := archive.IDOf(m.Dir())
+	id := reader.IDOf(m.Dir())
 	if id == "" {
 		known.Retention = m.Retention()
 	}
@@ -116,7 +118,7 @@ func (m *Manager) loadOrRegister() (checkpoint.Archive, error) {
 	})
 }
 
-func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
+func (m *Manager) newWriter(known checkpoint.Archive) *writer.Writer {
 	w := m.unboundWriter(m.log)
 	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, m.group.size
 	return w
@@ -124,7 +126,7 @@ func (m *Manager) newWriter(known checkpoint.Archive) *archive.Writer {
 
 // saveAnchor stores how far a writer got, even if it then failed. It returns that
 // failure with advice for the operator.
-func (m *Manager) saveAnchor(w *archive.Writer, known checkpoint.Archive, failure error) (err error) {
+func (m *Manager) saveAnchor(w *writer.Writer, known checkpoint.Archive, failure error) (err error) {
 	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Sink = m.Name
@@ -152,7 +154,7 @@ func (m *Manager) explainHeld(err error) error {
 }
 
 // change runs work with a writer of its own, beside the sink's. The caller holds maintaining.
-func (m *Manager) change(work func(*archive.Writer) error) error {
+func (m *Manager) change(work func(*writer.Writer) error) error {
 	known, err := m.loadOrRegister()
 	if err != nil {
 		return err

@@ -10,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/sinks"
@@ -185,7 +187,7 @@ func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {
 	seal := func() (finished, sealed bool) {
 		finished, err := m.Seal(t.Context())
 		require.NoError(t, err)
-		report, err := archive.Verify(t.Context(), archive.ReadOnlyFolder(r.dir), archive.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
+		report, err := verify.Verify(t.Context(), disk.ReadOnlyFolder(r.dir), verify.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
 		require.NoError(t, err)
 		return finished, report.OK
 	}

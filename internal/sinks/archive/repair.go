@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/poller"
@@ -16,14 +17,14 @@ import (
 
 // Repaired is what a repair did, and what it left.
 type Repaired struct {
-	archive.Repaired
+	writer.Repaired
 	// BackupDir is the folder that has the files as they were, or is empty.
 	BackupDir string `json:"set_aside,omitempty"`
 }
 
 // Repair fixes the faults that verification finds, and seals the repaired days again.
 func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress archive.Progress) (done Repaired, err error) {
-	sources := archive.Sources{
+	sources := writer.Sources{
 		BackupDir: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
 			p, _, err := m.tenantOf(folder)
@@ -52,7 +53,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 		sources.Mirror = m.Mirror.Source()
 	}
 	m.maintaining.Lock()
-	err = m.change(func(w *archive.Writer) (err error) {
+	err = m.change(func(w *writer.Writer) (err error) {
 		done.Repaired, err = w.Repair(ctx, sources, onProgress)
 		return err
 	})

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config/timespec"
 )
@@ -19,7 +21,7 @@ const (
 
 // retentionChange is a retention that differs from the one in force.
 type retentionChange struct {
-	archive.Expiry
+	reader.Expiry
 	from, to string
 	keptFrom time.Time
 }
@@ -42,7 +44,7 @@ func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, 
 	if c.from == c.to || c.to == "" {
 		return c, nil
 	}
-	source, err := archive.Open(m.Dir())
+	source, err := reader.Open(m.Dir())
 	if errors.Is(err, archive.ErrNoArchive) {
 		return c, nil
 	} else if err == nil {
@@ -132,11 +134,11 @@ func (m *Manager) expire(ctx context.Context, now time.Time) error {
 		return err
 	}
 	if m.Mirror == nil {
-		return m.change(func(w *archive.Writer) error { return w.Maintain(ctx, keptFrom) })
+		return m.change(func(w *writer.Writer) error { return w.Maintain(ctx, keptFrom) })
 	}
 	at, err := positionStore{m}.Load()
 	if err != nil {
 		return err
 	}
-	return m.change(func(w *archive.Writer) error { return w.MaintainMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
+	return m.change(func(w *writer.Writer) error { return w.MaintainMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
 }

@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/poller"
 )
@@ -47,8 +48,8 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 		return false, err
 	}
 	var sealed int
-	var refused []archive.Refusal
-	err = m.change(func(w *archive.Writer) (err error) {
+	var refused []writer.Refusal
+	err = m.change(func(w *writer.Writer) (err error) {
 		sealed, refused, err = w.Seal(ctx, statements)
 		return err
 	})
@@ -64,7 +65,7 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 	return true, m.saveSealing(sealings, tried, refused)
 }
 
-func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []archive.Refusal) error {
+func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []writer.Refusal) error {
 	incomplete := map[string]bool{}
 	for _, refusal := range refused {
 		incomplete[refusal.Tenant] = true

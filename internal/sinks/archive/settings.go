@@ -16,6 +16,8 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/durable"
@@ -82,7 +84,7 @@ func parseRetention(text string) (timespec.Span, error) {
 func (s Settings) Dir() string { return s.dir }
 
 // Head returns the end of its chain.
-func (s Settings) Head() (string, error) { return archive.Head(s.dir) }
+func (s Settings) Head() (string, error) { return reader.Head(s.dir) }
 
 // Retention is the setting as it was written, or empty for ever.
 func (s Settings) Retention() string { return s.retentionText }
@@ -104,6 +106,6 @@ func (s Settings) MirrorPlace() string {
 }
 
 // unboundWriter returns a writer that accepts whatever archive it finds in the folder.
-func (s Settings) unboundWriter(log *zap.Logger) *archive.Writer {
-	return archive.NewWriter(durable.OS{}, s.dir, s.key, log)
+func (s Settings) unboundWriter(log *zap.Logger) *writer.Writer {
+	return writer.NewWriter(durable.OS{}, s.dir, s.key, log)
 }

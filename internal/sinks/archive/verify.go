@@ -8,6 +8,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/cli/display"
 )
@@ -74,7 +76,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil || known.Anchor.Head == "" {
 		return err // It has not begun yet.
 	}
-	report, err := archive.Verify(ctx, archive.ReadOnlyFolder(m.Dir()), archive.Policy{Head: known.Anchor.Head}, nil)
+	report, err := verify.Verify(ctx, disk.ReadOnlyFolder(m.Dir()), verify.Policy{Head: known.Anchor.Head}, nil)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

@@ -1,0 +1,125 @@
+package reader
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/scan"
+)
+
+// FindAnchor returns the manifest's ending at the anchor, or fails with ErrHeld.
+func (r *Reader) FindAnchor(manifest io.ReaderAt, known archive.Anchor) (ManifestEnd, error) {
+	if known == (archive.Anchor{}) {
+		return ManifestEnd{}, nil
+	}
+	end, err := r.ReadManifestEnd(manifest, known.Size)
+	if err == nil && end.Last != nil && end.Last.Hash == known.Head && end.Size == known.Size {
+		return end, nil
+	}
+	if _, diskFailed := errors.AsType[*os.PathError](err); diskFailed {
+		return ManifestEnd{}, scan.Unreadable(err)
+	}
+	if id := scan.ReadHeader(manifest).ID; id != known.ID && id != "" {
+		return ManifestEnd{}, archive.Heldf("%s holds another archive, whose id is %s and not %s", r.Dir, id, known.ID)
+	}
+	return ManifestEnd{}, archive.Heldf("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(archive.ManifestName), known.Seq, known.Head)
+}
+
+// Change is one finished step of the chain.
+type Change struct {
+	// Lines is its part of the manifest, byte for byte.
+	Lines []byte
+	End   archive.Anchor
+	Time  time.Time
+	// Frames is what it adds to files.
+	Frames []archive.Frame
+	// It removes the Retired files, and those whose KeptDay is before ExpiredBefore.
+	Retired       []string
+	ExpiredBefore time.Time
+	// Lost names files that stay damaged, since a repair could not make up for them.
+	Lost []string
+}
+
+// Follow visits the finished changes after an anchor, whose hashes and links it
+// has checked. It fails with ErrHeld if the chain does not hold the anchor.
+func Follow(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, visit func(Change) error) error {
+	return NewReader(scan.Folder{Dir: "the archive"}).FollowManifest(ctx, manifest, after, visit)
+}
+
+// Follow is the function of that name, for changes that no power cut can take back.
+func (r *Reader) Follow(ctx context.Context, after archive.Anchor, visit func(Change) error) error {
+	manifest, size, err := r.OpenManifest()
+	if err != nil {
+		return err
+	}
+	defer manifest.Close()
+	if size > after.Size {
+		if err := disk.SyncFile(r.Path(archive.ManifestName)); err != nil {
+			return err
+		}
+	}
+	return r.FollowManifest(ctx, io.NewSectionReader(manifest, 0, size), after, visit)
+}
+
+func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, visit func(Change) error) error {
+	start, err := r.FindAnchor(manifest, after)
+	if err != nil {
+		return err
+	}
+	var change Change
+	var fault error
+	c := &scan.Chain{Manifest: manifest, FastPath: parseFast}
+	if start.Last != nil {
+		c.ResumeAfter(start.Last, start.Size)
+	}
+	c.OnFault = func(detail string) {
+		if fault == nil {
+			fault = r.Explain(archive.Fault{File: archive.ManifestName, Kind: archive.Edited, Detail: detail})
+		}
+	}
+	c.OnFrame = func(frame archive.Frame, _ bool) error {
+		change.Frames = append(change.Frames, frame)
+		return nil
+	}
+	c.OnEntry = func(e *archive.Entry, line []byte) error {
+		if e.Op == archive.OpCreate {
+			after.ID = e.ID
+		}
+		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), archive.Anchor{ID: after.ID, Size: c.Offset, Seq: e.Seq, Head: e.Hash}, e.Time
+		if e.Op == archive.OpExpire {
+			change.ExpiredBefore = e.KeptFrom
+		}
+		for _, buffers := range e.Repairs {
+			if buffers.Retired {
+				change.Retired = append(change.Retired, buffers.File)
+			} else if buffers.Lost > 0 {
+				change.Lost = append(change.Lost, buffers.File)
+			}
+		}
+		return nil
+	}
+	c.AfterLine = func() error {
+		if fault != nil || c.Uncommitted != nil {
+			return fault
+		}
+		finished := change
+		change = Change{}
+		return visit(finished)
+	}
+	return c.ReadToEnd(ctx)
+}
+
+// ReadFrame returns the frame's bytes, reusing buffer. It fails with ErrDamaged
+// if they are absent, cut or changed.
+func (r *Reader) ReadFrame(f archive.Frame, buffer []byte) ([]byte, error) {
+	buffer, fault, err := r.LoadFrame(f, buffer)
+	if fault != nil {
+		err = r.Explain(*fault)
+	}
+	return buffer, err
+}

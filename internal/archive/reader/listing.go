@@ -1,0 +1,154 @@
+package reader
+
+import (
+	"errors"
+	"io/fs"
+	"iter"
+	"maps"
+	"path"
+	"slices"
+	"time"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/scan"
+)
+
+// List is empty for a folder that is not there, which retention may just have removed.
+func (r *Reader) List(name string) ([]string, error) {
+	entries, err := r.FS.ReadDir(r.Path(name))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, scan.Unreadable(err)
+	}
+	names := make([]string, len(entries))
+	for i, entry := range entries {
+		names[i] = entry.Name()
+	}
+	return names, nil
+}
+
+func (r *Reader) Tenants() ([]string, error) {
+	names, err := r.List("")
+	return slices.DeleteFunc(names, func(name string) bool { return !archive.IsTenantFolder(name) }), err
+}
+
+// FilesIn lists the data files and seals in a month's folder.
+func (r *Reader) FilesIn(month string) ([]archive.File, error) {
+	names, err := r.List(month)
+	var files []archive.File
+	for _, name := range names {
+		if file, ok := archive.ParseName(path.Join(month, name)); ok {
+			files = append(files, file)
+		}
+	}
+	return files, err
+}
+
+// Months returns the selected tenants that have a folder for each selected month.
+func (r *Reader) Months(s archive.Selection) (map[time.Time][]string, error) {
+	months := map[time.Time][]string{}
+	tenants, err := r.Tenants()
+	for _, tenant := range slices.DeleteFunc(tenants, func(name string) bool { return !s.HasTenant(name) }) {
+		years, err := r.List(tenant)
+		if err != nil {
+			return nil, err
+		}
+		for _, year := range years {
+			if first, err := time.Parse("2006", year); err != nil || !s.Overlaps(first, first.AddDate(1, 0, 0)) {
+				continue
+			}
+			names, err := r.List(tenant + "/" + year)
+			if err != nil {
+				return nil, err
+			}
+			for _, month := range names {
+				if first, err := time.Parse("200601", year+month); err == nil && s.Overlaps(first, first.AddDate(0, 1, 0)) {
+					months[first] = append(months[first], tenant)
+				}
+			}
+		}
+	}
+	return months, err
+}
+
+// AllFiles yields the selected data files and seals by day, and lists no folder outside the selection.
+func (r *Reader) AllFiles(s archive.Selection) iter.Seq2[archive.File, error] {
+	return func(yield func(archive.File, error) bool) {
+		months, err := r.Months(s)
+		if err != nil {
+			yield(archive.File{}, err)
+			return
+		}
+		for _, month := range slices.SortedFunc(maps.Keys(months), time.Time.Compare) {
+			var files []archive.File
+			for _, tenant := range months[month] {
+				more, err := r.FilesIn(archive.Series{Tenant: tenant, Day: month}.Folder())
+				if err != nil {
+					yield(archive.File{}, err)
+					return
+				}
+				files = append(files, more...)
+			}
+			slices.SortFunc(files, archive.CompareFiles)
+			for _, file := range files {
+				if s.HasFile(file) && !yield(file, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Files yields the data files that can hold selected events, by day and then
+// tenant. It looks into no other folder.
+func (r *Reader) Files(s archive.Selection) iter.Seq2[archive.File, error] {
+	return func(yield func(archive.File, error) bool) {
+		for file, err := range r.AllFiles(s) {
+			if file.Kind == archive.DataFile && !yield(file, err) {
+				return
+			}
+		}
+	}
+}
+
+// SealMatchesSizes reports whether the seal lists the day's data files, which are among
+// those given, at their present sizes.
+func (r *Reader) SealMatchesSizes(s *archive.Seal, inFolder []archive.File) (bool, error) {
+	for _, file := range inFolder {
+		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed archive.SealedFile) bool { return listed.File == file.Name() }) {
+			return false, nil
+		}
+	}
+	for _, listed := range s.Files {
+		if size, _, err := r.SizeOf(listed.File); err != nil || size != listed.Bytes {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// Expiry is what a retention would remove now.
+type Expiry struct {
+	// Days of the archive's AllDays would go, with Files data files.
+	Days, AllDays, Files int
+}
+
+// PreviewExpiry returns what removing the days before keptFrom would remove.
+func (r *Reader) PreviewExpiry(keptFrom time.Time) (e Expiry, err error) {
+	seen := map[time.Time]bool{}
+	for file, err := range r.AllFiles(archive.Selection{}) {
+		if err != nil {
+			return e, err
+		}
+		kept := file.KeptDay()
+		goes := kept.Before(archive.DayOf(keptFrom))
+		if goes && file.Kind == archive.DataFile {
+			e.Files++
+		}
+		if goes && !seen[kept] {
+			e.Days++
+		}
+		seen[kept] = true
+	}
+	e.AllDays = len(seen)
+	return e, nil
+}

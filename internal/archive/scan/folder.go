@@ -1,0 +1,134 @@
+// Package scan walks an archive's manifest and its files, and checks each byte
+// against its hash. It sees the disk only through FS, which cannot write.
+//
+// A Chain checks the manifest's lines. A FileIndex follows the Chain, and knows
+// what each file should hold. A Checker compares a part of a file with its hash.
+package scan
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"path/filepath"
+
+	"auditshipper/internal/archive"
+)
+
+// FS is all that this package asks of a file system. None of it can write.
+// A path that leads through something other than a folder gives fs.ErrNotExist.
+type FS interface {
+	// Open returns a regular file and its size. For a link, a pipe or a folder it
+	// fails at once with ErrNotRegular.
+	Open(path string) (ReadOnlyFile, int64, error)
+	Stat(path string) (fs.FileInfo, error)
+	ReadDir(path string) ([]fs.DirEntry, error)
+}
+
+// ReadOnlyFile is an open file.
+type ReadOnlyFile interface {
+	io.ReaderAt
+	io.Closer
+}
+
+// Folder is the folder of an archive or an export. Its methods take names
+// within that folder, with forward slashes.
+type Folder struct {
+	FS  FS
+	Dir string
+}
+
+// Path returns the path of a name within the folder.
+func (f Folder) Path(name string) string { return filepath.Join(f.Dir, filepath.FromSlash(name)) }
+
+// Explain turns a fault into an error, which is ErrDamaged.
+func (f Folder) Explain(fault archive.Fault) error {
+	return fmt.Errorf("%s is %w (%s: %s); see `auditshipper verify`", f.Path(fault.File), archive.ErrDamaged, fault.Kind, fault.Detail)
+}
+
+// Unreadable explains an error that says nothing about the archive itself.
+func Unreadable(err error) error {
+	return fmt.Errorf("cannot read the archive: %w; run this as a user who can read all of it", err)
+}
+
+// ErrNotRegular is the error for a link, a pipe or a folder in the place of a file.
+var ErrNotRegular = errors.New("not a regular file")
+
+// IsAbsent reports whether the error says that no regular file has the name.
+func IsAbsent(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrNotRegular)
+}
+
+// Open returns a regular file and its size.
+func (f Folder) Open(name string) (ReadOnlyFile, int64, error) { return f.FS.Open(f.Path(name)) }
+
+// ReadSmall reads a file of seals, a month index or export.json.
+func (f Folder) ReadSmall(name string) ([]byte, error) {
+	file, _, err := f.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.NewSectionReader(file, 0, archive.MaxLineBytes))
+}
+
+// irregular is the size of what is not a regular file.
+const irregular = -1
+
+// SizeOf returns false for a file that is absent.
+func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
+	info, err := f.FS.Stat(f.Path(name))
+	switch {
+	case IsAbsent(err):
+		return 0, false, nil
+	case err != nil:
+		return 0, false, Unreadable(err)
+	case !info.Mode().IsRegular():
+		return irregular, true, nil
+	default:
+		return info.Size(), true, nil
+	}
+}
+
+// Listing is all that a folder holds, at any depth.
+type Listing struct {
+	// Sizes is by name. It leaves out folders and system files.
+	Sizes map[string]int64
+	// Ignored names the system files.
+	Ignored []string
+}
+
+// ListAll follows no link.
+func (f Folder) ListAll(ctx context.Context) (Listing, error) {
+	s := Listing{Sizes: map[string]int64{}, Ignored: []string{}}
+	return s, f.listInto(ctx, "", &s)
+}
+
+func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
+	found, err := f.FS.ReadDir(f.Path(dir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && dir != archive.LostAndFound {
+		return Unreadable(err)
+	}
+	for _, item := range found {
+		name := path.Join(dir, item.Name())
+		switch {
+		case archive.IsSystemFile(item.Name()):
+			s.Ignored = append(s.Ignored, name)
+		case item.IsDir():
+			if err := f.listInto(ctx, name, s); err != nil {
+				return err
+			}
+		case !item.Type().IsRegular():
+			s.Sizes[name] = irregular
+		default:
+			if info, err := item.Info(); err == nil {
+				s.Sizes[name] = info.Size()
+			} else if !errors.Is(err, fs.ErrNotExist) {
+				return Unreadable(err)
+			}
+		}
+	}
+	return context.Cause(ctx)
+}

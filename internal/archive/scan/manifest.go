@@ -1,0 +1,107 @@
+package scan
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"auditshipper/internal/archive"
+)
+
+// Identify returns what an export says of itself, or nil for an archive. It fails
+// with ErrNoArchive for a folder that is neither.
+func (f Folder) Identify() (*archive.ExportInfo, error) {
+	manifest, _, manifestErr := f.OpenManifest()
+	if manifestErr == nil {
+		return nil, manifest.Close()
+	}
+	if !errors.Is(manifestErr, archive.ErrNoArchive) {
+		return nil, manifestErr
+	}
+	content, err := f.ReadSmall(archive.ExportName)
+	if IsAbsent(err) {
+		return nil, manifestErr
+	}
+	if err != nil {
+		return nil, err
+	}
+	info, err := archive.ParseExportInfo(content)
+	if errors.Is(err, archive.ErrNewer) {
+		return nil, fmt.Errorf("the export %s %w", f.Dir, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is %w; copy the export again", f.Path(archive.ExportName), err)
+	}
+	return info, nil
+}
+
+// OpenManifest returns the manifest and its size. It fails with ErrNoArchive
+// or ErrNewer for a folder that this program cannot read.
+func (f Folder) OpenManifest() (ReadOnlyFile, int64, error) {
+	file, size, err := f.Open(archive.ManifestName)
+	if IsAbsent(err) {
+		return nil, 0, f.NoManifest()
+	}
+	if err != nil {
+		return nil, 0, Unreadable(err)
+	}
+	if err := f.RequireKnownFormat(file); err != nil {
+		_ = file.Close()
+		return nil, 0, err
+	}
+	return file, size, nil
+}
+
+// NoManifest is the error for a folder that has no manifest. It is ErrNoArchive.
+func (f Folder) NoManifest() error {
+	return fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
+		f.Dir, archive.ErrNoArchive, archive.ManifestName)
+}
+
+// RequireKnownFormat fails with ErrNewer for a manifest that a later release began.
+func (f Folder) RequireKnownFormat(manifest io.ReaderAt) error {
+	if format := ReadHeader(manifest).Format; format > archive.FormatVersion {
+		return fmt.Errorf("the archive %s %w", f.Dir, archive.NewerFormatError(format))
+	}
+	return nil
+}
+
+// Header is what the manifest's first line says. A later format may differ in all but Format.
+type Header struct {
+	Format int
+	ID     string
+	Key    []byte
+}
+
+// ReadHeader checks nothing. It is the Chain that reports a bad first line.
+func ReadHeader(manifest io.ReaderAt) (first Header) {
+	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, archive.MaxLineBytes)).Decode(&first)
+	return first
+}
+
+// scanLines visits the whole lines from an offset on, without their ends, and
+// returns what follows the last. A line past the limit is visited in pieces.
+func scanLines(file io.ReaderAt, offset *int64, visit func(line []byte) error) (tail []byte, err error) {
+	reader := bufio.NewReaderSize(io.NewSectionReader(file, *offset, math.MaxInt64-*offset), 64<<10)
+	for {
+		piece, err := reader.ReadSlice('\n')
+		tail = append(tail, piece...)
+		switch {
+		case errors.Is(err, io.EOF):
+			return tail, nil
+		case errors.Is(err, bufio.ErrBufferFull) && len(tail) < archive.MaxLineBytes:
+			continue
+		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
+			return nil, Unreadable(err)
+		}
+		*offset += int64(len(tail))
+		if err := visit(bytes.TrimSuffix(tail, []byte("\n"))); err != nil {
+			return nil, err
+		}
+		tail = tail[:0]
+	}
+}

@@ -1,0 +1,60 @@
+package scan
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"auditshipper/internal/archive"
+)
+
+const unlisted = "the manifest does not list it"
+
+// FindUnlisted looks for bytes that the manifest does not cover. It notes a fault
+// in the state of each such file, and returns the faults of files whose names
+// no archive has.
+//
+// A writer may be at work, and it announces all that it does. So FindUnlisted
+// calls listSizes between two readings of the manifest, and accepts any size
+// that was right at some entry between them.
+func (x *FileIndex) FindUnlisted(ctx context.Context, listSizes func(context.Context) (map[string]int64, error)) (foreign []archive.Fault, err error) {
+	x.allowed = make(map[string]int64, len(x.Files))
+	defer func() { x.allowed = nil }()
+	for name, state := range x.Files {
+		x.allowed[name] = state.Size
+	}
+	underWay := x.Chain.Announced()
+	x.allow(underWay)
+	sizes, err := listSizes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := x.CatchUp(ctx); err != nil {
+		return nil, err
+	}
+	x.allow(x.Chain.Announced())
+	for _, name := range slices.Sorted(maps.Keys(sizes)) {
+		file, named := archive.ParseName(name)
+		switch {
+		case !named:
+			foreign = append(foreign, archive.Fault{File: name, Kind: archive.Planted, Detail: unlisted})
+		case underWay != nil && underWay.Removes(file): // The writer is about to remove it.
+		case x.allowed[name] == 0:
+			x.StateOf(file).SetFault(archive.Planted, unlisted)
+		case sizes[name] == irregular:
+			x.StateOf(file).SetFault(archive.Changed, notRegular)
+		case sizes[name] > x.allowed[name]:
+			x.StateOf(file).SetFault(archive.Extended, "it has %d bytes, and should have %d", sizes[name], x.allowed[name])
+		}
+	}
+	return foreign, nil
+}
+
+func (x *FileIndex) allow(e *archive.Entry) {
+	if e == nil || x.allowed == nil {
+		return
+	}
+	for _, f := range e.Frames {
+		x.allowed[f.File] = max(x.allowed[f.File], f.End())
+	}
+}

@@ -1,0 +1,108 @@
+package verify
+
+import (
+	"crypto/ed25519"
+	"encoding/base64"
+	"slices"
+	"time"
+
+	"auditshipper/internal/archive"
+)
+
+// Report is what Verify found.
+type Report struct {
+	OK     bool   `json:"ok"`
+	Format int    `json:"format"`
+	ID     string `json:"id"`
+	// Export is set for an export, which has seals, and no chain or head.
+	Export  bool   `json:"export,omitempty"`
+	Head    string `json:"head"`
+	Entries int64  `json:"entries"`
+	// Keys holds, in base64, each key that the manifest names. Signed is whether
+	// one is in force at every entry.
+	Keys   []string `json:"keys"`
+	Signed bool     `json:"signed"`
+	// Files, Events and Bytes count data.
+	Files  int   `json:"files"`
+	Events int64 `json:"events"`
+	Bytes  int64 `json:"bytes"`
+	// KeptFrom is the day before which retention has removed files, or empty.
+	KeptFrom string `json:"kept_from,omitempty"`
+	// Unfinished names files that a write in progress, or a crash, has left so.
+	// That write announces UnfinishedEvents, which Events leaves out.
+	Unfinished       []string `json:"unfinished"`
+	UnfinishedEvents int64    `json:"unfinished_events"`
+	// Ignored names the system files, such as .DS_Store, which are never read.
+	Ignored []string         `json:"ignored"`
+	Repairs []archive.Repair `json:"repairs"`
+	Faults  []archive.Fault  `json:"faults"`
+	Tenants []TenantReport   `json:"tenants"`
+}
+
+func newReport() Report {
+	return Report{Signed: true, Keys: []string{}, Unfinished: []string{}, Ignored: []string{}, Repairs: []archive.Repair{}, Faults: []archive.Fault{}, Tenants: []TenantReport{}}
+}
+
+func (r *Report) addFault(file string, kind archive.FaultKind, detail string) {
+	r.Faults = append(r.Faults, archive.Fault{File: file, Kind: kind, Detail: detail})
+}
+
+func (r *Report) takeKey(key ed25519.PublicKey) {
+	if len(key) == 0 {
+		r.Signed = false
+		return
+	}
+	r.Keys = appendNew(r.Keys, base64.StdEncoding.EncodeToString(key))
+}
+
+func appendNew(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
+}
+
+// TenantReport is what the archive covers of one tenant's folder.
+type TenantReport struct {
+	Name string `json:"name"`
+	// APIs and Filters are those that its current seals name.
+	APIs    []string `json:"apis"`
+	Filters []string `json:"filters"`
+	// Days is in order, and lacks those of which the archive has nothing.
+	Days []DayReport `json:"days"`
+}
+
+// Condition is how much is known of a day.
+type Condition string
+
+// The conditions of a day.
+const (
+	Sealed   Condition = "sealed"
+	Unsealed Condition = "unsealed"
+	Faulty   Condition = "faulty"
+)
+
+// DayReport is one day of a tenant. Misdated records count for the day that they were filed under.
+type DayReport struct {
+	Day       time.Time `json:"day"`
+	Condition Condition `json:"condition"`
+	Events    int64     `json:"events"`
+	// These are from its seal. GivenUp counts gaps.
+	Records   int    `json:"records,omitempty"`
+	AgedOut   int    `json:"aged_out,omitempty"`
+	GivenUp   int    `json:"given_up,omitempty"`
+	Elsewhere int    `json:"elsewhere,omitempty"`
+	Filters   string `json:"filters,omitempty"`
+
+	api string
+}
+
+// Count returns how many of its days are in the condition.
+func (t TenantReport) Count(c Condition) (days int) {
+	for _, d := range t.Days {
+		if d.Condition == c {
+			days++
+		}
+	}
+	return days
+}

@@ -1,0 +1,153 @@
+package writer
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
+)
+
+// Maintain starts the archive if there is none, finishes what a crash left, and
+// removes the days before keptFrom's day in UTC, unless that is zero.
+func (w *Writer) Maintain(ctx context.Context, keptFrom time.Time) error {
+	return w.maintain(ctx, keptFrom, nil)
+}
+
+// MaintainMirrored is Maintain, but removes no day that has gained a frame after the anchor.
+func (w *Writer) MaintainMirrored(ctx context.Context, keptFrom time.Time, mirrored archive.Anchor) error {
+	return w.maintain(ctx, keptFrom, &mirrored)
+}
+
+var errNothingMirrored = errors.New("nothing that is old enough is mirrored")
+
+func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *archive.Anchor) error {
+	keptFrom = archive.DayOf(keptFrom)
+	// An archive that needs nothing costs no lock and no sync.
+	if last, size, err := w.inspect(); err == nil && last != nil && size == w.Anchor().Size && !last.Announces() && last.SignedBy(w.publicKey()) {
+		if oldest, err := w.oldestBefore(keptFrom); err != nil || oldest == nil {
+			return err
+		}
+	}
+	return w.change(ctx, func() error {
+		oldest, err := w.oldestBefore(keptFrom)
+		if err != nil || oldest == nil {
+			return err
+		}
+		if mirrored != nil {
+			err := w.reader.FollowManifest(ctx, w.manifest, *mirrored, func(c reader.Change) error {
+				for _, f := range c.Frames {
+					if f.Target.KeptDay().Before(keptFrom) {
+						keptFrom = f.Target.KeptDay()
+					}
+				}
+				if !oldest.Before(keptFrom) {
+					return errNothingMirrored
+				}
+				return nil
+			})
+			if errors.Is(err, errNothingMirrored) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+		}
+		if err := w.record(&archive.Entry{Op: archive.OpExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
+			return err
+		}
+		return w.finish(false)
+	})
+}
+
+// oldestBefore returns the first day that an expiry would remove, or nil.
+func (w *Writer) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
+	files, err := w.expiring(keptFrom)
+	for _, file := range files {
+		if kept := file.KeptDay(); file.Kind != archive.MonthIndexFile && (oldest == nil || kept.Before(*oldest)) {
+			if _, exists, _ := w.folder.SizeOf(file.Name()); exists {
+				oldest = &kept
+			}
+		}
+	}
+	return oldest, err
+}
+
+// expiring lists the files that an expiry removes, month indexes last. Some misdated files may be gone already.
+func (w *Writer) expiring(keptFrom time.Time) (files []archive.File, err error) {
+	if keptFrom.IsZero() {
+		return nil, nil
+	}
+	for file, err := range w.reader.AllFiles(archive.Selection{To: keptFrom}) {
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, file)
+	}
+	monthIndexes, err := w.reader.MonthIndexes()
+	for _, file := range monthIndexes {
+		// The month indexes spare it a look into every later folder for misdated files.
+		r, err := w.reader.ReadMonthIndex(file.Day)
+		if err != nil {
+			return nil, err
+		} else if r != nil {
+			files = append(files, slices.DeleteFunc(r.MisdatedFiles(), func(file archive.File) bool { return file.Day.Before(keptFrom) })...)
+		}
+	}
+	return slices.DeleteFunc(append(files, monthIndexes...), func(file archive.File) bool { return !file.KeptDay().Before(keptFrom) }), err
+}
+
+func (w *Writer) removeBefore(keptFrom time.Time) error {
+	w.index = newIDIndex(w.reader, w.log)
+	files, err := w.expiring(keptFrom)
+	if err != nil {
+		return err
+	}
+	// A killed writer may have removed files and not synced their folders.
+	months, err := w.reader.Months(archive.Selection{To: keptFrom})
+	if err != nil {
+		return err
+	}
+	folders, removed := []string{archive.MonthIndexFolder}, 0
+	for month, tenants := range months {
+		for _, tenant := range tenants {
+			folders = append(folders, archive.Series{Tenant: tenant, Day: month}.Folder())
+		}
+	}
+	for _, file := range files {
+		if err := w.folder.Disk.Remove(w.folder.Path(file.Name())); err != nil && !disk.IsNoFile(err) {
+			return err
+		} else if err == nil && file.Kind == archive.DataFile {
+			removed++
+		}
+		folders = append(folders, path.Dir(file.Name()))
+	}
+	slices.Sort(folders)
+	for _, name := range slices.Compact(folders) {
+		if err := w.syncAndPrune(name); err != nil {
+			return err
+		}
+	}
+	w.log.Info("retention removed the archive's old days", zap.String("before", keptFrom.Format(time.DateOnly)), zap.Int("files", removed))
+	return nil
+}
+
+// syncAndPrune makes a folder's removals durable, and removes folders left empty.
+func (w *Writer) syncAndPrune(dir string) error {
+	if err := w.folder.Disk.SyncDir(w.folder.Path(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	for name := dir; name != "."; name = path.Dir(name) {
+		if entries, err := w.folder.Disk.ReadDir(w.folder.Path(name)); err != nil || len(entries) > 0 {
+			break
+		}
+		_ = w.folder.Disk.Remove(w.folder.Path(name)) // An empty folder does no harm.
+	}
+	return nil
+}

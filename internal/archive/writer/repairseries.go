@@ -1,0 +1,221 @@
+package writer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/audit"
+	"auditshipper/internal/platform/durable"
+)
+
+// damagedFile is a file of a damaged series. It may itself be sound.
+type damagedFile struct {
+	*scan.FileState
+	// kind is empty for a sound file.
+	kind archive.FaultKind
+	// missing holds the frames that fail their hashes.
+	missing []archive.Frame
+	// restorable is set if every byte that the chain lists can be had.
+	restorable bool
+	// superseded is set if its series has gone on in a later part, which may repeat it.
+	superseded bool
+}
+
+// recovered is what was gathered for one series, before the lock is taken.
+type recovered struct {
+	// frames is from the mirror, by hash.
+	frames    map[string][]byte
+	events    []audit.Event
+	fetched   bool
+	collected int
+}
+
+// repairSeries repairs the files of one series.
+func (m *repairer) repairSeries(ctx context.Context, s archive.Series) error {
+	got := recovered{frames: map[string][]byte{}}
+	files, err := m.inspectSeries(ctx, s, got)
+	if err != nil {
+		return err
+	}
+	var wanted []archive.Frame
+	for _, p := range files {
+		wanted = append(wanted, p.missing...)
+	}
+	if m.Mirror != nil && len(wanted) > 0 {
+		// Going on with the API would give up bytes that the mirror may well have.
+		err := m.Mirror(ctx, wanted, func(f archive.Frame, content []byte) { got.frames[archive.HexSum(content)] = slices.Clone(content) })
+		if err != nil {
+			return fmt.Errorf("cannot read the mirror: %w", err)
+		}
+		files, err = m.inspectSeries(ctx, s, got)
+		if err != nil {
+			return err
+		}
+	}
+	if s.Kind == archive.DataFile {
+		if err := m.askAPI(ctx, s, files, &got); err != nil {
+			return err
+		}
+	}
+	return m.change(ctx, func() error {
+		files, err := m.inspectSeries(ctx, s, got)
+		if err != nil {
+			return err
+		}
+		return m.apply(ctx, s, files, got)
+	})
+}
+
+// inspectSeries returns the files of the series in order, as they are now.
+func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got recovered) (files []damagedFile, err error) {
+	if err := m.files.CatchUp(ctx); err != nil {
+		return nil, err
+	}
+	states := map[archive.File]*scan.FileState{}
+	for name := range m.faults {
+		if file, _ := archive.ParseName(name); file.Series == s {
+			states[file] = &scan.FileState{File: file}
+		}
+	}
+	for _, a := range m.files.Files {
+		if a.Series == s {
+			states[a.File] = a
+		}
+	}
+	for _, file := range slices.SortedFunc(maps.Keys(states), archive.CompareFiles) {
+		a := states[file]
+		p := damagedFile{FileState: a, kind: m.faults[a.Name()], restorable: a.Fault == nil}
+		for i := 0; p.kind != "" && i < len(a.Spans); i++ {
+			f := a.Spans[i].AsFrame(file)
+			if _, fault, err := m.folder.LoadFrame(f, nil); err != nil {
+				return nil, err
+			} else if fault != nil {
+				p.missing, p.restorable = append(p.missing, f), p.restorable && got.frames[f.SHA256] != nil
+			}
+		}
+		for i := 0; a.Size > 0 && i < len(files); i++ {
+			files[i].superseded = true
+		}
+		files = append(files, p)
+	}
+	return files, nil
+}
+
+func (p damagedFile) isBroken() bool { return p.kind != "" && !p.restorable }
+
+// mustBeReplaced reports whether its events move to a new part, and it is not repaired in its place.
+func (p damagedFile) mustBeReplaced() bool {
+	return p.kind != "" && (!p.restorable || p.superseded || p.Size == 0)
+}
+
+// askAPI fetches for a file that cannot be restored. It also does so where bytes
+// that no entry lists have passed for collected events, and kept those out.
+func (m *repairer) askAPI(ctx context.Context, s archive.Series, files []damagedFile, got *recovered) (err error) {
+	from, to, listed := s.Day, s.Day.Add(archive.OneDay), 0
+	if s.IsMisdated() {
+		const longestQuery = 7 * archive.OneDay
+		from, to = s.KeptDay().Add(-longestQuery), s.KeptDay().Add(archive.OneDay)
+	} else {
+		got.collected, err = m.Collected(s.Tenant, s.Day)
+		if err != nil {
+			return err
+		}
+	}
+	for _, p := range files {
+		listed += int(p.Events)
+	}
+	unlisted := slices.ContainsFunc(files, func(p damagedFile) bool { return p.kind == archive.Planted || p.kind == archive.Extended })
+	got.fetched = slices.ContainsFunc(files, damagedFile.isBroken) || unlisted && listed < got.collected
+	if got.fetched {
+		got.events, err = m.Fetch(ctx, s.Tenant, from, to)
+	}
+	return err
+}
+
+func (m *repairer) apply(ctx context.Context, s archive.Series, files []damagedFile, got recovered) (err error) {
+	var lost int
+	switch {
+	case s.Kind != archive.DataFile:
+	case !got.fetched && slices.ContainsFunc(files, damagedFile.isBroken):
+		err = errors.New("it changed during the repair; run this again")
+	case got.fetched || slices.ContainsFunc(files, damagedFile.mustBeReplaced):
+		lost, err = m.refill(ctx, s, files, got)
+	}
+	if err != nil {
+		return err
+	}
+	var repairs []archive.Repair
+	var inPlace []damagedFile
+	for _, p := range files {
+		r := archive.Repair{File: p.Name(), Fault: p.kind, Source: archive.FromNowhere}
+		switch {
+		case p.kind == "":
+			continue
+		case p.restorable && len(p.missing) > 0:
+			r.Source = archive.FromMirror
+		case !p.restorable && s.Kind == archive.DataFile:
+			r.Source, r.Lost = archive.FromAPI, lost
+		}
+		r.Retired = p.mustBeReplaced() && (lost == 0 || p.Size == 0)
+		if r.Lost == 0 {
+			if err := m.backUp(r.File); err != nil && !errors.Is(err, scan.ErrNotRegular) {
+				return err
+			}
+		}
+		if p.restorable && !r.Retired {
+			inPlace = append(inPlace, p)
+		}
+		if r.Lost > 0 && r.Lost == p.Lost {
+			m.done.Repairs = append(m.done.Repairs, r) // The chain says so already.
+		} else {
+			repairs = append(repairs, r)
+		}
+	}
+	err = m.recordRepairs(repairs, func() (err error) {
+		for i := 0; i < len(inPlace) && err == nil; i++ {
+			err = m.restore(inPlace[i], got)
+		}
+		return err
+	})
+	if err != nil || s.Kind != archive.MonthIndexFile {
+		return err
+	}
+	monthIndexes, err := m.monthIndexAdditions([]archive.File{{Series: s, Part: 1}})
+	if err != nil {
+		return err
+	}
+	return m.announceAndWrite(ctx, monthIndexes)
+}
+
+// restore makes a file what the chain says, and leaves its sound frames untouched. The commit syncs it.
+func (m *repairer) restore(p damagedFile, got recovered) error {
+	name := m.folder.Path(p.Name())
+	if err := durable.MkdirAllIn(m.folder.Disk, filepath.Dir(name), disk.FolderMode); err != nil {
+		return err
+	}
+	file, _, err := m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
+	if errors.Is(err, scan.ErrNotRegular) {
+		err = m.folder.Disk.Remove(name)
+		if err == nil {
+			file, _, err = m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for _, f := range p.missing {
+		if _, err := file.WriteAt(got.frames[f.SHA256], f.Offset); err != nil {
+			return err
+		}
+	}
+	return file.Truncate(p.Size)
+}
