@@ -46,7 +46,7 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 			return err
 		}
 		var bar console.Bar
-		done, err := export.Export(command.Context(), source, args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
+		done, err := export.Write(command.Context(), source, args[1], days.Tenants[0], days.From, days.To, bar.Step("exporting"))
 		bar.Clear()
 		if err != nil {
 			return err
@@ -56,7 +56,7 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 	return command
 }
 
-func printExport(out io.Writer, done export.Exported) error {
+func printExport(out io.Writer, done export.Summary) error {
 	_, err := fmt.Fprintf(out, "exported %s from %s to %s: sealed days %d, events %d\n", done.Tenant, done.First, done.Last, done.Days, done.Events)
 	if !done.Signed {
 		fmt.Fprintln(out, "note: not all of its seals are signed, so anyone could have made them")

@@ -33,7 +33,7 @@ var archiveStart = time.Date(2020, time.January, 1, 0, 0, 0, 0, time.UTC)
 // writeArchive appends the days' records as polls at the interval would, and seals them.
 func (b *bench) writeArchive(name string, days, perDay int, interval time.Duration) string {
 	dir := filepath.Join(b.dir, name)
-	writer := writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop())
+	writer := writer.New(durable.OS{}, dir, nil, zap.NewNop())
 	var settled []archive.Statement
 	for d := range days {
 		start := archiveStart.AddDate(0, 0, d)

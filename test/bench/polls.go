@@ -79,7 +79,7 @@ func (b *bench) writePolls(name string, days int) string {
 		})
 	}
 	check(c.out.Flush())
-	sealed, _, err := writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Seal(context.Background(), settled)
+	sealed, _, err := writer.New(durable.OS{}, dir, nil, zap.NewNop()).Seal(context.Background(), settled)
 	check(err)
 	expect("sealed days", sealed, days)
 	return dir

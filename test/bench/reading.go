@@ -85,7 +85,7 @@ func oneSealedDay(b *bench) {
 			return countLines(filepath.Join(workDir, "audit.jsonl"))
 		}},
 		{"export", []string{"out", "--tenant", "contoso", "--json"}, func(_ string, stdout []byte) int {
-			var done export.Exported
+			var done export.Summary
 			check(json.Unmarshal(stdout, &done))
 			return int(done.Events)
 		}},

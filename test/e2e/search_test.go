@@ -36,7 +36,7 @@ func eventToFind(tenant string, after time.Duration, members string) audit.Event
 func archiveToSearch(t *testing.T, events ...audit.Event) string {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "archive")
-	require.NoError(t, writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop()).Append(t.Context(), events))
+	require.NoError(t, writer.New(durable.OS{}, dir, nil, zap.NewNop()).Append(t.Context(), events))
 	return dir
 }
 

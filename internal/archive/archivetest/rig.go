@@ -62,7 +62,7 @@ func (r *Rig) Path(name string) string { return filepath.Join(r.Dir, filepath.Fr
 
 func (r *Rig) Restart(key ed25519.PrivateKey) {
 	r.Key = key
-	r.Writer = writer.NewWriter(r.Disk, r.Dir, key, zap.NewNop())
+	r.Writer = writer.New(r.Disk, r.Dir, key, zap.NewNop())
 }
 
 func (r *Rig) Add(batches ...[]audit.Event) {
@@ -81,7 +81,7 @@ func (r *Rig) Reader() *reader.Reader {
 
 func (r *Rig) Verify(policy verify.Policy) verify.Report {
 	r.Helper()
-	report, err := verify.Verify(r.Context(), r.Reader().Folder, policy, nil)
+	report, err := verify.Run(r.Context(), r.Reader().Folder, policy, nil)
 	require.NoError(r, err)
 	require.Equal(r, len(report.Faults) == 0, report.OK)
 	return report

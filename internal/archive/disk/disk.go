@@ -20,13 +20,13 @@ const (
 	FolderMode = 0o750
 )
 
-// ReadOnlyFolder returns a folder of the real file system.
-func ReadOnlyFolder(dir string) scan.Folder { return scan.Folder{FS: readOnly{durable.OS{}}, Dir: dir} }
+// ReadOnly returns a folder of the real file system.
+func ReadOnly(dir string) scan.Folder { return scan.Folder{FS: readOnly{durable.OS{}}, Dir: dir} }
 
 // readOnly hides all of a file system that could write.
 type readOnly struct{ fs durable.FS }
 
-func (r readOnly) Open(path string) (scan.ReadOnlyFile, int64, error) {
+func (r readOnly) Open(path string) (scan.File, int64, error) {
 	file, size, err := openRegular(r.fs, path, os.O_RDONLY)
 	return file, size, markAbsent(err)
 }
@@ -53,8 +53,8 @@ func markAbsent(err error) error {
 	return err
 }
 
-// IsNoFile reports whether an error of a WritableFolder says that no regular file has the name.
-func IsNoFile(err error) bool { return scan.IsAbsent(markAbsent(err)) }
+// IsAbsent reports whether an error of a Folder says that no regular file has the name.
+func IsAbsent(err error) bool { return scan.IsAbsent(markAbsent(err)) }
 
 // openRegular does not hang on a pipe that stands in a file's place, and follows no link.
 func openRegular(disk durable.FS, path string, flag int) (durable.File, int64, error) {
@@ -86,31 +86,31 @@ func SyncFile(path string) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-// WritableFolder is a Folder that can also be changed.
-type WritableFolder struct {
+// Folder is a scan.Folder that can also be changed.
+type Folder struct {
 	scan.Folder
 	Disk durable.FS
 }
 
-// NewWritableFolder touches nothing yet.
-func NewWritableFolder(disk durable.FS, dir string) WritableFolder {
-	return WritableFolder{Folder: scan.Folder{FS: readOnly{disk}, Dir: dir}, Disk: disk}
+// Writable touches nothing yet.
+func Writable(disk durable.FS, dir string) Folder {
+	return Folder{Folder: scan.Folder{FS: readOnly{disk}, Dir: dir}, Disk: disk}
 }
 
 // OpenFile returns a regular file and its size. The flag is that of os.OpenFile.
-func (f WritableFolder) OpenFile(name string, flag int) (durable.File, int64, error) {
+func (f Folder) OpenFile(name string, flag int) (durable.File, int64, error) {
 	return openRegular(f.Disk, f.Path(name), flag)
 }
 
 // Create writes a new file, with the folders that it needs, and syncs nothing.
-func (f WritableFolder) Create(name string, content io.Reader) error {
+func (f Folder) Create(name string, content io.Reader) error {
 	if err := f.create(name, content); err != nil {
 		return durable.ExplainWrite(f.Dir, err)
 	}
 	return nil
 }
 
-func (f WritableFolder) create(name string, content io.Reader) error {
+func (f Folder) create(name string, content io.Reader) error {
 	if err := os.MkdirAll(filepath.Dir(f.Path(name)), FolderMode); err != nil {
 		return err
 	}

@@ -20,8 +20,8 @@ import (
 	"auditshipper/internal/platform/durable"
 )
 
-// Exported is what an export holds.
-type Exported struct {
+// Summary is what an export holds.
+type Summary struct {
 	Tenant string `json:"tenant"`
 	First  string `json:"first_day"`
 	Last   string `json:"last_day"`
@@ -33,9 +33,9 @@ type Exported struct {
 	Elsewhere bool `json:"strays_left_out"`
 }
 
-// Export copies a tenant's days, with their seals, to a new or empty folder. It
+// Write copies a tenant's days, with their seals, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
-func Export(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress archive.Progress) (Exported, error) {
+func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress archive.Progress) (Summary, error) {
 	s := archive.Selection{From: from, To: to, Tenants: []string{strings.ToLower(tenant)}}.WholeDays()
 	out, err := filepath.Abs(out)
 	if err == nil {
@@ -45,20 +45,20 @@ func Export(ctx context.Context, r *reader.Reader, out, tenant string, from, to 
 		err = r.RequireTenant(tenant)
 	}
 	if err != nil {
-		return Exported{}, err
+		return Summary{}, err
 	}
 	seals, err := sealsToExport(ctx, r, s)
 	if err != nil {
-		return Exported{}, err
+		return Summary{}, err
 	}
 	// The folder gets its name only when it is whole.
-	draft := disk.NewWritableFolder(durable.OS{}, out+".unfinished-"+rand.Text()[:8])
+	draft := disk.Writable(durable.OS{}, out+".unfinished-"+rand.Text()[:8])
 	defer os.RemoveAll(draft.Dir)
 	note := archive.ExportInfo{Format: archive.FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
-	done := Exported{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
+	done := Summary{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
 	for i, seal := range seals {
 		if err := copyDay(ctx, r, seal, draft); err != nil {
-			return Exported{}, err
+			return Summary{}, err
 		}
 		done.Events, done.Signed = done.Events+int64(seal.Events), done.Signed && seal.Key != nil
 		done.GivenUp, done.Elsewhere = done.GivenUp+len(seal.GivenUp), done.Elsewhere || seal.Elsewhere > 0
@@ -66,7 +66,7 @@ func Export(ctx context.Context, r *reader.Reader, out, tenant string, from, to 
 	}
 	text, _ := json.Marshal(note) // It has only text and a number.
 	if err := draft.Create(archive.ExportName, strings.NewReader(string(text)+"\n")); err != nil {
-		return Exported{}, err
+		return Summary{}, err
 	}
 	return done, publish(draft, out)
 }
@@ -138,7 +138,7 @@ func requireOurs(ctx context.Context, r *reader.Reader, seals []*archive.Seal) e
 	return nil
 }
 
-func copyDay(ctx context.Context, r *reader.Reader, s *archive.Seal, to disk.WritableFolder) error {
+func copyDay(ctx context.Context, r *reader.Reader, s *archive.Seal, to disk.Folder) error {
 	for _, listed := range s.Files {
 		if err := copyFile(ctx, r, listed, to); err != nil {
 			return err
@@ -147,7 +147,7 @@ func copyDay(ctx context.Context, r *reader.Reader, s *archive.Seal, to disk.Wri
 	return to.Create(archive.SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
 }
 
-func copyFile(ctx context.Context, r *reader.Reader, listed archive.SealedFile, to disk.WritableFolder) error {
+func copyFile(ctx context.Context, r *reader.Reader, listed archive.SealedFile, to disk.Folder) error {
 	checker := r.NewChecker(listed.File)
 	defer checker.Close()
 	content, fault, err := reader.OpenSpan(checker, scan.SpanOfSealed(listed))
@@ -161,7 +161,7 @@ func copyFile(ctx context.Context, r *reader.Reader, listed archive.SealedFile, 
 }
 
 // publish gives the draft its final name, which an empty folder may have had.
-func publish(draft disk.WritableFolder, out string) error {
+func publish(draft disk.Folder, out string) error {
 	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("%w; name a folder that does not exist yet", err)
 	}

@@ -37,7 +37,7 @@ func TestEveryByteOfAnExportFlipped(t *testing.T) {
 
 func exportOf(t *testing.T, r *Rig, first, last int) *Rig {
 	out := NewRig(t, nil)
-	_, err := export.Export(t.Context(), r.Reader(), out.Dir, "Contoso", Date(first).Add(time.Hour), Date(last).Add(2*time.Hour), nil)
+	_, err := export.Write(t.Context(), r.Reader(), out.Dir, "Contoso", Date(first).Add(time.Hour), Date(last).Add(2*time.Hour), nil)
 	require.NoError(t, err)
 	return out
 }
@@ -90,14 +90,14 @@ func TestFailedExportMakesNothing(t *testing.T) {
 	} {
 		r, parent := SealedSample(t, OurKey), t.TempDir()
 		spoil(r)
-		_, err := export.Export(t.Context(), r.Reader(), filepath.Join(parent, "out"), "contoso", Date(0), Date(3), nil)
+		_, err := export.Write(t.Context(), r.Reader(), filepath.Join(parent, "out"), "contoso", Date(0), Date(3), nil)
 		assert.ErrorContains(t, err, want)
 		left, _ := os.ReadDir(parent)
 		assert.Empty(t, left)
 	}
 	r := SealedSample(t, nil)
 	for want, out := range map[string]string{"within the archive": r.Path("out"), "not an empty folder": filepath.Dir(r.Dir)} {
-		_, err := export.Export(t.Context(), r.Reader(), out, "contoso", Date(0), Date(3), nil)
+		_, err := export.Write(t.Context(), r.Reader(), out, "contoso", Date(0), Date(3), nil)
 		assert.ErrorContains(t, err, want)
 	}
 }

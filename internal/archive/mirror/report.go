@@ -99,8 +99,8 @@ func (r *Report) Notes() []string {
 
 const unfinishedUpload = "an upload is in progress or was cut short, so it was not checked"
 
-// RefuseUnfinished makes a fault of each unfinished upload.
-func (r *Report) RefuseUnfinished() {
+// refuseUnfinished makes a fault of each unfinished upload.
+func (r *Report) refuseUnfinished() {
 	for _, key := range r.Unfinished {
 		r.addFault(key, archive.Unfinished, unfinishedUpload)
 	}

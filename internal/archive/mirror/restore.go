@@ -87,8 +87,8 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 
 func isSystemFile(name string) bool { return name == "lost+found" || archive.IsSystemFile(name) }
 
-// Inspect makes a scratch copy of the archive, which lasts while look runs.
-func Inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look func(dir string, report Report) error) error {
+// inspect makes a scratch copy of the archive, which lasts while look runs.
+func inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look func(dir string, report Report) error) error {
 	dir, err := os.MkdirTemp("", "auditshipper-mirror-")
 	if err != nil {
 		return fmt.Errorf("%w; set TMPDIR to a folder with room for the archive", err)

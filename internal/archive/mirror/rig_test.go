@@ -40,7 +40,7 @@ func newRig(t *testing.T) *rig { return rigAt(t, buckettest.StartS3(t, 30), t.Te
 
 func rigAt(t *testing.T, s3 *buckettest.S3, dir string) *rig {
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	r := &rig{T: t, s3: s3, Mirror: &Mirror{dir: dir}, writer: writer.NewWriter(durable.OS{}, dir, key, zap.NewNop())}
+	r := &rig{T: t, s3: s3, Mirror: &Mirror{dir: dir}, writer: writer.New(durable.OS{}, dir, key, zap.NewNop())}
 	r.restart()
 	return r
 }

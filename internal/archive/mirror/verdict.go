@@ -20,11 +20,11 @@ type Verification struct {
 // Verify reads a mirror into a scratch folder and verifies it there. A fault in the
 // bucket fails it, even one that lost nothing.
 func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, onRead, onVerify Progress) (result Verification, err error) {
-	err = Inspect(ctx, b, onRead, func(dir string, found Report) error {
+	err = inspect(ctx, b, onRead, func(dir string, found Report) error {
 		if policy.Strict {
-			found.RefuseUnfinished()
+			found.refuseUnfinished()
 		}
-		verified, err := verify.Verify(ctx, disk.ReadOnlyFolder(dir), policy, onVerify)
+		verified, err := verify.Run(ctx, disk.ReadOnly(dir), policy, onVerify)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -51,7 +51,7 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, o
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verify.Verify(ctx, disk.ReadOnlyFolder(dir), verify.Policy{}, onVerify)
+	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{}, onVerify)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}

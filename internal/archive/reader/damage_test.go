@@ -58,7 +58,7 @@ func TestSealedDaysAreReadWithoutTheManifest(t *testing.T) {
 	lines, err := r.Read(Days(0, 2))
 	require.NoError(t, err)
 	assert.Equal(t, LinesOf(slices.Concat(On(0, 0, 4), OfTenant("Other", 0, 0, 1), On(2, 0, 2))), lines)
-	_, err = export.Export(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "contoso", Date(0), Date(3), nil)
+	_, err = export.Write(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "contoso", Date(0), Date(3), nil)
 	assert.NoError(t, err)
 	_, err = r.Read(Days(0, 3))
 	assert.ErrorContains(t, err, archive.ManifestName)

@@ -48,7 +48,7 @@ type Change struct {
 // Follow visits the finished changes after an anchor, whose hashes and links it
 // has checked. It fails with ErrHeld if the chain does not hold the anchor.
 func Follow(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, visit func(Change) error) error {
-	return NewReader(scan.Folder{Dir: "the archive"}).FollowManifest(ctx, manifest, after, visit)
+	return New(scan.Folder{Dir: "the archive"}).FollowManifest(ctx, manifest, after, visit)
 }
 
 // Follow is the function of that name, for changes that no power cut can take back.

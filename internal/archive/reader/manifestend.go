@@ -63,7 +63,7 @@ func (r *Reader) lastEntry() (*archive.Entry, error) {
 
 // Head returns the hash of the manifest's last entry, or "" before the first.
 func Head(dir string) (string, error) {
-	last, err := NewReader(disk.ReadOnlyFolder(dir)).lastEntry()
+	last, err := New(disk.ReadOnly(dir)).lastEntry()
 	if errors.Is(err, archive.ErrNoArchive) {
 		return "", nil
 	}
@@ -75,7 +75,7 @@ func Head(dir string) (string, error) {
 
 // IDOf returns the id of the archive in a folder, or "" if it can read none.
 func IDOf(dir string) string {
-	manifest, _, err := disk.ReadOnlyFolder(dir).OpenManifest()
+	manifest, _, err := disk.ReadOnly(dir).OpenManifest()
 	if err != nil {
 		return ""
 	}

@@ -25,7 +25,7 @@ type Reader struct {
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.
 func Open(dir string) (*Reader, error) {
-	folder := disk.ReadOnlyFolder(dir)
+	folder := disk.ReadOnly(dir)
 	info, err := folder.Identify()
 	if err != nil {
 		return nil, err
@@ -48,5 +48,5 @@ func (r *Reader) RequireTenant(name string) error {
 	return fmt.Errorf("the archive has no tenant %q; %s", name, spelling.Hint(name, tenants))
 }
 
-// NewReader is for the folder of an archive that need not have begun yet.
-func NewReader(folder scan.Folder) *Reader { return &Reader{Folder: folder} }
+// New is for the folder of an archive that need not have begun yet.
+func New(folder scan.Folder) *Reader { return &Reader{Folder: folder} }

@@ -46,7 +46,7 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 func TestExpiryOvertakesAReader(t *testing.T) {
 	for name, check := range map[string]func(*reader.Reader, archive.Progress) ([]archive.Fault, error){
 		"verify": func(r *reader.Reader, p archive.Progress) ([]archive.Fault, error) {
-			report, err := verify.Verify(t.Context(), r.Folder, verify.Policy{}, p)
+			report, err := verify.Run(t.Context(), r.Folder, verify.Policy{}, p)
 			return report.Faults, err
 		},
 		"plan": func(r *reader.Reader, p archive.Progress) ([]archive.Fault, error) {

@@ -22,13 +22,13 @@ import (
 type FS interface {
 	// Open returns a regular file and its size. For a link, a pipe or a folder it
 	// fails at once with ErrNotRegular.
-	Open(path string) (ReadOnlyFile, int64, error)
+	Open(path string) (File, int64, error)
 	Stat(path string) (fs.FileInfo, error)
 	ReadDir(path string) ([]fs.DirEntry, error)
 }
 
-// ReadOnlyFile is an open file.
-type ReadOnlyFile interface {
+// File is an open file.
+type File interface {
 	io.ReaderAt
 	io.Closer
 }
@@ -62,7 +62,7 @@ func IsAbsent(err error) bool {
 }
 
 // Open returns a regular file and its size.
-func (f Folder) Open(name string) (ReadOnlyFile, int64, error) { return f.FS.Open(f.Path(name)) }
+func (f Folder) Open(name string) (File, int64, error) { return f.FS.Open(f.Path(name)) }
 
 // ReadSmall reads a file of seals, a month index or export.json.
 func (f Folder) ReadSmall(name string) ([]byte, error) {

@@ -63,7 +63,7 @@ var errCut = errors.New("cut")
 // reads a folder judges its bytes by this code.
 type Checker struct {
 	name    string
-	file    ReadOnlyFile
+	file    File
 	size    int64
 	openErr error
 	buffer  *[ChunkBytes]byte

@@ -41,7 +41,7 @@ func (f Folder) Identify() (*archive.ExportInfo, error) {
 
 // OpenManifest returns the manifest and its size. It fails with ErrNoArchive
 // or ErrNewer for a folder that this program cannot read.
-func (f Folder) OpenManifest() (ReadOnlyFile, int64, error) {
+func (f Folder) OpenManifest() (File, int64, error) {
 	file, size, err := f.Open(archive.ManifestName)
 	if IsAbsent(err) {
 		return nil, 0, f.NoManifest()

@@ -36,7 +36,7 @@ func busyArchive(t *testing.T) (*reader.Reader, []audit.Event) {
 			events = append(events, e)
 		}
 	}
-	writer := writer.NewWriter(durable.OS{}, dir, nil, zap.NewNop())
+	writer := writer.New(durable.OS{}, dir, nil, zap.NewNop())
 	for poll := range slices.Chunk(events, 4000) {
 		require.NoError(t, writer.Append(t.Context(), poll))
 	}

@@ -9,7 +9,7 @@ import (
 	"auditshipper/internal/archive"
 )
 
-// Report is what Verify found.
+// Report is what Run found.
 type Report struct {
 	OK     bool   `json:"ok"`
 	Format int    `json:"format"`

@@ -14,9 +14,9 @@ import (
 	"auditshipper/internal/archive/scan"
 )
 
-// Verify checks every byte of an archive or an export. What is wrong with it is
-// in the report. An error means that Verify could not tell.
-func Verify(ctx context.Context, folder scan.Folder, policy Policy, onProgress archive.Progress) (Report, error) {
+// Run checks every byte of an archive or an export. What is wrong with it is
+// in the report. An error means that Run could not tell.
+func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress archive.Progress) (Report, error) {
 	info, err := folder.Identify()
 	if err != nil {
 		return Report{}, err

@@ -14,7 +14,7 @@ import (
 
 func TestVerifyStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err := verify.Verify(ctx, Sample(t, nil).Reader().Folder, verify.Policy{}, func(float64, int) { cancel() })
+	_, err := verify.Run(ctx, Sample(t, nil).Reader().Folder, verify.Policy{}, func(float64, int) { cancel() })
 	assert.ErrorIs(t, err, context.Canceled)
 }
 

@@ -74,7 +74,7 @@ func (w *Writer) inspect() (last *archive.Entry, size int64, err error) {
 
 // requireManifest is for an archive that is known to have begun.
 func (w *Writer) requireManifest() error {
-	if _, err := w.folder.Disk.Stat(w.folder.Path(archive.ManifestName)); !disk.IsNoFile(err) {
+	if _, err := w.folder.Disk.Stat(w.folder.Path(archive.ManifestName)); !disk.IsAbsent(err) {
 		return nil
 	}
 	id := w.Anchor().ID

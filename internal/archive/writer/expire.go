@@ -121,7 +121,7 @@ func (w *Writer) removeBefore(keptFrom time.Time) error {
 		}
 	}
 	for _, file := range files {
-		if err := w.folder.Disk.Remove(w.folder.Path(file.Name())); err != nil && !disk.IsNoFile(err) {
+		if err := w.folder.Disk.Remove(w.folder.Path(file.Name())); err != nil && !disk.IsAbsent(err) {
 			return err
 		} else if err == nil && file.Kind == archive.DataFile {
 			removed++

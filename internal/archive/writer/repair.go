@@ -46,14 +46,14 @@ type Repaired struct {
 	Faults []archive.Fault `json:"faults"`
 }
 
-// Repair puts right the files that Verify names. It changes nothing while the
+// Repair puts right the files that the verifier names. It changes nothing while the
 // manifest is at fault, since nothing then says what is right.
 func (w *Writer) Repair(ctx context.Context, from Sources, onProgress archive.Progress) (done Repaired, err error) {
 	done = Repaired{Repairs: []archive.Repair{}, Problems: []string{}}
 	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := verify.Verify(ctx, w.folder.Folder, verify.Policy{}, onProgress)
+	report, err := verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress)
 	done.Faults = report.Faults
 	if err != nil || report.OK {
 		return done, err
@@ -91,7 +91,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress archive.Pr
 		}
 		m.note(archive.File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = verify.Verify(ctx, w.folder.Folder, verify.Policy{}, onProgress)
+	report, err = verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress)
 	done.Faults = report.Faults
 	return done, err
 }
@@ -132,7 +132,7 @@ func (m *repairer) backUp(name string) error {
 		return err
 	}
 	defer file.Close()
-	aside := disk.NewWritableFolder(durable.OS{}, m.BackupDir)
+	aside := disk.Writable(durable.OS{}, m.BackupDir)
 	if err := aside.Create(name, io.NewSectionReader(file, 0, size)); err != nil {
 		return err
 	}
@@ -143,7 +143,7 @@ func (m *repairer) backUp(name string) error {
 }
 
 func (w *Writer) remove(name string) error {
-	if err := w.folder.Disk.Remove(w.folder.Path(name)); err != nil && !disk.IsNoFile(err) {
+	if err := w.folder.Disk.Remove(w.folder.Path(name)); err != nil && !disk.IsAbsent(err) {
 		return err
 	}
 	return w.syncAndPrune(path.Dir(name))
@@ -183,7 +183,7 @@ func (w *Writer) finishRepairs(repairs []archive.Repair) (err error) {
 // storeAgain writes a file over itself, since it can be readable and yet not stored.
 func (w *Writer) storeAgain(name string) error {
 	file, size, err := w.folder.OpenFile(name, os.O_RDWR)
-	if disk.IsNoFile(err) {
+	if disk.IsAbsent(err) {
 		return nil // It is still a fault, for the next repair.
 	} else if err != nil {
 		return err

@@ -236,7 +236,7 @@ func (w *Writer) unsealLines(data []addition) (additions []addition, err error) 
 		}
 		file := archive.SealFileOf(a.Target.Tenant, a.Target.Day)
 		content, err := w.folder.ReadSmall(file.Name())
-		if err != nil && !disk.IsNoFile(err) {
+		if err != nil && !disk.IsAbsent(err) {
 			return nil, err
 		}
 		if _, err := archive.ParseSealFile(file, content); err == nil {

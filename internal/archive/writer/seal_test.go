@@ -122,7 +122,7 @@ func TestRenamedTenantsDaysAreSealedUnderBothNames(t *testing.T) {
 	}
 	r.SealAll(statements...)
 	assert.Empty(t, r.Faults(SealedFrom(0, 2)))
-	exported, err := export.Export(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "new", Date(1), Date(3), nil)
+	exported, err := export.Write(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "new", Date(1), Date(3), nil)
 	require.NoError(t, err)
 	assert.EqualValues(t, 3, exported.Events)
 

@@ -34,7 +34,7 @@ type Writer struct {
 	// Peers is how many archives share the process's memory.
 	Peers int
 
-	folder disk.WritableFolder
+	folder disk.Folder
 	reader *reader.Reader
 	key    ed25519.PrivateKey
 	log    *zap.Logger
@@ -49,10 +49,10 @@ type Writer struct {
 	index *idIndex
 }
 
-// NewWriter touches nothing yet. The key may be nil, and dir must be absolute.
-func NewWriter(fs durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
-	folder := disk.NewWritableFolder(fs, dir)
-	return &Writer{folder: folder, reader: reader.NewReader(folder.Folder), key: key, log: log}
+// New touches nothing yet. The key may be nil, and dir must be absolute.
+func New(fs durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
+	folder := disk.Writable(fs, dir)
+	return &Writer{folder: folder, reader: reader.New(folder.Folder), key: key, log: log}
 }
 
 // Head is the hash of the last entry that this writer has seen, or "".
@@ -183,7 +183,7 @@ const lockTimeout = time.Minute
 // openManifest is for a change. The flag is that of os.OpenFile.
 func (w *Writer) openManifest(flag int) (durable.File, int64, error) {
 	file, size, err := w.folder.OpenFile(archive.ManifestName, flag)
-	if disk.IsNoFile(err) {
+	if disk.IsAbsent(err) {
 		return nil, 0, w.folder.NoManifest()
 	}
 	if err != nil {

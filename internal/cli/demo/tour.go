@@ -103,7 +103,7 @@ func (t tour) verify() error {
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
 	policy := verify.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
 	expect := func(sound bool) error {
-		found, err := verify.Verify(t.ctx, disk.ReadOnlyFolder(t.archive()), policy, nil)
+		found, err := verify.Run(t.ctx, disk.ReadOnly(t.archive()), policy, nil)
 		if err != nil {
 			return err
 		}

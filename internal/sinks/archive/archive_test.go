@@ -110,7 +110,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	require.NoError(t, err)
 	key, err := archive.ParsePublicKey(string(text))
 	require.NoError(t, err)
-	report, err := verify.Verify(t.Context(), disk.ReadOnlyFolder(dir), verify.Policy{Keys: []ed25519.PublicKey{key}}, nil)
+	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{Keys: []ed25519.PublicKey{key}}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

@@ -187,7 +187,7 @@ func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {
 	seal := func() (finished, sealed bool) {
 		finished, err := m.Seal(t.Context())
 		require.NoError(t, err)
-		report, err := verify.Verify(t.Context(), disk.ReadOnlyFolder(r.dir), verify.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
+		report, err := verify.Run(t.Context(), disk.ReadOnly(r.dir), verify.Policy{Sealed: &archive.Selection{From: settled, To: settled.Add(day)}}, nil)
 		require.NoError(t, err)
 		return finished, report.OK
 	}

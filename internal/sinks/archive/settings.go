@@ -107,5 +107,5 @@ func (s Settings) MirrorPlace() string {
 
 // unboundWriter returns a writer that accepts whatever archive it finds in the folder.
 func (s Settings) unboundWriter(log *zap.Logger) *writer.Writer {
-	return writer.NewWriter(durable.OS{}, s.dir, s.key, log)
+	return writer.New(durable.OS{}, s.dir, s.key, log)
 }

@@ -76,7 +76,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil || known.Anchor.Head == "" {
 		return err // It has not begun yet.
 	}
-	report, err := verify.Verify(ctx, disk.ReadOnlyFolder(m.Dir()), verify.Policy{Head: known.Anchor.Head}, nil)
+	report, err := verify.Run(ctx, disk.ReadOnly(m.Dir()), verify.Policy{Head: known.Anchor.Head}, nil)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
