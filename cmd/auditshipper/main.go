@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/session"
-	"auditshipper/internal/cli/spelling"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/spelling"
 	"auditshipper/internal/service"
 )
 

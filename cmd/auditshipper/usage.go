@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/platform/spelling"
 	"auditshipper/internal/service"
 )
 

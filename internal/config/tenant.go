@@ -10,9 +10,9 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
-	"auditshipper/internal/cli/spelling"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/platform/spelling"
 	"auditshipper/internal/platform/transport"
 	"auditshipper/internal/poller"
 )

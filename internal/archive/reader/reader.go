@@ -13,7 +13,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/scan"
-	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/platform/spelling"
 )
 
 // Reader reads an archive, also while it is being written, or an export. It changes nothing.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/platform/spelling"
 )
 
 // Find returns the index of a name that the user typed, in any letter case.

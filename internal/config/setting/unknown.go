@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/platform/spelling"
 )
 
 // Microsoft's pages ask for this id, and client_id is spelled most like it.

@@ -12,7 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"go.yaml.in/yaml/v3"
 
-	"auditshipper/internal/cli/spelling"
+	"auditshipper/internal/platform/spelling"
 )
 
 // String returns the key's text as typed, with ${NAME} expanded.
