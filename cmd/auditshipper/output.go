@@ -9,6 +9,7 @@ import (
 
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/service"
 )
 
@@ -89,7 +90,7 @@ func failureIfAny(reason string) string {
 	return "; FAILED: " + display.Line(reason)
 }
 
-func gapText(gap service.Gap) string {
+func gapText(gap coverage.Gap) string {
 	filter := strings.TrimSpace(gap.Product + " " + gap.GeoLocation)
 	if filter != "" {
 		filter = " (" + filter + ")"

@@ -1,12 +1,16 @@
 package checkpoint
 
-import "time"
+import (
+	"time"
+
+	"auditshipper/internal/archive"
+)
 
 // Archive is what the state remembers of the archive in one folder.
 type Archive struct {
 	// Sink names the sink that last had the folder.
-	Sink   string `json:"sink"`
-	Anchor Anchor `json:"anchor,omitzero"`
+	Sink   string         `json:"sink"`
+	Anchor archive.Anchor `json:"anchor,omitzero"`
 	// Retention is the value in force, or empty for ever. Waiting is a changed one
 	// that has waited for confirmation since WaitingSince.
 	Retention    string    `json:"retention,omitempty"`
@@ -23,17 +27,9 @@ type Archive struct {
 
 // Mirror is the last piece that the bucket at Place is known to have.
 type Mirror struct {
-	Place  string `json:"place"`
-	Before Anchor `json:"before"`
-	End    Anchor `json:"end"`
-}
-
-// Anchor is an archive's id, and an entry that its chain must hold.
-type Anchor struct {
-	ID   string `json:"id"`
-	Size int64  `json:"size"`
-	Seq  int64  `json:"seq"`
-	Head string `json:"head"`
+	Place  string         `json:"place"`
+	Before archive.Anchor `json:"before"`
+	End    archive.Anchor `json:"end"`
 }
 
 // Sealing is how far one archive has got with one tenant's Settlements.

@@ -4,26 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"auditshipper/internal/coverage"
 	archivesink "auditshipper/internal/sinks/archive"
 )
-
-// Gap is a range of a tenant that could not be read.
-type Gap struct {
-	From time.Time `json:"from"`
-	To   time.Time `json:"to"`
-	coverage.Filter
-	Reason string `json:"reason"`
-}
-
-func gapsOf(gaps coverage.Gaps) (listed []Gap) {
-	for _, gap := range gaps {
-		listed = append(listed, Gap{gap.From, gap.To, gap.Filter, gap.Reason})
-	}
-	return listed
-}
 
 // AcceptRequest confirms what is waiting in the tenants and sinks that it names.
 type AcceptRequest struct {
@@ -43,7 +27,7 @@ type Acceptance struct {
 // TenantConfirmations is the gaps that a tenant had, and whatever else waited for confirmation.
 type TenantConfirmations struct {
 	Name          string                     `json:"name"`
-	Gaps          []Gap                      `json:"gaps"`
+	Gaps          coverage.Gaps              `json:"gaps"`
 	Confirmations []archivesink.Confirmation `json:"consents"`
 }
 
@@ -71,7 +55,7 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		if err != nil {
 			return result, err
 		}
-		tenant := TenantConfirmations{p.Name, append([]Gap{}, gapsOf(gaps)...), []archivesink.Confirmation{}}
+		tenant := TenantConfirmations{p.Name, append(coverage.Gaps{}, gaps...), []archivesink.Confirmation{}}
 		for _, confirmation := range confirmations {
 			tenant.Confirmations = append(tenant.Confirmations, archivesink.Confirmation(confirmation))
 		}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller"
 )
 
@@ -94,14 +95,14 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 
 // gapsAfter returns the gaps that an operation left. If it failed before it could tell
 // which those are, it returns all of the tenant's gaps.
-func (s *Service) gapsAfter(p *poller.Poller, err error) []Gap {
+func (s *Service) gapsAfter(p *poller.Poller, err error) coverage.Gaps {
 	if left, ok := errors.AsType[*poller.Problem](err); ok {
-		return gapsOf(left.Gaps)
+		return left.Gaps
 	} else if err == nil {
 		return nil
 	}
 	state, _ := s.store.Tenant(p.API.TenantID) // The summary has an error already.
-	return gapsOf(state.OpenGaps())
+	return state.OpenGaps()
 }
 
 func inParallel[T any](items []T, work func(int, T)) {

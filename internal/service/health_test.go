@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/coverage"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
@@ -23,7 +24,7 @@ func TestEachProblemOfHealthIsNamed(t *testing.T) {
 		"tenant contoso has no mark yet":        func(s *Status) { s.Tenants[0].Mark = time.Time{} },
 		"tenant contoso is 1h0m1s behind":       func(s *Status) { s.Tenants[0].LagSeconds = 3601 },
 		"lies ahead of this machine's clock":    func(s *Status) { s.Tenants[0].Mark = time.Now().Add(2 * time.Hour) },
-		"tenant contoso has gaps: 1":            func(s *Status) { s.Tenants[0].Gaps, s.Tenants[0].LastError = []Gap{{}}, "a gap" },
+		"tenant contoso has gaps: 1":            func(s *Status) { s.Tenants[0].Gaps, s.Tenants[0].LastError = coverage.Gaps{{}}, "a gap" },
 		"tenant contoso is failing":             func(s *Status) { s.Tenants[0].LastError = "403" },
 		"sink vault is failing or held":         func(s *Status) { s.Sinks[0].LastError = "held" },
 		"sink vault has dead letters: 2":        func(s *Status) { s.Sinks[0].DeadLetters = 2 },
@@ -42,7 +43,7 @@ func TestEachProblemOfHealthIsNamed(t *testing.T) {
 func TestWhatIsUsualIsNoProblemOfHealth(t *testing.T) {
 	status := healthyStatus()
 	tenant, sink := &status.Tenants[0], &status.Sinks[0]
-	tenant.LagSeconds, tenant.UnsettledDays, tenant.DaysAwaitingSweep, tenant.GivenUp = 3600, 1075, 1066, []Gap{{}}
+	tenant.LagSeconds, tenant.UnsettledDays, tenant.DaysAwaitingSweep, tenant.GivenUp = 3600, 1075, 1066, coverage.Gaps{{}}
 	sink.Backlog, sink.Archive.Mirror.LagSeconds = 500, 4200
 
 	assert.Empty(t, status.HealthProblems(time.Hour))

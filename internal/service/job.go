@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
@@ -23,8 +24,8 @@ type TenantSummary struct {
 	Name string `json:"name"`
 	poller.Counts
 	// Gaps are those that are left in what the job was to read.
-	Gaps  []Gap  `json:"gaps,omitempty"`
-	Error string `json:"error,omitempty"`
+	Gaps  coverage.Gaps `json:"gaps,omitempty"`
+	Error string        `json:"error,omitempty"`
 }
 
 // SinkSummary is what one sink took, and what it has yet to take.

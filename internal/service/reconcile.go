@@ -31,10 +31,10 @@ type TenantComparison struct {
 	Error string          `json:"error,omitempty"`
 
 	// What was compared: under which filters, with which archives, and but for which ranges.
-	Products     []string `json:"products,omitempty"`
-	GeoLocations []string `json:"geo_locations,omitempty"`
-	Archives     []string `json:"archives,omitempty"`
-	GivenUp      []Gap    `json:"given_up,omitempty"`
+	Products     []string      `json:"products,omitempty"`
+	GeoLocations []string      `json:"geo_locations,omitempty"`
+	Archives     []string      `json:"archives,omitempty"`
+	GivenUp      coverage.Gaps `json:"given_up,omitempty"`
 	// NoRecords is whether the API showed no record while none is known.
 	NoRecords bool `json:"unwitnessed,omitempty"`
 }
@@ -178,7 +178,7 @@ func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (re
 		Store: s.store, Tally: s.store.NewTally(), Identity: p.API.Identity(), State: state, Names: names, Range: r,
 	}
 	return c, TenantComparison{
-		Name: p.Name, Range: r, Days: []reconcile.Day{}, Products: p.Products, GeoLocations: p.GeoLocations, GivenUp: gapsOf(state.GivenUp.Within(r)),
+		Name: p.Name, Range: r, Days: []reconcile.Day{}, Products: p.Products, GeoLocations: p.GeoLocations, GivenUp: state.GivenUp.Within(r),
 	}, errors.Join(err, namesErr)
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service/reconcile"
 	"auditshipper/test/harness"
@@ -72,7 +73,7 @@ func TestReconcileVerdictMentionsEveryReservation(t *testing.T) {
 	}{
 		{Reconciliation{}, "FAILED: an archive lacks records"},
 		{passed(TenantComparison{NoRecords: true}), "could not be compared"},
-		{passed(TenantComparison{GivenUp: []Gap{{}}}), "could not be compared"},
+		{passed(TenantComparison{GivenUp: coverage.Gaps{{}}}), "could not be compared"},
 		{passed(TenantComparison{Days: []reconcile.Day{{Withdrawn: 1}}}), "has withdrawn some"},
 		{passed(TenantComparison{Days: []reconcile.Day{{Changed: 1}}}), "some have changed"},
 		{Reconciliation{OK: true, Sinks: []SinkStatus{{Backlog: 1}}}, "not all is delivered"},

@@ -38,14 +38,14 @@ type TenantStatus struct {
 	Name string    `json:"name"`
 	Mark time.Time `json:"mark,omitzero"`
 	// LagSeconds is the age of the mark, or else of start.
-	LagSeconds  int64     `json:"lag_seconds"`
-	LastSuccess time.Time `json:"last_success,omitzero"`
-	LastSweep   time.Time `json:"last_sweep,omitzero"`
-	LastError   string    `json:"last_error,omitempty"`
-	Gaps        []Gap     `json:"gaps,omitempty"`
+	LagSeconds  int64         `json:"lag_seconds"`
+	LastSuccess time.Time     `json:"last_success,omitzero"`
+	LastSweep   time.Time     `json:"last_sweep,omitzero"`
+	LastError   string        `json:"last_error,omitempty"`
+	Gaps        coverage.Gaps `json:"gaps,omitempty"`
 	// GivenUp is the gaps that have been accepted.
-	GivenUp       []Gap `json:"given_up,omitempty"`
-	UnsettledDays int   `json:"unsettled_days"`
+	GivenUp       coverage.Gaps `json:"given_up,omitempty"`
+	UnsettledDays int           `json:"unsettled_days"`
 	// DaysAwaitingSweep counts the unsettled days that lack only a second reading, as after a backfill.
 	DaysAwaitingSweep int `json:"days_awaiting_sweep,omitempty"`
 }
@@ -103,7 +103,7 @@ func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
 		statuses[i] = TenantStatus{
 			Name: tenant.Name, Mark: state.Mark, LagSeconds: int64(max(now.Sub(reached), 0).Seconds()),
 			LastSuccess: state.LastSuccess, LastSweep: state.SweptAt, LastError: cmp.Or(state.LastError, state.SweepError),
-			Gaps: gapsOf(state.OpenGaps()), GivenUp: gapsOf(state.GivenUp), UnsettledDays: state.UnsettledDays(now),
+			Gaps: state.OpenGaps(), GivenUp: state.GivenUp, UnsettledDays: state.UnsettledDays(now),
 		}
 		statuses[i].DaysAwaitingSweep, err = s.daysAwaitingSweep(tenant, &state, now)
 		if err != nil {

@@ -92,7 +92,7 @@ func (m *Manager) adopt(ctx context.Context, w *writer.Writer, replaced bool) er
 	m.writer = nil
 	return errors.Join(m.group.store.SetSealings(m.Dir(), nil), m.group.store.SetSinkError(m.Name, ""),
 		m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-			a.Anchor = checkpoint.Anchor(w.Anchor())
+			a.Anchor = w.Anchor()
 			if replaced {
 				a.Verified, a.Faults, a.Fault, a.Mirror = time.Time{}, 0, "", checkpoint.Mirror{}
 			}

@@ -120,14 +120,14 @@ func (m *Manager) loadOrRegister() (checkpoint.Archive, error) {
 
 func (m *Manager) newWriter(known checkpoint.Archive) *writer.Writer {
 	w := m.unboundWriter(m.log)
-	w.Known, w.KeepSigned, w.Peers = archive.Anchor(known.Anchor), true, m.group.size
+	w.Known, w.KeepSigned, w.Peers = known.Anchor, true, m.group.size
 	return w
 }
 
 // saveAnchor stores how far a writer got, even if it then failed. It returns that
 // failure with advice for the operator.
 func (m *Manager) saveAnchor(w *writer.Writer, known checkpoint.Archive, failure error) (err error) {
-	if reached := checkpoint.Anchor(w.Anchor()); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
+	if reached := w.Anchor(); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Sink = m.Name
 			if reached.Seq > a.Anchor.Seq {
@@ -179,7 +179,7 @@ func (m *Manager) Write(ctx context.Context, batch sinks.Batch) error {
 	if m.writer == nil {
 		m.writer = m.newWriter(known)
 	}
-	m.writer.Known = archive.Anchor(known.Anchor)
+	m.writer.Known = known.Anchor
 	err = m.writer.Append(ctx, batch.Events)
 	if err := m.saveAnchor(m.writer, known, err); err != nil {
 		return err

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/platform/bucket"
@@ -27,7 +26,7 @@ type MirrorStatus struct {
 }
 
 func positionOf(known checkpoint.Archive) mirror.Position {
-	return mirror.Position{Place: known.Mirror.Place, Before: archive.Anchor(known.Mirror.Before), End: archive.Anchor(known.Mirror.End)}
+	return mirror.Position{Place: known.Mirror.Place, Before: known.Mirror.Before, End: known.Mirror.End}
 }
 
 // positionStore keeps the mirror's position in the state.
@@ -40,7 +39,7 @@ func (m positionStore) Load() (mirror.Position, error) {
 
 func (m positionStore) Save(at mirror.Position) error {
 	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-		a.Mirror = checkpoint.Mirror{Place: at.Place, Before: checkpoint.Anchor(at.Before), End: checkpoint.Anchor(at.End)}
+		a.Mirror = checkpoint.Mirror{Place: at.Place, Before: at.Before, End: at.End}
 	})
 }
 
