@@ -35,7 +35,7 @@ where it stopped.`,
 		request.Command = command.Flag("from").Value.String() + " to " + command.Flag("to").Value.String()
 		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
-			summary, err := s.Backfill(command.Context(), request, bar.Job("collecting"))
+			summary, err := s.Backfill(command.Context(), request, bar.Step("collecting"))
 			bar.Clear()
 			if err != nil {
 				return err

@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/session"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/service"
 )
 
@@ -28,11 +29,11 @@ again, to find records that appeared late. A day is settled when two readings ag
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return session.WithService(configFile.path(), session.ToWork, func(s *service.Service, results io.Writer) error {
 			var bar console.Bar
-			update, began := bar.Job("collecting"), time.Now()
-			summary, err := s.Once(command.Context(), *sweep, *retryFor, func(progress service.Progress) {
+			show, began := bar.Step("collecting"), time.Now()
+			summary, err := s.Once(command.Context(), *sweep, *retryFor, func(update progress.Update) {
 				// A usual poll is over before a bar could be read.
 				if time.Since(began) > time.Second {
-					update(progress)
+					show(update)
 				}
 			})
 			bar.Clear()

@@ -51,7 +51,7 @@ tenant's mark: the time up to which the daemon has collected.`,
 		}
 		return session.With(command.Context(), configFile.path(), session.ToCompare, func(s session.Session) error {
 			var bar console.Bar
-			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.Job("asking the API"))
+			result, err := s.Reconcile(command.Context(), service.Selection{Range: past, Tenants: *tenants, RetryFor: *retryFor}, bar.Step("asking the API"))
 			bar.Clear()
 			if err != nil {
 				return err

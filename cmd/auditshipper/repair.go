@@ -32,7 +32,7 @@ Before a file is changed or removed, it is copied to the folder set-aside in sta
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
-			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.Job("repairing"))
+			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.Step("repairing"))
 			bar.Clear()
 			if err != nil {
 				return err

@@ -41,7 +41,7 @@ data that it will read.`,
 		}
 		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
-			summary, err := s.Replay(command.Context(), request, bar.Job("replaying"))
+			summary, err := s.Replay(command.Context(), request, bar.Step("replaying"))
 			bar.Clear()
 			if err != nil {
 				return err

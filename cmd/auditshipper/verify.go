@@ -162,7 +162,7 @@ func verifySource(ctx context.Context, source string, policy verify.Policy) (mir
 func verifyFolder(ctx context.Context, dir string, policy verify.Policy) (verify.Report, error) {
 	var bar console.Bar
 	defer bar.Clear()
-	return verify.Run(ctx, disk.ReadOnly(dir), policy, bar.Step("verifying"))
+	return verify.Run(ctx, disk.ReadOnly(dir), policy, bar.Step("verifying").Report)
 }
 
 // writeHTML does nothing if path is empty.

@@ -20,16 +20,6 @@ const (
 	OneDay = 24 * time.Hour
 )
 
-// Progress is told what fraction of the work is done, and how many events that covers. It may be nil.
-type Progress func(fraction float64, events int)
-
-// Report calls p, unless it is nil.
-func (p Progress) Report(fraction float64, events int) {
-	if p != nil {
-		p(fraction, events)
-	}
-}
-
 // MaxLineBytes is far above the entry for the largest batch.
 const MaxLineBytes = 64 << 20
 

@@ -25,6 +25,7 @@ import (
 	"auditshipper/internal/config"
 	"auditshipper/internal/daemon"
 	"auditshipper/internal/daemon/control"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service"
 	"auditshipper/test/harness"
@@ -82,7 +83,7 @@ func TestNoGoroutineOutlivesTheService(t *testing.T) {
 	require.NoError(t, err)
 	require.NotNil(t, remote)
 	request := service.BackfillRequest{Selection: service.Selection{Range: past, RetryFor: 300 * time.Millisecond}}
-	summary, err := remote.Backfill(ctx, request, func(service.Progress) {})
+	summary, err := remote.Backfill(ctx, request, func(progress.Update) {})
 	require.NoError(t, err)
 	assert.Equal(t, old, summary.Tenants[0].New)
 	require.Len(t, summary.Sinks, 7)

@@ -10,6 +10,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/poller/fetch"
 )
@@ -49,7 +50,7 @@ type operation struct {
 	// shift is the furthest that any answer's times looked shifted.
 	shift time.Duration
 
-	onProgress     func(fraction float64, soFar Counts)
+	onProgress     progress.Func
 	progressLogged time.Time
 }
 
@@ -101,9 +102,7 @@ func (o *operation) counts() Counts {
 
 func (o *operation) reportProgress(fraction float64) {
 	counts := o.counts()
-	if o.onProgress != nil {
-		o.onProgress(fraction, counts)
-	}
+	o.onProgress.Report(fraction, counts.Fetched)
 	if time.Since(o.progressLogged) >= progressInterval && fraction < 1 {
 		o.progressLogged = time.Now()
 		o.log.Info("still collecting", zap.Int("percent", int(100*fraction)), zap.Int("fetched", counts.Fetched), zap.Int("new", counts.New))

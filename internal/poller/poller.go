@@ -22,6 +22,7 @@ import (
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller/fetch"
 )
 
@@ -109,6 +110,7 @@ type Options struct {
 	RetryFor time.Duration
 	// WaitsForRetryAfter waits for any Retry-After, however far past RetryFor.
 	WaitsForRetryAfter bool
-	// OnProgress, if set, is told what fraction of the ranges at hand is done.
-	OnProgress func(fraction float64, soFar Counts)
+	// OnProgress, if set, is told what fraction of the ranges at hand is done, and
+	// how many records were fetched.
+	OnProgress progress.Func
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"auditshipper/internal/config"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
 	archivesink "auditshipper/internal/sinks/archive"
@@ -75,7 +76,7 @@ type RepairRequest struct {
 type Repaired = archivesink.Repaired
 
 // Repair fixes the faults that verifying an archive finds.
-func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(Progress)) (Repaired, error) {
+func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(progress.Update)) (Repaired, error) {
 	u, end := s.beginJob()
 	defer end()
 	manager, err := u.managerNamed(request.Sink)
@@ -85,8 +86,7 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	if err != nil {
 		return Repaired{}, err
 	}
-	meter := &progressMeter{report: onProgress}
-	return manager.Repair(ctx, request.RetryFor, meter.set)
+	return manager.Repair(ctx, request.RetryFor, throttled(onProgress))
 }
 
 // Managers returns the manager of each archive.

@@ -9,11 +9,12 @@ import (
 	"time"
 
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 )
 
 // Once polls every tenant, sweeps where that is due or forced, and delivers.
-func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress func(Progress)) (Summary, error) {
+func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress func(progress.Update)) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
 	meter := &progressMeter{parts: len(u.pollers), report: onProgress}
@@ -47,7 +48,7 @@ type BackfillRequest struct {
 }
 
 // Backfill collects a range of history, and delivers.
-func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress func(Progress)) (Summary, error) {
+func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress func(progress.Update)) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)

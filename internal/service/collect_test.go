@@ -10,6 +10,7 @@ import (
 
 	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 	"auditshipper/test/harness"
 )
@@ -74,15 +75,15 @@ func TestTenantRenamedWithoutAnIDIsRefused(t *testing.T) {
 
 func TestProgressOfTenantsAddsUpAndIsThrottled(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var reported []Progress
-		meter := &progressMeter{parts: 2, report: func(p Progress) { reported = append(reported, p) }}
+		var reported []progress.Update
+		meter := &progressMeter{parts: 2, report: func(p progress.Update) { reported = append(reported, p) }}
 		first, second := meter.part(), meter.part()
 
-		first(0.5, poller.Counts{Fetched: 10})
-		first(1, poller.Counts{Fetched: 30})
+		first.Report(0.5, 10)
+		first.Report(1, 30)
 		<-time.After(2 * progressInterval)
-		second(0.5, poller.Counts{Fetched: 5})
+		second.Report(0.5, 5)
 
-		assert.Equal(t, []Progress{{0.25, 10}, {0.75, 35}}, reported)
+		assert.Equal(t, []progress.Update{{Fraction: 0.25, Records: 10}, {Fraction: 0.75, Records: 35}}, reported)
 	})
 }

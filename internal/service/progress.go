@@ -4,48 +4,41 @@ import (
 	"sync"
 	"time"
 
-	"auditshipper/internal/poller"
+	"auditshipper/internal/platform/progress"
 )
-
-// Progress is how far a long command has got. A method that reports it takes a
-// callback, which may be nil.
-type Progress struct {
-	Fraction float64 `json:"fraction"`
-	Records  int     `json:"records"`
-}
 
 // progressInterval keeps a fast job from flooding the control socket.
 const progressInterval = 50 * time.Millisecond
 
-// progressMeter passes a job's progress to report. The zero value does nothing.
+// progressMeter adds up the progress of a job's parts, and reports it at most
+// once in progressInterval.
 type progressMeter struct {
-	report func(Progress)
-	// parts is the number of tenants that share the job.
+	report progress.Func
+	// parts is the number of tenants that share the job, or 1.
 	parts int
 
 	mu       sync.Mutex
-	total    Progress
+	total    progress.Update
 	reported time.Time
 }
 
-// set reports the whole job's progress, at most once in progressInterval.
-// Goroutines that share a job use part instead.
-func (m *progressMeter) set(fraction float64, records int) {
-	if m.report != nil && time.Since(m.reported) > progressInterval {
-		m.reported = time.Now()
-		m.report(Progress{fraction, records})
-	}
+// throttled is for a job that has only one part.
+func throttled(report progress.Func) progress.Func {
+	return (&progressMeter{parts: 1, report: report}).part()
 }
 
-// part returns the callback for one tenant, whose progress adds to the others'.
-func (m *progressMeter) part() func(float64, poller.Counts) {
-	var last Progress
-	return func(fraction float64, sofar poller.Counts) {
+// part returns the callback for one part. The parts may run at the same time.
+func (m *progressMeter) part() progress.Func {
+	var last progress.Update
+	return func(update progress.Update) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		m.total.Fraction += (fraction - last.Fraction) / float64(m.parts)
-		m.total.Records += sofar.Fetched - last.Records
-		last = Progress{fraction, sofar.Fetched}
-		m.set(m.total.Fraction, m.total.Records)
+		m.total.Fraction += (update.Fraction - last.Fraction) / float64(m.parts)
+		m.total.Records += update.Records - last.Records
+		last = update
+		if time.Since(m.reported) > progressInterval {
+			m.reported = time.Now()
+			m.report.Report(m.total.Fraction, m.total.Records)
+		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/service/reconcile"
 )
@@ -43,7 +44,7 @@ var errBlank = errors.New("the API shows no record at all, not even a known one,
 
 // Reconcile compares the API with the state and each archive. It takes a zero
 // end of the range for "as far as makes sense".
-func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress func(Progress)) (result Reconciliation, err error) {
+func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress func(progress.Update)) (result Reconciliation, err error) {
 	u, end := s.beginJob()
 	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)

@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config"
+	"auditshipper/internal/platform/progress"
 )
 
 // ReplayRequest asks for archived events to be sent to a sink. Its range may
@@ -35,7 +36,7 @@ type ReplaySummary struct {
 
 // Replay sends archived events to a sink, without calling the API. It reads the
 // archive twice: first to check every hash, and only then to send.
-func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress func(Progress)) (summary ReplaySummary, err error) {
+func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress func(progress.Update)) (summary ReplaySummary, err error) {
 	u, end := s.beginJob()
 	defer end()
 	sink, err := u.sinkNamed(request.Sink)
@@ -55,9 +56,9 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 		return summary, fmt.Errorf("%w: %w", ErrUsage, err)
 	}
 	r := &replay{
-		dir:       request.Dir,
-		selection: archive.Selection{From: request.Range.From, To: request.Range.To, Tenants: tenants},
-		meter:     &progressMeter{report: onProgress},
+		dir:        request.Dir,
+		selection:  archive.Selection{From: request.Range.From, To: request.Range.To, Tenants: tenants},
+		onProgress: throttled(onProgress),
 	}
 	err = r.check(ctx, source)
 	summary = ReplaySummary{Faults: r.faults, Sinks: []SinkSummary{}}
@@ -121,9 +122,9 @@ const (
 
 // replay is the two passes over the selected part of an archive: check, and then send.
 type replay struct {
-	dir       string
-	selection archive.Selection
-	meter     *progressMeter
+	dir        string
+	selection  archive.Selection
+	onProgress progress.Func
 
 	// check sets plan and faults, and send counts the events in read.
 	plan   *reader.Plan
@@ -138,7 +139,7 @@ func (r *replay) check(ctx context.Context, source *reader.Reader) (err error) {
 	}
 	r.faults = r.plan.Faults
 	for i, day := range r.plan.Days {
-		r.meter.set(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
+		r.onProgress.Report(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
 		faults, err := r.plan.Check(ctx, day)
 		r.faults = append(r.faults, faults...)
 		if err != nil {
@@ -179,7 +180,7 @@ func (r *replay) send(ctx context.Context, enqueue func([]audit.Event) error) er
 			}
 		}
 		sent := float64(i+1) / float64(len(r.plan.Days))
-		r.meter.set(replayCheckShare+(1-replayCheckShare)*sent, r.read)
+		r.onProgress.Report(replayCheckShare+(1-replayCheckShare)*sent, r.read)
 	}
 	return enqueue(batch)
 }

@@ -78,7 +78,7 @@ func TestReplayFailsAtDamageThatComesAfterItsCheck(t *testing.T) {
 	r := newReplayRig(t)
 	source, err := reader.Open(r.path("vault"))
 	require.NoError(t, err)
-	passes := &replay{dir: r.path("vault"), meter: &progressMeter{}}
+	passes := &replay{dir: r.path("vault")}
 	require.NoError(t, passes.check(t.Context(), source))
 	require.Empty(t, passes.faults)
 

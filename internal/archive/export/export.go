@@ -18,6 +18,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/progress"
 )
 
 // Summary is what an export holds.
@@ -35,7 +36,7 @@ type Summary struct {
 
 // Write copies a tenant's days, with their seals, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
-func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress archive.Progress) (Summary, error) {
+func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress progress.Func) (Summary, error) {
 	s := archive.Selection{From: from, To: to, Tenants: []string{strings.ToLower(tenant)}}.WholeDays()
 	out, err := filepath.Abs(out)
 	if err == nil {

@@ -12,6 +12,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/progress"
 )
 
 const (
@@ -22,14 +23,11 @@ const (
 	UnchainedFolder = "unchained"
 )
 
-// Progress hears what fraction of the data has been read, and how many events that covers.
-type Progress = archive.Progress
-
 // restorer reads the pieces' lines, and then the data that those still vouch for.
 type restorer struct {
 	bucket     *bucket.Bucket
 	dir        string
-	onProgress Progress
+	onProgress progress.Func
 	// keep is set where the folder is more than a scratch copy.
 	keep bool
 	// head is the last entry to restore, or empty for all. Once it is reached, the rest is not read.
@@ -49,7 +47,7 @@ type restorer struct {
 
 // Restore makes the archive again, durably, in a folder that is new or empty: as
 // it was at a head, unless that is empty. After an error the folder is as it was.
-func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress Progress) (Report, error) {
+func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress progress.Func) (Report, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return Report{}, err
@@ -88,7 +86,7 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 func isSystemFile(name string) bool { return name == "lost+found" || archive.IsSystemFile(name) }
 
 // inspect makes a scratch copy of the archive, which lasts while look runs.
-func inspect(ctx context.Context, b *bucket.Bucket, onProgress Progress, look func(dir string, report Report) error) error {
+func inspect(ctx context.Context, b *bucket.Bucket, onProgress progress.Func, look func(dir string, report Report) error) error {
 	dir, err := os.MkdirTemp("", "auditshipper-mirror-")
 	if err != nil {
 		return fmt.Errorf("%w; set TMPDIR to a folder with room for the archive", err)

@@ -91,9 +91,7 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 	} else if len(wanted) > 0 {
 		r.report.addLoss(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), wanted[0].File)
 	}
-	if r.onProgress != nil {
-		r.onProgress(float64(index+1)/float64(len(r.pieces)), r.events)
-	}
+	r.onProgress.Report(float64(index+1)/float64(len(r.pieces)), r.events)
 	return nil
 }
 

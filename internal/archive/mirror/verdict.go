@@ -9,6 +9,7 @@ import (
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/progress"
 )
 
 // Verification is the report on an archive, and on the bucket if it was read from one.
@@ -19,12 +20,12 @@ type Verification struct {
 
 // Verify reads a mirror into a scratch folder and verifies it there. A fault in the
 // bucket fails it, even one that lost nothing.
-func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, onRead, onVerify Progress) (result Verification, err error) {
+func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, onRead, onVerify progress.Func) (result Verification, err error) {
 	err = inspect(ctx, b, onRead, func(dir string, found Report) error {
 		if policy.Strict {
 			found.refuseUnfinished()
 		}
-		verified, err := verify.Run(ctx, disk.ReadOnly(dir), policy, onVerify)
+		verified, err := verify.Run(ctx, disk.ReadOnly(dir), policy, onVerify.Report)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -46,12 +47,12 @@ type Restoration struct {
 }
 
 // RestoreAndVerify is Restore, followed by a verification of the new folder.
-func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, onRead, onVerify Progress) (Restoration, error) {
+func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, onRead, onVerify progress.Func) (Restoration, error) {
 	found, err := Restore(ctx, b, dir, head, onRead)
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{}, onVerify)
+	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{}, onVerify.Report)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}

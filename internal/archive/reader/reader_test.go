@@ -13,6 +13,7 @@ import (
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/internal/platform/progress"
 )
 
 func TestReadersBesideABusyWriter(t *testing.T) {
@@ -44,12 +45,12 @@ func TestReadersBesideABusyWriter(t *testing.T) {
 
 // The progress callback lets the writer act at each entry that a reader takes.
 func TestExpiryOvertakesAReader(t *testing.T) {
-	for name, check := range map[string]func(*reader.Reader, archive.Progress) ([]archive.Fault, error){
-		"verify": func(r *reader.Reader, p archive.Progress) ([]archive.Fault, error) {
-			report, err := verify.Run(t.Context(), r.Folder, verify.Policy{}, p)
+	for name, check := range map[string]func(*reader.Reader, progress.Func) ([]archive.Fault, error){
+		"verify": func(r *reader.Reader, p progress.Func) ([]archive.Fault, error) {
+			report, err := verify.Run(t.Context(), r.Folder, verify.Policy{}, p.Report)
 			return report.Faults, err
 		},
-		"plan": func(r *reader.Reader, p archive.Progress) ([]archive.Fault, error) {
+		"plan": func(r *reader.Reader, p progress.Func) ([]archive.Fault, error) {
 			plan, err := r.Plan(t.Context(), archive.Selection{})
 			require.NoError(t, err)
 			return checkDays(t, plan, p), nil
@@ -57,7 +58,7 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 	} {
 		for _, moves := range []int{1, 5, 20, 60} {
 			r, done := Sample(t, nil), 0
-			faults, err := check(r.Reader(), func(float64, int) {
+			faults, err := check(r.Reader(), func(progress.Update) {
 				done++
 				if done <= moves {
 					require.NoError(t, r.Maintain(t.Context(), Date(2)))
@@ -71,7 +72,7 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 }
 
 // checkDays returns the faults of a plan. It reports progress before each day.
-func checkDays(t testing.TB, plan *reader.Plan, onProgress archive.Progress) []archive.Fault {
+func checkDays(t testing.TB, plan *reader.Plan, onProgress progress.Func) []archive.Fault {
 	faults := plan.Faults
 	for _, day := range plan.Days {
 		onProgress.Report(0, 0)

@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit/match"
+	"auditshipper/internal/platform/progress"
 )
 
 // checkEvery is how many rows are printed between looks at the context.
@@ -29,7 +30,7 @@ type Search struct {
 	// frames still count. It may be nil.
 	OnDamage func(error)
 	// OnProgress is called only while the output ends with a whole line. It may be nil.
-	OnProgress archive.Progress
+	OnProgress progress.Func
 }
 
 // Summary counts what a search has met, also one that failed.
@@ -84,9 +85,7 @@ func (p *pass) run(ctx context.Context) error {
 	days := p.plan.Days
 	for i, b := range p.readAhead(ctx, p.plan) {
 		p.summary.Read, p.summary.Matched = p.summary.Read+b.read, p.summary.Matched+b.matched
-		if p.OnProgress != nil {
-			p.OnProgress(float64(i)/float64(len(days)), p.summary.Read)
-		}
+		p.OnProgress.Report(float64(i)/float64(len(days)), p.summary.Read)
 		p.report(b.faults)
 		if err := cmp.Or(b.err, context.Cause(ctx), p.take(ctx, b)); err != nil {
 			return err

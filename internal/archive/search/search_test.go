@@ -21,6 +21,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/format"
 	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/progress"
 )
 
 // busyArchive has more days than there are finders, and more in each than a queue
@@ -85,7 +86,7 @@ func TestDaysThatAreReadAtOnce(t *testing.T) {
 		assert.Equal(t, len(events)/3, summary.Read)
 
 		ctx, cancel := context.WithCancelCause(t.Context())
-		_, err = Search{OnProgress: func(float64, int) { cancel(stop) }}.Run(ctx, source, io.Discard)
+		_, err = Search{OnProgress: func(progress.Update) { cancel(stop) }}.Run(ctx, source, io.Discard)
 		require.ErrorIs(t, err, stop)
 	})
 }

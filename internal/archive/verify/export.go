@@ -26,7 +26,7 @@ type exportVerifier struct {
 }
 
 // verifyExport compares each day with its seal, and then looks for files that no seal lists.
-func verifyExport(ctx context.Context, folder scan.Folder, info *archive.ExportInfo, policy Policy, onProgress archive.Progress) (Report, error) {
+func verifyExport(ctx context.Context, folder scan.Folder, info *archive.ExportInfo, policy Policy, onProgress progressFunc) (Report, error) {
 	listing, err := folder.ListAll(ctx)
 	if err != nil {
 		return Report{}, err
@@ -39,7 +39,7 @@ func verifyExport(ctx context.Context, folder scan.Folder, info *archive.ExportI
 		if err := errors.Join(v.checkDay(date), context.Cause(ctx)); err != nil {
 			return Report{}, err
 		}
-		onProgress.Report(float64(date.Add(archive.OneDay).Sub(days.From))/float64(days.To.Sub(days.From)), v.events)
+		onProgress(float64(date.Add(archive.OneDay).Sub(days.From))/float64(days.To.Sub(days.From)), v.events)
 	}
 	report.Signed = report.Signed && len(report.Keys) > 0
 	v.coverage.complete(report, v.files)

@@ -14,9 +14,15 @@ import (
 	"auditshipper/internal/archive/scan"
 )
 
+// progressFunc is told what fraction of the work is done, and how many events that covers.
+type progressFunc = func(fraction float64, events int)
+
 // Run checks every byte of an archive or an export. What is wrong with it is
-// in the report. An error means that Run could not tell.
-func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress archive.Progress) (Report, error) {
+// in the report. An error means that Run could not tell. onProgress may be nil.
+func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress progressFunc) (Report, error) {
+	if onProgress == nil {
+		onProgress = func(float64, int) {}
+	}
 	info, err := folder.Identify()
 	if err != nil {
 		return Report{}, err
@@ -32,7 +38,7 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress arch
 type verifier struct {
 	index      *scan.FileIndex
 	policy     Policy
-	onProgress archive.Progress
+	onProgress progressFunc
 
 	report       Report
 	coverage     coverage
@@ -44,7 +50,7 @@ type verifier struct {
 	untrusted *archive.Fault
 }
 
-func verifyArchive(ctx context.Context, folder scan.Folder, policy Policy, onProgress archive.Progress) (Report, error) {
+func verifyArchive(ctx context.Context, folder scan.Folder, policy Policy, onProgress progressFunc) (Report, error) {
 	manifest, size, err := folder.OpenManifest()
 	if err != nil {
 		return Report{}, err
@@ -95,7 +101,7 @@ func (v *verifier) takeEntry(e *archive.Entry) {
 		repair.Time = e.Time
 		v.report.Repairs = append(v.report.Repairs, repair)
 	}
-	v.onProgress.Report(min(float64(chain.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
+	v.onProgress(min(float64(chain.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
 }
 
 func (v *verifier) takeFrame(state *scan.FileState, f archive.Frame, _ bool) error {

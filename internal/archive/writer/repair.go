@@ -18,6 +18,7 @@ import (
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/platform/durable"
+	"auditshipper/internal/platform/progress"
 )
 
 // FrameSource hands over those of the wanted frames that it has.
@@ -48,12 +49,12 @@ type Repaired struct {
 
 // Repair puts right the files that the verifier names. It changes nothing while the
 // manifest is at fault, since nothing then says what is right.
-func (w *Writer) Repair(ctx context.Context, from Sources, onProgress archive.Progress) (done Repaired, err error) {
+func (w *Writer) Repair(ctx context.Context, from Sources, onProgress progress.Func) (done Repaired, err error) {
 	done = Repaired{Repairs: []archive.Repair{}, Problems: []string{}}
 	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress)
+	report, err := verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress.Report)
 	done.Faults = report.Faults
 	if err != nil || report.OK {
 		return done, err
@@ -91,7 +92,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress archive.Pr
 		}
 		m.note(archive.File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress)
+	report, err = verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress.Report)
 	done.Faults = report.Faults
 	return done, err
 }

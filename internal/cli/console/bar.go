@@ -9,7 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/schollz/progressbar/v3"
 
-	"auditshipper/internal/service"
+	"auditshipper/internal/platform/progress"
 )
 
 // Bar is a progress bar. It draws on stderr if that is a terminal, from the first
@@ -39,23 +39,17 @@ func (w besideBar) Write(line []byte) (int, error) {
 
 // Step returns the callback for one step of a command, such as "verifying". A step's
 // first update replaces the bar of the step before it.
-func (b *Bar) Step(activity string) func(fraction float64, records int) {
-	return func(fraction float64, records int) {
+func (b *Bar) Step(activity string) progress.Func {
+	return func(update progress.Update) {
 		if b.activity != activity {
 			b.Clear()
 			b.activity = activity
 		}
-		b.update(fraction, records)
+		b.draw(update)
 	}
 }
 
-// Job is Step for a method of the service.
-func (b *Bar) Job(activity string) func(service.Progress) {
-	update := b.Step(activity)
-	return func(progress service.Progress) { update(progress.Fraction, progress.Records) }
-}
-
-func (b *Bar) update(fraction float64, records int) {
+func (b *Bar) draw(update progress.Update) {
 	if b.drawn == nil {
 		if !IsTerminal(os.Stderr) {
 			return
@@ -65,9 +59,9 @@ func (b *Bar) update(fraction float64, records int) {
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetRenderBlankState(true))
 	}
 	barIsShown.Store(true)
-	b.drawn.Describe(fmt.Sprintf("%s, %s records", b.activity, humanize.Comma(int64(records))))
+	b.drawn.Describe(fmt.Sprintf("%s, %s records", b.activity, humanize.Comma(int64(update.Records))))
 	// A full bar stops drawing, and delivery may have some way to go.
-	_ = b.drawn.Set(min(int(fraction*barSteps), barSteps-1))
+	_ = b.drawn.Set(min(int(update.Fraction*barSteps), barSteps-1))
 }
 
 // Clear takes the bar off the screen. Call it before anything else is printed.

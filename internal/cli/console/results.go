@@ -3,6 +3,8 @@ package console
 import (
 	"os"
 	"time"
+
+	"auditshipper/internal/platform/progress"
 )
 
 // resultsPause is how long results on a terminal must pause before the bar shows.
@@ -33,11 +35,11 @@ func (r *Results) Write(results []byte) (int, error) {
 }
 
 // Step is the bar's, but drops the updates that come too soon after a result.
-func (r *Results) Step(activity string) func(fraction float64, records int) {
-	update := r.bar.Step(activity)
-	return func(fraction float64, records int) {
+func (r *Results) Step(activity string) progress.Func {
+	show := r.bar.Step(activity)
+	return func(update progress.Update) {
 		if time.Now().After(r.quietUntil) {
-			update(fraction, records)
+			show(update)
 		}
 	}
 }

@@ -17,15 +17,16 @@ import (
 
 	"auditshipper/internal/aos/probe"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/service"
 	"auditshipper/test/harness"
 )
 
 // reportsProgress runs a long operation, and requires that it succeeds and reports progress.
-func reportsProgress[Request, Result any](t *testing.T, operation func(context.Context, Request, func(service.Progress)) (Result, error), request Request) Result {
+func reportsProgress[Request, Result any](t *testing.T, operation func(context.Context, Request, func(progress.Update)) (Result, error), request Request) Result {
 	t.Helper()
 	reports := 0
-	result, err := operation(t.Context(), request, func(service.Progress) { reports++ })
+	result, err := operation(t.Context(), request, func(progress.Update) { reports++ })
 	require.NoError(t, err)
 	assert.Positive(t, reports)
 	return result

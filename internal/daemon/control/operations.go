@@ -9,6 +9,7 @@ import (
 	"context"
 
 	"auditshipper/internal/aos/probe"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/service"
 )
 
@@ -16,10 +17,10 @@ import (
 // *Client of another. Only a callback for progress may be nil.
 type Holder interface {
 	Status(context.Context) (service.Status, error)
-	Backfill(context.Context, service.BackfillRequest, func(service.Progress)) (service.Summary, error)
-	Reconcile(context.Context, service.Selection, func(service.Progress)) (service.Reconciliation, error)
-	Replay(context.Context, service.ReplayRequest, func(service.Progress)) (service.ReplaySummary, error)
-	Repair(context.Context, service.RepairRequest, func(service.Progress)) (service.Repaired, error)
+	Backfill(context.Context, service.BackfillRequest, func(progress.Update)) (service.Summary, error)
+	Reconcile(context.Context, service.Selection, func(progress.Update)) (service.Reconciliation, error)
+	Replay(context.Context, service.ReplayRequest, func(progress.Update)) (service.ReplaySummary, error)
+	Repair(context.Context, service.RepairRequest, func(progress.Update)) (service.Repaired, error)
 	DeadLetters(ctx context.Context, sinks []string, emit func(service.DeadLetter)) error
 	RetryDeadLetters(context.Context, service.RetryRequest) (service.Summary, error)
 	DropDeadLetters(ctx context.Context, sinks []string) ([]service.Dropped, error)
@@ -54,19 +55,19 @@ func (c *Client) Status(ctx context.Context) (service.Status, error) {
 	return call[service.Status](ctx, c, "status", empty{})
 }
 
-func (c *Client) Backfill(ctx context.Context, request service.BackfillRequest, onProgress func(service.Progress)) (service.Summary, error) {
+func (c *Client) Backfill(ctx context.Context, request service.BackfillRequest, onProgress func(progress.Update)) (service.Summary, error) {
 	return stream[service.Summary](ctx, c, "backfill", request, onProgress)
 }
 
-func (c *Client) Reconcile(ctx context.Context, request service.Selection, onProgress func(service.Progress)) (service.Reconciliation, error) {
+func (c *Client) Reconcile(ctx context.Context, request service.Selection, onProgress func(progress.Update)) (service.Reconciliation, error) {
 	return stream[service.Reconciliation](ctx, c, "reconcile", request, onProgress)
 }
 
-func (c *Client) Replay(ctx context.Context, request service.ReplayRequest, onProgress func(service.Progress)) (service.ReplaySummary, error) {
+func (c *Client) Replay(ctx context.Context, request service.ReplayRequest, onProgress func(progress.Update)) (service.ReplaySummary, error) {
 	return stream[service.ReplaySummary](ctx, c, "replay", request, onProgress)
 }
 
-func (c *Client) Repair(ctx context.Context, request service.RepairRequest, onProgress func(service.Progress)) (service.Repaired, error) {
+func (c *Client) Repair(ctx context.Context, request service.RepairRequest, onProgress func(progress.Update)) (service.Repaired, error) {
 	return stream[service.Repaired](ctx, c, "repair", request, onProgress)
 }
 

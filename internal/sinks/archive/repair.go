@@ -12,6 +12,7 @@ import (
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
 )
 
@@ -23,7 +24,7 @@ type Repaired struct {
 }
 
 // Repair fixes the faults that verification finds, and seals the repaired days again.
-func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress archive.Progress) (done Repaired, err error) {
+func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress progress.Func) (done Repaired, err error) {
 	sources := writer.Sources{
 		BackupDir: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
 		Collected: func(folder string, date time.Time) (total int, err error) {
