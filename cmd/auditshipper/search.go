@@ -16,6 +16,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/search"
+	"auditshipper/internal/audit/match"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
@@ -50,9 +51,9 @@ not a failure. To show that the archive is unchanged, use verify.`,
 	flags.StringArrayVar(&query.Filter.Products, "product", nil, "only this `PRODUCT`: its exact display name or code")
 	flags.StringArrayVar(&query.Filter.Actions, "action", nil, "only this `ACTION`: the exact actionName or action")
 	flags.StringArrayVar(&query.Filter.Texts, "text", nil, "only records with this `TEXT` as a substring of any value")
-	flags.Var(listFlag[netip.Prefix]{&query.Filter.Networks, search.ParseNetwork}, "ip", "only records whose clientIP has this `ADDRESS`, or one in this CIDR range")
-	flags.Var(listFlag[string]{&query.Filter.IDs, search.ParseID}, "id", "only the event with this `ID`, or whose id begins so")
-	flags.Var(listFlag[search.Condition]{&query.Filter.Conditions, search.ParseCondition}, "where", "only records for which `MEMBER=PATTERN` holds; * and ? are wildcards, and != negates")
+	flags.Var(listFlag[netip.Prefix]{&query.Filter.Networks, match.ParseNetwork}, "ip", "only records whose clientIP has this `ADDRESS`, or one in this CIDR range")
+	flags.Var(listFlag[string]{&query.Filter.IDs, match.ParseID}, "id", "only the event with this `ID`, or whose id begins so")
+	flags.Var(listFlag[match.Condition]{&query.Filter.Conditions, match.ParseCondition}, "where", "only records for which `MEMBER=PATTERN` holds; * and ? are wildcards, and != negates")
 	countBy := flags.StringSlice("count-by", nil, "print counts by these `MEMBERS`, or by tenant, day, hour or address; the largest first")
 	withBOM := flags.Bool("bom", false, "begin CSV with a byte-order mark, so that Excel reads it as UTF-8")
 	output := &parsedFlag[search.Output]{text: string(search.Table), value: search.Table, parse: search.ParseOutput}

@@ -19,6 +19,7 @@ import (
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/internal/audit/match"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/service"
@@ -76,7 +77,7 @@ func (t tour) collect(s *service.Service, results io.Writer) error {
 func (t tour) search() error {
 	const condition, column, lines = "status=fail*", "actionUser", 3
 	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", archiveDir, condition, column, lines))
-	where, whereErr := search.ParseCondition(condition)
+	where, whereErr := match.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
 	source, err := reader.Open(t.archive())
 	err = errors.Join(err, whereErr, columnsErr)
@@ -84,7 +85,7 @@ func (t tour) search() error {
 		return err
 	}
 	var table strings.Builder
-	_, err = search.Search{Filter: search.Filter{Conditions: []search.Condition{where}}, CountBy: columns}.Run(t.ctx, source, &table)
+	_, err = search.Search{Filter: search.Filter{Conditions: []match.Condition{where}}, CountBy: columns}.Run(t.ctx, source, &table)
 	rows := slices.Collect(strings.Lines(table.String()))
 	fmt.Print(strings.Join(rows[:min(len(rows), lines)], ""))
 	return err
