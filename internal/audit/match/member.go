@@ -3,10 +3,10 @@ package match
 import (
 	"bytes"
 	"strings"
-
-	"github.com/agnivade/levenshtein"
+	"unicode"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/platform/spelling"
 )
 
 // Member names any member of a record, in any letter case. Dots lead into objects.
@@ -28,20 +28,28 @@ func MemberNamed(name string) Member {
 
 func (m Member) String() string { return m.name }
 
-// Suggestion suggests a documented member for a likely typo: actionUser for "actonUser"
-// or for "user". It returns "" if none is close.
+// Suggestion returns the documented member that was probably meant: actionUser for
+// "actonUser" or for "user". It returns "" if none is close.
 func (m Member) Suggestion() string {
-	const maxTypos = 2
-	if m.isDocumented {
+	if m.isDocumented || strings.Contains(m.name, ".") {
 		return ""
 	}
+	var names []string
 	for known := range audit.MemberCount {
-		name, typed := strings.ToLower(known.String()), strings.ToLower(m.name)
-		if strings.HasSuffix(name, typed) || levenshtein.ComputeDistance(name, typed) <= maxTypos && !strings.Contains(typed, ".") {
-			return known.String()
+		name := known.String()
+		if endsInWords(name, m.name) {
+			return name
 		}
+		names = append(names, name)
 	}
-	return ""
+	return spelling.Nearest(m.name, names)
+}
+
+// endsInWords reports whether a name in camel case ends in the words, in any letter case.
+func endsInWords(name, words string) bool {
+	start := len(name) - len(words)
+	return words != "" && start > 0 && strings.EqualFold(name[start:], words) &&
+		unicode.IsUpper(rune(name[start])) && unicode.IsLower(rune(name[start-1]))
 }
 
 // Text returns what the member says, and false where it is missing or null.

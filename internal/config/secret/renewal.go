@@ -12,5 +12,5 @@ func WithUnusableRenewal(refusal, unusable error) error {
 		return refusal
 	}
 	// Not wrapped, since a mistake in the config would end the program.
-	return fmt.Errorf("%w; a file has changed, but will not do: %s", refusal, strings.ReplaceAll(unusable.Error(), "\n", "; "))
+	return fmt.Errorf("%w; a file has changed, but is not valid: %s", refusal, strings.ReplaceAll(unusable.Error(), "\n", "; "))
 }

@@ -76,7 +76,7 @@ func renewedSecret(c *trial) {
 	c.requireNoBlame(c.sink.Write(c.Context(), batch))
 
 	mount("")
-	require.ErrorContains(c, c.sink.Write(c.Context(), batch), "a file has changed, but will not do")
+	require.ErrorContains(c, c.sink.Write(c.Context(), batch), "a file has changed, but is not valid")
 	mount(c.Login.Secret)
 	c.write(batch)
 	c.requireReceived(IDs(batch.Events), true)

@@ -1,0 +1,16 @@
+package match
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestOnlyACloseMemberIsSuggested(t *testing.T) {
+	for typed, want := range map[string]string{
+		"actonUser": "actionUser", "stauts": "status", "user": "actionUser", "ip": "clientIP",
+		"ACTIONUSER": "", "er": "", "p": "", "state": "", "jobId": "", "additionalDetails.link": "",
+	} {
+		assert.Equal(t, want, MemberNamed(typed).Suggestion(), typed)
+	}
+}
