@@ -18,15 +18,15 @@ const recountDays = 28
 
 // daysToRecount takes the next turn round the settled days. Days that follow each
 // other share their requests, and each has its turn before any has a second.
-func (tenant *Tenant) daysToRecount(t *checkpoint.Tenant, now time.Time) (turn coverage.Set, next time.Time) {
-	if tenant.SweepRecount == (timespec.Span{}) {
-		return nil, t.RecountFrom
+func (t *Tenant) daysToRecount(state *checkpoint.Tenant, now time.Time) (turn coverage.Set, next time.Time) {
+	if t.SweepRecount == (timespec.Span{}) {
+		return nil, state.RecountFrom
 	}
-	settled := t.Settled.Within(Range{From: coverage.DayOf(tenant.SweepRecount.Before(now)).From, To: now})
-	had := Range{To: t.RecountFrom}
+	settled := state.Settled.Within(Range{From: coverage.DayOf(t.SweepRecount.Before(now)).From, To: now})
+	had := Range{To: state.RecountFrom}
 	days := slices.Concat(settled.Without(had).Days(), settled.Within(had).Days())
 	if len(days) == 0 {
-		return nil, t.RecountFrom
+		return nil, state.RecountFrom
 	}
 	days = days[:min(len(days), recountDays)]
 	return settled.Within(days...), days[len(days)-1].To

@@ -26,7 +26,7 @@ var (
 	twentyDays = coverage.Range{From: daysAgo(20), To: now}
 )
 
-func daysAgo(days time.Duration) time.Time { return now.Add(-days * coverage.Day) }
+func daysAgo(days int) time.Time { return now.AddDate(0, 0, -days) }
 
 // rig is an API with a record at each of twenty noons, and what one worker has reported of it.
 type rig struct {
