@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -20,7 +19,9 @@ type source struct {
 }
 
 // Source finds frames in the bucket for one repair.
-func (m *Mirror) Source() writer.FrameSource { return (&source{Mirror: m}).find }
+func (m *Mirror) Source() func(ctx context.Context, wanted []archive.Frame, found func(archive.Frame, []byte)) error {
+	return (&source{Mirror: m}).find
+}
 
 func (s *source) find(ctx context.Context, wanted []archive.Frame, found func(archive.Frame, []byte)) error {
 	b, _ := s.open() // The last good credentials may still do.
