@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"crypto/ed25519"
 	"encoding/json"
 	"math/rand/v2"
 	"slices"
@@ -58,4 +59,32 @@ func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
 		}
 		assert.Greater(t, taken, 1000)
 	}
+}
+
+// BenchmarkEntry compares the two parsers with the check of a signature, which
+// the verifier makes for every entry of a signed archive.
+func BenchmarkEntry(b *testing.B) {
+	public, private, err := ed25519.GenerateKey(nil)
+	require.NoError(b, err)
+	sum := archive.HexSum(nil)
+	entry := archive.Entry{Seq: 20, Prev: sum, Time: time.Now().UTC().Truncate(time.Second), Op: archive.OpAppend, Format: archive.FormatVersion, Frames: []archive.Frame{
+		{File: "contoso/2026/03/2026-03-01.jsonl.zst", Offset: 9000, Length: 160, Events: 1, SHA256: sum},
+	}}
+	line, err := entry.Sign(private)
+	require.NoError(b, err)
+	for name, fast := range map[string]archive.FastPath{"encoding-json": nil, "fast-path": parseFast} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				_, err = archive.ParseEntryWith(line[:len(line)-1], fast)
+			}
+			require.NoError(b, err)
+		})
+	}
+	b.Run("signature", func(b *testing.B) {
+		for b.Loop() {
+			if !entry.SignedBy(public) {
+				b.Fatal("the signature is false")
+			}
+		}
+	})
 }
