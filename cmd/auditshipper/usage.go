@@ -18,7 +18,8 @@ func usageError(format string, args ...any) error {
 // arguments accepts exactly one argument for each description, such as "DIR (the folder of an archive)".
 func arguments(descriptions ...string) cobra.PositionalArgs {
 	return func(command *cobra.Command, args []string) error {
-		switch wanted := len(descriptions); {
+		wanted := len(descriptions)
+		switch {
 		case len(args) < wanted:
 			return withExample(command, "needs "+listOf(descriptions[len(args):]))
 		case len(args) == wanted:

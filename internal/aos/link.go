@@ -60,7 +60,8 @@ func tokenAsLink(token string) string { return "?skipToken=" + url.QueryEscape(u
 // follow turns a nextLink into a URL on the origin of the first request, with
 // any of that request's parameters that the link leaves out.
 func follow(first, current *url.URL, link string) (*url.URL, error) {
-	switch form := formOf(first, link); {
+	form := formOf(first, link)
+	switch {
 	case form == TokenLink:
 		link = tokenAsLink(link)
 	case form == QueryLink && link[0] != '?':

@@ -56,7 +56,8 @@ func (p Page) More() bool { return p.nextLink != "" || p.Link != "" }
 func readPage(identity audit.Identity, body []byte, secrets ...secret.Text) (Page, error) {
 	page, err := parsePage(identity, body)
 	var failed *Error
-	switch member := page.envelope.saysFailed(len(page.Records)); {
+	member := page.envelope.saysFailed(len(page.Records))
+	switch {
 	case errors.Is(err, errNoPage):
 		failed = pageFailure(Transient, "%w", err)
 	case err != nil:

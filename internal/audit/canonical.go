@@ -74,7 +74,8 @@ func (s *Scanner) sortRecordMembers() {
 // canonical reads a value that lies within depth others, and returns its
 // canonical text.
 func (s *Scanner) canonical(depth int) ([]byte, error) {
-	switch c := s.Peek(); {
+	c := s.Peek()
+	switch {
 	case c == '"':
 		return s.canonicalString()
 	case c == 'n':

@@ -52,7 +52,8 @@ func (s *Scanner) Reset(text []byte) *Scanner {
 // Peek returns the first byte of the next value, or 0 at the end of the text.
 func (s *Scanner) Peek() byte {
 	for ; s.pos < len(s.text); s.pos++ {
-		switch c := s.text[s.pos]; c {
+		c := s.text[s.pos]
+		switch c {
 		case ' ', '\t', '\r', '\n':
 			s.untidy = true
 		default:
@@ -168,7 +169,8 @@ func (s *Scanner) oneLine(start int) []byte {
 	line := make([]byte, 0, len(source))
 	inString := false
 	for i := 0; i < len(source); i++ {
-		switch c := source[i]; {
+		c := source[i]
+		switch {
 		case c == '\\':
 			i++
 			line = append(line, c, source[i])

@@ -64,7 +64,8 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 		var misdated []audit.Record
 		now := time.Now()
 		for i, at := range c.places {
-			switch record := &records[i]; {
+			record := &records[i]
+			switch {
 			case at.occurrence > shipped[at.key]:
 				if fresh == nil {
 					fresh = make([]audit.Event, 0, len(records)-i)

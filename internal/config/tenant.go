@@ -93,7 +93,8 @@ func readIgnoredMembers(block *setting.Block) []string {
 	names := block.Strings(key)
 	for _, name := range names {
 		member, documented := audit.MemberNamed([]byte(name))
-		switch like := documentedMemberLike(name); {
+		like := documentedMemberLike(name)
+		switch {
 		case name == "" || strings.ContainsAny(name, `,"\`):
 			block.Fail(key, "%q is not one member's name; write a list, such as [downloadUrl, additionalDetails]", name)
 		case documented && member == audit.ActionTime:
@@ -122,7 +123,8 @@ func documentedMemberLike(name string) string {
 func readEndpoints(block *setting.Block) aos.Endpoints {
 	endpoints := aos.RegionEndpoints(block.Choice("region", "", aos.Regions()...))
 	api, token := transport.ReadGuardedURL(block, "api_url"), transport.ReadGuardedURL(block, "token_url")
-	switch custom := block.Has("api_url") || block.Has("token_url"); {
+	custom := block.Has("api_url") || block.Has("token_url")
+	switch {
 	case block.Has("region") && custom:
 		block.Fail("region", "api_url or token_url is set too; keep either region or both URLs")
 	case block.Has("region"):
@@ -143,7 +145,8 @@ func readEndpoints(block *setting.Block) aos.Endpoints {
 func readCredential(block *setting.Block) (credential aos.Credential) {
 	credential.Secret = block.Secret("client_secret")
 	content, password := block.FileBytes("certificate_file"), block.Secret("certificate_password")
-	switch hasSecret, hasCertificate := block.HasSecret("client_secret"), block.Has("certificate_file"); {
+	hasSecret, hasCertificate := block.HasSecret("client_secret"), block.Has("certificate_file")
+	switch {
 	case hasSecret && hasCertificate:
 		block.Fail("certificate_file", "client_secret is set too; keep one of the two")
 	case !hasSecret && !hasCertificate:

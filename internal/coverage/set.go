@@ -16,7 +16,8 @@ func SetOf(ranges ...Range) Set {
 	slices.SortFunc(ranges, func(a, b Range) int { return a.From.Compare(b.From) })
 	var set Set
 	for _, r := range ranges {
-		switch last := len(set) - 1; {
+		last := len(set) - 1
+		switch {
 		case last < 0 || r.From.After(set[last].To):
 			set = append(set, r)
 		case r.To.After(set[last].To):

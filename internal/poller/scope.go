@@ -38,7 +38,8 @@ func (o *operation) stateInScope(now moment) (checkpoint.Tenant, error) {
 		return state, nil
 	}
 	reason := wideningOf(stored, wanted)
-	switch start := zap.String("start", wanted.Start.Format(time.RFC3339)); {
+	start := zap.String("start", wanted.Start.Format(time.RFC3339))
+	switch {
 	case stored.StartSetting == "":
 	case reason != notWider:
 		o.log.Info("collecting again from start; a known record is shipped again if the API now shows it in another form", start, zap.String("reason", string(reason)))

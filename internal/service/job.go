@@ -140,7 +140,8 @@ func (j *job) summarize(ctx context.Context, end uint64, only []string) (summari
 			Shortened:   now.Shortened - before.Shortened,
 			Backlog:     cursor.Backlog,
 		}
-		switch failure := j.givenUp(i); {
+		failure := j.givenUp(i)
+		switch {
 		case cursor.Passed(end):
 		case failure != nil:
 			summary.Error = failure.Error()

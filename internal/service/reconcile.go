@@ -95,7 +95,8 @@ func compare(ctx context.Context, c reconcile.Comparison, p *poller.Poller, retr
 	days, total, err := c.Run(ctx)
 	if suspect := vanishedDays(days); err == nil && len(suspect) > 0 {
 		// One answer that lacks known records proves nothing.
-		if err = p.Survey(ctx, suspect.Within(c.Range), c.Tally, poller.Options{RetryFor: retryFor}); err == nil {
+		err = p.Survey(ctx, suspect.Within(c.Range), c.Tally, poller.Options{RetryFor: retryFor})
+		if err == nil {
 			days, total, err = c.Run(ctx)
 		}
 	}

@@ -53,7 +53,8 @@ func (l *Loop) inParts(events []audit.Event) (p parts) {
 // skip reports whether the event must not be sent: it went ahead as a probe, or
 // its tenant was removed from the sink. In the second case it becomes a dead letter.
 func (s *shipment) skip(event audit.Event) bool {
-	switch l := s.loop; {
+	l := s.loop
+	switch {
 	case l.sentAhead[event.ID]:
 		delete(l.sentAhead, event.ID)
 	case !l.takes(event.Tenant):

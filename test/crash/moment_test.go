@@ -32,7 +32,8 @@ type life struct {
 type moment func() bool
 
 func (l *life) someMoment() moment {
-	switch recovering := l.dice.IntN(3) == 0; {
+	recovering := l.dice.IntN(3) == 0
+	switch {
 	case recovering && l.left.unfinished():
 		return l.touched(manifestFile)
 	case recovering && l.left.unacknowledged != "":

@@ -193,7 +193,8 @@ func (m *Chaos) disturb(r simulator.Request, blind bool) {
 		m.blind = append(m.blind, r)
 		m.mu.Unlock()
 	}
-	switch roll := m.roll(100); {
+	roll := m.roll(100)
+	switch {
 	case roll < 25:
 		m.Arrive()
 	case roll < 27:

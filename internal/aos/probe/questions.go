@@ -122,7 +122,8 @@ func (p *prober) leftOutAfter(ctx context.Context, sample answer, some []seenRec
 	if len(some) == 0 {
 		return nil
 	}
-	switch last := some[len(some)-1].at.Truncate(time.Second); p.Order {
+	last := some[len(some)-1].at.Truncate(time.Second)
+	switch p.Order {
 	case OldestFirst:
 		rest.From = last
 	case NewestFirst:
@@ -180,7 +181,8 @@ func (p *prober) askFilter(ctx context.Context, sample answer) {
 // askReach tries every age, since a quiet week looks like one beyond reach.
 func (p *prober) askReach(ctx context.Context) {
 	for _, age := range reachAges {
-		switch a := p.read(ctx, p.weekAged(age), 2, anyRecord); {
+		a := p.read(ctx, p.weekAged(age), 2, anyRecord)
+		switch {
 		case len(a.records) > 0:
 			p.ReachDays, p.EmptyAtDays = &age, nil
 		case a.whole && p.EmptyAtDays == nil:

@@ -107,7 +107,8 @@ func (p *prober) askTies(ctx context.Context, sample answer) {
 	var first []audit.Fingerprint
 	// Two records keep their order by chance once in two tries, three once in six.
 	for try := range max(2, 7-size) {
-		switch tied := tiedIn(p.ask(ctx, p.around(fullest), 2, anyRecord)); {
+		tied := tiedIn(p.ask(ctx, p.around(fullest), 2, anyRecord))
+		switch {
 		case len(tied) < 2:
 			return
 		case try == 0:

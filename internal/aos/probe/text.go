@@ -162,7 +162,8 @@ func (r Report) historyText() string {
 }
 
 func (r Report) clockText() string {
-	switch skew := r.ClockSkewSeconds; {
+	skew := r.ClockSkewSeconds
+	switch {
 	case skew == nil:
 		return Unknown
 	case *skew > 0:

@@ -32,7 +32,8 @@ func Compare(want, got [][]byte) Difference {
 	var d Difference
 	for _, text := range got {
 		k := key(text)
-		switch copies, known := awaited[k]; {
+		copies, known := awaited[k]
+		switch {
 		case !known:
 			d.Foreign = append(d.Foreign, text)
 		case copies == 0:

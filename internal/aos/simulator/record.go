@@ -34,7 +34,8 @@ const (
 // WithTime returns the record with its actionTime spelled another way.
 func (r Record) WithTime(spelling TimeSpelling) Record {
 	var text string
-	switch at := r.At.UTC(); spelling {
+	at := r.At.UTC()
+	switch spelling {
 	case WholeSeconds:
 		text = at.Format(time.RFC3339)
 	case WithFraction:

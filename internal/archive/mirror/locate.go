@@ -176,7 +176,8 @@ func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
 	}
 	url := s.bucket.URL()
 	restore := fmt.Sprintf("To go on from the mirror, move the folder away and run `auditshipper restore %s %s`. To go on with the folder, give mirror.url a new prefix", url, s.dir)
-	switch theirs := firstLine(lines).ID; {
+	theirs := firstLine(lines).ID
+	switch {
 	case err != nil:
 		return err
 	case theirs != "" && theirs != ours:

@@ -35,7 +35,8 @@ func (r *restorer) readData(ctx context.Context) error {
 	var beyond []bucket.Object
 	err := fetchAll(ctx, r.bucket, dataFolder, wanted, func(object *fetched) error {
 		index := r.pieceOf(object.Key)
-		switch first, _ := parseDataKey(object.Key); {
+		first, _ := parseDataKey(object.Key)
+		switch {
 		case index >= 0 && !r.needsData(index):
 			r.report.checkVersions(object.Object)
 		case index >= 0:

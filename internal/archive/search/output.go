@@ -23,7 +23,8 @@ const (
 
 // ParseOutput reads an output's name, in any case.
 func ParseOutput(name string) (Output, error) {
-	switch output := Output(strings.ToLower(name)); output {
+	output := Output(strings.ToLower(name))
+	switch output {
 	case Table, JSONL, CSV:
 		return output, nil
 	}

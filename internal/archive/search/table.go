@@ -106,7 +106,8 @@ func screenWidth(cell []byte) int {
 	}
 	size := 0
 	for _, r := range string(cell) {
-		switch kind := width.LookupRune(r).Kind(); {
+		kind := width.LookupRune(r).Kind()
+		switch {
 		case unicode.In(r, unicode.Mn, unicode.Cf):
 		case kind == width.EastAsianWide || kind == width.EastAsianFullwidth:
 			size += 2

@@ -71,7 +71,8 @@ func appendOCSFClass(dst []byte, v *view) []byte {
 }
 
 func appendOCSFStatus(dst []byte, v *view) []byte {
-	switch own := v.Text(audit.Status); {
+	own := v.Text(audit.Status)
+	switch {
 	case v.outcome == success:
 		dst = append(dst, `,"status_id":1,"status":"Success"`...)
 	case v.outcome == failure:

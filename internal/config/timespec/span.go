@@ -49,7 +49,8 @@ func ParseSpan(text string) (Span, error) {
 		if total > float64(200*units["y"]) {
 			return Span{}, fmt.Errorf("%q is too long; the maximum is 200y", text)
 		}
-		switch unit := part[2]; {
+		unit := part[2]
+		switch {
 		case unit != "y" && unit != "mo":
 			span.Rest += time.Duration(math.Round(length))
 		case amount != math.Trunc(amount):

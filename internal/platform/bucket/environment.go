@@ -23,7 +23,8 @@ var keyInBraces = regexp.MustCompile(`\{[a-z_]+\}`)
 // nameKeys spells each {key} in a message as the user has set it.
 func (s Settings) nameKeys(message string) string {
 	return keyInBraces.ReplaceAllStringFunc(message, func(braced string) string {
-		switch key := strings.Trim(braced, "{}"); {
+		key := strings.Trim(braced, "{}")
+		switch {
 		case !s.fromEnvironment:
 			return key
 		case key != "endpoint":

@@ -75,7 +75,8 @@ func (r *refusal) is(codes ...string) bool { return slices.Contains(codes, r.cod
 func (s Settings) explain(a action, r *refusal, err error) error {
 	failed := &Error{}
 	var cause string
-	switch signIn, noCredentials := errors.AsType[*signInError](err); {
+	signIn, noCredentials := errors.AsType[*signInError](err)
+	switch {
 	case noCredentials:
 		cause = s.quote(signIn.cause) + "; " + signIn.fix
 	case errors.Is(err, errNoStore):

@@ -13,7 +13,8 @@ import (
 func Nearest(word string, candidates []string) string {
 	nearest, best := "", unrelated
 	for _, candidate := range candidates {
-		switch d := distance(normalize(word), normalize(candidate)); {
+		d := distance(normalize(word), normalize(candidate))
+		switch {
 		case d < best:
 			nearest, best = candidate, d
 		case d == best:

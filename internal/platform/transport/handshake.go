@@ -21,7 +21,8 @@ type certificateRequestKey struct{}
 func watchHandshake(ctx context.Context) (_ context.Context, judge func(error) error) {
 	asked := new(atomic.Bool)
 	return context.WithValue(ctx, certificateRequestKey{}, asked), func(err error) error {
-		switch alert := alertIn(err); {
+		alert := alertIn(err)
+		switch {
 		// crypto/tls has no type for these.
 		case alert == "tls: protocol version not supported", strings.Contains(err.Error(), "server selected unsupported protocol version"):
 			return fmt.Errorf("%w: %w", errNoVersion, err)

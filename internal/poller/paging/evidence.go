@@ -147,7 +147,8 @@ func (e *evidence) convincing(round *Round) bool {
 	// Among few records, a round repeats the last one's mistake about one time in four.
 	choices := float64(max(len(e.bounds), 4))
 	needed := min(1+int(math.Ceil(math.Log(oddsWanted)/math.Log(choices))), maxFruitlessRounds-1)
-	switch layouts := len(e.streak.sequenceOf); {
+	layouts := len(e.streak.sequenceOf)
+	switch {
 	case e.streak.rounds < needed || e.unstable:
 		return false
 	case e.streak.shuffled || layouts >= needed:

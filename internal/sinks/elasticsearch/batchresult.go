@@ -56,7 +56,8 @@ func (b *batchResult) settle(position int, r result) (goOn bool) {
 		b.noteWriteIndex(r.Index)
 		return true
 	}
-	switch blamed, _ := r.classify(); blamed {
+	blamed, _ := r.classify()
+	switch blamed {
 	case theDocument:
 		b.reject(position, b.describe(position, r))
 	case documentOrIndex:

@@ -56,7 +56,8 @@ func (t target) validate() error {
 			return fmt.Errorf("holds %q; use letters, digits and . _ - +", r)
 		}
 	}
-	switch prefix := t.prefix(); {
+	prefix := t.prefix()
+	switch {
 	case t.dataStream && t.dated():
 		return errors.New("a data stream's name holds no date; remove it, or set index instead")
 	case prefix == "" || strings.ContainsAny(prefix[:1], "._-+"):

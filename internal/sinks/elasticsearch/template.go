@@ -75,7 +75,8 @@ func numbered(prefix string) (patterns []string) {
 
 // patterns covers the target and, behind an alias, the indices that a rollover makes.
 func (s *sink) patterns() []string {
-	switch t := s.target; {
+	t := s.target
+	switch {
 	case t.dated():
 		return numbered(t.prefix())
 	case t.dataStream:

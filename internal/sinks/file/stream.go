@@ -108,7 +108,8 @@ func (s *stream) settle(result sent) error {
 	if result.bytes > 0 {
 		s.torn = s.buffer[result.bytes-1] != '\n'
 	}
-	switch err := result.err; {
+	err := result.err
+	switch {
 	case err == nil:
 		s.taken = nil
 		return nil

@@ -101,7 +101,8 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 		return "", s.fail(ctx, err)
 	}
 	found := fmt.Sprintf("found topic %s (partitions: %d)", s.topic, len(topic.Partitions))
-	switch allowed := topic.AuthorizedOperations; {
+	allowed := topic.AuthorizedOperations
+	switch {
 	case allowed <= 0:
 		return found + "; the broker does not say who may write to it", nil
 	case allowed&(1<<kmsg.ACLOperationWrite) == 0:

@@ -46,7 +46,8 @@ func (s *sink) awaitIndexing(ctx context.Context, id *uint64) error {
 	for pause := firstPoll; retry.Sleep(limited, pause) == nil; {
 		pause = min(2*pause, maxPollPause)
 		got, err := s.poll(limited, *id)
-		switch status := got.reply.Status; {
+		status := got.reply.Status
+		switch {
 		case err != nil:
 			if limited.Err() == nil {
 				trouble = err

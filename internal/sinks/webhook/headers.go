@@ -40,7 +40,8 @@ func readHeaders(parent *setting.Block) map[string]secret.Text {
 		}
 		value := strings.Trim(string(block.Secret(name)), " \t")
 		name = http.CanonicalHeaderKey(name)
-		switch _, repeated := headers[name]; {
+		_, repeated := headers[name]
+		switch {
 		case repeated:
 			block.Fail(key, "names a header that is already set; keep one of the two")
 		case slices.Contains(reserved, name):

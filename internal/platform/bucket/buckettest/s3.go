@@ -101,7 +101,8 @@ func (s *S3) serve(w http.ResponseWriter, r *http.Request) {
 	defer s.mu.Unlock()
 	name, key, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
 	versions, sum := s.objects[key], md5.Sum(content)
-	switch query := r.URL.Query(); {
+	query := r.URL.Query()
+	switch {
 	case name != Name:
 		Refuse(w, http.StatusNotFound, "NoSuchBucket", "")
 	case query.Has("versions"):

@@ -112,7 +112,8 @@ func next(faults *[]http.HandlerFunc) (fault http.HandlerFunc) {
 func (a *Azure) token(r *http.Request) http.HandlerFunc {
 	_ = r.ParseForm()
 	defer a.lock()()
-	switch fault, form := next(&a.tokenFaults), r.PostForm; {
+	fault, form := next(&a.tokenFaults), r.PostForm
+	switch {
 	case fault != nil:
 		return fault
 	case form.Get("grant_type") != "client_credentials":
@@ -138,7 +139,8 @@ func (a *Azure) call(r *http.Request) http.HandlerFunc {
 	a.calls++
 	stream, declared := a.rule.Properties.StreamDeclarations[r.PathValue("stream")]
 	var sent []map[string]json.RawMessage
-	switch fault := next(&a.callFaults); {
+	fault := next(&a.callFaults)
+	switch {
 	case fault != nil:
 		return fault
 	case a.validToken == "" || r.Header.Get("Authorization") != "Bearer "+a.validToken:
