@@ -21,7 +21,7 @@ type Sink interface {
 	// Write returns nil once every event is as safe as the destination can make
 	// it; the cursor then moves and the events are gone from the spool.
 	//
-	// ErrTooLarge, ErrIncurable, *Refusal, *Partial and *Ambiguous have their own meanings.
+	// ErrTooLarge, ErrFatal, *Refusal, *Partial and *Ambiguous have their own meanings.
 	// Any other error is a failure of the whole sink, and the same batch comes
 	// again, also after a restart. Write returns soon after ctx ends, and keeps no part of the batch.
 	Write(ctx context.Context, batch Batch) error

@@ -55,17 +55,19 @@ func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to t
 	// The folder gets its name only when it is whole.
 	draft := disk.Writable(durable.OS{}, out+".unfinished-"+rand.Text()[:8])
 	defer os.RemoveAll(draft.Dir)
-	note := archive.ExportInfo{Format: archive.FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
-	done := Summary{Tenant: note.Tenant, First: note.First, Last: note.Last, Days: len(seals), Signed: true}
+	info := archive.ExportInfo{Format: archive.FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
+	done := Summary{Tenant: info.Tenant, First: info.First, Last: info.Last, Days: len(seals), Signed: true}
 	for i, seal := range seals {
 		if err := copyDay(ctx, r, seal, draft); err != nil {
 			return Summary{}, err
 		}
-		done.Events, done.Signed = done.Events+int64(seal.Events), done.Signed && seal.Key != nil
-		done.GivenUp, done.Elsewhere = done.GivenUp+len(seal.GivenUp), done.Elsewhere || seal.Elsewhere > 0
+		done.Events += int64(seal.Events)
+		done.GivenUp += len(seal.GivenUp)
+		done.Signed = done.Signed && seal.Key != nil
+		done.Elsewhere = done.Elsewhere || seal.Elsewhere > 0
 		onProgress.Report(float64(i+1)/float64(len(seals)), int(done.Events))
 	}
-	text, _ := json.Marshal(note) // It has only text and a number.
+	text, _ := json.Marshal(info) // It has only text and a number.
 	if err := draft.Create(archive.ExportName, strings.NewReader(string(text)+"\n")); err != nil {
 		return Summary{}, err
 	}
@@ -124,11 +126,15 @@ func requireOurs(ctx context.Context, r *reader.Reader, seals []*archive.Seal) e
 			return err
 		}
 		defer manifest.Close()
-		quickly, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
-		l := r.IndexManifest(manifest, func(f archive.File) bool { return f.Kind == archive.SealFile && f.Tenant == seals[0].Tenant })
-		l.Chain.LastSignatureOnly, l.OnCommit = true, func(_ *scan.FileState, f archive.Frame, _ bool) error { listed[f.SHA256] = true; return nil }
+		isOwn, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
+		index := r.IndexManifest(manifest, func(f archive.File) bool { return f.Kind == archive.SealFile && f.Tenant == seals[0].Tenant })
+		index.Chain.LastSignatureOnly = true
+		index.OnCommit = func(_ *scan.FileState, f archive.Frame, _ bool) error {
+			listed[f.SHA256] = true
+			return nil
+		}
 		trusted = func(s *archive.Seal) bool {
-			return quickly(s) || l.CatchUp(ctx) == nil && len(l.Faults) == 0 && listed[archive.HexSum([]byte(string(s.Line)+"\n"))]
+			return isOwn(s) || index.CatchUp(ctx) == nil && len(index.Faults) == 0 && listed[archive.HexSum([]byte(string(s.Line)+"\n"))]
 		}
 	}
 	for _, s := range seals {

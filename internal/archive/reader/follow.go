@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
+	"io/fs"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -12,7 +12,7 @@ import (
 	"auditshipper/internal/archive/scan"
 )
 
-// FindAnchor returns the manifest's ending at the anchor, or fails with ErrHeld.
+// FindAnchor returns the manifest's end as it was at the anchor, or fails with ErrHeld.
 func (r *Reader) FindAnchor(manifest io.ReaderAt, known archive.Anchor) (ManifestEnd, error) {
 	if known == (archive.Anchor{}) {
 		return ManifestEnd{}, nil
@@ -21,7 +21,7 @@ func (r *Reader) FindAnchor(manifest io.ReaderAt, known archive.Anchor) (Manifes
 	if err == nil && end.Last != nil && end.Last.Hash == known.Head && end.Size == known.Size {
 		return end, nil
 	}
-	if _, diskFailed := errors.AsType[*os.PathError](err); diskFailed {
+	if _, diskFailed := errors.AsType[*fs.PathError](err); diskFailed {
 		return ManifestEnd{}, scan.Unreadable(err)
 	}
 	if id := scan.ReadHeader(manifest).ID; id != known.ID && id != "" {
@@ -51,7 +51,8 @@ func Follow(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, vis
 	return New(scan.Folder{Dir: "the archive"}).FollowManifest(ctx, manifest, after, visit)
 }
 
-// Follow is the function of that name, for changes that no power cut can take back.
+// Follow is the function of that name for the reader's own manifest. It syncs the
+// manifest first, so that no power cut can take back a change that was visited.
 func (r *Reader) Follow(ctx context.Context, after archive.Anchor, visit func(Change) error) error {
 	manifest, size, err := r.OpenManifest()
 	if err != nil {
@@ -66,6 +67,7 @@ func (r *Reader) Follow(ctx context.Context, after archive.Anchor, visit func(Ch
 	return r.FollowManifest(ctx, io.NewSectionReader(manifest, 0, size), after, visit)
 }
 
+// FollowManifest is the function Follow, with errors that name the reader's folder.
 func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, visit func(Change) error) error {
 	start, err := r.FindAnchor(manifest, after)
 	if err != nil {
@@ -90,15 +92,17 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		if e.Op == archive.OpCreate {
 			after.ID = e.ID
 		}
-		change.Lines, change.End, change.Time = append(append(change.Lines, line...), '\n'), archive.Anchor{ID: after.ID, Size: c.Offset, Seq: e.Seq, Head: e.Hash}, e.Time
+		change.Lines = append(append(change.Lines, line...), '\n')
+		change.End = archive.Anchor{ID: after.ID, Size: c.Offset, Seq: e.Seq, Head: e.Hash}
+		change.Time = e.Time
 		if e.Op == archive.OpExpire {
 			change.ExpiredBefore = e.KeptFrom
 		}
-		for _, buffers := range e.Repairs {
-			if buffers.Retired {
-				change.Retired = append(change.Retired, buffers.File)
-			} else if buffers.Lost > 0 {
-				change.Lost = append(change.Lost, buffers.File)
+		for _, repair := range e.Repairs {
+			if repair.Retired {
+				change.Retired = append(change.Retired, repair.File)
+			} else if repair.Lost > 0 {
+				change.Lost = append(change.Lost, repair.File)
 			}
 		}
 		return nil

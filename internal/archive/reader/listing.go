@@ -26,6 +26,7 @@ func (r *Reader) List(name string) ([]string, error) {
 	return names, nil
 }
 
+// Tenants lists the names of the tenants' folders.
 func (r *Reader) Tenants() ([]string, error) {
 	names, err := r.List("")
 	return slices.DeleteFunc(names, func(name string) bool { return !archive.IsTenantFolder(name) }), err

@@ -15,9 +15,10 @@ import (
 type ManifestEnd struct {
 	// Last is nil where there is no whole line.
 	Last *archive.Entry
-	// Line is last's text, and size the manifest's up to the end of it.
+	// Line is the text of Last, and Size is the manifest's length up to the end of that line.
 	Line []byte
 	Size int64
+	// Tail is what a crash has left after it.
 	Tail []byte
 }
 

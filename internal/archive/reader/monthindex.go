@@ -24,6 +24,7 @@ type MonthIndex struct {
 	Size  int64
 }
 
+// MonthIndexStart begins the line that holds After.
 const MonthIndexStart = "after "
 
 // ReadMonthIndex returns nil for a month index that is absent.
@@ -46,12 +47,13 @@ func (r *Reader) ReadMonthIndex(month time.Time) (*MonthIndex, error) {
 	return index, nil
 }
 
-func (r *MonthIndex) tenants() []string {
-	return slices.DeleteFunc(slices.Collect(maps.Keys(r.Names)), func(name string) bool { return !archive.IsTenantFolder(name) })
+func (m *MonthIndex) tenants() []string {
+	return slices.DeleteFunc(slices.Collect(maps.Keys(m.Names)), func(name string) bool { return !archive.IsTenantFolder(name) })
 }
 
-func (r *MonthIndex) MisdatedFiles() (files []archive.File) {
-	for name := range r.Names {
+// MisdatedFiles returns those of its names that are files.
+func (m *MonthIndex) MisdatedFiles() (files []archive.File) {
+	for name := range m.Names {
 		if file, named := archive.ParseName(name); named && file.IsMisdated() {
 			files = append(files, file)
 		}

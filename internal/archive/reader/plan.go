@@ -213,12 +213,12 @@ func (p *Plan) listSizes(ctx context.Context) (map[string]int64, error) {
 func (p *Plan) groupByDay(states []*scan.FileState) {
 	slices.SortFunc(states, func(a, b *scan.FileState) int { return archive.CompareFiles(a.File, b.File) })
 	p.Days = nil
-	for _, a := range states {
-		if last := len(p.Days) - 1; last < 0 || p.Days[last].Tenant != a.Tenant || !p.Days[last].Day.Equal(a.Day) {
-			p.Days = append(p.Days, Day{Tenant: a.Tenant, Day: a.Day})
+	for _, state := range states {
+		if last := len(p.Days) - 1; last < 0 || p.Days[last].Tenant != state.Tenant || !p.Days[last].Day.Equal(state.Day) {
+			p.Days = append(p.Days, Day{Tenant: state.Tenant, Day: state.Day})
 		}
 		d := &p.Days[len(p.Days)-1]
-		d.files = append(d.files, a)
+		d.files = append(d.files, state)
 	}
 }
 

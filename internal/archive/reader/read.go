@@ -53,13 +53,13 @@ func onceEach(visit Visit) Visit {
 
 // readFrames is Read for compressed bytes.
 func (p *Plan) readFrames(ctx context.Context, d Day, use func(name string, frames io.Reader) error) (faults []archive.Fault, err error) {
-	for _, a := range d.files {
-		fault, err := p.readSpans(ctx, a.File, a.Spans, use)
+	for _, state := range d.files {
+		fault, err := p.readSpans(ctx, state.File, state.Spans, use)
 		if err != nil {
 			return faults, err
 		}
 		if fault == nil {
-			fault = a.Fault
+			fault = state.Fault
 		}
 		if fault != nil {
 			faults = append(faults, *fault)
@@ -127,15 +127,15 @@ func (p *Plan) framesWithin(ctx context.Context, file archive.File, s scan.Span)
 		p.frameIndex = p.IndexManifest(nil, func(f archive.File) bool { return f.Kind == archive.DataFile && p.selection.HasFile(f) })
 		p.frameIndex.OnCommit, p.frameIndex.Chain.LastSignatureOnly = KeepSpan, true
 	}
-	l := p.frameIndex
-	l.Chain.Manifest = manifest
-	if err := l.CatchUp(ctx); err != nil || len(l.Faults) > 0 {
+	index := p.frameIndex
+	index.Chain.Manifest = manifest
+	if err := index.CatchUp(ctx); err != nil || len(index.Faults) > 0 {
 		return nil, false, err
 	}
-	if a := l.Files[file.Name()]; a != nil {
-		frames = slices.DeleteFunc(slices.Clone(a.Spans), func(f scan.Span) bool { return f != s && (!s.FromSeal || f.Offset+f.Length > s.Length) })
+	if state := index.Files[file.Name()]; state != nil {
+		frames = slices.DeleteFunc(slices.Clone(state.Spans), func(f scan.Span) bool { return f != s && (!s.FromSeal || f.Offset+f.Length > s.Length) })
 	}
-	return frames, len(frames) == 0 && file.KeptDay().Before(l.KeptFrom), nil
+	return frames, len(frames) == 0 && file.KeptDay().Before(index.KeptFrom), nil
 }
 
 // KeepSpan is an OnCommit that keeps each frame to be read later, unless an invalid entry lists it.

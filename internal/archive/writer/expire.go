@@ -93,11 +93,11 @@ func (w *Writer) expiring(keptFrom time.Time) (files []archive.File, err error) 
 	monthIndexes, err := w.reader.MonthIndexes()
 	for _, file := range monthIndexes {
 		// The month indexes spare it a look into every later folder for misdated files.
-		r, err := w.reader.ReadMonthIndex(file.Day)
+		index, err := w.reader.ReadMonthIndex(file.Day)
 		if err != nil {
 			return nil, err
-		} else if r != nil {
-			files = append(files, slices.DeleteFunc(r.MisdatedFiles(), func(file archive.File) bool { return file.Day.Before(keptFrom) })...)
+		} else if index != nil {
+			files = append(files, slices.DeleteFunc(index.MisdatedFiles(), func(file archive.File) bool { return file.Day.Before(keptFrom) })...)
 		}
 	}
 	return slices.DeleteFunc(append(files, monthIndexes...), func(file archive.File) bool { return !file.KeptDay().Before(keptFrom) }), err

@@ -18,27 +18,27 @@ func (w *Writer) monthIndexAdditions(files []archive.File) (additions []addition
 	}
 	for _, month := range slices.SortedFunc(maps.Keys(byMonth), time.Time.Compare) {
 		var text []byte
-		r, err := w.reader.ReadMonthIndex(month)
+		index, err := w.reader.ReadMonthIndex(month)
 		files := byMonth[month]
-		if err == nil && (r == nil || r.Size == 0) {
+		if err == nil && (index == nil || index.Size == 0) {
 			var earlier []archive.File
-			r = &reader.MonthIndex{Names: map[string]bool{}}
-			earlier, r.After, err = w.beginMonth(month)
-			text, files = fmt.Appendf(nil, "%s%d\n", reader.MonthIndexStart, r.After), append(earlier, files...)
+			index = &reader.MonthIndex{Names: map[string]bool{}}
+			earlier, index.After, err = w.beginMonth(month)
+			text, files = fmt.Appendf(nil, "%s%d\n", reader.MonthIndexStart, index.After), append(earlier, files...)
 		}
 		if err != nil {
 			return nil, err
 		}
 		for _, file := range files {
-			if file.Kind != archive.MonthIndexFile && !r.Names[file.Tenant] {
-				text, r.Names[file.Tenant] = append(text, file.Tenant+"\n"...), true
+			if file.Kind != archive.MonthIndexFile && !index.Names[file.Tenant] {
+				text, index.Names[file.Tenant] = append(text, file.Tenant+"\n"...), true
 			}
-			if file.IsMisdated() && !r.Names[file.Name()] {
-				text, r.Names[file.Name()] = append(text, file.Name()+"\n"...), true
+			if file.IsMisdated() && !index.Names[file.Name()] {
+				text, index.Names[file.Name()] = append(text, file.Name()+"\n"...), true
 			}
 		}
 		if len(text) > 0 {
-			additions = append(additions, newAddition(archive.MonthIndexOf(month), r.Size, text))
+			additions = append(additions, newAddition(archive.MonthIndexOf(month), index.Size, text))
 		}
 	}
 	return additions, nil

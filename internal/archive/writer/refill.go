@@ -22,17 +22,17 @@ func (m *repairer) refill(ctx context.Context, s archive.Series, files []damaged
 	held, readable := map[audit.ID]bool{}, map[audit.ID]bool{}
 	var candidates []audit.Event
 	listed, maxAtOnce := 0, 0
-	for _, p := range files {
-		listed, maxAtOnce = listed+int(p.Events), max(maxAtOnce, maxEvents(p.FileState))
-		for _, span := range p.Spans {
-			f := span.AsFrame(p.File)
+	for _, damaged := range files {
+		listed, maxAtOnce = listed+int(damaged.Events), max(maxAtOnce, maxEvents(damaged.FileState))
+		for _, span := range damaged.Spans {
+			f := span.AsFrame(damaged.File)
 			content, fault, err := m.folder.LoadFrame(f, nil)
 			if fault != nil {
 				content = got.frames[f.SHA256]
 			}
 			if err == nil {
 				err = m.reader.Decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
-					if !p.mustBeReplaced() {
+					if !damaged.mustBeReplaced() {
 						held[event.ID] = true
 						return nil
 					}
@@ -75,10 +75,10 @@ func (m *repairer) refill(ctx context.Context, s archive.Series, files []damaged
 }
 
 // maxEvents is the most that the file has held at once. It may have been cut and written on.
-func maxEvents(a *scan.FileState) (peak int) {
+func maxEvents(state *scan.FileState) (peak int) {
 	var current []scan.Span
 	events := 0
-	for _, s := range a.Spans {
+	for _, s := range state.Spans {
 		for len(current) > 0 && current[len(current)-1].Offset >= s.Offset {
 			events, current = events-int(current[len(current)-1].Events), current[:len(current)-1]
 		}

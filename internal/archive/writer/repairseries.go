@@ -85,35 +85,35 @@ func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got reco
 			states[file] = &scan.FileState{File: file}
 		}
 	}
-	for _, a := range m.files.Files {
-		if a.Series == s {
-			states[a.File] = a
+	for _, state := range m.files.Files {
+		if state.Series == s {
+			states[state.File] = state
 		}
 	}
 	for _, file := range slices.SortedFunc(maps.Keys(states), archive.CompareFiles) {
-		a := states[file]
-		p := damagedFile{FileState: a, kind: m.faults[a.Name()], restorable: a.Fault == nil}
-		for i := 0; p.kind != "" && i < len(a.Spans); i++ {
-			f := a.Spans[i].AsFrame(file)
+		state := states[file]
+		damaged := damagedFile{FileState: state, kind: m.faults[state.Name()], restorable: state.Fault == nil}
+		for i := 0; damaged.kind != "" && i < len(state.Spans); i++ {
+			f := state.Spans[i].AsFrame(file)
 			if _, fault, err := m.folder.LoadFrame(f, nil); err != nil {
 				return nil, err
 			} else if fault != nil {
-				p.missing, p.restorable = append(p.missing, f), p.restorable && got.frames[f.SHA256] != nil
+				damaged.missing, damaged.restorable = append(damaged.missing, f), damaged.restorable && got.frames[f.SHA256] != nil
 			}
 		}
-		for i := 0; a.Size > 0 && i < len(files); i++ {
+		for i := 0; state.Size > 0 && i < len(files); i++ {
 			files[i].superseded = true
 		}
-		files = append(files, p)
+		files = append(files, damaged)
 	}
 	return files, nil
 }
 
-func (p damagedFile) isBroken() bool { return p.kind != "" && !p.restorable }
+func (damaged damagedFile) isBroken() bool { return damaged.kind != "" && !damaged.restorable }
 
 // mustBeReplaced reports whether its events move to a new part, and it is not repaired in its place.
-func (p damagedFile) mustBeReplaced() bool {
-	return p.kind != "" && (!p.restorable || p.superseded || p.Size == 0)
+func (damaged damagedFile) mustBeReplaced() bool {
+	return damaged.kind != "" && (!damaged.restorable || damaged.superseded || damaged.Size == 0)
 }
 
 // askAPI fetches for a file that cannot be restored. It also does so where bytes
@@ -129,10 +129,12 @@ func (m *repairer) askAPI(ctx context.Context, s archive.Series, files []damaged
 			return err
 		}
 	}
-	for _, p := range files {
-		listed += int(p.Events)
+	for _, damaged := range files {
+		listed += int(damaged.Events)
 	}
-	unlisted := slices.ContainsFunc(files, func(p damagedFile) bool { return p.kind == archive.Planted || p.kind == archive.Extended })
+	unlisted := slices.ContainsFunc(files, func(damaged damagedFile) bool {
+		return damaged.kind == archive.Planted || damaged.kind == archive.Extended
+	})
 	got.fetched = slices.ContainsFunc(files, damagedFile.isBroken) || unlisted && listed < got.collected
 	if got.fetched {
 		got.events, err = m.Fetch(ctx, s.Tenant, from, to)
@@ -154,26 +156,26 @@ func (m *repairer) apply(ctx context.Context, s archive.Series, files []damagedF
 	}
 	var repairs []archive.Repair
 	var inPlace []damagedFile
-	for _, p := range files {
-		r := archive.Repair{File: p.Name(), Fault: p.kind, Source: archive.FromNowhere}
+	for _, damaged := range files {
+		r := archive.Repair{File: damaged.Name(), Fault: damaged.kind, Source: archive.FromNowhere}
 		switch {
-		case p.kind == "":
+		case damaged.kind == "":
 			continue
-		case p.restorable && len(p.missing) > 0:
+		case damaged.restorable && len(damaged.missing) > 0:
 			r.Source = archive.FromMirror
-		case !p.restorable && s.Kind == archive.DataFile:
+		case !damaged.restorable && s.Kind == archive.DataFile:
 			r.Source, r.Lost = archive.FromAPI, lost
 		}
-		r.Retired = p.mustBeReplaced() && (lost == 0 || p.Size == 0)
+		r.Retired = damaged.mustBeReplaced() && (lost == 0 || damaged.Size == 0)
 		if r.Lost == 0 {
 			if err := m.backUp(r.File); err != nil && !errors.Is(err, scan.ErrNotRegular) {
 				return err
 			}
 		}
-		if p.restorable && !r.Retired {
-			inPlace = append(inPlace, p)
+		if damaged.restorable && !r.Retired {
+			inPlace = append(inPlace, damaged)
 		}
-		if r.Lost > 0 && r.Lost == p.Lost {
+		if r.Lost > 0 && r.Lost == damaged.Lost {
 			m.done.Repairs = append(m.done.Repairs, r) // The chain says so already.
 		} else {
 			repairs = append(repairs, r)
@@ -196,26 +198,26 @@ func (m *repairer) apply(ctx context.Context, s archive.Series, files []damagedF
 }
 
 // restore makes a file what the chain says, and leaves its sound frames untouched. The commit syncs it.
-func (m *repairer) restore(p damagedFile, got recovered) error {
-	name := m.folder.Path(p.Name())
+func (m *repairer) restore(damaged damagedFile, got recovered) error {
+	name := m.folder.Path(damaged.Name())
 	if err := durable.MkdirAllIn(m.folder.Disk, filepath.Dir(name), disk.FolderMode); err != nil {
 		return err
 	}
-	file, _, err := m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
+	file, _, err := m.folder.OpenFile(damaged.Name(), os.O_RDWR|os.O_CREATE)
 	if errors.Is(err, scan.ErrNotRegular) {
 		err = m.folder.Disk.Remove(name)
 		if err == nil {
-			file, _, err = m.folder.OpenFile(p.Name(), os.O_RDWR|os.O_CREATE)
+			file, _, err = m.folder.OpenFile(damaged.Name(), os.O_RDWR|os.O_CREATE)
 		}
 	}
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	for _, f := range p.missing {
+	for _, f := range damaged.missing {
 		if _, err := file.WriteAt(got.frames[f.SHA256], f.Offset); err != nil {
 			return err
 		}
 	}
-	return file.Truncate(p.Size)
+	return file.Truncate(damaged.Size)
 }

@@ -76,35 +76,35 @@ func (w *Writer) Seal(ctx context.Context, statements []archive.Statement) (seal
 			from = s.Day
 		}
 	}
-	l := w.reader.IndexManifest(manifest, func(f archive.File) bool {
+	index := w.reader.IndexManifest(manifest, func(f archive.File) bool {
 		_, isWanted := wanted[tenantDayOf(f)]
 		return isWanted && !f.IsMisdated()
 	})
-	l.OnCommit = func(a *scan.FileState, f archive.Frame, _ bool) error {
-		if day := tenantDayOf(a.File); !slices.Contains(wanted[day], f.File) {
+	index.OnCommit = func(state *scan.FileState, f archive.Frame, _ bool) error {
+		if day := tenantDayOf(state.File); !slices.Contains(wanted[day], f.File) {
 			wanted[day] = append(wanted[day], f.File)
 		}
-		_, err := l.CheckFrame(a, f)
+		_, err := index.CheckFrame(state, f)
 		return err
 	}
-	w.reader.SkipToRange(l, archive.Selection{From: from})
-	if err := l.CatchUp(ctx); err != nil {
+	w.reader.SkipToRange(index, archive.Selection{From: from})
+	if err := index.CatchUp(ctx); err != nil {
 		return 0, nil, err
 	}
 	for batch := range slices.Chunk(due, sealsPerEntry) {
 		err := w.change(ctx, func() error {
-			if err := l.CatchUp(ctx); err != nil {
+			if err := index.CatchUp(ctx); err != nil {
 				return err
 			}
-			if len(l.Faults) > 0 {
-				return w.folder.Explain(l.Faults[0])
+			if len(index.Faults) > 0 {
+				return w.folder.Explain(index.Faults[0])
 			}
 			var additions []addition
 			for _, s := range batch {
 				if s.StillSettled != nil && !s.StillSettled() {
 					continue
 				}
-				seals, reason, err := w.prepareSeals(l, s, wanted)
+				seals, reason, err := w.prepareSeals(index, s, wanted)
 				if err != nil {
 					return err
 				} else if reason != "" {
@@ -142,24 +142,24 @@ func (w *Writer) hasSeal(s archive.Statement) (found bool, err error) {
 }
 
 // prepareSeals returns a seal for each folder that has a part of the day, or else why there is none.
-func (w *Writer) prepareSeals(l *scan.FileIndex, s archive.Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
+func (w *Writer) prepareSeals(index *scan.FileIndex, s archive.Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
 	made := archive.Seal{Format: archive.FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []archive.SealedFile{}, Key: w.publicKey()}
 	ends := map[string]int64{}
 	for _, folder := range foldersOf(s) {
 		for _, name := range slices.Sorted(slices.Values(listed[tenantDay{folder, s.Day}])) {
-			a := l.Files[name]
-			if a == nil {
+			state := index.Files[name]
+			if state == nil {
 				continue
 			}
 			if size, _, err := w.folder.SizeOf(name); err != nil {
 				return nil, "", err
-			} else if a.Fault != nil || size != a.Size {
+			} else if state.Fault != nil || size != state.Size {
 				return nil, name + " is damaged; see `auditshipper repair`", nil
 			}
-			if a.Kind == archive.SealFile {
-				ends[folder] = a.Size
+			if state.Kind == archive.SealFile {
+				ends[folder] = state.Size
 			} else {
-				made.Files, made.Events = append(made.Files, a.AsSealed()), made.Events+int(a.Events)
+				made.Files, made.Events = append(made.Files, state.AsSealed()), made.Events+int(state.Events)
 				ends[folder] += 0
 			}
 		}
