@@ -1,5 +1,6 @@
 //go:build !unix
 
-package archive
+package disk
 
+// plainOpen is empty, since this system lacks the flags that Unix has for it.
 const plainOpen = 0
