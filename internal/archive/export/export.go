@@ -172,7 +172,9 @@ func publish(draft disk.Folder, out string) error {
 	if err := os.Remove(out); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("%w; name a folder that does not exist yet", err)
 	}
-	if _, err := durable.Publish(draft.Disk, draft.Dir, out); err != nil {
+	renamed, err := durable.Publish(draft.Disk, draft.Dir, out)
+	// A drop box, which this user may write to but not list, cannot be synced. The export is whole all the same.
+	if err != nil && (!renamed || !errors.Is(err, os.ErrPermission)) {
 		return durable.ExplainWrite(out, err)
 	}
 	return nil
