@@ -112,7 +112,7 @@ func (p *Poller) Events(ctx context.Context, r Range, retryFor time.Duration) ([
 				continue
 			}
 			seen[record.Fingerprint]++
-			event := record.Event(p.Name, seen[record.Fingerprint], p.clock.local())
+			event := record.Event(p.Tenant.Name, seen[record.Fingerprint], p.clock.local())
 			event.Record = bytes.Clone(event.Record)
 			if asked.Misdated(record.Time) {
 				event.Filed = asked.To
@@ -137,7 +137,7 @@ func (p *Poller) look(ctx context.Context, ranges coverage.Set, options Options,
 	if err := o.requireSameTenant(ctx); err != nil {
 		return err
 	}
-	o.state = checkpoint.Tenant{Scope: p.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps, Peaks: o.state.Peaks}
+	o.state = checkpoint.Tenant{Scope: p.Tenant.scope(), GivenUp: o.state.GivenUp, Caps: o.state.Caps, Peaks: o.state.Peaks}
 	windows := o.unread(func(coverage.Filter) coverage.Set { return ranges })
 	err = o.read(ctx, windows, pass{onRead: func(*fetch.Result) error { return nil }, onGap: func(Range, coverage.Filter) {}})
 	if err == nil {

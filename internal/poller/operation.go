@@ -57,7 +57,7 @@ type operation struct {
 func (p *Poller) newOperation(options Options) (*operation, error) {
 	o := &operation{
 		tenant: &p.Tenant, filters: p.filters, store: p.store, clock: p.clock, log: p.log,
-		intake:     checkpoint.Intake{TenantID: p.API.TenantID, TenantName: p.Name, Sinks: p.Sinks},
+		intake:     checkpoint.Intake{TenantID: p.Tenant.API.TenantID, TenantName: p.Tenant.Name, Sinks: p.Tenant.Sinks},
 		onProgress: options.OnProgress, progressLogged: time.Now(),
 	}
 	budget := retry.NewBudget(options.RetryFor)
@@ -66,14 +66,14 @@ func (p *Poller) newOperation(options Options) (*operation, error) {
 		Source:      p.source,
 		Destination: fetch.Destination{Ready: p.gate.Wait, Add: o.ship},
 		Pool:        p.pool,
-		Concurrency: p.API.Concurrency,
+		Concurrency: p.Tenant.API.Concurrency,
 		RetryBudget: budget,
 		Now:         func() time.Time { return p.clock.now().api },
 		OnPage:      p.clock.notePage,
 		OnProgress:  o.reportProgress,
 	}
 	var err error
-	o.state, err = p.store.Tenant(p.API.TenantID)
+	o.state, err = p.store.Tenant(p.Tenant.API.TenantID)
 	return o, err
 }
 

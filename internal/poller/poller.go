@@ -50,7 +50,7 @@ type Tenant struct {
 // Poller collects one tenant. Polls must not overlap each other, nor sweeps each
 // other, but anything else may run side by side.
 type Poller struct {
-	Tenant
+	Tenant  Tenant
 	filters []coverage.Filter
 	source  fetch.Source
 	pool    *aos.Pool

@@ -30,8 +30,8 @@ func (t Tenant) otherTenantError() error {
 
 // Problem returns what the state says is wrong with the tenant, or nil.
 func (p *Poller) Problem(t *checkpoint.Tenant) error {
-	if t.Mismatch.Blocks(p.scope()) {
-		return p.otherTenantError()
+	if t.Mismatch.Blocks(p.Tenant.scope()) {
+		return p.Tenant.otherTenantError()
 	}
 	return p.problemOf(t.OpenGaps(), shortfalls(t))
 }
@@ -44,11 +44,11 @@ func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Confirmation) error 
 			which = fmt.Sprintf("there are %d gaps, the first", len(gaps))
 		}
 		texts = append(texts, fmt.Sprintf("%s from %s: %s. The rest is collected, and gaps are tried again; to give them up, run %s",
-			which, gaps[0].Range, gaps[0].Reason, p.acceptCommand()))
+			which, gaps[0].Range, gaps[0].Reason, p.Tenant.acceptCommand()))
 	}
 	if len(shortfalls) > 0 {
 		texts = append(texts, fmt.Sprintf("source_shrank: %s. What was collected is safe, and each sweep asks again; if the records are gone for good, run %s",
-			shortfalls[0].Waiting, p.acceptCommand()))
+			shortfalls[0].Waiting, p.Tenant.acceptCommand()))
 	}
 	if texts == nil {
 		return nil
@@ -84,7 +84,7 @@ func shortfalls(t *checkpoint.Tenant) (waiting []Confirmation) {
 func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, confirmations []Confirmation, err error) {
 	accept := func(t *checkpoint.Tenant) {
 		gaps, confirmations = t.OpenGaps(), shortfalls(t)
-		if t.Mismatch.Blocks(p.scope()) {
+		if t.Mismatch.Blocks(p.Tenant.scope()) {
 			t.Mismatch.Accepted = true
 			confirmations = append(confirmations, Confirmation{ErrOtherTenant.Error(), "whatever it shows is collected from start on, under this tenant's name"})
 		}
@@ -102,10 +102,10 @@ func (p *Poller) Accept(dryRun bool) (gaps coverage.Gaps, confirmations []Confir
 			t.Blank.Accepted, t.Stopped = true, nil
 		}
 	}
-	state, err := p.store.Tenant(p.API.TenantID)
+	state, err := p.store.Tenant(p.Tenant.API.TenantID)
 	accept(&state)
 	if err == nil && !dryRun && len(gaps)+len(confirmations) > 0 {
-		_, err = p.store.UpdateTenant(p.API.TenantID, accept)
+		_, err = p.store.UpdateTenant(p.Tenant.API.TenantID, accept)
 	}
 	return gaps, confirmations, err
 }

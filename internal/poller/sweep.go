@@ -12,7 +12,7 @@ import (
 
 // SweepDue reports whether a sweep should follow the poll that has just ended.
 func (p *Poller) SweepDue() bool {
-	state, err := p.store.Tenant(p.API.TenantID)
+	state, err := p.store.Tenant(p.Tenant.API.TenantID)
 	return err == nil && !state.Polled.IsZero() && p.sweepDue(&state)
 }
 
@@ -25,8 +25,8 @@ func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
 	case t.Blank != nil && !t.Blank.Accepted && now.local.Sub(t.SweptAt) > time.Hour:
 		return true // Such a sweep is cheap, and the alarm should end soon after the outage.
 	}
-	return !p.SweepSchedule.Next(t.SweptAt).After(now.local) || t.SweptAt.Sub(now.local) > toleratedSkew ||
-		now.api.After(now.local) && !p.SweepSchedule.Next(t.SweptTo).After(now.api)
+	return !p.Tenant.SweepSchedule.Next(t.SweptAt).After(now.local) || t.SweptAt.Sub(now.local) > toleratedSkew ||
+		now.api.After(now.local) && !p.Tenant.SweepSchedule.Next(t.SweptTo).After(now.api)
 }
 
 // Sweep reads every day that is not settled, counts some that are, and tries each gap. It must follow a poll.

@@ -55,7 +55,7 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 		if err != nil {
 			return result, err
 		}
-		tenant := TenantConfirmations{p.Name, append(coverage.Gaps{}, gaps...), []archivesink.Confirmation{}}
+		tenant := TenantConfirmations{p.Tenant.Name, append(coverage.Gaps{}, gaps...), []archivesink.Confirmation{}}
 		for _, confirmation := range confirmations {
 			tenant.Confirmations = append(tenant.Confirmations, archivesink.Confirmation(confirmation))
 		}

@@ -61,14 +61,14 @@ func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgr
 			return Summary{}, err
 		}
 		request.Resend = sink.Name
-		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Name) }) {
+		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Tenant.Name) }) {
 			return Summary{}, fmt.Errorf("%w: the sink %s takes none of these tenants; add them to its tenants", ErrUsage, sink.Name)
 		}
 	}
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	summary, err := s.collect(ctx, u, pollers, request.RetryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		work := poller.Backfill{Range: request.Range, Command: request.Command, Options: poller.Options{RetryFor: request.RetryFor, OnProgress: meter.part()}}
-		if slices.Contains(p.Sinks, request.Resend) {
+		if slices.Contains(p.Tenant.Sinks, request.Resend) {
 			work.Resend = request.Resend
 		}
 		return p.Backfill(ctx, work)
@@ -86,8 +86,8 @@ func (s *Service) collect(ctx context.Context, u *setup, pollers []*poller.Polle
 	summary.Sinks, err = s.runJob(ctx, u, retryFor, nil, func(ctx context.Context) error {
 		inParallel(pollers, func(i int, p *poller.Poller) {
 			counts, err := operation(ctx, p)
-			s.counter.addRecords(p.Name, counts)
-			summary.Tenants[i] = TenantSummary{Name: p.Name, Counts: counts, Gaps: s.gapsAfter(p, err), Error: describe(ctx, err)}
+			s.counter.addRecords(p.Tenant.Name, counts)
+			summary.Tenants[i] = TenantSummary{Name: p.Tenant.Name, Counts: counts, Gaps: s.gapsAfter(p, err), Error: describe(ctx, err)}
 		})
 		return nil
 	})
@@ -102,7 +102,7 @@ func (s *Service) gapsAfter(p *poller.Poller, err error) coverage.Gaps {
 	} else if err == nil {
 		return nil
 	}
-	state, _ := s.store.Tenant(p.API.TenantID) // The summary has an error already.
+	state, _ := s.store.Tenant(p.Tenant.API.TenantID) // The summary has an error already.
 	return state.OpenGaps()
 }
 

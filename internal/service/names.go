@@ -34,7 +34,7 @@ func choose(kind string, wanted, known []string) ([]string, error) {
 
 func (u *setup) pollersNamed(wanted []string) ([]*poller.Poller, error) {
 	names, err := choose("tenant", wanted, u.TenantNames())
-	return slices.DeleteFunc(slices.Clone(u.pollers), func(p *poller.Poller) bool { return !slices.Contains(names, p.Name) }), err
+	return slices.DeleteFunc(slices.Clone(u.pollers), func(p *poller.Poller) bool { return !slices.Contains(names, p.Tenant.Name) }), err
 }
 
 func (u *setup) sinkNamed(name string) (config.Sink, error) {

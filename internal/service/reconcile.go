@@ -165,7 +165,7 @@ func noteWithdrawn(ctx context.Context, c reconcile.Comparison, p *poller.Poller
 
 func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (reconcile.Comparison, TenantComparison, error) {
 	now := time.Now()
-	state, err := s.store.Tenant(p.API.TenantID)
+	state, err := s.store.Tenant(p.Tenant.API.TenantID)
 	names, namesErr := s.namesOf(p.Tenant)
 	if r.To.IsZero() {
 		// What the next poll of a daemon that is up to date will bring is no gap.
@@ -177,10 +177,11 @@ func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (re
 	}
 	r = r.WholeSeconds()
 	c := reconcile.Comparison{
-		Store: s.store, Tally: s.store.NewTally(), Identity: p.API.Identity(), State: state, Names: names, Range: r,
+		Store: s.store, Tally: s.store.NewTally(), Identity: p.Tenant.API.Identity(), State: state, Names: names, Range: r,
 	}
 	return c, TenantComparison{
-		Name: p.Name, Range: r, Days: []reconcile.Day{}, Products: p.Products, GeoLocations: p.GeoLocations, GivenUp: state.GivenUp.Within(r),
+		Name: p.Tenant.Name, Range: r, Days: []reconcile.Day{},
+		Products: p.Tenant.Products, GeoLocations: p.Tenant.GeoLocations, GivenUp: state.GivenUp.Within(r),
 	}, errors.Join(err, namesErr)
 }
 
@@ -211,7 +212,8 @@ func (s *Service) sinksBehind(u *setup, pollers []*poller.Poller) (behind []Sink
 	cursors, err := s.store.Cursors()
 	for _, sink := range u.Sinks {
 		cursor := cursors.Of(sink.Name)
-		if cursor.Backlog+cursor.DeadLetters > 0 && slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Name) }) {
+		takesTenant := func(p *poller.Poller) bool { return sink.Takes(p.Tenant.Name) }
+		if cursor.Backlog+cursor.DeadLetters > 0 && slices.ContainsFunc(pollers, takesTenant) {
 			behind = append(behind, SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError})
 		}
 	}

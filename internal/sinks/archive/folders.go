@@ -21,8 +21,8 @@ func (m *Manager) earlierNames(p *poller.Poller) ([]string, error) {
 // tenantOf returns the tenant whose folder it is or was, or nil, and its name at that time.
 func (m *Manager) tenantOf(folder string) (*poller.Poller, string, error) {
 	for _, p := range m.tenants {
-		if folderOf(p.Name) == folder {
-			return p, p.Name, nil
+		if folderOf(p.Tenant.Name) == folder {
+			return p, p.Tenant.Name, nil
 		}
 	}
 	for _, p := range m.tenants {

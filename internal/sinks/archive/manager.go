@@ -64,7 +64,7 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 		knownArchives: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
 	}
 	for _, p := range pollers {
-		for _, sink := range p.Sinks {
+		for _, sink := range p.Tenant.Sinks {
 			g.tenants[sink] = append(g.tenants[sink], p)
 		}
 	}

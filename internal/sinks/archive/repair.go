@@ -32,7 +32,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 			if p == nil {
 				return 0, err
 			}
-			counts, err := m.group.store.Collected(p.API.TenantID, date, date.Add(day))
+			counts, err := m.group.store.Collected(p.Tenant.API.TenantID, date, date.Add(day))
 			for _, count := range counts {
 				total += count
 			}
@@ -44,7 +44,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 				return nil, err
 			}
 			earlier, err := m.earlierNames(p)
-			return append(earlier, p.Name), err
+			return append(earlier, p.Tenant.Name), err
 		},
 		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
 			return m.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
@@ -87,12 +87,12 @@ func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retr
 	if err != nil {
 		return nil, err
 	}
-	counts, err := m.group.store.Collected(p.API.TenantID, r.From, r.To)
+	counts, err := m.group.store.Collected(p.Tenant.API.TenantID, r.From, r.To)
 	known := events[:0]
 	for _, event := range events {
 		event.Tenant = name
 		if len(counts) > 0 && event.Filed.IsZero() {
-			record, err := p.API.Identity().Scanner(event.Record).Record()
+			record, err := p.Tenant.API.Identity().Scanner(event.Record).Record()
 			key := checkpoint.KeyOf(&record)
 			if err != nil || counts[key] <= 0 {
 				continue

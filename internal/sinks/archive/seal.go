@@ -26,16 +26,16 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 	// tried holds each tenant's Settlements, by its name.
 	tried := map[string]uint64{}
 	for _, p := range m.tenants {
-		state, err := store.Tenant(p.API.TenantID)
+		state, err := store.Tenant(p.Tenant.API.TenantID)
 		if err != nil {
 			return false, err
 		}
-		if sealing := sealings[p.API.TenantID]; state.Settlements != sealing.Tried {
+		if sealing := sealings[p.Tenant.API.TenantID]; state.Settlements != sealing.Tried {
 			more, err := m.statements(p, state, sealing.Done)
 			if err != nil {
 				return false, err
 			}
-			statements, tried[p.Name] = append(statements, more...), state.Settlements
+			statements, tried[p.Tenant.Name] = append(statements, more...), state.Settlements
 		}
 	}
 	if len(tried) == 0 {
@@ -71,13 +71,13 @@ func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[
 		incomplete[refusal.Tenant] = true
 	}
 	for _, p := range m.tenants {
-		if settlements, wasTried := tried[p.Name]; wasTried {
-			sealing := sealings[p.API.TenantID]
+		if settlements, wasTried := tried[p.Tenant.Name]; wasTried {
+			sealing := sealings[p.Tenant.API.TenantID]
 			sealing.Tried = settlements
-			if !incomplete[p.Name] {
+			if !incomplete[p.Tenant.Name] {
 				sealing.Done = settlements
 			}
-			sealings[p.API.TenantID] = sealing
+			sealings[p.Tenant.API.TenantID] = sealing
 		}
 	}
 	if len(refused) > 0 {
@@ -111,19 +111,19 @@ func (m *Manager) statements(p *poller.Poller, state checkpoint.Tenant, after ui
 	if err != nil {
 		return nil, err
 	}
-	days, err := m.group.store.SettledDays(p.API.TenantID)
+	days, err := m.group.store.SettledDays(p.Tenant.API.TenantID)
 	for _, d := range days {
 		if !d.Sealable || d.Settlement <= after || d.Day.Before(keptFrom) {
 			continue
 		}
 		s := archive.Statement{
-			Tenant: p.Name, TenantID: p.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
+			Tenant: p.Tenant.Name, TenantID: p.Tenant.API.TenantID, EarlierNames: earlierNames, Day: d.Day,
 			API: d.API, Products: d.Products, GeoLocations: d.GeoLocations, Compared: d.Compared,
 			// Misdated records are in files of their own, which the seal does not list.
 			Records: max(d.Records-d.Misdated, 0), Collected: d.Collected - d.Misdated, Elsewhere: d.Undated + d.Misdated,
 			AgedOut: d.AgedOut, Withdrawn: d.Removed,
 			StillSettled: func() bool {
-				now, err := m.group.store.Tenant(p.API.TenantID)
+				now, err := m.group.store.Tenant(p.Tenant.API.TenantID)
 				return err == nil && now.Settled.Covers(d.Covered...)
 			},
 		}
