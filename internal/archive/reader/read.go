@@ -133,7 +133,7 @@ func (p *Plan) framesWithin(ctx context.Context, file archive.File, s scan.Span)
 		return nil, false, err
 	}
 	if state := index.Files[file.Name()]; state != nil {
-		frames = slices.DeleteFunc(slices.Clone(state.Spans), func(f scan.Span) bool { return f != s && (!s.FromSeal || f.Offset+f.Length > s.Length) })
+		frames = slices.DeleteFunc(slices.Clone(state.Spans), func(f scan.Span) bool { return f != s && (!s.FromSeal || f.End() > s.Length) })
 	}
 	return frames, len(frames) == 0 && file.KeptDay().Before(index.KeptFrom), nil
 }
