@@ -76,7 +76,7 @@ type RepairRequest struct {
 type Repaired = archivesink.Repaired
 
 // Repair fixes the faults that verifying an archive finds.
-func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress func(progress.Update)) (Repaired, error) {
+func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress progress.Func) (Repaired, error) {
 	u, end := s.beginJob()
 	defer end()
 	manager, err := u.managerNamed(request.Sink)

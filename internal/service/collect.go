@@ -14,7 +14,7 @@ import (
 )
 
 // Once polls every tenant, sweeps where that is due or forced, and delivers.
-func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress func(progress.Update)) (Summary, error) {
+func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress progress.Func) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
 	meter := &progressMeter{parts: len(u.pollers), report: onProgress}
@@ -48,7 +48,7 @@ type BackfillRequest struct {
 }
 
 // Backfill collects a range of history, and delivers.
-func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress func(progress.Update)) (Summary, error) {
+func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgress progress.Func) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)

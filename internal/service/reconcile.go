@@ -44,7 +44,7 @@ var errBlank = errors.New("the API shows no record at all, not even a known one,
 
 // Reconcile compares the API with the state and each archive. It takes a zero
 // end of the range for "as far as makes sense".
-func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress func(progress.Update)) (result Reconciliation, err error) {
+func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress progress.Func) (result Reconciliation, err error) {
 	u, end := s.beginJob()
 	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)

@@ -36,7 +36,7 @@ type ReplaySummary struct {
 
 // Replay sends archived events to a sink, without calling the API. It reads the
 // archive twice: first to check every hash, and only then to send.
-func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress func(progress.Update)) (summary ReplaySummary, err error) {
+func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress progress.Func) (summary ReplaySummary, err error) {
 	u, end := s.beginJob()
 	defer end()
 	sink, err := u.sinkNamed(request.Sink)

@@ -23,7 +23,7 @@ import (
 )
 
 // reportsProgress runs a long operation, and requires that it succeeds and reports progress.
-func reportsProgress[Request, Result any](t *testing.T, operation func(context.Context, Request, func(progress.Update)) (Result, error), request Request) Result {
+func reportsProgress[Request, Result any](t *testing.T, operation func(context.Context, Request, progress.Func) (Result, error), request Request) Result {
 	t.Helper()
 	reports := 0
 	result, err := operation(t.Context(), request, func(progress.Update) { reports++ })

@@ -17,10 +17,10 @@ import (
 // *Client of another. Only a callback for progress may be nil.
 type Holder interface {
 	Status(context.Context) (service.Status, error)
-	Backfill(context.Context, service.BackfillRequest, func(progress.Update)) (service.Summary, error)
-	Reconcile(context.Context, service.Selection, func(progress.Update)) (service.Reconciliation, error)
-	Replay(context.Context, service.ReplayRequest, func(progress.Update)) (service.ReplaySummary, error)
-	Repair(context.Context, service.RepairRequest, func(progress.Update)) (service.Repaired, error)
+	Backfill(context.Context, service.BackfillRequest, progress.Func) (service.Summary, error)
+	Reconcile(context.Context, service.Selection, progress.Func) (service.Reconciliation, error)
+	Replay(context.Context, service.ReplayRequest, progress.Func) (service.ReplaySummary, error)
+	Repair(context.Context, service.RepairRequest, progress.Func) (service.Repaired, error)
 	DeadLetters(ctx context.Context, sinks []string, emit func(service.DeadLetter)) error
 	RetryDeadLetters(context.Context, service.RetryRequest) (service.Summary, error)
 	DropDeadLetters(ctx context.Context, sinks []string) ([]service.Dropped, error)
@@ -55,19 +55,19 @@ func (c *Client) Status(ctx context.Context) (service.Status, error) {
 	return call[service.Status](ctx, c, "status", empty{})
 }
 
-func (c *Client) Backfill(ctx context.Context, request service.BackfillRequest, onProgress func(progress.Update)) (service.Summary, error) {
+func (c *Client) Backfill(ctx context.Context, request service.BackfillRequest, onProgress progress.Func) (service.Summary, error) {
 	return stream[service.Summary](ctx, c, "backfill", request, onProgress)
 }
 
-func (c *Client) Reconcile(ctx context.Context, request service.Selection, onProgress func(progress.Update)) (service.Reconciliation, error) {
+func (c *Client) Reconcile(ctx context.Context, request service.Selection, onProgress progress.Func) (service.Reconciliation, error) {
 	return stream[service.Reconciliation](ctx, c, "reconcile", request, onProgress)
 }
 
-func (c *Client) Replay(ctx context.Context, request service.ReplayRequest, onProgress func(progress.Update)) (service.ReplaySummary, error) {
+func (c *Client) Replay(ctx context.Context, request service.ReplayRequest, onProgress progress.Func) (service.ReplaySummary, error) {
 	return stream[service.ReplaySummary](ctx, c, "replay", request, onProgress)
 }
 
-func (c *Client) Repair(ctx context.Context, request service.RepairRequest, onProgress func(progress.Update)) (service.Repaired, error) {
+func (c *Client) Repair(ctx context.Context, request service.RepairRequest, onProgress progress.Func) (service.Repaired, error) {
 	return stream[service.Repaired](ctx, c, "repair", request, onProgress)
 }
 

@@ -70,7 +70,7 @@ func listing[Request, Item any](method func(context.Context, Request, func(Item)
 }
 
 // streaming serves a method that emits items, one at a time, on its way to a result.
-func streaming[Request, Item, Result any](method func(context.Context, Request, func(Item)) (Result, error)) route {
+func streaming[Request, Item, Result any, Emit ~func(Item)](method func(context.Context, Request, Emit) (Result, error)) route {
 	return route{handle: func(w http.ResponseWriter, r *http.Request) {
 		send := func(next frame[Item, Result]) {
 			// A caller that has left cancels the request's context.
