@@ -2,6 +2,8 @@ package setting
 
 import (
 	"bytes"
+	"encoding/asn1"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -42,11 +44,22 @@ func DecodeText(content []byte) (string, error) {
 	}
 	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(decoded), "\ufeff"))
 	for i, line := range strings.Split(text, "\n") {
-		if !utf8.ValidString(line) || strings.Contains(line, "\x00") {
+		switch {
+		case utf8.ValidString(line) && !strings.Contains(line, "\x00"):
+		case isDER(content):
+			// Saving it as UTF-8 would destroy it.
+			return "", errors.New("this is a key or certificate in binary form (DER), not text; name a copy in PEM")
+		default:
 			return "", fmt.Errorf("line %d is neither UTF-8 nor UTF-16; save the file as UTF-8", i+1)
 		}
 	}
 	return text, nil
+}
+
+func isDER(content []byte) bool {
+	var sequence []asn1.RawValue
+	rest, err := asn1.Unmarshal(content, &sequence)
+	return err == nil && len(rest) == 0
 }
 
 // readSmallFile keeps a mistyped path, such as a device or a log, from filling memory.
