@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/ed25519"
 	"fmt"
 	"io"
 	"os"
@@ -14,15 +13,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
-	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -93,11 +91,11 @@ func (f *verifyFlags) policy() (verify.Policy, error) {
 		return policy, err
 	}
 	for _, path := range *f.keyFiles {
-		key, err := readPublicKey(path)
+		keys, err := keyfile.ReadPublic(path)
 		if err != nil {
 			return policy, usageError("--public-key: %v", err)
 		}
-		policy.Keys = append(policy.Keys, key)
+		policy.Keys = append(policy.Keys, keys...)
 	}
 	if !slices.ContainsFunc([]string{"from", "to", "tenant"}, f.command.Flags().Changed) {
 		return policy, nil
@@ -129,18 +127,6 @@ func (f *verifyFlags) checkHTML() error {
 		}
 	}
 	return nil
-}
-
-func readPublicKey(path string) (ed25519.PublicKey, error) {
-	text, err := setting.ReadText(path)
-	if err != nil {
-		return nil, err
-	}
-	key, err := archive.ParsePublicKey(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s %w", path, err)
-	}
-	return key, nil
 }
 
 // verifySource verifies a folder, or the mirror at a URL.

@@ -145,6 +145,8 @@ func TestVerifyHoldsAnArchiveToItsKeyAndHead(t *testing.T) {
 	verifyVault(t, rig, "--public-key", own, "--head", head).RequireExit(0)
 	verifyVault(t, rig, "--head", strings.ToUpper(earlierHead)).RequireExit(0)
 	assert.Contains(t, verifyVault(t, rig, "--public-key", other).RequireExit(1).Stdout, "another key")
+	both := rig.WriteFile("both.pub", append(rig.ReadFile("other.pub"), rig.ReadFile("own.pub")...))
+	verifyVault(t, rig, "--public-key", rig.Path(both)).RequireExit(0)
 	assert.Contains(t, verifyVault(t, unsigned, "--public-key", own).RequireExit(1).Stdout, "not signed")
 	assert.Contains(t, harness.Run(t, "verify", rig.Path("copy"), "--head", head).RequireExit(1).Stdout, "rolled back")
 	verifyVault(t, rig, "--head", "").RequireExit(64)

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +14,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/search"
@@ -92,17 +92,13 @@ func (t tour) search() error {
 }
 
 func (t tour) verify() error {
-	keyText, err := os.ReadFile(filepath.Join(t.dir, scaffold.PublicKey))
-	if err != nil {
-		return err
-	}
-	key, err := archive.ParsePublicKey(string(keyText))
+	keys, err := keyfile.ReadPublic(filepath.Join(t.dir, scaffold.PublicKey))
 	if err != nil {
 		return err
 	}
 	today := time.Now().UTC().Truncate(24 * time.Hour)
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
-	policy := verify.Policy{Keys: []ed25519.PublicKey{key}, Sealed: &period}
+	policy := verify.Policy{Keys: keys, Sealed: &period}
 	expect := func(sound bool) error {
 		found, err := verify.Run(t.ctx, disk.ReadOnly(t.archive()), policy, nil)
 		if err != nil {

@@ -15,6 +15,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
@@ -79,8 +80,8 @@ func TestConfigMistakes(t *testing.T) {
 		"path: a\nretention: -1d":              "retention: ",
 		"path: a\nverify_schedule: often":      "verify_schedule: ",
 		"path: a\nretention: soon":             "retention: ",
-		"path: a\nsigning_key: hunter2":        "signing_key: holds no unencrypted Ed25519 private key",
-		"path: a\nsigning_key_file: " + public: "signing_key_file: holds no unencrypted Ed25519 private key",
+		"path: a\nsigning_key: hunter2":        "signing_key: holds no Ed25519 private key",
+		"path: a\nsigning_key_file: " + public: "signing_key_file: holds a public key, and no private key",
 		"path: a\nsigning_key_file: absent":    "signing_key_file: ",
 	} {
 		_, err := sinktest.Configure(t, archivesink.Configure, yaml)
@@ -106,11 +107,9 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 	require.NoError(t, sink.Close())
 	assert.Contains(t, check("path: "+dir), "signing key has changed")
 
-	text, err := os.ReadFile(public)
+	keys, err := keyfile.ReadPublic(public)
 	require.NoError(t, err)
-	key, err := archive.ParsePublicKey(string(text))
-	require.NoError(t, err)
-	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{Keys: []ed25519.PublicKey{key}}, nil)
+	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{Keys: keys}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

@@ -14,7 +14,7 @@ import (
 	"github.com/robfig/cron/v3"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/writer"
@@ -52,7 +52,7 @@ func Configure(block *setting.Block) sinks.Target {
 	}
 	if text := block.Secret("signing_key"); text != "" {
 		var err error
-		s.key, err = archive.ParsePrivateKey(string(text))
+		s.key, err = keyfile.ParsePrivate(string(text))
 		if err != nil && block.Has("signing_key") {
 			block.Fail("signing_key", "%v", err)
 		} else if err != nil {
