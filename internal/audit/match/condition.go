@@ -4,14 +4,20 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
+
+// MaxPatternLength is the most characters that a pattern may have. It bounds the
+// one cost that grows with both pattern and value: a ? between two stars.
+const MaxPatternLength = 1 << 16
 
 // Condition compares a member's whole value with a pattern.
 type Condition struct {
 	Member  Member
 	pattern []byte
+	glob    glob
 	negated bool
 }
 
@@ -30,43 +36,22 @@ func ParseCondition(text string) (Condition, error) {
 		return Condition{}, fmt.Errorf("the pattern is empty; '%[1]s=?*' finds records with a value, and '%[1]s!=?*' those without", bare)
 	case strings.HasPrefix(pattern, "="):
 		return Condition{}, errors.New("write one =, or ? for an = that begins the value")
+	case utf8.RuneCountInString(pattern) > MaxPatternLength:
+		return Condition{}, fmt.Errorf("the pattern has %d characters, and the limit is %d; write * for a part of it", utf8.RuneCountInString(pattern), MaxPatternLength)
 	}
-	return Condition{MemberNamed(bare), fold(pattern), negated}, nil
+	folded := fold(pattern)
+	return Condition{MemberNamed(bare), folded, newGlob(folded), negated}, nil
 }
 
-// literals are the parts of the pattern that a matching value must hold.
+// maxLiterals bounds the prefilter's work, since each literal costs a pass over the line.
+const maxLiterals = 4
+
+// literals are the longest parts of the pattern that a matching value must hold.
 func (c Condition) literals() [][]byte {
 	if c.negated {
 		return nil
 	}
-	return bytes.FieldsFunc(c.pattern, func(r rune) bool { return r == '*' || r == '?' })
-}
-
-// globMatch reports whether the pattern covers the text. It goes back only to the last
-// star, so no pattern takes longer than its length times the text's.
-func globMatch(pattern, text []byte) bool {
-	var afterStar, starred []byte
-	hasStar := false
-	for len(text) > 0 {
-		switch {
-		case len(pattern) > 0 && pattern[0] == '*':
-			pattern = pattern[1:]
-			afterStar, starred, hasStar = pattern, text, true
-		case len(pattern) > 0 && pattern[0] == '?':
-			pattern, text = pattern[1:], afterFirst(text)
-		case len(pattern) > 0 && pattern[0] == text[0]:
-			pattern, text = pattern[1:], text[1:]
-		case hasStar:
-			starred = afterFirst(starred)
-			pattern, text = afterStar, starred
-		default:
-			return false
-		}
-	}
-	return len(bytes.TrimLeft(pattern, "*")) == 0
-}
-
-func afterFirst(text []byte) []byte {
-	_, size := utf8.DecodeRune(text)
-	return text[size:]
+	literals := bytes.FieldsFunc(c.pattern, func(r rune) bool { return r == '*' || r == '?' })
+	slices.SortStableFunc(literals, func(a, b []byte) int { return len(b) - len(a) })
+	return literals[:min(len(literals), maxLiterals)]
 }

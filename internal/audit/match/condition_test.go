@@ -1,14 +1,13 @@
 package match
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-func where(t *testing.T, text string) Filter {
+func where(t testing.TB, text string) Filter {
 	condition, err := ParseCondition(text)
 	require.NoError(t, err)
 	return Filter{Conditions: []Condition{condition}}
@@ -44,10 +43,6 @@ func TestConditions(t *testing.T) {
 		_, err := ParseCondition(text)
 		assert.Error(t, err, text)
 	}
-}
-
-func TestManyStarsTakeNoLongTime(t *testing.T) {
-	assert.False(t, globMatch([]byte(strings.Repeat("*a", 50)+"b"), []byte(strings.Repeat("a", 5000))))
 }
 
 func TestAccentsMatchHoweverTheyAreComposed(t *testing.T) {

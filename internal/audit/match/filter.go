@@ -128,7 +128,7 @@ func (m *Matcher) isWantedAddress(found netip.AddrPort) bool {
 func (m *Matcher) meets(c *Candidate, condition Condition) bool {
 	text, has := condition.Member.Text(c)
 	m.folded = appendFolded(m.folded[:0], text)
-	return condition.negated != (has && globMatch(condition.pattern, m.folded))
+	return condition.negated != (has && condition.glob.matches(m.folded))
 }
 
 func (m *Matcher) isAmong(wanted [][]byte, value []byte) bool {

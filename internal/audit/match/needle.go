@@ -15,6 +15,9 @@ var lookalikes = map[byte]string{'i': "\u0130\u0131\u0307", 'k': "\u212a", 's': 
 // commonBytes are those of typical records, the most frequent first.
 const commonBytes = `etoan:,icrsl0du2 m1p-fb.54369780hgvyw`
 
+// maxNeedleBytes bounds the comparison that is made at each place of the rare byte.
+const maxNeedleBytes = 32
+
 // needle is text to look for in raw JSON, in any letter case. For the user
 // søren@contoso.com it is "ren@contoso.com", since ø may be written as an escape.
 type needle struct {
@@ -26,6 +29,7 @@ type needle struct {
 }
 
 // newNeedle takes the longest run that JSON can spell in no other way than with \u.
+// Of a long run, it keeps the part around the rarest byte.
 func newNeedle(folded []byte) needle {
 	var n needle
 	varies := func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' || r == '/' }
@@ -39,6 +43,12 @@ func newNeedle(folded []byte) needle {
 		if rarity(b) > rarity(n.text[n.rare]) {
 			n.rare = i
 		}
+	}
+	if len(n.text) > maxNeedleBytes {
+		start := min(max(n.rare-maxNeedleBytes/2, 0), len(n.text)-maxNeedleBytes)
+		n.text, n.rare = n.text[start:start+maxNeedleBytes], n.rare-start
+	}
+	for i, b := range n.text {
 		if bytes.IndexByte(n.text, b) == i {
 			n.lookalikes = append(n.lookalikes, []rune(lookalikes[b])...)
 		}
