@@ -3,12 +3,15 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
@@ -76,6 +79,16 @@ func (f listFlag[T]) Set(text string) error {
 	value, err := f.parse(text)
 	*f.values = append(*f.values, value)
 	return err
+}
+
+// shortenValue keeps a very long value from burying the reason why it is refused.
+func shortenValue(_ *cobra.Command, err error) error {
+	const maxQuoted = 200
+	invalid, ok := errors.AsType[*pflag.InvalidValueError](err)
+	if !ok || utf8.RuneCountInString(invalid.GetValue()) <= maxQuoted {
+		return err
+	}
+	return fmt.Errorf("invalid argument %.40q… for \"--%s\" flag: %w", invalid.GetValue(), invalid.GetFlag().Name, invalid.Unwrap())
 }
 
 func addRetryFlag(command *cobra.Command) *time.Duration {

@@ -110,6 +110,7 @@ Exit codes: ` + exitCodes,
 		// cobra would suggest "status" for "start".
 		DisableSuggestions: true,
 	}
+	root.SetFlagErrorFunc(shortenValue)
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(newDemo(), newInit(), newRun(), newOnce(), newBackfill(), newCheck(), newProbe(), newStatus(), newReload(), newAccept(),
 		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newRestore(), newRepair(), newExport(), newSearch(), newReplay(), newVersion(), newMan())

@@ -104,6 +104,7 @@ func TestSearchRefusesBadInput(t *testing.T) {
 		{[]string{dir, "--ip", "203.0.113"}, 64, "203.0.113.0/24"},
 		{[]string{dir, "--id", "96d6"}, 64, "32 hex digits"},
 		{[]string{dir, "--where", "status"}, 64, "MEMBER=PATTERN"},
+		{[]string{dir, "--where", "status=" + strings.Repeat("?", 70_000)}, 64, `???"… for "--where" flag: the pattern has 70000 characters`},
 		{[]string{dir, "--count-by", ""}, 64, "--count-by is empty"},
 		{[]string{dir, "--bom", "--json"}, 64, "--output csv"},
 		{[]string{dir, "--output", "xml"}, 64, "table, jsonl and csv"},
