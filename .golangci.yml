@@ -27,7 +27,7 @@ linters:
           list-mode: strict
           allow: [
             bufio$, bytes$, cmp$, context$, crypto/ed25519$, crypto/sha256$, crypto/x509$, encoding/base64$, encoding/hex$,
-            encoding/json$, errors$, fmt$, hash$, io$, io/fs$, iter$, maps$, math$, path$, path/filepath$,
+            encoding/json$, errors$, fmt$, hash$, hash/maphash$, io$, io/fs$, iter$, maps$, math$, path$, path/filepath$,
             regexp$, slices$, strconv$, strings$, sync$, time$, unique$,
             github.com/klauspost/compress/zstd$, auditshipper/internal/archive$, auditshipper/internal/archive/scan$,
           ]

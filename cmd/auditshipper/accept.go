@@ -26,8 +26,10 @@ that new credentials are right although they show none of the known records.
 
 With --sink, it lets an archive go on after one of these changes:
   - its folder is not the archive that auditshipper wrote before;
+  - someone else has added entries to its manifest, which are then set aside;
   - the config no longer has a signing key;
-  - a new retention would remove most of the archive.`,
+  - a new retention would remove most of the archive;
+  - retention would remove days of a tenant that this instance has never collected.`,
 		Example: `  auditshipper accept --tenant contoso --dry-run
   auditshipper accept --tenant contoso
   auditshipper accept --sink vault --dry-run`,

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive/export"
-	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/report"
 	"auditshipper/internal/cli/console"
 )
 
@@ -20,15 +20,16 @@ func newExport() *cobra.Command {
 auditor. A day's seal is the archive's statement that the day is complete.
 
 verify and search work on OUT as they do on an archive. OUT names no other tenant.
-export needs no key and no config.
+export needs no private key and no config.
 
-It writes nothing unless every day of the range is sealed and matches its hashes.
+It writes nothing unless every day of the range is sealed and passes the checks of
+verify. Add --public-key to check who wrote the archive.
 --from and --to are widened to whole days in UTC.`,
 		Example: `  auditshipper export archive contoso-q1 --tenant contoso --from 2026-01-01 --to 2026-04-01
   auditshipper verify contoso-q1 --public-key archive.pub --from 2026-01-01 --to 2026-04-01`,
 		Args: arguments("DIR (the folder of an archive)", "OUT (a new folder for the export)"),
 	}
-	asJSON, span := addJSONFlag(command), addRangeFlags(command)
+	asJSON, span, trust := addJSONFlag(command), addRangeFlags(command), addTrustFlags(command)
 	tenants := command.Flags().StringSlice("tenant", nil, "the `NAME` of the tenant")
 	for _, name := range []string{"tenant", "from", "to"} {
 		cobra.CheckErr(command.MarkFlagRequired(name))
@@ -41,7 +42,7 @@ It writes nothing unless every day of the range is sealed and matches its hashes
 		if len(days.Tenants) > 1 {
 			return usageError("an export holds one tenant; make one for each")
 		}
-		source, err := reader.Open(args[0])
+		source, err := trust.open(args[0])
 		if err != nil {
 			return err
 		}
@@ -61,11 +62,6 @@ func printExport(out io.Writer, done export.Summary) error {
 	if !done.Signed {
 		fmt.Fprintln(out, "note: not all of its seals are signed, so anyone could have made them")
 	}
-	if done.GivenUp > 0 {
-		fmt.Fprintf(out, "note: its seals name gaps that were given up: %d\n", done.GivenUp)
-	}
-	if done.Elsewhere {
-		fmt.Fprintln(out, "note: its seals count records with no time, or a wrong one, which are in the archive and not in the export")
-	}
+	report.WriteExceptions(out, done.Exceptions)
 	return err
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
-	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -112,13 +110,4 @@ func openBucket(url string) (*bucket.Bucket, error) {
 		return nil, usageError("%v", err)
 	}
 	return settings.Open(), nil
-}
-
-var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)
-
-func parseHead(text string) (string, error) {
-	if head := strings.ToLower(strings.TrimSpace(text)); headSyntax.MatchString(head) {
-		return head, nil
-	}
-	return "", errors.New("a head is 64 hex digits; copy it whole from `auditshipper status` or the log")
 }

@@ -27,12 +27,18 @@ Before a file is changed or removed, it is copied to the folder set-aside in sta
 		Args:    arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
+	trust := addTrustFlags(command)
 	sink := command.Flags().String("sink", "", "the `NAME` of the archive sink")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
-	command.RunE = func(command *cobra.Command, _ []string) error {
+	command.RunE = func(command *cobra.Command, _ []string) (err error) {
+		request := service.RepairRequest{Sink: *sink, RetryFor: *retryFor}
+		request.Trust, err = trust.read()
+		if err != nil {
+			return err
+		}
 		return session.With(command.Context(), configFile.path(), session.ToWork, func(s session.Session) error {
 			var bar console.Bar
-			done, err := s.Repair(command.Context(), service.RepairRequest{Sink: *sink, RetryFor: *retryFor}, bar.Step("repairing"))
+			done, err := s.Repair(command.Context(), request, bar.Step("repairing"))
 			bar.Clear()
 			if err != nil {
 				return err

@@ -18,20 +18,24 @@ func newReplay() *cobra.Command {
 		Use:   "replay DIR --sink NAME",
 		Short: "Send archived events to a sink again",
 		Long: `Send the events in the archive DIR to a sink of the config. They keep their ids, and
-the API is not called. Before it sends anything, replay checks the hashes of all the
-data that it will read.`,
+the API is not called. Before it sends anything, replay checks all the days that it
+will read, as verify does.`,
 		Example: `  auditshipper replay archive --sink siem
   auditshipper replay archive --sink siem --from 2026-03-01 --to 2026-04-01`,
 		Args: arguments("DIR (the folder of an archive)"),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
-	span, tenants := addRangeFlags(command), addTenantFlag(command)
+	span, tenants, trust := addRangeFlags(command), addTenantFlag(command), addTrustFlags(command)
 	sink := command.Flags().String("sink", "", "the `NAME` of the sink to send to")
 	skipDamaged := command.Flags().Bool("skip-damaged", false, "if some data is damaged, send the rest anyway")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
 		request := service.ReplayRequest{Selection: service.Selection{Tenants: *tenants, RetryFor: *retryFor}, Sink: *sink, SkipDamaged: *skipDamaged}
 		request.Range, err = span.bounds()
+		if err != nil {
+			return err
+		}
+		request.Trust, err = trust.read()
 		if err != nil {
 			return err
 		}

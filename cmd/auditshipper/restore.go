@@ -30,9 +30,13 @@ If someone has overwritten or deleted an object, restore reads its original vers
   auditshipper restore azblob://evidence/avepoint before-the-break-in --head "$(cat head.txt)"`,
 		Args: arguments("URL (the mirror, as s3://… or azblob://…)", "DIR (a new or empty folder)"),
 	}
-	asJSON, head := addJSONFlag(command), &parsedFlag[string]{parse: parseHead}
-	command.Flags().Var(head, "head", "restore the archive as it was when its head was this `HASH`, and leave out what came later")
+	asJSON, trustFlags := addJSONFlag(command), addTrustFlags(command)
+	command.Flags().Lookup("head").Usage = "restore the archive as it was when its head was this `HASH`, and leave out what came later"
 	command.RunE = func(command *cobra.Command, args []string) error {
+		trust, err := trustFlags.read()
+		if err != nil {
+			return err
+		}
 		source, err := openBucket(args[0])
 		if err != nil {
 			return err
@@ -45,7 +49,7 @@ If someone has overwritten or deleted an object, restore reads its original vers
 			return err
 		}
 		var bar console.Bar
-		result, err := mirror.RestoreAndVerify(command.Context(), source, args[1], head.value, bar.Step("restoring"), bar.Step("verifying"))
+		result, err := mirror.RestoreAndVerify(command.Context(), source, args[1], trust, bar.Step("restoring"), bar.Step("verifying"))
 		bar.Clear()
 		if err != nil {
 			return err
@@ -57,6 +61,7 @@ If someone has overwritten or deleted an object, restore reads its original vers
 
 func printRestoration(out io.Writer, r mirror.Restoration) error {
 	report.WriteLines(out, r.Mirror.Notes())
+	report.WriteExceptions(out, r.Exceptions)
 	report.WriteFaults(out, r.Faults)
 	if r.Mirror.Unchained > 0 {
 		display.Linef(out, "the events beyond the break in the chain are in %s, and cannot be verified; move that folder out of the archive", filepath.Join(r.Dir, mirror.UnchainedFolder))

@@ -36,8 +36,9 @@ to accept any of several values.
 --text matches a part of any value. --where matches one field (MEMBER) against a
 pattern with * and ?. If you repeat these two, all of them must match.
 
-If a file is damaged, search names it, goes on, and exits with 1. Finding nothing is
-not a failure. To show that the archive is unchanged, use verify.`,
+search checks the days that it reads as verify does. If a file is damaged, search names
+it, goes on, and exits with 1. With --public-key, it prints nothing that another key
+has signed. Finding nothing is not a failure.`,
 		Example: `  auditshipper search archive --from 7d --user alice@contoso.com
   auditshipper search archive --from 2026-01-01 --to 2026-04-01 --output csv --bom > q1.csv
   auditshipper search archive --ip 203.0.113.0/24 --where 'actionUser!=*@contoso.com' --json
@@ -46,7 +47,7 @@ not a failure. To show that the archive is unchanged, use verify.`,
 	}
 	var query search.Search
 	flags := command.Flags()
-	span, tenants := addRangeFlags(command), addTenantFlag(command)
+	span, tenants, trust := addRangeFlags(command), addTenantFlag(command), addTrustFlags(command)
 	flags.StringArrayVar(&query.Filter.Users, "user", nil, "only this `USER`: the exact actionUser")
 	flags.StringArrayVar(&query.Filter.Products, "product", nil, "only this `PRODUCT`: its exact display name or code")
 	flags.StringArrayVar(&query.Filter.Actions, "action", nil, "only this `ACTION`: the exact actionName or action")
@@ -90,7 +91,11 @@ not a failure. To show that the archive is unchanged, use verify.`,
 		}
 		warnOfMisspeltMembers(query)
 		query.Selection = archive.Selection{From: bounds.From, To: bounds.To, Tenants: *tenants}
-		return runSearch(command.Context(), args[0], query, *withBOM)
+		source, err := trust.open(args[0])
+		if err != nil {
+			return err
+		}
+		return runSearch(command.Context(), source, query, *withBOM)
 	}
 	return command
 }
@@ -110,11 +115,7 @@ func warnOfMisspeltMembers(query search.Search) {
 	}
 }
 
-func runSearch(ctx context.Context, dir string, query search.Search, withBOM bool) error {
-	source, err := reader.Open(dir)
-	if err != nil {
-		return err
-	}
+func runSearch(ctx context.Context, source *reader.Reader, query search.Search, withBOM bool) error {
 	screen := console.NewResults()
 	query.Terminal = console.IsTerminal(os.Stdout)
 	query.OnDamage = func(err error) {

@@ -14,13 +14,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive/disk"
-	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
-	"auditshipper/internal/cli/host"
 	"auditshipper/internal/platform/bucket"
 )
 
@@ -34,7 +32,11 @@ TMPDIR needs room for it.
 
 With --from and --to, it also fails unless every day of that range is sealed, which
 means recorded as complete. That applies to the tenants named with --tenant, or else
-to all. The range is widened to whole days in UTC.
+to all. The range is widened to whole days in UTC. With --tenant, the report names
+no other tenant.
+
+The last line names the kinds of any exceptions, such as a filter or a range that was
+given up. They limit what the archive proves, and fail the check only with --complete.
 ` + bucketVariables,
 		Example: `  auditshipper verify /var/lib/auditshipper-archive
   auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"
@@ -65,37 +67,29 @@ to all. The range is widened to whole days in UTC.
 
 // verifyFlags say what to demand of an archive, wherever it lies, and how to report.
 type verifyFlags struct {
-	command        *cobra.Command
-	asJSON, strict *bool
-	keyFiles       *[]string
-	tenants        *[]string
-	head           parsedFlag[string]
-	span           *rangeFlags
-	html           *string
+	command                  *cobra.Command
+	asJSON, strict, complete *bool
+	trust                    *trustFlags
+	tenants                  *[]string
+	span                     *rangeFlags
+	html                     *string
 }
 
 func addVerifyFlags(command *cobra.Command) *verifyFlags {
-	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), head: parsedFlag[string]{parse: parseHead}}
+	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), trust: addTrustFlags(command)}
 	flags := command.Flags()
-	f.keyFiles = flags.StringArray("public-key", nil, "fail unless the Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
+	f.complete = flags.Bool("complete", false, "also fail on any exception, such as a filter, a range that was given up or a repair")
 	f.html = flags.String("html", "", "also write the report to this `FILE`, as one page to hand over or print")
 	f.strict = flags.Bool("strict", false, "also fail on an unfinished write; use it for a copy that nothing writes to")
-	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, require seals only for the tenant with this `NAME`; may be repeated")
-	flags.Var(&f.head, "head", "fail unless the archive continues from this head: a `HASH` that status or the log showed earlier")
+	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, require seals for, and report on, only the tenant with this `NAME`; may be repeated")
 	return f
 }
 
 func (f *verifyFlags) policy() (verify.Policy, error) {
-	policy := verify.Policy{Head: f.head.value, Strict: *f.strict}
-	if err := f.checkHTML(); err != nil {
+	trust, err := f.trust.read()
+	policy := verify.Policy{Keys: trust.Keys, Head: trust.Head, Strict: *f.strict, Complete: *f.complete}
+	if err := cmp.Or(f.checkHTML(), err); err != nil {
 		return policy, err
-	}
-	for _, path := range *f.keyFiles {
-		keys, err := keyfile.ReadPublic(path)
-		if err != nil {
-			return policy, usageError("--public-key: %v", err)
-		}
-		policy.Keys = append(policy.Keys, keys...)
 	}
 	if !slices.ContainsFunc([]string{"from", "to", "tenant"}, f.command.Flags().Changed) {
 		return policy, nil
@@ -114,17 +108,15 @@ func (f *verifyFlags) checkHTML() error {
 	if info, err := os.Stat(path); path == "" || path == "-" || err == nil && info.IsDir() {
 		return usageError("--html needs the name of a file, such as report.html")
 	}
-	dir, err := filepath.Abs(filepath.Dir(path))
+	path, err := disk.Resolve(path)
 	if err == nil {
-		dir, err = filepath.EvalSymlinks(dir)
+		_, err = os.Stat(filepath.Dir(path))
 	}
 	if err != nil {
 		return usageError("--html: %v; name a file in a folder that exists", err)
 	}
-	for below := ""; dir != below; below, dir = dir, filepath.Dir(dir) {
-		if host.SameFile(dir, f.command.Flags().Arg(0)) {
-			return usageError("--html: a file inside %s would be a fault at its next check; name one outside it", dir)
-		}
+	if source := f.command.Flags().Arg(0); disk.IsWithin(path, source) {
+		return usageError("--html: a file inside %s would be a fault at its next check; name one outside it", source)
 	}
 	return nil
 }

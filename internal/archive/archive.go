@@ -20,9 +20,6 @@ const (
 	OneDay = 24 * time.Hour
 )
 
-// MaxLineBytes is far above the entry for the largest batch.
-const MaxLineBytes = 64 << 20
-
 // Anchor is a place in one archive's chain, by which that archive is known again.
 // The zero Anchor lies before the first entry of every archive.
 type Anchor struct {

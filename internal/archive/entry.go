@@ -31,11 +31,7 @@ const (
 	OpSeal = "seal"
 )
 
-const (
-	// MaxFrameBytes is far above a batch with the largest record.
-	MaxFrameBytes = 1 << 30
-	signedPrefix  = "auditshipper archive 1\n"
-)
+const signedPrefix = "auditshipper archive 1\n"
 
 // Entry is one line of the manifest.
 type Entry struct {
@@ -61,7 +57,8 @@ type Entry struct {
 	Signature []byte `json:"-"`
 	// KeptFrom is Before, parsed.
 	KeptFrom time.Time `json:"-"`
-	// Invalid is set by a reader that finds its signature, or its link to the next entry, to be false.
+	// Invalid is set by a reader that does not trust its key, or finds its signature,
+	// or its link to the next entry, to be false.
 	Invalid bool `json:"-"`
 }
 
@@ -132,7 +129,7 @@ func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
 	e := &Entry{Hash: hash, Signature: signature}
 	var err error
 	if fast == nil || !fast(e, line[:bodyEnd]) {
-		err = json.Unmarshal(line, e)
+		err = decodeJSON(line, e)
 	}
 	if e.Format > FormatVersion {
 		return nil, NewerFormatError(e.Format)
@@ -147,10 +144,13 @@ func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
 func (e *Entry) wellFormed() bool {
 	for i := range e.Frames {
 		f := &e.Frames[i]
-		target, named := ParseName(f.File)
-		f.Target, f.Seq = target, e.Seq
+		named := f.Target.Part > 0 // A fast path may have parsed the name.
+		if !named {
+			f.Target, named = ParseName(f.File)
+		}
+		f.Seq = e.Seq
 		inRange := f.Offset >= 0 && f.Length > 0 && f.Length <= MaxFrameBytes && f.End() >= 0 && f.Events >= 0
-		if !named || !inRange || e.Op == OpSeal && target.Kind == DataFile {
+		if !named || !inRange || e.Op == OpSeal && f.Target.Kind == DataFile {
 			return false
 		}
 	}
@@ -175,6 +175,9 @@ func (e *Entry) wellFormed() bool {
 // IsTornEntry reports whether tail can be what a crash left of the entry after
 // last, which is nil before the first. A power cut may leave zeros.
 func IsTornEntry(tail []byte, last *Entry) bool {
+	if len(tail) > MaxLineBytes {
+		return false
+	}
 	tail = bytes.TrimRight(tail, "\x00")
 	start := []byte(`{"seq":1,"prev":"",`)
 	if last != nil {

@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"encoding/json"
 	"errors"
 	"time"
 )
@@ -25,7 +24,7 @@ type ExportInfo struct {
 // ParseExportInfo fails with ErrNewer or ErrDamaged.
 func ParseExportInfo(content []byte) (*ExportInfo, error) {
 	info := &ExportInfo{}
-	err := json.Unmarshal(content, info)
+	err := decodeJSON(content, info)
 	if info.Format > FormatVersion {
 		return nil, NewerFormatError(info.Format)
 	}

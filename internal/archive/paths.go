@@ -38,6 +38,15 @@ type Series struct {
 	Kind  FileKind
 }
 
+// TenantDay is one day in one tenant's folder.
+type TenantDay struct {
+	Tenant string
+	Day    time.Time
+}
+
+// TenantDay returns the folder and the day in its name.
+func (s Series) TenantDay() TenantDay { return TenantDay{s.Tenant, s.Day} }
+
 // File is a file that the manifest lists. A series goes on in a further part if one is damaged.
 type File struct {
 	Series
@@ -156,12 +165,17 @@ var systemFiles = []string{
 	"Thumbs.db", "desktop.ini", "$RECYCLE.BIN", "System Volume Information",
 }
 
-// macOS keeps a file's attributes beside it on a foreign disk, and apart in a zip file.
-var macAttributes = regexp.MustCompile(`^(\._.+|__MACOSX)$`)
+var systemPatterns = regexp.MustCompile(`^(` +
+	// macOS keeps a file's attributes beside it on a foreign disk, and apart in a zip file.
+	`\._.+|__MACOSX|` +
+	// Windows marks a download, and WSL stores that mark as a file.
+	`.+[:\x{F03A}]Zone\.Identifier|` +
+	// Network file systems rename a file that is removed while it is open.
+	`\.(nfs|smbdelete|fuse_hidden).+)$`)
 
 // IsSystemFile reports whether a name is one that file servers and desktops put into any folder.
 func IsSystemFile(base string) bool {
-	return macAttributes.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
+	return systemPatterns.MatchString(base) || slices.ContainsFunc(systemFiles, func(name string) bool { return strings.EqualFold(name, base) })
 }
 
 var tenantFolder = regexp.MustCompile(`^[a-z0-9_-]+$`)

@@ -2,12 +2,13 @@ package archive
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
+	"regexp"
 	"time"
 )
 
@@ -57,9 +58,6 @@ type Seal struct {
 	Events int          `json:"events"`
 	Files  []SealedFile `json:"files"`
 	Key    []byte       `json:"key,omitempty"`
-
-	// Line is the seal as it was read, without its line feed.
-	Line []byte `json:"-"`
 }
 
 // SealedFile is the whole of a data file.
@@ -104,49 +102,80 @@ func UnsealLine(at time.Time) []byte {
 
 const unsealLineStart = `{"unsealed":`
 
-var errUnsealed = errors.New("is followed by a record that came later")
+var unsealLine = regexp.MustCompile(`^\{"unsealed":"[0-9TZ:-]+"\}\n$`)
 
-// ParseSeal reads a line without its end, and checks it against the key that it names.
-func ParseSeal(line []byte) (*Seal, error) {
-	if bytes.HasPrefix(line, []byte(unsealLineStart)) {
-		return nil, errUnsealed
+// IsUnsealLine reports whether content is one line as UnsealLine gives it.
+func IsUnsealLine(content []byte) bool { return unsealLine.Match(content) }
+
+// ParseSeal reads a seal with its line feed, and checks all that needs nothing
+// but the seal and the file that it lies in.
+//
+// It checks the signature against the key that the seal names. Only the chain or
+// the auditor can say whether that is the right key, so use it through package scan.
+func ParseSeal(file File, content []byte) (*Seal, error) {
+	line, whole := bytes.CutSuffix(content, []byte("\n"))
+	switch {
+	case !whole:
+		return nil, errors.New("is cut")
+	case bytes.HasSuffix(line, []byte("\r")):
+		return nil, errors.New("is damaged: " + ChangedLineEnds)
+	case IsUnsealLine(content):
+		return nil, errors.New("was replaced by a line that unseals the day")
 	}
+	s, err := parseSignedSeal(line)
+	if err != nil {
+		return nil, err
+	}
+	s.Day = file.Day
+	if s.Tenant != file.Tenant || s.Date != file.Day.Format(time.DateOnly) {
+		return nil, errors.New("is that of another tenant or day")
+	}
+	return s, s.checkClaims()
+}
+
+var errMalformedSeal = errors.New("is not well formed")
+
+func parseSignedSeal(line []byte) (*Seal, error) {
 	var parsed struct {
 		Seal
 		Sig []byte `json:"sig"`
 	}
-	err := json.Unmarshal(line, &parsed)
-	s, body := &parsed.Seal, line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]
-	if err != nil || s.Format != FormatVersion {
-		return nil, errors.New("is not well formed")
+	s := &parsed.Seal
+	if bytes.ContainsRune(line, '\n') || decodeJSON(line, &parsed) != nil || s.Format != FormatVersion {
+		return nil, errMalformedSeal
 	}
+	body := line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]
 	signed := len(s.Key) == ed25519.PublicKeySize && ed25519.Verify(s.Key, append([]byte(sealPrefix), body...), parsed.Sig)
 	if string(line[len(body):]) != sealEnding(body, parsed.Sig) || !signed && (s.Key != nil || parsed.Sig != nil) {
 		return nil, errors.New("does not match its signature or hash")
 	}
-	s.Day, err = time.Parse(time.DateOnly, s.Date)
-	if err != nil || slices.ContainsFunc(s.Files, func(f SealedFile) bool {
-		file, named := ParseName(f.File)
-		return !named || !file.IsSealable() || !file.Day.Equal(s.Day) || f.Bytes <= 0
-	}) {
-		return nil, errors.New("is not well formed")
-	}
-	s.Line = line
 	return s, nil
 }
 
-// ParseSealFile reads the last line of a day's seals.
-func ParseSealFile(file File, content []byte) (*Seal, error) {
-	content, whole := bytes.CutSuffix(content, []byte("\n"))
+// checkClaims refuses a seal that contradicts itself.
+func (s *Seal) checkClaims() error {
+	listed := map[string]bool{}
+	for _, f := range s.Files {
+		file, named := ParseName(f.File)
+		if !named || !file.IsSealable() || !file.Day.Equal(s.Day) || f.Bytes <= 0 || listed[f.File] {
+			return errMalformedSeal
+		}
+		listed[f.File] = true
+	}
+	// Each product and location is a query of its own, and older seals count a record once for each query that showed it.
+	queries := max(len(s.Products), 1) * max(len(s.GeoLocations), 1)
 	switch {
-	case !whole:
-		return nil, errors.New("is cut")
-	case bytes.HasSuffix(content, []byte("\r")):
-		return nil, errors.New("is damaged: " + ChangedLineEnds)
+	case min(s.Records, s.Events, s.AgedOut, s.Withdrawn, s.Changed, s.Elsewhere) < 0:
+		return errMalformedSeal
+	case (s.Events == 0) != (len(s.Files) == 0):
+		return fmt.Errorf("counts %d events in %d files", s.Events, len(s.Files))
+	case s.Records > 0 && (s.Records-1)/queries >= s.Events:
+		return fmt.Errorf("counts %d records, but only %d events", s.Records, s.Events)
+	case s.Compared.Before(s.Day.Add(OneDay)):
+		return fmt.Errorf("was compared at %s, before its day had ended", s.Compared.UTC().Format(time.RFC3339))
 	}
-	s, err := ParseSeal(content[bytes.LastIndexByte(content, '\n')+1:])
-	if err == nil && SealFileOf(s.Tenant, s.Day) != file {
-		return nil, errors.New("is that of another tenant or day")
-	}
-	return s, err
+	return nil
 }
+
+// Owner returns the id of the tenant whose day it seals.
+func (s *Seal) Owner() string { return cmp.Or(s.TenantID, s.Tenant) }

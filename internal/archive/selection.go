@@ -30,6 +30,17 @@ func (s Selection) WholeDays() Selection {
 	return s
 }
 
+// Within cuts the range down to another's. The result may have no day.
+func (s Selection) Within(other Selection) Selection {
+	if other.From.After(s.From) {
+		s.From = other.From
+	}
+	if !other.To.IsZero() && other.To.Before(s.To) {
+		s.To = other.To
+	}
+	return s
+}
+
 // Bounded reports whether the range has both ends.
 func (s Selection) Bounded() bool { return !s.From.IsZero() && !s.To.IsZero() }
 
@@ -51,17 +62,44 @@ func (s Selection) HasFile(f File) bool {
 	return f.Kind != MonthIndexFile && s.HasTenant(f.Tenant) && s.Overlaps(f.Day, f.Day.Add(OneDay))
 }
 
+// DayRange is a run of days, with both ends included.
+type DayRange struct{ First, Last time.Time }
+
+// String gives "2026-01-02 to 2026-01-05", or one date for a single day.
+func (r DayRange) String() string {
+	if r.First.Equal(r.Last) {
+		return r.First.Format(time.DateOnly)
+	}
+	return r.First.Format(time.DateOnly) + " to " + r.Last.Format(time.DateOnly)
+}
+
+// Len counts its days. A time.Duration would overflow after 292 years.
+func (r DayRange) Len() int { return int((r.Last.Unix()-r.First.Unix())/int64(OneDay.Seconds())) + 1 }
+
+// Missing returns the days of a bounded range that are not among the sorted days
+// given. It takes no longer for a thousand years than for one day.
+func (s Selection) Missing(present []time.Time) (runs []DayRange) {
+	s = s.WholeDays()
+	next := s.From
+	for _, date := range append(slices.Clip(present), s.To) {
+		if date.Before(next) || date.After(s.To) {
+			continue
+		}
+		if date.After(next) {
+			runs = append(runs, DayRange{next, date.Add(-OneDay)})
+		}
+		next = date.Add(OneDay)
+	}
+	return runs
+}
+
 // DayRanges writes sorted days as ranges, such as "2026-01-02 to 2026-01-05".
 func DayRanges(days []time.Time) (runs []string) {
 	for first, i := 0, 0; i < len(days); i++ {
-		if i+1 < len(days) && days[i+1].Equal(days[i].Add(OneDay)) {
-			continue
+		if i+1 == len(days) || days[i+1].After(days[i].Add(OneDay)) {
+			runs = append(runs, DayRange{days[first], days[i]}.String())
+			first = i + 1
 		}
-		run := days[first].Format(time.DateOnly)
-		if i > first {
-			run += " to " + days[i].Format(time.DateOnly)
-		}
-		runs, first = append(runs, run), i+1
 	}
 	return runs
 }

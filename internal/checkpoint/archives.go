@@ -16,6 +16,8 @@ type Archive struct {
 	Retention    string    `json:"retention,omitempty"`
 	Waiting      string    `json:"waiting,omitempty"`
 	WaitingSince time.Time `json:"waiting_since,omitzero"`
+	// AcceptedFolders are those of tenants that the state has never had, whose days retention may remove all the same.
+	AcceptedFolders []string `json:"accepted_folders,omitempty"`
 	// Verified is when it was last verified. That found Faults, of which Fault is the first.
 	Verified time.Time `json:"verified,omitzero"`
 	Faults   int       `json:"faults,omitempty"`

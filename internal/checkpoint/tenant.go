@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"auditshipper/internal/coverage"
@@ -66,6 +67,15 @@ type Tenant struct {
 	// LastError is why the last poll failed, and SweepError the last sweep.
 	LastError  string `json:"last_error,omitempty"`
 	SweepError string `json:"sweep_error,omitempty"`
+}
+
+// HasHadName ignores letter case. Format 1 kept no names, and there the id was usually the name.
+func (t *Tenant) HasHadName(id, name string) bool {
+	names := t.Names
+	if len(names) == 0 {
+		names = []string{id}
+	}
+	return slices.ContainsFunc(names, func(had string) bool { return strings.EqualFold(had, name) })
 }
 
 // Scope is the settings under which the coverage holds.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/config"
 	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
@@ -70,6 +71,7 @@ func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkS
 type RepairRequest struct {
 	Sink     string        `json:"sink"`
 	RetryFor time.Duration `json:"retry_for"`
+	Trust    scan.Trust    `json:"trust,omitzero"`
 }
 
 // Repaired is what a repair did, and what it left.
@@ -86,7 +88,7 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	if err != nil {
 		return Repaired{}, err
 	}
-	return manager.Repair(ctx, request.RetryFor, throttled(onProgress))
+	return manager.Repair(ctx, request.RetryFor, request.Trust, throttled(onProgress))
 }
 
 // Managers returns the manager of each archive.

@@ -72,7 +72,7 @@ func finding(kind, name, found string, err error) Finding {
 func (s *Service) Check(ctx context.Context, emit func(Finding)) error {
 	c, err := config.Load(s.current().Path)
 	if err == nil {
-		err = s.refuseAccidentalID(c)
+		err = s.refuseWrongIDs(c)
 	}
 	if err == nil {
 		checkAll(ctx, c, s.checkState(c, "held by the daemon, which made these checks"), emit)
@@ -101,7 +101,7 @@ func CheckConfig(ctx context.Context, c *config.Config, log Log, heldElsewhere b
 		s, err := Inspect(c, log)
 		if err == nil {
 			state = s.checkState(c, fmt.Sprintf("sound, format %d", checkpoint.FormatVersion))
-			err = errors.Join(s.refuseAccidentalID(c), s.Close())
+			err = errors.Join(s.refuseWrongIDs(c), s.Close())
 		}
 		if _, wrongConfig := errors.AsType[*setting.Error](err); wrongConfig {
 			return err

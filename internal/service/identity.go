@@ -11,14 +11,58 @@ import (
 	"auditshipper/internal/config"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/poller"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // refuseUnsafe refuses a config under which the state would lose or double events.
 func (s *Service) refuseUnsafe(c *config.Config) error {
-	if err := s.refuseAccidentalID(c); err != nil {
+	if err := s.refuseWrongIDs(c); err != nil {
 		return err
 	}
 	return s.refuseAbandonedBacklog(c)
+}
+
+// refuseWrongIDs refuses a config that gives one customer a new id, or two customers one name.
+func (s *Service) refuseWrongIDs(c *config.Config) error {
+	if err := s.refuseAccidentalID(c); err != nil {
+		return err
+	}
+	return s.refuseReusedName(c)
+}
+
+// refuseReusedName keeps each folder of an archive to one tenant id. It must act before
+// the first poll, since an event keeps the name under which it was collected.
+func (s *Service) refuseReusedName(c *config.Config) error {
+	known, err := s.store.Tenants()
+	if err != nil {
+		return err
+	}
+	ids := map[string]map[string]string{} // By sink, and then by the tenant's name.
+	for _, tenant := range c.Tenants {
+		for _, sink := range tenant.Sinks {
+			if ids[sink] == nil {
+				ids[sink] = map[string]string{}
+			}
+			ids[sink][tenant.Name] = tenant.API.TenantID
+		}
+	}
+	var problems []string
+	for _, sink := range c.Sinks {
+		settings, isArchive := sink.Archive.(archivesink.Settings)
+		if !isArchive {
+			continue
+		}
+		for _, conflict := range settings.NameConflicts(ids[sink.Name], known) {
+			problems = append(problems, fmt.Sprintf(
+				"%s: tenants: %s has the id %s, but the folder of that name in the archive %s belongs to the id %s. "+
+					"If this is another customer, give it another name; if it is the same one, set `id: %[5]s`",
+				c.Path, conflict.Name, yamlText(conflict.ID), sink.Name, yamlText(conflict.OwnerID)))
+		}
+	}
+	if problems != nil {
+		return &setting.Error{Problems: problems}
+	}
+	return nil
 }
 
 // refuseAccidentalID catches a tenant that was renamed with no id to keep its identity.

@@ -11,9 +11,11 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config"
 	"auditshipper/internal/platform/progress"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // ReplayRequest asks for archived events to be sent to a sink. Its range may
@@ -24,7 +26,8 @@ type ReplayRequest struct {
 	Dir  string `json:"dir"`
 	Sink string `json:"sink"`
 	// SkipDamaged sends what is sound although something else is not.
-	SkipDamaged bool `json:"skip_damaged"`
+	SkipDamaged bool       `json:"skip_damaged"`
+	Trust       scan.Trust `json:"trust,omitzero"`
 }
 
 // ReplaySummary is what a replay did. With Faults, it may have sent nothing.
@@ -47,6 +50,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
+	source.Trust = request.Trust
 	owners, err := s.owners(u)
 	if err != nil {
 		return summary, err
@@ -61,6 +65,10 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 		onProgress: throttled(onProgress),
 	}
 	err = r.check(ctx, source)
+	// Given keys already keep out what others have signed. This comes after the check, so that it covers all that was checked.
+	if err == nil && len(request.Trust.Keys) == 0 {
+		err = s.requireOwnEntries(u, request.Dir)
+	}
 	summary = ReplaySummary{Faults: r.faults, Sinks: []SinkSummary{}}
 	if err != nil || len(r.faults) > 0 && !request.SkipDamaged {
 		return summary, err
@@ -84,6 +92,13 @@ func (s *Service) openArchive(dir string) (*reader.Reader, error) {
 		return nil, fmt.Errorf("%w. The daemon reads the archive, and its sandbox may hide /home and /tmp", err)
 	}
 	return source, err
+}
+
+func (s *Service) requireOwnEntries(u *setup, dir string) error {
+	if err := archivesink.RequireOwnEntries(s.store, dir, u.managers); err != nil {
+		return fmt.Errorf("nothing was sent: %w. To send only what your keys have signed, add --public-key and --skip-damaged", err)
+	}
+	return nil
 }
 
 // tenantsToReplay returns every name that the wanted tenants have had. If none is
@@ -137,10 +152,10 @@ func (r *replay) check(ctx context.Context, source *reader.Reader) (err error) {
 	if err != nil {
 		return err
 	}
-	r.faults = r.plan.Faults
+	r.faults = append([]archive.Fault{}, r.plan.Faults...)
 	for i, day := range r.plan.Days {
 		r.onProgress.Report(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
-		faults, err := r.plan.Check(ctx, day)
+		faults, err := r.plan.ReadDay(ctx, day, nil)
 		r.faults = append(r.faults, faults...)
 		if err != nil {
 			return err

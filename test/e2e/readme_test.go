@@ -32,5 +32,5 @@ func TestTheFirstHourOfTheREADMEWorksAsWritten(t *testing.T) {
 
 	page, err := os.ReadFile(filepath.Join(dir, "report.html"))
 	require.NoError(t, err)
-	assert.Regexp(t, `The export is as the given key signed it.\s+It has \d days, and none is unsealed`, string(page))
+	assert.Regexp(t, `Each day that the export holds is as the given key sealed it.\s+It has \d sealed days`, string(page))
 }

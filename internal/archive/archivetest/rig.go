@@ -17,6 +17,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
@@ -83,7 +84,7 @@ func (r *Rig) Verify(policy verify.Policy) verify.Report {
 	r.Helper()
 	report, err := verify.Run(r.Context(), r.Reader().Folder, policy, nil)
 	require.NoError(r, err)
-	require.Equal(r, len(report.Faults) == 0, report.OK)
+	require.Equal(r, len(report.Faults) == 0 && (!policy.Complete || len(report.Exceptions) == 0), report.OK)
 	return report
 }
 
@@ -206,7 +207,7 @@ func (r *Rig) RepairFrom(from writer.Sources) writer.Repaired {
 	if from.BackupDir == "" {
 		from.BackupDir = r.TempDir()
 	}
-	done, err := r.Repair(r.Context(), from, nil)
+	done, err := r.Repair(r.Context(), from, scan.Trust{}, nil)
 	require.NoError(r, err)
 	return done
 }

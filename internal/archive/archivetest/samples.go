@@ -85,7 +85,7 @@ func SealedFrom(first, last int, tenants ...string) verify.Policy {
 }
 
 func StatementOf(tenant string, n int) archive.Statement {
-	return archive.Statement{Tenant: tenant, TenantID: tenant, Day: Date(n), API: "https://graph-us.avepointonlineservices.com", Compared: Date(n + 8), Records: 1}
+	return archive.Statement{Tenant: tenant, TenantID: tenant, Day: Date(n), API: "https://graph-us.avepointonlineservices.com", Compared: Date(n + 8)}
 }
 
 func APIWith(events []audit.Event) writer.Sources {

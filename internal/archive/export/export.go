@@ -9,7 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,6 +17,7 @@ import (
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/platform/progress"
 )
@@ -32,139 +33,101 @@ type Summary struct {
 	// GivenUp counts the gaps that the seals name, and Elsewhere is set if they name misdated records.
 	GivenUp   int  `json:"given_up"`
 	Elsewhere bool `json:"strays_left_out"`
+	// Exceptions are those that verify lists for these days of the archive.
+	Exceptions []verify.Exception `json:"exceptions"`
 }
 
 // Write copies a tenant's days, with their seals, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
 func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress progress.Func) (Summary, error) {
 	s := archive.Selection{From: from, To: to, Tenants: []string{strings.ToLower(tenant)}}.WholeDays()
-	out, err := filepath.Abs(out)
-	if err == nil {
-		err = requireRoom(r, out)
-	}
+	out, err := resolveOutput(r, out)
 	if err == nil {
 		err = r.RequireTenant(tenant)
 	}
 	if err != nil {
 		return Summary{}, err
 	}
-	seals, err := sealsToExport(ctx, r, s)
-	if err != nil {
-		return Summary{}, err
-	}
 	// The folder gets its name only when it is whole.
 	draft := disk.Writable(durable.OS{}, out+".unfinished-"+rand.Text()[:8])
 	defer os.RemoveAll(draft.Dir)
-	info := archive.ExportInfo{Format: archive.FormatVersion, Archive: seals[0].Archive, Tenant: s.Tenants[0], First: seals[0].Date, Last: seals[len(seals)-1].Date}
-	done := Summary{Tenant: info.Tenant, First: info.First, Last: info.Last, Days: len(seals), Signed: true}
-	for i, seal := range seals {
-		if err := copyDay(ctx, r, seal, draft); err != nil {
-			return Summary{}, err
-		}
-		done.Events += int64(seal.Events)
-		done.GivenUp += len(seal.GivenUp)
-		done.Signed = done.Signed && seal.Key != nil
-		done.Elsewhere = done.Elsewhere || seal.Elsewhere > 0
-		onProgress.Report(float64(i+1)/float64(len(seals)), int(done.Events))
-	}
-	text, _ := json.Marshal(info) // It has only text and a number.
-	if err := draft.Create(archive.ExportName, strings.NewReader(string(text)+"\n")); err != nil {
-		return Summary{}, err
+	done, err := writeDraft(ctx, r, s, draft, onProgress)
+	if err != nil {
+		return Summary{}, fmt.Errorf("nothing was exported: %w", err)
 	}
 	return done, publish(draft, out)
 }
 
-func requireRoom(r *reader.Reader, out string) error {
-	if dir, err := filepath.Abs(r.Dir); err == nil && strings.HasPrefix(out+string(filepath.Separator), dir+string(filepath.Separator)) {
-		return fmt.Errorf("%s lies within the archive, which holds nothing else; name a folder outside it", out)
+// resolveOutput follows links, so that the export goes where a link leads, and the link stays.
+func resolveOutput(r *reader.Reader, out string) (string, error) {
+	resolved, err := disk.Resolve(out)
+	if err != nil {
+		return "", fmt.Errorf("%w; name a new or empty folder", err)
 	}
-	if found, err := os.ReadDir(out); len(found) > 0 || err != nil && !errors.Is(err, os.ErrNotExist) {
-		return fmt.Errorf("%s exists, and is not an empty folder; name a new one", out)
+	if disk.IsWithin(resolved, r.Dir) {
+		return "", fmt.Errorf("%s lies within the archive, which holds nothing else; name a folder outside it", resolved)
 	}
-	return nil
+	if found, err := os.ReadDir(resolved); len(found) > 0 || err != nil && !errors.Is(err, os.ErrNotExist) {
+		return "", fmt.Errorf("%s exists, and is not an empty folder; name a new one", resolved)
+	}
+	return resolved, nil
 }
 
-func sealsToExport(ctx context.Context, r *reader.Reader, s archive.Selection) (seals []*archive.Seal, err error) {
-	tenant := s.Tenants[0]
-	var unsealed []time.Time
-	var files []archive.File
-	for date := range s.Days() {
-		if date.Equal(s.From) || date.Day() == 1 {
-			files, err = r.FilesIn(archive.Series{Tenant: tenant, Day: date}.Folder())
-			if err != nil {
-				return nil, err
-			}
-		}
-		seal, _, err := r.ReadSeal(tenant, date)
-		current := seal != nil
-		if current {
-			current, err = r.SealMatchesSizes(seal, files)
-		}
-		err = errors.Join(err, context.Cause(ctx))
-		if err != nil {
-			return nil, err
-		}
-		if current {
-			seals = append(seals, seal)
-		} else {
-			unsealed = append(unsealed, date)
-		}
+func writeDraft(ctx context.Context, r *reader.Reader, s archive.Selection, draft disk.Folder, onProgress progress.Func) (Summary, error) {
+	plan, err := planUnderAllNames(ctx, r, s)
+	if err != nil {
+		return Summary{}, err
 	}
-	if len(unsealed) > 0 || len(seals) == 0 {
-		return nil, fmt.Errorf("nothing was exported, since these days of %s are not sealed, or are damaged: %s. `auditshipper verify` lists the sealed days",
-			tenant, strings.Join(archive.DayRanges(unsealed), ", "))
+	days, err := daysToExport(plan, s, time.Now())
+	if err != nil {
+		return Summary{}, err
 	}
-	return seals, requireOurs(ctx, r, seals)
+	done := Summary{Tenant: s.Tenants[0], First: days[0].Seal.Date, Last: days[len(days)-1].Seal.Date, Days: len(days), Signed: true}
+	done.Exceptions = verify.Exceptions(plan.Result, s)
+	for i, day := range days {
+		if err := copyDay(ctx, plan, day, draft); err != nil {
+			return Summary{}, err
+		}
+		done.Events += int64(day.Seal.Events)
+		done.GivenUp += len(day.Seal.GivenUp)
+		done.Signed = done.Signed && day.Seal.Key != nil
+		done.Elsewhere = done.Elsewhere || day.Seal.Elsewhere > 0
+		onProgress.Report(float64(i+1)/float64(len(days)), int(done.Events))
+	}
+	info := archive.ExportInfo{Format: archive.FormatVersion, Archive: plan.ID, Tenant: done.Tenant, First: done.First, Last: done.Last}
+	text, _ := json.Marshal(info) // It has only text and a number.
+	return done, draft.Create(archive.ExportName, strings.NewReader(string(text)+"\n"))
 }
 
-// requireOurs asks the chain about a seal whose key is neither the archive's first nor its last.
-func requireOurs(ctx context.Context, r *reader.Reader, seals []*archive.Seal) error {
-	trusted := func(s *archive.Seal) bool { return s.Archive == r.ExportInfo.Archive }
-	if r.ExportInfo == nil {
-		manifest, size, err := r.OpenManifest()
-		if err != nil {
-			return err
-		}
-		defer manifest.Close()
-		isOwn, listed := r.OwnSealCheck(manifest, size), map[string]bool{}
-		index := r.IndexManifest(manifest, func(f archive.File) bool { return f.Kind == archive.SealFile && f.Tenant == seals[0].Tenant })
-		index.Chain.LastSignatureOnly = true
-		index.OnCommit = func(_ *scan.FileState, f archive.Frame, _ bool) error {
-			listed[f.SHA256] = true
-			return nil
-		}
-		trusted = func(s *archive.Seal) bool {
-			return isOwn(s) || index.CatchUp(ctx) == nil && len(index.Faults) == 0 && listed[archive.HexSum([]byte(string(s.Line)+"\n"))]
-		}
+func copyDay(ctx context.Context, plan *reader.Plan, day scan.Day, to disk.Folder) error {
+	day.Data = slices.DeleteFunc(slices.Clone(day.Data), func(file *scan.FileState) bool { return file.IsMisdated() })
+	faults, err := plan.ReadDay(ctx, day, nil)
+	if err != nil {
+		return err
 	}
-	for _, s := range seals {
-		if !trusted(s) {
-			return errors.Join(context.Cause(ctx), r.Explain(archive.Fault{File: archive.SealFileOf(s.Tenant, s.Day).Name(), Kind: archive.Changed, Detail: "its seal is not this archive's"}))
-		}
+	if len(faults) > 0 {
+		return plan.Explain(faults[0])
 	}
-	return nil
-}
-
-func copyDay(ctx context.Context, r *reader.Reader, s *archive.Seal, to disk.Folder) error {
-	for _, listed := range s.Files {
-		if err := copyFile(ctx, r, listed, to); err != nil {
+	for _, listed := range day.Seal.Files {
+		if err := copySpan(plan.Folder, listed.File, scan.SpanOfSealed(listed), to); err != nil {
 			return err
 		}
 	}
-	return to.Create(archive.SealFileOf(s.Tenant, s.Day).Name(), strings.NewReader(string(s.Line)+"\n"))
+	return errors.Join(context.Cause(ctx), copySpan(plan.Folder, day.Seals.Name(), day.Seals.LastSeal, to))
 }
 
-func copyFile(ctx context.Context, r *reader.Reader, listed archive.SealedFile, to disk.Folder) error {
-	checker := r.NewChecker(listed.File)
+// copySpan makes a file that holds only the span.
+func copySpan(from scan.Folder, name string, span scan.Span, to disk.Folder) error {
+	checker := from.NewChecker(name)
 	defer checker.Close()
-	content, fault, err := reader.OpenSpan(checker, scan.SpanOfSealed(listed))
+	content, fault, err := checker.Open(span)
 	if err != nil {
 		return err
 	}
 	if fault != nil {
-		return fmt.Errorf("nothing was exported: %w", r.Explain(*fault))
+		return from.Explain(*fault)
 	}
-	return errors.Join(context.Cause(ctx), to.Create(listed.File, content))
+	return to.Create(name, content)
 }
 
 // publish gives the draft its final name, which an empty folder may have had.

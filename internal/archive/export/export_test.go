@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -71,20 +70,19 @@ func TestExportIsCheckedAndReadAlone(t *testing.T) {
 		out := exportOf(t, r, 0, 2)
 		spoil(out)
 		assert.Equal(t, []string{want}, out.Faults(verify.Policy{}))
-		if _, err := out.ReadAll(); !strings.HasPrefix(want, "extended") && !strings.HasPrefix(want, "planted") {
-			assert.ErrorIs(t, err, archive.ErrDamaged, want)
-		}
+		_, err := out.ReadAll()
+		assert.ErrorIs(t, err, archive.ErrDamaged, want)
 	}
 }
 
 func TestFailedExportMakesNothing(t *testing.T) {
 	for want, spoil := range map[string]func(*Rig){
-		"not sealed, or are damaged: 2014-12-31": func(r *Rig) { r.Add(On(1, 0, 1)) },
-		"not sealed, or are damaged: 2014-12-30": func(r *Rig) { r.Remove(NameOf(0)) },
+		"are not sealed: 2014-12-31": func(r *Rig) { r.Add(On(1, 0, 1)) },
+		"2014-12-30.jsonl.zst is damaged (removed": func(r *Rig) { r.Remove(NameOf(0)) },
 		"do not match their hash": func(r *Rig) {
 			r.Put(NameOf(2), Flip(r.Get(NameOf(2)), 20, 1))
 		},
-		"not this archive's": func(r *Rig) {
+		"2014-12-31.seal.jsonl is damaged (changed": func(r *Rig) {
 			r.Put(SealName(1), SealedSample(t, OurKey).Get(SealName(1)))
 		},
 	} {

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 )
@@ -19,7 +20,7 @@ func (r *rig) repair(inAPI ...audit.Event) writer.Repaired {
 		Mirror: r.Source(), BackupDir: r.TempDir(),
 		Collected: func(string, time.Time) (int, error) { return 0, nil },
 		Fetch:     func(context.Context, string, time.Time, time.Time) ([]audit.Event, error) { return inAPI, nil },
-	}, nil)
+	}, scan.Trust{}, nil)
 	require.NoError(r, err)
 	return done
 }

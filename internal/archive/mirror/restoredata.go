@@ -7,6 +7,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
@@ -88,13 +89,16 @@ func (r *restorer) restorePiece(ctx context.Context, index int, object *fetched)
 	// What a repair has recorded as lost is the archive's own fault, not the mirror's.
 	wanted = slices.DeleteFunc(wanted, r.removals.mayBeUnreadable)
 	if len(wanted) > 0 && len(object.Versions) == 0 {
-		r.report.addLoss(object.Key, Missing, "it held %d frames that no retention has removed, the first for %s", len(wanted), wanted[0].File)
+		r.report.addLoss(object.Key, Missing, "it held %d frames that no retention has removed, the first for %s", len(wanted), dayOf(wanted[0]))
 	} else if len(wanted) > 0 {
-		r.report.addLoss(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), wanted[0].File)
+		r.report.addLoss(object.Key, archive.Changed, "no version of it holds %d of its frames, the first for %s", len(wanted), dayOf(wanted[0]))
 	}
 	r.onProgress.Report(float64(index+1)/float64(len(r.pieces)), r.events)
 	return nil
 }
+
+// dayOf names no tenant, since the report may be for another tenant's auditor. The verifier names the files.
+func dayOf(f archive.Frame) string { return f.Target.Day.Format(time.DateOnly) }
 
 // explainBeyond accounts for data that lies past the last piece. A writer leaves
 // that of one piece at most, unless it has gone on since the lines were listed.

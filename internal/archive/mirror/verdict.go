@@ -7,6 +7,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/progress"
@@ -43,28 +44,33 @@ type Restoration struct {
 	Files    int             `json:"files"`
 	KeptFrom string          `json:"kept_from,omitempty"`
 	Faults   []archive.Fault `json:"faults"`
-	Mirror   Report          `json:"mirror"`
+	// Exceptions are those that verify lists for the new folder.
+	Exceptions []verify.Exception `json:"exceptions"`
+	Mirror     Report             `json:"mirror"`
 }
 
 // RestoreAndVerify is Restore, followed by a verification of the new folder.
-func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir, head string, onRead, onVerify progress.Func) (Restoration, error) {
-	found, err := Restore(ctx, b, dir, head, onRead)
+func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir string, trust scan.Trust, onRead, onVerify progress.Func) (Restoration, error) {
+	found, err := Restore(ctx, b, dir, trust.Head, onRead)
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{}, onVerify.Report)
+	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{Keys: trust.Keys, Head: trust.Head}, onVerify.Report)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}
 	return Restoration{
 		OK: found.Whole && verified.OK, Dir: dir, Head: verified.Head, Events: verified.Events, Files: verified.Files,
-		KeptFrom: verified.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), verified.Faults...), Mirror: found,
+		KeptFrom: verified.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), verified.Faults...),
+		Exceptions: verified.Exceptions, Mirror: found,
 	}, nil
 }
 
 // Verdict sums the restoration up in one line.
 func (r Restoration) Verdict() string {
 	switch {
+	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
+		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)
 	case !r.OK:
 		return fmt.Sprintf("FAILED: %s has what could be brought back, and is not whole", r.Dir)
 	case len(r.Faults) > 0:

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 )
 
@@ -17,7 +18,7 @@ func TestTamperingFailsAVerificationButNotARestore(t *testing.T) {
 	judge := func() (Verification, Restoration) {
 		verification, err := Verify(t.Context(), source, verify.Policy{}, nil, nil)
 		require.NoError(t, err)
-		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), "", nil, nil)
+		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), scan.Trust{}, nil, nil)
 		require.NoError(t, err)
 		return verification, restoration
 	}

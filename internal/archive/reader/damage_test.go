@@ -3,8 +3,6 @@ package reader_test
 import (
 	"crypto/rand"
 	"fmt"
-	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -14,7 +12,6 @@ import (
 
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
-	"auditshipper/internal/archive/export"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks/sinktest"
@@ -46,24 +43,6 @@ func TestNothingIsReadThroughAnEntryThatWasRewritten(t *testing.T) {
 	}
 }
 
-// damageMiddleOfManifest leaves only its first and last lines readable.
-func damageMiddleOfManifest(r *Rig) {
-	lines := r.ManifestLines()
-	r.Put(archive.ManifestName, lines[0]+"spoiled\n"+lines[len(lines)-1])
-}
-
-func TestSealedDaysAreReadWithoutTheManifest(t *testing.T) {
-	r := SealedSample(t, OurKey)
-	damageMiddleOfManifest(r)
-	lines, err := r.Read(Days(0, 2))
-	require.NoError(t, err)
-	assert.Equal(t, LinesOf(slices.Concat(On(0, 0, 4), OfTenant("Other", 0, 0, 1), On(2, 0, 2))), lines)
-	_, err = export.Write(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "contoso", Date(0), Date(3), nil)
-	assert.NoError(t, err)
-	_, err = r.Read(Days(0, 3))
-	assert.ErrorContains(t, err, archive.ManifestName)
-}
-
 func TestReadingNamesWhatIsMissingOrChanged(t *testing.T) {
 	forged := string(PlainEncoder.EncodeAll([]byte(LinesOf(On(0, 77, 1))[0]+"\n"), nil))
 	for how, spoil := range map[string]func(*Rig){
@@ -80,7 +59,7 @@ func TestReadingNamesWhatIsMissingOrChanged(t *testing.T) {
 			forger := NewRig(r, OtherKey)
 			forger.Add(On(0, 77, 1))
 			forger.SealDays(0)
-			forged, err := archive.ParseSealFile(archive.SealFileOf(sinktest.Tenant, Date(0)), []byte(forger.Get(SealName(0))))
+			forged, err := archive.ParseSeal(archive.SealFileOf(sinktest.Tenant, Date(0)), []byte(forger.Get(SealName(0))))
 			require.NoError(r, err)
 			forged.Archive = r.Anchor().ID
 			line, err := forged.Sign(OtherKey)
@@ -116,31 +95,6 @@ func TestMissingMisdatedFileOfASealedDayIsNamed(t *testing.T) {
 	r.Remove("contoso/2014/12/2014-12-31.undated.jsonl.zst")
 	_, err := r.Read(Days(1, 1))
 	assert.ErrorContains(t, err, "undated")
-}
-
-func TestRecentDaysAreReadFromTheirMonthsPartOfTheManifest(t *testing.T) {
-	r := NewRig(t, OurKey)
-	r.Add(On(0, 0, 1), On(1, 0, 1), On(2, 0, 1), On(40, 0, 1), On(3, 0, 1))
-	r.Put(archive.ManifestName, Flip(r.Get(archive.ManifestName), len(r.ManifestLines()[0])+20, 1))
-	lines, err := r.Read(archive.Selection{From: Date(2)})
-	require.NoError(t, err)
-	assert.Len(t, lines, 3)
-	_, err = r.Read(archive.Selection{From: Date(1)})
-	assert.ErrorContains(t, err, archive.ManifestName)
-	r.Remove(NameOf(2))
-	_, err = r.Read(archive.Selection{From: Date(2)})
-	assert.ErrorContains(t, err, NameOf(2))
-}
-
-func TestEditedMonthIndexHidesNoMissingFile(t *testing.T) {
-	r := NewRig(t, OurKey)
-	r.Add(On(1, 0, 1), On(2, 0, 1))
-	afterDay2 := r.Anchor().Size
-	r.Add(On(3, 0, 1))
-	r.Remove(NameOf(2))
-	r.Put(archive.MonthIndexOf(Date(2)).Name(), fmt.Sprintf("after %d\ncontoso\n", afterDay2))
-	_, err := r.Read(archive.Selection{From: Date(2)})
-	assert.ErrorContains(t, err, NameOf(2))
 }
 
 func TestLongFileThatChangesBetweenCheckAndUse(t *testing.T) {

@@ -2,45 +2,74 @@ package reader
 
 import (
 	"bytes"
-	"io"
+	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/scan"
 )
 
-// IndexManifest returns a file index that parses with the fast path.
-func (r *Reader) IndexManifest(manifest io.ReaderAt, scope func(archive.File) bool) *scan.FileIndex {
-	index := r.NewFileIndex(manifest, scope)
-	index.Chain.FastPath = parseFast
-	return index
-}
-
-// parseFast reads the body of an append or a commit, spelled as the writer spells
-// it. For any other text it returns false, and leaves the entry alone.
+// NewFastPath returns a parser, for one goroutine, of the body of an append or a
+// commit that is spelled as the writer spells it. For any other text it returns
+// false, and leaves the entry alone.
 //
 // Polls add millions of such entries. A reader checks only the last signature, so
 // encoding/json would take most of its time. docs/internals/performance.md has the figures.
-func parseFast(e *archive.Entry, body []byte) bool {
-	c, read := cursor{rest: body}, *e
-	read.Seq, read.Prev = c.number(`{"seq":`), string(c.text(`,"prev":"`))
-	timeErr := read.Time.UnmarshalText(c.text(`,"time":"`))
-	read.Op = string(c.text(`,"op":"`))
-	if c.has(`,"format":`) {
-		read.Format = int(c.number(`,"format":`))
+func NewFastPath() archive.FastPath { return (&fastParser{files: map[string]archive.Frame{}}).parse }
+
+type fastParser struct {
+	// files has recent names, parsed, since a day's file is listed hundreds of times.
+	files map[string]archive.Frame
+}
+
+func (p *fastParser) parse(e *archive.Entry, body []byte) bool {
+	c := cursor{rest: body}
+	seq, prev := c.number(`{"seq":`), c.text(`,"prev":"`)
+	var at time.Time
+	timeErr := at.UnmarshalText(c.text(`,"time":"`))
+	op, format := archive.OpCommit, 0
+	if c.skip(`,"op":"append"`) {
+		op = archive.OpAppend
+	} else if !c.skip(`,"op":"commit"`) {
+		return false
 	}
-	for before := `,"frames":[{`; c.skip(before); before = `},{` {
-		f := archive.Frame{File: string(c.text(`"file":"`)), Offset: c.number(`,"offset":`), Length: c.number(`,"length":`)}
+	if c.has(`,"format":`) {
+		format = int(c.number(`,"format":`))
+	}
+	var frames []archive.Frame
+	for before := `,"frames":[{`; !c.failed && len(frames) < maxFastFrames && c.skip(before); before = `},{` {
+		f := p.frameIn(c.text(`"file":"`))
+		f.Offset, f.Length = c.number(`,"offset":`), c.number(`,"length":`)
 		if c.has(`,"events":`) {
 			f.Events = int(c.number(`,"events":`))
 		}
 		f.SHA256 = string(c.text(`,"sha256":"`))
-		read.Frames = append(read.Frames, f)
+		frames = append(frames, f)
 	}
-	if read.Frames != nil && !c.skip(`}]`) || c.failed || timeErr != nil || len(c.rest) > 0 {
+	if frames != nil && !c.skip(`}]`) || c.failed || timeErr != nil || len(c.rest) > 0 {
 		return false
 	}
-	*e = read
+	e.Seq, e.Prev, e.Time, e.Op, e.Format, e.Frames = seq, string(prev), at, op, format, frames
 	return true
+}
+
+// maxFastFrames leaves a larger entry to the parser that applies the format's limits.
+const maxFastFrames = 10_000
+
+// frameIn returns a frame with only its file. That has no Target if no archive has such a name.
+func (p *fastParser) frameIn(name []byte) archive.Frame {
+	const maxFiles = 4096
+	f, known := p.files[string(name)]
+	if known {
+		return f
+	}
+	f.File = string(name)
+	if file, named := archive.ParseName(f.File); named {
+		if len(p.files) == maxFiles {
+			clear(p.files)
+		}
+		f.Target = file
+		p.files[f.File] = f
+	}
+	return f
 }
 
 // cursor reads JSON of a known form. Each value is named by the exact text before it.

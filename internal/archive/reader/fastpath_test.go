@@ -44,7 +44,7 @@ func mutated(random *rand.Rand, text []byte) []byte {
 }
 
 func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
+	random, parseFast := rand.New(rand.NewPCG(1, 2)), NewFastPath()
 	for _, body := range commonBodies(t) {
 		require.True(t, parseFast(new(archive.Entry), body), "%s", body)
 		taken := 0
@@ -54,6 +54,11 @@ func TestFastPathReadsEntriesAsEncodingJSONDoes(t *testing.T) {
 			if parseFast(&got, text) {
 				taken++
 				require.NoError(t, json.Unmarshal(append(text, '}'), &want), "%s", text)
+			}
+			for i, f := range want.Frames {
+				if target, named := archive.ParseName(f.File); named {
+					want.Frames[i].Target = target
+				}
 			}
 			require.Equal(t, want, got, "%s", text)
 		}
@@ -72,7 +77,7 @@ func BenchmarkEntry(b *testing.B) {
 	}}
 	line, err := entry.Sign(private)
 	require.NoError(b, err)
-	for name, fast := range map[string]archive.FastPath{"encoding-json": nil, "fast-path": parseFast} {
+	for name, fast := range map[string]archive.FastPath{"encoding-json": nil, "fast-path": NewFastPath()} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				_, err = archive.ParseEntryWith(line[:len(line)-1], fast)

@@ -74,17 +74,11 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		return err
 	}
 	var change Change
-	var fault error
-	c := &scan.Chain{Manifest: manifest, FastPath: parseFast}
+	c := &scan.Chain{Manifest: manifest, FastPath: NewFastPath()}
 	if start.Last != nil {
 		c.ResumeAfter(start.Last, start.Size)
 	}
-	c.OnFault = func(detail string) {
-		if fault == nil {
-			fault = r.Explain(archive.Fault{File: archive.ManifestName, Kind: archive.Edited, Detail: detail})
-		}
-	}
-	c.OnFrame = func(frame archive.Frame, _ bool) error {
+	c.OnFrame = func(frame archive.Frame, _ *archive.Entry) error {
 		change.Frames = append(change.Frames, frame)
 		return nil
 	}
@@ -108,8 +102,11 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		return nil
 	}
 	c.AfterLine = func() error {
-		if fault != nil || c.Uncommitted != nil {
-			return fault
+		if len(c.Faults) > 0 {
+			return r.Explain(c.Faults[0])
+		}
+		if c.Uncommitted != nil {
+			return nil
 		}
 		finished := change
 		change = Change{}

@@ -32,7 +32,7 @@ func (r *Reader) Tenants() ([]string, error) {
 	return slices.DeleteFunc(names, func(name string) bool { return !archive.IsTenantFolder(name) }), err
 }
 
-// FilesIn lists the data files and seals in a month's folder.
+// FilesIn lists the data files and seals in a month's folder, or the month indexes in theirs.
 func (r *Reader) FilesIn(month string) ([]archive.File, error) {
 	names, err := r.List(month)
 	var files []archive.File
@@ -97,34 +97,6 @@ func (r *Reader) AllFiles(s archive.Selection) iter.Seq2[archive.File, error] {
 			}
 		}
 	}
-}
-
-// Files yields the data files that can hold selected events, by day and then
-// tenant. It looks into no other folder.
-func (r *Reader) Files(s archive.Selection) iter.Seq2[archive.File, error] {
-	return func(yield func(archive.File, error) bool) {
-		for file, err := range r.AllFiles(s) {
-			if file.Kind == archive.DataFile && !yield(file, err) {
-				return
-			}
-		}
-	}
-}
-
-// SealMatchesSizes reports whether the seal lists the day's data files, which are among
-// those given, at their present sizes.
-func (r *Reader) SealMatchesSizes(s *archive.Seal, inFolder []archive.File) (bool, error) {
-	for _, file := range inFolder {
-		if file.IsSealable() && file.Day.Equal(s.Day) && !slices.ContainsFunc(s.Files, func(listed archive.SealedFile) bool { return listed.File == file.Name() }) {
-			return false, nil
-		}
-	}
-	for _, listed := range s.Files {
-		if size, _, err := r.SizeOf(listed.File); err != nil || size != listed.Bytes {
-			return false, err
-		}
-	}
-	return true, nil
 }
 
 // Expiry is what a retention would remove now.

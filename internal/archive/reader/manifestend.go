@@ -24,32 +24,59 @@ type ManifestEnd struct {
 
 // ReadManifestEnd takes no longer for a long manifest than for a short one.
 func (r *Reader) ReadManifestEnd(file io.ReaderAt, size int64) (ManifestEnd, error) {
-	for length := min(size, 4096); ; length = min(size, 4*length) {
-		text := make([]byte, length)
-		n, err := file.ReadAt(text, size-length)
-		if err != nil && !errors.Is(err, io.EOF) {
-			return ManifestEnd{}, err
-		}
-		text = text[:n]
-		end := bytes.LastIndexByte(text, '\n') + 1
-		start := bytes.LastIndexByte(text[:max(end-1, 0)], '\n') + 1
-		if start == 0 && length < size && length < 2*archive.MaxLineBytes {
-			continue
-		}
-		e := ManifestEnd{Line: text[start:end], Size: size - length + int64(end), Tail: text[end:]}
-		if end > 0 {
-			e.Last, err = archive.ParseEntry(text[start : end-1])
-		}
-		switch {
-		case errors.Is(err, archive.ErrNewer):
-			return ManifestEnd{}, fmt.Errorf("the archive %s %w", r.Dir, err)
-		case bytes.HasSuffix(e.Line, []byte("\r\n")):
-			return ManifestEnd{}, fmt.Errorf("%s is damaged: %s", r.Path(archive.ManifestName), archive.ChangedLineEnds)
-		case end > 0 && err != nil || !archive.IsTornEntry(e.Tail, e.Last):
-			return ManifestEnd{}, fmt.Errorf("the end of %s is damaged; see `auditshipper verify`, then restore the archive from a backup or start one in a new folder", r.Path(archive.ManifestName))
-		}
-		return e, nil
+	tail, err := readLastLine(file, size, false)
+	e := ManifestEnd{Size: size - int64(len(tail)), Tail: tail}
+	if err == nil {
+		e.Line, err = readLastLine(file, e.Size, true)
 	}
+	if err != nil && !errors.Is(err, archive.ErrDamaged) {
+		return ManifestEnd{}, err
+	}
+	if len(e.Line) > 0 {
+		e.Last, err = archive.ParseEntry(e.Line[:len(e.Line)-1])
+	}
+	switch {
+	case errors.Is(err, archive.ErrNewer):
+		return ManifestEnd{}, fmt.Errorf("the archive %s %w", r.Dir, err)
+	case bytes.HasSuffix(e.Line, []byte("\r\n")):
+		return ManifestEnd{}, fmt.Errorf("%s is damaged: %s", r.Path(archive.ManifestName), archive.ChangedLineEnds)
+	case err != nil || !archive.IsTornEntry(e.Tail, e.Last):
+		return ManifestEnd{}, fmt.Errorf("the end of %s is damaged; see `auditshipper verify`, then restore the archive from a backup or start one in a new folder", r.Path(archive.ManifestName))
+	}
+	return e, nil
+}
+
+// readLastLine returns the bytes before end that follow the last line feed, not
+// counting one that ends a whole line. It keeps nothing until it knows that they are within the limit.
+func readLastLine(file io.ReaderAt, end int64, isWhole bool) ([]byte, error) {
+	start, chunk := end, make([]byte, 4096)
+	if isWhole && end > 0 {
+		start--
+	}
+	for found := -1; found < 0 && start > 0; {
+		if end-start > archive.MaxLineBytes {
+			return nil, archive.ErrDamaged
+		}
+		chunk = chunk[:min(start, int64(len(chunk)))]
+		start -= int64(len(chunk))
+		if err := readAt(file, chunk, start); err != nil {
+			return nil, err
+		}
+		found = bytes.LastIndexByte(chunk, '\n')
+		start += int64(found + 1)
+	}
+	line := make([]byte, end-start)
+	return line, readAt(file, line, start)
+}
+
+// readAt gives zeros for bytes past the end, which a writer may just have cut off.
+func readAt(file io.ReaderAt, into []byte, offset int64) error {
+	n, err := file.ReadAt(into, offset)
+	clear(into[n:])
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
 
 func (r *Reader) lastEntry() (*archive.Entry, error) {

@@ -1,5 +1,5 @@
-// Package reader yields the events of an archive or an export, and none whose
-// bytes fail their hash. It changes nothing, and works beside a running writer.
+// Package reader yields those events of an archive or an export that package scan
+// has found sound. It changes nothing, and works beside a running writer.
 //
 // Open a folder, make a Plan for some tenants and days, and Read each Day of it.
 // Follow yields the manifest's changes in order, which is what a mirror uploads.
@@ -21,6 +21,8 @@ type Reader struct {
 	scan.Folder
 	// ExportInfo is nil for an archive.
 	ExportInfo *archive.ExportInfo
+	// Trust applies to each Plan.
+	Trust scan.Trust
 }
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.

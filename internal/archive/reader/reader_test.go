@@ -76,7 +76,7 @@ func checkDays(t testing.TB, plan *reader.Plan, onProgress progress.Func) []arch
 	faults := plan.Faults
 	for _, day := range plan.Days {
 		onProgress.Report(0, 0)
-		more, err := plan.Check(t.Context(), day)
+		more, err := plan.ReadDay(t.Context(), day, nil)
 		require.NoError(t, err)
 		faults = append(faults, more...)
 	}
@@ -142,7 +142,7 @@ func TestReadPassesOnNoByteThatFailsItsHash(t *testing.T) {
 	lines, faults := checkAndRead(r, archive.Selection{}, func() { r.Put(NameOf(0), file[:firstEnd]+forged+strings.Repeat("\x00", 20)) })
 	require.Len(t, faults, 1, "a file that changes after its check is a fault when it is read")
 	assert.Equal(t, archive.Changed, faults[0].Kind)
-	assert.Equal(t, LinesOf(On(0, 0, 1)), lines)
+	assert.Empty(t, lines)
 }
 
 func TestOpenRefuses(t *testing.T) {

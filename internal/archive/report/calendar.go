@@ -34,8 +34,11 @@ type calendar struct {
 	Years       []year
 	// GapDays words the sealed days of which a part was never read.
 	GapDays []string
+	// DaysLeftOut counts the unsealed days in years that are not shown.
+	DaysLeftOut int
 }
 
+// year is one of which the archive has a day. A calendar leaves the others out, since a range may have thousands.
 type year struct {
 	Number int
 	Months []month
@@ -63,21 +66,25 @@ func (p Page) calendarOf(tenant verify.TenantReport) calendar {
 		c.Last = slices.MaxFunc([]time.Time{c.Last, asked.To.AddDate(0, 0, -1)}, time.Time.Compare)
 	}
 	var withGaps []time.Time
-	rest := tenant.Days
-	for day := c.First.UTC(); !day.After(c.Last); day = day.AddDate(0, 0, 1) {
-		found := verify.DayReport{Day: day, Condition: verify.Unsealed}
-		if len(rest) > 0 && rest[0].Day.Equal(day) {
-			found, rest = rest[0], rest[1:]
-		}
-		shown, counted := describe(found)
-		row := c.rowOf(day)
-		row.Cells[day.Day()-1] = shown
-		row.add(counted)
-		c.add(counted)
-		if counted.WithGaps > 0 {
-			withGaps = append(withGaps, day)
+	for rest := tenant.Days; len(rest) > 0; {
+		newYear := time.Date(rest[0].Day.Year(), time.January, 1, 0, 0, 0, 0, time.UTC)
+		for day := range (archive.Selection{From: newYear, To: newYear.AddDate(1, 0, 0)}).Within(archive.Selection{From: c.First, To: c.Last.Add(archive.OneDay)}).Days() {
+			found := verify.DayReport{Day: day, Condition: verify.Unsealed}
+			if len(rest) > 0 && rest[0].Day.Equal(day) {
+				found, rest = rest[0], rest[1:]
+			}
+			shown, counted := describe(found)
+			row := c.rowOf(day)
+			row.Cells[day.Day()-1] = shown
+			row.add(counted)
+			c.add(counted)
+			if counted.WithGaps > 0 {
+				withGaps = append(withGaps, day)
+			}
 		}
 	}
+	c.DaysLeftOut = archive.DayRange{First: c.First, Last: c.Last}.Len() - c.Sealed - c.Unsealed - c.Faulty
+	c.Unsealed += c.DaysLeftOut
 	c.GapDays = archive.DayRanges(withGaps)
 	return c
 }
@@ -107,7 +114,7 @@ func describe(d verify.DayReport) (cell, tally) {
 		shown.Class, shown.Mark, counted.Sealed = "sealed", "✓", 1
 	}
 	if counted.Sealed > 0 {
-		counted.AgedOut, counted.Elsewhere = d.AgedOut, d.Elsewhere
+		counted.AgedOut, counted.Elsewhere = d.AgedOut+d.Withdrawn, d.Elsewhere
 	}
 	if strings.ContainsAny(shown.Count, "kM") {
 		shown.Title = fmt.Sprintf("%s: %s", date(d.Day), count(d.Events, "record"))

@@ -23,6 +23,7 @@ func (p Page) WriteText(out io.Writer) error {
 		display.Linef(out, "ignored: %s: it is a system file of a NAS or a desktop, and nothing is read from it", name)
 	}
 	WriteRepairs(out, p.Repairs)
+	WriteExceptions(out, p.Exceptions)
 	WriteFaults(out, p.Faults)
 	for _, name := range p.Unfinished {
 		display.Linef(out, "unfinished: %s: a write is in progress, or a crash cut it short; the next run finishes or undoes it", name)
@@ -42,9 +43,24 @@ func (p Page) WriteText(out io.Writer) error {
 
 // Verdict sums the report up in one line. It claims only what was checked.
 func (p Page) Verdict() string {
-	if !p.OK {
+	kinds := strings.Join(verify.KindsOf(p.Exceptions), ", ")
+	switch {
+	case len(p.Faults) > 0 && kinds == "":
 		return fmt.Sprintf("FAILED: faults %d", len(p.Faults))
+	case len(p.Faults) > 0:
+		return fmt.Sprintf("FAILED: faults %d. Exceptions: %s", len(p.Faults), kinds)
+	case !p.OK:
+		return "FAILED: there is no fault, but --complete allows no exception. Exceptions: " + kinds
+	case kinds != "":
+		return p.claims() + ". Exceptions: " + kinds
+	case p.Policy.Complete:
+		return p.claims() + ". There is no exception"
 	}
+	return p.claims()
+}
+
+// claims says what a passed check has shown.
+func (p Page) claims() string {
 	bytes, list, signed, unsigned := "every byte", "the manifest", "It is signed", "is not signed throughout"
 	if p.Export {
 		list, signed, unsigned = "the seals", "They are signed", "are not all signed"
@@ -70,6 +86,8 @@ func (p Page) Verdict() string {
 			whose = strings.Join(s.Tenants, ", ")
 		}
 		verdict += fmt.Sprintf(". Every day from %s to %s is sealed for %s", s.From.Format(time.DateOnly), s.To.AddDate(0, 0, -1).Format(time.DateOnly), whose)
+	} else if p.Export {
+		verdict += ". Nothing signs the export's range, so days may have been left out; add --from and --to to check it"
 	}
 	if len(p.Unfinished) > 0 {
 		verdict += fmt.Sprintf(". Unfinished, and so not verified: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
@@ -88,6 +106,16 @@ func WriteLines(out io.Writer, lines []string) {
 func WriteFaults(out io.Writer, faults []archive.Fault) {
 	for _, fault := range faults {
 		display.Linef(out, "%s: %s: %s", fault.Kind, fault.File, fault.Detail)
+	}
+}
+
+// WriteExceptions writes a line for each exception.
+func WriteExceptions(out io.Writer, exceptions []verify.Exception) {
+	for _, e := range exceptions {
+		if e.Tenant != "" {
+			e.Message = e.Tenant + ": " + e.Message
+		}
+		display.Linef(out, "exception: %s: %s", e.Kind, e.Message)
 	}
 }
 
@@ -123,7 +151,7 @@ func writeCoverage(out io.Writer, tenant verify.TenantReport) {
 	for _, d := range tenant.Days {
 		events, days[d.Condition] = events+d.Events, append(days[d.Condition], d.Day)
 		byFilters[d.Filters] = append(byFilters[d.Filters], d.Day)
-		if d.AgedOut > 0 {
+		if d.AgedOut+d.Withdrawn > 0 {
 			agedOut = append(agedOut, d.Day)
 		}
 		if d.GivenUp > 0 {

@@ -12,17 +12,42 @@ import (
 	"auditshipper/internal/archive"
 )
 
+// Trust is what a reader knows from outside the archive. Each part is optional.
+type Trust struct {
+	// Keys are the trusted keys. One of them must have signed each entry, or each seal of an export.
+	Keys []ed25519.PublicKey `json:"keys,omitempty"`
+	// Head is a hash that the chain must hold.
+	Head string `json:"head,omitempty"`
+}
+
+// objection says why the key is not trusted, or is empty.
+func (t Trust) objection(key ed25519.PublicKey) string {
+	switch {
+	case len(t.Keys) == 0 || slices.ContainsFunc(t.Keys, func(trusted ed25519.PublicKey) bool { return bytes.Equal(trusted, key) }):
+		return ""
+	case len(key) == 0:
+		return "is not signed"
+	}
+	return "is signed by another key"
+}
+
+const (
+	// maxFaults keeps a manifest that is wrong throughout from filling the report.
+	maxFaults = 100
+	// maxBadLines ends the reading of a manifest that was padded with other text.
+	maxBadLines = 10_000
+)
+
 // Chain reads a manifest and checks that its entries are linked and signed. It
 // goes on after a fault, so that every fault is reported.
 type Chain struct {
 	Manifest io.ReaderAt
-	// OnEntry is called for each line that parses, and OnFault for all that is wrong.
+	Trust    Trust
+	// OnEntry is called for each line that parses. This and the next two may be nil.
 	OnEntry func(e *archive.Entry, line []byte) error
-	OnFault func(detail string)
-	// OnFrame is called after OnEntry, for each frame that the entry commits. The
-	// frame is invalid if the entry that announced it is.
-	OnFrame func(f archive.Frame, invalid bool) error
-	// AfterLine, which may be nil, is called last for each line.
+	// OnFrame is called after OnEntry, for each frame that the entry commits, with the entry that lists it.
+	OnFrame func(f archive.Frame, listedBy *archive.Entry) error
+	// AfterLine is called last for each line.
 	AfterLine func() error
 	// LastSignatureOnly checks only the last signature of each key. That is
 	// enough to find a fault, since the hashes link it to all earlier entries,
@@ -31,6 +56,9 @@ type Chain struct {
 	// FastPath may be nil.
 	FastPath archive.FastPath
 
+	Faults []archive.Fault
+	// ID is the archive's.
+	ID string
 	// Offset and Lines count what has been read, and Last is the last line that parsed.
 	Offset, Lines int64
 	Last          *archive.Entry
@@ -45,7 +73,9 @@ type Chain struct {
 	signatureUnchecked bool
 	// afterBadLine is set if the line before could not be parsed.
 	afterBadLine bool
-	sawCRLF      bool
+	badLines     int
+	// These are set once the chain has shown such a line.
+	sawCRLF, sawHead, sawUntrusted bool
 	// tail is what follows the last whole line.
 	tail []byte
 }
@@ -68,22 +98,42 @@ func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
+		if c.badLines == maxBadLines {
+			return errGiveUp
+		}
 		if err := c.takeLine(line); err != nil || c.AfterLine == nil {
 			return err
 		}
 		return c.AfterLine()
 	})
 	c.checkLastSignature()
+	if errors.Is(err, errGiveUp) {
+		return nil
+	}
 	return err
 }
 
-func (c *Chain) lineFault(detail string) { c.OnFault(fmt.Sprintf("line %d %s", c.Lines, detail)) }
+var errGiveUp = errors.New("too many lines are no entries")
+
+func (c *Chain) addFault(kind archive.FaultKind, detail string) {
+	if kind == archive.Edited && len(c.Faults) > maxFaults {
+		return
+	}
+	if kind == archive.Edited && len(c.Faults) == maxFaults {
+		detail = "further lines are at fault too"
+	}
+	c.Faults = append(c.Faults, archive.Fault{File: archive.ManifestName, Kind: kind, Detail: detail})
+}
+
+func (c *Chain) lineFault(detail string) {
+	c.addFault(archive.Edited, fmt.Sprintf("line %d %s", c.Lines, detail))
+}
 
 func (c *Chain) takeLine(line []byte) error {
 	line, crlf := bytes.CutSuffix(line, []byte("\r"))
 	if crlf && !c.sawCRLF {
 		c.sawCRLF = true
-		c.OnFault(archive.ChangedLineEnds)
+		c.addFault(archive.Edited, archive.ChangedLineEnds)
 	}
 	e, err := archive.ParseEntryWith(line, c.FastPath)
 	if err != nil || e.Op == archive.OpKey {
@@ -96,6 +146,7 @@ func (c *Chain) takeLine(line []byte) error {
 	if err != nil {
 		c.lineFault(err.Error())
 		c.afterBadLine = true
+		c.badLines++
 		c.keyUnknown = c.keyUnknown || c.Last == nil
 		return nil
 	}
@@ -104,20 +155,26 @@ func (c *Chain) takeLine(line []byte) error {
 
 func (c *Chain) takeEntry(e *archive.Entry, line []byte) error {
 	c.checkLink(e)
+	if e.Op == archive.OpCreate {
+		c.ID = e.ID
+	}
 	if e.Op == archive.OpCreate || e.Op == archive.OpKey {
 		c.SetKey(e.Key)
 	}
+	c.checkTrust(e)
 	announced := c.Uncommitted
 	c.Last, c.Uncommitted = e, nil
 	c.afterBadLine, c.signatureUnchecked = false, true
-	if !c.LastSignatureOnly {
+	if !c.LastSignatureOnly || (e.Signature == nil) != (len(c.Key) == 0) {
 		c.checkLastSignature()
 	}
 	if e.Announces() {
 		c.Uncommitted = e
 	}
-	if err := c.OnEntry(e, line); err != nil {
-		return err
+	if c.OnEntry != nil {
+		if err := c.OnEntry(e, line); err != nil {
+			return err
+		}
 	}
 	// If e is not the commit that was due, checkLink has said so. The frames still count.
 	if announced != nil {
@@ -133,14 +190,27 @@ func (c *Chain) takeEntry(e *archive.Entry, line []byte) error {
 
 func (c *Chain) commit(e *archive.Entry, dropped []string) error {
 	for _, f := range e.Frames {
-		if slices.Contains(dropped, f.File) {
+		if c.OnFrame == nil || slices.Contains(dropped, f.File) {
 			continue
 		}
-		if err := c.OnFrame(f, e.Invalid); err != nil {
+		if err := c.OnFrame(f, e); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (c *Chain) checkTrust(e *archive.Entry) {
+	c.sawHead = c.sawHead || e.Hash == c.Trust.Head
+	objection := c.Trust.objection(c.Key)
+	if objection == "" {
+		return
+	}
+	e.Invalid = true
+	if !c.sawUntrusted {
+		c.sawUntrusted = true
+		c.addFault(archive.Untrusted, fmt.Sprintf("line %d %s", c.Lines, objection))
+	}
 }
 
 func (c *Chain) checkLastSignature() {
@@ -178,15 +248,21 @@ func (c *Chain) Announced() *archive.Entry {
 	return nil
 }
 
-// CheckEnd reports whether the manifest ends in a part of an entry, as after a
-// crash. Any other bytes after the last line are a fault.
+// CheckEnd makes the checks that need the whole manifest. It reports whether
+// that ends in a part of an entry, as after a crash.
 func (c *Chain) CheckEnd() (torn bool) {
-	if len(c.tail) > 0 && !archive.IsTornEntry(c.tail, c.Last) {
-		c.OnFault(fmt.Sprintf("the %d bytes after line %d are not the start of an entry", len(c.tail), c.Lines))
-		return false
+	switch {
+	case len(c.tail) > archive.MaxLineBytes:
+		c.addFault(archive.Edited, fmt.Sprintf("line %d is longer than the limit of %d MiB, so the rest was not read", c.Lines+1, archive.MaxLineBytes>>20))
+	case len(c.tail) > 0 && !archive.IsTornEntry(c.tail, c.Last):
+		c.addFault(archive.Edited, fmt.Sprintf("the %d bytes after line %d are not the start of an entry", len(c.tail), c.Lines))
+	case c.Lines == 0:
+		c.addFault(archive.Edited, "it has no entry")
+	default:
+		torn = len(c.tail) > 0
 	}
-	if c.Lines == 0 {
-		c.OnFault("it has no entry")
+	if c.Trust.Head != "" && !c.sawHead {
+		c.addFault(archive.RolledBack, "it lacks the head "+c.Trust.Head+", so it was rolled back or rewritten, or is another archive")
 	}
-	return len(c.tail) > 0
+	return torn
 }

@@ -2,86 +2,61 @@ package scan
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
-	"fmt"
-	"hash"
 	"io"
-	"maps"
+	"iter"
+	"slices"
 	"time"
 
 	"auditshipper/internal/archive"
 )
 
-// FileState is what the manifest says of one file, and the first fault found in that file.
-type FileState struct {
-	archive.File
-	Size, Events int64
-	Fault        *archive.Fault
-	// Lost counts the events that the last repair could not bring back.
-	Lost int
-	// Spans holds the file's frames, for a caller that keeps them to read later.
-	Spans []Span
-	// Sealed is for a file of seals. The verifier sets it at a sound seal, and any
-	// later change to that day clears it.
-	Sealed bool
-	// sum covers the frames that CheckFrame has read.
-	sum hash.Hash
-}
-
-// SetFault notes a fault, unless the file already has one.
-func (s *FileState) SetFault(kind archive.FaultKind, format string, args ...any) {
-	if s.Fault == nil {
-		s.Fault = &archive.Fault{File: s.Name(), Kind: kind, Detail: fmt.Sprintf(format, args...)}
-	}
-}
-
-// AsSealed returns the file as a seal would list it. It has no hash unless
-// CheckFrame has read the file, and a wrong one if the file has a fault.
-func (s *FileState) AsSealed() archive.SealedFile {
-	sealed := archive.SealedFile{File: s.Name(), Bytes: s.Size}
-	if s.sum != nil {
-		sealed.SHA256 = hex.EncodeToString(s.sum.Sum(nil))
-	}
-	return sealed
-}
-
-// maxManifestFaults keeps a manifest that is wrong throughout from filling the report.
-const maxManifestFaults = 100
-
-// FileIndex follows the chain, and keeps the state of each file in its scope.
+// FileIndex follows the chain. It keeps the state of each file in its scope, and
+// checks each frame of those files as the manifest commits it.
 type FileIndex struct {
 	Chain Chain
-	// OnCommit is called for each frame in scope. OnEntry, which may be nil, is called for each entry.
-	OnCommit func(state *FileState, f archive.Frame, invalid bool) error
-	OnEntry  func(*archive.Entry)
+	// OnEntry is called for each entry, and OnFrame for each frame in scope. Both may be nil.
+	OnEntry func(*archive.Entry)
+	OnFrame func(archive.Frame)
+	// Reads may be nil. A file for which it returns false is not opened, so its state has only what the chain says.
+	Reads func(archive.File) bool
 
-	// Files is by name. It lacks the files that have expired or were retired.
-	Files map[string]*FileState
-	// Faults holds those of the manifest itself.
-	Faults []archive.Fault
 	// KeptFrom is the day before which retention has removed files, or zero.
 	KeptFrom time.Time
+	// LastKeyChange is the last entry that has changed the key, or 0.
+	LastKeyChange int64
 
 	folder Folder
 	scope  func(archive.File) bool
+	// days lacks the files that have expired or were retired.
+	days map[archive.TenantDay][]*FileState
+	// owners has the tenant id in each folder's last seal, and foldersByOwner each folder with a seal of an id.
+	owners         map[string]string
+	foldersByOwner map[string][]string
+	// lastSeals has each folder's last seal, also where that is out of scope.
+	lastSeals map[string]archive.Frame
+	// checker has the file of the last frame open, since the next is often in it too.
+	checker *Checker
 	// frameFailed is set when a frame fails its check.
 	frameFailed bool
-	// allowed is nil except during FindUnlisted. It then holds the largest size
+	// allowed is nil except during findUnlisted. It then holds the largest size
 	// that the manifest allows each file.
 	allowed map[string]int64
 }
 
-// NewFileIndex reads nothing yet. Set OnCommit, and then call CatchUp.
+// NewFileIndex reads nothing yet. Call CatchUp.
 func (f Folder) NewFileIndex(manifest io.ReaderAt, scope func(archive.File) bool) *FileIndex {
-	x := &FileIndex{folder: f, scope: scope, Files: map[string]*FileState{}, Faults: []archive.Fault{}}
-	x.Chain = Chain{Manifest: manifest, OnEntry: x.takeEntry, OnFrame: x.takeFrame, OnFault: x.takeFault}
+	x := &FileIndex{
+		folder: f, scope: scope, days: map[archive.TenantDay][]*FileState{},
+		owners: map[string]string{}, foldersByOwner: map[string][]string{}, lastSeals: map[string]archive.Frame{},
+	}
+	x.Chain = Chain{Manifest: manifest, OnEntry: x.takeEntry, OnFrame: x.takeFrame}
 	return x
 }
 
 // CatchUp reads the manifest to its end. If a frame has failed, it looks for
 // more lines, since a running writer may just have let that frame expire.
 func (x *FileIndex) CatchUp(ctx context.Context) error {
+	defer x.closeFile()
 	for {
 		x.frameFailed = false
 		if err := x.Chain.ReadToEnd(ctx); err != nil || !x.frameFailed {
@@ -90,41 +65,70 @@ func (x *FileIndex) CatchUp(ctx context.Context) error {
 	}
 }
 
-// StateOf adds the file to the index if it is new.
-func (x *FileIndex) StateOf(file archive.File) *FileState {
-	name := file.Name()
-	if x.Files[name] == nil {
-		x.Files[name] = &FileState{File: file}
+// All yields the files in no order.
+func (x *FileIndex) All() iter.Seq[*FileState] {
+	return func(yield func(*FileState) bool) {
+		for _, files := range x.days {
+			for _, state := range files {
+				if !yield(state) {
+					return
+				}
+			}
+		}
 	}
-	return x.Files[name]
 }
 
-func (x *FileIndex) takeFault(detail string) {
-	if len(x.Faults) == maxManifestFaults {
-		detail = "further lines are at fault too"
+// FilesOf returns the data files and the file of seals that a folder has for a day, in order.
+func (x *FileIndex) FilesOf(day archive.TenantDay) []*FileState {
+	return slices.SortedFunc(slices.Values(x.days[day]), func(a, b *FileState) int { return archive.CompareFiles(a.File, b.File) })
+}
+
+// Find returns nil for a file that the index does not have.
+func (x *FileIndex) Find(file archive.File) *FileState {
+	for _, state := range x.days[file.TenantDay()] {
+		if state.File == file {
+			return state
+		}
 	}
-	if len(x.Faults) <= maxManifestFaults {
-		x.Faults = append(x.Faults, archive.Fault{File: archive.ManifestName, Kind: archive.Edited, Detail: detail})
+	return nil
+}
+
+// stateOf adds the file to the index if it is new.
+func (x *FileIndex) stateOf(file archive.File) *FileState {
+	state := x.Find(file)
+	if state == nil {
+		state = &FileState{File: file}
+		x.days[file.TenantDay()] = append(x.days[file.TenantDay()], state)
+	}
+	return state
+}
+
+func (x *FileIndex) forgetRemoved(day archive.TenantDay, e *archive.Entry) {
+	x.days[day] = slices.DeleteFunc(x.days[day], func(state *FileState) bool { return e.Removes(state.File) })
+	if len(x.days[day]) == 0 {
+		delete(x.days, day)
 	}
 }
 
 func (x *FileIndex) takeEntry(e *archive.Entry, _ []byte) error {
 	x.allow(e)
-	if e.Op == archive.OpExpire {
+	switch e.Op {
+	case archive.OpKey:
+		x.LastKeyChange = e.Seq
+	case archive.OpExpire:
 		if e.KeptFrom.After(x.KeptFrom) {
 			x.KeptFrom = e.KeptFrom
 		}
-		maps.DeleteFunc(x.Files, func(_ string, state *FileState) bool { return e.Removes(state.File) })
-	}
-	for _, repair := range e.Repairs {
-		state := x.Files[repair.File]
-		switch {
-		case state == nil:
-		case repair.Retired:
-			x.unseal(state.File)
-			delete(x.Files, repair.File)
-		default:
-			state.Lost = repair.Lost
+		for day := range x.days {
+			x.forgetRemoved(day, e)
+		}
+	case archive.OpRepair:
+		for _, repair := range e.Repairs {
+			file, named := archive.ParseName(repair.File)
+			if state := x.Find(file); named && state != nil {
+				state.Lost = repair.Lost
+				x.forgetRemoved(file.TenantDay(), e)
+			}
 		}
 	}
 	if x.OnEntry != nil {
@@ -133,47 +137,76 @@ func (x *FileIndex) takeEntry(e *archive.Entry, _ []byte) error {
 	return nil
 }
 
-func (x *FileIndex) takeFrame(f archive.Frame, invalid bool) error {
+func (x *FileIndex) takeFrame(f archive.Frame, listedBy *archive.Entry) error {
+	isSeal := listedBy.Op == archive.OpSeal && f.Target.Kind == archive.SealFile
+	if isSeal {
+		x.lastSeals[f.Target.Tenant] = f
+	}
 	if !x.scope(f.Target) {
 		return nil
 	}
-	state := x.StateOf(f.Target)
+	state := x.stateOf(f.Target)
 	switch {
 	case f.Offset > state.Size:
-		state.SetFault(archive.Extended, "no entry covers its bytes from %d to %d", state.Size, f.Offset)
+		state.setFault(archive.Extended, "no entry covers its bytes from %d to %d", state.Size, f.Offset)
 	case f.Offset < state.Size:
-		state.SetFault(archive.Cut, "it had shrunk from %d to %d bytes when it was next written to", state.Size, f.Offset)
+		state.setFault(archive.Cut, "it had shrunk from %d to %d bytes when it was next written to", state.Size, f.Offset)
+	}
+	if state.Size == 0 {
+		state.FirstSeq = f.Seq
 	}
 	state.Size = f.End()
 	state.Events += int64(f.Events)
-	x.unseal(f.Target)
-	return x.OnCommit(state, f, invalid)
+	state.LastSeal, state.seal = Span{}, nil
+	if isSeal {
+		state.LastSeal = SpanOf(f)
+	}
+	if x.OnFrame != nil {
+		x.OnFrame(f)
+	}
+	if x.Reads != nil && !x.Reads(f.Target) {
+		return nil
+	}
+	sound, err := x.checkFrame(state, f, listedBy)
+	if sound && state.Kind == archive.SealFile {
+		return x.checkSealFrame(state, f, isSeal)
+	}
+	return err
 }
 
-func (x *FileIndex) unseal(changed archive.File) {
-	if changed.IsSealable() || changed.Kind == archive.SealFile {
-		if seals := x.Files[archive.SealFileOf(changed.Tenant, changed.Day).Name()]; seals != nil {
-			seals.Sealed = false
-		}
+// checkFrame compares a frame with its hash, and reports whether it may be read.
+func (x *FileIndex) checkFrame(state *FileState, f archive.Frame, listedBy *archive.Entry) (sound bool, err error) {
+	if state.Fault != nil && state.Fault.Kind == archive.Removed {
+		return false, nil
 	}
+	wasOpen := x.checker != nil && x.checker.name == f.File
+	if !wasOpen {
+		x.closeFile()
+		x.checker = x.folder.NewChecker(f.File)
+	}
+	sum := state.hashUpTo(f)
+	fault, err := x.checker.Check(SpanOf(f), func(chunk []byte) { sum.Write(chunk) })
+	switch {
+	case err != nil:
+		return false, err
+	case fault != nil && wasOpen:
+		// A running writer may have added to the file, or begun it anew, since it was opened.
+		x.closeFile()
+		return x.checkFrame(state, f, listedBy)
+	case fault != nil:
+		state.setFault(fault.Kind, "%s", fault.Detail)
+		x.frameFailed = true
+		return false, nil
+	case listedBy.Invalid:
+		return false, nil
+	}
+	state.addSpan(f, sum)
+	return true, nil
 }
 
-// CheckFrame compares a frame with its hash, and notes a fault in the file's
-// state. For a file of seals it also returns the frame's bytes.
-func (x *FileIndex) CheckFrame(state *FileState, f archive.Frame) (seal []byte, err error) {
-	if state.Fault != nil {
-		return nil, nil
+func (x *FileIndex) closeFile() {
+	if x.checker != nil {
+		x.checker.Close()
+		x.checker = nil
 	}
-	if state.IsSealable() && state.sum == nil {
-		state.sum = sha256.New()
-	}
-	state.Fault, err = x.folder.CheckSpan(f.File, SpanOf(f), func(chunk []byte) {
-		if state.sum != nil {
-			state.sum.Write(chunk)
-		} else if state.Kind == archive.SealFile {
-			seal = append(seal, chunk...)
-		}
-	})
-	x.frameFailed = x.frameFailed || state.Fault != nil
-	return seal, err
 }

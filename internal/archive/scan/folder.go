@@ -1,8 +1,11 @@
-// Package scan walks an archive's manifest and its files, and checks each byte
-// against its hash. It sees the disk only through FS, which cannot write.
+// Package scan judges the bytes of an archive or an export. Every command that
+// reads one, and sealing too, goes through it. It sees the disk only through FS,
+// which cannot write.
 //
-// A Chain checks the manifest's lines. A FileIndex follows the Chain, and knows
-// what each file should hold. A Checker compares a part of a file with its hash.
+// Folder.Scan checks the manifest, the hashes and the seals, and Result.ReadDay
+// then checks a day's events. Within Scan, a Chain checks the manifest's lines, a
+// FileIndex follows the Chain and knows what each file should hold, and a Checker
+// compares a part of a file with its hash.
 package scan
 
 import (
@@ -64,32 +67,34 @@ func IsAbsent(err error) bool {
 // Open returns a regular file and its size.
 func (f Folder) Open(name string) (File, int64, error) { return f.FS.Open(f.Path(name)) }
 
-// ReadSmall reads a file of seals, a month index or export.json.
-func (f Folder) ReadSmall(name string) ([]byte, error) {
-	file, _, err := f.Open(name)
+// ReadSmall reads a whole file. It fails with ErrDamaged if that has more bytes than limit.
+func (f Folder) ReadSmall(name string, limit int64) ([]byte, error) {
+	file, size, err := f.Open(name)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.NewSectionReader(file, 0, archive.MaxLineBytes))
+	if size > limit {
+		return nil, fmt.Errorf("%w: it has %d bytes, and the limit is %d", archive.ErrDamaged, size, limit)
+	}
+	return io.ReadAll(io.NewSectionReader(file, 0, size))
 }
 
 // irregular is the size of what is not a regular file.
 const irregular = -1
 
-// SizeOf returns false for a file that is absent.
+// SizeOf returns false for a file that is absent, and a negative size for a link, a pipe or a folder.
 func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
-	info, err := f.FS.Stat(f.Path(name))
+	file, size, err := f.Open(name)
 	switch {
+	case errors.Is(err, ErrNotRegular):
+		return irregular, true, nil
 	case IsAbsent(err):
 		return 0, false, nil
 	case err != nil:
 		return 0, false, Unreadable(err)
-	case !info.Mode().IsRegular():
-		return irregular, true, nil
-	default:
-		return info.Size(), true, nil
 	}
+	return size, true, file.Close()
 }
 
 // Listing is all that a folder holds, at any depth.

@@ -2,12 +2,12 @@ package scan
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"auditshipper/internal/archive"
 )
@@ -22,14 +22,16 @@ func (f Folder) Identify() (*archive.ExportInfo, error) {
 	if !errors.Is(manifestErr, archive.ErrNoArchive) {
 		return nil, manifestErr
 	}
-	content, err := f.ReadSmall(archive.ExportName)
+	content, err := f.ReadSmall(archive.ExportName, archive.MaxExportInfoBytes)
 	if IsAbsent(err) {
 		return nil, manifestErr
 	}
-	if err != nil {
-		return nil, err
+	var info *archive.ExportInfo
+	if err == nil {
+		info, err = archive.ParseExportInfo(content)
+	} else if !errors.Is(err, archive.ErrDamaged) {
+		return nil, Unreadable(err)
 	}
-	info, err := archive.ParseExportInfo(content)
 	if errors.Is(err, archive.ErrNewer) {
 		return nil, fmt.Errorf("the export %s %w", f.Dir, err)
 	}
@@ -74,32 +76,35 @@ func (f Folder) RequireKnownFormat(manifest io.ReaderAt) error {
 type Header struct {
 	Format int
 	ID     string
-	Key    []byte
 }
 
 // ReadHeader checks nothing. It is the Chain that reports a bad first line.
 func ReadHeader(manifest io.ReaderAt) (first Header) {
-	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, archive.MaxLineBytes)).Decode(&first)
+	const maxHeaderBytes = 64 << 10
+	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, maxHeaderBytes)).Decode(&first)
 	return first
 }
 
 // scanLines visits the whole lines from an offset on, without their ends, and
-// returns what follows the last. A line past the limit is visited in pieces.
+// returns what follows the last. It stops within a line that is past the limit.
 func scanLines(file io.ReaderAt, offset *int64, visit func(line []byte) error) (tail []byte, err error) {
 	reader := bufio.NewReaderSize(io.NewSectionReader(file, *offset, math.MaxInt64-*offset), 64<<10)
 	for {
 		piece, err := reader.ReadSlice('\n')
+		if len(tail)+len(piece) > cap(tail) {
+			tail = slices.Grow(tail, min(len(tail), archive.MaxLineBytes-len(tail))+len(piece)) // Doubling leaves less garbage than append.
+		}
 		tail = append(tail, piece...)
 		switch {
-		case errors.Is(err, io.EOF):
+		case errors.Is(err, io.EOF) || len(tail) > archive.MaxLineBytes:
 			return tail, nil
-		case errors.Is(err, bufio.ErrBufferFull) && len(tail) < archive.MaxLineBytes:
+		case errors.Is(err, bufio.ErrBufferFull):
 			continue
-		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
+		case err != nil:
 			return nil, Unreadable(err)
 		}
 		*offset += int64(len(tail))
-		if err := visit(bytes.TrimSuffix(tail, []byte("\n"))); err != nil {
+		if err := visit(tail[:len(tail)-1]); err != nil {
 			return nil, err
 		}
 		tail = tail[:0]

@@ -1,8 +1,9 @@
 package scan
 
 import (
-	"bytes"
+	"bufio"
 	"context"
+	"errors"
 	"io"
 
 	"github.com/klauspost/compress/zstd"
@@ -10,9 +11,9 @@ import (
 	"auditshipper/internal/archive"
 )
 
-// CheckAnnounced checks the frames of the change that is under way, and returns
+// checkAnnounced checks the frames of the change that is under way, and returns
 // those that are whole. A crash may leave the others missing or torn, but not forged.
-func (x *FileIndex) CheckAnnounced(ctx context.Context) (whole []archive.Frame, err error) {
+func (x *FileIndex) checkAnnounced(ctx context.Context) (whole []archive.Frame, err error) {
 	underWay := x.Chain.Announced()
 	if underWay == nil || underWay.Invalid {
 		return nil, nil
@@ -43,7 +44,7 @@ func (x *FileIndex) CheckAnnounced(ctx context.Context) (whole []archive.Frame, 
 		return nil, nil
 	}
 	for _, f := range forged {
-		x.StateOf(f.Target).SetFault(archive.Changed, "from byte %d it holds a whole frame other than the one that line %d announces, which no crash leaves", f.Offset, f.Seq)
+		x.stateOf(f.Target).setFault(archive.Changed, "from byte %d it holds a whole frame other than the one that line %d announces, which no crash leaves", f.Offset, f.Seq)
 	}
 	return whole, nil
 }
@@ -56,43 +57,40 @@ func (f Folder) IsForged(announced archive.Frame) bool {
 		return false
 	}
 	defer file.Close()
-	found, err := io.ReadAll(io.NewSectionReader(file, announced.Offset, max(min(size, announced.End())-announced.Offset, 0)))
-	if err != nil || announced.Matches(found) {
-		return false
-	}
+	found := io.NewSectionReader(file, announced.Offset, max(min(size, announced.End())-announced.Offset, 0))
+	forged := false
 	switch announced.Target.Kind {
 	case archive.SealFile:
-		line, _, whole := bytes.Cut(found, []byte("\n"))
-		_, err := archive.ParseSeal(line)
-		return whole && err == nil
-	case archive.MonthIndexFile:
+		line, _ := bufio.NewReader(io.LimitReader(found, archive.MaxSealBytes)).ReadBytes('\n') // Part of a line is no seal.
+		_, err := archive.ParseSeal(announced.Target, line)
+		forged = err == nil
+	case archive.DataFile:
+		length := zstdLength(found)
+		_, err := Decode(io.NewSectionReader(found, 0, length), nil, Visitor{})
+		forged = length > 0 && (err == nil || errors.Is(err, ErrNoEvent) || errors.Is(err, errLongLine))
+	}
+	if !forged {
 		return false
 	}
-	length := zstdLength(found)
-	decoder := NewDecoder()
-	defer decoder.Close()
-	if length == 0 || decoder.Reset(bytes.NewReader(found[:length])) != nil {
-		return false
-	}
-	_, err = io.Copy(io.Discard, decoder)
-	return err == nil
-}
-
-// NewDecoder returns a decoder for data files. It starts no goroutine.
-func NewDecoder() *zstd.Decoder {
-	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20), zstd.WithDecoderLowmem(false)) // These options are valid.
-	return decoder
+	// A running writer may have finished the announced frame meanwhile.
+	fault, err := f.CheckSpan(announced.File, SpanOf(announced), nil)
+	return fault != nil && err == nil
 }
 
 // zstdLength returns the length of the first frame, or 0 if that has no end.
-func zstdLength(content []byte) int {
+func zstdLength(content *io.SectionReader) int64 {
 	const blockHeader, runLengthBlock, checksum = 3, 1, 4
 	var header zstd.Header
-	if header.Decode(content) != nil || header.Skippable {
+	start := make([]byte, zstd.HeaderMaxSize)
+	n, _ := content.ReadAt(start, 0) // A short frame has fewer bytes.
+	if header.Decode(start[:n]) != nil || header.Skippable {
 		return 0
 	}
-	for at := header.HeaderSize; at+blockHeader <= len(content); {
-		block := int(content[at]) | int(content[at+1])<<8 | int(content[at+2])<<16
+	for at := int64(header.HeaderSize); ; {
+		if _, err := content.ReadAt(start[:blockHeader], at); err != nil {
+			return 0
+		}
+		block := int64(start[0]) | int64(start[1])<<8 | int64(start[2])<<16
 		last, size := block&1 == 1, block>>3
 		if block>>1&3 == runLengthBlock {
 			size = 1
@@ -101,9 +99,8 @@ func zstdLength(content []byte) int {
 		if last && header.HasCheckSum {
 			at += checksum
 		}
-		if last && at <= len(content) {
+		if last && at <= content.Size() {
 			return at
 		}
 	}
-	return 0
 }

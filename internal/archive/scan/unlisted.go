@@ -10,18 +10,18 @@ import (
 
 const unlisted = "the manifest does not list it"
 
-// FindUnlisted looks for bytes that the manifest does not cover. It notes a fault
+// findUnlisted looks for bytes that the manifest does not cover. It notes a fault
 // in the state of each such file, and returns the faults of files whose names
 // no archive has.
 //
-// A writer may be at work, and it announces all that it does. So FindUnlisted
+// A writer may be at work, and it announces all that it does. So findUnlisted
 // calls listSizes between two readings of the manifest, and accepts any size
 // that was right at some entry between them.
-func (x *FileIndex) FindUnlisted(ctx context.Context, listSizes func(context.Context) (map[string]int64, error)) (foreign []archive.Fault, err error) {
-	x.allowed = make(map[string]int64, len(x.Files))
+func (x *FileIndex) findUnlisted(ctx context.Context, listSizes func(context.Context) (map[string]int64, error)) (foreign []archive.Fault, err error) {
+	x.allowed = map[string]int64{}
 	defer func() { x.allowed = nil }()
-	for name, state := range x.Files {
-		x.allowed[name] = state.Size
+	for state := range x.All() {
+		x.allowed[state.Name()] = state.Size
 	}
 	underWay := x.Chain.Announced()
 	x.allow(underWay)
@@ -40,11 +40,11 @@ func (x *FileIndex) FindUnlisted(ctx context.Context, listSizes func(context.Con
 			foreign = append(foreign, archive.Fault{File: name, Kind: archive.Planted, Detail: unlisted})
 		case underWay != nil && underWay.Removes(file): // The writer is about to remove it.
 		case x.allowed[name] == 0:
-			x.StateOf(file).SetFault(archive.Planted, unlisted)
+			x.stateOf(file).setFault(archive.Planted, unlisted)
 		case sizes[name] == irregular:
-			x.StateOf(file).SetFault(archive.Changed, notRegular)
+			x.stateOf(file).setFault(archive.Changed, notRegular)
 		case sizes[name] > x.allowed[name]:
-			x.StateOf(file).SetFault(archive.Extended, "it has %d bytes, and should have %d", sizes[name], x.allowed[name])
+			x.stateOf(file).setFault(archive.Extended, "it has %d bytes, and should have %d", sizes[name], x.allowed[name])
 		}
 	}
 	return foreign, nil

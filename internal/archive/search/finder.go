@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/match"
 )
@@ -54,10 +55,10 @@ func (s Search) newFinder(plan *reader.Plan, queue chan<- *batch) *finder {
 	}
 }
 
-func (f *finder) findIn(ctx context.Context, day reader.Day) {
+func (f *finder) findIn(ctx context.Context, day scan.Day) {
 	const reportEvery = 16_384
-	parse := day.Parser(f.take)
-	faults, err := f.plan.ReadLines(ctx, day, func(lines []byte) error {
+	parse := reader.Parser(day, f.take)
+	faults, err := f.plan.ReadDay(ctx, day, func(lines []byte) error {
 		f.found.read += bytes.Count(lines, []byte("\n"))
 		if err := f.matcher.Prefilter(lines, parse); err != nil {
 			return err

@@ -2,7 +2,6 @@ package verify
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -14,33 +13,40 @@ import (
 )
 
 // coverage gathers which days the archive has of each tenant, by the name of its folder.
-type coverage map[string]*tenantCoverage
+type coverage map[string]map[time.Time]*DayReport
 
-type tenantCoverage struct {
-	// ids links the names that one tenant has had.
-	ids []string
-	// seals has what each day's last seal says, even if the day has changed since.
-	seals map[time.Time]*DayReport
-	days  map[time.Time]*DayReport
-}
-
-func (c coverage) tenant(name string) *tenantCoverage {
-	if c[name] == nil {
-		c[name] = &tenantCoverage{seals: map[time.Time]*DayReport{}, days: map[time.Time]*DayReport{}}
+func (c coverage) dayOf(tenant string, date time.Time) *DayReport {
+	if c[tenant] == nil {
+		c[tenant] = map[time.Time]*DayReport{}
 	}
-	return c[name]
+	if c[tenant][date] == nil {
+		c[tenant][date] = &DayReport{Day: date, Condition: Unsealed}
+	}
+	return c[tenant][date]
 }
 
-func (c coverage) takeSeal(s *archive.Seal) {
-	tenant := c.tenant(s.Tenant)
-	tenant.ids = appendNew(tenant.ids, cmp.Or(s.TenantID, s.Tenant))
-	tenant.seals[s.Day] = &DayReport{
-		Day: s.Day, Condition: Sealed, Records: s.Records, AgedOut: s.AgedOut + s.Withdrawn, GivenUp: len(s.GivenUp), Elsewhere: s.Elsewhere,
-		// Thousands of days share these texts.
-		Filters: unique.Make(describeFilters(s)).Value(), api: unique.Make(s.API).Value(),
+func (c coverage) takeDay(day scan.Day, faults []archive.Fault) {
+	if s := day.Seal; s != nil {
+		d := c.dayOf(day.Tenant, day.Day)
+		d.Records, d.AgedOut, d.Withdrawn, d.GivenUp, d.Elsewhere = s.Records, s.AgedOut, s.Withdrawn, len(s.GivenUp), s.Elsewhere
+		d.Filters, d.api = cmp.Or(describeFilters(s), "none"), s.API
+		if d.Condition == Unsealed {
+			d.Condition = Sealed
+		}
+	}
+	for _, file := range append(slices.Clip(day.Data), day.Seals) {
+		if file == nil {
+			continue
+		}
+		d := c.dayOf(day.Tenant, file.KeptDay())
+		d.Events += file.Events
+		if slices.ContainsFunc(faults, func(f archive.Fault) bool { return f.File == file.Name() }) {
+			d.Condition = Faulty
+		}
 	}
 }
 
+// describeFilters is empty for a seal with none.
 func describeFilters(s *archive.Seal) string {
 	var filters []string
 	if len(s.Products) > 0 {
@@ -49,67 +55,28 @@ func describeFilters(s *archive.Seal) string {
 	if len(s.GeoLocations) > 0 {
 		filters = append(filters, "geo_locations "+strings.Join(s.GeoLocations, ", "))
 	}
-	return cmp.Or(strings.Join(filters, "; "), "none")
+	return unique.Make(strings.Join(filters, "; ")).Value() // Thousands of days share this text.
 }
 
-// complete adds the files' faults, their counts and the tenants to the report.
-func (c coverage) complete(report *Report, files map[string]*scan.FileState) {
-	for _, state := range files {
-		if state.Sealed {
-			tenant := c.tenant(state.Tenant)
-			tenant.days[state.Day] = tenant.seals[state.Day]
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(files)) {
-		c.takeFile(report, files[name])
-	}
-	maps.DeleteFunc(c, func(_ string, tenant *tenantCoverage) bool { return len(tenant.days) == 0 })
+func (c coverage) reports() []TenantReport {
+	reports := []TenantReport{}
 	for _, name := range slices.Sorted(maps.Keys(c)) {
-		report.Tenants = append(report.Tenants, c[name].report(name))
-	}
-}
-
-func (c coverage) takeFile(report *Report, state *scan.FileState) {
-	if state.Fault != nil {
-		fault := *state.Fault
-		if state.Lost > 0 {
-			fault.Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", state.Lost)
+		report := TenantReport{Name: name, APIs: []string{}, Filters: []string{}}
+		for _, date := range slices.SortedFunc(maps.Keys(c[name]), time.Time.Compare) {
+			day := c[name][date]
+			report.Days = append(report.Days, *day)
+			if day.Filters != "" {
+				report.APIs = appendNew(report.APIs, day.api)
+				report.Filters = appendNew(report.Filters, day.Filters)
+			}
 		}
-		report.Faults = append(report.Faults, fault)
+		reports = append(reports, report)
 	}
-	if state.Kind == archive.MonthIndexFile {
-		return
-	}
-	days, date := c.tenant(state.Tenant).days, state.KeptDay()
-	if days[date] == nil {
-		days[date] = &DayReport{Day: date, Condition: Unsealed}
-	}
-	days[date].Events += state.Events
-	if state.Fault != nil {
-		days[date].Condition = Faulty
-	}
-	if state.Kind == archive.DataFile && state.Size > 0 {
-		report.Files++
-		report.Events += state.Events
-		report.Bytes += state.Size
-	}
-}
-
-func (t *tenantCoverage) report(name string) TenantReport {
-	report := TenantReport{Name: name, APIs: []string{}, Filters: []string{}}
-	for _, date := range slices.SortedFunc(maps.Keys(t.days), time.Time.Compare) {
-		day := t.days[date]
-		report.Days = append(report.Days, *day)
-		if day.Filters != "" {
-			report.APIs = appendNew(report.APIs, day.api)
-			report.Filters = appendNew(report.Filters, day.Filters)
-		}
-	}
-	return report
+	return reports
 }
 
 // requireSealed adds a fault for each run of selected days that are not sealed.
-func (c coverage) requireSealed(report *Report, s archive.Selection) {
+func (c coverage) requireSealed(report *Report, found *scan.Result, s archive.Selection) {
 	tenants := s.Tenants
 	if len(tenants) == 0 {
 		tenants = slices.Sorted(maps.Keys(c))
@@ -123,37 +90,22 @@ func (c coverage) requireSealed(report *Report, s archive.Selection) {
 			report.addFault(name, archive.NotSealed, "the archive has no such tenant")
 			continue
 		}
-		var unsealed []time.Time
-		folders := c.foldersOf(c[name])
-		for date := range s.Days() {
-			if !isSealed(folders, date) {
-				unsealed = append(unsealed, date)
+		for _, run := range s.Missing(c.sealedDays(found.NamesOf(name))) {
+			report.addFault(name, archive.NotSealed, run.String())
+		}
+	}
+}
+
+// sealedDays returns, in order, those that are sealed under one of a tenant's names, and faulty under none.
+func (c coverage) sealedDays(names []string) (days []time.Time) {
+	for _, name := range names {
+		for date, day := range c[name] {
+			isFaulty := func(other string) bool { return c[other][date] != nil && c[other][date].Condition == Faulty }
+			if day.Condition == Sealed && !slices.ContainsFunc(names, isFaulty) {
+				days = append(days, date)
 			}
 		}
-		for _, run := range archive.DayRanges(unsealed) {
-			report.addFault(name, archive.NotSealed, run)
-		}
 	}
-}
-
-// foldersOf returns the tenant under each name that it has had.
-func (c coverage) foldersOf(tenant *tenantCoverage) (folders []*tenantCoverage) {
-	for _, other := range c {
-		if other == tenant || slices.ContainsFunc(other.ids, func(id string) bool { return slices.Contains(tenant.ids, id) }) {
-			folders = append(folders, other)
-		}
-	}
-	return folders
-}
-
-// isSealed needs a seal in one of a tenant's folders, and no unsealed data in another.
-func isSealed(folders []*tenantCoverage, date time.Time) (sealed bool) {
-	for _, folder := range folders {
-		day := folder.days[date]
-		if day != nil && day.Condition != Sealed {
-			return false
-		}
-		sealed = sealed || day != nil
-	}
-	return sealed
+	slices.SortFunc(days, time.Time.Compare)
+	return days
 }

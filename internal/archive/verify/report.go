@@ -1,12 +1,12 @@
 package verify
 
 import (
-	"crypto/ed25519"
 	"encoding/base64"
 	"slices"
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/scan"
 )
 
 // Report is what Run found.
@@ -36,23 +36,35 @@ type Report struct {
 	Ignored []string         `json:"ignored"`
 	Repairs []archive.Repair `json:"repairs"`
 	Faults  []archive.Fault  `json:"faults"`
-	Tenants []TenantReport   `json:"tenants"`
+	// Exceptions are no faults. They fail only a policy that asks for a complete archive.
+	Exceptions []Exception    `json:"exceptions"`
+	Tenants    []TenantReport `json:"tenants"`
 }
 
-func newReport() Report {
-	return Report{Signed: true, Keys: []string{}, Unfinished: []string{}, Ignored: []string{}, Repairs: []archive.Repair{}, Faults: []archive.Fault{}, Tenants: []TenantReport{}}
+// newReport has all that needs no look at the days.
+func newReport(found *scan.Result) Report {
+	r := Report{
+		Format: found.Format, ID: found.ID, Export: found.Export != nil, Head: found.Head, Entries: found.Entries,
+		Keys: []string{}, Signed: len(found.Keys) > 0,
+		Unfinished: append([]string{}, found.Unfinished...), UnfinishedEvents: found.UnfinishedEvents,
+		Ignored: append([]string{}, found.Ignored...), Repairs: append([]archive.Repair{}, found.Repairs...),
+		Faults: append([]archive.Fault{}, found.Faults...), Tenants: []TenantReport{},
+	}
+	for _, period := range found.Keys {
+		if len(period.Key) == 0 {
+			r.Signed = false
+		} else {
+			r.Keys = appendNew(r.Keys, base64.StdEncoding.EncodeToString(period.Key))
+		}
+	}
+	if !found.KeptFrom.IsZero() {
+		r.KeptFrom = found.KeptFrom.Format(time.DateOnly)
+	}
+	return r
 }
 
 func (r *Report) addFault(file string, kind archive.FaultKind, detail string) {
 	r.Faults = append(r.Faults, archive.Fault{File: file, Kind: kind, Detail: detail})
-}
-
-func (r *Report) takeKey(key ed25519.PublicKey) {
-	if len(key) == 0 {
-		r.Signed = false
-		return
-	}
-	r.Keys = appendNew(r.Keys, base64.StdEncoding.EncodeToString(key))
 }
 
 func appendNew(list []string, item string) []string {
@@ -90,6 +102,7 @@ type DayReport struct {
 	// These are from its seal. GivenUp counts gaps.
 	Records   int    `json:"records,omitempty"`
 	AgedOut   int    `json:"aged_out,omitempty"`
+	Withdrawn int    `json:"withdrawn,omitempty"`
 	GivenUp   int    `json:"given_up,omitempty"`
 	Elsewhere int    `json:"elsewhere,omitempty"`
 	Filters   string `json:"filters,omitempty"`

@@ -165,7 +165,9 @@ func TestRewrittenChainFailsThePublicKey(t *testing.T) {
 	} {
 		r := NewRig(t, nil)
 		for i, key := range keys {
+			known := r.Anchor()
 			r.Restart(key)
+			r.Known = known
 			r.Add(On(0, i, 1))
 		}
 		assert.Empty(t, r.Faults(verify.Policy{}), name)

@@ -8,158 +8,125 @@ package verify
 import (
 	"context"
 	"fmt"
-	"time"
+	"slices"
+	"strings"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/scan"
 )
 
-// progressFunc is told what fraction of the work is done, and how many events that covers.
-type progressFunc = func(fraction float64, events int)
-
 // Run checks every byte of an archive or an export. What is wrong with it is
-// in the report. An error means that Run could not tell. onProgress may be nil.
-func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress progressFunc) (Report, error) {
+// in the report. An error means that Run could not tell.
+//
+// onProgress, which may be nil, is told what fraction of the work is done, and how many events that covers.
+func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func(fraction float64, events int)) (Report, error) {
 	if onProgress == nil {
 		onProgress = func(float64, int) {}
 	}
-	info, err := folder.Identify()
-	if err != nil {
-		return Report{}, err
-	}
-	if info != nil {
-		return verifyExport(ctx, folder, info, policy, onProgress)
-	}
-	return verifyArchive(ctx, folder, policy, onProgress)
-}
-
-// verifier checks each frame as the manifest commits it. So it keeps a little
-// for each file, and nothing for each frame.
-type verifier struct {
-	index      *scan.FileIndex
-	policy     Policy
-	onProgress progressFunc
-
-	report       Report
-	coverage     coverage
-	manifestSize int64
-	events       int
-	// sawHead is set once the chain has held the policy's head.
-	sawHead bool
-	// untrusted is the first entry that none of the policy's keys has signed.
-	untrusted *archive.Fault
-}
-
-func verifyArchive(ctx context.Context, folder scan.Folder, policy Policy, onProgress progressFunc) (Report, error) {
-	manifest, size, err := folder.OpenManifest()
-	if err != nil {
-		return Report{}, err
-	}
-	defer manifest.Close()
-	index := folder.NewFileIndex(manifest, func(archive.File) bool { return true })
-	v := &verifier{index: index, policy: policy, onProgress: onProgress, report: newReport(), coverage: coverage{}, manifestSize: size}
-	index.OnEntry, index.OnCommit = v.takeEntry, v.takeFrame
-
-	// First, all that the manifest lists must be there.
-	if err := index.CatchUp(ctx); err != nil {
-		return Report{}, err
-	}
-	// Second, nothing else may be there.
-	foreign, err := index.FindUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
-		listing, err := folder.ListAll(ctx)
-		delete(listing.Sizes, archive.ManifestName)
-		v.report.Ignored = listing.Ignored
-		return listing.Sizes, err
+	const scanShare = 0.5
+	found, err := folder.Scan(ctx, scan.Options{
+		Trust:      scan.Trust{Keys: policy.Keys, Head: policy.Head},
+		OnProgress: func(fraction float64) { onProgress(scanShare*fraction, 0) },
 	})
 	if err != nil {
 		return Report{}, err
 	}
-	// Third, an unfinished write may hold only what a crash can leave.
-	if _, err := index.CheckAnnounced(ctx); err != nil {
-		return Report{}, err
+	report, days, events := newReport(found), coverage{}, 0
+	asked := selectionOf(found, policy)
+	for i, day := range found.Days {
+		faults, err := found.ReadDay(ctx, day, nil)
+		if err != nil {
+			return Report{}, err
+		}
+		report.Faults = append(report.Faults, withLosses(faults, day)...)
+		if asked.HasTenant(day.Tenant) {
+			days.takeDay(day, faults)
+			report.count(day)
+		}
+		for _, file := range day.Data {
+			events += int(file.Events)
+		}
+		onProgress(scanShare+(1-scanShare)*float64(i+1)/float64(len(found.Days)), events)
 	}
-	v.reportUnfinished()
-	v.reportChain()
-	v.coverage.complete(&v.report, index.Files)
-	v.report.Faults = append(v.report.Faults, foreign...)
-	v.report.judge(policy, v.coverage)
-	return v.report, nil
+	if ctx.Err() != nil {
+		return Report{}, context.Cause(ctx)
+	}
+	report.sortFaults()
+	if policy.NamesTenants() {
+		report.hideOtherTenants(found, asked)
+	}
+	report.Tenants, report.Exceptions = days.reports(), Exceptions(found, asked)
+	if policy.Strict && len(found.Unfinished) > 0 {
+		report.addFault(archive.ManifestName, archive.Unfinished, "its last change is not committed, so it was copied during a write, or its end was cut off")
+	}
+	if policy.Sealed != nil {
+		days.requireSealed(&report, found, *policy.Sealed)
+	}
+	report.OK = len(report.Faults) == 0 && (!policy.Complete || len(report.Exceptions) == 0)
+	return report, nil
 }
 
-func (v *verifier) takeEntry(e *archive.Entry) {
-	chain := &v.index.Chain
-	v.sawHead = v.sawHead || e.Hash == v.policy.Head
-	v.report.Format = max(v.report.Format, e.Format)
-	if e.Op == archive.OpCreate {
-		v.report.ID = e.ID
+// selectionOf returns the days that the policy asks about, under every name that their tenants have had.
+func selectionOf(found *scan.Result, policy Policy) (s archive.Selection) {
+	if policy.Sealed == nil {
+		return s
 	}
-	v.report.takeKey(chain.Key)
-	if v.untrusted == nil && !v.policy.trusts(chain.Key) {
-		v.untrusted = &archive.Fault{File: archive.ManifestName, Kind: archive.Untrusted, Detail: fmt.Sprintf("line %d %s", chain.Lines, howSigned(chain.Key))}
+	s.From, s.To = policy.Sealed.From, policy.Sealed.To
+	for _, name := range policy.Sealed.Tenants {
+		s.Tenants = append(s.Tenants, found.NamesOf(strings.ToLower(name))...)
 	}
-	for _, repair := range e.Repairs {
-		repair.Time = e.Time
-		v.report.Repairs = append(v.report.Repairs, repair)
-	}
-	v.onProgress(min(float64(chain.Offset)/float64(max(v.manifestSize, 1)), 1), v.events)
+	return s
 }
 
-func (v *verifier) takeFrame(state *scan.FileState, f archive.Frame, _ bool) error {
-	v.events += f.Events
-	content, err := v.index.CheckFrame(state, f)
-	if err == nil && state.Fault == nil && state.Kind == archive.SealFile && v.index.Chain.Last.Op == archive.OpSeal {
-		v.checkSeal(state, content)
-	}
-	return err
-}
-
-// checkSeal compares a seal with its day's files, as they stood when it was made.
-func (v *verifier) checkSeal(seals *scan.FileState, content []byte) {
-	seal, err := archive.ParseSealFile(seals.File, content)
-	if err != nil {
-		seals.SetFault(archive.Changed, "its seal %v", err)
-		return
-	}
-	for _, listed := range seal.Files {
-		// A file that is at fault is reported under its own name.
-		data := v.index.Files[listed.File]
-		if data == nil || data.Fault == nil && data.AsSealed() != listed {
-			seals.SetFault(archive.Changed, "its seal does not match %s", listed.File)
+func withLosses(faults []archive.Fault, day scan.Day) []archive.Fault {
+	for _, file := range day.Data {
+		if i := slices.IndexFunc(faults, func(f archive.Fault) bool { return f.File == file.Name() }); i >= 0 && file.Lost > 0 {
+			faults[i].Detail += fmt.Sprintf("; events lost, which no repair could bring back: %d", file.Lost)
 		}
 	}
-	seals.Sealed = true
-	v.coverage.takeSeal(seal)
+	return faults
 }
 
-func (v *verifier) reportUnfinished() {
-	chain, report := &v.index.Chain, &v.report
-	if chain.CheckEnd() || chain.Uncommitted != nil {
-		report.Unfinished = append(report.Unfinished, archive.ManifestName)
-	}
-	if e := chain.Announced(); e != nil {
-		for _, f := range e.Frames {
-			report.Unfinished = append(report.Unfinished, f.File)
-			report.UnfinishedEvents += int64(f.Events)
+func (r *Report) count(day scan.Day) {
+	for _, file := range day.Data {
+		if file.Size > 0 {
+			r.Files++
+			r.Events += file.Events
+			r.Bytes += file.Size
 		}
 	}
 }
 
-func (v *verifier) reportChain() {
-	chain, report := &v.index.Chain, &v.report
-	report.Faults = v.index.Faults
-	if v.untrusted != nil {
-		report.Faults = append(report.Faults, *v.untrusted)
+// sortFaults leaves the manifest's first, and sorts the others by file.
+func (r *Report) sortFaults() {
+	first := slices.IndexFunc(r.Faults, func(f archive.Fault) bool { return f.File != archive.ManifestName })
+	if first >= 0 {
+		slices.SortStableFunc(r.Faults[first:], func(a, b archive.Fault) int { return strings.Compare(a.File, b.File) })
 	}
-	if v.policy.Head != "" && !v.sawHead {
-		report.addFault(archive.ManifestName, archive.RolledBack, "it lacks the head "+v.policy.Head+", so it was rolled back or rewritten, or is another archive")
+}
+
+// hideOtherTenants takes out every path that might hold another tenant's name. Faults there still fail the archive.
+func (r *Report) hideOtherTenants(found *scan.Result, asked archive.Selection) {
+	isHidden := func(name string) bool {
+		if found.Export != nil && asked.HasTenant(found.Export.Tenant) {
+			return false
+		}
+		folder, _, _ := strings.Cut(name, "/")
+		file, named := archive.ParseName(name)
+		isShared := name == archive.ManifestName || name == archive.ExportName || named && file.Kind == archive.MonthIndexFile
+		return !isShared && !asked.HasTenant(folder)
 	}
-	report.Entries = chain.Lines
-	if chain.Last != nil {
-		report.Head = chain.Last.Hash
-	} else {
-		report.Signed = false
-	}
-	if !v.index.KeptFrom.IsZero() {
-		report.KeptFrom = v.index.KeptFrom.Format(time.DateOnly)
+	r.Unfinished, r.Ignored = slices.DeleteFunc(r.Unfinished, isHidden), slices.DeleteFunc(r.Ignored, isHidden)
+	r.Repairs = slices.DeleteFunc(r.Repairs, func(repair archive.Repair) bool { return isHidden(repair.File) })
+	var hidden []archive.FaultKind
+	r.Faults = slices.DeleteFunc(r.Faults, func(fault archive.Fault) bool {
+		if isHidden(fault.File) {
+			hidden = append(hidden, fault.Kind)
+		}
+		return isHidden(fault.File)
+	})
+	slices.Sort(hidden)
+	for _, kind := range slices.Compact(hidden) {
+		r.addFault(".", kind, "this concerns files outside the tenants that were asked for; verify without --tenant to see which")
 	}
 }

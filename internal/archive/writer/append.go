@@ -39,12 +39,19 @@ func framesOf(additions []addition) []archive.Frame {
 func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 	return w.change(ctx, func() error {
 		defer w.index.trim(maxIndexedIDs / max(w.Peers, 1))
+		groups, needed := bySeries(events), months{}
+		for _, group := range groups {
+			needed.add(group.Day)
+		}
+		if _, err := w.listed(ctx, needed); err != nil {
+			return err
+		}
 		var inputs []frameInput
-		for _, group := range bySeries(events) {
+		for _, group := range groups {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			p, err := w.withoutKnown(group)
+			p, err := w.withoutKnown(ctx, group)
 			if err != nil {
 				return err
 			}
@@ -62,15 +69,48 @@ func (w *Writer) Append(ctx context.Context, events []audit.Event) error {
 
 // appendFrames writes data, with what that changes in seals and month indexes.
 func (w *Writer) appendFrames(ctx context.Context, data []addition) error {
-	unsealings, err := w.unsealLines(data)
+	unsealings, err := w.unsealLines(ctx, data)
 	if err != nil {
 		return err
 	}
-	additions, err := w.withMonthIndexes(append(data, unsealings...))
+	additions, err := w.withMonthIndexes(ctx, append(data, unsealings...))
 	if err != nil {
 		return err
 	}
 	return w.announceAndWrite(ctx, additions)
+}
+
+// unsealLines returns the lines that unseal the days to which data is added. A renamed
+// tenant's late record goes to its new folder, and unseals the day in the old one too.
+func (w *Writer) unsealLines(ctx context.Context, data []addition) (additions []addition, err error) {
+	seen := map[archive.File]bool{}
+	for _, a := range data {
+		if !a.Target.IsSealable() {
+			continue
+		}
+		files, err := w.listed(ctx, months{archive.MonthOf(a.Target.Day): true})
+		if err != nil {
+			return nil, err
+		}
+		folders, err := w.foldersOf(a.Target.Tenant)
+		if err != nil {
+			return nil, err
+		}
+		for _, folder := range folders {
+			seals := files.Find(archive.SealFileOf(folder, a.Target.Day))
+			if seals == nil || seals.LastSeal.Length == 0 || seen[seals.File] {
+				continue
+			}
+			seen[seals.File] = true
+			// A damaged file of seals gets no line. The chain still shows that the day has changed.
+			if usable, err := w.mayAppendTo(files, seals.File); err != nil {
+				return nil, err
+			} else if usable {
+				additions = append(additions, newAddition(seals.File, seals.Size, archive.UnsealLine(time.Now())))
+			}
+		}
+	}
+	return additions, nil
 }
 
 func (w *Writer) announceAndWrite(ctx context.Context, additions []addition) error {
@@ -124,14 +164,14 @@ func bySeries(events []audit.Event) []*group {
 }
 
 // withoutKnown leaves out the events that the archive holds.
-func (w *Writer) withoutKnown(g *group) (frameInput, error) {
-	h, err := w.index.idsOf(g.Series)
+func (w *Writer) withoutKnown(ctx context.Context, g *group) (frameInput, error) {
+	h, err := w.index.idsOf(ctx, g.Series)
 	if err != nil {
 		return frameInput{}, err
 	}
 	held := h.ids
 	if g.Undated {
-		held, err = w.index.undatedOf(g.Tenant)
+		held, err = w.index.undatedOf(ctx, g.Tenant)
 		if err != nil {
 			return frameInput{}, err
 		}

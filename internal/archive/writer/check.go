@@ -1,6 +1,7 @@
 package writer
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/platform/durable"
 )
 
@@ -69,7 +71,7 @@ func (w *Writer) inspect() (last *archive.Entry, size int64, err error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	return end.Last, size, w.mayContinueAfter(end.Last)
+	return end.Last, size, w.mayContinueAfter(context.Background(), manifest, end)
 }
 
 // requireManifest is for an archive that is known to have begun.
@@ -89,11 +91,7 @@ func (w *Writer) requireManifest() error {
 
 // requireKnownChain requires that the chain holds all that is known of it.
 func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
-	known := w.Anchor()
-	if w.Known.Seq > known.Seq {
-		known = w.Known
-	}
-	_, err := w.reader.FindAnchor(manifest, known)
+	_, err := w.reader.FindAnchor(manifest, w.known())
 	if err != nil {
 		// Other line ends, or a newer format, say more than that an entry is not in its place.
 		if _, endErr := w.reader.ReadManifestEnd(manifest, size); endErr != nil {
@@ -103,12 +101,15 @@ func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
 	return err
 }
 
-// mayContinueAfter says whether the writer may go on after an entry, which is nil before the first.
-func (w *Writer) mayContinueAfter(last *archive.Entry) error {
-	switch {
-	case last == nil:
+// mayContinueAfter says whether the writer may add to the manifest.
+func (w *Writer) mayContinueAfter(ctx context.Context, manifest io.ReaderAt, end reader.ManifestEnd) error {
+	if end.Last == nil {
 		return w.requireOnlyManifest()
-	case w.KeepSigned && w.key == nil && last.Signature != nil:
+	}
+	if err := w.requireOwnEntries(ctx, manifest, end); err != nil {
+		return err
+	}
+	if w.KeepSigned && w.key == nil && end.Last.Signature != nil {
 		return archive.Heldf("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.folder.Dir)
 	}
 	return nil

@@ -15,6 +15,7 @@ import (
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/platform/durable/faultfs"
@@ -262,7 +263,7 @@ func TestEveryFaultInARepair(t *testing.T) {
 				c.safe, c.damaged = On(0, 2, 2), NameOf(0)
 				c.step = func() error {
 					sources.BackupDir = c.TempDir()
-					done, err := c.Repair(c.Context(), sources, nil)
+					done, err := c.Repair(c.Context(), sources, scan.Trust{}, nil)
 					if err == nil && len(done.Problems) > 0 {
 						err = errors.New(done.Problems[0])
 					}

@@ -36,7 +36,11 @@ func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *arc
 			return err
 		}
 	}
-	return w.change(ctx, func() error {
+	return w.change(ctx, func() (err error) {
+		keptFrom, err = w.sparingOthers(keptFrom)
+		if err != nil {
+			return err
+		}
 		oldest, err := w.oldestBefore(keptFrom)
 		if err != nil || oldest == nil {
 			return err
@@ -66,6 +70,28 @@ func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *arc
 	})
 }
 
+// sparingOthers moves keptFrom back to the oldest day of any folder that may not
+// expire, since an expiry removes a day from every folder.
+func (w *Writer) sparingOthers(keptFrom time.Time) (time.Time, error) {
+	files, err := w.expiring(keptFrom)
+	if err != nil || w.Tenants == nil {
+		return keptFrom, err
+	}
+	mayExpire := map[string]bool{"": true} // The month indexes belong to no tenant.
+	for _, file := range files {
+		if _, asked := mayExpire[file.Tenant]; !asked {
+			mayExpire[file.Tenant], err = w.Tenants.MayExpire(file.Tenant)
+			if err != nil {
+				return keptFrom, err
+			}
+		}
+		if !mayExpire[file.Tenant] && file.KeptDay().Before(keptFrom) {
+			keptFrom = file.KeptDay()
+		}
+	}
+	return keptFrom, nil
+}
+
 // oldestBefore returns the first day that an expiry would remove, or nil.
 func (w *Writer) oldestBefore(keptFrom time.Time) (oldest *time.Time, err error) {
 	files, err := w.expiring(keptFrom)
@@ -90,21 +116,24 @@ func (w *Writer) expiring(keptFrom time.Time) (files []archive.File, err error) 
 		}
 		files = append(files, file)
 	}
-	monthIndexes, err := w.reader.MonthIndexes()
-	for _, file := range monthIndexes {
+	monthIndexes, err := w.reader.FilesIn(archive.MonthIndexFolder)
+	for _, monthIndex := range monthIndexes {
 		// The month indexes spare it a look into every later folder for misdated files.
-		index, err := w.reader.ReadMonthIndex(file.Day)
+		err := w.eachLineOf(monthIndex, func(line string) bool {
+			if file, named := archive.ParseName(line); named && file.IsMisdated() && !file.Day.Before(keptFrom) {
+				files = append(files, file)
+			}
+			return true
+		})
 		if err != nil {
 			return nil, err
-		} else if index != nil {
-			files = append(files, slices.DeleteFunc(index.MisdatedFiles(), func(file archive.File) bool { return file.Day.Before(keptFrom) })...)
 		}
 	}
 	return slices.DeleteFunc(append(files, monthIndexes...), func(file archive.File) bool { return !file.KeptDay().Before(keptFrom) }), err
 }
 
 func (w *Writer) removeBefore(keptFrom time.Time) error {
-	w.index = newIDIndex(w.reader, w.log)
+	w.index = newIDIndex(w)
 	files, err := w.expiring(keptFrom)
 	if err != nil {
 		return err

@@ -1,17 +1,19 @@
 package writer
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
+	"context"
+	"encoding/hex"
 	"errors"
+	"io"
 	"maps"
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 )
 
@@ -53,31 +55,31 @@ type seriesIDs struct {
 	used     int64
 }
 
-// idIndex knows which ids the archive holds. It reads them from the data files,
-// so that it cannot disagree with those, and needs no state.
+// idIndex knows which ids the archive holds. It reads them from the data files that
+// the chain lists, so that it cannot disagree with those, and needs no state.
 type idIndex struct {
-	reader *reader.Reader
-	log    *zap.Logger
+	writer *Writer
+	folder scan.Folder
 	series map[archive.Series]*seriesIDs
 	// undated holds a tenant's undated ids of every day.
 	undated map[string]idSet
 	clock   int64
 }
 
-func newIDIndex(r *reader.Reader, log *zap.Logger) *idIndex {
-	return &idIndex{reader: r, log: log, series: map[archive.Series]*seriesIDs{}, undated: map[string]idSet{}}
+func newIDIndex(w *Writer) *idIndex {
+	return &idIndex{writer: w, folder: w.folder.Folder, series: map[archive.Series]*seriesIDs{}, undated: map[string]idSet{}}
 }
 
-func (x *idIndex) idsOf(s archive.Series) (*seriesIDs, error) {
+func (x *idIndex) idsOf(ctx context.Context, s archive.Series) (*seriesIDs, error) {
 	h := x.series[s]
 	if h != nil {
-		if info, err := x.reader.FS.Stat(x.reader.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
+		if info, err := x.folder.FS.Stat(x.folder.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
 			h = nil
 		}
 	}
 	if h == nil {
 		var err error
-		h, err = x.load(s)
+		h, err = x.load(ctx, s)
 		if err != nil {
 			return nil, err
 		}
@@ -90,57 +92,108 @@ func (x *idIndex) idsOf(s archive.Series) (*seriesIDs, error) {
 
 func (x *idIndex) noteModified(h *seriesIDs) {
 	// Without it the series is only read again.
-	if info, err := x.reader.FS.Stat(x.reader.Path(h.file.Name())); err == nil {
+	if info, err := x.folder.FS.Stat(x.folder.Path(h.file.Name())); err == nil {
 		h.modified = info.ModTime()
 	}
 }
 
 // load also reads the day's other series, in which the same event may have been filed.
-func (x *idIndex) load(s archive.Series) (*seriesIDs, error) {
-	files, err := x.reader.FilesIn(s.Folder())
-	files = slices.DeleteFunc(files, func(f archive.File) bool { return f.Series != s && (s.Undated || !f.IsDatedOn(s.Day)) })
-	slices.SortFunc(files, archive.CompareFiles)
+// A damaged file stays as it is, and vouches for no event. Its series goes on in a new part.
+func (x *idIndex) load(ctx context.Context, s archive.Series) (*seriesIDs, error) {
+	files, err := x.writer.listed(ctx, months{archive.MonthOf(s.Day): true})
+	if err != nil {
+		return nil, err
+	}
 	h := &seriesIDs{file: archive.File{Series: s, Part: 1}}
-	var damage error
-	for _, file := range files {
-		sound := len(h.ids)
-		size, err := x.reader.ReadFile(file, func(event audit.Event, _ []byte) error {
-			h.ids = append(h.ids, event.ID)
-			return nil
-		})
-		if errors.Is(err, archive.ErrDamaged) {
-			// It stays as it is, for evidence, and vouches for no event.
-			h.ids, file.Part, size = h.ids[:sound], file.Part+1, 0
-		} else if err != nil {
+	for _, state := range files.FilesOf(s.TenantDay()) {
+		if state.Series != s && (s.Undated || !state.IsDatedOn(s.Day)) {
+			continue
+		}
+		ids, fault, err := x.readIDs(state)
+		if err != nil {
 			return nil, err
 		}
-		if file.Series == s {
-			h.file, h.size, damage = file, size, err
+		h.ids = append(h.ids, ids...)
+		if fault != nil {
+			x.writer.reportDamage(*fault)
+		}
+		if state.Series == s && fault == nil {
+			h.file, h.size = state.File, state.Size
+		} else if state.Series == s {
+			h.file.Part, h.size = state.Part+1, 0
 		}
 	}
-	if damage != nil {
-		x.log.Warn("a file of the archive is damaged, so its day goes on in a new one; see `auditshipper repair`", zap.Error(damage))
-	}
 	slices.SortFunc(h.ids, compareIDs)
-	return h, err
+	// A file that the chain does not list may have the new part's name.
+	for h.size == 0 {
+		if free, err := x.writer.mayAppendTo(files, h.file); free || err != nil {
+			return h, err
+		}
+		h.file.Part++
+	}
+	return h, nil
 }
 
-func (x *idIndex) undatedOf(tenant string) (idSet, error) {
+// idsIn returns none for a file that is damaged, or that the chain does not list.
+func (x *idIndex) idsIn(ctx context.Context, file archive.File) (idSet, error) {
+	files, err := x.writer.listed(ctx, months{archive.MonthOf(file.Day): true})
+	if err != nil || files.Find(file) == nil {
+		return nil, err
+	}
+	ids, _, err := x.readIDs(files.Find(file))
+	return ids, err
+}
+
+// readIDs returns the ids in a file that is as long as the chain says, and holds as many events.
+// zstd's checksums find any other accident. Sealing, which must be sure, checks the hashes.
+func (x *idIndex) readIDs(state *scan.FileState) (ids idSet, fault *archive.Fault, err error) {
+	fault, err = x.writer.damageOf(state)
+	if fault != nil || err != nil {
+		return nil, fault, err
+	}
+	file, _, err := x.folder.Open(state.Name())
+	if err != nil {
+		return nil, nil, scan.Unreadable(err)
+	}
+	defer file.Close()
+	frames := bufio.NewReaderSize(io.NewSectionReader(file, 0, state.Size), 32<<10)
+	events, err := scan.Decode(frames, nil, scan.Visitor{OnID: func(text []byte) {
+		var id audit.ID
+		if _, err := hex.Decode(id[:], text); err == nil && int64(len(ids)) < state.Events {
+			ids = append(ids, id)
+		}
+	}})
+	if errors.Is(err, archive.ErrDamaged) || err == nil && events != state.Events {
+		return nil, &archive.Fault{File: state.Name(), Kind: archive.Changed, Detail: "it does not hold the events that the manifest counts"}, nil
+	}
+	return ids, nil, err
+}
+
+func (x *idIndex) undatedOf(ctx context.Context, tenant string) (idSet, error) {
 	ids, known := x.undated[tenant]
 	if known {
 		return ids, nil
 	}
-	for file, err := range x.reader.AllFiles(archive.Selection{Tenants: []string{tenant}}) {
+	series, needed := map[archive.Series]bool{}, months{}
+	for file, err := range x.writer.reader.AllFiles(archive.Selection{Tenants: []string{tenant}}) {
 		if err != nil {
 			return nil, err
 		}
 		if file.Undated {
-			h, err := x.load(file.Series)
-			if err != nil {
-				return nil, err
-			}
-			ids = append(ids, h.ids...)
+			series[file.Series] = true
+			needed.add(file.Day)
 		}
+	}
+	// One reading of the manifest serves all those months.
+	if _, err := x.writer.listed(ctx, needed); err != nil {
+		return nil, err
+	}
+	for s := range series {
+		h, err := x.load(ctx, s)
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, h.ids...)
 	}
 	slices.SortFunc(ids, compareIDs)
 	x.undated[tenant] = ids

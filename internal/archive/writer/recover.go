@@ -1,6 +1,7 @@
 package writer
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"io/fs"
@@ -13,10 +14,10 @@ import (
 )
 
 // resume takes up the chain where it ends, whatever became of the last writer.
-func (w *Writer) resume(size int64) error {
+func (w *Writer) resume(ctx context.Context, size int64) error {
 	end, err := w.reader.ReadManifestEnd(w.manifest, size)
 	if err == nil {
-		err = w.mayContinueAfter(end.Last)
+		err = w.mayContinueAfter(ctx, w.manifest, end)
 	}
 	if err != nil {
 		return err
@@ -38,7 +39,7 @@ func (w *Writer) resume(size int64) error {
 	if err := durable.SyncNames(w.folder.Disk, w.folder.Path(archive.ManifestName)); err != nil {
 		return err
 	}
-	w.last, w.size, w.id, w.index = end.Last, end.Size, scan.ReadHeader(w.manifest).ID, newIDIndex(w.reader, w.log)
+	w.last, w.size, w.id, w.index = end.Last, end.Size, scan.ReadHeader(w.manifest).ID, newIDIndex(w)
 	if w.last == nil {
 		w.id = rand.Text()
 		return w.record(&archive.Entry{Op: archive.OpCreate, ID: w.id, Key: w.publicKey()})

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 )
@@ -15,7 +16,7 @@ import (
 // If events stay lost those files stay too, and what is sound in them is not copied.
 func (m *repairer) refill(ctx context.Context, s archive.Series, files []damagedFile, got recovered) (lost int, err error) {
 	// elsewhere is held by other series, and held by the files of this one that stay.
-	elsewhere, underOtherName, err := m.heldElsewhere(s)
+	elsewhere, underOtherName, err := m.heldElsewhere(ctx, s)
 	if err != nil {
 		return 0, err
 	}
@@ -23,24 +24,16 @@ func (m *repairer) refill(ctx context.Context, s archive.Series, files []damaged
 	var candidates []audit.Event
 	listed, maxAtOnce := 0, 0
 	for _, damaged := range files {
-		listed, maxAtOnce = listed+int(damaged.Events), max(maxAtOnce, maxEvents(damaged.FileState))
-		for _, span := range damaged.Spans {
-			f := span.AsFrame(damaged.File)
-			content, fault, err := m.folder.LoadFrame(f, nil)
-			if fault != nil {
-				content = got.frames[f.SHA256]
-			}
-			if err == nil {
-				err = m.reader.Decode(f.File, bytes.NewReader(content), func(event audit.Event, _ []byte) error {
-					if !damaged.mustBeReplaced() {
-						held[event.ID] = true
-						return nil
-					}
-					readable[event.ID], event.Record = readable[event.ID] || fault == nil, slices.Clone(event.Record)
-					candidates = append(candidates, event)
-					return nil
-				})
-			}
+		listed, maxAtOnce = listed+int(damaged.Events), max(maxAtOnce, maxEvents(damaged.frames))
+		for _, f := range damaged.frames {
+			err := m.readFrame(f, got, func(event audit.Event, isOnDisk bool) {
+				if !damaged.mustBeReplaced() {
+					held[event.ID] = true
+					return
+				}
+				readable[event.ID], event.Record = readable[event.ID] || isOnDisk, slices.Clone(event.Record)
+				candidates = append(candidates, event)
+			})
 			if err != nil {
 				return 0, err
 			}
@@ -74,42 +67,62 @@ func (m *repairer) refill(ctx context.Context, s archive.Series, files []damaged
 	return lost, m.appendTo(ctx, part, lacking)
 }
 
-// maxEvents is the most that the file has held at once. It may have been cut and written on.
-func maxEvents(state *scan.FileState) (peak int) {
-	var current []scan.Span
+// readFrame visits the events of a frame, from the disk or else from the mirror, as far as it holds events.
+func (m *repairer) readFrame(f archive.Frame, got recovered, visit func(event audit.Event, isOnDisk bool)) error {
+	content, fault, err := m.folder.LoadFrame(f, nil)
+	if err != nil {
+		return err
+	}
+	if fault != nil {
+		content = got.frames[f.SHA256]
+	}
+	lines := reader.Visit(func(event audit.Event, _ []byte) error {
+		visit(event, fault == nil)
+		return nil
+	}).InLines()
+	if _, err := scan.Decode(bytes.NewReader(content), bytes.NewReader(content), scan.Visitor{OnLines: lines}); !errors.Is(err, archive.ErrDamaged) {
+		return err
+	}
+	return nil
+}
+
+// maxEvents is the most that a file has held at once. An earlier release wrote on in a file that had been cut.
+func maxEvents(frames []archive.Frame) (peak int) {
+	var current []archive.Frame
 	events := 0
-	for _, s := range state.Spans {
-		for len(current) > 0 && current[len(current)-1].Offset >= s.Offset {
-			events, current = events-int(current[len(current)-1].Events), current[:len(current)-1]
+	for _, f := range frames {
+		for len(current) > 0 && current[len(current)-1].Offset >= f.Offset {
+			events, current = events-current[len(current)-1].Events, current[:len(current)-1]
 		}
-		current, events = append(current, s), events+int(s.Events)
+		current, events = append(current, f), events+f.Events
 		peak = max(peak, events)
 	}
 	return peak
 }
 
 // heldElsewhere returns the ids in the other series in which an event of this one could lie.
-func (m *repairer) heldElsewhere(s archive.Series) (ids map[audit.ID]bool, underOtherName bool, err error) {
+func (m *repairer) heldElsewhere(ctx context.Context, s archive.Series) (ids map[audit.ID]bool, underOtherName bool, err error) {
 	ids, related := map[audit.ID]bool{}, archive.Selection{}
-	if m.Names != nil {
-		related.Tenants, err = m.Names(s.Tenant)
-		if err != nil {
-			return nil, false, err
-		}
+	related.Tenants, err = m.foldersOf(s.Tenant)
+	if err != nil {
+		return nil, false, err
 	}
-	related.Tenants = append(related.Tenants, s.Tenant)
 	if !s.Undated {
 		related.From, related.To = s.Day, s.Day.Add(archive.OneDay)
 	}
 	for file, err := range m.reader.AllFiles(related) {
-		if err == nil && file.Kind == archive.DataFile && file.Undated == s.Undated && file.Series != s && m.faults[file.Name()] == "" {
-			_, err = m.reader.ReadFile(file, func(event audit.Event, _ []byte) error {
-				ids[event.ID], underOtherName = true, underOtherName || file.Tenant != s.Tenant
-				return nil
-			})
-		}
-		if err != nil && !errors.Is(err, archive.ErrDamaged) {
+		if err != nil {
 			return nil, false, err
+		}
+		if file.Kind != archive.DataFile || file.Undated != s.Undated || file.Series == s || m.faults[file.Name()] != "" {
+			continue
+		}
+		found, err := m.index.idsIn(ctx, file)
+		if err != nil {
+			return nil, false, err
+		}
+		for _, id := range found {
+			ids[id], underOtherName = true, underOtherName || file.Tenant != s.Tenant
 		}
 	}
 	return ids, underOtherName, nil
@@ -123,7 +136,7 @@ func (w *Writer) appendTo(ctx context.Context, file archive.File, events []*audi
 		if err != nil {
 			return err
 		}
-		w.index, offset = newIDIndex(w.reader, w.log), data[0].End()
+		w.index, offset = newIDIndex(w), data[0].End()
 		if err := w.appendFrames(ctx, data); err != nil {
 			return err
 		}

@@ -30,8 +30,6 @@ type Sources struct {
 	Mirror FrameSource
 	// Collected returns how many events were collected for a tenant's day, or 0 if that is not known.
 	Collected func(tenant string, date time.Time) (int, error)
-	// Names, which may be nil, returns the folders of all the names that a tenant has had.
-	Names func(tenant string) ([]string, error)
 	// Fetch returns what the API has filed in a range.
 	Fetch func(ctx context.Context, tenant string, from, to time.Time) ([]audit.Event, error)
 	// BackupDir is a folder that gets a copy of each file before it is changed or removed.
@@ -48,13 +46,14 @@ type Repaired struct {
 }
 
 // Repair puts right the files that the verifier names. It changes nothing while the
-// manifest is at fault, since nothing then says what is right.
-func (w *Writer) Repair(ctx context.Context, from Sources, onProgress progress.Func) (done Repaired, err error) {
+// manifest is at fault or not trusted, since nothing then says what is right.
+func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onProgress progress.Func) (done Repaired, err error) {
 	done = Repaired{Repairs: []archive.Repair{}, Problems: []string{}}
 	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	report, err := verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress.Report)
+	policy := verify.Policy{Keys: trust.Keys, Head: trust.Head}
+	report, err := verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
 	done.Faults = report.Faults
 	if err != nil || report.OK {
 		return done, err
@@ -68,18 +67,26 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress progress.F
 		return done, err
 	}
 	defer manifest.Close()
-	m := &repairer{Writer: w, Sources: from, faults: map[string]archive.FaultKind{}, done: &done}
-	days, faulty := map[tenantDay]bool{}, map[archive.Series]bool{}
+	m := &repairer{Writer: w, Sources: from, faults: map[string]archive.FaultKind{}, frames: map[archive.File][]archive.Frame{}, done: &done}
+	days, faulty := map[archive.TenantDay]bool{}, map[archive.Series]bool{}
 	for _, fault := range report.Faults {
 		m.faults[fault.File] = fault.Kind
 		if file, named := archive.ParseName(fault.File); named {
-			days[tenantDayOf(file)], faulty[file.Series] = true, true
+			days[file.TenantDay()], faulty[file.Series] = true, true
 		} else {
 			m.note(fault.File, m.removeForeign(ctx, fault.File))
 		}
 	}
-	m.files = w.reader.IndexManifest(manifest, func(f archive.File) bool { return days[tenantDayOf(f)] })
-	m.files.OnCommit = reader.KeepSpan
+	m.chain = w.folder.NewFileIndex(manifest, func(f archive.File) bool { return days[f.TenantDay()] })
+	m.chain.Chain.FastPath, m.chain.Chain.LastSignatureOnly = reader.NewFastPath(), true
+	m.chain.Reads = func(archive.File) bool { return false }
+	m.chain.OnFrame = func(f archive.Frame) {
+		// A file that has expired or was retired may have been begun again.
+		if m.chain.Find(f.Target).FirstSeq == f.Seq {
+			m.frames[f.Target] = nil
+		}
+		m.frames[f.Target] = append(m.frames[f.Target], f)
+	}
 	// Month indexes go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b archive.Series) int {
 		if a.Kind != b.Kind {
@@ -92,7 +99,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress progress.F
 		}
 		m.note(archive.File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
-	report, err = verify.Run(ctx, w.folder.Folder, verify.Policy{}, onProgress.Report)
+	report, err = verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
 	done.Faults = report.Faults
 	return done, err
 }
@@ -101,7 +108,9 @@ func (w *Writer) Repair(ctx context.Context, from Sources, onProgress progress.F
 type repairer struct {
 	*Writer
 	Sources
-	files  *scan.FileIndex
+	// chain and frames have what the manifest says of the faulty days.
+	chain  *scan.FileIndex
+	frames map[archive.File][]archive.Frame
 	faults map[string]archive.FaultKind
 	done   *Repaired
 }
@@ -114,7 +123,7 @@ func (m *repairer) note(name string, err error) {
 
 func (m *repairer) removeForeign(ctx context.Context, name string) error {
 	return m.change(ctx, func() error {
-		if err := m.backUp(name); errors.Is(err, scan.ErrNotRegular) {
+		if err := m.backUp(name, m.BackupDir); errors.Is(err, scan.ErrNotRegular) {
 			// A link may be what leads to real data.
 			return errors.New("it is not a regular file; remove it yourself, or put what it leads to in its place")
 		} else if err != nil {
@@ -124,16 +133,16 @@ func (m *repairer) removeForeign(ctx context.Context, name string) error {
 	})
 }
 
-// backUp copies a file out of the archive, so that a repair destroys nothing.
-func (m *repairer) backUp(name string) error {
-	file, size, err := m.folder.OpenFile(name, os.O_RDONLY)
+// backUp copies a file out of the archive, so that a change to it destroys nothing.
+func (w *Writer) backUp(name, backupDir string) error {
+	file, size, err := w.folder.OpenFile(name, os.O_RDONLY)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	defer file.Close()
-	aside := disk.Writable(durable.OS{}, m.BackupDir)
+	aside := disk.Writable(durable.OS{}, backupDir)
 	if err := aside.Create(name, io.NewSectionReader(file, 0, size)); err != nil {
 		return err
 	}
@@ -170,7 +179,7 @@ func (m *repairer) recordRepairs(repairs []archive.Repair, work func() error) er
 
 // finishRepairs removes the retired files, and makes durable those that were repaired in place.
 func (w *Writer) finishRepairs(repairs []archive.Repair) (err error) {
-	w.index = newIDIndex(w.reader, w.log)
+	w.index = newIDIndex(w)
 	for i := 0; i < len(repairs) && err == nil; i++ {
 		if _, named := archive.ParseName(repairs[i].File); repairs[i].Retired {
 			err = w.remove(repairs[i].File)

@@ -155,7 +155,6 @@ func TestRepairSetsAsideWhatWasPlanted(t *testing.T) {
 	r := Sample(t, nil)
 	r.Put("notes.txt", "mine")
 	r.Put(NameOf(5), string(PlainEncoder.EncodeAll([]byte(LinesOf(On(5, 0, 1))[0]+"\n"), nil)))
-	r.Add(On(5, 0, 1)) // The planted file keeps this event out.
 	from := havingCollected(APIWith(On(5, 0, 1)), 1)
 	from.BackupDir = t.TempDir()
 

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
@@ -21,8 +22,8 @@ type damagedFile struct {
 	*scan.FileState
 	// kind is empty for a sound file.
 	kind archive.FaultKind
-	// missing holds the frames that fail their hashes.
-	missing []archive.Frame
+	// frames holds all that the chain lists, and missing those that fail their hashes.
+	frames, missing []archive.Frame
 	// restorable is set if every byte that the chain lists can be had.
 	restorable bool
 	// superseded is set if its series has gone on in a later part, which may repeat it.
@@ -76,8 +77,11 @@ func (m *repairer) repairSeries(ctx context.Context, s archive.Series) error {
 
 // inspectSeries returns the files of the series in order, as they are now.
 func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got recovered) (files []damagedFile, err error) {
-	if err := m.files.CatchUp(ctx); err != nil {
+	if err := m.chain.CatchUp(ctx); err != nil {
 		return nil, err
+	}
+	if faults := m.chain.Chain.Faults; len(faults) > 0 {
+		return nil, m.folder.Explain(faults[0])
 	}
 	states := map[archive.File]*scan.FileState{}
 	for name := range m.faults {
@@ -85,21 +89,16 @@ func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got reco
 			states[file] = &scan.FileState{File: file}
 		}
 	}
-	for _, state := range m.files.Files {
+	for _, state := range m.chain.FilesOf(s.TenantDay()) {
 		if state.Series == s {
 			states[state.File] = state
 		}
 	}
 	for _, file := range slices.SortedFunc(maps.Keys(states), archive.CompareFiles) {
 		state := states[file]
-		damaged := damagedFile{FileState: state, kind: m.faults[state.Name()], restorable: state.Fault == nil}
-		for i := 0; damaged.kind != "" && i < len(state.Spans); i++ {
-			f := state.Spans[i].AsFrame(file)
-			if _, fault, err := m.folder.LoadFrame(f, nil); err != nil {
-				return nil, err
-			} else if fault != nil {
-				damaged.missing, damaged.restorable = append(damaged.missing, f), damaged.restorable && got.frames[f.SHA256] != nil
-			}
+		damaged, err := m.inspectFile(state, got)
+		if err != nil {
+			return nil, err
 		}
 		for i := 0; state.Size > 0 && i < len(files); i++ {
 			files[i].superseded = true
@@ -107,6 +106,31 @@ func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got reco
 		files = append(files, damaged)
 	}
 	return files, nil
+}
+
+func (m *repairer) inspectFile(state *scan.FileState, got recovered) (damagedFile, error) {
+	damaged := damagedFile{FileState: state, kind: m.faults[state.Name()], restorable: state.Fault == nil}
+	if state.Size > 0 {
+		damaged.frames = m.frames[state.File]
+	}
+	if damaged.kind == "" {
+		return damaged, nil
+	}
+	for _, f := range damaged.frames {
+		fault, err := m.folder.CheckSpan(f.File, scan.SpanOf(f), nil)
+		if err != nil {
+			return damaged, err
+		}
+		if fault != nil {
+			damaged.missing = append(damaged.missing, f)
+			damaged.restorable = damaged.restorable && got.frames[f.SHA256] != nil
+		}
+	}
+	// Where a changed file matches all its hashes, the chain itself lists a false seal, or bytes that are no events.
+	if damaged.kind == archive.Changed && len(damaged.missing) == 0 {
+		damaged.restorable = false
+	}
+	return damaged, nil
 }
 
 func (damaged damagedFile) isBroken() bool { return damaged.kind != "" && !damaged.restorable }
@@ -168,7 +192,7 @@ func (m *repairer) apply(ctx context.Context, s archive.Series, files []damagedF
 		}
 		r.Retired = damaged.mustBeReplaced() && (lost == 0 || damaged.Size == 0)
 		if r.Lost == 0 {
-			if err := m.backUp(r.File); err != nil && !errors.Is(err, scan.ErrNotRegular) {
+			if err := m.backUp(r.File, m.BackupDir); err != nil && !errors.Is(err, scan.ErrNotRegular) {
 				return err
 			}
 		}
@@ -190,7 +214,7 @@ func (m *repairer) apply(ctx context.Context, s archive.Series, files []damagedF
 	if err != nil || s.Kind != archive.MonthIndexFile {
 		return err
 	}
-	monthIndexes, err := m.monthIndexAdditions([]archive.File{{Series: s, Part: 1}})
+	monthIndexes, err := m.monthIndexAdditions(ctx, map[time.Time][]archive.File{s.Day: nil})
 	if err != nil {
 		return err
 	}

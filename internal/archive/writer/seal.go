@@ -1,15 +1,16 @@
 package writer
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 )
@@ -24,193 +25,262 @@ type Refusal struct {
 	Reason string
 }
 
-// tenantDay is one day in one tenant's folder.
-type tenantDay struct {
-	Tenant string
-	Day    time.Time
-}
+// refusal is an error that concerns only one day.
+type refusal string
 
-func tenantDayOf(f archive.File) tenantDay { return tenantDay{f.Tenant, f.Day} }
+func (r refusal) Error() string { return string(r) }
 
-// foldersOf lists the tenant's folders, its present one first.
-func foldersOf(s archive.Statement) (names []string) {
+// daysOf returns the day in each of the tenant's folders, its present one first.
+func daysOf(s archive.Statement) (days []archive.TenantDay) {
 	for _, name := range append([]string{s.Tenant}, s.EarlierNames...) {
-		if folder := strings.ToLower(name); !slices.Contains(names, folder) {
-			names = append(names, folder)
+		if day := (archive.TenantDay{Tenant: strings.ToLower(name), Day: s.Day}); !slices.Contains(days, day) {
+			days = append(days, day)
 		}
 	}
-	return names
+	return days
 }
 
-// Seal seals each day that has no seal of that comparison yet. It refuses a day
-// whose files lack events or differ from the chain, since a seal is believed
-// without the chain. It reads those files before it takes the lock.
+// sealer is one run of Seal.
+type sealer struct {
+	*Writer
+	// days checks every frame and seal of the days to be sealed.
+	days    *scan.FileIndex
+	sealed  int
+	refused []Refusal
+}
+
+// Seal seals each day that has no seal of that comparison yet. A seal is believed
+// without the chain, so Seal refuses a day whose files are damaged, lack events or
+// hold events from elsewhere. It reads those files before it takes the lock.
 func (w *Writer) Seal(ctx context.Context, statements []archive.Statement) (sealed int, refused []Refusal, err error) {
-	// This takes back the seals that a crash left unlisted.
-	if err := w.Maintain(ctx, time.Time{}); err != nil {
+	if len(statements) == 0 {
+		return 0, nil, w.Maintain(ctx, time.Time{})
+	}
+	// This takes back the seals that a crash left unlisted, and finds the chain's end.
+	if err := w.change(ctx, func() error { return nil }); err != nil {
 		return 0, nil, err
-	}
-	var due []archive.Statement
-	for _, s := range statements {
-		s.Day, s.Compared = archive.DayOf(s.Day), s.Compared.UTC().Truncate(time.Second)
-		if done, err := w.hasSeal(s); err != nil {
-			return 0, nil, err
-		} else if !done {
-			due = append(due, s)
-		}
-	}
-	if len(due) == 0 {
-		return 0, nil, nil
 	}
 	manifest, _, err := w.folder.OpenManifest()
 	if err != nil {
 		return 0, nil, err
 	}
 	defer manifest.Close()
-	wanted, from := map[tenantDay][]string{}, due[0].Day
-	for _, s := range due {
-		for _, name := range foldersOf(s) {
-			wanted[tenantDay{name, s.Day}] = nil
-		}
-		if s.Day.Before(from) {
-			from = s.Day
+	wanted, needed := map[archive.TenantDay]bool{}, months{}
+	statements = slices.Clone(statements)
+	for i := range statements {
+		s := &statements[i]
+		s.Day, s.Compared = archive.DayOf(s.Day), s.Compared.UTC().Truncate(time.Second)
+		needed.add(s.Day)
+		for _, day := range daysOf(*s) {
+			wanted[day] = true
 		}
 	}
-	index := w.reader.IndexManifest(manifest, func(f archive.File) bool {
-		_, isWanted := wanted[tenantDayOf(f)]
-		return isWanted && !f.IsMisdated()
-	})
-	index.OnCommit = func(state *scan.FileState, f archive.Frame, _ bool) error {
-		if day := tenantDayOf(state.File); !slices.Contains(wanted[day], f.File) {
-			wanted[day] = append(wanted[day], f.File)
-		}
-		_, err := index.CheckFrame(state, f)
-		return err
-	}
-	w.reader.SkipToRange(index, archive.Selection{From: from})
-	if err := index.CatchUp(ctx); err != nil {
+	m := &sealer{Writer: w, days: w.newIndex(manifest, needed, func(f archive.File) bool { return wanted[f.TenantDay()] && !f.IsMisdated() })}
+	if err := m.catchUp(ctx); err != nil {
 		return 0, nil, err
 	}
-	for batch := range slices.Chunk(due, sealsPerEntry) {
-		err := w.change(ctx, func() error {
-			if err := index.CatchUp(ctx); err != nil {
-				return err
-			}
-			if len(index.Faults) > 0 {
-				return w.folder.Explain(index.Faults[0])
-			}
-			var additions []addition
-			for _, s := range batch {
-				if s.StillSettled != nil && !s.StillSettled() {
-					continue
-				}
-				seals, reason, err := w.prepareSeals(index, s, wanted)
-				if err != nil {
-					return err
-				} else if reason != "" {
-					refused = append(refused, Refusal{s.Tenant, s.Day, reason})
-				} else {
-					additions, sealed = append(additions, seals...), sealed+1
-				}
-			}
-			return w.writeSeals(ctx, additions)
-		})
-		if err != nil {
+	for batch := range slices.Chunk(slices.DeleteFunc(statements, m.isSealed), sealsPerEntry) {
+		if err := m.sealBatch(ctx, batch); err != nil {
 			return 0, nil, err
 		}
 	}
-	return sealed, refused, nil
+	return m.sealed, m.refused, nil
 }
 
-// hasSeal reports whether each folder that has the day has sealed it, and one at least.
-func (w *Writer) hasSeal(s archive.Statement) (found bool, err error) {
-	for _, name := range foldersOf(s) {
-		seal, _, err := w.folder.ReadSeal(name, s.Day)
-		if err != nil {
-			return false, err
+func (m *sealer) catchUp(ctx context.Context) error {
+	if err := m.days.CatchUp(ctx); err != nil {
+		return err
+	}
+	if faults := m.days.Chain.Faults; len(faults) > 0 {
+		return m.folder.Explain(faults[0])
+	}
+	return nil
+}
+
+// isSealed reports whether each folder that has the day has sealed it, and one at least.
+func (m *sealer) isSealed(s archive.Statement) (found bool) {
+	for _, day := range daysOf(s) {
+		if len(m.days.FilesOf(day)) == 0 {
+			continue
 		}
-		if seal != nil && seal.Compared.Equal(s.Compared) {
-			found, err = w.reader.SealMatchesSizes(seal, nil)
-			if !found {
-				return false, err
-			}
-		} else if _, exists, err := w.folder.SizeOf(archive.File{Series: archive.Series{Tenant: name, Day: s.Day}, Part: 1}.Name()); exists || err != nil {
-			return false, err
+		seal := m.days.SealOf(day)
+		if seal == nil || !seal.Compared.Equal(s.Compared) {
+			return false
+		}
+		found = true
+	}
+	return found
+}
+
+// unlessRefused notes a refusal, and returns any other error.
+func (m *sealer) unlessRefused(s archive.Statement, err error) error {
+	if reason, refused := errors.AsType[refusal](err); refused {
+		m.refused = append(m.refused, Refusal{s.Tenant, s.Day, string(reason)})
+		return nil
+	}
+	return err
+}
+
+func (m *sealer) sealBatch(ctx context.Context, statements []archive.Statement) error {
+	var drafts []archive.Seal
+	for _, s := range statements {
+		draft, err := m.draft(ctx, s)
+		if err == nil {
+			drafts = append(drafts, draft)
+		} else if err := m.unlessRefused(s, err); err != nil {
+			return err
 		}
 	}
-	return found, nil
-}
-
-// prepareSeals returns a seal for each folder that has a part of the day, or else why there is none.
-func (w *Writer) prepareSeals(index *scan.FileIndex, s archive.Statement, listed map[tenantDay][]string) (additions []addition, refusal string, err error) {
-	made := archive.Seal{Format: archive.FormatVersion, Archive: w.id, Date: s.Day.Format(time.DateOnly), Statement: s, Files: []archive.SealedFile{}, Key: w.publicKey()}
-	ends := map[string]int64{}
-	for _, folder := range foldersOf(s) {
-		for _, name := range slices.Sorted(slices.Values(listed[tenantDay{folder, s.Day}])) {
-			state := index.Files[name]
-			if state == nil {
+	if len(drafts) == 0 {
+		return nil
+	}
+	return m.change(ctx, func() error {
+		if err := m.catchUp(ctx); err != nil {
+			return err
+		}
+		// The files were read without the lock. They count only if that chain has led to the entry that the writer trusts.
+		if last := m.days.Chain.Last; last == nil || last.Hash != m.last.Hash {
+			return fmt.Errorf("%s was replaced during sealing; see `auditshipper verify`", m.folder.Path(archive.ManifestName))
+		}
+		var additions []addition
+		for _, draft := range drafts {
+			// Another writer may have sealed the day, or a new record unsettled it.
+			if m.isSealed(draft.Statement) || draft.StillSettled != nil && !draft.StillSettled() {
 				continue
 			}
-			if size, _, err := w.folder.SizeOf(name); err != nil {
-				return nil, "", err
-			} else if state.Fault != nil || size != state.Size {
-				return nil, name + " is damaged; see `auditshipper repair`", nil
-			}
-			if state.Kind == archive.SealFile {
-				ends[folder] = state.Size
-			} else {
-				made.Files, made.Events = append(made.Files, state.AsSealed()), made.Events+int(state.Events)
-				ends[folder] += 0
+			seals, err := m.sign(draft)
+			if err == nil {
+				additions = append(additions, seals...)
+				m.sealed++
+			} else if err := m.unlessRefused(draft.Statement, err); err != nil {
+				return err
 			}
 		}
-	}
-	if len(made.Files) > 1 {
-		made.Events, err = w.countDistinct(made.Files)
-		if err != nil {
-			return nil, "", err
-		}
-	}
-	if made.Events < s.Collected {
-		return nil, fmt.Sprintf("the archive holds %d of the %d events that were collected; see `auditshipper backfill --resend`", made.Events, s.Collected), nil
-	}
-	if len(ends) == 0 {
-		ends[foldersOf(s)[0]] = 0
-	}
-	for _, folder := range slices.Sorted(maps.Keys(ends)) {
-		file := archive.SealFileOf(folder, s.Day)
-		if size, _, err := w.folder.SizeOf(file.Name()); err != nil || size != ends[folder] {
-			return nil, file.Name() + " is damaged; see `auditshipper repair`", err
-		}
-		made.Tenant, made.TenantID = folder, s.TenantID
-		if s.TenantID == folder {
-			made.TenantID = ""
-		}
-		line, err := made.Sign(w.key)
-		if err != nil {
-			return nil, "", err
-		}
-		additions = append(additions, newAddition(file, ends[folder], line))
-	}
-	return additions, "", nil
+		return m.writeSeals(ctx, additions)
+	})
 }
 
-// countDistinct counts once an event that a repair or a new name has put into a second file.
-func (w *Writer) countDistinct(files []archive.SealedFile) (int, error) {
-	ids := map[audit.ID]bool{}
-	for _, file := range files {
-		_, err := w.reader.ReadFile(file.Target(), func(event audit.Event, _ []byte) error {
-			ids[event.ID] = true
-			return nil
-		})
-		if err != nil {
-			return 0, err
+// soundFiles returns the day's data files. It refuses if one of them, or a file of seals, is damaged.
+func (m *sealer) soundFiles(s archive.Statement) (data []*scan.FileState, listed []archive.SealedFile, err error) {
+	listed = []archive.SealedFile{}
+	for _, day := range daysOf(s) {
+		for _, state := range m.days.FilesOf(day) {
+			fault, err := m.damageOf(state)
+			if err != nil {
+				return nil, nil, err
+			}
+			if fault != nil || !state.IsSound() {
+				return nil, nil, damaged(state.Name())
+			}
+			if state.Kind == archive.DataFile {
+				data, listed = append(data, state), append(listed, state.AsSealed())
+			}
 		}
 	}
-	return len(ids), nil
+	return data, listed, nil
+}
+
+func damaged(name string) refusal { return refusal(name + " is damaged; see `auditshipper repair`") }
+
+// draft returns the day's seal, but for its folder and its signature.
+func (m *sealer) draft(ctx context.Context, s archive.Statement) (archive.Seal, error) {
+	made := archive.Seal{Format: archive.FormatVersion, Archive: m.id, Date: s.Day.Format(time.DateOnly), Statement: s, Key: m.publicKey()}
+	data, listed, err := m.soundFiles(s)
+	if err != nil {
+		return made, err
+	}
+	made.Files = listed
+	for _, state := range data {
+		made.Events += int(state.Events)
+	}
+	unknown := 0
+	if len(data) > 1 || len(data) == 1 && (made.Events > s.Collected || !m.isOwn(data[0])) {
+		made.Events, unknown, err = m.readEvents(ctx, s, data)
+	}
+	switch {
+	case err != nil:
+		return made, err
+	case made.Events < s.Collected:
+		return made, refusal(fmt.Sprintf("the archive holds %d of the %d events that were collected; see `auditshipper backfill --resend`", made.Events, s.Collected))
+	case unknown > 0:
+		return made, refusal(fmt.Sprintf("its files hold %d events that this state has not collected for the tenant, and that another key or another tenant has written", unknown))
+	}
+	return made, nil
+}
+
+// isOwn reports whether the writer's key has signed all of the file. A later part
+// is never sure to be, since a repair may have copied another key's events into it.
+func (m *sealer) isOwn(state *scan.FileState) bool {
+	return state.Part == 1 && state.FirstSeq > m.days.LastKeyChange
+}
+
+// readEvents counts the different events in the files, and those that are not the tenant's.
+func (m *sealer) readEvents(ctx context.Context, s archive.Statement, data []*scan.FileState) (distinct, unknown int, err error) {
+	ids := map[audit.ID]bool{}
+	read := func(visit func(event audit.Event, isOwn bool)) error {
+		for _, state := range data {
+			lines := reader.Visit(func(event audit.Event, _ []byte) error {
+				ids[event.ID] = true
+				visit(event, m.isOwn(state))
+				return context.Cause(ctx)
+			}).InLines()
+			_, fault, err := m.folder.ReadSpan(state.Name(), state.Spans[0], scan.Visitor{OnLines: lines})
+			if fault != nil {
+				return damaged(state.Name())
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if m.Tenants == nil {
+		err = read(func(audit.Event, bool) {})
+	} else {
+		unknown, err = m.Tenants.CountUnknown(s, read)
+	}
+	return len(ids), unknown, err
+}
+
+// sign returns a seal for each folder that has a part of the day.
+func (m *sealer) sign(made archive.Seal) (additions []addition, err error) {
+	s := made.Statement
+	_, listed, err := m.soundFiles(s)
+	if err != nil {
+		return nil, err
+	}
+	if !slices.Equal(listed, made.Files) {
+		return nil, refusal("its files changed while it was being sealed")
+	}
+	days := slices.DeleteFunc(daysOf(s), func(day archive.TenantDay) bool { return len(m.days.FilesOf(day)) == 0 })
+	if len(days) == 0 {
+		days = daysOf(s)[:1]
+	}
+	for _, day := range days {
+		file, end := archive.SealFileOf(day.Tenant, s.Day), int64(0)
+		if seals := m.days.Find(file); seals != nil {
+			end = seals.Size
+		} else if _, planted, err := m.folder.SizeOf(file.Name()); planted || err != nil {
+			return nil, cmp.Or[error](err, damaged(file.Name()))
+		}
+		made.Tenant, made.TenantID = day.Tenant, s.TenantID
+		if s.TenantID == day.Tenant {
+			made.TenantID = ""
+		}
+		line, err := made.Sign(m.key)
+		if err != nil {
+			return nil, err
+		}
+		if _, err := m.days.CheckSeal(file, line); err != nil {
+			return nil, refusal("`auditshipper verify` would refuse its seal, which " + err.Error())
+		}
+		additions = append(additions, newAddition(file, end, line))
+	}
+	return additions, nil
 }
 
 func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
-	additions, err := w.withMonthIndexes(seals)
+	additions, err := w.withMonthIndexes(ctx, seals)
 	if err != nil || len(additions) == 0 {
 		return err
 	}
@@ -226,22 +296,4 @@ func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
 		return err
 	}
 	return w.write(e, line)
-}
-
-// unsealLines returns the lines that unseal the days to which data is added.
-func (w *Writer) unsealLines(data []addition) (additions []addition, err error) {
-	for _, a := range data {
-		if !a.Target.IsSealable() {
-			continue
-		}
-		file := archive.SealFileOf(a.Target.Tenant, a.Target.Day)
-		content, err := w.folder.ReadSmall(file.Name())
-		if err != nil && !disk.IsAbsent(err) {
-			return nil, err
-		}
-		if _, err := archive.ParseSealFile(file, content); err == nil {
-			additions = append(additions, newAddition(file, int64(len(content)), archive.UnsealLine(time.Now())))
-		}
-	}
-	return additions, nil
 }

@@ -19,6 +19,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/platform/filelock"
 	"auditshipper/internal/platform/retry"
@@ -33,6 +34,10 @@ type Writer struct {
 	KeepSigned bool
 	// Peers is how many archives share the process's memory.
 	Peers int
+	// Tenants may be nil. The writer then takes each folder for a tenant of its own, and each event for collected.
+	Tenants Tenants
+	// OnDamage, which may be nil, hears of each damaged file that a change has met.
+	OnDamage func(archive.Fault)
 
 	folder disk.Folder
 	reader *reader.Reader
@@ -47,7 +52,22 @@ type Writer struct {
 	id   string
 	// index is nil until the archive has been read, and after a failure.
 	index *idIndex
+	// files is nil until a change needs it, and after a failure.
+	files *listedFiles
 }
+
+// Tenants is what the collector knows of the tenants in an archive.
+type Tenants interface {
+	// Folders returns those of all the names that a folder's tenant has had, that folder included.
+	Folders(folder string) ([]string, error)
+	// MayExpire reports whether retention may remove a folder's days.
+	MayExpire(folder string) (bool, error)
+	// CountUnknown calls read once, and returns how many of the events that it yields must not be sealed for the tenant.
+	CountUnknown(s archive.Statement, read DayReader) (int, error)
+}
+
+// DayReader visits a day's events. isOwn is whether the writer's key has signed the event's file.
+type DayReader = func(visit func(event audit.Event, isOwn bool)) error
 
 // New touches nothing yet. The key may be nil, and dir must be absolute.
 func New(fs durable.FS, dir string, key ed25519.PrivateKey, log *zap.Logger) *Writer {
@@ -66,11 +86,33 @@ func (w *Writer) Anchor() archive.Anchor {
 	return archive.Anchor{ID: w.id, Size: w.size, Seq: w.last.Seq, Head: w.last.Hash}
 }
 
+// known is the furthest place that the chain is known to have reached.
+func (w *Writer) known() archive.Anchor {
+	if w.Known.Seq > w.Anchor().Seq {
+		return w.Known
+	}
+	return w.Anchor()
+}
+
+func (w *Writer) foldersOf(folder string) ([]string, error) {
+	if w.Tenants == nil {
+		return []string{folder}, nil
+	}
+	return w.Tenants.Folders(folder)
+}
+
+func (w *Writer) reportDamage(fault archive.Fault) {
+	w.log.Warn("a file of the archive is damaged, and is left as it is; see `auditshipper repair`", zap.Error(w.folder.Explain(fault)))
+	if w.OnDamage != nil {
+		w.OnDamage(fault)
+	}
+}
+
 // change runs work on a locked archive in which no change is unfinished.
 func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 	defer func() {
 		if err != nil {
-			w.index = nil
+			w.index, w.files = nil, nil
 		}
 	}()
 	if w.Anchor() == (archive.Anchor{}) {
@@ -100,7 +142,7 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 		return err
 	}
 	if w.index == nil || size != w.size {
-		if err := w.resume(size); err != nil {
+		if err := w.resume(ctx, size); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package writer_test
 
 import (
+	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -106,11 +107,79 @@ func TestWriterFollowsNoLink(t *testing.T) {
 	assert.Equal(t, []string{"planted " + NameOf(1)}, r.Faults(verify.Policy{}))
 }
 
-func TestWritingOnHidesNoLoss(t *testing.T) {
+func TestLostOrCutFileIsNeverWrittenOver(t *testing.T) {
+	for kind, damage := range map[archive.FaultKind]func(r *Rig, firstFrame string){
+		archive.Removed: func(r *Rig, _ string) { r.Remove(NameOf(0)) },
+		archive.Cut:     func(r *Rig, firstFrame string) { r.Put(NameOf(0), firstFrame) },
+	} {
+		for _, restarted := range []bool{false, true} {
+			r := NewRig(t, OurKey)
+			r.Add(On(0, 0, 2))
+			firstFrame := r.Get(NameOf(0))
+			r.Add(On(0, 2, 2))
+			backup := r.Get(NameOf(0))
+			damage(r, firstFrame)
+			if restarted {
+				r.Restart(OurKey)
+			}
+			var met []archive.Fault
+			r.OnDamage = func(fault archive.Fault) { met = append(met, fault) }
+
+			r.Add(On(0, 4, 5))
+
+			require.Len(t, met, 1)
+			assert.Equal(t, kind, met[0].Kind)
+			assert.Equal(t, []string{string(kind) + " " + NameOf(0)}, r.Faults(verify.Policy{}))
+			r.Add(On(0, 0, 4)) // As a resend does.
+			lines, _ := r.ReadAll()
+			assert.ElementsMatch(t, LinesOf(On(0, 0, 9)), lines)
+
+			r.Put(NameOf(0), backup)
+			lines, err := r.ReadAll()
+			require.NoError(t, err)
+			assert.ElementsMatch(t, LinesOf(On(0, 0, 9)), lines)
+		}
+	}
+}
+
+func TestLostSealsAndMonthIndexesAreNeverWrittenOver(t *testing.T) {
+	r := SealedSample(t, OurKey)
+	backup, monthIndex := r.Snapshot(), archive.MonthIndexOf(Date(0)).Name()
+	r.Remove(SealName(0))
+	r.Remove(monthIndex)
+	r.Restart(OurKey)
+
+	r.Add(On(0, 9, 1), OfTenant("third", 0, 0, 1))
+
+	assert.Equal(t, []string{"removed " + SealName(0), "removed " + monthIndex}, r.Faults(verify.Policy{}))
+	r.Put(SealName(0), backup[SealName(0)])
+	r.Put(monthIndex, backup[monthIndex])
+	assert.Equal(t, []string{"not sealed contoso"}, r.Faults(SealedFrom(0, 0, "contoso")))
+	r.Add(OfTenant("fourth", 0, 0, 1))
+	assert.Contains(t, r.Get(monthIndex), "third\n")
+}
+
+func TestEditedMonthIndexHidesNoFileFromTheWriter(t *testing.T) {
+	r := NewRig(t, OurKey)
+	r.Add(On(2, 0, 1))
+	afterDay2 := r.Anchor().Size
+	r.Add(On(3, 0, 1))
+	r.Remove(NameOf(2))
+	r.Put(archive.MonthIndexOf(Date(2)).Name(), fmt.Sprintf("after %d\ncontoso\n", afterDay2))
+	r.Restart(OurKey)
+
+	r.Add(On(2, 1, 1))
+
+	assert.NoFileExists(t, r.Path(NameOf(2)))
+}
+
+func TestPlantedFileKeepsNoEventOut(t *testing.T) {
 	r := Sample(t, nil)
-	r.Remove(NameOf(0))
-	r.Add(On(0, 0, 2), On(0, 2, 2))
-	assert.Equal(t, []string{"cut " + NameOf(0)}, r.Faults(verify.Policy{}))
+	r.Put(NameOf(5), string(PlainEncoder.EncodeAll([]byte(LinesOf(On(5, 0, 1))[0]+"\n"), nil)))
+	r.Add(On(5, 0, 1))
+	lines, err := r.Read(Days(5, 5))
+	assert.ErrorContains(t, err, "planted")
+	assert.Equal(t, LinesOf(On(5, 0, 1)), lines)
 }
 
 func TestRetention(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"context"
 
 	"auditshipper/internal/aos/probe"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/service"
 )
@@ -30,14 +31,16 @@ type Holder interface {
 
 func routes(s *service.Service, reload func() error) map[string]route {
 	return map[string]route{
-		"status":       readOnly(plain(func(ctx context.Context, _ empty) (service.Status, error) { return s.Status(ctx) })),
-		"backfill":     streaming(s.Backfill),
-		"reconcile":    streaming(s.Reconcile),
-		"replay":       streaming(s.Replay),
-		"repair":       streaming(s.Repair),
-		"dead-letters": readOnly(listing(s.DeadLetters)),
-		"retry":        plain(s.RetryDeadLetters),
-		"drop":         plain(s.DropDeadLetters),
+		"status":             readOnly(plain(func(ctx context.Context, _ empty) (service.Status, error) { return s.Status(ctx) })),
+		"backfill":           streaming(s.Backfill),
+		"reconcile":          streaming(s.Reconcile),
+		"replay":             streaming(s.Replay),
+		"repair":             streaming(s.Repair),
+		"replay" + withTrust: streaming(s.Replay),
+		"repair" + withTrust: streaming(s.Repair),
+		"dead-letters":       readOnly(listing(s.DeadLetters)),
+		"retry":              plain(s.RetryDeadLetters),
+		"drop":               plain(s.DropDeadLetters),
 		"credentials": readOnly(plain(func(context.Context, empty) (service.CredentialCopies, error) {
 			return service.OwnCredentialCopies(), nil
 		})),
@@ -47,6 +50,17 @@ func routes(s *service.Service, reload func() error) map[string]route {
 		"check":       listing(func(ctx context.Context, _ empty, emit func(service.Finding)) error { return s.Check(ctx, emit) }),
 		"reload":      plain(func(context.Context, empty) (empty, error) { return empty{}, reload() }),
 	}
+}
+
+// withTrust ends the route of a request with --public-key or --head. An earlier
+// daemon would ignore those and report success, so it must not know the route.
+const withTrust = "-with-trust"
+
+func routeFor(name string, trust scan.Trust) string {
+	if len(trust.Keys) > 0 || trust.Head != "" {
+		return name + withTrust
+	}
+	return name
 }
 
 // Each method is the service's of the same name.
@@ -64,11 +78,11 @@ func (c *Client) Reconcile(ctx context.Context, request service.Selection, onPro
 }
 
 func (c *Client) Replay(ctx context.Context, request service.ReplayRequest, onProgress progress.Func) (service.ReplaySummary, error) {
-	return stream[service.ReplaySummary](ctx, c, "replay", request, onProgress)
+	return stream[service.ReplaySummary](ctx, c, routeFor("replay", request.Trust), request, onProgress)
 }
 
 func (c *Client) Repair(ctx context.Context, request service.RepairRequest, onProgress progress.Func) (service.Repaired, error) {
-	return stream[service.Repaired](ctx, c, "repair", request, onProgress)
+	return stream[service.Repaired](ctx, c, routeFor("repair", request.Trust), request, onProgress)
 }
 
 func (c *Client) DeadLetters(ctx context.Context, sinks []string, emit func(service.DeadLetter)) error {

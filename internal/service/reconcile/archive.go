@@ -3,11 +3,13 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
@@ -29,7 +31,7 @@ type Archive struct {
 // dayIndex is a plan whose days can be looked up. It is empty where there is no archive.
 type dayIndex struct {
 	*reader.Plan
-	days map[dayKey]reader.Day
+	days map[dayKey]scan.Day
 }
 
 type dayKey struct {
@@ -54,7 +56,7 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 	if *kept != nil {
 		return *kept, nil
 	}
-	s := &dayIndex{days: map[dayKey]reader.Day{}}
+	s := &dayIndex{days: map[dayKey]scan.Day{}}
 	source, err := reader.Open(a.Dir)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return s, nil
@@ -76,27 +78,26 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 }
 
 // daysOf returns those that hold a tenant's records of a date, or its undated ones for the zero date.
-func (s *dayIndex) daysOf(names []string, date time.Time) ([]reader.Day, error) {
+func (s *dayIndex) daysOf(names []string, date time.Time) []scan.Day {
 	wanted := map[dayKey]bool{}
 	for _, name := range names {
 		wanted[dayKey{strings.ToLower(name), date.Unix()}] = true
 	}
-	if date.IsZero() && s.Plan != nil {
-		for file, err := range s.Files(archive.Selection{Tenants: names}) {
-			if err != nil {
-				return nil, err
-			} else if file.Undated {
-				wanted[dayKey{file.Tenant, file.Day.Unix()}] = true
+	if date.IsZero() {
+		for key, d := range s.days {
+			isUndated := func(file *scan.FileState) bool { return file.Undated }
+			if (archive.Selection{Tenants: names}).HasTenant(d.Tenant) && slices.ContainsFunc(d.Data, isUndated) {
+				wanted[key] = true
 			}
 		}
 	}
-	var days []reader.Day
+	var days []scan.Day
 	for key := range wanted {
 		if d, ok := s.days[key]; ok {
 			days = append(days, d)
 		}
 	}
-	return days, nil
+	return days
 }
 
 // count reads a day, or all the undated records for the zero day. It counts only
@@ -106,7 +107,7 @@ func (a *Archive) count(ctx context.Context, identities []audit.Identity, names 
 	if err != nil {
 		return nil, nil, err
 	}
-	days, err := s.daysOf(names, date)
+	days := s.daysOf(names, date)
 	held, seen := checkpoint.Counts{}, map[audit.ID]bool{}
 	scanners := make([]*audit.Scanner, len(identities))
 	for i, identity := range identities {

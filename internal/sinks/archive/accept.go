@@ -17,8 +17,17 @@ type Confirmation struct {
 	Effect  string `json:"effect"`
 }
 
+// pending is what waits for confirmation, and the work that accepting it does.
+type pending struct {
+	confirmations []Confirmation
+	steps         []func() error
+}
+
+func (p *pending) add(waiting, effect string) {
+	p.confirmations = append(p.confirmations, Confirmation{waiting, effect})
+}
+
 // Accept lists what waits for confirmation, and confirms it unless this is a dry run.
-// Three things can wait: a replaced archive, a removed signing key, and a much shorter retention.
 func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, error) {
 	m.maintaining.Lock()
 	defer m.maintaining.Unlock()
@@ -28,52 +37,81 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, erro
 	if err != nil {
 		return nil, err
 	}
-	confirmations := []Confirmation{}
-	w := m.newWriter(known)
-	w.KeepSigned = false
-	replaced := w.Held()
-	if replaced != nil {
-		w.Known = archive.Anchor{}
-		if _, err := w.Check(); err != nil {
-			return nil, fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w", err)
-		}
-		confirmations = append(confirmations, Confirmation{heldReason(replaced),
-			"the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend " + m.Name + "`"})
-	}
-	w.KeepSigned = true
-	unsigned := w.Held()
-	if unsigned != nil {
-		confirmations = append(confirmations, Confirmation{heldReason(unsigned), "the archive goes on unsigned"})
-	}
-	retention, err := m.changeOfRetention(known)
-	if err != nil {
+	p := &pending{confirmations: []Confirmation{}}
+	if err := m.findHolds(ctx, known, p); err != nil {
 		return nil, err
 	}
-	if retention.isLikelyTypo() {
-		confirmations = append(confirmations, Confirmation{retention.String(), "those days are removed, for good"})
+	if err := m.findRemovals(known, p); err != nil {
+		return nil, err
 	}
-	if dryRun || len(confirmations) == 0 {
-		return confirmations, nil
+	if dryRun || len(p.steps) == 0 {
+		return p.confirmations, nil
 	}
-
 	if _, err := m.loadOrRegister(); err != nil {
 		return nil, err
 	}
-	if replaced != nil || unsigned != nil {
-		w.KeepSigned = false
-		if err := m.adopt(ctx, w, replaced != nil); err != nil {
-			return confirmations, err
+	for _, step := range p.steps {
+		if err := step(); err != nil {
+			return p.confirmations, err
 		}
 	}
-	if retention.isLikelyTypo() {
-		if err := m.putRetentionInForce(); err != nil {
-			return confirmations, err
-		}
-	}
-	for _, confirmation := range confirmations {
+	for _, confirmation := range p.confirmations {
 		m.log.Warn("accepted: " + confirmation.Waiting)
 	}
-	return confirmations, nil
+	return p.confirmations, nil
+}
+
+// findHolds adds the reasons why the sink is held: a replaced archive, foreign entries, or a removed signing key.
+func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pending) error {
+	w := m.newWriter(known)
+	w.KeepSigned = false
+	held := w.Held()
+	replaced := held != nil && !errors.Is(held, writer.ErrForeign)
+	if replaced {
+		p.add(heldReason(held), "the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend "+m.Name+"`")
+		w.Known = archive.Anchor{}
+		_, held = w.Check()
+	}
+	w.KeepSigned = true
+	switch {
+	case errors.Is(held, writer.ErrForeign):
+		lines, err := w.CountForeign(ctx)
+		p.add(heldReason(held), m.effectOfDiscarding(lines))
+		p.steps = append(p.steps, func() error { return m.discardForeign(ctx, w, replaced) })
+		return err
+	case held != nil:
+		return fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w", held)
+	}
+	unsigned := w.Held()
+	if unsigned != nil {
+		p.add(heldReason(unsigned), "the archive goes on unsigned")
+	}
+	if replaced || unsigned != nil {
+		w.KeepSigned = false
+		p.steps = append(p.steps, func() error { return m.adopt(ctx, w, replaced) })
+	}
+	return nil
+}
+
+// findRemovals adds what retention waits for: a likely typo, and the days of other tenants.
+func (m *Manager) findRemovals(known checkpoint.Archive, p *pending) error {
+	const effect = "those days are removed, for good"
+	change, err := m.changeOfRetention(known)
+	if err != nil {
+		return err
+	}
+	if change.isLikelyTypo() {
+		p.add(change.String(), effect)
+		p.steps = append(p.steps, m.putRetentionInForce)
+	}
+	others, err := m.otherTenants()
+	if len(others.folders) > 0 {
+		p.add(others.String(), effect)
+		p.steps = append(p.steps, func() error {
+			return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) { a.AcceptedFolders = append(a.AcceptedFolders, others.folders...) })
+		})
+	}
+	return err
 }
 
 // heldReason returns why the writer is held, without the prefix that the error has in a log.

@@ -52,6 +52,13 @@ func (m *Manager) checkFolder(known checkpoint.Archive, pathWarning string) (fou
 	case change.Days > 0:
 		warnings = append(warnings, change.String()+", at the next run")
 	}
+	others, err := m.otherTenantsWarning()
+	if err != nil {
+		return "", nil, err
+	}
+	if others != "" {
+		warnings = append(warnings, others)
+	}
 	if known.Faults > 0 {
 		warnings = append(warnings, m.faultText(known))
 	}

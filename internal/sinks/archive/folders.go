@@ -18,23 +18,49 @@ func (m *Manager) earlierNames(p *poller.Poller) ([]string, error) {
 	return slices.DeleteFunc(names, func(name string) bool { return !folderSyntax.MatchString(name) }), err
 }
 
-// tenantOf returns the tenant whose folder it is or was, or nil, and its name at that time.
-func (m *Manager) tenantOf(folder string) (*poller.Poller, string, error) {
-	for _, p := range m.tenants {
-		if folderOf(p.Tenant.Name) == folder {
-			return p, p.Tenant.Name, nil
-		}
+// owner is the tenant whose folder one is or was.
+type owner struct {
+	poller *poller.Poller
+	// name is the tenant's at that time, and folders holds those of all its names.
+	name    string
+	folders []string
+}
+
+// ownerOf returns the zero owner for a folder of no tenant that the sink takes.
+func (m *Manager) ownerOf(folder string) (owner, error) {
+	m.findingOwners.Lock()
+	defer m.findingOwners.Unlock()
+	if m.owners != nil {
+		return m.owners[folder], nil
 	}
+	owners := map[string]owner{}
 	for _, p := range m.tenants {
-		names, err := m.earlierNames(p)
+		earlier, err := m.earlierNames(p)
 		if err != nil {
-			return nil, "", err
+			return owner{}, err
+		}
+		names := append([]string{p.Tenant.Name}, earlier...)
+		var folders []string
+		for _, name := range names {
+			folders = append(folders, folderOf(name))
 		}
 		for _, name := range names {
-			if folderOf(name) == folder {
-				return p, name, nil
+			if _, taken := owners[folderOf(name)]; !taken {
+				owners[folderOf(name)] = owner{p, name, folders}
 			}
 		}
 	}
-	return nil, "", nil
+	m.owners = owners
+	return owners[folder], nil
+}
+
+// tenantFacts answers a writer's questions from the config and the state.
+type tenantFacts struct{ *Manager }
+
+func (m tenantFacts) Folders(folder string) ([]string, error) {
+	found, err := m.ownerOf(folder)
+	if found.poller == nil {
+		return []string{folder}, err
+	}
+	return found.folders, nil
 }

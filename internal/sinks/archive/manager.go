@@ -36,6 +36,9 @@ type Manager struct {
 	// appending guards writer, which appends the sink's batches.
 	appending sync.Mutex
 	writer    *writer.Writer
+	// findingOwners guards owners, which is nil until ownerOf has filled it.
+	findingOwners sync.Mutex
+	owners        map[string]owner
 }
 
 // Group is what the managers of one config share.
@@ -121,6 +124,7 @@ func (m *Manager) loadOrRegister() (checkpoint.Archive, error) {
 func (m *Manager) newWriter(known checkpoint.Archive) *writer.Writer {
 	w := m.unboundWriter(m.log)
 	w.Known, w.KeepSigned, w.Peers = known.Anchor, true, m.group.size
+	w.Tenants, w.OnDamage = tenantFacts{m}, m.noteDamage
 	return w
 }
 
@@ -147,6 +151,9 @@ type heldError struct{ error }
 func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
 
 func (m *Manager) explainHeld(err error) error {
+	if errors.Is(err, writer.ErrForeign) {
+		return heldError{fmt.Errorf("%w. Events wait, and nothing is signed. Find out who else can write there; then see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
+	}
 	if errors.Is(err, archive.ErrHeld) {
 		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
@@ -24,27 +25,19 @@ type Repaired struct {
 }
 
 // Repair fixes the faults that verification finds, and seals the repaired days again.
-func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress progress.Func) (done Repaired, err error) {
+func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan.Trust, onProgress progress.Func) (done Repaired, err error) {
 	sources := writer.Sources{
-		BackupDir: filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z")),
+		BackupDir: m.newBackupDir(),
 		Collected: func(folder string, date time.Time) (total int, err error) {
-			p, _, err := m.tenantOf(folder)
-			if p == nil {
+			found, err := m.ownerOf(folder)
+			if found.poller == nil {
 				return 0, err
 			}
-			counts, err := m.group.store.Collected(p.Tenant.API.TenantID, date, date.Add(day))
+			counts, err := m.group.store.Collected(found.poller.Tenant.API.TenantID, date, date.Add(day))
 			for _, count := range counts {
 				total += count
 			}
 			return total, err
-		},
-		Names: func(folder string) ([]string, error) {
-			p, _, err := m.tenantOf(folder)
-			if p == nil {
-				return nil, err
-			}
-			earlier, err := m.earlierNames(p)
-			return append(earlier, p.Tenant.Name), err
 		},
 		Fetch: func(ctx context.Context, folder string, from, to time.Time) ([]audit.Event, error) {
 			return m.fetch(ctx, folder, poller.Range{From: from, To: to}, retryFor)
@@ -55,26 +48,36 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, onProgress
 	}
 	m.maintaining.Lock()
 	err = m.change(func(w *writer.Writer) (err error) {
-		done.Repaired, err = w.Repair(ctx, sources, onProgress)
+		done.Repaired, err = w.Repair(ctx, sources, trust, onProgress)
 		return err
 	})
 	m.maintaining.Unlock()
 	if _, statErr := os.Stat(sources.BackupDir); statErr == nil {
 		done.BackupDir = sources.BackupDir
 	}
-	if err == nil {
-		err = m.saveVerification(done.Faults)
+	// A wrong --public-key or --head says nothing about the archive, so the state does not keep it.
+	isDistrust := func(f archive.Fault) bool { return f.Kind == archive.Untrusted || f.Kind == archive.RolledBack }
+	if err != nil || slices.ContainsFunc(done.Faults, isDistrust) {
+		return done, err
 	}
+	done.Faults = slices.Insert(done.Faults, 0, m.foreignEntries()...)
+	err = m.saveVerification(done.Faults)
 	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
 		err = m.SealAgain(ctx)
 	}
 	return done, err
 }
 
+// newBackupDir names a folder for the files that are about to be changed.
+func (m *Manager) newBackupDir() string {
+	return filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z"))
+}
+
 // fetch asks the API for a range again, and returns only the events that were collected
 // before. A new record must not be mistaken for a lost one: a poll will give it to every sink.
 func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retryFor time.Duration) ([]audit.Event, error) {
-	p, name, err := m.tenantOf(folder)
+	found, err := m.ownerOf(folder)
+	p := found.poller
 	if err != nil {
 		return nil, err
 	} else if p == nil {
@@ -90,7 +93,7 @@ func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retr
 	counts, err := m.group.store.Collected(p.Tenant.API.TenantID, r.From, r.To)
 	known := events[:0]
 	for _, event := range events {
-		event.Tenant = name
+		event.Tenant = found.name
 		if len(counts) > 0 && event.Filed.IsZero() {
 			record, err := p.Tenant.API.Identity().Scanner(event.Record).Record()
 			key := checkpoint.KeyOf(&record)

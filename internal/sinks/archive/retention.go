@@ -117,6 +117,9 @@ func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
 	if err := m.reviewRetention(now); err != nil {
 		return err
 	}
+	if warning, _ := m.otherTenantsWarning(); warning != "" { // expire reports a folder that cannot be read.
+		m.log.Warn(warning)
+	}
 	return m.expire(ctx, now)
 }
 

@@ -37,6 +37,8 @@ func newRig(t *testing.T) *rig {
 	r.store, err = checkpoint.Open(r.stateDir, zap.NewNop())
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, r.store.Close()) })
+	_, err = r.store.UpdateTenant(sinktest.Tenant, func(t *checkpoint.Tenant) { t.Names = []string{sinktest.Tenant} })
+	require.NoError(t, err)
 	return r
 }
 

@@ -16,7 +16,7 @@ import (
 
 // Status is what `status` says of an archive.
 type Status struct {
-	// Verified is when `run` or `repair` last verified it, and Faults what that found.
+	// Verified is when `run` or `repair` last verified it. Faults is what that found, or what a write has met since.
 	Verified time.Time `json:"last_verified,omitzero"`
 	Faults   int       `json:"faults"`
 	// Waiting describes a retention that waits for confirmation.
@@ -34,6 +34,9 @@ func (m *Manager) Status() (s Status, problem string, err error) {
 	if known.Waiting != "" && known.Waiting == m.Retention() {
 		s.Waiting = fmt.Sprintf("a retention of %s would remove most of it, and %s", known.Waiting, m.waitingText(known))
 	}
+	if s.Waiting == "" {
+		s.Waiting, _ = m.otherTenantsWarning() // A folder that cannot be read fails the sink.
+	}
 	if held := m.newWriter(known).Held(); held != nil {
 		problem = m.explainHeld(held).Error()
 	} else if known.Faults > 0 {
@@ -46,8 +49,7 @@ func (m *Manager) Status() (s Status, problem string, err error) {
 }
 
 func (m *Manager) faultText(known checkpoint.Archive) string {
-	return fmt.Sprintf("the archive failed its verification of %s with faults %d, first %s; see `auditshipper repair --sink %s`",
-		known.Verified.Format(time.RFC3339), known.Faults, known.Fault, m.Name)
+	return fmt.Sprintf("the archive is damaged: faults %d, first %s; see `auditshipper repair --sink %s`", known.Faults, known.Fault, m.Name)
 }
 
 // FirstVerification is when a daemon that starts now should verify: at once if it
@@ -83,13 +85,29 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil {
 		report.Faults = []archive.Fault{{File: m.Dir(), Kind: "unreadable", Detail: err.Error()}}
 	}
-	return m.saveVerification(report.Faults)
+	return m.saveVerification(append(m.foreignEntries(), report.Faults...))
+}
+
+// noteDamage makes a fault that a writer has met show at once, and not only after the next verification.
+func (m *Manager) noteDamage(fault archive.Fault) {
+	err := m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
+		if a.Faults == 0 {
+			a.Faults, a.Fault = 1, describeFault(fault)
+		}
+	})
+	if err != nil {
+		m.log.Warn("cannot record the archive's fault in the state", zap.Error(err))
+	}
+}
+
+func describeFault(f archive.Fault) string {
+	return display.Line(fmt.Sprintf("%s: %s: %s", f.Kind, f.File, f.Detail))
 }
 
 func (m *Manager) saveVerification(faults []archive.Fault) error {
 	first := ""
 	if len(faults) > 0 {
-		first = display.Line(fmt.Sprintf("%s: %s: %s", faults[0].Kind, faults[0].File, faults[0].Detail))
+		first = describeFault(faults[0])
 		m.log.Error("the archive fails its verification; see `auditshipper verify` and `auditshipper repair`", zap.Int("faults", len(faults)), zap.String("first", first))
 	} else {
 		m.log.Info("verified the archive")

@@ -1,4 +1,4 @@
-package reader
+package scan
 
 import (
 	"bytes"
@@ -7,22 +7,21 @@ import (
 	"io"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/scan"
 )
 
-// OpenSpan returns the span's bytes if they match their hash, or else the fault.
+// Open returns the span's bytes if they match their hash, or else the fault.
 // The bytes can be read until the checker is used again.
-func OpenSpan(checker *scan.Checker, span scan.Span) (io.Reader, *archive.Fault, error) {
-	if span.Length <= scan.ChunkBytes {
+func (c *Checker) Open(span Span) (io.Reader, *archive.Fault, error) {
+	if span.Length <= ChunkBytes {
 		var content []byte
-		fault, err := checker.Check(span, func(chunk []byte) { content = chunk })
+		fault, err := c.Check(span, func(chunk []byte) { content = chunk })
 		if fault != nil || err != nil {
 			return nil, fault, err
 		}
 		return bytes.NewReader(content), nil, nil
 	}
-	long := &longSpan{checker: checker, offset: span.Offset, end: span.End(), seed: maphash.MakeSeed()}
-	fault, err := checker.Check(span, func(chunk []byte) {
+	long := &longSpan{checker: c, offset: span.Offset, end: span.End(), seed: maphash.MakeSeed()}
+	fault, err := c.Check(span, func(chunk []byte) {
 		long.chunkHashes = append(long.chunkHashes, maphash.Bytes(long.seed, chunk))
 	})
 	if fault != nil || err != nil {
@@ -36,7 +35,7 @@ func OpenSpan(checker *scan.Checker, span scan.Span) (io.Reader, *archive.Fault,
 // reading. The seed is secret, so a file that has changed meanwhile gives no
 // unchecked byte.
 type longSpan struct {
-	checker *scan.Checker
+	checker *Checker
 	seed    maphash.Seed
 	// chunkHashes is for the chunks that are left, from offset to end.
 	chunkHashes []uint64
@@ -51,7 +50,7 @@ func (s *longSpan) Read(into []byte) (int, error) {
 		if s.offset == s.end {
 			return 0, io.EOF
 		}
-		chunk, err := s.checker.ReadChunk(s.offset, s.end)
+		chunk, err := s.checker.readChunk(s.offset, s.end)
 		if err != nil {
 			return 0, err
 		}

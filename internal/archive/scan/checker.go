@@ -13,19 +13,20 @@ import (
 	"auditshipper/internal/archive"
 )
 
-// Span is a part of a file, with the hash that it must have. It stands for a
-// Frame, in less memory, or for a whole file that a seal lists.
+// Span is a part of a file, with the hash that it must have: one frame, or several in a row.
 type Span struct {
 	Offset, Length int64
-	seq            int64
-	Events         int32
-	FromSeal       bool
-	sum            [sha256.Size]byte
+	// Events is the number of lines in a span of a data file, or else uncounted.
+	Events int64
+	sum    [sha256.Size]byte
 }
+
+// uncounted is for a file that a seal lists, since a seal has one count for all its files.
+const uncounted = -1
 
 // SpanOf returns the frame's span. If the frame's hash is not in lower-case hex, no bytes match it.
 func SpanOf(f archive.Frame) Span {
-	span := Span{Offset: f.Offset, Length: f.Length, seq: f.Seq, Events: int32(f.Events)}
+	span := Span{Offset: f.Offset, Length: f.Length, Events: int64(f.Events)}
 	if archive.IsHexSum(f.SHA256) {
 		_, _ = hex.Decode(span.sum[:], []byte(f.SHA256))
 	}
@@ -34,21 +35,11 @@ func SpanOf(f archive.Frame) Span {
 
 // SpanOfSealed returns the span of all of a file that a seal lists.
 func SpanOfSealed(f archive.SealedFile) Span {
-	span := SpanOf(archive.Frame{Length: f.Bytes, SHA256: f.SHA256})
-	span.FromSeal = true
-	return span
+	return SpanOf(archive.Frame{Length: f.Bytes, Events: uncounted, SHA256: f.SHA256})
 }
 
 // End is the offset after its last byte.
 func (s Span) End() int64 { return s.Offset + s.Length }
-
-// AsFrame undoes SpanOf.
-func (s Span) AsFrame(file archive.File) archive.Frame {
-	return archive.Frame{
-		File: file.Name(), Target: file, Offset: s.Offset, Length: s.Length,
-		Events: int(s.Events), SHA256: hex.EncodeToString(s.sum[:]), Seq: s.seq,
-	}
-}
 
 // ChunkBytes is how much of a span is in memory at once.
 const ChunkBytes = 1 << 20
@@ -59,8 +50,7 @@ const notRegular = "it is no longer a regular file"
 
 var errCut = errors.New("cut")
 
-// Checker compares the spans of one file with their hashes. Every command that
-// reads a folder judges its bytes by this code.
+// Checker compares the spans of one file with their hashes.
 type Checker struct {
 	name    string
 	file    File
@@ -117,7 +107,7 @@ func (c *Checker) matches(span Span, use func(chunk []byte)) (bool, error) {
 	}
 	sum := sha256.New()
 	for offset := span.Offset; offset < span.End(); offset += ChunkBytes {
-		chunk, err := c.ReadChunk(offset, span.End())
+		chunk, err := c.readChunk(offset, span.End())
 		if err != nil {
 			return false, err
 		}
@@ -129,9 +119,9 @@ func (c *Checker) matches(span Span, use func(chunk []byte)) (bool, error) {
 	return bytes.Equal(sum.Sum(nil), span.sum[:]), nil
 }
 
-// ReadChunk returns, unchecked, the first chunk of the bytes from offset to end.
+// readChunk returns, unchecked, the first chunk of the bytes from offset to end.
 // The chunk is valid until the next one is read.
-func (c *Checker) ReadChunk(offset, end int64) ([]byte, error) {
+func (c *Checker) readChunk(offset, end int64) ([]byte, error) {
 	chunk := c.buffer[:min(ChunkBytes, end-offset)]
 	_, err := c.file.ReadAt(chunk, offset)
 	if errors.Is(err, io.EOF) {
@@ -147,12 +137,17 @@ func (f Folder) CheckSpan(name string, span Span, use func(chunk []byte)) (*arch
 	return checker.Check(span, use)
 }
 
-// LoadFrame returns the frame's bytes, or else its fault. It reuses buffer.
-func (f Folder) LoadFrame(frame archive.Frame, buffer []byte) ([]byte, *archive.Fault, error) {
+// LoadSpan returns the span's bytes, or else its fault. It reuses buffer.
+func (f Folder) LoadSpan(name string, span Span, buffer []byte) ([]byte, *archive.Fault, error) {
 	buffer = buffer[:0]
-	fault, err := f.CheckSpan(frame.File, SpanOf(frame), func(chunk []byte) {
-		buffer = slices.Grow(buffer, int(frame.Length)-len(buffer))
+	fault, err := f.CheckSpan(name, span, func(chunk []byte) {
+		buffer = slices.Grow(buffer, int(span.Length)-len(buffer))
 		buffer = append(buffer, chunk...)
 	})
 	return buffer, fault, err
+}
+
+// LoadFrame is LoadSpan for a frame.
+func (f Folder) LoadFrame(frame archive.Frame, buffer []byte) ([]byte, *archive.Fault, error) {
+	return f.LoadSpan(frame.File, SpanOf(frame), buffer)
 }

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"errors"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"auditshipper/internal/archive/keyfile"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
+)
+
+// trustFlags are --public-key and --head, which every command that reads an archive takes.
+type trustFlags struct {
+	keyFiles []string
+	head     parsedFlag[string]
+}
+
+func addTrustFlags(command *cobra.Command) *trustFlags {
+	f := &trustFlags{head: parsedFlag[string]{parse: parseHead}}
+	flags := command.Flags()
+	flags.StringArrayVar(&f.keyFiles, "public-key", nil, "fail unless an Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
+	flags.Var(&f.head, "head", "fail unless the archive continues from this head: a `HASH` that status or the log showed earlier")
+	return f
+}
+
+func (f *trustFlags) read() (scan.Trust, error) {
+	trust := scan.Trust{Head: f.head.value}
+	for _, path := range f.keyFiles {
+		keys, err := keyfile.ReadPublic(path)
+		if err != nil {
+			return trust, usageError("--public-key: %v", err)
+		}
+		trust.Keys = append(trust.Keys, keys...)
+	}
+	return trust, nil
+}
+
+// open returns a reader that holds the folder to the flags.
+func (f *trustFlags) open(dir string) (*reader.Reader, error) {
+	trust, err := f.read()
+	if err != nil {
+		return nil, err
+	}
+	source, err := reader.Open(dir)
+	if err == nil {
+		source.Trust = trust
+	}
+	return source, err
+}
+
+var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)
+
+func parseHead(text string) (string, error) {
+	if head := strings.ToLower(strings.TrimSpace(text)); headSyntax.MatchString(head) {
+		return head, nil
+	}
+	return "", errors.New("a head is 64 hex digits; copy it whole from `auditshipper status` or the log")
+}

@@ -1,0 +1,218 @@
+package scan
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"auditshipper/internal/archive"
+)
+
+// Options say what Scan checks. Each part is optional.
+type Options struct {
+	Trust Trust
+	// Part limits the scan to some tenants and days.
+	Part *Part
+	// OnProgress is told what fraction of the manifest has been read.
+	OnProgress func(fraction float64)
+}
+
+// Part is some tenants and days of an archive. Their data files and seals get
+// every check, and no other file is looked at. The manifest is still read whole,
+// but only each key's last signature is checked: the hashes link it to all the others.
+type Part struct {
+	archive.Selection
+	// List returns the size of each data file and file of seals that a selection has on disk, by name.
+	List     func(context.Context, archive.Selection) (map[string]int64, error)
+	FastPath archive.FastPath
+}
+
+// Result is what Scan found.
+type Result struct {
+	Folder
+	// Export is nil for an archive.
+	Export *archive.ExportInfo
+	// Faults holds those that belong to no day. The manifest's come first.
+	Faults []archive.Fault
+	// Days is in order of day and then tenant.
+	Days []Day
+	// Owners has the tenant id that each folder's seals name, by the folder's name.
+	Owners map[string]string
+	// Keys has a period for the first key, and one for each change of key.
+	Keys []KeyPeriod
+	// Ignored names the system files.
+	Ignored []string
+
+	Format   int
+	ID, Head string
+	Entries  int64
+	// KeptFrom is the day before which retention has removed files, or zero.
+	KeptFrom time.Time
+	Repairs  []archive.Repair
+	// Unfinished names the files of a change that is not committed, which announces UnfinishedEvents.
+	Unfinished       []string
+	UnfinishedEvents int64
+
+	// chain stands at the end of what was read.
+	chain Chain
+}
+
+// NamesOf returns a folder, and then the other folders whose seals have the same tenant id.
+func (r *Result) NamesOf(folder string) []string {
+	names := []string{folder}
+	for other, id := range r.Owners {
+		if other != folder && id == r.Owners[folder] {
+			names = append(names, other)
+		}
+	}
+	slices.Sort(names[1:])
+	return names
+}
+
+// KeyPeriod begins at an entry's time, or in an export at a sealed day. Key is empty while nothing is signed.
+type KeyPeriod struct {
+	From time.Time
+	Key  ed25519.PublicKey
+}
+
+func (r *Result) takeKey(from time.Time, key ed25519.PublicKey) {
+	if len(r.Keys) == 0 || !bytes.Equal(r.Keys[len(r.Keys)-1].Key, key) {
+		r.Keys = append(r.Keys, KeyPeriod{from, key})
+	}
+}
+
+// Scan checks an archive or an export, but decompresses nothing: ReadDay does the
+// rest. What is wrong is in the result. An error means that Scan could not tell.
+func (f Folder) Scan(ctx context.Context, o Options) (*Result, error) {
+	info, err := f.Identify()
+	if err != nil {
+		return nil, err
+	}
+	if info != nil {
+		return f.scanExport(ctx, info, o)
+	}
+	r, err := f.scanArchive(ctx, o, o.Part != nil)
+	if err != nil || o.Part == nil || !slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Edited }) {
+		return r, err
+	}
+	// Only a check of every signature can tell which entries may still be believed.
+	return f.scanArchive(ctx, o, false)
+}
+
+func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bool) (*Result, error) {
+	manifest, size, err := f.OpenManifest()
+	if err != nil {
+		return nil, err
+	}
+	defer manifest.Close()
+	r := &Result{Folder: f}
+	index := f.NewFileIndex(manifest, func(file archive.File) bool { return o.Part == nil || o.Part.HasFile(file) })
+	chain := &index.Chain
+	chain.Trust, chain.LastSignatureOnly = o.Trust, lastSignatureOnly
+	if o.Part != nil {
+		chain.FastPath = o.Part.FastPath
+	}
+	index.OnEntry = func(e *archive.Entry) {
+		r.takeEntry(e, chain.Key)
+		if o.OnProgress != nil {
+			o.OnProgress(min(float64(chain.Offset)/float64(max(size, 1)), 1))
+		}
+	}
+
+	// First, all that the manifest lists must be there.
+	if err := index.CatchUp(ctx); err != nil {
+		return nil, err
+	}
+	// Second, nothing else may be there.
+	foreign, err := index.findUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
+		if o.Part != nil {
+			return o.Part.List(ctx, o.Part.Selection)
+		}
+		return r.listAllBut(ctx, archive.ManifestName)
+	})
+	if err != nil {
+		return nil, err
+	}
+	// Third, an unfinished write may hold only what a crash can leave.
+	uncommitted, err := index.checkAnnounced(ctx)
+	if err == nil {
+		err = index.loadOwners()
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.takeEnd(chain)
+	r.KeptFrom, r.Owners = index.KeptFrom, index.owners
+	r.takeDays(index, uncommitted)
+	r.Faults = append(r.Faults, foreign...)
+	return r, nil
+}
+
+// listAllBut returns the size of each file in the folder but the one that says what the folder is.
+func (r *Result) listAllBut(ctx context.Context, name string) (map[string]int64, error) {
+	listing, err := r.ListAll(ctx)
+	delete(listing.Sizes, name)
+	r.Ignored = listing.Ignored
+	return listing.Sizes, err
+}
+
+func (r *Result) takeEntry(e *archive.Entry, keyInForce ed25519.PublicKey) {
+	r.Format = max(r.Format, e.Format)
+	r.takeKey(e.Time, keyInForce)
+	for _, repair := range e.Repairs {
+		repair.Time = e.Time
+		r.Repairs = append(r.Repairs, repair)
+	}
+}
+
+func (r *Result) takeEnd(chain *Chain) {
+	if torn := chain.CheckEnd(); torn || chain.Uncommitted != nil {
+		r.Unfinished = append(r.Unfinished, archive.ManifestName)
+	}
+	if e := chain.Announced(); e != nil {
+		for _, f := range e.Frames {
+			r.Unfinished = append(r.Unfinished, f.File)
+			r.UnfinishedEvents += int64(f.Events)
+		}
+	}
+	r.Faults, r.ID, r.Entries, r.chain = chain.Faults, chain.ID, chain.Lines, *chain
+	r.chain.OnEntry, r.chain.OnFrame = nil, nil // They would keep the index in memory.
+	if chain.Last != nil {
+		r.Head = chain.Last.Hash
+	}
+}
+
+func (r *Result) takeDays(index *FileIndex, uncommitted []archive.Frame) {
+	pending := map[archive.TenantDay][]archive.Frame{}
+	for _, f := range uncommitted {
+		if f.Target.Kind == archive.DataFile {
+			pending[f.Target.TenantDay()] = append(pending[f.Target.TenantDay()], f)
+		}
+	}
+	keys := slices.AppendSeq(slices.Collect(maps.Keys(index.days)), maps.Keys(pending))
+	slices.SortFunc(keys, func(a, b archive.TenantDay) int {
+		return cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant))
+	})
+	for _, key := range slices.Compact(keys) {
+		day := Day{TenantDay: key, Seal: index.SealOf(key), uncommitted: pending[key]}
+		for _, state := range index.FilesOf(key) {
+			switch {
+			case state.Kind == archive.DataFile:
+				day.Data = append(day.Data, state)
+			case state.Kind == archive.SealFile:
+				day.Seals = state
+			case state.Fault != nil:
+				r.Faults = append(r.Faults, *state.Fault)
+			}
+		}
+		// The month indexes belong to no tenant.
+		if key.Tenant != "" {
+			r.Days = append(r.Days, day)
+		}
+	}
+}

@@ -1,0 +1,113 @@
+package archive
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/checkpoint"
+)
+
+// MayExpire is false for the folder of a tenant that this state has never had, until
+// that is accepted. A second instance may have been given this archive's path by mistake.
+func (m tenantFacts) MayExpire(folder string) (bool, error) {
+	if found, err := m.ownerOf(folder); found.poller != nil || err != nil {
+		return found.poller != nil, err
+	}
+	known, _, _, err := m.load()
+	if err != nil || slices.Contains(known.AcceptedFolders, folder) {
+		return err == nil, err
+	}
+	tenants, err := m.group.store.Tenants()
+	for id, tenant := range tenants {
+		if tenant.HasHadName(id, folder) {
+			return true, nil
+		}
+	}
+	return false, err
+}
+
+// otherTenants is the folders whose old days the retention spares, since MayExpire is false for them.
+type otherTenants struct {
+	folders  []string
+	keptFrom time.Time
+}
+
+func (m *Manager) otherTenants() (o otherTenants, err error) {
+	o.keptFrom = m.KeptFrom(time.Now())
+	if o.keptFrom.IsZero() {
+		return o, nil
+	}
+	source := reader.New(disk.ReadOnly(m.Dir()))
+	folders, err := source.Tenants()
+	for _, folder := range folders {
+		mayExpire, err := tenantFacts{m}.MayExpire(folder)
+		if err != nil {
+			return o, err
+		}
+		if mayExpire {
+			continue
+		}
+		for file, err := range source.AllFiles(archive.Selection{To: o.keptFrom, Tenants: []string{folder}}) {
+			if err != nil {
+				return o, err
+			}
+			if file.KeptDay().Before(o.keptFrom) {
+				o.folders = append(o.folders, folder)
+				break
+			}
+		}
+	}
+	return o, err
+}
+
+func (o otherTenants) String() string {
+	return fmt.Sprintf("retention would remove the days before %s of %s, which this instance has never collected", o.keptFrom.Format(time.DateOnly), strings.Join(o.folders, ", "))
+}
+
+// otherTenantsWarning is empty if retention spares no other tenant.
+func (m *Manager) otherTenantsWarning() (string, error) {
+	o, err := m.otherTenants()
+	if err != nil || len(o.folders) == 0 {
+		return "", err
+	}
+	return fmt.Sprintf("%s, so it waits. If another instance writes to %s, give this one its own path; if not, run `auditshipper accept --sink %s`", o, m.Dir(), m.Name), nil
+}
+
+// NameConflict is a tenant whose name is that of another tenant's folder.
+type NameConflict struct{ Name, ID, OwnerID string }
+
+// NameConflicts returns those of the tenants, given as ids by name, whose events would go to
+// another id's folder. It knows the owner from the state, or else from the folder's seals.
+//
+// It passes over a name that the id has had already, so it reads the manifest only for a new name.
+func (s Settings) NameConflicts(ids map[string]string, known map[string]checkpoint.Tenant) (conflicts []NameConflict) {
+	source := reader.New(disk.ReadOnly(s.dir))
+	// It is for the sink to report an archive that cannot be read.
+	folders, _ := source.Tenants()
+	sealedOwners := sync.OnceValues(func() (map[string]string, error) { return source.Owners(context.Background()) })
+	for _, name := range slices.Sorted(maps.Keys(ids)) {
+		id, folder := ids[name], folderOf(name)
+		if state, isKnown := known[id]; isKnown && state.HasHadName(id, folder) || !slices.Contains(folders, folder) {
+			continue
+		}
+		owners, _ := sealedOwners()
+		ownerID := owners[folder]
+		for _, other := range slices.Sorted(maps.Keys(known)) {
+			if state := known[other]; ownerID == "" && state.HasHadName(other, folder) {
+				ownerID = other
+			}
+		}
+		if ownerID != "" && ownerID != id {
+			conflicts = append(conflicts, NameConflict{name, id, ownerID})
+		}
+	}
+	return conflicts
+}
