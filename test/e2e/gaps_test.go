@@ -65,7 +65,8 @@ func TestGapShowsUntilItIsAccepted(t *testing.T) {
 		rig.RequireShipped(good...)
 
 		rig.API.SetBehaviour(simulator.Behaviour{})
-		assert.Equal(t, 1, rig.Backfill(rig.Ago(harness.History), rig.Now).New())
+		rig.Backfill(rig.Ago(harness.History), rig.Now) // The daemon's sweep may find the record first.
+		rig.RequireAllShipped()
 		assert.Empty(t, coverageAfter(rig, 0, "status").Tenants[0].GivenUp)
 	})
 }
