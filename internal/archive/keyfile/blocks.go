@@ -55,8 +55,8 @@ var (
 
 const inSSHFormat = " in OpenSSH's format, which is not read"
 
-// readBlocks fails on a block that it cannot read, where pem.Decode would skip it.
-// It ignores other text, and a block that is commented out with #.
+// readBlocks fails on a block that it cannot read, where pem.Decode would skip it, and
+// then returns the blocks before that one. It ignores other text, and a block that is commented out with #.
 func readBlocks(text string) ([]block, error) {
 	text, err := setting.DecodeText([]byte(text))
 	if err == nil {
@@ -75,25 +75,25 @@ func readBlocks(text string) ([]block, error) {
 		begins := strings.HasPrefix(line, "-----BEGIN ")
 		switch {
 		case begins && open.Len() > 0:
-			return nil, damaged()
+			return blocks, damaged()
 		case begins || open.Len() > 0:
 			open.WriteString(line)
 		case sshPublicKey.MatchString(line):
 			blocks = append(blocks, block{kind: publicKey, detail: inSSHFormat})
 		case !strings.HasPrefix(line, "#") && mentionsKey.MatchString(line):
-			return nil, damaged()
+			return blocks, damaged()
 		}
 		if open.Len() > 0 && strings.HasPrefix(line, "-----END ") {
 			b, ok := parseBlock(open.String())
 			if !ok {
-				return nil, damaged()
+				return blocks, damaged()
 			}
 			blocks = append(blocks, b)
 			open.Reset()
 		}
 	}
 	if open.Len() > 0 {
-		return nil, damaged()
+		return blocks, damaged()
 	}
 	return blocks, nil
 }

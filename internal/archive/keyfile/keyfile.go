@@ -14,11 +14,15 @@ import (
 	"auditshipper/internal/config/setting"
 )
 
-// ParsePrivate returns the one private key in the text, which is PKCS #8 in PEM.
+// ParsePrivate returns the private key in the text, which is PKCS #8 in PEM.
 // Public keys and certificates may stand beside it. An error reads on from the
 // name of the setting: "holds a public key, …".
 func ParsePrivate(text string) (ed25519.PrivateKey, error) {
 	blocks, err := readBlocks(text)
+	// A key that comes first signs, whatever follows it. Released configs rely on that.
+	if len(blocks) > 0 && blocks[0].private != nil {
+		return blocks[0].private, nil
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -80,6 +84,7 @@ func parsePublic(text string) ([]ed25519.PublicKey, error) {
 	for _, b := range blocks {
 		switch {
 		case isListed(b.public): // A private key beside its own public key leaves no key out.
+		case len(keys) > 0 && (b.kind == certificate || b.kind == notAKey):
 		case b.private != nil || b.kind == encryptedKey:
 			return nil, fmt.Errorf("holds %s, where a public key belongs; keep it secret, and name its public key, "+
 				"which `openssl pkey -in FILE -pubout` prints", b)

@@ -99,6 +99,20 @@ func TestKeysAreReadInEveryForm(t *testing.T) {
 	}
 }
 
+// Earlier releases read only a file's first block.
+func TestKeyThatComesFirstStillWorks(t *testing.T) {
+	a, b := newPair(t, 1), newPair(t, 2)
+	certificate := asPEM("CERTIFICATE", []byte("x"))
+	for _, rest := range []string{b.private, b.private[:50], certificate} {
+		key, err := keyfile.ParsePrivate(a.private + rest)
+		require.NoError(t, err)
+		assert.Equal(t, a.key, key)
+	}
+	keys, err := keyfile.ReadPublic(fileWith(t, a.public+certificate))
+	require.NoError(t, err)
+	assert.Equal(t, []ed25519.PublicKey{a.publicKey()}, keys)
+}
+
 func TestKeyThatIsCommentedOutDoesNotCount(t *testing.T) {
 	old, current := newPair(t, 1), newPair(t, 2)
 	for _, lineEnd := range []string{"\n# ", " "} {
@@ -132,12 +146,12 @@ func TestRefusalsSayWhatTheFileHolds(t *testing.T) {
 		"public":          {a.public, "a public key, and no private key", ""},
 		"private":         {a.private, "", "a private key, where a public key belongs"},
 		"unrelated":       {a.public + b.private, "", "a private key, where a public key belongs"},
-		"two private":     {a.private + b.private, "two different private keys", "a private key"},
+		"two private":     {a.public + a.private + b.private, "two different private keys", "a private key"},
 		"encrypted":       {asPEM("ENCRYPTED PRIVATE KEY", opaque), "an encrypted private key", "an encrypted private key"},
 		"old encryption":  {legacy, "an encrypted private key", "an encrypted private key"},
 		"EC":              {asPEM("EC PARAMETERS", opaque) + ecPrivate, "private key for EC, not Ed25519", "no key"},
 		"RSA":             {asPEM("RSA PRIVATE KEY", opaque), "private key for RSA", "private key for RSA"},
-		"X25519":          {a.private + xPrivate, "private key for X25519", "a private key"},
+		"X25519":          {xPrivate + a.private, "private key for X25519", "private key for X25519"},
 		"public X25519":   {xPublic, "public key for X25519", "public key for X25519"},
 		"second is EC":    {a.public + ecPublic, "no private key", "public key for EC"},
 		"OpenSSH":         {asPEM("OPENSSH PRIVATE KEY", opaque), "private key in OpenSSH's format", "private key in OpenSSH's format"},
@@ -165,7 +179,7 @@ func TestDamagedBlockIsNotSkipped(t *testing.T) {
 		} {
 			sound := a.private + a.public
 			expect(t, damaged+sound, "damaged PEM block (number 1)", "damaged PEM block (number 1)", body(whole)[:40])
-			expect(t, sound+damaged, "damaged PEM block (number 3)", "damaged PEM block (number 3)", body(whole)[:40])
+			expect(t, a.public+a.private+damaged, "damaged PEM block (number 3)", "damaged PEM block (number 3)", body(whole)[:40])
 		}
 	}
 }
