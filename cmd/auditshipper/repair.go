@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/archive/report"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
@@ -65,6 +66,6 @@ func printRepaired(out io.Writer, done service.Repaired) error {
 	case len(done.Repairs) == 0:
 		verdict += ", so nothing needed repair"
 	}
-	_, err := fmt.Fprintln(out, verdict)
+	_, err := fmt.Fprintln(out, verify.WithExceptions(verdict, done.Exceptions))
 	return err
 }

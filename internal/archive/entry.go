@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -79,8 +78,20 @@ func HexSum(content []byte) string {
 
 // IsHexSum reports whether text has the form that HexSum gives.
 func IsHexSum(text string) bool {
-	return len(text) == 2*sha256.Size && strings.TrimLeft(text, "0123456789abcdef") == ""
+	for i := range len(text) {
+		if !isHexDigit[text[i]] {
+			return false
+		}
+	}
+	return len(text) == 2*sha256.Size
 }
+
+var isHexDigit = func() (table [256]bool) {
+	for _, digit := range "0123456789abcdef" {
+		table[digit] = true
+	}
+	return table
+}()
 
 // Sign gives the entry its hash and signature, and returns its line.
 func (e *Entry) Sign(key ed25519.PrivateKey) ([]byte, error) {
@@ -118,12 +129,15 @@ type FastPath func(e *Entry, body []byte) bool
 
 // ParseEntryWith is ParseEntry with a fast path, which may be nil.
 func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
-	bodyEnd := max(bytes.LastIndex(line, []byte(hashStart)), 0)
+	bodyEnd := startOfEnd(line)
 	hash, signature, ok := cutEnd(line[bodyEnd:])
 	if !ok {
 		return nil, errors.New("is not an entry")
 	}
-	if HexSum(line[:bodyEnd]) != hash {
+	var found [2 * sha256.Size]byte
+	sum := sha256.Sum256(line[:bodyEnd])
+	hex.Encode(found[:], sum[:])
+	if string(found[:]) != hash {
 		return nil, errors.New("does not match its hash")
 	}
 	e := &Entry{Hash: hash, Signature: signature}
@@ -155,7 +169,7 @@ func (e *Entry) wellFormed() bool {
 		}
 	}
 	for _, r := range e.Repairs {
-		if _, named := ParseName(r.File); e.Op != OpRepair || r.Retired && !named {
+		if _, named := ParseName(r.File); e.Op != OpRepair || r.Retired && !named || r.File == "" || r.Fault == "" || r.Source == "" {
 			return false
 		}
 	}
@@ -200,20 +214,38 @@ func PendingSeals(tail []byte, last *Entry) *Entry {
 	return e
 }
 
+// A line ends in one of these two ways, so its end has one of two lengths.
+const (
+	signatureStart = `","sig":"`
+	signatureChars = 88
+	unsignedEnd    = len(hashStart) + 2*sha256.Size + len(`"}`)
+	signedEnd      = unsignedEnd + len(signatureStart) + signatureChars
+)
+
+// startOfEnd returns where the line's body ends, if it is an entry.
+func startOfEnd(line []byte) int {
+	if bytes.HasSuffix(line, []byte(`="}`)) {
+		return max(len(line)-signedEnd, 0)
+	}
+	return max(len(line)-unsignedEnd, 0)
+}
+
 // cutEnd reads a line from its hash on. The signature is nil if the line has none.
 func cutEnd(end []byte) (hash string, signature []byte, ok bool) {
+	if len(end) != unsignedEnd && len(end) != signedEnd {
+		return "", nil, false
+	}
 	end, hasStart := bytes.CutPrefix(end, []byte(hashStart))
 	end, hasEnd := bytes.CutSuffix(end, []byte(`"}`))
-	hashText, signatureText, signed := bytes.Cut(end, []byte(`","sig":"`))
-	hash = string(hashText)
+	hash, end = string(end[:2*sha256.Size]), end[2*sha256.Size:]
 	ok = hasStart && hasEnd && IsHexSum(hash)
-	if !signed {
+	if len(end) == 0 {
 		return hash, nil, ok
 	}
-	signature, err := strictBase64.AppendDecode(nil, signatureText)
-	// The decoder passes over line breaks, so the text's length is checked too.
-	wellFormed := err == nil && len(signature) == ed25519.SignatureSize && len(signatureText) == strictBase64.EncodedLen(len(signature))
-	return hash, signature, ok && wellFormed
+	text, signed := bytes.CutPrefix(end, []byte(signatureStart))
+	signature, err := strictBase64.AppendDecode(nil, text)
+	// The decoder passes over line breaks, which would leave too few bytes.
+	return hash, signature, ok && signed && err == nil && len(signature) == ed25519.SignatureSize
 }
 
 var strictBase64 = base64.StdEncoding.Strict()

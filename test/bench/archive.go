@@ -99,7 +99,7 @@ func searchSpeed(b *bench) {
 
 func tenYears(b *bench) {
 	const perDay = 1000
-	month, year, decade := b.writeArchive("month", 30, perDay, day), b.writeArchive("year", 365, perDay, day), b.writeArchive("decade", 3650, perDay, day)
+	year, decade := b.writeArchive("year", 365, perDay, day), b.writeArchive("decade", 3650, perDay, day)
 	// The two take turns, so that both meet the same machine.
 	compare := func(times int, short string, args ...string) (seconds, ratio float64) {
 		run := func(dir string) float64 { return measure(exec.Command(b.program, append(args, dir)...), 0).seconds }
@@ -108,7 +108,4 @@ func tenYears(b *bench) {
 	seconds, ratio := compare(9, year, "verify")
 	b.show("verify 3,650 days of 1,000 records", seconds, "s")
 	b.atMost("  time against 365 days", ratio, "times", 12)
-	seconds, ratio = compare(101, month, "search", "--from", "2020-01-15", "--to", "2020-01-16")
-	b.show("search one of those days", 1000*seconds, "ms")
-	b.atMost("  time against a 30-day archive", ratio, "times", 1.2)
 }

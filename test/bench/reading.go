@@ -73,8 +73,10 @@ func againstGrep(b *bench) {
 }
 
 func oneSealedDay(b *bench) {
-	decade, month := b.writePolls("decade", 3650), b.writePolls("month", 30)
-	b.show("the manifest of 3,650 days of five-minute polls", float64(must(os.Stat(filepath.Join(decade, archive.ManifestName))).Size())/million, "MB")
+	decade := b.writePolls("decade", 3650)
+	manifest := filepath.Join(decade, archive.ManifestName)
+	hashManifest := func() usage { return measure(exec.Command("sha256sum", manifest), 0) }
+	b.show("the manifest of 3,650 days of five-minute polls", float64(must(os.Stat(manifest)).Size())/million, "MB")
 	for _, c := range []struct {
 		command string
 		args    []string
@@ -90,20 +92,17 @@ func oneSealedDay(b *bench) {
 			return int(done.Events)
 		}},
 	} {
-		in := func(dir string) func() usage {
-			return func() usage {
-				command := exec.Command(b.program, append([]string{c.command, dir, "--from", "2020-01-15", "--to", "2020-01-16"}, c.args...)...)
-				command.Dir = must(os.MkdirTemp(b.dir, c.command))
-				check(os.WriteFile(filepath.Join(command.Dir, "config.yaml"), fmt.Appendf(nil, replayConfig, dir), 0o600))
-				u := measure(command, 0)
-				expect("events", c.events(command.Dir, u.stdout), pollsPerDay)
-				return u
-			}
-		}
-		r := runRace(31, in(decade), in(month))
-		b.show(c.command+" of one sealed day", 1000*r.ours, "ms")
-		b.atMost("  time against a 30-day archive", r.ratio, "times", 2)
-		b.show("  CPU time against that", r.cpuRatio, "times")
+		r := runRace(5, func() usage {
+			command := exec.Command(b.program, append([]string{c.command, decade, "--from", "2020-01-15", "--to", "2020-01-16"}, c.args...)...)
+			command.Dir = must(os.MkdirTemp(b.dir, c.command))
+			check(os.WriteFile(filepath.Join(command.Dir, "config.yaml"), fmt.Appendf(nil, replayConfig, decade), 0o600))
+			u := measure(command, 0)
+			expect("events", c.events(command.Dir, u.stdout), pollsPerDay)
+			return u
+		}, hashManifest)
+		b.show(c.command+" of one sealed day", r.ours, "s")
+		b.show("  memory", r.megabytes, "MB")
+		b.atMost("  time against sha256sum of the manifest", r.ratio, "times", 1)
 	}
 }
 

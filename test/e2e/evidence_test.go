@@ -172,7 +172,10 @@ func TestExportHoldsOneTenantsSealedDays(t *testing.T) {
 	assert.Contains(t, s.search("out", s.days(18, 12)...).RequireExit(0).Stderr, "holds only the days from "+s.date(16))
 
 	export("out", 16, 12).RequireExit(1)
-	assert.Contains(t, export("recent", 10, 1).RequireExit(1).Stderr, "not sealed")
+	refusal := export("recent", 10, 1).RequireExit(1).Stderr
+	assert.Contains(t, refusal, "not sealed yet")
+	assert.Contains(t, refusal, s.date(1)+" will be sealed by the first sweep on or after "+s.date(-7))
+	assert.NotContains(t, refusal, "damaged")
 	assert.NoDirExists(t, s.Path("recent"))
 }
 

@@ -31,9 +31,16 @@ func TestVerifyWritesAPageWhetherItPassesOrFails(t *testing.T) {
 func TestAPageMayNotSpoilTheArchive(t *testing.T) {
 	t.Parallel()
 	dir := mixedArchive(t)
+	links := t.TempDir()
+	require.NoError(t, os.Symlink(dir, filepath.Join(links, "folder")))
+	require.NoError(t, os.Symlink(filepath.Join(dir, "manifest.jsonl"), filepath.Join(links, "file.html")))
+	require.NoError(t, os.Symlink(filepath.Join(dir, "new.html"), filepath.Join(links, "dangling.html")))
 	for path, says := range map[string]string{
-		filepath.Join(dir, "contoso", "report.html"): "name one outside it",
-		filepath.Join(dir, "absent", "report.html"):  "a folder that exists",
+		filepath.Join(links, "folder", "report.html"): "name one outside it",
+		filepath.Join(links, "file.html"):             "name one outside it",
+		filepath.Join(links, "dangling.html"):         "a link that leads nowhere",
+		filepath.Join(dir, "contoso", "report.html"):  "name one outside it",
+		filepath.Join(dir, "absent", "report.html"):   "a folder that exists",
 		"": "the name of a file",
 	} {
 		assert.Contains(t, harness.Run(t, "verify", dir, "--html", path).RequireExit(64).Stderr, says)

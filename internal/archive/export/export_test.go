@@ -77,7 +77,7 @@ func TestExportIsCheckedAndReadAlone(t *testing.T) {
 
 func TestFailedExportMakesNothing(t *testing.T) {
 	for want, spoil := range map[string]func(*Rig){
-		"are not sealed: 2014-12-31": func(r *Rig) { r.Add(On(1, 0, 1)) },
+		"are not sealed: 2014-12-31":               func(r *Rig) { r.Add(On(1, 0, 1)) },
 		"2014-12-30.jsonl.zst is damaged (removed": func(r *Rig) { r.Remove(NameOf(0)) },
 		"do not match their hash": func(r *Rig) {
 			r.Put(NameOf(2), Flip(r.Get(NameOf(2)), 20, 1))
@@ -108,4 +108,44 @@ func TestSealsOfAKeyThatIsNoLongerInForceAreExported(t *testing.T) {
 	r.Restart(OtherKey)
 	r.Add(On(5, 0, 1))
 	assert.Empty(t, exportOf(t, r, 0, 0).Faults(Trusting(OurKey)))
+}
+
+func TestLinksDoNotMisleadAnExport(t *testing.T) {
+	r, parent := SealedSample(t, nil), t.TempDir()
+	link := func(name, target string) string {
+		require.NoError(t, os.Symlink(target, filepath.Join(parent, name)))
+		return filepath.Join(parent, name)
+	}
+	write := func(source *Rig, out string) error {
+		_, err := export.Write(t.Context(), source.Reader(), out, "contoso", Date(0), Date(3), nil)
+		return err
+	}
+	toArchive, before := link("to-archive", r.Dir), r.Snapshot()
+	assert.ErrorContains(t, write(r, filepath.Join(toArchive, "new", "out")), "within the archive")
+	assert.ErrorContains(t, write(NewRigIn(t, nil, toArchive, nil), r.Path("out")), "within the archive")
+	assert.ErrorContains(t, write(r, link("dangling", r.Path("out"))), "leads nowhere")
+	assert.Equal(t, before, r.Snapshot())
+
+	share := t.TempDir()
+	toShare := link("to-share", share)
+	require.NoError(t, write(r, toShare))
+	assert.FileExists(t, filepath.Join(share, archive.ExportName))
+	target, err := os.Readlink(toShare)
+	require.NoError(t, err)
+	assert.Equal(t, share, target)
+}
+
+func TestDayThatWasSealedLaterUnderAnotherNameIsExportedUnderThat(t *testing.T) {
+	r := SealedSample(t, OurKey)
+	// After a lost state, the writer does not know the tenant's earlier name.
+	r.Add(OfTenant("emea", 0, 0, 5))
+	again := StatementOf("emea", 0)
+	again.TenantID, again.Compared = "contoso", Date(30)
+	r.SealAll(again)
+
+	_, err := export.Write(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "contoso", Date(0), Date(1), nil)
+	assert.ErrorContains(t, err, "sealed under its other name, emea: 2014-12-30")
+	done, err := export.Write(t.Context(), r.Reader(), filepath.Join(t.TempDir(), "out"), "emea", Date(0), Date(1), nil)
+	require.NoError(t, err)
+	assert.EqualValues(t, 5, done.Events)
 }

@@ -67,7 +67,9 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir string, trust s
 }
 
 // Verdict sums the restoration up in one line.
-func (r Restoration) Verdict() string {
+func (r Restoration) Verdict() string { return verify.WithExceptions(r.outcome(), r.Exceptions) }
+
+func (r Restoration) outcome() string {
 	switch {
 	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
 		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)

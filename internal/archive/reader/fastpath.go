@@ -1,7 +1,6 @@
 package reader
 
 import (
-	"bytes"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -18,11 +17,17 @@ func NewFastPath() archive.FastPath { return (&fastParser{files: map[string]arch
 type fastParser struct {
 	// files has recent names, parsed, since a day's file is listed hundreds of times.
 	files map[string]archive.Frame
+	// lastHash is that of the entry before, which the next one nearly always repeats.
+	lastHash string
 }
 
 func (p *fastParser) parse(e *archive.Entry, body []byte) bool {
 	c := cursor{rest: body}
-	seq, prev := c.number(`{"seq":`), c.text(`,"prev":"`)
+	seq, prev := c.number(`{"seq":`), p.lastHash
+	p.lastHash = e.Hash
+	if !c.skipText(`,"prev":"`, prev) {
+		prev = string(c.text(`,"prev":"`))
+	}
 	var at time.Time
 	timeErr := at.UnmarshalText(c.text(`,"time":"`))
 	op, format := archive.OpCommit, 0
@@ -47,7 +52,7 @@ func (p *fastParser) parse(e *archive.Entry, body []byte) bool {
 	if frames != nil && !c.skip(`}]`) || c.failed || timeErr != nil || len(c.rest) > 0 {
 		return false
 	}
-	e.Seq, e.Prev, e.Time, e.Op, e.Format, e.Frames = seq, string(prev), at, op, format, frames
+	e.Seq, e.Prev, e.Time, e.Op, e.Format, e.Frames = seq, prev, at, op, format, frames
 	return true
 }
 
@@ -78,11 +83,26 @@ type cursor struct {
 	failed bool
 }
 
-func (c *cursor) has(text string) bool { return bytes.HasPrefix(c.rest, []byte(text)) }
+func (c *cursor) has(text string) bool {
+	return len(c.rest) >= len(text) && string(c.rest[:len(text)]) == text
+}
 
 func (c *cursor) skip(text string) (found bool) {
-	c.rest, found = bytes.CutPrefix(c.rest, []byte(text))
+	found = c.has(text)
+	if found {
+		c.rest = c.rest[len(text):]
+	}
 	return found
+}
+
+// skipText passes over a string if it has that value, which needs no escape.
+func (c *cursor) skipText(before, value string) bool {
+	after := *c
+	if after.skip(before) && after.skip(value) && after.skip(`"`) {
+		*c = after
+		return true
+	}
+	return false
 }
 
 // number reads a whole number that fits an int on any machine.

@@ -74,7 +74,7 @@ func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after
 		return err
 	}
 	var change Change
-	c := &scan.Chain{Manifest: manifest, FastPath: NewFastPath()}
+	c := &scan.Chain{Manifest: manifest, NewFastPath: NewFastPath}
 	if start.Last != nil {
 		c.ResumeAfter(start.Last, start.Size)
 	}

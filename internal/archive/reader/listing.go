@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"bytes"
 	"errors"
 	"io/fs"
 	"iter"
@@ -124,4 +125,24 @@ func (r *Reader) PreviewExpiry(keptFrom time.Time) (e Expiry, err error) {
 	}
 	e.AllDays = len(seen)
 	return e, nil
+}
+
+// LikelyOwner returns the tenant id in a folder's newest readable seal, or "". It does
+// not ask the chain, so it can catch a mistake in the config but proves nothing.
+func (r *Reader) LikelyOwner(folder string) string {
+	var sealFiles []archive.File
+	for file, err := range r.AllFiles(archive.Selection{Tenants: []string{folder}}) {
+		if err == nil && file.Kind == archive.SealFile {
+			sealFiles = append(sealFiles, file)
+		}
+	}
+	for _, file := range slices.Backward(sealFiles) {
+		content, _ := r.ReadSmall(file.Name(), archive.MaxSealBytes) // No content is no seal.
+		for _, line := range slices.Backward(slices.Collect(bytes.Lines(content))) {
+			if seal, err := archive.ParseSeal(file, line); err == nil {
+				return seal.Owner()
+			}
+		}
+	}
+	return ""
 }

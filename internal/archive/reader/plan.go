@@ -20,7 +20,7 @@ type Plan struct {
 
 // Plan checks the whole manifest, and the hashes and seals of the selection.
 func (r *Reader) Plan(ctx context.Context, s archive.Selection) (*Plan, error) {
-	found, err := r.Scan(ctx, scan.Options{Trust: r.Trust, Part: &scan.Part{Selection: s, List: r.listSizes, FastPath: NewFastPath()}})
+	found, err := r.Scan(ctx, scan.Options{Trust: r.Trust, Part: &scan.Part{Selection: s, List: r.listSizes, NewFastPath: NewFastPath}})
 	if err != nil {
 		return nil, err
 	}
@@ -33,16 +33,6 @@ func (r *Reader) Plan(ctx context.Context, s archive.Selection) (*Plan, error) {
 		p.Notes = []string{"retention has removed the days before " + found.KeptFrom.Format(time.DateOnly)}
 	}
 	return p, nil
-}
-
-// Owners returns the tenant id that each folder's last seal names, by the folder's name.
-func (r *Reader) Owners(ctx context.Context) (map[string]string, error) {
-	const noFolder = "."
-	plan, err := r.Plan(ctx, archive.Selection{Tenants: []string{noFolder}})
-	if err != nil {
-		return nil, err
-	}
-	return plan.Owners, nil
 }
 
 func (r *Reader) listSizes(ctx context.Context, s archive.Selection) (map[string]int64, error) {

@@ -86,6 +86,7 @@ func TestTextStaysTextAndNothingIsFetched(t *testing.T) {
 	p.Source, p.Program, p.ID, p.KeptFrom = text, text, text, text
 	p.Ignored, p.Unfinished, p.MirrorNotes = []string{text}, []string{text}, []string{text}
 	p.Faults = []archive.Fault{{File: text, Kind: archive.Planted, Detail: text}}
+	p.Exceptions = []verify.Exception{{Kind: verify.Filters, Tenant: text, Message: text}}
 	p.Repairs = []archive.Repair{{File: text, Source: text}}
 	p.Tenants[0].Name, p.Tenants[0].APIs, p.Tenants[0].Filters = text, []string{text}, []string{text}
 	p.Policy.Sealed = &archive.Selection{From: february(28), To: february(29), Tenants: []string{text}}
@@ -94,4 +95,26 @@ func TestTextStaysTextAndNothingIsFetched(t *testing.T) {
 
 	assert.Contains(t, page, `&lt;script&gt;alert(1)&lt;/script&gt;&lt;img src=x&gt;\u202e`)
 	assert.NotRegexp(t, `<(script|img|link|iframe)|url\(|@import|href="[^#]|\x{202e}`, page)
+}
+
+func TestThePageOfAnExportSaysThatNothingSignsItsRange(t *testing.T) {
+	const warning = "Nothing signs its range"
+	p := soundPage()
+	p.Export, p.Policy.Keys = true, []ed25519.PublicKey{testKey}
+	assert.Contains(t, written(t, p), warning)
+	assert.NotContains(t, written(t, p), "export is as the given key signed it")
+	assert.Contains(t, p.Verdict(), "Nothing signs the export's range")
+
+	p.Policy.Sealed = &archive.Selection{From: february(28), To: february(29)}
+	assert.NotContains(t, written(t, p), warning)
+	assert.NotContains(t, p.Verdict(), "Nothing signs")
+}
+
+func TestYearsWithNoFileAreCountedAndNotDrawn(t *testing.T) {
+	p := soundPage()
+	p.Policy.Sealed = &archive.Selection{From: february(28).AddDate(-2000, 0, 0), To: time.Date(9999, 12, 31, 0, 0, 0, 0, time.UTC)}
+	p.OK, p.Faults = false, []archive.Fault{{File: "contoso", Kind: archive.NotSealed}}
+	page := written(t, p)
+	assert.Len(t, cellsOf(page), 366)
+	assert.Contains(t, page, "Days: 2 sealed, 3,643,598 unsealed")
 }

@@ -43,20 +43,18 @@ func (p Page) WriteText(out io.Writer) error {
 
 // Verdict sums the report up in one line. It claims only what was checked.
 func (p Page) Verdict() string {
-	kinds := strings.Join(verify.KindsOf(p.Exceptions), ", ")
+	var verdict string
 	switch {
-	case len(p.Faults) > 0 && kinds == "":
-		return fmt.Sprintf("FAILED: faults %d", len(p.Faults))
 	case len(p.Faults) > 0:
-		return fmt.Sprintf("FAILED: faults %d. Exceptions: %s", len(p.Faults), kinds)
+		verdict = fmt.Sprintf("FAILED: faults %d", len(p.Faults))
 	case !p.OK:
-		return "FAILED: there is no fault, but --complete allows no exception. Exceptions: " + kinds
-	case kinds != "":
-		return p.claims() + ". Exceptions: " + kinds
+		verdict = "FAILED: there is no fault, but --complete allows no exception"
 	case p.Policy.Complete:
-		return p.claims() + ". There is no exception"
+		verdict = p.claims() + ". There is no exception"
+	default:
+		verdict = p.claims()
 	}
-	return p.claims()
+	return verify.WithExceptions(verdict, p.Exceptions)
 }
 
 // claims says what a passed check has shown.

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/verify"
 )
 
 func TestTheVerdictClaimsOnlyWhatWasChecked(t *testing.T) {
@@ -29,11 +30,12 @@ func TestAFilesNameCannotForgeALineOfTheText(t *testing.T) {
 	const name = "x\nOK: all is well"
 	p := soundPage()
 	p.OK, p.Faults, p.Ignored, p.MirrorNotes = false, []archive.Fault{{File: name, Kind: archive.Planted}}, []string{name}, []string{name}
+	p.Exceptions = []verify.Exception{{Kind: verify.Filters, Message: name}}
 	var text strings.Builder
 
 	require.NoError(t, p.WriteText(&text))
 
 	assert.Contains(t, text.String(), "days sealed with a gap that was given up (1): 2024-03-01")
 	assert.NotContains(t, text.String(), "\nOK")
-	assert.True(t, strings.HasSuffix(text.String(), "\nFAILED: faults 1\n"))
+	assert.True(t, strings.HasSuffix(text.String(), "\nFAILED: faults 1. Exceptions: filters\n"))
 }

@@ -53,8 +53,8 @@ type Chain struct {
 	// enough to find a fault, since the hashes link it to all earlier entries,
 	// but not to say in which line the fault lies.
 	LastSignatureOnly bool
-	// FastPath may be nil.
-	FastPath archive.FastPath
+	// NewFastPath may be nil.
+	NewFastPath func() archive.FastPath
 
 	Faults []archive.Fault
 	// ID is the archive's.
@@ -94,17 +94,20 @@ func (c *Chain) SetKey(key ed25519.PublicKey) { c.Key, c.keyUnknown = key, false
 
 // ReadToEnd reads as far as the manifest goes now. Call it again to read what was added since.
 func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
-	c.tail, err = scanLines(c.Manifest, &c.Offset, func(line []byte) error {
-		if ctx.Err() != nil {
-			return context.Cause(ctx)
+	parser := newLineParser(c.NewFastPath)
+	c.tail, err = readBlocks(c.Manifest, c.Offset, func(block []byte) error {
+		for len(block) > 0 {
+			for _, line := range parser.parse(block) {
+				if ctx.Err() != nil {
+					return context.Cause(ctx)
+				}
+				if err := c.takeLine(line); err != nil {
+					return err
+				}
+				block = block[line.size:]
+			}
 		}
-		if c.badLines == maxBadLines {
-			return errGiveUp
-		}
-		if err := c.takeLine(line); err != nil || c.AfterLine == nil {
-			return err
-		}
-		return c.AfterLine()
+		return nil
 	})
 	c.checkLastSignature()
 	if errors.Is(err, errGiveUp) {
@@ -129,28 +132,34 @@ func (c *Chain) lineFault(detail string) {
 	c.addFault(archive.Edited, fmt.Sprintf("line %d %s", c.Lines, detail))
 }
 
-func (c *Chain) takeLine(line []byte) error {
-	line, crlf := bytes.CutSuffix(line, []byte("\r"))
-	if crlf && !c.sawCRLF {
+func (c *Chain) takeLine(line parsedLine) (err error) {
+	if c.badLines == maxBadLines {
+		return errGiveUp
+	}
+	if line.crlf && !c.sawCRLF {
 		c.sawCRLF = true
 		c.addFault(archive.Edited, archive.ChangedLineEnds)
 	}
-	e, err := archive.ParseEntryWith(line, c.FastPath)
-	if err != nil || e.Op == archive.OpKey {
+	if line.err != nil || line.entry.Op == archive.OpKey {
 		c.checkLastSignature() // No later signature will vouch for it.
 	}
 	c.Lines++
-	if errors.Is(err, archive.ErrNewer) {
-		return fmt.Errorf("line %d of the manifest %w", c.Lines, err)
-	}
-	if err != nil {
-		c.lineFault(err.Error())
+	c.Offset += line.size
+	switch {
+	case errors.Is(line.err, archive.ErrNewer):
+		err = fmt.Errorf("line %d of the manifest %w", c.Lines, line.err)
+	case line.err != nil:
+		c.lineFault(line.err.Error())
 		c.afterBadLine = true
 		c.badLines++
 		c.keyUnknown = c.keyUnknown || c.Last == nil
-		return nil
+	default:
+		err = c.takeEntry(line.entry, line.text)
 	}
-	return c.takeEntry(e, line)
+	if err != nil || c.AfterLine == nil {
+		return err
+	}
+	return c.AfterLine()
 }
 
 func (c *Chain) takeEntry(e *archive.Entry, line []byte) error {

@@ -1,13 +1,10 @@
 package scan
 
 import (
-	"bufio"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"slices"
 
 	"auditshipper/internal/archive"
 )
@@ -83,30 +80,4 @@ func ReadHeader(manifest io.ReaderAt) (first Header) {
 	const maxHeaderBytes = 64 << 10
 	_ = json.NewDecoder(io.NewSectionReader(manifest, 0, maxHeaderBytes)).Decode(&first)
 	return first
-}
-
-// scanLines visits the whole lines from an offset on, without their ends, and
-// returns what follows the last. It stops within a line that is past the limit.
-func scanLines(file io.ReaderAt, offset *int64, visit func(line []byte) error) (tail []byte, err error) {
-	reader := bufio.NewReaderSize(io.NewSectionReader(file, *offset, math.MaxInt64-*offset), 64<<10)
-	for {
-		piece, err := reader.ReadSlice('\n')
-		if len(tail)+len(piece) > cap(tail) {
-			tail = slices.Grow(tail, min(len(tail), archive.MaxLineBytes-len(tail))+len(piece)) // Doubling leaves less garbage than append.
-		}
-		tail = append(tail, piece...)
-		switch {
-		case errors.Is(err, io.EOF) || len(tail) > archive.MaxLineBytes:
-			return tail, nil
-		case errors.Is(err, bufio.ErrBufferFull):
-			continue
-		case err != nil:
-			return nil, Unreadable(err)
-		}
-		*offset += int64(len(tail))
-		if err := visit(tail[:len(tail)-1]); err != nil {
-			return nil, err
-		}
-		tail = tail[:0]
-	}
 }

@@ -28,8 +28,8 @@ type Options struct {
 type Part struct {
 	archive.Selection
 	// List returns the size of each data file and file of seals that a selection has on disk, by name.
-	List     func(context.Context, archive.Selection) (map[string]int64, error)
-	FastPath archive.FastPath
+	List        func(context.Context, archive.Selection) (map[string]int64, error)
+	NewFastPath func() archive.FastPath
 }
 
 // Result is what Scan found.
@@ -115,7 +115,7 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	chain := &index.Chain
 	chain.Trust, chain.LastSignatureOnly = o.Trust, lastSignatureOnly
 	if o.Part != nil {
-		chain.FastPath = o.Part.FastPath
+		chain.NewFastPath = o.Part.NewFastPath
 	}
 	index.OnEntry = func(e *archive.Entry) {
 		r.takeEntry(e, chain.Key)

@@ -45,6 +45,14 @@ func KindsOf(exceptions []Exception) (kinds []string) {
 	return kinds
 }
 
+// WithExceptions ends a verdict with the kinds of its exceptions, if it has any.
+func WithExceptions(verdict string, exceptions []Exception) string {
+	if len(exceptions) == 0 {
+		return verdict
+	}
+	return verdict + ". Exceptions: " + strings.Join(KindsOf(exceptions), ", ")
+}
+
 // sealCounts are the members of a seal that are zero on a day with nothing to admit.
 var sealCounts = []struct {
 	kind  ExceptionKind

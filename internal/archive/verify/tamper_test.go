@@ -61,7 +61,7 @@ func TestEachFileTamperedWith(t *testing.T) {
 }
 
 func TestPlantedFiles(t *testing.T) {
-	for _, name := range []string{NameOf(1), NameOf(400), "notes.txt", "contoso/.hidden", "contoso/" + archive.ManifestName, "lost+found/a", "\xff/a"} {
+	for _, name := range []string{NameOf(1), NameOf(400), "notes.txt", "contoso/.hidden", "contoso/" + archive.ManifestName, "lost+found/a", ".nfs", ":Zone.Identifier", "a.Zone.Identifier", "\xff/a"} {
 		r := Sample(t, nil)
 		r.Put(name, r.Get(NameOf(0)))
 		assert.Equal(t, []string{"planted " + name}, r.Faults(verify.Policy{}))

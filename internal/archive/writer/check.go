@@ -148,3 +148,14 @@ func (w *Writer) requireOnlyManifest() error {
 	}
 	return err
 }
+
+// EndsUnderAnotherKey reports whether the folder has a manifest whose last entry does not bear the writer's key.
+func (w *Writer) EndsUnderAnotherKey() bool {
+	manifest, size, err := w.folder.OpenManifest()
+	if err != nil {
+		return false
+	}
+	defer manifest.Close()
+	end, _ := w.reader.ReadManifestEnd(manifest, size) // A damaged end has no last entry.
+	return end.Last != nil && !end.Last.SignedBy(w.publicKey())
+}

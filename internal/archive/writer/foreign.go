@@ -39,7 +39,7 @@ func (w *Writer) requireOwnEntries(ctx context.Context, manifest io.ReaderAt, en
 }
 
 func newChain(manifest io.ReaderAt) *scan.Chain {
-	return &scan.Chain{Manifest: manifest, FastPath: reader.NewFastPath(), LastSignatureOnly: true}
+	return &scan.Chain{Manifest: manifest, NewFastPath: reader.NewFastPath, LastSignatureOnly: true}
 }
 
 // chainAfter returns a chain that has been read up to the anchor, and does not know the key in force.

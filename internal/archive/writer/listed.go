@@ -94,7 +94,7 @@ func (w *Writer) newListedFiles(needed months) *listedFiles {
 func (w *Writer) newIndex(manifest io.ReaderAt, of months, scope func(archive.File) bool) *scan.FileIndex {
 	index := w.folder.NewFileIndex(manifest, scope)
 	chain := &index.Chain
-	chain.FastPath, chain.LastSignatureOnly = reader.NewFastPath(), true
+	chain.NewFastPath, chain.LastSignatureOnly = reader.NewFastPath, true
 	skipped := w.size
 	for month := range of {
 		skipped = min(skipped, w.startOfMonth(manifest, month))

@@ -41,8 +41,9 @@ type Repaired struct {
 	Repairs []archive.Repair `json:"repairs"`
 	// Problems says why a file was not repaired.
 	Problems []string `json:"problems"`
-	// Faults is what verify says afterwards.
-	Faults []archive.Fault `json:"faults"`
+	// Faults and Exceptions are what verify says afterwards.
+	Faults     []archive.Fault    `json:"faults"`
+	Exceptions []verify.Exception `json:"exceptions"`
 }
 
 // Repair puts right the files that the verifier names. It changes nothing while the
@@ -54,7 +55,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 	}
 	policy := verify.Policy{Keys: trust.Keys, Head: trust.Head}
 	report, err := verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
-	done.Faults = report.Faults
+	done.Faults, done.Exceptions = report.Faults, report.Exceptions
 	if err != nil || report.OK {
 		return done, err
 	}
@@ -78,7 +79,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 		}
 	}
 	m.chain = w.folder.NewFileIndex(manifest, func(f archive.File) bool { return days[f.TenantDay()] })
-	m.chain.Chain.FastPath, m.chain.Chain.LastSignatureOnly = reader.NewFastPath(), true
+	m.chain.Chain.NewFastPath, m.chain.Chain.LastSignatureOnly = reader.NewFastPath, true
 	m.chain.Reads = func(archive.File) bool { return false }
 	m.chain.OnFrame = func(f archive.Frame) {
 		// A file that has expired or was retired may have been begun again.
@@ -100,7 +101,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 		m.note(archive.File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
 	report, err = verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
-	done.Faults = report.Faults
+	done.Faults, done.Exceptions = report.Faults, report.Exceptions
 	return done, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,6 +15,8 @@ import (
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/export"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/internal/archive/writer"
+	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks/sinktest"
 )
 
@@ -128,4 +131,43 @@ func TestRenamedTenantsDaysAreSealedUnderBothNames(t *testing.T) {
 
 	r.Add(OfTenant("new", 0, 9, 1))
 	assert.Equal(t, []string{"not sealed contoso", "not sealed new"}, r.Faults(SealedFrom(0, 2)))
+}
+
+func TestTwoWritersWriteOneSeal(t *testing.T) {
+	r := NewRig(t, OurKey)
+	r.Add(On(0, 0, 1))
+	second := NewRigIn(t, r.Disk, r.Dir, OurKey)
+	// The writer asks this between its first look at the day and its lock.
+	r.Tenants = interruptingTenants{func() { second.SealDays(0) }}
+
+	sealed, refused, err := r.Seal(t.Context(), []archive.Statement{StatementOf(sinktest.Tenant, 0)})
+
+	require.NoError(t, err)
+	assert.Zero(t, sealed)
+	assert.Empty(t, refused)
+	assert.Equal(t, 1, strings.Count(r.Get(SealName(0)), "\n"))
+}
+
+type interruptingTenants struct{ interrupt func() }
+
+func (interruptingTenants) Folders(folder string) ([]string, error) { return []string{folder}, nil }
+func (interruptingTenants) MayExpire(string) (bool, error)          { return true, nil }
+
+func (i interruptingTenants) CountUnknown(_ archive.Statement, read writer.DayReader) (int, error) {
+	i.interrupt()
+	return 0, read(func(audit.Event, bool) {})
+}
+
+func TestImpossibleSealIsNeverWritten(t *testing.T) {
+	r := NewRig(t, OurKey)
+	r.Add(On(0, 0, 1), On(1, 0, 1))
+	tooMany, tooEarly := StatementOf(sinktest.Tenant, 0), StatementOf(sinktest.Tenant, 1)
+	tooMany.Records, tooEarly.Compared = 2, Date(1).Add(time.Hour)
+	before := r.Snapshot()
+
+	_, refused, err := r.Seal(t.Context(), []archive.Statement{tooMany, tooEarly})
+
+	require.NoError(t, err)
+	assert.Len(t, refused, 2)
+	assert.Equal(t, before, r.Snapshot())
 }

@@ -68,7 +68,7 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 	held := w.Held()
 	replaced := held != nil && !errors.Is(held, writer.ErrForeign)
 	if replaced {
-		p.add(heldReason(held), "the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend "+m.Name+"`")
+		p.add(heldReason(held), m.effectOfAdopting(w))
 		w.Known = archive.Anchor{}
 		_, held = w.Check()
 	}
@@ -91,6 +91,14 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 		p.steps = append(p.steps, func() error { return m.adopt(ctx, w, replaced) })
 	}
 	return nil
+}
+
+func (m *Manager) effectOfAdopting(w *writer.Writer) string {
+	effect := "the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend " + m.Name + "`"
+	if m.key != nil && w.EndsUnderAnotherKey() {
+		effect += ". The configured key has not signed its last entry, so anyone could have written that; first check it with `auditshipper verify --public-key`"
+	}
+	return effect
 }
 
 // findRemovals adds what retention waits for: a likely typo, and the days of other tenants.

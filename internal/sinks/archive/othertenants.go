@@ -1,12 +1,10 @@
 package archive
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -85,21 +83,20 @@ func (m *Manager) otherTenantsWarning() (string, error) {
 type NameConflict struct{ Name, ID, OwnerID string }
 
 // NameConflicts returns those of the tenants, given as ids by name, whose events would go to
-// another id's folder. It knows the owner from the state, or else from the folder's seals.
+// another id's folder. It knows the owner from the folder's seals, or else from the state.
 //
-// It passes over a name that the id has had already, so it reads the manifest only for a new name.
+// It passes over a name that the id has had already. An earlier release allowed that,
+// and to refuse it now would stop all collecting after an upgrade.
 func (s Settings) NameConflicts(ids map[string]string, known map[string]checkpoint.Tenant) (conflicts []NameConflict) {
 	source := reader.New(disk.ReadOnly(s.dir))
 	// It is for the sink to report an archive that cannot be read.
 	folders, _ := source.Tenants()
-	sealedOwners := sync.OnceValues(func() (map[string]string, error) { return source.Owners(context.Background()) })
 	for _, name := range slices.Sorted(maps.Keys(ids)) {
 		id, folder := ids[name], folderOf(name)
 		if state, isKnown := known[id]; isKnown && state.HasHadName(id, folder) || !slices.Contains(folders, folder) {
 			continue
 		}
-		owners, _ := sealedOwners()
-		ownerID := owners[folder]
+		ownerID := source.LikelyOwner(folder)
 		for _, other := range slices.Sorted(maps.Keys(known)) {
 			if state := known[other]; ownerID == "" && state.HasHadName(other, folder) {
 				ownerID = other

@@ -61,7 +61,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 		return done, err
 	}
 	done.Faults = slices.Insert(done.Faults, 0, m.foreignEntries()...)
-	err = m.saveVerification(done.Faults)
+	err = m.saveVerification(done.Faults, done.Exceptions)
 	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
 		err = m.SealAgain(ctx)
 	}

@@ -85,7 +85,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil {
 		report.Faults = []archive.Fault{{File: m.Dir(), Kind: "unreadable", Detail: err.Error()}}
 	}
-	return m.saveVerification(append(m.foreignEntries(), report.Faults...))
+	return m.saveVerification(append(m.foreignEntries(), report.Faults...), report.Exceptions)
 }
 
 // noteDamage makes a fault that a writer has met show at once, and not only after the next verification.
@@ -104,13 +104,13 @@ func describeFault(f archive.Fault) string {
 	return display.Line(fmt.Sprintf("%s: %s: %s", f.Kind, f.File, f.Detail))
 }
 
-func (m *Manager) saveVerification(faults []archive.Fault) error {
+func (m *Manager) saveVerification(faults []archive.Fault, exceptions []verify.Exception) error {
 	first := ""
 	if len(faults) > 0 {
 		first = describeFault(faults[0])
 		m.log.Error("the archive fails its verification; see `auditshipper verify` and `auditshipper repair`", zap.Int("faults", len(faults)), zap.String("first", first))
 	} else {
-		m.log.Info("verified the archive")
+		m.log.Info("verified the archive", zap.Strings("exceptions", verify.KindsOf(exceptions)))
 	}
 	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 		a.Verified, a.Faults, a.Fault = time.Now().UTC().Truncate(time.Second), len(faults), first
