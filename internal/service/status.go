@@ -143,7 +143,7 @@ func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
 			status.LastError = failure.Error()
 		}
 		if sink.Archive != nil {
-			status.Head, err = sink.Archive.Head()
+			status.Head, err = u.managers[i].TrustedHead()
 			if err != nil {
 				status.LastError = cmp.Or(status.LastError, err.Error())
 			}

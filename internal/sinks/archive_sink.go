@@ -10,8 +10,6 @@ import (
 type Archive interface {
 	// Dir is the folder to read it from.
 	Dir() string
-	// Head returns the end of its chain.
-	Head() (string, error)
 	// KeptFrom returns the first day within the retention, or zero for all.
 	KeptFrom(now time.Time) time.Time
 	// MirrorPlace is a Claim on the bucket of its mirror, or empty.

@@ -54,10 +54,13 @@ func TestForgedDayIsNeverSignedOrCalledSound(t *testing.T) {
 	t.Parallel()
 	inParallel(t, map[string]bool{"the state knows the head": false, "the state was lost": true}, func(t *testing.T, lost bool) {
 		s := unsettledRig(t)
+		head := s.Status().Sinks[1].Head
 		s.forgeDay()
 		if lost {
 			require.NoError(t, os.RemoveAll(s.Path("state")))
+			head = ""
 		}
+		assert.Equal(t, head, s.Status().Sinks[1].Head)
 		forged := harness.FolderContent(t, s.Path(vaultDir))
 
 		requireHeld(t, s.Rig, "entries that this instance did not write")
@@ -80,6 +83,25 @@ func TestForgedDayIsNeverSignedOrCalledSound(t *testing.T) {
 		requireAllArchived(t, s.Rig)
 		s.export("out", forgedDay, forgedDay, "--public-key", s.publicKey).RequireExit(0)
 	})
+}
+
+func TestReplayRefusesForgedEntriesAfterACutAndTakesAnOlderCopy(t *testing.T) {
+	t.Parallel()
+	s := unsettledRig(t)
+	copyFolder(t, s.Path(vaultDir), s.Path("older"))
+	s.API.Add(recordAt(s.Now, "after the copy"))
+	s.Once()
+	require.NoError(t, os.RemoveAll(s.Path(vaultDir)))
+	copyFolder(t, s.Path("older"), s.Path(vaultDir))
+	s.forgeDay()
+
+	s.Run("replay", s.Path("older"), "--sink", "local").RequireExit(0)
+	assert.Contains(t, s.Run("replay", s.Path(vaultDir), "--sink", "local").RequireExit(1).Stderr, "nothing was sent")
+
+	assert.Equal(t, 2, strings.Count(s.Run("accept", "--sink", "vault").RequireExit(0).Stdout, "accepted: "))
+	s.Run("repair", "--sink", "vault").RequireExit(0)
+	verifyVault(t, s.Rig, "--public-key", s.publicKey).RequireExit(0)
+	assert.NotContains(t, s.search(vaultDir).RequireExit(0).Stdout, forger)
 }
 
 func TestScheduledVerificationFailsOnForgedEntries(t *testing.T) {

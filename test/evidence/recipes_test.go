@@ -97,7 +97,7 @@ var recipes = map[string]recipe{
 		faults: []string{"untrusted manifest.jsonl", nothingSealed},
 	},
 	"rolled-back": {about: "The archive lacks the head that the auditor has.", events: 3, faults: []string{"rolled back manifest.jsonl"}, make: func(s *sample) {
-		s.vector.Head = archive.HexSum(nil)
+		s.Head = archive.HexSum(nil)
 	}},
 	"cut-back": {about: "A day was sealed again, and then both its files were cut back to their earlier sizes.", events: 3, faults: []string{"cut " + day0, "cut " + seal0, nothingSealed}, make: func(s *sample) {
 		before := s.Snapshot()

@@ -94,6 +94,9 @@ func (c *Chain) SetKey(key ed25519.PublicKey) { c.Key, c.keyUnknown = key, false
 
 // ReadToEnd reads as far as the manifest goes now. Call it again to read what was added since.
 func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
+	if len(c.tail) > archive.MaxLineBytes {
+		return nil // No writer will finish that line.
+	}
 	parser := newLineParser(c.NewFastPath)
 	c.tail, err = readBlocks(c.Manifest, c.Offset, func(block []byte) error {
 		for len(block) > 0 {

@@ -16,7 +16,7 @@ import (
 // foreignEntries returns a fault if someone else has added to the chain. The verifier
 // cannot tell that, since to it any change of key may be the owner's.
 func (m *Manager) foreignEntries() []archive.Fault {
-	known, _, _, _ := m.load() // The verification has just read the state.
+	known, _, _, _ := m.load() // Each caller reports a state that cannot be read.
 	held := m.newWriter(known).Held()
 	if !errors.Is(held, writer.ErrForeign) {
 		return nil
@@ -46,7 +46,13 @@ func RequireOwnEntries(store *checkpoint.Store, dir string, managers []*Manager)
 	}
 	w := settings.unboundWriter(zap.NewNop())
 	w.Known = known.Anchor
-	if held := w.Held(); errors.Is(held, writer.ErrForeign) {
+	held := w.Held()
+	// An older copy is fine to read. But a forger may have cut off the known head too.
+	if held != nil && !errors.Is(held, writer.ErrForeign) {
+		w.Known = archive.Anchor{}
+		held = w.Held()
+	}
+	if errors.Is(held, writer.ErrForeign) {
 		return errors.New(heldReason(held))
 	}
 	return nil
@@ -57,7 +63,7 @@ func (m *Manager) effectOfDiscarding(lines int64) string {
 		return "the sink goes on, since the configured key has signed later entries. A day that those entries changed is sealed only if this state has collected all its events"
 	}
 	return fmt.Sprintf("the manifest's last %d lines are moved to set-aside in state_dir, and `auditshipper repair --sink %s` then undoes what they did to the files. "+
-		"If an earlier key of yours has signed them, do not accept: put that key in the config for one run", lines, m.Name)
+		"If you wrote them yourself, with another key or none, do not accept: put that setting back for one run", lines, m.Name)
 }
 
 // discardForeign takes the foreign entries out, and records the faults that they leave behind.
@@ -69,4 +75,15 @@ func (m *Manager) discardForeign(ctx context.Context, w *writer.Writer, replaced
 		return m.explainHeld(err)
 	}
 	return m.Verify(ctx)
+}
+
+// TrustedHead is Head, but stops before entries that someone else has added. People keep this hash for `verify --head`.
+func (m *Manager) TrustedHead() (string, error) {
+	head, err := m.Head()
+	// This comes second, so that it also covers the entry that was just read.
+	if len(m.foreignEntries()) == 0 {
+		return head, err
+	}
+	known, _, _, err := m.load()
+	return known.Anchor.Head, err
 }
