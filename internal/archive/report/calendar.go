@@ -66,9 +66,11 @@ func (p Page) calendarOf(tenant verify.TenantReport) calendar {
 		c.Last = slices.MaxFunc([]time.Time{c.Last, asked.To.AddDate(0, 0, -1)}, time.Time.Compare)
 	}
 	var withGaps []time.Time
+	covered := archive.Selection{From: c.First, To: c.Last.Add(archive.OneDay)}
 	for rest := tenant.Days; len(rest) > 0; {
 		newYear := time.Date(rest[0].Day.Year(), time.January, 1, 0, 0, 0, 0, time.UTC)
-		for day := range (archive.Selection{From: newYear, To: newYear.AddDate(1, 0, 0)}).Within(archive.Selection{From: c.First, To: c.Last.Add(archive.OneDay)}).Days() {
+		wholeYear := archive.Selection{From: newYear, To: newYear.AddDate(1, 0, 0)}
+		for day := range wholeYear.Within(covered).Days() {
 			found := verify.DayReport{Day: day, Condition: verify.Unsealed}
 			if len(rest) > 0 && rest[0].Day.Equal(day) {
 				found, rest = rest[0], rest[1:]
