@@ -150,7 +150,7 @@ func (r *Result) hasExpired(ctx context.Context, file archive.File) (expired boo
 	}
 	defer manifest.Close()
 	later := r.chain
-	later.Manifest, later.Faults, later.OnFrame, later.LastSignatureOnly = manifest, nil, nil, true
+	later.Manifest, later.Faults, later.LastSignatureOnly = manifest, nil, true
 	later.OnEntry = func(e *archive.Entry, _ []byte) error {
 		expired = expired || e.Op == archive.OpExpire && e.Removes(file) && !e.Invalid
 		return nil

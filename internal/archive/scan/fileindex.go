@@ -14,11 +14,12 @@ import (
 // checks each frame of those files as the manifest commits it.
 type FileIndex struct {
 	Chain Chain
-	// OnEntry is called for each entry, and OnFrame for each frame in scope. Both may be nil.
+	// OnEntry, which may be nil, is called for each entry.
 	OnEntry func(*archive.Entry)
-	OnFrame func(archive.Frame)
-	// Reads may be nil. A file for which it returns false is not opened, so its state has only what the chain says.
-	Reads func(archive.File) bool
+	// ChainOnly opens no file, so each state has only what the chain says.
+	ChainOnly bool
+	// KeepsFrames, which may be nil, chooses the files whose states list their frames.
+	KeepsFrames func(archive.File) bool
 
 	// KeptFrom is the day before which retention has removed files, or zero.
 	KeptFrom time.Time
@@ -161,10 +162,10 @@ func (x *FileIndex) takeFrame(f archive.Frame, listedBy *archive.Entry) error {
 	if isSeal {
 		state.LastSeal = SpanOf(f)
 	}
-	if x.OnFrame != nil {
-		x.OnFrame(f)
+	if x.KeepsFrames != nil && x.KeepsFrames(f.Target) {
+		state.Frames = append(state.Frames, f)
 	}
-	if x.Reads != nil && !x.Reads(f.Target) {
+	if x.ChainOnly {
 		return nil
 	}
 	sound, err := x.checkFrame(state, f, listedBy)

@@ -22,6 +22,8 @@ type FileState struct {
 	// Spans holds the bytes that may be read: they have matched their hashes, and a
 	// trusted entry lists them. A sound file has one span.
 	Spans []Span
+	// Frames holds all that the chain lists, if the index keeps them for this file.
+	Frames []archive.Frame
 	// LastSeal is for a file of seals. It has no length unless the last line is a seal.
 	LastSeal Span
 	// Owners is for a file of seals too. It holds each tenant id that one of them names.

@@ -59,7 +59,6 @@ type seriesIDs struct {
 // the chain lists, so that it cannot disagree with those, and needs no state.
 type idIndex struct {
 	writer *Writer
-	folder scan.Folder
 	series map[archive.Series]*seriesIDs
 	// undated holds a tenant's undated ids of every day.
 	undated map[string]idSet
@@ -67,13 +66,13 @@ type idIndex struct {
 }
 
 func newIDIndex(w *Writer) *idIndex {
-	return &idIndex{writer: w, folder: w.folder.Folder, series: map[archive.Series]*seriesIDs{}, undated: map[string]idSet{}}
+	return &idIndex{writer: w, series: map[archive.Series]*seriesIDs{}, undated: map[string]idSet{}}
 }
 
 func (x *idIndex) idsOf(ctx context.Context, s archive.Series) (*seriesIDs, error) {
 	h := x.series[s]
 	if h != nil {
-		if info, err := x.folder.FS.Stat(x.folder.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
+		if info, err := x.writer.folder.FS.Stat(x.writer.folder.Path(h.file.Name())); err != nil || info.Size() != h.size || !info.ModTime().Equal(h.modified) {
 			h = nil
 		}
 	}
@@ -92,7 +91,7 @@ func (x *idIndex) idsOf(ctx context.Context, s archive.Series) (*seriesIDs, erro
 
 func (x *idIndex) noteModified(h *seriesIDs) {
 	// Without it the series is only read again.
-	if info, err := x.folder.FS.Stat(x.folder.Path(h.file.Name())); err == nil {
+	if info, err := x.writer.folder.FS.Stat(x.writer.folder.Path(h.file.Name())); err == nil {
 		h.modified = info.ModTime()
 	}
 }
@@ -151,7 +150,7 @@ func (x *idIndex) readIDs(state *scan.FileState) (ids idSet, fault *archive.Faul
 	if fault != nil || err != nil {
 		return nil, fault, err
 	}
-	file, _, err := x.folder.Open(state.Name())
+	file, _, err := x.writer.folder.Open(state.Name())
 	if err != nil {
 		return nil, nil, scan.Unreadable(err)
 	}

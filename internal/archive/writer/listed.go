@@ -24,8 +24,6 @@ func (m months) add(date time.Time) { m[archive.MonthOf(date)] = true }
 type listedFiles struct {
 	*scan.FileIndex
 	months months
-	// monthIndexes holds the frames of each month index.
-	monthIndexes map[archive.File][]archive.Frame
 }
 
 // maxListedFiles is how many files the writer remembers before it forgets the months that it does not need.
@@ -72,20 +70,13 @@ func (l *listedFiles) count() (files int) {
 }
 
 func (w *Writer) newListedFiles(needed months) *listedFiles {
-	l := &listedFiles{months: maps.Clone(needed), monthIndexes: map[archive.File][]archive.Frame{}}
+	l := &listedFiles{months: maps.Clone(needed)}
 	if w.files != nil && w.files.count() < maxListedFiles/max(w.Peers, 1) {
 		maps.Copy(l.months, w.files.months)
 	}
 	l.FileIndex = w.newIndex(w.manifest, l.months, func(f archive.File) bool { return l.months[archive.MonthOf(f.Day)] })
-	l.Reads = func(archive.File) bool { return false }
-	l.OnFrame = func(f archive.Frame) {
-		if f.Target.Kind == archive.MonthIndexFile && f.Offset == 0 {
-			l.monthIndexes[f.Target] = nil
-		}
-		if f.Target.Kind == archive.MonthIndexFile {
-			l.monthIndexes[f.Target] = append(l.monthIndexes[f.Target], f)
-		}
-	}
+	l.ChainOnly = true
+	l.KeepsFrames = func(f archive.File) bool { return f.Kind == archive.MonthIndexFile }
 	return l
 }
 

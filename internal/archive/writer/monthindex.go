@@ -77,10 +77,11 @@ func (w *Writer) monthIndexAdditions(ctx context.Context, begun map[time.Time][]
 // loadMonthIndex returns no content for a month index that has not begun, and false for one that is damaged.
 func (w *Writer) loadMonthIndex(files *listedFiles, file archive.File) (content []byte, usable bool, err error) {
 	usable, err = w.mayAppendTo(files, file)
-	if !usable || files.Find(file) == nil {
+	state := files.Find(file)
+	if !usable || state == nil {
 		return nil, usable, err
 	}
-	for _, f := range files.monthIndexes[file] {
+	for _, f := range state.Frames {
 		more, fault, err := w.folder.LoadFrame(f, nil)
 		if fault != nil {
 			w.reportDamage(*fault)

@@ -24,8 +24,8 @@ func (m *repairer) refill(ctx context.Context, s archive.Series, files []damaged
 	var candidates []audit.Event
 	listed, maxAtOnce := 0, 0
 	for _, damaged := range files {
-		listed, maxAtOnce = listed+int(damaged.Events), max(maxAtOnce, maxEvents(damaged.frames))
-		for _, f := range damaged.frames {
+		listed, maxAtOnce = listed+int(damaged.Events), max(maxAtOnce, maxEvents(damaged.Frames))
+		for _, f := range damaged.Frames {
 			err := m.readFrame(f, got, func(event audit.Event, isOnDisk bool) {
 				if !damaged.mustBeReplaced() {
 					held[event.ID] = true

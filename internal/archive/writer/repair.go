@@ -68,7 +68,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 		return done, err
 	}
 	defer manifest.Close()
-	m := &repairer{Writer: w, Sources: from, faults: map[string]archive.FaultKind{}, frames: map[archive.File][]archive.Frame{}, done: &done}
+	m := &repairer{Writer: w, Sources: from, faults: map[string]archive.FaultKind{}, done: &done}
 	days, faulty := map[archive.TenantDay]bool{}, map[archive.Series]bool{}
 	for _, fault := range report.Faults {
 		m.faults[fault.File] = fault.Kind
@@ -80,14 +80,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 	}
 	m.chain = w.folder.NewFileIndex(manifest, func(f archive.File) bool { return days[f.TenantDay()] })
 	m.chain.Chain.NewFastPath, m.chain.Chain.LastSignatureOnly = reader.NewFastPath, true
-	m.chain.Reads = func(archive.File) bool { return false }
-	m.chain.OnFrame = func(f archive.Frame) {
-		// A file that has expired or was retired may have been begun again.
-		if m.chain.Find(f.Target).FirstSeq == f.Seq {
-			m.frames[f.Target] = nil
-		}
-		m.frames[f.Target] = append(m.frames[f.Target], f)
-	}
+	m.chain.ChainOnly, m.chain.KeepsFrames = true, func(archive.File) bool { return true }
 	// Month indexes go last, so that one which is made anew lists all that is back.
 	for _, s := range slices.SortedFunc(maps.Keys(faulty), func(a, b archive.Series) int {
 		if a.Kind != b.Kind {
@@ -109,9 +102,8 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 type repairer struct {
 	*Writer
 	Sources
-	// chain and frames have what the manifest says of the faulty days.
+	// chain has what the manifest says of the faulty days.
 	chain  *scan.FileIndex
-	frames map[archive.File][]archive.Frame
 	faults map[string]archive.FaultKind
 	done   *Repaired
 }

@@ -22,8 +22,8 @@ type damagedFile struct {
 	*scan.FileState
 	// kind is empty for a sound file.
 	kind archive.FaultKind
-	// frames holds all that the chain lists, and missing those that fail their hashes.
-	frames, missing []archive.Frame
+	// missing holds the frames that fail their hashes.
+	missing []archive.Frame
 	// restorable is set if every byte that the chain lists can be had.
 	restorable bool
 	// superseded is set if its series has gone on in a later part, which may repeat it.
@@ -110,13 +110,10 @@ func (m *repairer) inspectSeries(ctx context.Context, s archive.Series, got reco
 
 func (m *repairer) inspectFile(state *scan.FileState, got recovered) (damagedFile, error) {
 	damaged := damagedFile{FileState: state, kind: m.faults[state.Name()], restorable: state.Fault == nil}
-	if state.Size > 0 {
-		damaged.frames = m.frames[state.File]
-	}
 	if damaged.kind == "" {
 		return damaged, nil
 	}
-	for _, f := range damaged.frames {
+	for _, f := range damaged.Frames {
 		fault, err := m.folder.CheckSpan(f.File, scan.SpanOf(f), nil)
 		if err != nil {
 			return damaged, err
