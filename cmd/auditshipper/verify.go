@@ -87,7 +87,7 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 
 func (f *verifyFlags) policy() (verify.Policy, error) {
 	trust, err := f.trust.read()
-	policy := verify.Policy{Keys: trust.Keys, Head: trust.Head, Strict: *f.strict, Complete: *f.complete}
+	policy := verify.Policy{Trust: trust, Strict: *f.strict, Complete: *f.complete}
 	if err := cmp.Or(f.checkHTML(), err); err != nil {
 		return policy, err
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/coverage"
 )
 
@@ -67,6 +68,15 @@ type Tenant struct {
 	// LastError is why the last poll failed, and SweepError the last sweep.
 	LastError  string `json:"last_error,omitempty"`
 	SweepError string `json:"sweep_error,omitempty"`
+}
+
+// Identities lists each way in which the tenant's records may have been fingerprinted: one for each value of ignore_members.
+func (t *Tenant) Identities(id string) []audit.Identity {
+	all := []audit.Identity{{TenantID: id}}
+	for _, ignored := range t.Ignored {
+		all = append(all, audit.Identity{TenantID: id, Ignored: ignored})
+	}
+	return all
 }
 
 // HasHadName ignores letter case. Format 1 kept no names, and there the id was usually the name.

@@ -15,6 +15,7 @@ import (
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/export"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 )
 
@@ -56,7 +57,7 @@ func TestExportIsCheckedAndReadAlone(t *testing.T) {
 	assert.Equal(t, LinesOf(slices.Concat(On(0, 0, 4), On(2, 0, 2))), lines)
 	assert.False(t, out.Verify(Trusting(OtherKey)).OK)
 	assert.False(t, out.Verify(SealedFrom(0, 3)).OK)
-	assert.False(t, out.Verify(verify.Policy{Head: r.Head()}).OK)
+	assert.False(t, out.Verify(verify.Policy{Trust: scan.Trust{Head: r.Head()}}).OK)
 
 	for want, spoil := range map[string]func(*Rig){
 		"removed " + NameOf(0):   func(out *Rig) { out.Remove(NameOf(0)) },

@@ -55,7 +55,7 @@ func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir string, trust s
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{Keys: trust.Keys, Head: trust.Head}, onVerify.Report)
+	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{Trust: trust}, onVerify.Report)
 	if err != nil {
 		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
 	}

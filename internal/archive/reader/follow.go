@@ -30,6 +30,20 @@ func (r *Reader) FindAnchor(manifest io.ReaderAt, known archive.Anchor) (Manifes
 	return ManifestEnd{}, archive.Heldf("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(archive.ManifestName), known.Seq, known.Head)
 }
 
+// ChainAfter returns a chain that has been read up to the anchor, and does not know
+// the key in force there. It fails as FindAnchor does.
+func (r *Reader) ChainAfter(manifest io.ReaderAt, known archive.Anchor) (*scan.Chain, error) {
+	start, err := r.FindAnchor(manifest, known)
+	if err != nil {
+		return nil, err
+	}
+	chain := &scan.Chain{Manifest: manifest, NewFastPath: NewFastPath}
+	if start.Last != nil {
+		chain.ResumeAfter(start.Last, start.Size)
+	}
+	return chain, nil
+}
+
 // Change is one finished step of the chain.
 type Change struct {
 	// Lines is its part of the manifest, byte for byte.
@@ -69,15 +83,11 @@ func (r *Reader) Follow(ctx context.Context, after archive.Anchor, visit func(Ch
 
 // FollowManifest is the function Follow, with errors that name the reader's folder.
 func (r *Reader) FollowManifest(ctx context.Context, manifest io.ReaderAt, after archive.Anchor, visit func(Change) error) error {
-	start, err := r.FindAnchor(manifest, after)
+	c, err := r.ChainAfter(manifest, after)
 	if err != nil {
 		return err
 	}
 	var change Change
-	c := &scan.Chain{Manifest: manifest, NewFastPath: NewFastPath}
-	if start.Last != nil {
-		c.ResumeAfter(start.Last, start.Size)
-	}
 	c.OnFrame = func(frame archive.Frame, _ *archive.Entry) error {
 		change.Frames = append(change.Frames, frame)
 		return nil

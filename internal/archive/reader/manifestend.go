@@ -79,7 +79,8 @@ func readAt(file io.ReaderAt, into []byte, offset int64) error {
 	return err
 }
 
-func (r *Reader) lastEntry() (*archive.Entry, error) {
+// LastEntry returns nil for a manifest with no whole line.
+func (r *Reader) LastEntry() (*archive.Entry, error) {
 	file, size, err := r.OpenManifest()
 	if err != nil {
 		return nil, err
@@ -91,7 +92,7 @@ func (r *Reader) lastEntry() (*archive.Entry, error) {
 
 // Head returns the hash of the manifest's last entry, or "" before the first.
 func Head(dir string) (string, error) {
-	last, err := New(disk.ReadOnly(dir)).lastEntry()
+	last, err := New(disk.ReadOnly(dir)).LastEntry()
 	if errors.Is(err, archive.ErrNoArchive) {
 		return "", nil
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 )
 
@@ -63,7 +64,7 @@ func TestThePageClaimsOnlyWhatWasChecked(t *testing.T) {
 	assert.NotContains(t, page, byKey)
 	assert.NotContains(t, page, byHead)
 
-	p.Policy = verify.Policy{Keys: []ed25519.PublicKey{testKey}, Head: p.Head, Sealed: &archive.Selection{From: february(28), To: february(29)}}
+	p.Policy = verify.Policy{Trust: scan.Trust{Keys: []ed25519.PublicKey{testKey}, Head: p.Head}, Sealed: &archive.Selection{From: february(28), To: february(29)}}
 	page = written(t, p)
 	for _, claim := range []string{"✓ OK", byKey, byHead, "Every day is sealed from 2024-02-28 to 2024-02-28, for every tenant"} {
 		assert.Contains(t, page, claim)

@@ -15,6 +15,7 @@ import (
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 )
 
@@ -198,19 +199,19 @@ func TestRollbackFailsTheHead(t *testing.T) {
 	head, err := reader.Head(r.Dir)
 	require.NoError(t, err)
 	require.Equal(t, r.Head(), head)
-	assert.Empty(t, r.Faults(verify.Policy{Head: oldHead}))
-	assert.Empty(t, r.Faults(verify.Policy{Head: head}))
+	assert.Empty(t, r.Faults(verify.Policy{Trust: scan.Trust{Head: oldHead}}))
+	assert.Empty(t, r.Faults(verify.Policy{Trust: scan.Trust{Head: head}}))
 
 	rolledBack := []string{"rolled back " + archive.ManifestName}
 	r.DropCommit()
-	assert.Equal(t, rolledBack, r.Faults(verify.Policy{Head: head}))
+	assert.Equal(t, rolledBack, r.Faults(verify.Policy{Trust: scan.Trust{Head: head}}))
 	for name, content := range old {
 		r.Put(name, content)
 	}
 	assert.Empty(t, r.Faults(Trusting(OurKey)), "only the head shows a rollback")
-	assert.Equal(t, rolledBack, r.Faults(verify.Policy{Head: head}))
+	assert.Equal(t, rolledBack, r.Faults(verify.Policy{Trust: scan.Trust{Head: head}}))
 	assert.ErrorContains(t, r.Append(t.Context(), On(0, 10, 1)), "rolled back")
-	assert.Equal(t, rolledBack, Sample(t, OurKey).Faults(verify.Policy{Head: oldHead}), "the same events, written anew")
+	assert.Equal(t, rolledBack, Sample(t, OurKey).Faults(verify.Policy{Trust: scan.Trust{Head: oldHead}}), "the same events, written anew")
 }
 
 // FuzzManifest holds that whatever passes with the key is the true manifest,

@@ -25,7 +25,7 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func
 	}
 	const scanShare = 0.5
 	found, err := folder.Scan(ctx, scan.Options{
-		Trust:      scan.Trust{Keys: policy.Keys, Head: policy.Head},
+		Trust:      policy.Trust,
 		OnProgress: func(fraction float64) { onProgress(scanShare*fraction, 0) },
 	})
 	if err != nil {
@@ -52,7 +52,7 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func
 		return Report{}, context.Cause(ctx)
 	}
 	report.sortFaults()
-	if policy.NamesTenants() {
+	if len(asked.Tenants) > 0 {
 		report.hideOtherTenants(found, asked)
 	}
 	report.Tenants, report.Exceptions = days.reports(), Exceptions(found, asked)

@@ -151,11 +151,6 @@ func (w *Writer) requireOnlyManifest() error {
 
 // EndsUnderAnotherKey reports whether the folder has a manifest whose last entry does not bear the writer's key.
 func (w *Writer) EndsUnderAnotherKey() bool {
-	manifest, size, err := w.folder.OpenManifest()
-	if err != nil {
-		return false
-	}
-	defer manifest.Close()
-	end, _ := w.reader.ReadManifestEnd(manifest, size) // A damaged end has no last entry.
-	return end.Last != nil && !end.Last.SignedBy(w.publicKey())
+	last, _ := w.reader.LastEntry() // A missing or damaged manifest has none.
+	return last != nil && !last.SignedBy(w.publicKey())
 }

@@ -74,7 +74,7 @@ func (c *crash) requireNothingLost() {
 			return
 		}
 	}
-	for _, fault := range c.Verify(verify.Policy{Keys: c.trusted.Keys, Head: c.head}).Faults {
+	for _, fault := range c.Verify(verify.Policy{Trust: scan.Trust{Keys: c.trusted.Keys, Head: c.head}}).Faults {
 		require.Equal(c, c.damaged, fault.File, fault)
 	}
 	lines, err := c.ReadAll()
@@ -104,7 +104,7 @@ func eachFault(t *testing.T, arrange func(*testing.T) *crash) (calls []faultfs.C
 			}
 			c.faulty.CutPower()
 			c.RequireHolds(c.want)
-			require.Empty(t, c.Faults(verify.Policy{Keys: c.trusted.Keys, Head: c.Head()}))
+			require.Empty(t, c.Faults(verify.Policy{Trust: scan.Trust{Keys: c.trusted.Keys, Head: c.Head()}}))
 			require.Empty(t, c.Faults(c.trusted))
 		})
 	}
@@ -289,7 +289,7 @@ func TestEveryFaultInTheChangeOfFormat(t *testing.T) {
 			require.True(t, reader.ParseLine([]byte(line), &event))
 			c.safe = append(c.safe, event)
 		}
-		c.head, c.trusted = before.Head, verify.Policy{Head: before.Head}
+		c.head, c.trusted = before.Head, verify.Policy{Trust: scan.Trust{Head: before.Head}}
 		const secondOfJanuary2026 = 4021
 		return c.appending(On(secondOfJanuary2026, 0, 2))
 	})

@@ -38,16 +38,11 @@ func (w *Writer) requireOwnEntries(ctx context.Context, manifest io.ReaderAt, en
 	return archive.Heldf("%s %w: %s", w.folder.Path(archive.ManifestName), ErrForeign, objection)
 }
 
-func newChain(manifest io.ReaderAt) *scan.Chain {
-	return &scan.Chain{Manifest: manifest, NewFastPath: reader.NewFastPath, LastSignatureOnly: true}
-}
-
-// chainAfter returns a chain that has been read up to the anchor, and does not know the key in force.
+// chainAfter checks only each key's last signature. The zero anchor gives the whole chain.
 func (w *Writer) chainAfter(manifest io.ReaderAt, known archive.Anchor) (*scan.Chain, error) {
-	chain := newChain(manifest)
-	start, err := w.reader.FindAnchor(manifest, known)
-	if start.Last != nil {
-		chain.ResumeAfter(start.Last, start.Size)
+	chain, err := w.reader.ChainAfter(manifest, known)
+	if err == nil {
+		chain.LastSignatureOnly = true
 	}
 	return chain, err
 }
@@ -64,7 +59,10 @@ func (w *Writer) checkEntriesAfter(ctx context.Context, manifest io.ReaderAt, kn
 		return "", err
 	}
 	// Only the whole chain says which key was in force at the head.
-	chain = newChain(manifest)
+	chain, err = w.chainAfter(manifest, archive.Anchor{})
+	if err != nil {
+		return "", err
+	}
 	chain.OnEntry = func(e *archive.Entry, _ []byte) error {
 		if e.Hash == known.Head {
 			chain.Trust.Keys = []ed25519.PublicKey{w.publicKey(), chain.Key}
@@ -83,7 +81,10 @@ func (w *Writer) checkUnknownChain(ctx context.Context, manifest io.ReaderAt, la
 	if w.key == nil || last.SignedBy(w.publicKey()) {
 		return "", nil
 	}
-	chain := newChain(manifest)
+	chain, err := w.chainAfter(manifest, archive.Anchor{})
+	if err != nil {
+		return "", err
+	}
 	chain.OnEntry = func(e *archive.Entry, _ []byte) error {
 		if bytes.Equal(e.Key, w.publicKey()) {
 			objection = fmt.Sprintf("the configured key has signed line %d, and not the last line", chain.Lines)

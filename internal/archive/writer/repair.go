@@ -53,7 +53,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 	if err := w.Maintain(ctx, time.Time{}); err != nil {
 		return done, err
 	}
-	policy := verify.Policy{Keys: trust.Keys, Head: trust.Head}
+	policy := verify.Policy{Trust: trust}
 	report, err := verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
 	done.Faults, done.Exceptions = report.Faults, report.Exceptions
 	if err != nil || report.OK {

@@ -16,6 +16,7 @@ import (
 
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
@@ -72,7 +73,7 @@ func TestRepairFromTheAPILeavesEachEventOnce(t *testing.T) {
 			require.Empty(t, done.Problems, how)
 			r.RequireHolds(slices.Concat(On(0, 0, 4), On(2, 0, 2), OfTenant("Other", 0, 0, 1)))
 			r.SealDays(0)
-			report := r.Verify(verify.Policy{Keys: Trusting(OurKey).Keys, Head: head, Sealed: SealedFrom(0, 2).Sealed})
+			report := r.Verify(verify.Policy{Trust: scan.Trust{Keys: Trusting(OurKey).Keys, Head: head}, Sealed: SealedFrom(0, 2).Sealed})
 			assert.Empty(t, report.Faults, how)
 			assert.Equal(t, done.Repairs, report.Repairs, how)
 			require.Len(t, report.Repairs, 1, how)

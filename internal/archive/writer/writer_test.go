@@ -14,6 +14,7 @@ import (
 
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks/sinktest"
@@ -196,7 +197,7 @@ func TestRetention(t *testing.T) {
 
 	require.NoError(t, r.Maintain(t.Context(), Date(3).Add(time.Hour)))
 	r.RequireHolds(all[6:])
-	report := r.Verify(verify.Policy{Keys: Trusting(OurKey).Keys, Head: head})
+	report := r.Verify(verify.Policy{Trust: scan.Trust{Keys: Trusting(OurKey).Keys, Head: head}})
 	assert.True(t, report.OK)
 	assert.Equal(t, "2015-01-02", report.KeptFrom)
 	assert.NoDirExists(t, r.Path("contoso/2014"))

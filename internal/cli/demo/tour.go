@@ -17,6 +17,7 @@ import (
 	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/report"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit/match"
@@ -98,7 +99,7 @@ func (t tour) verify() error {
 	}
 	today := time.Now().UTC().Truncate(24 * time.Hour)
 	period := archive.Selection{From: today.AddDate(0, 0, -24), To: today.AddDate(0, 0, -10)}
-	policy := verify.Policy{Keys: keys, Sealed: &period}
+	policy := verify.Policy{Trust: scan.Trust{Keys: keys}, Sealed: &period}
 	expect := func(sound bool) error {
 		found, err := verify.Run(t.ctx, disk.ReadOnly(t.archive()), policy, nil)
 		if err != nil {

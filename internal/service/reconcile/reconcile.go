@@ -200,12 +200,9 @@ func bySecond(counts checkpoint.Counts) map[int64]int {
 }
 
 // identities lists each way in which the tenant's records may have been fingerprinted, today's last.
-func (c Comparison) identities() (all []audit.Identity) {
-	for _, ignored := range slices.Concat([][]string{nil}, c.State.Ignored) {
-		if !slices.Equal(ignored, c.Identity.Ignored) {
-			all = append(all, audit.Identity{TenantID: c.Identity.TenantID, Ignored: ignored})
-		}
-	}
+func (c Comparison) identities() []audit.Identity {
+	isTodays := func(identity audit.Identity) bool { return slices.Equal(identity.Ignored, c.Identity.Ignored) }
+	all := slices.DeleteFunc(c.State.Identities(c.Identity.TenantID), isTodays)
 	return append(all, c.Identity)
 }
 

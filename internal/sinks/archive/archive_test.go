@@ -17,6 +17,7 @@ import (
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/sinks"
@@ -109,7 +110,7 @@ func TestConfiguredKeySignsAndCheckChangesNothing(t *testing.T) {
 
 	keys, err := keyfile.ReadPublic(public)
 	require.NoError(t, err)
-	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{Keys: keys}, nil)
+	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{Trust: scan.Trust{Keys: keys}}, nil)
 	require.NoError(t, err)
 	assert.True(t, report.OK)
 	assert.Contains(t, check(yaml), report.Head)

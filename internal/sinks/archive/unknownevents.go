@@ -23,10 +23,9 @@ func (m tenantFacts) CountUnknown(s archive.Statement, read writer.DayReader) (u
 	if err != nil {
 		return 0, err
 	}
-	// A record has one fingerprint for each value that ignore_members has had.
 	var scanners []*audit.Scanner
-	for _, ignored := range slices.Concat([][]string{nil}, state.Ignored) {
-		scanners = append(scanners, audit.Identity{TenantID: s.TenantID, Ignored: ignored}.Scanner(nil))
+	for _, identity := range state.Identities(s.TenantID) {
+		scanners = append(scanners, identity.Scanner(nil))
 	}
 	type found struct {
 		id           audit.ID

@@ -9,6 +9,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/cli/display"
@@ -78,7 +79,7 @@ func (m *Manager) Verify(ctx context.Context) error {
 	if err != nil || known.Anchor.Head == "" {
 		return err // It has not begun yet.
 	}
-	report, err := verify.Run(ctx, disk.ReadOnly(m.Dir()), verify.Policy{Head: known.Anchor.Head}, nil)
+	report, err := verify.Run(ctx, disk.ReadOnly(m.Dir()), verify.Policy{Trust: scan.Trust{Head: known.Anchor.Head}}, nil)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
