@@ -8,6 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/poller"
@@ -24,19 +25,19 @@ func (s *Service) refuseUnsafe(c *config.Config) error {
 
 // refuseWrongIDs refuses a config that gives one customer a new id, or two customers one name.
 func (s *Service) refuseWrongIDs(c *config.Config) error {
-	if err := s.refuseAccidentalID(c); err != nil {
-		return err
-	}
-	return s.refuseReusedName(c)
-}
-
-// refuseReusedName keeps each folder of an archive to one tenant id. It must act before
-// the first poll, since an event keeps the name under which it was collected.
-func (s *Service) refuseReusedName(c *config.Config) error {
 	known, err := s.store.Tenants()
 	if err != nil {
 		return err
 	}
+	if err := refuseAccidentalID(c, known); err != nil {
+		return err
+	}
+	return refuseReusedName(c, known)
+}
+
+// refuseReusedName keeps each folder of an archive to one tenant id. It must act before
+// the first poll, since an event keeps the name under which it was collected.
+func refuseReusedName(c *config.Config, known map[string]checkpoint.Tenant) error {
 	ids := map[string]map[string]string{} // By sink, and then by the tenant's name.
 	for _, tenant := range c.Tenants {
 		for _, sink := range tenant.Sinks {
@@ -66,11 +67,8 @@ func (s *Service) refuseReusedName(c *config.Config) error {
 }
 
 // refuseAccidentalID catches a tenant that was renamed with no id to keep its identity.
-func (s *Service) refuseAccidentalID(c *config.Config) error {
-	departed, err := s.store.Tenants()
-	if err != nil {
-		return err
-	}
+func refuseAccidentalID(c *config.Config, known map[string]checkpoint.Tenant) error {
+	departed := maps.Clone(known)
 	var arrived []poller.Tenant
 	for _, tenant := range c.Tenants {
 		if _, known := departed[tenant.API.TenantID]; !known && !tenant.HasID {

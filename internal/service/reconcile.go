@@ -48,8 +48,12 @@ func (s *Service) Reconcile(ctx context.Context, request Selection, onProgress p
 	u, end := s.beginJob()
 	defer end()
 	pollers, err := u.pollersNamed(request.Tenants)
+	if err != nil {
+		return result, err
+	}
+	known, err := s.store.Tenants()
 	if err == nil {
-		err = s.refuseAccidentalID(u.Config)
+		err = refuseAccidentalID(u.Config, known)
 	}
 	if err != nil {
 		return result, err

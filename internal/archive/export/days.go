@@ -10,7 +10,6 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
-	"auditshipper/internal/archive/verify"
 )
 
 // defaultSweepRange is how long after its end a day settles, unless the collector's config says otherwise.
@@ -62,10 +61,6 @@ func daysToExport(plan *reader.Plan, s archive.Selection, now time.Time) ([]scan
 		if dates := elsewhere[name]; len(dates) > 0 {
 			return nil, fmt.Errorf("these days of %s are sealed under its other name, %s: %s. Export each name's days separately", tenant, name, strings.Join(archive.DayRanges(dates), ", "))
 		}
-	}
-	exceptions := verify.Exceptions(plan.Result, s)
-	if i := slices.IndexFunc(exceptions, func(e verify.Exception) bool { return e.Kind == verify.IDChange }); i >= 0 {
-		return nil, fmt.Errorf("%s: %s. Export the days before and after that separately", tenant, exceptions[i].Message)
 	}
 	return days, nil
 }

@@ -84,6 +84,9 @@ func writeDraft(ctx context.Context, r *reader.Reader, s archive.Selection, draf
 	}
 	done := Summary{Tenant: s.Tenants[0], First: days[0].Seal.Date, Last: days[len(days)-1].Seal.Date, Days: len(days), Signed: true}
 	done.Exceptions = verify.Exceptions(plan.Result, s)
+	if i := slices.IndexFunc(done.Exceptions, func(e verify.Exception) bool { return e.Kind == verify.IDChange }); i >= 0 {
+		return Summary{}, fmt.Errorf("%s: %s. Export the days before and after that separately", done.Tenant, done.Exceptions[i].Message)
+	}
 	for i, day := range days {
 		if err := copyDay(ctx, plan, day, draft); err != nil {
 			return Summary{}, err

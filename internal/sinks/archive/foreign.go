@@ -79,11 +79,11 @@ func (m *Manager) discardForeign(ctx context.Context, w *writer.Writer, replaced
 
 // TrustedHead is Head, but stops before entries that someone else has added. People keep this hash for `verify --head`.
 func (m *Manager) TrustedHead() (string, error) {
-	head, err := m.Head()
-	// This comes second, so that it also covers the entry that was just read.
-	if len(m.foreignEntries()) == 0 {
-		return head, err
-	}
+	head, headErr := m.Head()
 	known, _, _, err := m.load()
+	// The check comes second, so that it also covers the entry that was just read. The known head needs none.
+	if head == known.Anchor.Head || len(m.foreignEntries()) == 0 {
+		return head, headErr
+	}
 	return known.Anchor.Head, err
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -24,12 +25,18 @@ func (m tenantFacts) MayExpire(folder string) (bool, error) {
 		return err == nil, err
 	}
 	tenants, err := m.group.store.Tenants()
+	_, found := firstWithName(tenants, folder)
+	return found, err
+}
+
+// firstWithName returns the lowest id of the tenants that have had the name.
+func firstWithName(tenants map[string]checkpoint.Tenant, name string) (first string, found bool) {
 	for id, tenant := range tenants {
-		if tenant.HasHadName(id, folder) {
-			return true, nil
+		if tenant.HasHadName(id, name) && (!found || id < first) {
+			first, found = id, true
 		}
 	}
-	return false, err
+	return first, found
 }
 
 // otherTenants is the folders whose old days the retention spares, since MayExpire is false for them.
@@ -89,18 +96,19 @@ type NameConflict struct{ Name, ID, OwnerID string }
 // and to refuse it now would stop all collecting after an upgrade.
 func (s Settings) NameConflicts(ids map[string]string, known map[string]checkpoint.Tenant) (conflicts []NameConflict) {
 	source := reader.New(disk.ReadOnly(s.dir))
-	// It is for the sink to report an archive that cannot be read.
-	folders, _ := source.Tenants()
+	// It is for the sink to report an archive that cannot be read. With no new name, it is not read at all.
+	folders := sync.OnceValues(source.Tenants)
 	for _, name := range slices.Sorted(maps.Keys(ids)) {
 		id, folder := ids[name], folderOf(name)
-		if state, isKnown := known[id]; isKnown && state.HasHadName(id, folder) || !slices.Contains(folders, folder) {
+		if state, isKnown := known[id]; isKnown && state.HasHadName(id, folder) {
+			continue
+		}
+		if existing, _ := folders(); !slices.Contains(existing, folder) {
 			continue
 		}
 		ownerID := source.LikelyOwner(folder)
-		for _, other := range slices.Sorted(maps.Keys(known)) {
-			if state := known[other]; ownerID == "" && state.HasHadName(other, folder) {
-				ownerID = other
-			}
+		if ownerID == "" {
+			ownerID, _ = firstWithName(known, folder)
 		}
 		if ownerID != "" && ownerID != id {
 			conflicts = append(conflicts, NameConflict{name, id, ownerID})
