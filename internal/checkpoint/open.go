@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -14,7 +13,6 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/platform/durable"
-	"auditshipper/internal/platform/filelock"
 )
 
 const (
@@ -37,14 +35,18 @@ var (
 // Open checks and opens the state in dir, or creates it where there is none.
 func Open(dir string, log *zap.Logger) (*Store, error) {
 	s := &Store{
-		path:    filepath.Join(dir, FileName),
-		log:     log,
-		queue:   make(chan *Pending, maxGroup),
-		express: make(chan *Pending, maxGroup),
-		stopped: make(chan struct{}),
-		routes:  routes{bySink: map[string]*route{}},
+		path:     filepath.Join(dir, FileName),
+		log:      log,
+		queue:    make(chan *Pending, maxGroup),
+		express:  make(chan *Pending, maxGroup),
+		putBacks: make(chan chan error),
+		stopped:  make(chan struct{}),
+		routes:   routes{bySink: map[string]*route{}},
 	}
 	if err := s.open(dir); err != nil {
+		if s.db != nil {
+			_ = s.db.Close()
+		}
 		if s.lock != nil {
 			_ = s.lock.Close()
 		}
@@ -65,21 +67,13 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 }
 
 func (s *Store) open(dir string) (err error) {
-	if err := durable.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	s.lock, err = os.Open(dir)
-	if err != nil {
-		return err
-	}
-	if err := filelock.Try(s.lock.Fd()); err != nil {
+	if err := s.lockFolder(dir); err != nil {
 		return err
 	}
 	_, err = os.Lstat(s.path)
 	if errors.Is(err, fs.ErrNotExist) {
 		// Built aside, so that an empty or half-made file is always damage.
-		s.db, err = s.replaceFile(initialize)
-		return err
+		return s.replaceFile(initialize, durable.RenameIfFree)
 	}
 	var format int
 	err = s.guard(func() (err error) {
@@ -90,19 +84,19 @@ func (s *Store) open(dir string) (err error) {
 		return err
 	}
 	_ = os.Remove(s.sparePath()) // What a crash during compaction left, if anything.
-	s.db, err = bolt.Open(s.path, 0o600, boltOptions())
-	if err != nil || format == FormatVersion {
+	s.db, err = openDatabase(s.path, 0)
+	if err == nil && format != FormatVersion {
+		err = s.guard(func() error { return s.migrate(format) })
+	}
+	if err != nil {
 		return err
 	}
-	if err := s.guard(func() error { return s.migrate(format) }); err != nil {
-		return errors.Join(err, s.db.Close())
-	}
-	return nil
+	return s.db.watch()
 }
 
 func (s *Store) explainOpen(err error) error {
 	switch {
-	case errors.Is(err, syscall.EWOULDBLOCK), errors.Is(err, bolterrors.ErrTimeout):
+	case errors.Is(err, ErrLocked), errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("the state %s is locked: it is %w. Stop that auditshipper or let it finish, or set another state_dir", s.path, ErrLocked)
 	case errors.Is(err, ErrDamaged), errors.Is(err, ErrNewer):
 		return err

@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,12 +29,14 @@ type Store struct {
 
 	// swap is held for writing while db is being replaced.
 	swap sync.RWMutex
-	db   *bolt.DB
+	db   *database
 
 	queue chan *Pending
 	// express holds the writes that a sink stands still for.
 	express chan *Pending
-	stopped chan struct{}
+	// putBacks holds a channel for the result of each PutBack.
+	putBacks chan chan error
+	stopped  chan struct{}
 
 	routes routes
 
@@ -74,11 +75,11 @@ func (p *Pending) Wait() error {
 	return p.err
 }
 
-// Close finishes the queued writes and releases the state.
+// Close finishes the queued writes, puts back a file that was removed, and releases the state.
 func (s *Store) Close() error {
 	close(s.queue)
 	<-s.stopped
-	return errors.Join(s.db.Close(), s.lock.Close())
+	return errors.Join(s.putBack(), s.db.Close(), s.lock.Close())
 }
 
 // Changed returns a channel that the next commit closes. Take it before
@@ -125,6 +126,8 @@ func (s *Store) write() {
 		select {
 		case <-tidy.C:
 			s.shrinkIfWasteful()
+		case result := <-s.putBacks:
+			result <- s.putBack()
 		case first := <-s.express:
 			s.commitGroup(first)
 		case first, open := <-s.queue:
@@ -139,13 +142,7 @@ func (s *Store) write() {
 
 func (s *Store) commitGroup(first *Pending) {
 	group := []*Pending{first}
-	err := s.guard(func() error {
-		tx, err := s.db.Begin(true)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = tx.Rollback() }() // A no-op after Commit.
-		t := s.newTxn(tx)
+	err := s.transact(true, func(t *txn) error {
 		for i := 0; i < len(group); i++ {
 			if err := group[i].apply(t); err != nil {
 				return err
@@ -175,9 +172,12 @@ func (s *Store) commit(t *txn) error {
 	if err != nil {
 		return err
 	}
+	if err := s.refuseIfReplaced(); err != nil {
+		return err
+	}
 	defer s.announceChange()
 	defer s.routes.announce(t)
-	if err := t.tx.Commit(); err != nil {
+	if err := s.db.commit(t.tx); err != nil {
 		return fmt.Errorf("cannot write the state %s: %w; nothing is lost, and work goes on once its disk has room and takes writes", s.path, err)
 	}
 	s.publishTotals(spool)
@@ -187,25 +187,22 @@ func (s *Store) commit(t *txn) error {
 func (s *Store) view(read func(*txn) error) error {
 	s.swap.RLock()
 	defer s.swap.RUnlock()
-	return s.guard(func() error {
-		return s.db.View(func(tx *bolt.Tx) error { return read(s.newTxn(tx)) })
-	})
+	return s.transact(false, read)
 }
 
-// guard turns the ways in which damage shows, bbolt's panics and memory faults
-// among them, into one error.
-func (s *Store) guard(work func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = damage(fmt.Sprint(cause))
-		}
-		if detail, ok := errors.AsType[damage](err); ok {
-			err = fmt.Errorf("the state %s is %w (%s). Restore it from a backup, or move it away to collect again from `start`, which repeats records in sinks that cannot drop duplicates",
-				s.path, ErrDamaged, string(detail))
-		}
-	}()
-	return work()
+// transact is for the writer or a holder of swap.
+func (s *Store) transact(writable bool, work func(*txn) error) error {
+	if s.db.wasOverwritten() {
+		return s.replacedError()
+	}
+	err := s.guard(func() error {
+		return s.db.transact(writable, func(tx *bolt.Tx) error { return work(s.newTxn(tx)) })
+	})
+	// What work read, or took for damage, may have been the other file.
+	if s.db.wasOverwritten() {
+		return s.replacedError()
+	}
+	return err
 }
 
 // Ping returns once the writer has served all that was queued before.

@@ -130,6 +130,12 @@ type bboltMeta struct {
 	Root, Sequence, Freelist, Pages, TxID uint64
 }
 
+type bboltHeader struct {
+	Page     bboltPage
+	Meta     bboltMeta
+	Checksum uint64
+}
+
 // verifyHeaders catches what bbolt would not survive or would hide: an empty or
 // cut file, and one bad header of the two, for which it silently goes back a commit.
 func verifyHeaders(file *os.File) error {
@@ -168,14 +174,10 @@ func verifyHeaders(file *os.File) error {
 }
 
 func readMeta(file *os.File, offset int64) (bboltMeta, error) {
-	var page struct {
-		Header   bboltPage
-		Meta     bboltMeta
-		Checksum uint64
-	}
+	var page bboltHeader
 	raw, err := readStruct(file, offset, &page)
 	hash := fnv.New64a()
-	_, _ = hash.Write(raw[binary.Size(page.Header):][:binary.Size(page.Meta)])
+	_, _ = hash.Write(raw[binary.Size(page.Page):][:binary.Size(page.Meta)])
 	if err != nil || hash.Sum64() != page.Checksum {
 		return bboltMeta{}, damage("a header is unreadable")
 	}
