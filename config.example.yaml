@@ -5,6 +5,7 @@
 state_dir: /var/lib/auditshipper    # keep this folder: it remembers what was shipped
 schedule: "*/5 * * * *"             # cron, in UTC; or "@every 30s"
 listen: 127.0.0.1:9464              # /metrics and /healthz
+# heartbeat_url: https://monitor.example.com/ping/abc  # gets a GET after each round of polls, if no error holds
 # log: {level: info, format: json}
 # spool: {max_size: 10GiB}          # collecting pauses when backlogs and dead letters reach this size
 

@@ -15,6 +15,7 @@ import (
 
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/heartbeat"
 	"auditshipper/internal/poller"
 )
 
@@ -25,7 +26,9 @@ type Config struct {
 	StateDir string
 	Schedule cron.Schedule
 	// Listen is the address for metrics, or empty.
-	Listen       string
+	Listen string
+	// Heartbeat is nil unless heartbeat_url is set.
+	Heartbeat    *heartbeat.Monitor
 	Log          Log
 	SpoolMaxSize int64
 	// MaxRequests caps the requests of all tenants together.
@@ -76,10 +79,11 @@ func read(path string, root *setting.Block) (*Config, error) {
 	root.DefaultVariable("CREDENTIALS_DIRECTORY", filepath.Join(root.Dir(), "credentials"))
 	log := root.Block("log")
 	c := &Config{
-		Path:     path,
-		StateDir: readStateDir(root),
-		Schedule: setting.Parsed(root, "schedule", "*/5 * * * *", timespec.ParseSchedule),
-		Listen:   setting.Parsed(root, "listen", "", parseListen),
+		Path:      path,
+		StateDir:  readStateDir(root),
+		Schedule:  setting.Parsed(root, "schedule", "*/5 * * * *", timespec.ParseSchedule),
+		Listen:    setting.Parsed(root, "listen", "", parseListen),
+		Heartbeat: heartbeat.Read(root),
 		Log: Log{
 			Level:  log.Choice("level", "info", "debug", "info", "warn", "error"),
 			Format: log.Choice("format", "", "json", "console"),

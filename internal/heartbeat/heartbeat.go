@@ -1,0 +1,89 @@
+// Package heartbeat tells an outside monitor that all is well, so that it can notice silence.
+package heartbeat
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/transport"
+)
+
+const (
+	key     = "heartbeat_url"
+	timeout = 10 * time.Second
+)
+
+// Monitor is the address that gets the heartbeats. It is safe for concurrent use.
+type Monitor struct {
+	// address is a secret, since monitors keep their key in the path or the query.
+	// As a pointer, it is not printed with the Monitor.
+	address *url.URL
+	timeout time.Duration
+}
+
+// Read reads heartbeat_url, and returns nil where it is not set.
+func Read(root *setting.Block) *Monitor {
+	if !root.HasSecret(key) {
+		return nil
+	}
+	given := key
+	if root.Has(key + "_file") {
+		given += "_file"
+	}
+	address, err := setting.ParseURL(string(root.Secret(key)), "https", "http")
+	switch {
+	case err != nil:
+		root.Fail(given, "%v", err)
+		return nil
+	case address.Fragment != "":
+		root.Fail(given, "holds a #, after which nothing is sent; remove that part, or write %%23")
+	case strings.Contains(address.RawQuery, " "):
+		root.Fail(given, "its query holds a space; write %%20")
+	}
+	return &Monitor{address: address, timeout: timeout}
+}
+
+// Ping sends one GET, and fails unless the answer is 2xx. Its error shows only the URL's host.
+func (m *Monitor) Ping(ctx context.Context) error {
+	limited, cancel := context.WithTimeout(ctx, m.timeout)
+	defer cancel()
+	status, err := m.get(limited)
+	switch {
+	case err == nil && status/100 == 2:
+		return nil
+	case err == nil:
+		// The body and the server's own words for the status may echo the URL.
+		answer := strings.TrimSpace(fmt.Sprintf("%d %s", status, http.StatusText(status)))
+		err = fmt.Errorf("the server answered %s; %s", answer, fixFor(status))
+	case ctx.Err() != nil:
+		err = context.Cause(ctx)
+	case limited.Err() != nil:
+		err = fmt.Errorf("no answer within %s; check %s and any firewall", m.timeout, key)
+	default:
+		err = errors.New(m.describe(err))
+	}
+	return fmt.Errorf("the heartbeat to %s failed: %w", m.address.Host, err)
+}
+
+func (m *Monitor) get(ctx context.Context) (status int, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, m.address.String(), nil)
+	if err != nil {
+		return 0, err
+	}
+	request.Header.Set("User-Agent", "auditshipper")
+	request.Close = true
+	client := transport.Route{}.NewClient()
+	defer client.CloseIdleConnections()
+	response, err := client.Do(request)
+	if err != nil {
+		return 0, err
+	}
+	_ = response.Body.Close() // The status is the whole answer.
+	return response.StatusCode, nil
+}
