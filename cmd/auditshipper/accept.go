@@ -44,7 +44,11 @@ With --sink, it lets an archive go on after one of these changes:
 		if !command.Flags().Changed("tenant") && !command.Flags().Changed("sink") {
 			return withExample(command, "needs --tenant NAME or --sink NAME")
 		}
-		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
+		need := session.ToEdit
+		if request.DryRun {
+			need = session.ToLook
+		}
+		return session.With(command.Context(), configFile.path(), need, func(s session.Session) error {
 			result, err := s.Accept(command.Context(), request)
 			if err != nil {
 				return err

@@ -114,7 +114,7 @@ To keep a copy, first run:
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	_ = command.MarkFlagRequired("sink") // It exists.
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
+		return session.With(command.Context(), configFile.path(), session.ToEdit, func(s session.Session) error {
 			dropped, err := s.DropDeadLetters(command.Context(), *sinks)
 			if err != nil {
 				return err

@@ -10,6 +10,9 @@ import (
 // shrinkIfWasteful gives back the room that a drained spool took, since bbolt
 // never shrinks a file.
 func (s *Store) shrinkIfWasteful() {
+	if s.onCopy() || s.lostAt(s.path) != nil {
+		return
+	}
 	const minWaste = 2 << 20
 	waste := int64(s.db.Stats().FreeAlloc)
 	var size int64
@@ -17,7 +20,7 @@ func (s *Store) shrinkIfWasteful() {
 		size = t.tx.Size()
 		return nil
 	})
-	if err != nil || s.spoolBytes.Load() > 0 || waste < minWaste || waste < size/3 || s.lostAt(s.path) != nil {
+	if err != nil || s.spoolBytes.Load() > 0 || waste < minWaste || waste < size/3 {
 		return
 	}
 	if err := s.rewrite(s.renameOverOwnFile); err != nil {

@@ -11,8 +11,8 @@ import (
 func (s *Store) guard(work func() error) error {
 	err := catch(work)
 	if detail, ok := errors.AsType[damage](err); ok {
-		return fmt.Errorf("the state %s is %w (%s). Restore it from a backup, or move it away to collect again from `start`, which repeats records in sinks that cannot drop duplicates",
-			s.path, ErrDamaged, string(detail))
+		return explained{fmt.Errorf("the state %s is %w (%s). Restore it from a backup, or move it away to collect again from `start`, which repeats records in sinks that cannot drop duplicates",
+			s.path, ErrDamaged, string(detail))}
 	}
 	return err
 }

@@ -32,6 +32,9 @@ func (s *Store) Lost() error {
 
 // lostAt is Lost for the writer or a holder of swap, who expects the open file at path.
 func (s *Store) lostAt(path string) error {
+	if s.onCopy() {
+		return nil
+	}
 	if s.db.wasOverwritten() {
 		return s.replacedError()
 	}

@@ -29,21 +29,23 @@ func tablesOf(format int) []string {
 // migrate brings an older state up to date. It is one transaction, so a crash
 // leaves the one format or the other.
 func (s *Store) migrate(format int) error {
-	err := s.db.Update(func(tx *bolt.Tx) error {
-		lacking := slices.DeleteFunc(slices.Clone(tableNames), func(name string) bool { return slices.Contains(tablesOf(format), name) })
-		if err := initializeTables(tx, lacking); err != nil {
-			return err
+	return s.guard(func() error {
+		if err := s.db.Update(func(tx *bolt.Tx) error { return migrateFrom(format, tx) }); err != nil {
+			return fmt.Errorf("migrating it to format %d: %w", FormatVersion, err)
 		}
-		if format == 1 {
-			return newTxn(tx).migrateFormat1()
-		}
-		return newTxn(tx).migrateFormat2()
+		return nil
 	})
-	if err != nil {
-		return fmt.Errorf("migrating it to format %d: %w", FormatVersion, err)
+}
+
+func migrateFrom(format int, tx *bolt.Tx) error {
+	lacking := slices.DeleteFunc(slices.Clone(tableNames), func(name string) bool { return slices.Contains(tablesOf(format), name) })
+	if err := initializeTables(tx, lacking); err != nil {
+		return err
 	}
-	s.log.Info("migrated the state, which an earlier auditshipper can no longer open")
-	return nil
+	if format == 1 {
+		return newTxn(tx).migrateFormat1()
+	}
+	return newTxn(tx).migrateFormat2()
 }
 
 func initializeTables(tx *bolt.Tx, names []string) error {

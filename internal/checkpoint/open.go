@@ -32,9 +32,22 @@ var (
 	ErrNewer   = errors.New("from a newer auditshipper")
 )
 
-// Open checks and opens the state in dir, or creates it where there is none.
-func Open(dir string, log *zap.Logger) (*Store, error) {
+// Open checks and opens the state in dir, or creates it where there is none. It migrates
+// a state of an earlier format, and keeps a copy of the old file beside it.
+func Open(dir string, log *zap.Logger) (*Store, error) { return open(dir, log, (*Store).upgrade) }
+
+// OpenToLook is Open that leaves a state of an earlier format as it is. The store
+// then works on a temporary copy, so whatever is written to it is dropped.
+func OpenToLook(dir string, log *zap.Logger) (*Store, error) {
+	return open(dir, log, (*Store).openCopy)
+}
+
+// oldFormatOpener sets s.db, given a sound state of an earlier format.
+type oldFormatOpener func(s *Store, format int) error
+
+func open(dir string, log *zap.Logger, openOld oldFormatOpener) (*Store, error) {
 	s := &Store{
+		format:   FormatVersion,
 		path:     filepath.Join(dir, FileName),
 		log:      log,
 		queue:    make(chan *Pending, maxGroup),
@@ -43,7 +56,7 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 		stopped:  make(chan struct{}),
 		routes:   routes{bySink: map[string]*route{}},
 	}
-	if err := s.open(dir); err != nil {
+	if err := s.openFile(dir, openOld); err != nil {
 		if s.db != nil {
 			_ = s.db.Close()
 		}
@@ -66,7 +79,7 @@ func Open(dir string, log *zap.Logger) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) open(dir string) (err error) {
+func (s *Store) openFile(dir string, openOld oldFormatOpener) (err error) {
 	if err := s.lockFolder(dir); err != nil {
 		return err
 	}
@@ -83,10 +96,11 @@ func (s *Store) open(dir string) (err error) {
 	if err != nil {
 		return err
 	}
-	_ = os.Remove(s.sparePath()) // What a crash during compaction left, if anything.
-	s.db, err = openDatabase(s.path, 0)
-	if err == nil && format != FormatVersion {
-		err = s.guard(func() error { return s.migrate(format) })
+	_ = os.Remove(s.sparePath()) // What a crash during compaction or a migration left, if anything.
+	if format == FormatVersion {
+		s.db, err = openDatabase(s.path, 0)
+	} else {
+		err = openOld(s, format)
 	}
 	if err != nil {
 		return err
@@ -94,11 +108,17 @@ func (s *Store) open(dir string) (err error) {
 	return s.db.watch()
 }
 
+// explained is an error that already names the state and the fix.
+type explained struct{ error }
+
+func (e explained) Unwrap() error { return e.error }
+
 func (s *Store) explainOpen(err error) error {
+	_, isExplained := errors.AsType[explained](err)
 	switch {
 	case errors.Is(err, ErrLocked), errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("the state %s is locked: it is %w. Stop that auditshipper or let it finish, or set another state_dir", s.path, ErrLocked)
-	case errors.Is(err, ErrDamaged), errors.Is(err, ErrNewer):
+	case isExplained, errors.Is(err, ErrNewer):
 		return err
 	}
 	return fmt.Errorf("cannot open the state %s: %w; state_dir must be a folder that this user can write, on a disk with room", s.path, err)

@@ -24,6 +24,8 @@ import (
 type Store struct {
 	path string
 	log  *zap.Logger
+	// format is that of the file at path.
+	format int
 	// lock is the folder, since compaction replaces the file.
 	lock *os.File
 

@@ -7,24 +7,38 @@ import (
 	"os"
 	"path/filepath"
 
+	"go.uber.org/zap"
+
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
 	"auditshipper/internal/sinks"
 )
 
-// Open takes the state for this process alone, and makes it if there is none.
-func Open(c *config.Config, log Log) (*Service, error) { return open(c, c.StateDir, log) }
+// Open takes the state for this process alone. It makes one if there is none, and migrates an older one.
+func Open(c *config.Config, log Log) (*Service, error) {
+	return open(c, c.StateDir, log, checkpoint.Open)
+}
 
-// Inspect is Open for a command that only looks, and so must not make a state.
+// Edit is Open for a command that only changes what a state holds, and so must not make one.
+func Edit(c *config.Config, log Log) (*Service, error) { return openIfMade(c, log, checkpoint.Open) }
+
+// Inspect is Open for a command that only looks, and so must neither make a state nor migrate one.
 func Inspect(c *config.Config, log Log) (*Service, error) {
+	return openIfMade(c, log, checkpoint.OpenToLook)
+}
+
+type storeOpener func(dir string, log *zap.Logger) (*checkpoint.Store, error)
+
+// openIfMade lets an empty state stand in for a missing one.
+func openIfMade(c *config.Config, log Log, openStore storeOpener) (*Service, error) {
 	if _, err := os.Lstat(filepath.Join(c.StateDir, checkpoint.FileName)); !errors.Is(err, fs.ErrNotExist) {
-		return Open(c, log)
+		return open(c, c.StateDir, log, openStore)
 	}
 	scratch, err := os.MkdirTemp("", "auditshipper-")
 	if err != nil {
 		return nil, err
 	}
-	s, err := open(c, scratch, log)
+	s, err := open(c, scratch, log, openStore)
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(scratch))
 	}
@@ -32,8 +46,8 @@ func Inspect(c *config.Config, log Log) (*Service, error) {
 	return s, nil
 }
 
-func open(c *config.Config, dir string, log Log) (*Service, error) {
-	store, err := checkpoint.Open(dir, log.Logger)
+func open(c *config.Config, dir string, log Log, openStore storeOpener) (*Service, error) {
+	store, err := openStore(dir, log.Logger)
 	if err != nil {
 		return nil, err
 	}

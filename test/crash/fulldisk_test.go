@@ -38,19 +38,23 @@ func onEachDisk(t *testing.T, test func(*testing.T, smallDisk)) {
 	for name, folder := range map[string]string{"state": stateFolder, "file sink": fileFolder, "archive": archiveFolder} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			if os.Getenv(ownMounts) == "" {
-				harness.Lacking(t, "user namespaces")
-			}
-			s := newSite(t)
-			s.Config.Log.Level = "info"
-			if err := syscall.Mount("tmpfs", s.Path(folder), "tmpfs", 0, fmt.Sprintf("size=%d,mode=700", diskSize)); err != nil {
-				harness.Lacking(t, "to mount a tmpfs in a user namespace: "+err.Error())
-			}
-			t.Cleanup(func() { assert.NoError(t, syscall.Unmount(s.Path(folder), syscall.MNT_DETACH)) })
-			s.Populate(1, 300)
-			test(t, smallDisk{s, folder})
+			test(t, newSmallDisk(t, folder))
 		})
 	}
+}
+
+func newSmallDisk(t *testing.T, folder string) smallDisk {
+	if os.Getenv(ownMounts) == "" {
+		harness.Lacking(t, "user namespaces")
+	}
+	s := newSite(t)
+	s.Config.Log.Level = "info"
+	if err := syscall.Mount("tmpfs", s.Path(folder), "tmpfs", 0, fmt.Sprintf("size=%d,mode=700", diskSize)); err != nil {
+		harness.Lacking(t, "to mount a tmpfs in a user namespace: "+err.Error())
+	}
+	t.Cleanup(func() { assert.NoError(t, syscall.Unmount(s.Path(folder), syscall.MNT_DETACH)) })
+	s.Populate(1, 300)
+	return smallDisk{s, folder}
 }
 
 func (d smallDisk) ballast() string { return filepath.Join(d.Path(d.folder), "ballast") }

@@ -32,11 +32,13 @@ type Session struct {
 type Access int
 
 const (
-	// ToLook neither creates a state nor starts a sink.
+	// ToLook neither creates nor migrates a state, and starts no sink. What it writes may be dropped.
 	ToLook Access = iota
 	// ToCompare is like ToLook, but takes long. So it serves status to other commands meanwhile.
 	ToCompare
-	// ToWork may create the state and start sinks. It too serves status meanwhile.
+	// ToEdit changes the state, and so may migrate it. It creates none, and starts no sink.
+	ToEdit
+	// ToWork may create or migrate the state and start sinks. It too serves status meanwhile.
 	ToWork
 	// ToBeTheDaemon leaves the control socket to the daemon, which serves it itself.
 	ToBeTheDaemon
@@ -76,9 +78,12 @@ func WithService(path string, need Access, use func(s *service.Service, results 
 		return err
 	}
 	open, results := service.Open, os.Stdout
-	if need == ToLook || need == ToCompare {
+	switch {
+	case need == ToLook || need == ToCompare:
 		open = service.Inspect
-	} else if c.UsesStdout() {
+	case need == ToEdit:
+		open = service.Edit
+	case c.UsesStdout():
 		results = os.Stderr
 	}
 	s, err := open(c, log)
