@@ -49,6 +49,10 @@ func decodeBlock(value []byte) (block, error) {
 	r := reader{rest: value}
 	b := block{events: int(r.number()), size: int(r.number()), sinks: strings.Split(string(r.text()), ",")}
 	b.compressed = r.rest
+	// Both numbers size what unpack allocates.
+	if size, err := s2.DecodedLen(b.compressed); r.err == nil && (err != nil || size != b.size || b.events < 0 || b.events > size) {
+		return b, damage("a block of the spool disagrees with its header")
+	}
 	return b, r.err
 }
 

@@ -78,7 +78,24 @@ func (t table) verified(key, stored []byte) ([]byte, error) {
 	if end < 0 || binary.BigEndian.Uint32(stored[end:]) != checksum(key, stored[:end]) {
 		return nil, damage("a value in " + t.name + " fails its checksum")
 	}
+	if !t.hasShape(key, stored[:end]) {
+		return nil, damage("an entry of " + t.name + " has an impossible length")
+	}
 	return stored[:end:end], nil
+}
+
+// hasShape checks the lengths on which the decoders rely, so that none panics on bad bytes.
+func (t table) hasShape(key, value []byte) bool {
+	const blockNumberSize = 8
+	switch t.name {
+	case countsTable, scratchTable, misdatedTable, asideTable:
+		return len(value)%entrySize == 0
+	case spoolTable:
+		return len(key) == blockNumberSize
+	case notesTable:
+		return len(value) >= blockNumberSize
+	}
+	return true
 }
 
 // get returns nil for a missing key. The value lives as long as the transaction.
