@@ -112,7 +112,9 @@ func (s *sink) Lingers() {}
 func (s *sink) Check(ctx context.Context) (string, error) {
 	err := s.Try(ctx)
 	if bucket.IsDenied(err) {
-		return "reached " + s.URL() + ", which these credentials may not list; they need only to write, which was not tried", nil
+		// A key that may only write gets the same answer as one that may do nothing.
+		return "", &sinks.Warning{Text: "reached " + s.URL() + ", which these credentials may not list. That is fine if they may only write, " +
+			"which was not tried; otherwise check url and their rights"}
 	}
 	return s.URL() + " took the credentials; writing was not tried", err
 }

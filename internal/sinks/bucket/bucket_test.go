@@ -96,12 +96,16 @@ func TestNothingIsPutBeforeTheBatchIsPinned(t *testing.T) {
 func TestCheckTellsAWriteOnlyKeyFromAWrongOne(t *testing.T) {
 	s3 := buckettest.StartS3(t, 0)
 	checker := open(t, s3, "").(sinks.Checker)
-	s3.Inject(buckettest.Refusing(http.StatusForbidden, "AccessDenied"))
-	found, err := checker.Check(t.Context())
+	_, err := checker.Check(t.Context())
 	require.NoError(t, err)
-	assert.Contains(t, found, "may not list")
+	s3.Inject(buckettest.Refusing(http.StatusForbidden, "AccessDenied"))
+	_, err = checker.Check(t.Context())
+	var warning *sinks.Warning
+	require.ErrorAs(t, err, &warning)
+	assert.Contains(t, warning.Text, "may not list")
 	s3.Inject(buckettest.Refusing(http.StatusForbidden, "InvalidAccessKeyId"))
 	_, err = checker.Check(t.Context())
 	assert.ErrorContains(t, err, "check access_key_id")
+	assert.NotErrorAs(t, err, &warning)
 	assert.Zero(t, s3.Count(http.MethodPut))
 }

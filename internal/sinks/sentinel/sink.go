@@ -83,7 +83,7 @@ func failedAfter(sent, total int, cause error) error {
 }
 
 // Check makes a call with no rows. Azure does not document its answer to one,
-// so a complaint about the body alone is no fault.
+// so a complaint about the body alone is only a warning.
 func (s *sink) Check(ctx context.Context) (string, error) {
 	reply, err := s.api.post(ctx, []byte("[]"))
 	if err != nil {
@@ -91,8 +91,8 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 	}
 	refused := refusalIn(reply)
 	if reply.Status == http.StatusBadRequest && refused.Code != "" && !aboutTheRule.MatchString(refused.Code) {
-		return fmt.Sprintf("got a token and reached the endpoint, but the rule, stream and role are not proved: to a call with no rows %s",
-			reply.Describe(refused.String())), nil
+		return "", &sinks.Warning{Text: fmt.Sprintf("got a token and reached the endpoint, but the rule, stream and role are not proved: to a call with no rows %s. "+
+			"Azure may object only to the empty call; run `auditshipper once` and query the table", reply.Describe(refused.String()))}
 	}
 	if err := verdict(reply); err != nil {
 		return "", err

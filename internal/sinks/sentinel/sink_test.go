@@ -186,9 +186,10 @@ func TestCheckSaysWhatItProvedAndShipsNothing(t *testing.T) {
 		changes      []string
 		fault        http.HandlerFunc
 		found, wrong string
+		warns        bool
 	}{
 		"all right":     {found: "stream Custom-AvePointAudit_CL took a call with no rows"},
-		"empty refused": {fault: azure.Refuse(400, "InvalidRequest"), found: "the rule, stream and role are not proved"},
+		"empty refused": {fault: azure.Refuse(400, "InvalidRequest"), wrong: "the rule, stream and role are not proved", warns: true},
 		"wrong secret":  {changes: []string{"hush", "rush"}, wrong: "client_secret"},
 		"wrong cloud":   {changes: []string{"}", ", cloud: china}"}, wrong: "invalid_scope"},
 		"wrong rule":    {changes: []string{"dcr-0", "dcr-1"}, wrong: "rule_id"},
@@ -206,7 +207,9 @@ func TestCheckSaysWhatItProvedAndShipsNothing(t *testing.T) {
 				require.NoError(t, err)
 				assert.Contains(t, found, c.found)
 			}
-			assert.NotContains(t, found, azure.TokenPrefix)
+			_, warns := errors.AsType[*sinks.Warning](err)
+			assert.Equal(t, c.warns, warns)
+			assert.NotContains(t, fmt.Sprint(found, err), azure.TokenPrefix)
 			assert.Empty(t, r.Rows())
 		})
 	}

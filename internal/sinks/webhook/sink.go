@@ -34,14 +34,6 @@ var advice = httpsink.Advice{
 	http.StatusRequestHeaderFieldsTooLarge: "shorten headers or, with format: raw, lower batch_events",
 }
 
-// provenFaults are the answers to a HEAD that a POST would get too. Many
-// receivers answer 403, 404 or 302 to every method but their own.
-var provenFaults = []int{
-	http.StatusMovedPermanently, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,
-	http.StatusUnauthorized, http.StatusProxyAuthRequired,
-	http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
-}
-
 type sink struct {
 	settings
 	client *httpsink.Client
@@ -73,23 +65,6 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 		return &sinks.Refusal{Reason: reply.Describe("")}
 	}
 	return cmp.Or(signInPageError(reply), reply.MarkAmbiguous(reply.Err("", advice)))
-}
-
-// Check sends a HEAD, since even an empty POST could set a receiver to work.
-func (s *sink) Check(ctx context.Context) (string, error) {
-	reply, err := s.client.Do(ctx, http.MethodHead, s.url.String(), s.header("", nil), nil)
-	switch {
-	case err != nil:
-		return "", err
-	case slices.Contains(provenFaults, reply.Status):
-		return "", reply.Err("", advice)
-	case isLabelledHTML(reply):
-		// Only a body tells a sign-in page from a plain "ok".
-		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && signInPageError(page) != nil {
-			return "", signInPageError(page)
-		}
-	}
-	return fmt.Sprintf("%s answers a HEAD with %d; only a delivery can prove the path, the credentials and the format", s.url.Host, reply.Status), nil
 }
 
 func (s *sink) header(ids string, lines []byte) http.Header {

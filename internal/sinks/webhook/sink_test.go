@@ -150,6 +150,32 @@ func TestCheckShipsNothingAndClaimsLittle(t *testing.T) {
 	assert.ErrorContains(t, err, "401 Unauthorized; check the credentials")
 }
 
+func TestCheckWarnsOfAnAnswerThatProvesNothingGood(t *testing.T) {
+	check := func(status int) error {
+		receiver := webhooktest.Start(t, false)
+		receiver.Fail(httpsinktest.Answer(status, ""))
+		_, err := open(t, receiver, "").Check(t.Context())
+		return err
+	}
+	for status, cause := range map[int]string{
+		302: "sign-in", 303: "sign-in", 400: "headers and format", 403: "credentials", 404: "path", 410: "removed",
+		415: "format", 429: "limiting", 500: "failing", 530: "failing",
+	} {
+		var warning *sinks.Warning
+		require.ErrorAs(t, check(status), &warning, status)
+		assert.Regexp(t, fmt.Sprintf("with %d: .*%s.*answer only POST", status, cause), warning.Text)
+		assert.NotContains(t, warning.Text, webhooktest.Secret)
+	}
+	for _, status := range []int{200, 204, 405, 411, 501} {
+		assert.NoError(t, check(status), status)
+	}
+	for _, status := range provenFaults {
+		err := check(status)
+		require.Error(t, err, status)
+		assert.NotErrorAs(t, err, new(*sinks.Warning), status)
+	}
+}
+
 func TestMistakesInTheConfig(t *testing.T) {
 	const url = `url: "https://h/s3cret", `
 	for text, words := range map[string]string{
