@@ -78,3 +78,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A reload was refused, so the next restart may fail. Run `auditshipper check`.
+
+      # One failed poll is over within five minutes.
+      - alert: AuditshipperError
+        expr: auditshipper_condition{severity="error"} > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The error {{ $labels.code }} holds{{ with $labels.tenant }} for tenant {{ . }}{{ end }}{{ with $labels.sink }} in sink {{ . }}{{ end }}. Run `auditshipper status`.
+
+      - alert: AuditshipperWarning
+        expr: auditshipper_condition{severity="warning"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The warning {{ $labels.code }} holds{{ with $labels.tenant }} for tenant {{ . }}{{ end }}{{ with $labels.sink }} in sink {{ . }}{{ end }}. Run `auditshipper status`.

@@ -171,3 +171,47 @@ tests:
             exp_annotations:
               summary: The archive vault fails its verification. Run `auditshipper repair` while the API still has the records.
       - {alertname: AuditshipperArchiveFaulty, eval_time: 9m}
+
+  - name: errors that last, but neither one failed poll nor a warning
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_condition{code="tenant_failing", severity="error", tenant="expired"}', values: _x5 1x15 stale}
+      - {series: 'auditshipper_condition{code="tenant_failing", severity="error", tenant="passing"}', values: _x5 1x5 stale}
+      - {series: 'auditshipper_condition{code="mirror_faulty", severity="error", sink="vault"}', values: _x5 1x15 stale}
+      - {series: 'auditshipper_condition{code="state_lost", severity="error"}', values: _x5 1x15 stale}
+      - {series: 'auditshipper_condition{code="config_not_loaded", severity="warning"}', values: 1x25}
+    alert_rule_test:
+      - {alertname: AuditshipperError, eval_time: 10m}
+      - {alertname: AuditshipperError, eval_time: 14m}
+      - alertname: AuditshipperError
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, code: tenant_failing, tenant: expired}
+            exp_annotations:
+              summary: The error tenant_failing holds for tenant expired. Run `auditshipper status`.
+          - exp_labels: {severity: critical, code: mirror_faulty, sink: vault}
+            exp_annotations:
+              summary: The error mirror_faulty holds in sink vault. Run `auditshipper status`.
+          - exp_labels: {severity: critical, code: state_lost}
+            exp_annotations:
+              summary: The error state_lost holds. Run `auditshipper status`.
+      - {alertname: AuditshipperError, eval_time: 22m}
+
+  - name: warnings that last, but neither one that passes nor an error
+    interval: 1m
+    input_series:
+      - {series: 'auditshipper_condition{code="clock_skew", severity="warning", tenant="lasting"}', values: 1x40}
+      - {series: 'auditshipper_condition{code="clock_skew", severity="warning", tenant="passing"}', values: 1x27 stale}
+      - {series: 'auditshipper_condition{code="retention_waiting", severity="warning", sink="vault"}', values: 1x40}
+      - {series: 'auditshipper_condition{code="sink_failing", severity="error", sink="siem"}', values: 1x40}
+    alert_rule_test:
+      - {alertname: AuditshipperWarning, eval_time: 29m}
+      - alertname: AuditshipperWarning
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, code: clock_skew, tenant: lasting}
+            exp_annotations:
+              summary: The warning clock_skew holds for tenant lasting. Run `auditshipper status`.
+          - exp_labels: {severity: warning, code: retention_waiting, sink: vault}
+            exp_annotations:
+              summary: The warning retention_waiting holds in sink vault. Run `auditshipper status`.
