@@ -84,7 +84,7 @@ func (t *txn) history(tenantID string, day coverage.Range) (h History, err error
 	h.Day = day
 	var previous RecordKey
 	knownErr := t.seenCounts(tenantID).each(day, func(key RecordKey, count int) {
-		if !bytes.Equal(key[:secondSize], previous[:secondSize]) {
+		if len(h.Seconds) == 0 || !bytes.Equal(key[:secondSize], previous[:secondSize]) {
 			h.Seconds, previous = append(h.Seconds, Second{Time: key.Time()}), key
 		}
 		h.Seconds[len(h.Seconds)-1].Records += count
