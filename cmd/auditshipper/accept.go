@@ -29,7 +29,10 @@ With --sink, it lets an archive go on after one of these changes:
   - someone else has added entries to its manifest, which are then set aside;
   - the config no longer has a signing key;
   - a new retention would remove most of the archive;
-  - retention would remove days of a tenant that this instance has never collected.`,
+  - retention would remove days of a tenant that this instance has never collected.
+
+It also gives up what an archive lacks for good: events that neither the API nor the
+mirror has any more, and days that cannot be sealed.`,
 		Example: `  auditshipper accept --tenant contoso --dry-run
   auditshipper accept --tenant contoso
   auditshipper accept --sink vault --dry-run`,

@@ -19,7 +19,10 @@ func newOnce() *cobra.Command {
 		Long: `Poll every tenant once, deliver the new records to the sinks, and exit.
 
 If a sweep is due, once also does that. A sweep reads recent and backfilled days
-again, to find records that appeared late. A day is settled when two readings agree.`,
+again, to find records that appeared late. A day is settled when two readings agree.
+If an archive's verify_schedule is due, once verifies it.
+
+It exits with 1 if an error condition holds afterwards, and prints each with its fix.`,
 		Example: `  auditshipper once --config config.yaml
   auditshipper once --sweep --json`,
 		Args: arguments(),

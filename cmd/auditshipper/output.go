@@ -4,11 +4,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/service"
 )
@@ -73,7 +75,20 @@ func summaryText(summary service.Summary) string {
 		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s%s\n", sink.Name, sink.Delivered, countIfAny("shortened", sink.Shortened),
 			countIfAny("dead letters", sink.DeadLetters), countIfAny("backlog", sink.Backlog), failureIfAny(sink.Error))
 	}
+	printConditions(&text, notYetTold(summary.Conditions, text.String()))
 	return text.String()
+}
+
+func printConditions(out io.Writer, conditions condition.List) {
+	for _, c := range conditions {
+		display.Linef(out, "%s: %s, since %s: %s", c.Severity, c.Title(), display.Time(c.Since), c.Message)
+		display.Linef(out, "  fix: %s", c.Fix)
+	}
+}
+
+// notYetTold leaves out the conditions whose message is part of what has been printed.
+func notYetTold(conditions condition.List, printed string) condition.List {
+	return slices.DeleteFunc(slices.Clone(conditions), func(c condition.Condition) bool { return strings.Contains(printed, display.Line(c.Message)) })
 }
 
 func countIfAny(label string, count int) string {

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -17,10 +18,13 @@ import (
 func newRepair() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "repair --sink NAME",
-		Short: "Repair an archive's damaged files from its mirror or from the API",
+		Short: "Repair an archive from its mirror or the API, and its mirror from the archive",
 		Long: `Repair the files that verify reports as damaged in an archive sink. Their content
 comes from the archive's mirror if it has one, or else from the API. The archive
 records each repair, and verify mentions it from then on.
+
+It then uploads whatever the mirror has lost, and collects again any events that
+the archive lacks.
 
 Records that the API no longer has are reported as lost, and verify keeps failing.
 Before a file is changed or removed, it is copied to the folder set-aside in state_dir.`,
@@ -59,11 +63,17 @@ func printRepaired(out io.Writer, done service.Repaired) error {
 	if done.BackupDir != "" {
 		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.BackupDir)
 	}
+	if done.Uploaded > 0 {
+		fmt.Fprintf(out, "repaired: the mirror had lost objects, and %d were uploaded again\n", done.Uploaded)
+	}
+	printConditions(out, notYetTold(done.Conditions, strings.Join(done.Problems, "\n")))
 	verdict := "OK: the archive verifies"
 	switch {
-	case len(done.Faults)+len(done.Problems) > 0:
+	case len(done.Faults) == 0 && len(done.Problems) > 0:
+		verdict = "FAILED: the archive verifies, but not all was repaired"
+	case len(done.Faults) > 0:
 		verdict = fmt.Sprintf("FAILED: faults left %d. A file that is put back from a backup is no fault any more", len(done.Faults))
-	case len(done.Repairs) == 0:
+	case len(done.Repairs)+done.Uploaded == 0 && len(done.Conditions.Errors()) == 0:
 		verdict += ", so nothing needed repair"
 	}
 	_, err := fmt.Fprintln(out, verify.WithExceptions(verdict, done.Exceptions))

@@ -31,7 +31,9 @@ func newStatus() *cobra.Command {
   BACKLOG         events that wait to be delivered to a sink
   DEAD LETTERS    events that a sink has rejected
 
-The spool is where events wait on disk until every sink has them.`,
+The spool is where events wait on disk until every sink has them.
+
+Last come the conditions: all that is wrong now, each with its fix.`,
 		Example: `  auditshipper status
   auditshipper status --json
   auditshipper status --max-lag 1h`,
@@ -39,7 +41,7 @@ The spool is where events wait on disk until every sink has them.`,
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	maxLag := &parsedFlag[time.Duration]{parse: timespec.ParsePositiveDuration}
-	command.Flags().Var(maxLag, "max-lag", "for monitoring: exit with 1 if a tenant lags by more than this `DURATION`, if a tenant or a sink is failing or held, or if there is a gap or a dead letter")
+	command.Flags().Var(maxLag, "max-lag", "for monitoring: exit with 1 if an error condition holds, or if a tenant, a sink or a mirror lags by more than this `DURATION`")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		configFile.warnIfHiding()
 		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
@@ -49,7 +51,8 @@ The spool is where events wait on disk until every sink has them.`,
 			}
 			report := statusReport{Status: status, configFlag: configFile.asArgument()}
 			if maxLag.value > 0 {
-				report.Problems = status.HealthProblems(maxLag.value)
+				report.Status = status.WithMaxLag(maxLag.value)
+				report.Problems = report.Status.Problems()
 			}
 			return printResult(s.Results, report, *asJSON, report.Problems == nil, printStatus)
 		})
@@ -114,9 +117,10 @@ func printStatus(out io.Writer, status statusReport) error {
 				fmt.Fprintf(out, "the mirror %s was sent all of it\n", m.URL)
 			}
 		}
-		if s.Archive != nil && s.Archive.Waiting != "" {
-			fmt.Fprintf(out, "warning: %s\n", s.Archive.Waiting)
-		}
+	}
+	if len(status.Conditions) > 0 {
+		fmt.Fprintln(out)
+		printConditions(out, status.Conditions)
 	}
 	if status.Problems != nil {
 		fmt.Fprintf(out, "\nFAILED: %s\n", strings.Join(status.Problems, "; "))

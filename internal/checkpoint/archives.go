@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
+	"auditshipper/internal/coverage"
 )
 
 // Archive is what the state remembers of the archive in one folder.
@@ -11,6 +12,8 @@ type Archive struct {
 	// Sink names the sink that last had the folder.
 	Sink   string         `json:"sink"`
 	Anchor archive.Anchor `json:"anchor,omitzero"`
+	// Adoptions counts how often another folder has been accepted in the archive's place.
+	Adoptions int `json:"adoptions,omitempty"`
 	// Retention is the value in force, or empty for ever. Waiting is a changed one
 	// that has waited for confirmation since WaitingSince.
 	Retention    string    `json:"retention,omitempty"`
@@ -18,13 +21,89 @@ type Archive struct {
 	WaitingSince time.Time `json:"waiting_since,omitzero"`
 	// AcceptedFolders are those of tenants that the state has never had, whose days retention may remove all the same.
 	AcceptedFolders []string `json:"accepted_folders,omitempty"`
+	// Failures holds why an activity, such as sealing, failed when it last ran.
+	Failures map[string]string `json:"failures,omitempty"`
+
+	Verification
+	Comparison
+
+	Mirror Mirror `json:"mirror,omitzero"`
+	// MirrorError is why the last upload failed. MirrorRefusal is set too if waiting does not help.
+	MirrorError   string        `json:"mirror_error,omitempty"`
+	MirrorRefusal MirrorRefusal `json:"mirror_refusal,omitzero"`
+	MirrorAudit   MirrorAudit   `json:"mirror_audit,omitzero"`
+}
+
+// AwaitsRefill reports whether the folder that was last accepted may still lack events that the API has.
+func (a Archive) AwaitsRefill() bool { return a.Refilled < a.Adoptions }
+
+// Verification is what is known of an archive's bytes.
+type Verification struct {
+	// Begun is when this state began the archive. It is zero for one that was there before.
+	Begun time.Time `json:"begun,omitzero"`
 	// Verified is when it was last verified. That found Faults, of which Fault is the first.
-	Verified time.Time `json:"verified,omitzero"`
-	Faults   int       `json:"faults,omitempty"`
-	Fault    string    `json:"fault,omitempty"`
-	Mirror   Mirror    `json:"mirror,omitzero"`
-	// MirrorError is why the last upload failed.
-	MirrorError string `json:"mirror_error,omitempty"`
+	Verified   time.Time `json:"verified,omitzero"`
+	Faults     int       `json:"faults,omitempty"`
+	Fault      string    `json:"fault,omitempty"`
+	InManifest bool      `json:"in_manifest,omitempty"`
+	// BeyondRepair names the files among Faults that have lost events for good. Faults leaves out AcceptedFiles.
+	BeyondRepair  []string `json:"beyond_repair,omitempty"`
+	AcceptedFiles []string `json:"accepted_files,omitempty"`
+	// Revision grows with each change of the above, so that a verification can tell that it was overtaken.
+	Revision int `json:"revision,omitempty"`
+}
+
+// Comparison is how an archive compares with what the state has collected.
+type Comparison struct {
+	// A comparison is due while Requested is ahead of Served.
+	Requested int `json:"comparisons_requested,omitempty"`
+	Served    int `json:"comparisons_served,omitempty"`
+	// Refilled is the archive's Adoptions when the API was last asked for what it lacks.
+	Refilled int `json:"refilled,omitempty"`
+	// Asked is when the API was asked for what Found lacks, or zero if it has not been yet.
+	Asked time.Time `json:"asked,omitzero"`
+	// Found is the result, less what has been Accepted. Both are by tenant id.
+	Found    map[string]Incomplete `json:"incomplete,omitempty"`
+	Accepted map[string]Incomplete `json:"accepted_incomplete,omitempty"`
+}
+
+// Incomplete is what an archive lacks of one tenant.
+type Incomplete struct {
+	// Lacking counts the collected events that it does not hold, by their date.
+	Lacking map[string]int `json:"lacking,omitempty"`
+	// Unreached days have no seal, and will get none without a backfill from BackfillFrom.
+	Unreached    coverage.Set `json:"unreached,omitempty"`
+	BackfillFrom time.Time    `json:"backfill_from,omitzero"`
+	// Refused days have settled, and the writer would not seal them. Reason is why, for the last.
+	Refused coverage.Set `json:"refused,omitempty"`
+	Reason  string       `json:"reason,omitempty"`
+	// Unsealable days settled when the API no longer showed an earlier record.
+	Unsealable coverage.Set `json:"unsealable,omitempty"`
+}
+
+// IsZero reports whether nothing is lacking.
+func (i Incomplete) IsZero() bool {
+	return len(i.Lacking)+len(i.Unreached)+len(i.Refused)+len(i.Unsealable) == 0
+}
+
+// MirrorRefusal is why the bucket at Place takes no upload.
+type MirrorRefusal struct {
+	Place  string `json:"place"`
+	Reason string `json:"reason"`
+	Fix    string `json:"fix"`
+	// Ahead is whether the bucket continues the chain that the folder had at Head.
+	Ahead bool   `json:"ahead,omitempty"`
+	Head  string `json:"head,omitempty"`
+}
+
+// MirrorAudit describes the objects that the bucket at Place should have and has not. Each text is empty for none.
+type MirrorAudit struct {
+	Place string `json:"place"`
+	// Revision is that of the verification which it followed.
+	Revision int    `json:"revision"`
+	Missing  string `json:"missing,omitempty"`
+	Damaged  string `json:"damaged,omitempty"`
+	Hidden   string `json:"hidden,omitempty"`
 }
 
 // Mirror is the last piece that the bucket at Place is known to have.
@@ -39,6 +118,8 @@ type Sealing struct {
 	// Tried is their count at the last attempt, and no day that settled up to Done lacks its seal.
 	Tried uint64 `json:"tried"`
 	Done  uint64 `json:"done"`
+	// Refusal is why the last attempt did not seal a day. Of several, it is the latest day's.
+	Refusal string `json:"refusal,omitempty"`
 }
 
 // Archive returns the zero value for a folder that no sink has had.

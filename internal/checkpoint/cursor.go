@@ -18,6 +18,8 @@ type Cursor struct {
 	// Backlog counts the events that wait for the sink.
 	Backlog     int `json:"backlog"`
 	DeadLetters int `json:"dead_letters"`
+	// WaitingSince is when the backlog began or last shrank, in Unix seconds. It is 0 if that is not known.
+	WaitingSince int64 `json:"waiting_since,omitempty"`
 	// LastError is why the sink fails, until it takes a batch.
 	LastError string `json:"last_error,omitempty"`
 }

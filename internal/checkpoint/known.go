@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"auditshipper/internal/audit"
@@ -64,4 +65,16 @@ func (s *Store) LatestKnown(tenantID string, before time.Time) (latest time.Time
 		})
 	})
 	return latest, err
+}
+
+// HasMisdated reports whether any of the tenant's records has no time, or one far from the query that returned it.
+func (s *Store) HasMisdated(tenantID string) (found bool, err error) {
+	err = s.view(func(t *txn) error {
+		undatedErr := t.seenCounts(tenantID).each(coverage.SecondOf(time.Time{}), func(RecordKey, int) { found = true })
+		return cmp.Or(undatedErr, t.misdatedCounts(tenantID).scan(time.Time{}, func(RecordKey, int) bool {
+			found = true
+			return false
+		}))
+	})
+	return found, err
 }

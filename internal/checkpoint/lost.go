@@ -49,7 +49,7 @@ func (s *Store) lostAt(path string) error {
 }
 
 func (s *Store) replacedError() error {
-	return fmt.Errorf("the state %s was %w, so nothing more is written to it. Restart auditshipper to go on from the file that is there now", s.path, ErrReplaced)
+	return fmt.Errorf("the state %s was %w, so nothing more is written to it until a restart", s.path, ErrReplaced)
 }
 
 // refuseIfReplaced comes before a write, which would corrupt the other file or be lost.

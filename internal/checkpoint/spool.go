@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"auditshipper/internal/audit"
 )
@@ -93,7 +94,7 @@ func (t *txn) spool(events []audit.Event, sinks []string) error {
 			return err
 		}
 		if cursor.Backlog == 0 {
-			cursor.Next = totals.Next
+			cursor.Next, cursor.WaitingSince = totals.Next, time.Now().Unix()
 		}
 		cursor.Backlog += len(events)
 	}
@@ -162,6 +163,7 @@ func (t *txn) advance(sink string, end uint64) error {
 			return false, nil
 		}
 		cursor.Next, cursor.Backlog = b.number+1, cursor.Backlog-b.events
+		cursor.WaitingSince = time.Now().Unix()
 		for _, other := range b.sinks {
 			if waiting, err := t.cursor(other); err != nil || waiting.Next <= b.number {
 				return cursor.Backlog > 0, err

@@ -64,6 +64,11 @@ type Tenant struct {
 	// Cuts are times at which windows must end, since longer ones were cut short.
 	Cuts []time.Time `json:"cuts,omitempty"`
 
+	// ClockSkew is how far this host's clock was ahead of the API's at the last poll, or 0 if they agreed.
+	ClockSkew time.Duration `json:"clock_skew,omitempty"`
+	// NoRecords is whether the last sweep saw no record while none is known.
+	NoRecords bool `json:"no_records,omitempty"`
+
 	LastSuccess time.Time `json:"last_success,omitzero"`
 	// LastError is why the last poll failed, and SweepError the last sweep.
 	LastError  string `json:"last_error,omitempty"`

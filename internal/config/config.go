@@ -4,7 +4,10 @@ package config
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
@@ -39,6 +42,19 @@ type Config struct {
 	Warnings []string
 	// Inputs are the files that it names, and that have been read.
 	Inputs []setting.Input
+
+	// digest is that of the file's text as it was read.
+	digest [sha256.Size]byte
+}
+
+// HasChanged reports whether the file no longer has the text that was read. A pipe never changes.
+func (c *Config) HasChanged() bool {
+	if info, err := os.Stat(c.Path); err == nil && !info.Mode().IsRegular() {
+		return false
+	}
+	text, err := setting.ReadText(c.Path)
+	// The process may have given up the right to read it since.
+	return !errors.Is(err, fs.ErrPermission) && sha256.Sum256([]byte(text)) != c.digest
 }
 
 // Log says what is logged, and how. An empty Format leaves the choice open.
@@ -97,7 +113,7 @@ func read(path string, root *setting.Block) (*Config, error) {
 	if err := root.Finish(); err != nil {
 		return nil, err
 	}
-	c.Warnings, c.Inputs = root.Warnings(), root.Inputs()
+	c.Warnings, c.Inputs, c.digest = root.Warnings(), root.Inputs(), root.Digest()
 	return c, nil
 }
 

@@ -22,9 +22,11 @@ const (
 	sealPause = time.Second
 	// clockInterval is how often the clock is read while a verification waits, in case the clock jumps.
 	clockInterval = time.Minute
+	// refillRetryInterval is the longest pause between two attempts to refill an archive, each of which may read its manifest.
+	refillRetryInterval = 5 * time.Minute
 )
 
-// manageArchives maintains, seals, verifies and mirrors every archive, until ctx ends.
+// manageArchives maintains, seals, verifies, refills and mirrors every archive, until ctx ends.
 func manageArchives(ctx context.Context, run service.Run) {
 	managers := run.Managers()
 	if len(managers) == 0 {
@@ -34,9 +36,12 @@ func manageArchives(ctx context.Context, run service.Run) {
 	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's maintenance")) })
 	work.Go(func() { keepSealing(ctx, run, newRound(run, managers, "sealing")) })
 	for _, manager := range managers {
-		work.Go(func() { keepVerifying(ctx, manager, newRound(run, []*archivesink.Manager{manager}, "verifying")) })
+		alone := func(activity string) round { return newRound(run, []*archivesink.Manager{manager}, activity) }
+		verified := make(signal, 1)
+		work.Go(func() { keepVerifying(ctx, manager, alone("verifying"), verified) })
+		work.Go(func() { keepRefilling(ctx, manager, alone("refilling the archive")) })
 		if manager.Mirror != nil {
-			work.Go(func() { keepMirroring(ctx, manager, newRound(run, []*archivesink.Manager{manager}, "mirroring")) })
+			work.Go(func() { keepMirroring(ctx, manager, alone("mirroring"), verified) })
 		}
 	}
 	work.Wait()
@@ -106,14 +111,47 @@ func keepSealing(ctx context.Context, run service.Run, each round) {
 	}
 }
 
-func keepVerifying(ctx context.Context, manager *archivesink.Manager, each round) {
-	due := manager.FirstVerification(time.Now())
-	for ctx.Err() == nil {
-		if wait := time.Until(due.Round(0)); wait > 0 {
-			_ = retry.Sleep(ctx, min(wait, clockInterval))
-			continue
+// keepVerifying also verifies at start if a fault is known, which may have been fixed since.
+func keepVerifying(ctx context.Context, manager *archivesink.Manager, each round, verified signal) {
+	for again := manager.HasFaults(); ctx.Err() == nil; again = false {
+		changed := manager.Changed()
+		if again || !manager.NextVerification(time.Now()).After(time.Now()) {
+			each(ctx, func(manager *archivesink.Manager) error { return manager.Verify(ctx) })
+			verified.raise()
 		}
-		each(ctx, func(manager *archivesink.Manager) error { return manager.Verify(ctx) })
-		due = manager.VerifySchedule.Next(time.Now())
+		// One that is still due has failed, or has found no archive yet.
+		wait := time.Until(manager.NextVerification(time.Now()).Round(0))
+		if wait <= 0 {
+			wait = min(clockInterval, time.Until(manager.VerifySchedule.Next(time.Now())))
+			changed = nil
+		}
+		sleepUnless(ctx, min(wait, clockInterval), changed)
+	}
+}
+
+func keepRefilling(ctx context.Context, manager *archivesink.Manager, each round) {
+	pauses := retry.NewBackoff()
+	pauses.MaxInterval = refillRetryInterval
+	for ctx.Err() == nil {
+		changed, finished := manager.Changed(), false
+		each(ctx, func(manager *archivesink.Manager) (err error) {
+			finished, err = manager.Refill(ctx, pollOptions)
+			return err
+		})
+		if finished {
+			pauses.Reset()
+			sleepUnless(ctx, maintenanceInterval, changed)
+		} else {
+			sleepUnless(ctx, pauses.NextBackOff(), manager.Changed())
+		}
+	}
+}
+
+// sleepUnless waits for the duration, or until woken.
+func sleepUnless(ctx context.Context, duration time.Duration, woken <-chan struct{}) {
+	select {
+	case <-time.After(duration):
+	case <-woken:
+	case <-ctx.Done():
 	}
 }

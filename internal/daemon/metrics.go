@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"auditshipper/internal/condition"
 	"auditshipper/internal/service"
 )
 
@@ -35,6 +36,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	all.gauge("spool_bytes", "Compressed size of all that waits for some sink.", float64(status.Spool.Bytes))
 	all.gauge("spool_max_bytes", "The size at which collecting pauses.", float64(status.Spool.MaxBytes))
 	all.gauge("config_last_reload_successful", "1 unless the last reload was refused.", oneIf(!counts.ReloadRefused))
+	all.conditions(status.Conditions)
 	for _, tenant := range status.Tenants {
 		all.by("tenant", tenant.Name).tenantStatus(tenant)
 	}
@@ -46,6 +48,18 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, sink := range counts.Sinks {
 		all.by("sink", sink.Name).sinkCounts(sink)
+	}
+}
+
+func (s series) conditions(list condition.List) {
+	written := map[string]bool{}
+	for _, c := range list {
+		// Two findings may share their labels, and a scrape with the same series twice fails whole.
+		if !written[c.Title()] {
+			written[c.Title()] = true
+			s.by("code", string(c.Code)).by("severity", string(c.Severity)).by("tenant", c.Tenant).by("sink", c.Sink).
+				gauge("condition", "1 for each condition that holds.", 1)
+		}
 	}
 }
 

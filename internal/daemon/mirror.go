@@ -7,20 +7,20 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// keepMirroring uploads at each interval, and sooner after a temporary failure.
-func keepMirroring(ctx context.Context, manager *archivesink.Manager, each round) {
+// keepMirroring uploads at each interval, and sooner after a temporary failure or a verification.
+func keepMirroring(ctx context.Context, manager *archivesink.Manager, each round, verified signal) {
 	pauses := retry.NewBackoff()
 	for ctx.Err() == nil {
-		pause := manager.Mirror.Interval
+		pause, woken := manager.Mirror.Interval, verified
 		each(ctx, func(manager *archivesink.Manager) error {
 			err := manager.SyncMirror(ctx)
 			if minPause, temporary := archivesink.MirrorPause(err); err == nil {
 				pauses.Reset()
 			} else if temporary {
-				pause = max(minPause, min(pause, pauses.NextBackOff()))
+				pause, woken = max(minPause, min(pause, pauses.NextBackOff())), nil
 			}
 			return err
 		})
-		_ = retry.Sleep(ctx, pause) // The loop's condition sees a stop.
+		sleepUnless(ctx, pause, woken)
 	}
 }

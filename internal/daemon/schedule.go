@@ -24,10 +24,10 @@ var pollOptions = poller.Options{RetryFor: time.Minute, WaitsForRetryAfter: true
 func runSchedule(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
 	schedulers := make([]*scheduler, len(run.Tenants))
-	gap := spreadGap(run.Schedule, len(run.Tenants))
+	gap, round := spreadGap(run.Schedule, len(run.Tenants)), newPollRound(len(run.Tenants))
 	for i, tenant := range run.Tenants {
 		s := &scheduler{
-			run: run, tenant: i, log: run.Log.With(zap.String("tenant", tenant.Name)),
+			run: run, tenant: i, round: round, log: run.Log.With(zap.String("tenant", tenant.Name)),
 			delay: time.Duration(i) * gap, pollDue: make(signal, 1), sweepDue: make(signal, 1),
 		}
 		schedulers[i] = s
@@ -36,6 +36,7 @@ func runSchedule(ctx context.Context, run service.Run) {
 		work.Go(func() { onSchedule(ctx, tenant.SweepSchedule, time.Now, s.pollDue.raise) })
 	}
 	work.Go(func() { manageArchives(ctx, run) })
+	work.Go(func() { keepWatching(ctx, run, round) })
 	onSchedule(ctx, run.Schedule, time.Now, func() {
 		for _, s := range schedulers {
 			s.pollDue.raise()
@@ -93,6 +94,7 @@ func (s signal) await(ctx context.Context) bool {
 type scheduler struct {
 	run               service.Run
 	tenant            int
+	round             *pollRound
 	log               *zap.Logger
 	delay             time.Duration
 	pollDue, sweepDue signal
@@ -103,6 +105,9 @@ func (s *scheduler) keepPolling(ctx context.Context) {
 	for {
 		counts, err := s.run.Poll(ctx, s.tenant, pollOptions)
 		s.report(ctx, faults, counts, err)
+		if ctx.Err() == nil {
+			s.round.notePoll(s.tenant)
+		}
 		_, onlyProblem := errors.AsType[*poller.Problem](err) // The poll itself went well.
 		if (err == nil || onlyProblem) && s.run.SweepDue(s.tenant) {
 			s.sweepDue.raise()

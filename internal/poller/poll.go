@@ -71,6 +71,10 @@ func (p *Poller) poll(ctx context.Context, options Options, then func(o *operati
 	}
 	o.change(func(t *checkpoint.Tenant) {
 		moveMark(t)
+		if failure == nil {
+			ended := p.clock.now()
+			t.ClockSkew = ended.local.Sub(ended.api)
+		}
 		switch {
 		case failure == nil && p.Problem(t) == nil:
 			t.LastSuccess, t.LastError = began.local, ""

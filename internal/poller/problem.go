@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 )
 
@@ -25,7 +26,7 @@ type Confirmation struct{ Waiting, Effect string }
 func (t Tenant) acceptCommand() string { return "`auditshipper accept --tenant " + t.Name + "`" }
 
 func (t Tenant) otherTenantError() error {
-	return fmt.Errorf("%w. Correct the config or, if it is right, run %s", ErrOtherTenant, t.acceptCommand())
+	return fmt.Errorf("%w. %s", ErrOtherTenant, t.mismatch().Fix)
 }
 
 // Problem returns what the state says is wrong with the tenant, or nil.
@@ -38,17 +39,11 @@ func (p *Poller) Problem(t *checkpoint.Tenant) error {
 
 func (p *Poller) problemOf(gaps coverage.Gaps, shortfalls []Confirmation) error {
 	var texts []string
-	if len(gaps) > 0 {
-		which := "there is a gap"
-		if len(gaps) > 1 {
-			which = fmt.Sprintf("there are %d gaps, the first", len(gaps))
+	for _, c := range p.Tenant.incompleteness(gaps, shortfalls) {
+		if c.Code == condition.SourceShrank {
+			c.Message = "source_shrank: " + c.Message
 		}
-		texts = append(texts, fmt.Sprintf("%s from %s: %s. The rest is collected, and gaps are tried again; to give them up, run %s",
-			which, gaps[0].Range, gaps[0].Reason, p.Tenant.acceptCommand()))
-	}
-	if len(shortfalls) > 0 {
-		texts = append(texts, fmt.Sprintf("source_shrank: %s. What was collected is safe, and each sweep asks again; if the records are gone for good, run %s",
-			shortfalls[0].Waiting, p.Tenant.acceptCommand()))
+		texts = append(texts, c.Text())
 	}
 	if texts == nil {
 		return nil

@@ -124,7 +124,7 @@ func (s *sweeper) settle(ctx context.Context) error {
 		}
 		maps.DeleteFunc(t.Highest, func(date string, _ int) bool { return !open[date] })
 		maps.DeleteFunc(t.Shrunk, func(date string, _ checkpoint.Shortfall) bool { return !open[date] })
-		t.Blank = nil
+		t.Blank, t.NoRecords = nil, false
 	})
 	return s.op.commit()
 }

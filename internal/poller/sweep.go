@@ -132,6 +132,7 @@ func (s *sweeper) endBlank() error {
 		s.op.log.Warn("the API shows no record at all, so its empty answers prove nothing; no day settles, and older days wait until a record shows")
 	}
 	s.endSweep(func(t *checkpoint.Tenant) {
+		t.NoRecords = !known
 		switch {
 		case !known:
 			t.Blank, t.Stopped = nil, nil

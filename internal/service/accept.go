@@ -84,7 +84,7 @@ func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dry
 		confirmations, err := manager.Accept(ctx, dryRun)
 		if !dryRun && len(confirmations) > 0 {
 			u.stats[slices.Index(u.managers, manager)].Hurry()
-			err = errors.Join(err, maintain(ctx, manager, s.confirmedTime(u)))
+			err = errors.Join(err, maintain(ctx, manager, u.archives.ConfirmedTime()))
 		}
 		if err != nil {
 			return nil, err

@@ -2,11 +2,13 @@ package service
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/config"
 	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
@@ -15,7 +17,7 @@ import (
 )
 
 // newManagers returns an entry for each sink, which is nil unless that is an archive.
-func (s *Service) newManagers(u *setup) []*archivesink.Manager {
+func (s *Service) newManagers(u *setup) (*archivesink.Group, []*archivesink.Manager) {
 	group := archivesink.NewGroup(s.store, u.StateDir, u.pollers, func(tenant poller.Tenant) ([]string, error) {
 		return s.earlierNames(u, tenant)
 	})
@@ -25,13 +27,14 @@ func (s *Service) newManagers(u *setup) []*archivesink.Manager {
 			managers[i] = group.Add(sink.Name, settings, s.log.Logger)
 		}
 	}
-	return managers
+	return group, managers
 }
 
 // checkArchives checks the config's archives against the state now. Their sinks
 // report the result later, when the state may be closed.
 func (s *Service) checkArchives(c *config.Config) {
-	for i, manager := range s.newManagers(&setup{Config: c}) {
+	_, managers := s.newManagers(&setup{Config: c})
+	for i, manager := range managers {
 		if manager != nil {
 			checker := manager.Checker()
 			c.Sinks[i].Open = func(sinks.Env) (sinks.Sink, error) { return checker, nil }
@@ -48,7 +51,7 @@ func (u *setup) managerNamed(name string) (*archivesink.Manager, error) {
 	return u.managers[slices.Index(u.SinkNames(), sink.Name)], nil
 }
 
-// maintain applies an archive's retention as of now, which is a confirmedTime, and seals the settled days.
+// maintain applies an archive's retention as of now, which the API has confirmed, and seals the settled days.
 func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) error {
 	if err := manager.Maintain(ctx, now); err != nil {
 		return err
@@ -59,12 +62,56 @@ func maintain(ctx context.Context, manager *archivesink.Manager, now time.Time) 
 
 // sealRefilled seals the days that an archive may have lacked until it was sent old events.
 func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkSummary) {
-	manager, _ := u.managerNamed(name) // An empty name finds no manager.
+	u.eachArchive(ctx, summaries, func(manager *archivesink.Manager) error {
+		if manager.Name != name {
+			return nil
+		}
+		return manager.SealAgain(ctx)
+	})
+}
+
+// eachArchive does work for each archive whose summary has no error, and notes any failure there.
+func (u *setup) eachArchive(ctx context.Context, summaries []SinkSummary, work func(*archivesink.Manager) error) {
 	for i := range summaries {
-		if manager != nil && summaries[i].Name == manager.Name && summaries[i].Error == "" {
-			summaries[i].Error = describe(ctx, manager.SealAgain(ctx))
+		if manager, _ := u.managerNamed(summaries[i].Name); manager != nil && summaries[i].Error == "" {
+			summaries[i].Error = describe(ctx, work(manager))
 		}
 	}
+}
+
+// refill compares the archives with what was collected, where that is due, and collects again what they lack.
+func (s *Service) refill(ctx context.Context, u *setup, summaries []SinkSummary, retryFor time.Duration) {
+	u.eachArchive(ctx, summaries, func(manager *archivesink.Manager) error {
+		if !manager.RefillDue() {
+			return nil
+		}
+		refilled, err := s.runJob(ctx, u, retryFor, []string{manager.Name}, func(ctx context.Context) error {
+			_, err := manager.Refill(ctx, poller.Options{RetryFor: retryFor})
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		summary := &summaries[slices.IndexFunc(summaries, func(k SinkSummary) bool { return k.Name == manager.Name })]
+		summary.Delivered, summary.Backlog = summary.Delivered+refilled[0].Delivered, refilled[0].Backlog
+		if refilled[0].Error != "" {
+			return errors.New(refilled[0].Error)
+		}
+		return nil
+	})
+}
+
+// compareAgain ends an archive_incomplete that a job has just fixed.
+func (s *Service) compareAgain(ctx context.Context, u *setup, summaries []SinkSummary, retryFor time.Duration) {
+	var incomplete []SinkSummary
+	u.eachArchive(ctx, summaries, func(manager *archivesink.Manager) error {
+		requested, err := manager.RequestComparison()
+		if requested {
+			incomplete = append(incomplete, SinkSummary{Name: manager.Name})
+		}
+		return err
+	})
+	s.refill(ctx, u, incomplete, retryFor) // The job has done its own work, so a failure here shows only as a condition.
 }
 
 // RepairRequest asks for an archive sink's faults to be fixed.
@@ -75,7 +122,11 @@ type RepairRequest struct {
 }
 
 // Repaired is what a repair did, and what it left.
-type Repaired = archivesink.Repaired
+type Repaired struct {
+	archivesink.Repaired
+	// Conditions are those of the archive that still hold.
+	Conditions condition.List `json:"conditions,omitempty"`
+}
 
 // Repair fixes the faults that verifying an archive finds.
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress progress.Func) (Repaired, error) {
@@ -88,7 +139,13 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	if err != nil {
 		return Repaired{}, err
 	}
-	return manager.Repair(ctx, request.RetryFor, request.Trust, throttled(onProgress))
+	repaired, err := manager.Repair(ctx, request.RetryFor, request.Trust, throttled(onProgress))
+	if err != nil {
+		return Repaired{Repaired: repaired}, err
+	}
+	s.refill(ctx, u, []SinkSummary{{Name: manager.Name}}, request.RetryFor) // A failure shows as a condition.
+	all, err := s.watch(u)
+	return Repaired{repaired, slices.DeleteFunc(all, func(c condition.Condition) bool { return c.Sink != manager.Name })}, err
 }
 
 // Managers returns the manager of each archive.
@@ -98,18 +155,3 @@ func (r Run) Managers() []*archivesink.Manager {
 
 // Settling returns a channel that is closed once a day has settled.
 func (r Run) Settling() <-chan struct{} { return r.service.store.Settling() }
-
-// confirmedTime is the newest mark, or zero. A mark never passes the API's clock,
-// so a local clock that leaps ahead cannot empty an archive.
-func (s *Service) confirmedTime(u *setup) (newest time.Time) {
-	tenants, _ := s.tenantStatuses(u) // An unreadable state confirms no time.
-	for _, tenant := range tenants {
-		if tenant.Mark.After(newest) {
-			newest = tenant.Mark
-		}
-	}
-	if now := time.Now(); newest.After(now) {
-		return now
-	}
-	return newest
-}

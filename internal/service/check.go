@@ -1,17 +1,19 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"auditshipper/internal/aos"
-	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/config"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/durable"
@@ -19,11 +21,7 @@ import (
 	"auditshipper/internal/sinks"
 )
 
-const (
-	toleratedSkew = 2 * time.Minute
-	renewalNotice = 30 * 24 * time.Hour
-	sinkCheckTime = time.Minute
-)
+const sinkCheckTime = time.Minute
 
 // Verdict is how a check ended.
 type Verdict string
@@ -42,6 +40,44 @@ type Finding struct {
 	Name    string  `json:"name"`
 	Verdict Verdict `json:"verdict"`
 	Message string  `json:"message"`
+	// Conditions are those that concern it. Message tells of each.
+	Conditions condition.List `json:"conditions,omitempty"`
+}
+
+// with makes a warning of a finding that has passed, if one of the conditions concerns it.
+func (f Finding) with(conditions condition.List) Finding {
+	for _, c := range conditions {
+		if kind, name := subjectOf(c); kind != f.Kind || name != "" && !strings.EqualFold(name, f.Name) {
+			continue
+		}
+		// What the check has just measured is newer than what the state knows.
+		if c.Severity == condition.Warning && c.Sink == "" && f.Conditions.Has(c.Code) {
+			continue
+		}
+		f.Conditions = append(f.Conditions, c)
+		if f.Verdict == Passed {
+			f.Verdict = Warned
+		}
+		if !strings.Contains(f.Message, c.Message) {
+			f.Message += fmt.Sprintf("; %s: %s", c.Code, c.Text())
+		} else if !strings.Contains(f.Message, c.Fix) && f.Verdict != Failed {
+			f.Message += ". " + c.Fix
+		}
+	}
+	return f
+}
+
+// subjectOf returns the kind of the finding that shows a condition, and its name if there are several of that kind.
+func subjectOf(c condition.Condition) (kind, name string) {
+	switch {
+	case c.Sink != "":
+		return "sink", c.Sink
+	case c.Tenant != "":
+		return "tenant", c.Tenant
+	case c.Code == condition.ConfigNotLoaded || c.Code == condition.HeartbeatFailing:
+		return "config", ""
+	}
+	return "state", ""
 }
 
 // CheckReport is all the findings of a check.
@@ -59,12 +95,12 @@ func (r *CheckReport) Add(f Finding) {
 
 func finding(kind, name, found string, err error) Finding {
 	if warning, ok := errors.AsType[*sinks.Warning](err); ok {
-		return Finding{kind, name, Warned, warning.Text}
+		return Finding{Kind: kind, Name: name, Verdict: Warned, Message: warning.Text}
 	}
 	if err != nil {
-		return Finding{kind, name, Failed, err.Error()}
+		return Finding{Kind: kind, Name: name, Verdict: Failed, Message: err.Error()}
 	}
-	return Finding{kind, name, Passed, found}
+	return Finding{Kind: kind, Name: name, Verdict: Passed, Message: found}
 }
 
 // Check tries the config's file as the next reload would read it, with this
@@ -75,7 +111,8 @@ func (s *Service) Check(ctx context.Context, emit func(Finding)) error {
 		err = s.refuseWrongIDs(c)
 	}
 	if err == nil {
-		checkAll(ctx, c, s.checkState(c, "held by the daemon, which made these checks"), emit)
+		state, conditions := s.checkState(c, "held by the daemon, which made these checks")
+		checkAll(ctx, c, state, conditions, emit)
 	}
 	return err
 }
@@ -95,12 +132,16 @@ func CheckOffline(path string, emit func(Finding)) error {
 }
 
 // CheckConfig tries the config, the state, each tenant and each sink. It ships nothing.
-func CheckConfig(ctx context.Context, c *config.Config, log Log, heldElsewhere bool, emit func(Finding)) error {
+// holder is the status from another process that holds the state, or nil.
+func CheckConfig(ctx context.Context, c *config.Config, log Log, holder *Status, emit func(Finding)) error {
 	state := finding("state", c.StateDir, "held by a running auditshipper", nil)
-	if !heldElsewhere {
+	var conditions condition.List
+	if holder != nil {
+		conditions = holder.Conditions
+	} else {
 		s, err := Inspect(c, log)
 		if err == nil {
-			state = s.checkState(c, fmt.Sprintf("sound, format %d", checkpoint.FormatVersion))
+			state, conditions = s.checkState(c, fmt.Sprintf("sound, format %d", s.store.Format()))
 			err = errors.Join(s.refuseWrongIDs(c), s.Close())
 		}
 		if _, wrongConfig := errors.AsType[*setting.Error](err); wrongConfig {
@@ -109,29 +150,32 @@ func CheckConfig(ctx context.Context, c *config.Config, log Log, heldElsewhere b
 			state = finding("state", c.StateDir, "", err)
 		}
 	}
-	checkAll(ctx, c, state, emit)
+	checkAll(ctx, c, state, conditions, emit)
 	return nil
 }
 
-func (s *Service) checkState(c *config.Config, found string) Finding {
+// checkState also returns all the conditions.
+func (s *Service) checkState(c *config.Config, found string) (Finding, condition.List) {
+	status, statusErr := s.status(s.current())
 	s.checkArchives(c)
 	if s.scratch != "" {
-		return finding("state", c.StateDir, "not made yet; the first run makes it", durable.CheckWritable(c.StateDir))
+		found = "not made yet; the first run makes it"
 	}
-	err := s.refuseAbandonedBacklog(c)
+	err := cmp.Or(statusErr, s.refuseAbandonedBacklog(c), durable.CheckWritable(c.StateDir))
 	if err == nil && s.store.SpoolBytes() >= c.SpoolMaxSize {
-		err = errors.New("the spool is full, so collecting pauses; fix the sink that has a backlog, retry or drop dead letters, or raise spool.max_size")
+		err = errors.New(spoolFull().Text())
 	}
-	return finding("state", c.StateDir, found, err)
+	return finding("state", c.StateDir, found, err), status.Conditions
 }
 
-// checkAll runs the checks at once, and emits their findings in order.
-func checkAll(ctx context.Context, c *config.Config, state Finding, emit func(Finding)) {
-	emit(finding("config", c.Path, fmt.Sprintf("tenants %d, sinks %d", len(c.Tenants), len(c.Sinks)), nil))
+// checkAll runs the checks at once, and emits their findings in order. Each condition
+// shows in the finding that it concerns, or else in one of its own.
+func checkAll(ctx context.Context, c *config.Config, state Finding, conditions condition.List, emit func(Finding)) {
+	emit(finding("config", c.Path, fmt.Sprintf("tenants %d, sinks %d", len(c.Tenants), len(c.Sinks)), nil).with(conditions))
 	for _, warning := range c.Warnings {
-		emit(Finding{"config", c.Path, Warned, warning})
+		emit(Finding{Kind: "config", Name: c.Path, Verdict: Warned, Message: warning})
 	}
-	emit(state)
+	emit(state.with(conditions))
 	pool := aos.NewPool(c.MaxRequests)
 	defer pool.Close()
 	var pending []chan Finding
@@ -150,26 +194,23 @@ func checkAll(ctx context.Context, c *config.Config, state Finding, emit func(Fi
 		})
 	}
 	for _, result := range pending {
-		emit(<-result)
+		emit((<-result).with(conditions))
+	}
+	for _, other := range conditions {
+		kind, name := subjectOf(other)
+		known := map[string][]string{"tenant": c.TenantNames(), "sink": c.SinkNames()}[kind]
+		if _, err := setting.Find(name, known); name != "" && err != nil {
+			emit(Finding{Kind: kind, Name: name, Verdict: Warned, Message: "it is not in this config"}.with(condition.List{other}))
+		}
 	}
 }
 
 func checkTenant(ctx context.Context, pool *aos.Pool, tenant poller.Tenant) Finding {
 	client := pool.NewClient(tenant.API, zap.NewNop())
 	result := finding("tenant", tenant.Name, "got a token, and "+tenant.API.Endpoints.API+" answered a query", client.Check(ctx))
-	warn := func(format string, args ...any) {
-		result.Message += "; " + fmt.Sprintf(format, args...)
-		if result.Verdict == Passed {
-			result.Verdict = Warned
-		}
-	}
-	if skew := client.ClockSkew().Round(time.Second); skew > toleratedSkew {
-		warn("this machine's clock is %s ahead of the server's, so turn on time synchronization", skew)
-	} else if skew < -toleratedSkew {
-		warn("this machine's clock is %s behind the server's, so turn on time synchronization", -skew)
-	}
-	if certificate := tenant.API.Certificate; certificate != nil && result.Verdict != Failed && time.Until(certificate.Expiry()) < renewalNotice {
-		warn("the certificate expires on %s, so upload a new one under Administration > App registrations", certificate.Expiry().Format(time.DateOnly))
+	for _, warning := range poller.Warnings(client.ClockSkew(), tenant.API.Certificate) {
+		warning.Since = time.Now().UTC().Truncate(time.Second)
+		result = result.with(condition.List{warning.OfTenant(tenant.Name)})
 	}
 	return result
 }

@@ -9,26 +9,50 @@ import (
 	"time"
 
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/platform/progress"
 	"auditshipper/internal/poller"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// Once polls every tenant, sweeps where that is due or forced, and delivers.
+// Once polls every tenant, sweeps where that is due or forced, and delivers. It then does
+// whatever else the daemon would have done by now, and lists the conditions.
 func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Duration, onProgress progress.Func) (Summary, error) {
 	u, end := s.beginJob()
 	defer end()
+	u.expireOnFullDisks(ctx)
 	meter := &progressMeter{parts: len(u.pollers), report: onProgress}
 	summary, err := s.collect(ctx, u, u.pollers, retryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		return p.Once(ctx, forceSweep, poller.Options{RetryFor: retryFor, OnProgress: meter.part()})
 	})
-	now := s.confirmedTime(u)
-	for i := range summary.Sinks {
-		if err == nil && summary.Sinks[i].Error == "" && u.managers[i] != nil {
-			summary.Sinks[i].Error = describe(ctx, maintain(ctx, u.managers[i], now))
+	if err != nil {
+		return summary, err
+	}
+	now := u.archives.ConfirmedTime()
+	u.eachArchive(ctx, summary.Sinks, func(manager *archivesink.Manager) error {
+		if err := maintain(ctx, manager, now); err != nil || manager.NextVerification(time.Now()).After(time.Now()) {
+			return err
+		}
+		return manager.Verify(ctx)
+	})
+	s.refill(ctx, u, summary.Sinks, retryFor)
+	u.mirror(ctx, summary.Sinks, retryFor, now)
+
+	summary.Conditions, err = s.watch(u)
+	if err == nil && summary.Done() && u.Heartbeat != nil {
+		s.heartbeat(ctx, u)
+		summary.Conditions, err = s.watch(u)
+	}
+	return summary, err
+}
+
+// expireOnFullDisks applies retention ahead of its turn, so that the events which are about to come have room.
+func (u *setup) expireOnFullDisks(ctx context.Context) {
+	for _, manager := range u.managers {
+		if manager != nil && durable.IsFull(manager.Dir()) {
+			_ = manager.Maintain(ctx, u.archives.ConfirmedTime()) // The sink reports a disk that stays full.
 		}
 	}
-	u.mirror(ctx, summary.Sinks, retryFor, now)
-	return summary, err
 }
 
 // Selection names a range of some tenants, or of all.
@@ -74,6 +98,7 @@ func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgr
 		return p.Backfill(ctx, work)
 	})
 	u.sealRefilled(ctx, request.Resend, summary.Sinks)
+	s.compareAgain(ctx, u, summary.Sinks, request.RetryFor)
 	u.mirror(ctx, summary.Sinks, request.RetryFor, time.Time{})
 	return summary, err
 }

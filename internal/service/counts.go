@@ -31,7 +31,7 @@ type TenantCounts struct {
 // Counts covers the tenants and sinks of the config that is in force.
 func (s *Service) Counts() Counts {
 	u := s.current()
-	counts := Counts{ReloadRefused: s.reloadRefused.Load()}
+	counts := Counts{ReloadRefused: s.reloadRefusal.Load() != nil}
 	for _, tenant := range u.Tenants {
 		counted := s.counter.of(tenant.Name)
 		if certificate := tenant.API.Credential().Certificate; certificate != nil {

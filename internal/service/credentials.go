@@ -32,7 +32,7 @@ func (c CredentialCopies) Compare(configPath string, emit func(Finding)) {
 	for _, name := range slices.Sorted(maps.Keys(c)) {
 		source := filepath.Join(filepath.Dir(configPath), "credentials", name)
 		if digest, ok := digestOf(source); ok && digest != c[name] {
-			emit(Finding{"config", configPath, Warned, fmt.Sprintf("systemd's copy of the credential %s differs from %s, and these checks used the copy; "+
+			emit(Finding{Kind: "config", Name: configPath, Verdict: Warned, Message: fmt.Sprintf("systemd's copy of the credential %s differs from %s, and these checks used the copy; "+
 				"a reload does not renew it, so run `systemctl restart auditshipper`", name, source)})
 		}
 	}

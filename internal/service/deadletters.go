@@ -114,7 +114,7 @@ type Forgotten struct {
 func (s *Service) ForgetSink(_ context.Context, name string) (forgotten Forgotten, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c := s.setup.Config
+	c := s.Config()
 	// A daemon keeps a sink with a backlog, even though its file has dropped it.
 	running := s.routine != nil && hasSink(c, name)
 	if running {

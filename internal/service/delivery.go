@@ -22,7 +22,7 @@ func (s *Service) deliver() error {
 	if s.delivery != nil {
 		return nil
 	}
-	return s.startDelivery(s.setup)
+	return s.startDelivery(s.current())
 }
 
 func (s *Service) startDelivery(u *setup) error {
@@ -60,6 +60,7 @@ func (s *Service) startDelivery(u *setup) error {
 		})
 	}
 	s.delivery = delivery
+	s.deliveryFailure.Store(nil)
 	return nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/poller"
@@ -17,6 +18,8 @@ import (
 type Summary struct {
 	Tenants []TenantSummary `json:"tenants"`
 	Sinks   []SinkSummary   `json:"sinks"`
+	// Conditions are those that hold after Once. No other job lists them.
+	Conditions condition.List `json:"conditions,omitempty"`
 }
 
 // TenantSummary is what was collected for one tenant.
@@ -43,9 +46,10 @@ func countsOf(stats *sinks.Stats) SinkSummary {
 	return SinkSummary{Delivered: int(stats.Delivered.Load()), DeadLetters: int(stats.Rejected.Load()), Shortened: int(stats.Shortened.Load())}
 }
 
-// Done reports whether nothing failed and no event became a dead letter.
+// Done reports whether nothing failed, no event became a dead letter, and no error holds.
 func (s Summary) Done() bool {
-	return !slices.ContainsFunc(s.Tenants, func(t TenantSummary) bool { return t.Error != "" }) &&
+	return len(s.Conditions.Errors()) == 0 &&
+		!slices.ContainsFunc(s.Tenants, func(t TenantSummary) bool { return t.Error != "" }) &&
 		!slices.ContainsFunc(s.Sinks, func(k SinkSummary) bool { return k.Error != "" || k.DeadLetters > 0 })
 }
 
@@ -75,7 +79,7 @@ func (s *Service) beginJob() (u *setup, end func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.jobs.Add(1)
-	return s.setup, func() { s.jobs.Add(-1) }
+	return s.current(), func() { s.jobs.Add(-1) }
 }
 
 // runJob calls produce, and returns once each sink has all that is then in the

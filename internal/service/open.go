@@ -53,6 +53,6 @@ func open(c *config.Config, dir string, log Log, openStore storeOpener) (*Servic
 	}
 	s := &Service{store: store, log: log, sinkStats: map[string]*sinks.Stats{}}
 	s.fatal, s.setFatal = context.WithCancelCause(context.Background())
-	s.setup = s.newSetup(c)
+	s.setup.Store(s.newSetup(c))
 	return s, nil
 }

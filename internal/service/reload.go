@@ -17,12 +17,20 @@ func (s *Service) Reload() error {
 	if s.routine == nil {
 		return ErrStopping
 	}
-	next, err := config.Load(s.setup.Path)
+	if err := s.store.PutBack(); err != nil {
+		s.log.Error("cannot write the removed state back", zap.Error(err))
+	}
+	next, err := config.Load(s.Config().Path)
 	if err == nil {
 		err = s.switchTo(next, func() error { return nil })
 	}
-	s.reloadRefused.Store(err != nil)
-	if err != nil {
+	if err == nil {
+		return nil
+	}
+	s.reloadRefusal.Store(new(err.Error()))
+	if s.deliveryFailure.Load() != nil {
+		s.log.Error("the config was not reloaded, and the old one's sinks cannot start either; events wait until a reload works", zap.Error(err))
+	} else {
 		s.log.Error("the config was not reloaded, so the old one keeps running", zap.Error(err))
 	}
 	return err
@@ -31,7 +39,7 @@ func (s *Service) Reload() error {
 // switchTo stops the routine and the sinks, calls between, and restarts them under the
 // next config. If that fails, it restarts them under the old one. The caller holds mu.
 func (s *Service) switchTo(next *config.Config, between func() error) error {
-	old := s.setup
+	old := s.current()
 	if s.jobs.Load() > 0 && !sameRouting(old.Config, next) {
 		return errors.New("the sinks cannot change while a command such as backfill is feeding them; try again when it has finished")
 	}
@@ -49,9 +57,14 @@ func (s *Service) switchTo(next *config.Config, between func() error) error {
 		err = s.startDelivery(u)
 	}
 	if err != nil {
-		return errors.Join(err, s.startDelivery(old))
+		restartErr := s.startDelivery(old)
+		if restartErr != nil {
+			s.deliveryFailure.Store(new("no sink is running since a failed reload, so reload again: " + restartErr.Error()))
+		}
+		return errors.Join(err, restartErr)
 	}
-	s.setup = u
+	s.setup.Store(u)
+	s.reloadRefusal.Store(nil)
 	old.pool.Close()
 	s.counter.keepOnly(u.TenantNames())
 	s.log.Info("reloaded the config", zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.Sinks)))

@@ -37,6 +37,7 @@ func (s *Service) StartRoutine(routine Routine) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.routine = routine
+	s.daemon.Store(true)
 	s.startRun()
 	return nil
 }
@@ -47,21 +48,18 @@ func (s *Service) StopRoutine() {
 	defer s.mu.Unlock()
 	s.routineGroup.stop()
 	s.routine, s.routineGroup = nil, nil
+	s.daemon.Store(false)
 }
 
 // startRun runs the routine under the current config. The caller holds mu.
 func (s *Service) startRun() {
 	routine, workers := s.routine, newGroup(context.Background())
-	run := Run{Config: s.setup.Config, Log: s.log.Logger, service: s, setup: s.setup}
+	run := Run{Config: s.Config(), Log: s.log.Logger, service: s, setup: s.current()}
 	workers.Go(func() { routine(workers.ctx, run) })
 	s.routineGroup = workers
 }
 
-func (s *Service) isDaemon() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.routine != nil
-}
+func (s *Service) isDaemon() bool { return s.daemon.Load() }
 
 // Poll polls one of Tenants.
 func (r Run) Poll(ctx context.Context, tenant int, options poller.Options) (poller.Counts, error) {
@@ -81,4 +79,4 @@ func (r Run) Sweep(ctx context.Context, tenant int, options poller.Options) (pol
 }
 
 // ConfirmedTime is the latest time that the API has confirmed, or zero.
-func (r Run) ConfirmedTime() time.Time { return r.service.confirmedTime(r.setup) }
+func (r Run) ConfirmedTime() time.Time { return r.setup.archives.ConfirmedTime() }

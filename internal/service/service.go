@@ -28,14 +28,20 @@ type Service struct {
 	log     Log
 	counter tenantCounter
 	// scratch is the folder of an empty state that stands in for a missing one.
-	scratch       string
-	jobs          atomic.Int32
-	reloadRefused atomic.Bool
-	fatal         context.Context
-	setFatal      context.CancelCauseFunc
+	scratch  string
+	jobs     atomic.Int32
+	fatal    context.Context
+	setFatal context.CancelCauseFunc
 
-	mu    sync.Mutex
-	setup *setup
+	// A look at the status takes no lock, so that nothing can keep it waiting.
+	setup  atomic.Pointer[setup]
+	daemon atomic.Bool
+	// These three hold why the last attempt failed, or nil. After deliveryFailure no sink runs.
+	reloadRefusal, deliveryFailure, heartbeatFailure atomic.Pointer[string]
+	conditionTimes                                   conditionTimes
+
+	// mu is held while the sinks or the routine start or stop.
+	mu sync.Mutex
 	// delivery is nil while no sink is open.
 	delivery *group
 	// routine is nil unless this is the daemon, and routineGroup then runs it.
@@ -64,6 +70,7 @@ type setup struct {
 	stats []*sinks.Stats
 	// managers has one too, which is nil unless the sink is an archive.
 	managers []*archivesink.Manager
+	archives *archivesink.Group
 }
 
 // group is a set of goroutines that stop together.
@@ -90,7 +97,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 		tenant.API.OnReply = func(status int) { s.counter.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
-	u.managers = s.newManagers(u)
+	u.archives, u.managers = s.newManagers(u)
 	for _, sink := range c.Sinks {
 		key := strings.ToLower(sink.Name)
 		if s.sinkStats[key] == nil {
@@ -101,11 +108,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 	return u
 }
 
-func (s *Service) current() *setup {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.setup
-}
+func (s *Service) current() *setup { return s.setup.Load() }
 
 // Config returns the config that is in force.
 func (s *Service) Config() *config.Config { return s.current().Config }
@@ -124,7 +127,8 @@ func (s *Service) StatePath() string {
 // Ping blocks while the service is stuck in a reload or on the state's disk. It ignores
 // an outage of the API or of a sink, which a restart would not fix.
 func (s *Service) Ping() {
-	s.current()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.store.Ping()
 }
 
@@ -133,6 +137,6 @@ func (s *Service) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stopDelivery()
-	s.setup.pool.Close()
+	s.current().pool.Close()
 	return errors.Join(s.store.Close(), os.RemoveAll(s.scratch))
 }

@@ -9,8 +9,10 @@ import (
 	"time"
 
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller"
+	"auditshipper/internal/sinks"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
@@ -24,6 +26,8 @@ type Status struct {
 	Spool   SpoolStatus    `json:"spool"`
 	Tenants []TenantStatus `json:"tenants"`
 	Sinks   []SinkStatus   `json:"sinks"`
+	// Conditions is all that is wrong. It is nil only from a daemon of an earlier version.
+	Conditions condition.List `json:"conditions"`
 }
 
 // SpoolStatus is how much waits for sinks.
@@ -56,37 +60,41 @@ type SinkStatus struct {
 	Type        string `json:"type,omitempty"`
 	Backlog     int    `json:"backlog"`
 	DeadLetters int    `json:"dead_letters"`
-	LastError   string `json:"last_error,omitempty"`
+	// WaitingSeconds is how long it has had a backlog and taken none of it.
+	WaitingSeconds int64  `json:"waiting_seconds,omitempty"`
+	LastError      string `json:"last_error,omitempty"`
 	// Head is the end of an archive's chain.
 	Head    string              `json:"head,omitempty"`
 	Archive *archivesink.Status `json:"archive,omitempty"`
 }
 
 // Status reads the state, and changes nothing.
-func (s *Service) Status(context.Context) (Status, error) {
-	u := s.current()
-	status := Status{Running: s.isDaemon(), State: s.StatePath(), Spool: SpoolStatus{s.store.SpoolBytes(), u.SpoolMaxSize, u.gate.Full()}}
+func (s *Service) Status(context.Context) (Status, error) { return s.status(s.current()) }
+
+func (s *Service) status(u *setup) (Status, error) {
+	status := Status{
+		Running: s.isDaemon(), State: s.StatePath(), Spool: SpoolStatus{s.store.SpoolBytes(), u.SpoolMaxSize, u.gate.Full()},
+		Conditions: append(condition.List{}, slices.Concat(s.stateConditions(u), s.processConditions(u))...),
+	}
 	var err error
 	status.Config, err = filepath.Abs(u.Path)
-	if err != nil {
+	err = cmp.Or(err, s.addTenants(u, &status), s.addSinks(u, &status))
+	// A state that was overwritten cannot be read, and its condition says why.
+	if err != nil && !status.Conditions.Has(condition.StateLost) {
 		return status, err
 	}
-	status.Tenants, err = s.tenantStatuses(u)
-	if err != nil {
-		return status, err
-	}
-	status.Sinks, err = s.sinkStatuses(u)
-	return status, err
+	s.conditionTimes.stamp(s.store, status.Conditions)
+	return status, nil
 }
 
-func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
+func (s *Service) addTenants(u *setup, status *Status) error {
 	now := time.Now()
-	statuses := make([]TenantStatus, len(u.Tenants))
 	for i, tenant := range u.Tenants {
 		state, err := s.store.Tenant(tenant.API.TenantID)
 		if err != nil {
-			return nil, err
+			return err
 		}
+		status.Conditions = append(status.Conditions, u.pollers[i].Conditions(&state)...)
 		if state.Scope.Start.IsZero() {
 			state.Scope.Start = tenant.Start.At(now)
 		}
@@ -94,23 +102,22 @@ func (s *Service) tenantStatuses(u *setup) ([]TenantStatus, error) {
 		if reached.IsZero() {
 			reached = state.Scope.Start
 		}
-		if failure := u.pollers[i].LastFailure(); failure != nil {
-			state.LastError = failure.Error()
-		}
+		state.LastError = u.pollers[i].LastError(&state)
 		if problem := u.pollers[i].Problem(&state); problem != nil && state.LastError == "" {
 			state.LastError = problem.Error()
 		}
-		statuses[i] = TenantStatus{
+		found := TenantStatus{
 			Name: tenant.Name, Mark: state.Mark, LagSeconds: int64(max(now.Sub(reached), 0).Seconds()),
 			LastSuccess: state.LastSuccess, LastSweep: state.SweptAt, LastError: cmp.Or(state.LastError, state.SweepError),
 			Gaps: state.OpenGaps(), GivenUp: state.GivenUp, UnsettledDays: state.UnsettledDays(now),
 		}
-		statuses[i].DaysAwaitingSweep, err = s.daysAwaitingSweep(tenant, &state, now)
+		found.DaysAwaitingSweep, err = s.daysAwaitingSweep(tenant, &state, now)
 		if err != nil {
-			return nil, err
+			return err
 		}
+		status.Tenants = append(status.Tenants, found)
 	}
-	return statuses, nil
+	return nil
 }
 
 // daysAwaitingSweep leaves out the days that were too young to settle at the last sweep,
@@ -131,39 +138,62 @@ func (s *Service) daysAwaitingSweep(tenant poller.Tenant, state *checkpoint.Tena
 	return len(days), err
 }
 
-func (s *Service) sinkStatuses(u *setup) (statuses []SinkStatus, err error) {
+func (s *Service) addSinks(u *setup, status *Status) error {
 	cursors, err := s.store.Cursors()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for i, sink := range u.Sinks {
-		cursor := cursors.Of(sink.Name)
-		status := SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
-		if failure := u.stats[i].Failure().Err; failure != nil {
-			status.LastError = failure.Error()
+		found, conditions, err := s.sinkStatus(u, i, cursors.Of(sink.Name))
+		if err != nil {
+			return err
 		}
-		if sink.Archive != nil {
-			status.Head, err = u.managers[i].TrustedHead()
-			if err != nil {
-				status.LastError = cmp.Or(status.LastError, err.Error())
-			}
-			archive, problem, err := u.managers[i].Status()
-			if err != nil {
-				return nil, err
-			}
-			status.Archive, status.LastError = &archive, cmp.Or(problem, status.LastError)
-			if archive.Mirror != nil {
-				status.LastError = cmp.Or(status.LastError, archive.Mirror.LastError)
-			}
-		}
-		statuses = append(statuses, status)
+		status.Sinks = append(status.Sinks, found)
+		status.Conditions = append(status.Conditions, slices.Concat(conditions, found.deadLetterConditions(), found.mirrorLagConditions(defaultMirrorLag))...)
 	}
 	removed, err := s.removedSinks(u.Config)
 	for _, name := range slices.Sorted(maps.Keys(removed)) {
-		statuses = append(statuses, SinkStatus{
+		forget := "`auditshipper forget-sink " + name + "`"
+		status.Sinks = append(status.Sinks, SinkStatus{
 			Name: name, Backlog: removed[name].Backlog, DeadLetters: removed[name].DeadLetters,
-			LastError: "it has left the config; put it back, or run `auditshipper forget-sink " + name + "`",
+			LastError: "it has left the config; put it back, or run " + forget,
 		})
+		status.Conditions = append(status.Conditions,
+			condition.NewError(condition.SinkFailing, "it has left the config while the state keeps events for it", "Put it back, or drop them with "+forget).OfSink(name))
 	}
-	return statuses, err
+	return err
+}
+
+func (s *Service) sinkStatus(u *setup, i int, cursor checkpoint.Cursor) (status SinkStatus, list condition.List, err error) {
+	sink, manager := u.Sinks[i], u.managers[i]
+	status = SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
+	if cursor.Backlog > 0 && cursor.WaitingSince > 0 {
+		status.WaitingSeconds = max(time.Now().Unix()-cursor.WaitingSince, 0)
+	}
+	if failure := u.stats[i].Failure().Err; failure != nil {
+		status.LastError = failure.Error()
+	}
+	if failure := s.deliveryFailure.Load(); failure != nil {
+		status.LastError = *failure
+	}
+	if manager == nil {
+		if status.LastError != "" {
+			list = condition.List{sinks.Failing(status.LastError).OfSink(sink.Name)}
+		}
+		return status, list, nil
+	}
+
+	status.Head, err = manager.TrustedHead()
+	if err != nil {
+		status.LastError = cmp.Or(status.LastError, err.Error())
+	}
+	archive, list, err := manager.Status(status.LastError)
+	status.Archive = &archive
+	if failures := list.Errors(); len(failures) > 0 {
+		status.LastError = failures[0].Text()
+		if code := failures[0].Code; code == condition.SinkFailing || code == condition.MirrorBehind {
+			status.LastError = failures[0].Message // Their fix only points to the message.
+		}
+	}
+	return status, list, err
 }

@@ -28,12 +28,12 @@ func (r *rig) backfillDays(days int) {
 
 func TestStatusIsHealthyOnlyOnceATenantIsCollected(t *testing.T) {
 	r := newRig(t, fileEntry, archiveEntry)
-	assert.Equal(t, []string{"tenant contoso has no mark yet"}, r.currentStatus().HealthProblems(time.Hour))
+	assert.Equal(t, []string{"tenant contoso has no mark yet"}, r.currentStatus().WithMaxLag(time.Hour).Problems())
 
 	r.once()
 
 	status := r.currentStatus()
-	assert.Empty(t, status.HealthProblems(time.Hour))
+	assert.Empty(t, status.WithMaxLag(time.Hour).Problems())
 	assert.WithinDuration(t, time.Now(), status.Tenants[0].Mark, time.Minute)
 	assert.Empty(t, status.Sinks[0].Head)
 	assert.Len(t, status.Sinks[1].Head, 64)
@@ -42,7 +42,7 @@ func TestStatusIsHealthyOnlyOnceATenantIsCollected(t *testing.T) {
 func TestStatusShowsABacklogEvenAfterItsSinkHasLeftTheConfig(t *testing.T) {
 	r := newRig(t, fileEntry, brokenEntry)
 	r.onceFailing()
-	assert.Equal(t, []string{"sink broken is failing or held"}, r.currentStatus().HealthProblems(time.Hour))
+	assert.Equal(t, []string{"sink broken is failing or held"}, r.currentStatus().WithMaxLag(time.Hour).Problems())
 
 	r.restartWith(contosoEntry, fileEntry)
 

@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"auditshipper/internal/condition"
 )
 
 // Stats is what others can see of a sink's loop. It outlives a reload, and its
@@ -91,4 +93,9 @@ func (s *Stats) shouldLogRejection() bool {
 	}
 	s.lastRejection = time.Now()
 	return true
+}
+
+// Failing is the condition of a sink that fails for that reason.
+func Failing(reason string) condition.Condition {
+	return condition.NewError(condition.SinkFailing, reason, "Correct the cause, and test it with `auditshipper check`. Its events wait in the spool meanwhile")
 }

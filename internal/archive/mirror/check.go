@@ -10,26 +10,48 @@ import (
 	"auditshipper/internal/platform/bucket"
 )
 
+// Checked is what Check found.
+type Checked struct {
+	Found string
+	// Warning is about the lock, or empty.
+	Warning string
+	Audit   Audit
+}
+
+// auditTimeout keeps a mirror of many years from holding up a check.
+const auditTimeout = 20 * time.Second
+
 // Check tries the credentials, and looks at what the bucket holds and at its
 // lock. It changes nothing. A retention of zero is for ever.
-func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.Span) (found, warning string, err error) {
+func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.Span) (c Checked, err error) {
 	err = m.withSession(func(s *session) error {
 		at, err := s.locate(ctx, known, false)
 		if err != nil {
 			return err
 		}
-		found = fmt.Sprintf("its mirror %s took the credentials (writing was not tried), has %d entries", m.URL(), at.End.Seq)
+		c.Found = fmt.Sprintf("its mirror %s took the credentials (writing was not tried), has %d entries", m.URL(), at.End.Seq)
 		lock, err := s.bucket.DefaultLock(ctx)
 		if _, answered := errors.AsType[*bucket.Error](err); answered {
-			warning = fmt.Sprintf("may not look whether the mirror is locked: %v", err)
+			c.Warning = fmt.Sprintf("may not look whether the mirror is locked: %v", err)
+		} else if err != nil {
+			return err
+		} else {
+			var locked string
+			locked, c.Warning = describeLock(lock, retention, time.Now())
+			c.Found += locked
+		}
+		limited, cancel := context.WithTimeout(ctx, auditTimeout)
+		defer cancel()
+		a := &auditor{end: at.End}
+		err = a.run(limited, s)
+		c.Audit = a.found
+		if err != nil && limited.Err() != nil && ctx.Err() == nil {
+			c.Found += fmt.Sprintf("; there was time to compare its listing only up to entry %d", a.checked.Seq)
 			return nil
 		}
-		var locked string
-		locked, warning = describeLock(lock, retention, time.Now())
-		found += locked
 		return err
 	})
-	return found, warning, err
+	return c, err
 }
 
 func describeLock(lock bucket.DefaultLock, retention timespec.Span, now time.Time) (found, warning string) {

@@ -61,9 +61,16 @@ func parseDataKey(key string) (first, last int64) {
 	return first, last
 }
 
-func appendFrame(data []byte, f archive.Frame, content []byte) []byte {
-	return append(fmt.Appendf(data, "%s %d %d\n", f.File, f.Offset, len(content)), content...)
+func frameHeader(f archive.Frame) string {
+	return fmt.Sprintf("%s %d %d\n", f.File, f.Offset, f.Length)
 }
+
+func appendFrame(data []byte, f archive.Frame, content []byte) []byte {
+	return append(append(data, frameHeader(f)...), content...)
+}
+
+// storedSize is the room that a frame takes in a data object.
+func storedSize(f archive.Frame) int64 { return int64(len(frameHeader(f))) + f.Length }
 
 // framesIn yields the file and the bytes of each frame in a data object, as far
 // as it is well formed. Nothing vouches for either.

@@ -3,9 +3,7 @@ package mirror
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
@@ -21,11 +19,6 @@ type Position struct {
 	Before archive.Anchor `json:"before"`
 	End    archive.Anchor `json:"end"`
 }
-
-// Refusal says that a bucket cannot be this archive's mirror. Waiting does not help.
-type Refusal struct{ text string }
-
-func (r *Refusal) Error() string { return r.text }
 
 // errStop ends a Follow early.
 var errStop = errors.New("enough")
@@ -89,6 +82,7 @@ func (s *session) search(ctx context.Context) (Position, error) {
 		if err != nil {
 			return Position{}, err
 		}
+		s.onProgress()
 		if parseManifestKey(object.Key) > 0 && len(object.Versions) > 0 {
 			last = object
 		}
@@ -102,6 +96,7 @@ func (s *session) search(ctx context.Context) (Position, error) {
 	}
 	var before, reached archive.Anchor
 	err := follow(ctx, s.local, archive.Anchor{}, func(c reader.Change) error {
+		s.onProgress()
 		reached = c.End
 		if reached.Seq >= first {
 			return errStop
@@ -120,7 +115,7 @@ func (s *session) search(ctx context.Context) (Position, error) {
 
 // adopt goes past a piece whose lines are the archive's own, byte for byte.
 func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket.Object) (Position, error) {
-	ahead := false
+	ahead, cut := false, false
 	for _, version := range readable(piece) {
 		rest, _, err := s.bucket.Get(ctx, piece.Key, version)
 		if err != nil {
@@ -131,6 +126,8 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 			rest, same = bytes.CutPrefix(rest, c.Lines)
 			if same {
 				at.End = c.End
+			} else {
+				cut = cut || bytes.HasPrefix(c.Lines, rest)
 			}
 			if !same || len(rest) == 0 {
 				return errStop
@@ -141,6 +138,9 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 			return at, err
 		}
 		ahead = ahead || same && firstLine(rest).Prev == at.End.Head
+	}
+	if cut && !ahead {
+		return Position{}, s.refuseDamaged(piece.Key)
 	}
 	return Position{}, s.refuse(ctx, piece.Key, ahead)
 }
@@ -153,37 +153,4 @@ func readable(object bucket.Object) (versions []bucket.Version) {
 		}
 	}
 	return versions
-}
-
-// line is as much of an entry as a refusal's message needs.
-type line struct{ ID, Prev string }
-
-func firstLine(lines []byte) (first line) {
-	_ = json.NewDecoder(bytes.NewReader(lines)).Decode(&first) // What is no entry has no members.
-	return first
-}
-
-// refuse says why the piece with that key is not ours.
-func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
-	start, err := s.find(ctx, manifestKey(1))
-	var lines []byte
-	if versions := readable(start); len(versions) > 0 {
-		lines, _, err = s.bucket.Get(ctx, start.Key, versions[0])
-	}
-	var ours string
-	if err == nil && s.local != nil {
-		err = follow(ctx, s.local, archive.Anchor{}, func(c reader.Change) error { ours = c.End.ID; return errStop })
-	}
-	url := s.bucket.URL()
-	restore := fmt.Sprintf("To go on from the mirror, move the folder away and run `auditshipper restore %s %s`. To go on with the folder, give mirror.url a new prefix", url, s.dir)
-	theirs := firstLine(lines).ID
-	switch {
-	case err != nil:
-		return err
-	case theirs != "" && theirs != ours:
-		return &Refusal{fmt.Sprintf("%s holds another archive, with the id %.40q, than %s does. %s", url, theirs, s.dir, restore)}
-	case ahead:
-		return &Refusal{fmt.Sprintf("%s is ahead of %s, which is an older copy and lacks lines of %s. %s", url, s.dir, key, restore)}
-	}
-	return &Refusal{fmt.Sprintf("the chain in %s has forked from that in %s: %s is not ours, so another writer has used this prefix. %s", url, s.dir, key, restore)}
 }

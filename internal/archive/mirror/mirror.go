@@ -3,6 +3,7 @@ package mirror
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -62,7 +63,7 @@ func (m *Mirror) open() (b *bucket.Bucket, unusable error) {
 // withSession keeps no connection afterwards.
 func (m *Mirror) withSession(work func(*session) error) error {
 	b, unusable := m.open()
-	s := &session{bucket: b, dir: m.dir, pieceBytes: m.pieceBytes}
+	s := &session{bucket: b, dir: m.dir, pieceBytes: m.pieceBytes, onProgress: func() {}}
 	defer s.bucket.Close()
 	local, err := reader.Open(m.dir)
 	if err == nil {
@@ -84,6 +85,28 @@ type Memory interface {
 
 // Sync returns nil once the bucket has all that the archive had committed at its start.
 func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
+	return m.atEnd(ctx, memory, func() {}, func(s *session, at Position, reached func(Position) error) error {
+		if s.local == nil {
+			return nil
+		}
+		return s.upload(ctx, at, reached)
+	})
+}
+
+// lookTimeout is how long a silent bucket may keep an archive from its first write.
+const lookTimeout = 5 * time.Second
+
+// Look finds the mirror's end as Sync does, but uploads nothing, and soon gives up on a silent bucket.
+func (m *Mirror) Look(ctx context.Context, memory Memory) error {
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	silence := time.AfterFunc(lookTimeout, func() { giveUp(fmt.Errorf("%s gave no answer within %s", m.URL(), lookTimeout)) })
+	defer silence.Stop()
+	return m.atEnd(ctx, memory, func() { silence.Reset(lookTimeout) }, func(*session, Position, func(Position) error) error { return nil })
+}
+
+// atEnd finds the mirror's end and remembers it. It then calls work, which tells reached of any further piece.
+func (m *Mirror) atEnd(ctx context.Context, memory Memory, onProgress func(), work func(s *session, at Position, reached func(Position) error) error) error {
 	select {
 	case m.turn <- struct{}{}:
 		defer func() { <-m.turn }()
@@ -102,6 +125,7 @@ func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
 		return err
 	}
 	return m.withSession(func(s *session) error {
+		s.onProgress = onProgress
 		at, err := s.locate(ctx, known, known == m.confirmed)
 		if _, refused := errors.AsType[*Refusal](err); refused {
 			// Whatever we believed, retention must not count on this bucket.
@@ -110,10 +134,10 @@ func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
 		if err == nil {
 			err = reached(at)
 		}
-		if err != nil || s.local == nil {
+		if err != nil {
 			return err
 		}
-		return s.upload(ctx, at, reached)
+		return work(s, at, reached)
 	})
 }
 

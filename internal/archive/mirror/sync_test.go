@@ -145,7 +145,7 @@ func TestABucketThatIsNotOursIsRefusedByName(t *testing.T) {
 			}
 			puts, known := r.s3.Count(http.MethodPut), other.known
 			assert.ErrorContains(t, other.trySync(), want)
-			_, _, err := other.Check(t.Context(), known, timespec.Span{})
+			_, err := other.Check(t.Context(), known, timespec.Span{})
 			assert.ErrorContains(t, err, want)
 			assert.Zero(t, other.Reached(other.known), "retention must not count on it")
 			assert.Equal(t, puts, r.s3.Count(http.MethodPut))
@@ -217,7 +217,8 @@ func TestCheckJudgesTheLock(t *testing.T) {
 			server.ServeHTTP(w, request)
 		}
 	})
-	_, warning, err := r.Check(t.Context(), r.known, sevenYears)
+	checked, err := r.Check(t.Context(), r.known, sevenYears)
+	warning := checked.Warning
 	require.NoError(t, err)
 	assert.Regexp(t, "may not look.*s3:GetBucketObjectLockConfiguration", warning)
 	assert.Zero(t, r.s3.Count(http.MethodPut))

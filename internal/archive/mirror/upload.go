@@ -19,6 +19,8 @@ type session struct {
 	// local is nil while there is no archive.
 	local      *reader.Reader
 	pieceBytes int
+	// onProgress is called often while the mirror's end is searched for.
+	onProgress func()
 
 	// removals is filled only once a frame is unreadable. It covers the chain up to removalsEnd.
 	removals    *removals
@@ -47,7 +49,7 @@ func (s *session) upload(ctx context.Context, at Position, reached func(Position
 				return err
 			}
 		}
-		p, err := s.gather(ctx, at.End, manifest.Size(), begun)
+		p, err := s.gather(ctx, at.End, manifest.Size(), s.pieceBytes, begun)
 		if err != nil || p.end == p.before {
 			return err
 		}
@@ -77,7 +79,7 @@ func (s *session) dataFrom(ctx context.Context, first int64) (map[string]bucket.
 }
 
 // gather ends a piece where one that was begun ends, so that no data is left over.
-func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSize int64, begun map[string]bucket.Object) (*piece, error) {
+func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSize int64, maxBytes int, begun map[string]bucket.Object) (*piece, error) {
 	p := &piece{before: before, end: before}
 	var content []byte
 	return p, follow(ctx, s.local, before, func(c reader.Change) error {
@@ -85,7 +87,7 @@ func (s *session) gather(ctx context.Context, before archive.Anchor, manifestSiz
 		for _, f := range c.Frames {
 			size += int(f.Length)
 		}
-		if c.End.Size > manifestSize || size > s.pieceBytes && p.end != before {
+		if c.End.Size > manifestSize || size > maxBytes && p.end != before {
 			return errStop
 		}
 		data, frames := p.data, p.frames
@@ -131,8 +133,7 @@ func (s *session) checkUnreadable(ctx context.Context, after archive.Anchor, f a
 	if err != nil || s.removals.mayBeUnreadable(f) {
 		return err
 	}
-	return &Refusal{fmt.Sprintf("%s was damaged before it was mirrored, and %s waits for it; put it back, or run `auditshipper repair`",
-		filepath.Join(s.dir, f.File), s.bucket.URL())}
+	return &Refusal{Cause: DamagedFile, Reason: fmt.Sprintf("%s was damaged before it was mirrored, and %s waits for it", filepath.Join(s.dir, f.File), s.bucket.URL())}
 }
 
 func (s *session) put(ctx context.Context, p *piece, begun map[string]bucket.Object) error {
@@ -163,9 +164,14 @@ func (s *session) putData(ctx context.Context, key string, p *piece, begun map[s
 			return err
 		}
 	}
-	absent, err := (&fetched{Object: object, from: s.bucket}).take(ctx, p.frames, func(archive.Frame, []byte) error { return nil }, nil)
-	if err == nil && len(absent) > 0 {
-		return &Refusal{fmt.Sprintf("%s/%s does not hold what its name says, so another writer has used this prefix; give mirror.url a new one", s.bucket.URL(), key)}
+	holds, err := s.holdsFrames(ctx, object, p.frames)
+	if err == nil && !holds {
+		return s.refuseDamaged(key)
 	}
 	return err
+}
+
+func (s *session) holdsFrames(ctx context.Context, object bucket.Object, frames []archive.Frame) (bool, error) {
+	absent, err := (&fetched{Object: object, from: s.bucket}).take(ctx, frames, func(archive.Frame, []byte) error { return nil }, nil)
+	return len(absent) == 0, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"os"
 	"path"
 	"slices"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/platform/durable"
 )
 
 // Maintain starts the archive if there is none, finishes what a crash left, and
@@ -36,38 +38,88 @@ func (w *Writer) maintain(ctx context.Context, keptFrom time.Time, mirrored *arc
 			return err
 		}
 	}
-	return w.change(ctx, func() (err error) {
-		keptFrom, err = w.sparingOthers(keptFrom)
-		if err != nil {
+	err := w.change(ctx, func() error {
+		before, err := w.expirable(ctx, keptFrom, mirrored)
+		if err != nil || before.IsZero() {
 			return err
 		}
-		oldest, err := w.oldestBefore(keptFrom)
-		if err != nil || oldest == nil {
-			return err
-		}
-		if mirrored != nil {
-			err := w.reader.FollowManifest(ctx, w.manifest, *mirrored, func(c reader.Change) error {
-				for _, f := range c.Frames {
-					if f.Target.KeptDay().Before(keptFrom) {
-						keptFrom = f.Target.KeptDay()
-					}
-				}
-				if !oldest.Before(keptFrom) {
-					return errNothingMirrored
-				}
-				return nil
-			})
-			if errors.Is(err, errNothingMirrored) {
-				return nil
-			} else if err != nil {
-				return err
+		return w.expire(before)
+	})
+	if !durable.IsNoRoom(err) {
+		return err
+	}
+	return w.locked(ctx, func(size int64) error { return w.expireOnFullDisk(ctx, size, keptFrom, mirrored) })
+}
+
+// expirable returns the day before which files may be removed, or zero if that would remove none.
+func (w *Writer) expirable(ctx context.Context, keptFrom time.Time, mirrored *archive.Anchor) (time.Time, error) {
+	keptFrom, err := w.sparingOthers(keptFrom)
+	if err != nil {
+		return time.Time{}, err
+	}
+	oldest, err := w.oldestBefore(keptFrom)
+	if err != nil || oldest == nil {
+		return time.Time{}, err
+	}
+	if mirrored == nil {
+		return keptFrom, nil
+	}
+	err = w.reader.FollowManifest(ctx, w.manifest, *mirrored, func(c reader.Change) error {
+		for _, f := range c.Frames {
+			if f.Target.KeptDay().Before(keptFrom) {
+				keptFrom = f.Target.KeptDay()
 			}
 		}
-		if err := w.record(&archive.Entry{Op: archive.OpExpire, Before: keptFrom.Format(time.DateOnly)}); err != nil {
+		if !oldest.Before(keptFrom) {
+			return errNothingMirrored
+		}
+		return nil
+	})
+	if errors.Is(err, errNothingMirrored) {
+		return time.Time{}, nil
+	}
+	return keptFrom, err
+}
+
+func (w *Writer) expire(before time.Time) error {
+	if err := w.record(&archive.Entry{Op: archive.OpExpire, Before: before.Format(time.DateOnly)}); err != nil {
+		return err
+	}
+	return w.finish(false)
+}
+
+// expireOnFullDisk first empties the files that are about to expire, since even the entry
+// that announces that needs room. They keep their names, so after a crash the next pass
+// still finds them and records their expiry.
+func (w *Writer) expireOnFullDisk(ctx context.Context, size int64, keptFrom time.Time, mirrored *archive.Anchor) error {
+	end, err := w.reader.ReadManifestEnd(w.manifest, size)
+	if err == nil {
+		err = w.mayContinueAfter(ctx, w.manifest, end)
+	}
+	if err != nil {
+		return err
+	}
+	before, err := w.expirable(ctx, keptFrom, mirrored)
+	if err != nil {
+		return err
+	}
+	files, err := w.expiring(before)
+	if err != nil {
+		return err
+	}
+	for _, file := range files {
+		opened, _, err := w.folder.OpenFile(file.Name(), os.O_WRONLY)
+		if err == nil {
+			err = errors.Join(opened.Truncate(0), opened.Sync(), opened.Close())
+		}
+		if err != nil && !disk.IsAbsent(err) {
 			return err
 		}
-		return w.finish(false)
-	})
+	}
+	if err := w.resume(ctx, size); err != nil || before.IsZero() {
+		return err
+	}
+	return w.expire(before)
 }
 
 // sparingOthers moves keptFrom back to the oldest day of any folder that may not

@@ -44,6 +44,8 @@ type Repaired struct {
 	// Faults and Exceptions are what verify says afterwards.
 	Faults     []archive.Fault    `json:"faults"`
 	Exceptions []verify.Exception `json:"exceptions"`
+	// AllRepairs also has those of earlier runs.
+	AllRepairs []archive.Repair `json:"-"`
 }
 
 // Repair puts right the files that the verifier names. It changes nothing while the
@@ -55,7 +57,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 	}
 	policy := verify.Policy{Trust: trust}
 	report, err := verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
-	done.Faults, done.Exceptions = report.Faults, report.Exceptions
+	done.Faults, done.Exceptions, done.AllRepairs = report.Faults, report.Exceptions, report.Repairs
 	if err != nil || report.OK {
 		return done, err
 	}
@@ -94,7 +96,7 @@ func (w *Writer) Repair(ctx context.Context, from Sources, trust scan.Trust, onP
 		m.note(archive.File{Series: s, Part: 1}.Name(), m.repairSeries(ctx, s))
 	}
 	report, err = verify.Run(ctx, w.folder.Folder, policy, onProgress.Report)
-	done.Faults, done.Exceptions = report.Faults, report.Exceptions
+	done.Faults, done.Exceptions, done.AllRepairs = report.Faults, report.Exceptions, report.Repairs
 	return done, err
 }
 

@@ -109,7 +109,19 @@ func (w *Writer) reportDamage(fault archive.Fault) {
 }
 
 // change runs work on a locked archive in which no change is unfinished.
-func (w *Writer) change(ctx context.Context, work func() error) (err error) {
+func (w *Writer) change(ctx context.Context, work func() error) error {
+	return w.locked(ctx, func(size int64) error {
+		if w.index == nil || size != w.size {
+			if err := w.resume(ctx, size); err != nil {
+				return err
+			}
+		}
+		return work()
+	})
+}
+
+// locked runs work with the folder's lock and the open manifest, which has that size and holds the known head.
+func (w *Writer) locked(ctx context.Context, work func(size int64) error) (err error) {
 	defer func() {
 		if err != nil {
 			w.index, w.files = nil, nil
@@ -141,12 +153,7 @@ func (w *Writer) change(ctx context.Context, work func() error) (err error) {
 	if err := w.requireKnownChain(w.manifest, size); err != nil {
 		return err
 	}
-	if w.index == nil || size != w.size {
-		if err := w.resume(ctx, size); err != nil {
-			return err
-		}
-	}
-	return work()
+	return work(size)
 }
 
 func lockFolder(ctx context.Context, dir string) (*os.File, error) {

@@ -15,11 +15,13 @@ import (
 func Check(ctx context.Context, path string, emit func(service.Finding)) error {
 	// Whatever keeps us from the socket keeps us from the state, whose check says so.
 	remote, _ := Dial(ctx, path)
+	var holder *service.Status
 	if remote != nil {
 		status, err := remote.Status(ctx)
 		if err != nil {
 			return err
 		}
+		holder = &status
 		if status.Running && host.SameFile(status.Config, path) {
 			copies, _ := remote.OwnCredentialCopies(ctx) // A daemon of an earlier version does not tell.
 			copies.Compare(path, emit)
@@ -35,7 +37,7 @@ func Check(ctx context.Context, path string, emit func(service.Finding)) error {
 		return err
 	}
 	service.OwnCredentialCopies().Compare(path, emit)
-	return service.CheckConfig(ctx, c, log, remote != nil, emit)
+	return service.CheckConfig(ctx, c, log, holder, emit)
 }
 
 // Probe prefers a daemon with this config, which may have secrets that we lack.

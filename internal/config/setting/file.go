@@ -4,6 +4,7 @@ package setting
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,7 @@ import (
 type File struct {
 	name     string
 	dir      string
+	digest   [sha256.Size]byte
 	blocks   []*Block
 	problems []problem
 	warnings []problem
@@ -56,7 +58,7 @@ func Parse(name, text string) (*Block, error) {
 	if err != nil {
 		return nil, &Error{[]string{fmt.Sprintf("%s: %v", name, err)}}
 	}
-	file := &File{name: name, dir: dir, variables: map[string]string{}, piped: map[string][]byte{}}
+	file := &File{name: name, dir: dir, digest: sha256.Sum256([]byte(text)), variables: map[string]string{}, piped: map[string][]byte{}}
 	root := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
 	text = withPlainSpaces(text)
 	documents, err := decodeAll(text)
@@ -79,6 +81,9 @@ func Parse(name, text string) (*Block, error) {
 	}
 	return file.block("", root), nil
 }
+
+// Digest is the SHA-256 of the text that was parsed.
+func (b *Block) Digest() [sha256.Size]byte { return b.file.digest }
 
 func (f *File) describe(p problem) string {
 	return fmt.Sprintf("%s: line %d: %s", f.name, p.line, p.text)

@@ -28,3 +28,8 @@ func ExplainWrite(path string, err error) error {
 	}
 	return fmt.Errorf("cannot write to %s: %w", path, err)
 }
+
+// IsNoRoom reports whether a write failed because the disk or a quota is full.
+func IsNoRoom(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
+}

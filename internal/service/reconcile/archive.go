@@ -108,34 +108,13 @@ func (a *Archive) count(ctx context.Context, identities []audit.Identity, names 
 		return nil, nil, err
 	}
 	days := s.daysOf(names, date)
-	held, seen := checkpoint.Counts{}, map[audit.ID]bool{}
-	scanners := make([]*audit.Scanner, len(identities))
-	for i, identity := range identities {
-		scanners[i] = identity.Scanner(nil)
-	}
+	matcher := checkpoint.NewMatcher(identities, date, collected)
 	for i := 0; i < len(days) && err == nil; i++ {
 		var faults []archive.Fault
-		faults, err = s.Read(ctx, days[i], func(event audit.Event, _ []byte) error {
-			var record audit.Record
-			for _, scanner := range scanners {
-				var err error
-				record, err = scanner.Reset(event.Record).Record()
-				if err != nil {
-					return archive.ErrDamaged
-				}
-				if key := checkpoint.KeyOf(&record); held[key] < collected[key] {
-					break
-				}
-			}
-			if record.Time.IsZero() == date.IsZero() && !seen[event.ID] {
-				seen[event.ID] = true
-				held[checkpoint.KeyOf(&record)]++
-			}
-			return nil
-		})
+		faults, err = s.Read(ctx, days[i], matcher.Add)
 		for _, fault := range faults {
 			damaged = append(damaged, fault.File)
 		}
 	}
-	return held, damaged, err
+	return matcher.Held, damaged, err
 }

@@ -29,10 +29,12 @@ func (p *pending) add(waiting, effect string) {
 
 // Accept lists what waits for confirmation, and confirms it unless this is a dry run.
 func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, error) {
-	m.maintaining.Lock()
-	defer m.maintaining.Unlock()
-	m.appending.Lock()
-	defer m.appending.Unlock()
+	for _, l := range []lock{m.maintaining, m.appending} {
+		if err := l.acquire(ctx); err != nil {
+			return nil, err
+		}
+		defer l.release()
+	}
 	known, _, _, err := m.load()
 	if err != nil {
 		return nil, err
@@ -41,7 +43,11 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, erro
 	if err := m.findHolds(ctx, known, p); err != nil {
 		return nil, err
 	}
-	if err := m.findRemovals(known, p); err != nil {
+	// What was found in the folder says nothing of one that takes its place.
+	if len(p.steps) == 0 {
+		m.findLosses(known, p)
+	}
+	if err := m.findRemovals(ctx, known, p); err != nil {
 		return nil, err
 	}
 	if dryRun || len(p.steps) == 0 {
@@ -58,6 +64,7 @@ func (m *Manager) Accept(ctx context.Context, dryRun bool) ([]Confirmation, erro
 	for _, confirmation := range p.confirmations {
 		m.log.Warn("accepted: " + confirmation.Waiting)
 	}
+	m.wake()
 	return p.confirmations, nil
 }
 
@@ -72,6 +79,11 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 		w.Known = archive.Anchor{}
 		_, held = w.Check()
 	}
+	if held == nil && (replaced || m.mirrorHold(known) != nil) {
+		if err := m.requireMirrorNotAhead(ctx, known); err != nil {
+			return err
+		}
+	}
 	w.KeepSigned = true
 	switch {
 	case errors.Is(held, writer.ErrForeign):
@@ -80,7 +92,7 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 		p.steps = append(p.steps, func() error { return m.discardForeign(ctx, w, replaced) })
 		return err
 	case held != nil:
-		return fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w", held)
+		return fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w. %s", held, m.fixForManifest())
 	}
 	unsigned := w.Held()
 	if unsigned != nil {
@@ -94,7 +106,7 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 }
 
 func (m *Manager) effectOfAdopting(w *writer.Writer) string {
-	effect := "the sink goes on with what is there. What that lacks does not come again by itself: see `auditshipper backfill --resend " + m.Name + "`"
+	effect := "the sink goes on with what is there. What that lacks is collected again, as far as the API still has it"
 	if m.key != nil && w.EndsUnderAnotherKey() {
 		effect += ". The configured key has not signed its last entry, so anyone could have written that; first check it with `auditshipper verify --public-key`"
 	}
@@ -102,7 +114,7 @@ func (m *Manager) effectOfAdopting(w *writer.Writer) string {
 }
 
 // findRemovals adds what retention waits for: a likely typo, and the days of other tenants.
-func (m *Manager) findRemovals(known checkpoint.Archive, p *pending) error {
+func (m *Manager) findRemovals(ctx context.Context, known checkpoint.Archive, p *pending) error {
 	const effect = "those days are removed, for good"
 	change, err := m.changeOfRetention(known)
 	if err != nil {
@@ -110,13 +122,13 @@ func (m *Manager) findRemovals(known checkpoint.Archive, p *pending) error {
 	}
 	if change.isLikelyTypo() {
 		p.add(change.String(), effect)
-		p.steps = append(p.steps, m.putRetentionInForce)
+		p.steps = append(p.steps, func() error { return m.putRetentionInForce(ctx, m.group.ConfirmedTime()) })
 	}
 	others, err := m.otherTenants()
 	if len(others.folders) > 0 {
 		p.add(others.String(), effect)
 		p.steps = append(p.steps, func() error {
-			return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) { a.AcceptedFolders = append(a.AcceptedFolders, others.folders...) })
+			return m.update(func(a *checkpoint.Archive) { a.AcceptedFolders = append(a.AcceptedFolders, others.folders...) })
 		})
 	}
 	return err
@@ -140,7 +152,9 @@ func (m *Manager) adopt(ctx context.Context, w *writer.Writer, replaced bool) er
 		m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Anchor = w.Anchor()
 			if replaced {
-				a.Verified, a.Faults, a.Fault, a.Mirror = time.Time{}, 0, "", checkpoint.Mirror{}
+				a.Adoptions++
+				a.Verification, a.Mirror = checkpoint.Verification{Revision: a.Revision + 1}, checkpoint.Mirror{}
+				a.Found, a.Accepted = nil, nil
 			}
 		}))
 }

@@ -3,7 +3,7 @@ package archive
 import (
 	"context"
 	"errors"
-	"fmt"
+	"slices"
 	"strings"
 
 	"auditshipper/internal/archive/mirror"
@@ -14,12 +14,13 @@ import (
 // checker is the sink as `check` sees it. The folder has been checked already,
 // and Check adds the mirror.
 type checker struct {
-	settings Settings
+	// manager may have no state any more.
+	manager *Manager
 	// found, warnings and err are the result for the folder.
 	found    string
 	warnings []string
 	err      error
-	// mirrored is where the mirror's check begins, so that it need not list years of pieces.
+	// mirrored is where the search for the mirror's end begins.
 	mirrored mirror.Position
 }
 
@@ -27,7 +28,7 @@ type checker struct {
 // reports the result. That sink cannot write, and still works once the state is closed.
 func (m *Manager) Checker() sinks.Sink {
 	known, _, pathWarning, err := m.load()
-	c := checker{settings: m.Settings, err: err, mirrored: positionOf(known)}
+	c := checker{manager: m, err: err, mirrored: positionOf(known)}
 	if err == nil {
 		c.found, c.warnings, c.err = m.checkFolder(known, pathWarning)
 	}
@@ -44,46 +45,35 @@ func (m *Manager) checkFolder(known checkpoint.Archive, pathWarning string) (fou
 		warnings = append(warnings, pathWarning)
 	}
 	change, err := m.changeOfRetention(known)
-	switch {
-	case err != nil:
-		return "", nil, err
-	case change.isLikelyTypo():
-		warnings = append(warnings, fmt.Sprintf("%s. It %s", change, m.waitingText(known)))
-	case change.Days > 0:
-		warnings = append(warnings, change.String()+", at the next run")
-	}
-	others, err := m.otherTenantsWarning()
 	if err != nil {
 		return "", nil, err
 	}
-	if others != "" {
-		warnings = append(warnings, others)
+	if change.Days > 0 && !change.isLikelyTypo() {
+		warnings = append(warnings, change.String()+", at the next run")
 	}
-	if known.Faults > 0 {
-		warnings = append(warnings, m.faultText(known))
-	}
-	return found, warnings, nil
+	// A daemon's own conditions are those of the config that it has loaded, and this one may differ.
+	waiting, err := m.retentionConditions(known)
+	return found, append(warnings, waiting.Texts()...), err
 }
 
 func (c checker) Check(ctx context.Context) (string, error) {
 	if c.err != nil {
 		return "", c.err
 	}
-	parts := append([]string{c.found}, c.warnings...)
-	warned := len(c.warnings) > 0
-	if c.settings.Mirror != nil {
-		found, warning, err := c.settings.Mirror.Check(ctx, c.mirrored, c.settings.retention)
+	m, found, warnings := c.manager, []string{c.found}, c.warnings
+	if m.Mirror != nil {
+		checked, err := m.Mirror.Check(ctx, c.mirrored, m.retention)
 		if err != nil {
-			return "", fmt.Errorf("the mirror: %w", err)
+			return "", m.explainMirror(err)
 		}
-		parts = append(parts, found)
-		if warning != "" {
-			parts = append(parts, warning)
-			warned = true
+		found = append(found, checked.Found)
+		warnings = slices.Concat(warnings, m.auditConditions(m.auditResult(checked.Audit, 0)).Texts())
+		if checked.Warning != "" {
+			warnings = append(warnings, checked.Warning)
 		}
 	}
-	text := strings.Join(parts, "; ")
-	if warned {
+	text := strings.Join(slices.Concat(found, warnings), "; ")
+	if len(warnings) > 0 {
 		return "", &sinks.Warning{Text: text}
 	}
 	return text, nil

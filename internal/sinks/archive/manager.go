@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -13,6 +15,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/poller"
 	"auditshipper/internal/sinks"
@@ -31,11 +34,17 @@ type Manager struct {
 	log     *zap.Logger
 	heads   headLog
 
-	// maintaining is held during every change except an append.
-	maintaining sync.Mutex
+	// maintaining is held while days are sealed or removed, and during Accept.
+	maintaining lock
+	// repairing and refilling each let one such job run at a time. They wait for the API, so they keep nothing else waiting.
+	repairing, refilling lock
 	// appending guards writer, which appends the sink's batches.
-	appending sync.Mutex
+	appending lock
 	writer    *writer.Writer
+	// looking guards hasLooked, which is set once the mirror has had its chance to stop the first write.
+	looking   lock
+	hasLooked bool
+	changed   atomic.Pointer[chan struct{}]
 	// findingOwners guards owners, which is nil until ownerOf has filled it.
 	findingOwners sync.Mutex
 	owners        map[string]owner
@@ -47,6 +56,8 @@ type Group struct {
 	stateDir string
 	// tenants holds the tenants that each sink takes, by the sink's name.
 	tenants map[string][]*poller.Poller
+	// pollers holds all of the config's tenants.
+	pollers []*poller.Poller
 	// size is the number of archives.
 	size         int
 	earlierNames EarlierNames
@@ -54,7 +65,7 @@ type Group struct {
 	// otherwise a thousand new archives would each read all the others.
 	knownArchives func() (map[string]checkpoint.Archive, error)
 	// verifying lets one archive be verified at a time.
-	verifying chan struct{}
+	verifying lock
 }
 
 // EarlierNames returns the names that a renamed tenant's older events are filed under.
@@ -63,8 +74,8 @@ type EarlierNames func(poller.Tenant) ([]string, error)
 // NewGroup returns a group with no archives yet. It touches nothing.
 func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller, earlierNames EarlierNames) *Group {
 	g := &Group{
-		store: store, stateDir: stateDir, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
-		knownArchives: sync.OnceValues(store.Archives), verifying: make(chan struct{}, 1),
+		store: store, stateDir: stateDir, pollers: pollers, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
+		knownArchives: sync.OnceValues(store.Archives), verifying: newLock(),
 	}
 	for _, p := range pollers {
 		for _, sink := range p.Tenant.Sinks {
@@ -78,7 +89,44 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	g.size++
 	log = log.With(zap.String("sink", name))
-	return &Manager{Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log}}
+	return &Manager{
+		Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log},
+		maintaining: newLock(), repairing: newLock(), refilling: newLock(), appending: newLock(), looking: newLock(),
+	}
+}
+
+// ConfirmedTime is the newest mark, or zero. A mark never passes the API's clock,
+// so a local clock that leaps ahead cannot empty an archive.
+func (g *Group) ConfirmedTime() (newest time.Time) {
+	for _, p := range g.pollers {
+		state, _ := g.store.Tenant(p.Tenant.API.TenantID) // An unreadable state confirms no time.
+		newest = coverage.Latest(newest, state.Mark)
+	}
+	if now := time.Now(); newest.After(now) {
+		return now
+	}
+	return newest
+}
+
+// Changed returns a channel that is closed when a verification or a refill may have become due.
+// Take it before asking whether one is.
+func (m *Manager) Changed() <-chan struct{} {
+	m.changed.CompareAndSwap(nil, new(make(chan struct{})))
+	return *m.changed.Load()
+}
+
+func (m *Manager) wake() {
+	if previous := m.changed.Swap(new(make(chan struct{}))); previous != nil {
+		close(*previous)
+	}
+}
+
+// update changes the state's record of the folder, and makes that record if it is new.
+func (m *Manager) update(change func(*checkpoint.Archive)) error {
+	if _, err := m.loadOrRegister(); err != nil {
+		return err
+	}
+	return m.group.store.UpdateArchive(m.Dir(), change)
 }
 
 // load returns what the state knows of the folder, and changes nothing. For a new
@@ -92,7 +140,7 @@ func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning stri
 	others, err := m.group.knownArchives()
 	id := reader.IDOf(m.Dir())
 	if id == "" {
-		known.Retention = m.Retention()
+		known.Retention, known.Begun = m.Retention(), time.Now().UTC().Truncate(time.Second)
 	}
 	for dir, other := range others {
 		if id != "" && other.Anchor.ID == id && other.Anchor.Seq > known.Anchor.Seq {
@@ -134,12 +182,15 @@ func (m *Manager) saveAnchor(w *writer.Writer, known checkpoint.Archive, failure
 	if reached := w.Anchor(); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Sink = m.Name
-			if reached.Seq > a.Anchor.Seq {
+			// Accept may have put another chain in the place of the one that the writer began with.
+			if reached.Seq > a.Anchor.Seq && a.Adoptions == known.Adoptions {
 				a.Anchor = reached
 			}
 		})
 	}
-	if failure != nil && !errors.Is(failure, archive.ErrHeld) {
+	if durable.IsNoRoom(failure) {
+		failure = fmt.Errorf("cannot write to %s: %w. The disk needs room, and delivery then goes on where it stopped; delete no file of the archive by hand", m.Dir(), failure)
+	} else if failure != nil && !errors.Is(failure, archive.ErrHeld) {
 		failure = durable.ExplainWrite(m.Dir(), failure)
 	}
 	return cmp.Or(m.explainHeld(failure), err)
@@ -151,18 +202,23 @@ type heldError struct{ error }
 func (e heldError) Unwrap() []error { return []error{e.error, sinks.ErrHeld} }
 
 func (m *Manager) explainHeld(err error) error {
-	if errors.Is(err, writer.ErrForeign) {
-		return heldError{fmt.Errorf("%w. Events wait, and nothing is signed. Find out who else can write there; then see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
-	}
 	if errors.Is(err, archive.ErrHeld) {
-		return heldError{fmt.Errorf("%w. Events wait until it is put back; to go on with what is there, see `auditshipper accept --sink %s --dry-run`", err, m.Name)}
+		return heldError{fmt.Errorf("%w. %s", err, m.heldCondition(err).Fix)}
 	}
 	return err
 }
 
-// change runs work with a writer of its own, beside the sink's. The caller holds maintaining.
-func (m *Manager) change(work func(*writer.Writer) error) error {
-	known, err := m.loadOrRegister()
+// loadForWriting is loadOrRegister, but fails while a write would fork the mirror's chain.
+func (m *Manager) loadForWriting(ctx context.Context) (checkpoint.Archive, error) {
+	if err := m.requireCurrentFolder(ctx); err != nil {
+		return checkpoint.Archive{}, err
+	}
+	return m.loadOrRegister()
+}
+
+// change runs work with a writer of its own, beside the sink's.
+func (m *Manager) change(ctx context.Context, work func(*writer.Writer) error) error {
+	known, err := m.loadForWriting(ctx)
 	if err != nil {
 		return err
 	}
@@ -177,9 +233,11 @@ func (m *Manager) change(work func(*writer.Writer) error) error {
 // Write appends a batch. It returns only once the state knows the new head, so that
 // a copy of the archive that lacks an acknowledged event can never pass for it.
 func (m *Manager) Write(ctx context.Context, batch sinks.Batch) error {
-	m.appending.Lock()
-	defer m.appending.Unlock()
-	known, err := m.loadOrRegister()
+	if err := m.appending.acquire(ctx); err != nil {
+		return err
+	}
+	defer m.appending.release()
+	known, err := m.loadForWriting(ctx)
 	if err != nil {
 		return err
 	}

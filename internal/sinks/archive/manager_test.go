@@ -3,6 +3,7 @@ package archive_test
 import (
 	"fmt"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -31,7 +32,8 @@ func (r *rig) accept(m *archivesink.Manager, dryRun bool) []archivesink.Confirma
 }
 
 func (r *rig) status(m *archivesink.Manager) (archivesink.Status, string) {
-	status, problem, err := m.Status()
+	status, conditions, err := m.Status("")
+	problem := strings.Join(conditions.Errors().Texts(), "\n")
 	require.NoError(r, err)
 	return status, problem
 }
@@ -170,13 +172,13 @@ func TestVerificationIsRememberedUntilTheNext(t *testing.T) {
 	status, problem := r.status(m)
 	assert.Equal(t, 1, status.Faults)
 	assert.Contains(t, problem, "auditshipper repair --sink vault")
-	assert.Equal(t, now, m.FirstVerification(now))
+	assert.True(t, m.HasFaults())
 
 	require.NoError(t, os.Rename(r.dir+".aside", file))
 	require.NoError(t, m.Verify(t.Context()))
 	_, problem = r.status(m)
 	assert.Empty(t, problem)
-	assert.True(t, m.FirstVerification(now).After(now))
+	assert.True(t, m.NextVerification(now).After(now))
 }
 
 func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {

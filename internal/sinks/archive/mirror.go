@@ -1,9 +1,9 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"auditshipper/internal/archive/mirror"
@@ -43,27 +43,22 @@ func (m positionStore) Save(at mirror.Position) error {
 	})
 }
 
-// SyncMirror makes one attempt to bring the mirror up to date, and keeps the
-// outcome for `status`. It takes no lock, so the sink goes on meanwhile.
+// SyncMirror makes one attempt to bring the mirror up to date, and keeps the outcome
+// for `status`. After a verification it also compares the bucket's listing with the chain.
+// The sink goes on meanwhile.
 func (m *Manager) SyncMirror(ctx context.Context) error {
 	// An upload to a locked bucket cannot be undone, so a held folder is not mirrored.
-	if err := m.Held(); err != nil {
+	if err := cmp.Or(m.Held(), m.requireCurrentFolder(ctx)); err != nil {
 		return err
 	}
 	failure := m.Mirror.Sync(ctx, positionStore{m})
+	if failure == nil {
+		failure = m.auditMirror(ctx)
+	}
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	text := ""
-	if failure != nil {
-		failure = fmt.Errorf("the mirror: %w", failure)
-		text = failure.Error()
-	}
-	known, err := m.loadOrRegister()
-	if err == nil && known.MirrorError != text {
-		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) { a.MirrorError = text })
-	}
-	return errors.Join(failure, err)
+	return errors.Join(m.explainMirror(failure), m.saveMirrorOutcome(failure))
 }
 
 // MirrorPause returns the pause that the bucket asked for, and whether a failure of SyncMirror is worth a retry.

@@ -77,15 +77,6 @@ func (o otherTenants) String() string {
 	return fmt.Sprintf("retention would remove the days before %s of %s, which this instance has never collected", o.keptFrom.Format(time.DateOnly), strings.Join(o.folders, ", "))
 }
 
-// otherTenantsWarning is empty if retention spares no other tenant.
-func (m *Manager) otherTenantsWarning() (string, error) {
-	o, err := m.otherTenants()
-	if err != nil || len(o.folders) == 0 {
-		return "", err
-	}
-	return fmt.Sprintf("%s, so it waits. If another instance writes to %s, give this one its own path; if not, run `auditshipper accept --sink %s`", o, m.Dir(), m.Name), nil
-}
-
 // NameConflict is a tenant whose name is that of another tenant's folder.
 type NameConflict struct{ Name, ID, OwnerID string }
 

@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -22,10 +23,17 @@ type Repaired struct {
 	writer.Repaired
 	// BackupDir is the folder that has the files as they were, or is empty.
 	BackupDir string `json:"set_aside,omitempty"`
+	// Uploaded counts the objects that the mirror had lost, and has again.
+	Uploaded int `json:"uploaded,omitempty"`
 }
 
-// Repair fixes the faults that verification finds, and seals the repaired days again.
+// Repair fixes the faults that verification finds, seals the repaired days again, and
+// uploads what the mirror lacks. The next Refill compares the result with what was collected.
 func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan.Trust, onProgress progress.Func) (done Repaired, err error) {
+	if err := m.repairing.acquire(ctx); err != nil {
+		return done, err
+	}
+	defer m.repairing.release()
 	sources := writer.Sources{
 		BackupDir: m.newBackupDir(),
 		Collected: func(folder string, date time.Time) (total int, err error) {
@@ -46,12 +54,10 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 	if m.Mirror != nil {
 		sources.Mirror = m.Mirror.Source()
 	}
-	m.maintaining.Lock()
-	err = m.change(func(w *writer.Writer) (err error) {
+	err = m.change(ctx, func(w *writer.Writer) (err error) {
 		done.Repaired, err = w.Repair(ctx, sources, trust, onProgress)
 		return err
 	})
-	m.maintaining.Unlock()
 	if _, statErr := os.Stat(sources.BackupDir); statErr == nil {
 		done.BackupDir = sources.BackupDir
 	}
@@ -61,11 +67,22 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 		return done, err
 	}
 	done.Faults = slices.Insert(done.Faults, 0, m.foreignEntries()...)
-	err = m.saveVerification(done.Faults, done.Exceptions)
-	if err == nil && !slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
-		err = m.SealAgain(ctx)
+	err = m.saveVerification(done.Faults, done.AllRepairs, done.Exceptions, nil)
+	if err != nil || slices.ContainsFunc(done.Faults, func(f archive.Fault) bool { return f.File == archive.ManifestName }) {
+		return done, err
 	}
-	return done, err
+	if err := m.SealAgain(ctx); err != nil || m.Mirror == nil {
+		return done, err
+	}
+	done.Uploaded, err = m.repairMirror(ctx, retryFor)
+	if err != nil {
+		done.Problems = append(done.Problems, err.Error())
+	}
+	known, _, _, err := m.load()
+	for _, c := range m.auditConditions(known.MirrorAudit).Errors() {
+		done.Problems = append(done.Problems, c.Text())
+	}
+	return done, cmp.Or(context.Cause(ctx), err)
 }
 
 // newBackupDir names a folder for the files that are about to be changed.

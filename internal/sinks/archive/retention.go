@@ -10,7 +10,9 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/checkpoint"
+	"auditshipper/internal/condition"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/platform/durable"
 )
 
 const (
@@ -60,18 +62,39 @@ func (m *Manager) waitsUntil(known checkpoint.Archive) time.Time {
 	return known.WaitingSince.Add(confirmationTime)
 }
 
-func (m *Manager) waitingText(known checkpoint.Archive) string {
-	return fmt.Sprintf("waits until %s; put the old value back, or run `auditshipper accept --sink %s`", m.waitsUntil(known).Format(time.RFC3339), m.Name)
+// retentionConditions lists why retention removes less than the config says.
+func (m *Manager) retentionConditions(known checkpoint.Archive) (list condition.List, err error) {
+	change, err := m.changeOfRetention(known)
+	if err != nil {
+		return nil, err
+	}
+	if change.isLikelyTypo() {
+		list = append(list, condition.NewWarning(condition.RetentionWaiting, fmt.Sprintf("%s. It waits until %s", change, m.waitsUntil(known).Format(time.RFC3339)),
+			"Put the old value back, or run "+m.command("accept")))
+	}
+	others, err := m.otherTenants()
+	if len(others.folders) > 0 {
+		list = append(list, condition.NewWarning(condition.RetentionWaiting, others.String()+", so it waits",
+			fmt.Sprintf("If another instance writes to %s, give this one its own path; if not, run %s", m.Dir(), m.command("accept"))))
+	}
+	return list, err
 }
 
-func (m *Manager) putRetentionInForce() error {
-	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-		a.Retention, a.Waiting, a.WaitingSince = m.Retention(), "", time.Time{}
-	})
+func (m *Manager) putRetentionInForce(ctx context.Context, now time.Time) error {
+	put := func(a *checkpoint.Archive) { a.Retention, a.Waiting, a.WaitingSince = m.Retention(), "", time.Time{} }
+	err := m.update(put)
+	if err == nil || now.IsZero() || !durable.IsFull(m.group.stateDir) {
+		return err
+	}
+	// The state may share its disk with the archive, and then has room only once the old days are gone.
+	if err := m.expireBefore(ctx, m.KeptFrom(now)); err != nil {
+		return err
+	}
+	return m.update(put)
 }
 
 // reviewRetention puts a changed retention in force, unless it is a likely typo that must wait.
-func (m *Manager) reviewRetention(now time.Time) error {
+func (m *Manager) reviewRetention(ctx context.Context, now time.Time) error {
 	known, err := m.loadOrRegister()
 	if err != nil || known.Retention == m.Retention() && known.Waiting == "" {
 		return err
@@ -85,15 +108,12 @@ func (m *Manager) reviewRetention(now time.Time) error {
 		return err
 	}
 	if !c.isLikelyTypo() || !now.Before(m.waitsUntil(known)) {
-		return m.putRetentionInForce()
+		return m.putRetentionInForce(ctx, now)
 	}
-	m.log.Warn(fmt.Sprintf("%s. It %s", c, m.waitingText(known)))
 	if known.Waiting == c.to {
 		return nil
 	}
-	return m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-		a.Waiting, a.WaitingSince = c.to, time.Now().UTC().Truncate(time.Second)
-	})
+	return m.update(func(a *checkpoint.Archive) { a.Waiting, a.WaitingSince = c.to, time.Now().UTC().Truncate(time.Second) })
 }
 
 // keptFrom is the first day that both the config and the retention in force keep, or zero for all.
@@ -112,23 +132,27 @@ func (m *Manager) keptFrom(now time.Time) (time.Time, error) {
 // Maintain starts the archive, finishes any change that a crash interrupted, and applies
 // retention. now is a time that the API has confirmed. If it is zero, nothing expires.
 func (m *Manager) Maintain(ctx context.Context, now time.Time) error {
-	m.maintaining.Lock()
-	defer m.maintaining.Unlock()
-	if err := m.reviewRetention(now); err != nil {
-		return err
+	return m.noteOutcome(ctx, "maintaining", m.maintaining.during(ctx, func() error {
+		if err := m.reviewRetention(ctx, now); err != nil {
+			return err
+		}
+		m.warnOfWaitingRetention()
+		return m.expire(ctx, now)
+	}))
+}
+
+func (m *Manager) warnOfWaitingRetention() {
+	known, _, _, _ := m.load() // expire reports a state or a folder that cannot be read.
+	waiting, _ := m.retentionConditions(known)
+	for _, text := range waiting.Texts() {
+		m.log.Warn(text)
 	}
-	if warning, _ := m.otherTenantsWarning(); warning != "" { // expire reports a folder that cannot be read.
-		m.log.Warn(warning)
-	}
-	return m.expire(ctx, now)
 }
 
 // Expire applies the retention in force. It removes the days that Maintain had to keep
 // because the mirror did not have them yet.
 func (m *Manager) Expire(ctx context.Context, now time.Time) error {
-	m.maintaining.Lock()
-	defer m.maintaining.Unlock()
-	return m.expire(ctx, now)
+	return m.maintaining.during(ctx, func() error { return m.expire(ctx, now) })
 }
 
 func (m *Manager) expire(ctx context.Context, now time.Time) error {
@@ -136,12 +160,18 @@ func (m *Manager) expire(ctx context.Context, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if m.Mirror == nil {
-		return m.change(func(w *writer.Writer) error { return w.Maintain(ctx, keptFrom) })
-	}
-	at, err := positionStore{m}.Load()
-	if err != nil {
-		return err
-	}
-	return m.change(func(w *writer.Writer) error { return w.MaintainMirrored(ctx, keptFrom, m.Mirror.Reached(at)) })
+	return m.expireBefore(ctx, keptFrom)
+}
+
+func (m *Manager) expireBefore(ctx context.Context, keptFrom time.Time) error {
+	return m.change(ctx, func(w *writer.Writer) error {
+		if m.Mirror == nil {
+			return w.Maintain(ctx, keptFrom)
+		}
+		at, err := positionStore{m}.Load()
+		if err != nil {
+			return err
+		}
+		return w.MaintainMirrored(ctx, keptFrom, m.Mirror.Reached(at))
+	})
 }

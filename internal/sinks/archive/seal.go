@@ -15,8 +15,14 @@ import (
 // Seal seals the days that have settled since it last looked, which costs little
 // if none has. It reports false if that must wait for the sink's backlog.
 func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
-	m.maintaining.Lock()
-	defer m.maintaining.Unlock()
+	err = m.maintaining.during(ctx, func() (err error) {
+		finished, err = m.seal(ctx)
+		return err
+	})
+	return finished, m.noteOutcome(ctx, "sealing", err)
+}
+
+func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 	store := m.group.store
 	sealings, err := store.Sealings(m.Dir())
 	if err != nil {
@@ -49,7 +55,7 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 	}
 	var sealed int
 	var refused []writer.Refusal
-	err = m.change(func(w *writer.Writer) (err error) {
+	err = m.change(ctx, func(w *writer.Writer) (err error) {
 		sealed, refused, err = w.Seal(ctx, statements)
 		return err
 	})
@@ -66,34 +72,35 @@ func (m *Manager) Seal(ctx context.Context) (finished bool, err error) {
 }
 
 func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []writer.Refusal) error {
-	incomplete := map[string]bool{}
+	reasons := map[string]string{}
 	for _, refusal := range refused {
-		incomplete[refusal.Tenant] = true
+		reasons[refusal.Tenant] = refusal.Reason
 	}
 	for _, p := range m.tenants {
 		if settlements, wasTried := tried[p.Tenant.Name]; wasTried {
 			sealing := sealings[p.Tenant.API.TenantID]
-			sealing.Tried = settlements
-			if !incomplete[p.Tenant.Name] {
+			sealing.Tried, sealing.Refusal = settlements, reasons[p.Tenant.Name]
+			if sealing.Refusal == "" {
 				sealing.Done = settlements
 			}
 			sealings[p.Tenant.API.TenantID] = sealing
 		}
 	}
-	if len(refused) > 0 {
-		first := refused[0]
-		m.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
-			zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
+	if err := m.group.store.SetSealings(m.Dir(), sealings); err != nil || len(refused) == 0 {
+		return err
 	}
-	return m.group.store.SetSealings(m.Dir(), sealings)
+	first := refused[0]
+	m.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
+		zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
+	// The comparison tells which of those days are a condition.
+	defer m.wake()
+	return m.update(func(a *checkpoint.Archive) { a.Requested++ })
 }
 
 // SealAgain tries every settled day again. Call it after a replay, a resend or a
 // repair has given the archive events that it lacked.
 func (m *Manager) SealAgain(ctx context.Context) error {
-	m.maintaining.Lock()
-	err := m.group.store.SetSealings(m.Dir(), nil)
-	m.maintaining.Unlock()
+	err := m.maintaining.during(ctx, func() error { return m.group.store.SetSealings(m.Dir(), nil) })
 	if err == nil {
 		_, err = m.Seal(ctx)
 	}

@@ -60,13 +60,14 @@ func Configure(block *setting.Block) sinks.Target {
 		}
 	}
 	s.Mirror = mirror.Read(block, s.dir)
+	name := block.String("name", "")
 	return sinks.Target{
 		Claim:   s.dir,
 		Archive: s,
 		Open: func(env sinks.Env) (sinks.Sink, error) {
 			// Without the state the sink can only be checked. Writing takes a Manager.
 			found, err := s.unboundWriter(env.Log).Check()
-			return checker{settings: s, found: found, err: err}, nil
+			return checker{manager: &Manager{Name: name, Settings: s}, found: found, err: err}, nil
 		},
 	}
 }

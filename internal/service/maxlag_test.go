@@ -33,7 +33,7 @@ func TestEachProblemOfHealthIsNamed(t *testing.T) {
 		status := healthyStatus()
 		change(&status)
 
-		problems := status.HealthProblems(time.Hour)
+		problems := status.WithMaxLag(time.Hour).Problems()
 
 		require.Len(t, problems, 1, want)
 		assert.Contains(t, problems[0], want)
@@ -46,5 +46,5 @@ func TestWhatIsUsualIsNoProblemOfHealth(t *testing.T) {
 	tenant.LagSeconds, tenant.UnsettledDays, tenant.DaysAwaitingSweep, tenant.GivenUp = 3600, 1075, 1066, coverage.Gaps{{}}
 	sink.Backlog, sink.Archive.Mirror.LagSeconds = 500, 4200
 
-	assert.Empty(t, status.HealthProblems(time.Hour))
+	assert.Empty(t, status.WithMaxLag(time.Hour).Problems())
 }
