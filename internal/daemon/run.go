@@ -37,7 +37,7 @@ func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) erro
 		defer httpserver.Start(listener, d.monitoringRoutes(), s.Log()).Stop(service.ErrStopping)
 		started = append(started, zap.Stringer("listen", listener.Addr()))
 	}
-	if err := s.StartRoutine(runSchedule); err != nil {
+	if err := s.StartRoutine(RunSchedule); err != nil {
 		return err
 	}
 	stopServing, err := control.Serve(s, d.reload)

@@ -19,9 +19,9 @@ import (
 // work to the next poll, but a pause that the API asks for is no failure.
 var pollOptions = poller.Options{RetryFor: time.Minute, WaitsForRetryAfter: true}
 
-// runSchedule is the daemon's routine. It polls every tenant now and then on
+// RunSchedule is the daemon's routine. It polls every tenant now and then on
 // schedule, and manages every archive, until ctx ends.
-func runSchedule(ctx context.Context, run service.Run) {
+func RunSchedule(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
 	schedulers := make([]*scheduler, len(run.Tenants))
 	gap, round := spreadGap(run.Schedule, len(run.Tenants)), newPollRound(len(run.Tenants))

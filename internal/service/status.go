@@ -189,7 +189,9 @@ func (s *Service) sinkStatus(u *setup, i int, cursor checkpoint.Cursor) (status 
 	}
 	archive, list, err := manager.Status(status.LastError)
 	status.Archive = &archive
-	if failures := list.Errors(); len(failures) > 0 {
+	// A write that has failed says more than that the disk is full.
+	failures := slices.DeleteFunc(list.Errors(), func(c condition.Condition) bool { return c.Code == condition.DiskFull })
+	if len(failures) > 0 {
 		status.LastError = failures[0].Text()
 		if code := failures[0].Code; code == condition.SinkFailing || code == condition.MirrorBehind {
 			status.LastError = failures[0].Message // Their fix only points to the message.

@@ -46,6 +46,8 @@ type Options struct {
 	TLS bool
 	// Listen defaults to a free port on 127.0.0.1.
 	Listen string
+	// Listener, if set, is served in place of Listen.
+	Listener net.Listener
 	// Behaviour is how the server acts until SetBehaviour is called.
 	Behaviour Behaviour
 }
@@ -77,7 +79,10 @@ func Start(options Options) (*Server, error) {
 	options.ClientID = cmp.Or(options.ClientID, DefaultClientID)
 	options.ClientSecret = cmp.Or(options.ClientSecret, DefaultClientSecret)
 
-	listener, err := net.Listen("tcp", cmp.Or(options.Listen, "127.0.0.1:0"))
+	listener, err := options.Listener, error(nil)
+	if listener == nil {
+		listener, err = net.Listen("tcp", cmp.Or(options.Listen, "127.0.0.1:0"))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("start the simulator: %w", err)
 	}

@@ -15,6 +15,15 @@ import (
 
 const connectTimeout = 30 * time.Second
 
+// dial makes each connection of an HTTP client.
+var dial = (&net.Dialer{Timeout: connectTimeout}).DialContext
+
+// UseNetwork replaces the real network, for a test whose fake clock stands still
+// while anything waits on a socket. Call it before any client is made.
+func UseNetwork(dialContext func(ctx context.Context, network, address string) (net.Conn, error)) {
+	dial = dialContext
+}
+
 // roundTripper makes a Route's requests, and reads its TLS files again after a refusal.
 type roundTripper struct {
 	route   Route
@@ -35,7 +44,7 @@ func (r Route) newConnections(keys *keyring) *connections {
 		return &http.Transport{
 			Proxy:                  r.proxyFor,
 			OnProxyConnectResponse: checkTunnel,
-			DialContext:            dialer.DialContext,
+			DialContext:            dial,
 			TLSClientConfig:        r.TLS.config(keys),
 			TLSHandshakeTimeout:    connectTimeout,
 			MaxIdleConnsPerHost:    64,

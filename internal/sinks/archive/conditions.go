@@ -28,7 +28,7 @@ type Status struct {
 	Mirror  *MirrorStatus `json:"mirror,omitempty"`
 }
 
-// Status also lists what is wrong with the archive and its mirror, the worst first. It
+// Status also lists what is wrong with the archive and its mirror, causes before their effects. It
 // makes no request. deliveryError is why the sink's last write failed, or empty.
 func (m *Manager) Status(deliveryError string) (s Status, list condition.List, err error) {
 	known, _, _, err := m.load()
@@ -36,6 +36,9 @@ func (m *Manager) Status(deliveryError string) (s Status, list condition.List, e
 		return s, nil, err
 	}
 	s = Status{Verified: known.Verified, Faults: known.Faults}
+	if durable.IsFull(m.Dir()) {
+		list = append(list, condition.NewError(condition.DiskFull, "the disk of "+m.Dir()+" is full", fixForFullDisk))
+	}
 	held := m.newWriter(known).Held()
 	if held != nil {
 		list = append(list, m.heldCondition(held))
@@ -46,9 +49,6 @@ func (m *Manager) Status(deliveryError string) (s Status, list condition.List, e
 	// The failures that a hold causes add nothing to it.
 	if held == nil && m.mirrorHold(known) == nil {
 		list = append(list, m.failures(known, deliveryError)...)
-	}
-	if durable.IsFull(m.Dir()) {
-		list = append(list, condition.NewError(condition.DiskFull, "the disk of "+m.Dir()+" is full", fixForFullDisk))
 	}
 	if m.Mirror != nil {
 		s.Mirror = m.mirrorStatus(known)
@@ -89,10 +89,11 @@ func (m *Manager) heldCondition(held error) condition.Condition {
 
 // fixForManifest is for a folder whose manifest is missing or damaged, which neither repair nor accept can help.
 func (m *Manager) fixForManifest() string {
+	fix := "Put the manifest back from a backup"
 	if m.Mirror != nil {
-		return "Put the manifest back from a backup, or " + m.restoreAdvice()
+		fix += ", or " + m.restoreAdvice()
 	}
-	return "Put the manifest back from a backup. Without one, move the folder away and run " + m.command("accept")
+	return fix + ". As a last resort, move the folder away and run " + m.command("accept")
 }
 
 func (m *Manager) faultCondition(known checkpoint.Archive) condition.Condition {

@@ -7,6 +7,7 @@ import (
 	"html"
 	"io"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -35,7 +36,7 @@ func StartFront(t testing.TB, endpoint string) *Front {
 	require.NoError(t, err)
 	connections := &http.Transport{DisableCompression: true}
 	t.Cleanup(connections.CloseIdleConnections)
-	front := startFront(t, &httputil.ReverseProxy{
+	front := startFront(t, nil, &httputil.ReverseProxy{
 		// The Host header stays, since it is signed.
 		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host },
 		Transport: connections, ErrorLog: log.New(io.Discard, "", 0),
@@ -44,9 +45,10 @@ func StartFront(t testing.TB, endpoint string) *Front {
 	return front
 }
 
-func startFront(t testing.TB, behind http.Handler) *Front {
+// startFront listens on loopback if listener is nil.
+func startFront(t testing.TB, listener net.Listener, behind http.Handler) *Front {
 	f := &Front{counts: map[string]int{}}
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		f.mu.Lock()
 		fault := f.fault
 		f.counts[r.Method]++
@@ -57,6 +59,11 @@ func startFront(t testing.TB, behind http.Handler) *Front {
 			fault(w, r, behind)
 		}
 	}))
+	if listener != nil {
+		require.NoError(t, server.Listener.Close())
+		server.Listener = listener
+	}
+	server.Start()
 	t.Cleanup(func() { server.CloseClientConnections(); server.Close() })
 	f.URL = server.URL
 	return f

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net"
 	"net/http"
 	"slices"
 	"strconv"
@@ -23,9 +24,6 @@ const (
 	Secret    = "test/bucket+secret"
 )
 
-// pageSize is small, so that every test turns pages.
-const pageSize = 3
-
 // S3 is one bucket with versions, in memory.
 type S3 struct {
 	*Front
@@ -34,6 +32,7 @@ type S3 struct {
 	objects  map[string][]version
 	serial   int
 	lockDays int
+	pageSize int
 }
 
 // version is a delete marker if it has no content.
@@ -44,9 +43,13 @@ type version struct {
 }
 
 // StartS3 serves an empty bucket with that default lock, or none for 0, until the test ends.
-func StartS3(t testing.TB, lockDays int) *S3 {
-	s := &S3{objects: map[string][]version{}, lockDays: lockDays}
-	s.Front = startFront(t, http.HandlerFunc(s.serve))
+// Its listings have short pages, so that every test turns some.
+func StartS3(t testing.TB, lockDays int) *S3 { return ServeS3(t, nil, lockDays, 3) }
+
+// ServeS3 is StartS3 with that listener, unless it is nil, and so many versions on a page.
+func ServeS3(t testing.TB, listener net.Listener, lockDays, pageSize int) *S3 {
+	s := &S3{objects: map[string][]version{}, lockDays: lockDays, pageSize: pageSize}
+	s.Front = startFront(t, listener, http.HandlerFunc(s.serve))
 	return s
 }
 
@@ -166,9 +169,9 @@ func (s *S3) list(w http.ResponseWriter, prefix, afterKey, afterID string) {
 		NextKeyMarker string `xml:",omitempty"`
 		NextID        string `xml:"NextVersionIdMarker,omitempty"`
 		Entries       []entry
-	}{Name: Name, IsTruncated: len(entries) > pageSize, Entries: entries[:min(len(entries), pageSize)]}
+	}{Name: Name, IsTruncated: len(entries) > s.pageSize, Entries: entries[:min(len(entries), s.pageSize)]}
 	if page.IsTruncated {
-		page.NextKeyMarker, page.NextID = entries[pageSize-1].Key, entries[pageSize-1].ID
+		page.NextKeyMarker, page.NextID = entries[s.pageSize-1].Key, entries[s.pageSize-1].ID
 	}
 	_ = xml.NewEncoder(w).Encode(page)
 }

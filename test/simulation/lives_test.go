@@ -1,0 +1,5 @@
+//go:build linux && !race
+
+package simulation_test
+
+const defaultLives = 40
