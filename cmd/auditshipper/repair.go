@@ -48,7 +48,7 @@ Before a file is changed or removed, it is copied to the folder set-aside in sta
 			if err != nil {
 				return err
 			}
-			return printResult(s.Results, done, *asJSON, len(done.Faults)+len(done.Problems) == 0, printRepaired)
+			return printResult(s.Results, done, *asJSON, done.Done(), printRepaired)
 		})
 	}
 	return command
@@ -69,7 +69,7 @@ func printRepaired(out io.Writer, done service.Repaired) error {
 	printConditions(out, notYetTold(done.Conditions, strings.Join(done.Problems, "\n")))
 	verdict := "OK: the archive verifies"
 	switch {
-	case len(done.Faults) == 0 && len(done.Problems) > 0:
+	case len(done.Faults) == 0 && !done.Done():
 		verdict = "FAILED: the archive verifies, but not all was repaired"
 	case len(done.Faults) > 0:
 		verdict = fmt.Sprintf("FAILED: faults left %d. A file that is put back from a backup is no fault any more", len(done.Faults))

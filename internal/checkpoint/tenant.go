@@ -54,6 +54,9 @@ type Tenant struct {
 	SweptTo time.Time `json:"swept_to,omitzero"`
 	SweptAt time.Time `json:"swept_at,omitzero"`
 
+	// SweepWanted is set when a poll finds that the API has gone blank, or is no longer so.
+	SweepWanted bool `json:"sweep_wanted,omitempty"`
+
 	// The jobs that are unfinished. A backfill's key tells its command.
 	Poll      *Job            `json:"poll,omitempty"`
 	Sweep     *Sweep          `json:"sweep,omitempty"`

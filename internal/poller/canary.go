@@ -7,6 +7,7 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/poller/fetch"
 )
@@ -59,6 +60,29 @@ func (o *operation) shownBefore(ctx context.Context, limit time.Time) (shown tim
 		return !shown.IsZero()
 	})
 	return shown, filter, err
+}
+
+// noticeBlank brings the next sweep forward if this poll shows that the API has gone blank,
+// or has recovered. Otherwise a blank API would pass for healthy for up to a day.
+func (o *operation) noticeBlank(ctx context.Context, polled time.Time) error {
+	fetched, blank := o.reader.Counts().Fetched > 0, o.state.Blank
+	mayHaveGoneBlank, hasRecovered := !fetched && blank == nil, fetched && blank != nil && !blank.Accepted
+	if polled.IsZero() || o.state.SweepWanted || !mayHaveGoneBlank && !hasRecovered {
+		return nil
+	}
+	if mayHaveGoneBlank {
+		now := o.clock.now().past()
+		last, err := o.lastKnown(now)
+		if err != nil || last.Before(o.tenant.Lookback.Before(polled)) || o.state.Wider.Holds(last) {
+			return err // The lookback is empty, as far as is known.
+		}
+		// One empty answer may be a fluke. If the canary fails, the next poll asks again.
+		if shown, _, err := o.shownBefore(ctx, now); err != nil || !shown.IsZero() {
+			return nil
+		}
+	}
+	o.change(func(t *checkpoint.Tenant) { t.SweepWanted = true })
+	return o.commit()
 }
 
 // ShowsBefore reports whether any record from before a time is known, and whether the API shows one now.

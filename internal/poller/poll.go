@@ -67,6 +67,9 @@ func (p *Poller) poll(ctx context.Context, options Options, then func(o *operati
 		failure = o.catchUpByBothClocks(ctx)
 	}
 	if failure == nil {
+		failure = o.noticeBlank(ctx, before.Polled)
+	}
+	if failure == nil {
 		failure = then(o, &before)
 	}
 	o.change(func(t *checkpoint.Tenant) {

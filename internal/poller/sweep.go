@@ -20,7 +20,7 @@ func (p *Poller) SweepDue() bool {
 func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
 	now := p.clock.now()
 	switch {
-	case t.Sweep != nil || len(t.Stopped) > 0 && t.Blank == nil:
+	case t.Sweep != nil || t.SweepWanted || len(t.Stopped) > 0 && t.Blank == nil:
 		return true
 	case t.Blank != nil && !t.Blank.Accepted && now.local.Sub(t.SweptAt) > time.Hour:
 		return true // Such a sweep is cheap, and the alarm should end soon after the outage.
@@ -156,6 +156,6 @@ func (s *sweeper) endSweep(change func(*checkpoint.Tenant)) {
 		if len(s.op.gaps) == 0 {
 			t.SweptTo = coverage.Latest(s.job.To, s.job.Began)
 		}
-		t.SweptAt, t.Sweep, t.SweepError = s.job.BeganHere, nil, ""
+		t.SweptAt, t.Sweep, t.SweepError, t.SweepWanted = s.job.BeganHere, nil, "", false
 	})
 }

@@ -128,6 +128,11 @@ type Repaired struct {
 	Conditions condition.List `json:"conditions,omitempty"`
 }
 
+// Done reports whether the archive verifies, and nothing is left that a repair is meant to fix.
+func (r Repaired) Done() bool {
+	return len(r.Faults)+len(r.Problems) == 0 && !r.Conditions.Has(condition.ArchiveIncomplete)
+}
+
 // Repair fixes the faults that verifying an archive finds.
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress progress.Func) (Repaired, error) {
 	u, end := s.beginJob()

@@ -60,7 +60,7 @@ func (f Finding) with(conditions condition.List) Finding {
 		}
 		if !strings.Contains(f.Message, c.Message) {
 			f.Message += fmt.Sprintf("; %s: %s", c.Code, c.Text())
-		} else if !strings.Contains(f.Message, c.Fix) && f.Verdict != Failed {
+		} else if !strings.Contains(f.Message, c.Fix) && (f.Verdict != Failed || c.Code == condition.StateLost) {
 			f.Message += ". " + c.Fix
 		}
 	}
@@ -107,7 +107,8 @@ func finding(kind, name, found string, err error) Finding {
 // process's user, secrets and sandbox.
 func (s *Service) Check(ctx context.Context, emit func(Finding)) error {
 	c, err := config.Load(s.current().Path)
-	if err == nil {
+	// A state that was overwritten cannot be read, and its finding says so.
+	if err == nil && s.store.Lost() == nil {
 		err = s.refuseWrongIDs(c)
 	}
 	if err == nil {

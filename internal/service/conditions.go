@@ -20,15 +20,16 @@ import (
 
 // stateConditions is apart from the others, since it needs no readable state.
 func (s *Service) stateConditions(u *setup) (list condition.List) {
-	if lost := s.store.Lost(); errors.Is(lost, checkpoint.ErrRemoved) {
-		list = append(list, condition.NewError(condition.StateLost, lost.Error(),
-			"Stop auditshipper in the usual way, or run `auditshipper reload`. Either writes the state back, whereas a kill would lose it"))
-	} else if lost != nil {
-		list = append(list, condition.NewError(condition.StateLost, lost.Error(), "Restart auditshipper. Some sinks then get events twice"))
-	}
+	// A full disk comes first, since a removed state cannot be written back to it.
 	if durable.IsFull(u.StateDir) {
 		list = append(list, condition.NewError(condition.DiskFull, "the disk of "+u.StateDir+" is full",
 			"Make room on it, but keep "+checkpoint.FileName+". Collecting then goes on where it stopped"))
+	}
+	if lost := s.store.Lost(); errors.Is(lost, checkpoint.ErrRemoved) {
+		list = append(list, condition.NewError(condition.StateLost, lost.Error(),
+			"Run `auditshipper reload`, which writes the state back. So does a normal stop, whereas a kill would lose it"))
+	} else if lost != nil {
+		list = append(list, condition.NewError(condition.StateLost, lost.Error(), "Restart auditshipper. Some sinks then get events twice"))
 	}
 	if u.gate.Full() {
 		list = append(list, spoolFull())

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -37,6 +38,11 @@ type ledger struct {
 	// retention is the shortest in the config since keptFrom was last moved.
 	retention, configured time.Duration
 	keptFrom              time.Time
+	// mayStayUnsealed is whether the operator has ever accepted that of some days.
+	mayStayUnsealed bool
+	// mayFork is whether the bucket has ever been unable to say how far the chain has got. A backup may then be of another branch.
+	mayFork      bool
+	bucketIsDown bool
 
 	// The rest is since the last time that no error held.
 
@@ -44,8 +50,6 @@ type ledger struct {
 	inMirror map[string]bool
 	// hasAccepted is whether the operator has run `accept --sink`.
 	hasAccepted bool
-	// mayFork is whether the bucket has been unable to say how far the chain has got.
-	mayFork, bucketIsDown bool
 }
 
 func newLedger() ledger {
@@ -170,7 +174,7 @@ func (w *world) requireWhole() {
 	} else {
 		w.requireOwed(w.requireRestorable(folder))
 	}
-	l.inMirror, l.hasAccepted, l.mayFork = nil, false, l.bucketIsDown
+	l.inMirror, l.hasAccepted = nil, false
 }
 
 // requireRestorable returns the names of the archive's events.
@@ -223,7 +227,8 @@ func (w *world) requireOwed(archived map[string]bool) {
 // requireNoNeedlessFork fails if the program has written to an old copy although the mirror could have told it better.
 func (w *world) requireNoNeedlessFork(failures condition.List) {
 	for _, c := range failures {
-		if !w.ledger.mayFork && (strings.Contains(c.Message, "has forked") || strings.Contains(c.Message, "another archive, with the id")) {
+		hasForked := strings.Contains(c.Message, "has forked") || strings.Contains(c.Message, "another archive, with the id")
+		if hasForked && !w.ledger.mayFork {
 			w.fail("the chain has forked while the bucket was sound: %s", c.Message)
 		}
 	}
@@ -235,6 +240,28 @@ func (w *world) lackingOfTheAPI() string {
 	for name, record := range w.vendor.shown() {
 		if !archived[name] && !record.At.Before(w.settings.start) && !w.ledger.hasExpired(record.At) {
 			return fmt.Sprintf("%s of %s", name, record.At)
+		}
+	}
+	return ""
+}
+
+var dataFile = regexp.MustCompile(`^(.*/(\d{4}-\d\d-\d\d))(\.\d+)?\.jsonl\.zst$`)
+
+// unsealedInSilence returns a day that should have its seal by now, or "". The oldest day with records never gets one.
+func (w *world) unsealedInSilence() string {
+	if w.ledger.mayStayUnsealed || w.hasUnsealableDays {
+		return ""
+	}
+	folder, isSealed := w.copyOf(w.archiveDir()), map[string]bool{}
+	for name := range folder {
+		if match := dataFile.FindStringSubmatch(name); match != nil {
+			seals := slices.Collect(bytes.Lines(folder[match[1]+".seal.jsonl"]))
+			isSealed[match[2]] = isSealed[match[2]] || len(seals) > 0 && !archive.IsUnsealLine(seals[len(seals)-1])
+		}
+	}
+	for i, date := range slices.Sorted(maps.Keys(isSealed)) {
+		if i > 0 && !isSealed[date] && date < coverage.Date(time.Now().Add(-9*day)) && date >= coverage.Date(w.ledger.keptFrom) {
+			return "the seal of " + date
 		}
 	}
 	return ""

@@ -6,6 +6,7 @@
 package simulation_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"maps"
@@ -83,16 +84,20 @@ func (w *world) live(hasMishaps bool) {
 	w.finish()
 }
 
-// finish wants all that the API shows. A late record may take a few sweeps, which count 28 settled days each.
+// finish wants all that the API shows, and its seals. A late record may take a few sweeps, which count 28 settled days each.
 func (w *world) finish() {
 	w.vendor.isPunctual = true
 	if len(w.listErrors()) > 0 {
 		w.fixAll()
 	}
 	w.asDaemon = false
-	for sweeps := 0; w.lackingOfTheAPI() != ""; sweeps++ {
-		if sweeps == 6 {
-			w.fail("at the end of the life the archive lacks %s", w.lackingOfTheAPI())
+	for sweeps := 0; ; sweeps++ {
+		lacking := cmp.Or(w.lackingOfTheAPI(), w.unsealedInSilence())
+		if lacking == "" {
+			return
+		}
+		if sweeps == 10 {
+			w.fail("at the end of the life the archive lacks %s", lacking)
 		}
 		w.stop()
 		w.pass(day)

@@ -89,7 +89,8 @@ func (w *world) edit(change func(*settings)) {
 	w.story.tell("the config now has %+v", w.settings)
 	w.writeKey()
 	w.writeConfig()
-	if w.isDaemon && !w.oneIn(4) {
+	w.mustReload = w.isDaemon
+	if !w.oneIn(4) {
 		w.reload()
 	}
 }
@@ -97,6 +98,7 @@ func (w *world) edit(change func(*settings)) {
 func (w *world) reload() {
 	if w.isDaemon {
 		w.story.tell("reload: %v", w.service.Reload())
+		w.mustReload = false
 	}
 }
 

@@ -4,6 +4,7 @@ package simulation_test
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"regexp"
 	"slices"
@@ -45,7 +46,8 @@ var remedies = []remedy{
 		w.pass(day)
 	}),
 	simple("make room", "Make room|a disk with room|once its disk has room", (*world).makeRoom),
-	simple("stop it", "Stop auditshipper in the usual way|Restart auditshipper", (*world).stop),
+	simple("reload", "`auditshipper reload`", (*world).reload),
+	simple("restart", "Restart auditshipper", (*world).stop),
 	simple("move the state away", "move it away to collect again", func(w *world) {
 		w.stop()
 		w.deleteState()
@@ -84,7 +86,9 @@ const maxFixes = 25
 func (w *world) fixAll() {
 	w.story.tell("the outages end, and the operator reads the fixes")
 	w.endOutages()
-	w.reload()
+	if w.mustReload {
+		w.reload()
+	}
 	w.noteWhatTheMirrorHas()
 	tried := map[string]bool{}
 	for range maxFixes {
@@ -151,6 +155,7 @@ func (w *world) accept(request service.AcceptRequest) error {
 	accepted, err := w.service.Accept(w.t.Context(), request)
 	w.story.tell("accepted %+v %+v", accepted.Tenants, accepted.Sinks)
 	w.ledger.hasAccepted = w.ledger.hasAccepted || request.Sinks != nil
+	w.ledger.mayStayUnsealed = w.ledger.mayStayUnsealed || strings.Contains(fmt.Sprint(accepted), "stay unsealed")
 	return err
 }
 

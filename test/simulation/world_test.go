@@ -51,6 +51,11 @@ type world struct {
 	service      *service.Service
 	isDaemon     bool
 	startFailure error
+	// mustReload is whether the daemon runs with an earlier config.
+	mustReload bool
+
+	// hasUnsealableDays is whether the last status had that warning.
+	hasUnsealableDays bool
 
 	backups []backup
 	// movedAway holds the archives that the operator has moved out of the way.
@@ -179,7 +184,7 @@ func (w *world) stop() {
 	if err := w.service.Close(); err != nil {
 		w.story.tell("the stop fails: %v", err)
 	}
-	w.service, w.isDaemon = nil, false
+	w.service, w.isDaemon, w.mustReload = nil, false, false
 	w.readOutput()
 }
 
@@ -228,6 +233,10 @@ func (w *world) listErrors() condition.List {
 	}
 	status, err := w.service.Status(w.t.Context())
 	require.NoError(w.t, err)
+	if status.Conditions.Has(condition.ConfigNotLoaded) && !w.mustReload {
+		w.fail("the daemon has today's config, and says that it has not")
+	}
+	w.hasUnsealableDays = status.Conditions.Has(condition.DaysUnsealable)
 	return status.WithMaxLag(time.Hour).Conditions.Errors()
 }
 

@@ -268,12 +268,14 @@ func (c *comparison) findUnreached(t *tenantDays) error {
 	for date := t.archived[0]; date.Before(c.now); date = date.Add(day) {
 		whole := coverage.DayOf(date).Clip(coverage.Range{To: c.now})
 		if !previous.IsZero() && !c.isSealed(t, date) {
-			// A sweep seals a day only if it knows a record of an earlier one.
+			// A sweep seals a day only if it knows a record of an earlier one. The first day of a
+			// backfill never has that, and to ask for the day before would only move the problem.
 			earlier, err := c.group.store.LatestKnown(t.id, date)
 			if err != nil {
 				return err
 			}
-			if !extent.Covers(whole) || earlier.IsZero() && !extent.Covers(coverage.DayOf(previous)) {
+			lacksEarlier := earlier.IsZero() && whole.To.After(t.state.Scope.Start) && !extent.Covers(coverage.DayOf(previous))
+			if !extent.Covers(whole) || lacksEarlier {
 				t.found.Unreached = t.found.Unreached.With(coverage.DayOf(date))
 				t.found.BackfillFrom = cmp.Or(t.found.BackfillFrom, previous)
 			}

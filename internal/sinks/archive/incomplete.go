@@ -48,16 +48,16 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 		list = append(list, condition.NewError(condition.ArchiveIncomplete,
 			fmt.Sprintf("no sweep will seal %s, since this state has not collected that far back, so late records of those days are missed", describeDays(found.Unreached)),
 			fmt.Sprintf("Run `auditshipper backfill --tenant %s --from %s --to %s`, which may give other sinks some events twice. To leave the days unsealed, run %s",
-				tenant, coverage.Date(found.BackfillFrom), display.Time(coverage.Earliest(found.Unreached[len(found.Unreached)-1].To, time.Now())), accept)))
+				tenant, display.Time(found.BackfillFrom), display.Time(coverage.Earliest(found.Unreached[len(found.Unreached)-1].To, time.Now())), accept)))
 	}
 	if len(found.Refused) > 0 {
 		list = append(list, condition.NewError(condition.ArchiveIncomplete,
-			fmt.Sprintf("%s settled, but could not be sealed: %s", describeDays(found.Refused), cmp.Or(found.Reason, "the log says why")),
+			fmt.Sprintf("%s settled, but could not be sealed (%s)", describeDays(found.Refused), cmp.Or(found.Reason, "the log says why")),
 			fmt.Sprintf("Run %s to try again. To leave the days unsealed, run %s", m.command("repair"), accept)))
 	}
 	if len(found.Unsealable) > 0 {
 		list = append(list, condition.NewWarning(condition.DaysUnsealable,
-			fmt.Sprintf("%s cannot be sealed, because the API showed no earlier record and so may already have dropped a part", describeDays(found.Unsealable)),
+			fmt.Sprintf("%s cannot be sealed, because the sweep saw no earlier record, so the API may already have dropped a part", describeDays(found.Unsealable)),
 			"All that was collected of those days is in the archive. To end this warning, run "+accept))
 	}
 	return list

@@ -197,7 +197,7 @@ func (m *Manager) auditConditions(audit checkpoint.MirrorAudit) (list condition.
 		list = append(list, condition.NewError(condition.MirrorFaulty, fmt.Sprintf("the mirror %s cannot be restored whole: damaged are %s", url, audit.Damaged), m.fixForDamagedObject()))
 	} else if audit.Missing != "" {
 		list = append(list, condition.NewError(condition.MirrorFaulty, fmt.Sprintf("the mirror %s cannot be restored whole: it lacks %s", url, audit.Missing),
-			"Run "+m.command("repair")+" to upload that again. If a lifecycle rule removed it, let the rule remove only data/, and later than retention does"))
+			"Run "+m.command("repair")+" to upload that again. If a lifecycle rule removed it, let the rule remove only data/, and two months later than retention does"))
 	}
 	if audit.Hidden != "" {
 		list = append(list, condition.NewWarning(condition.MirrorHidden, fmt.Sprintf("someone has put a delete marker on %s in %s; a restore still works while the versions are kept", audit.Hidden, url),

@@ -74,7 +74,7 @@ func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []writer.Refusal) error {
 	reasons := map[string]string{}
 	for _, refusal := range refused {
-		reasons[refusal.Tenant] = refusal.Reason
+		reasons[refusal.Tenant] = refusal.Day.Format(time.DateOnly) + ": " + refusal.Reason
 	}
 	for _, p := range m.tenants {
 		if settlements, wasTried := tried[p.Tenant.Name]; wasTried {
