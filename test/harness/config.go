@@ -3,14 +3,15 @@ package harness
 // Config is the config file. It is declared apart from the product's own
 // types, so that a renamed key fails the tests.
 type Config struct {
-	StateDir    string   `yaml:"state_dir,omitempty"`
-	Schedule    string   `yaml:"schedule,omitempty"`
-	Listen      string   `yaml:"listen,omitempty"`
-	Log         Log      `yaml:"log,omitempty"`
-	Spool       Spool    `yaml:"spool,omitempty"`
-	MaxRequests int      `yaml:"max_requests,omitempty"`
-	Tenants     []Tenant `yaml:"tenants,omitempty"`
-	Sinks       []Sink   `yaml:"sinks,omitempty"`
+	StateDir     string   `yaml:"state_dir,omitempty"`
+	Schedule     string   `yaml:"schedule,omitempty"`
+	Listen       string   `yaml:"listen,omitempty"`
+	HeartbeatURL string   `yaml:"heartbeat_url,omitempty"`
+	Log          Log      `yaml:"log,omitempty"`
+	Spool        Spool    `yaml:"spool,omitempty"`
+	MaxRequests  int      `yaml:"max_requests,omitempty"`
+	Tenants      []Tenant `yaml:"tenants,omitempty"`
+	Sinks        []Sink   `yaml:"sinks,omitempty"`
 }
 
 // Log is the log block.

@@ -35,8 +35,9 @@ func (r Result) Summary() Summary {
 
 // Summary is the report of once or backfill.
 type Summary struct {
-	Tenants []TenantSummary `json:"tenants"`
-	Sinks   []SinkSummary   `json:"sinks"`
+	Tenants    []TenantSummary `json:"tenants"`
+	Sinks      []SinkSummary   `json:"sinks"`
+	Conditions Conditions      `json:"conditions"`
 }
 
 // TenantSummary is what was collected for a tenant.

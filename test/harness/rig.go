@@ -160,7 +160,10 @@ func (r *Rig) ConfigText() string {
 // Command writes the config and prepares a command that uses it.
 func (r *Rig) Command(args ...string) *exec.Cmd {
 	r.t.Helper()
-	r.WriteFile(ConfigFile, []byte(r.ConfigText()))
+	// A daemon that met the file half written would report a changed config.
+	if old, _ := os.ReadFile(r.Path(ConfigFile)); string(old) != r.ConfigText() {
+		r.WriteFile(ConfigFile, []byte(r.ConfigText()))
+	}
 	command := Command(r.t, append(args, "--config", r.Path(ConfigFile))...)
 	command.Env = append(command.Env, r.Env...)
 	return command
@@ -190,6 +193,22 @@ func (r *Rig) Run(args ...string) Result {
 func (r *Rig) Once(flags ...string) Summary {
 	r.t.Helper()
 	return r.Run(append([]string{"once", "--json"}, flags...)...).RequireExit(0).Summary()
+}
+
+// OnceFailingFor runs the command once, which must do all its work and then fail
+// for this condition alone.
+func (r *Rig) OnceFailingFor(code string, flags ...string) Summary {
+	r.t.Helper()
+	result := r.Run(append([]string{"once", "--json"}, flags...)...).RequireExit(1)
+	summary := result.Summary()
+	require.Equal(r.t, []string{code}, summary.Conditions.Codes(), result.Stdout)
+	for _, tenant := range summary.Tenants {
+		require.Empty(r.t, tenant.Error)
+	}
+	for _, sink := range summary.Sinks {
+		require.Empty(r.t, sink.Error)
+	}
+	return summary
 }
 
 // Backfill runs the command backfill, which must succeed.

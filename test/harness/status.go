@@ -2,6 +2,7 @@ package harness
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,7 +26,33 @@ type Status struct {
 		LastError   string `json:"last_error"`
 		Head        string `json:"head"`
 	} `json:"sinks"`
+	Conditions Conditions `json:"conditions"`
 }
+
+// Condition is something that is wrong now.
+type Condition struct {
+	Code     string    `json:"code"`
+	Severity string    `json:"severity"`
+	Since    time.Time `json:"since"`
+	Message  string    `json:"message"`
+	Fix      string    `json:"fix"`
+	Tenant   string    `json:"tenant"`
+	Sink     string    `json:"sink"`
+}
+
+// Conditions is all that a report says is wrong.
+type Conditions []Condition
+
+// Codes lists the code of each.
+func (list Conditions) Codes() (codes []string) {
+	for _, c := range list {
+		codes = append(codes, c.Code)
+	}
+	return codes
+}
+
+// Has reports whether some condition has the code.
+func (list Conditions) Has(code string) bool { return slices.Contains(list.Codes(), code) }
 
 // Decode reads the JSON that a command printed.
 func Decode[T any](r Result) (report T) {
