@@ -116,13 +116,15 @@ func TestAnEmptiedBucketIsFilledAgain(t *testing.T) {
 }
 
 func TestABucketThatIsNotOursIsRefusedByName(t *testing.T) {
+	// The archive manager holds a folder only if its mirror is ahead.
+	causes := map[string]Cause{"holds another archive": Diverged, "which has none yet": Ahead, "is an older copy": Ahead, "has forked": Diverged}
 	for want, arrange := range map[string]func(*rig) *rig{
 		"holds another archive": func(r *rig) *rig {
 			other := rigAt(r.T, r.s3, r.TempDir())
 			other.add(0)
 			return other
 		},
-		"run `auditshipper restore s3://evidence": func(r *rig) *rig { return rigAt(r.T, r.s3, r.TempDir()) },
+		"which has none yet": func(r *rig) *rig { return rigAt(r.T, r.s3, r.TempDir()) },
 		"is an older copy": func(r *rig) *rig {
 			older := r.fork()
 			r.addPieces(1, 2)
@@ -144,7 +146,10 @@ func TestABucketThatIsNotOursIsRefusedByName(t *testing.T) {
 				other.known = Position{}
 			}
 			puts, known := r.s3.Count(http.MethodPut), other.known
-			assert.ErrorContains(t, other.trySync(), want)
+			var refusal *Refusal
+			require.ErrorAs(t, other.trySync(), &refusal)
+			assert.Contains(t, refusal.Reason, want)
+			assert.Equal(t, causes[want], refusal.Cause, want)
 			_, err := other.Check(t.Context(), known, timespec.Span{})
 			assert.ErrorContains(t, err, want)
 			assert.Zero(t, other.Reached(other.known), "retention must not count on it")
