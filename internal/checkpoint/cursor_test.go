@@ -3,10 +3,19 @@ package checkpoint
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
+
+// waitingSinceNow checks a cursor's time, and returns the rest of it.
+func waitingSinceNow(t *testing.T, cursor Cursor) Cursor {
+	t.Helper()
+	assert.WithinDuration(t, time.Now(), time.Unix(cursor.WaitingSince, 0), time.Minute)
+	cursor.WaitingSince = 0
+	return cursor
+}
 
 func TestSpoolWaitsForTheSlowestSink(t *testing.T) {
 	r := newRig(t)
@@ -22,12 +31,12 @@ func TestSpoolWaitsForTheSlowestSink(t *testing.T) {
 	assert.Equal(t, size, r.SpoolBytes())
 	assert.True(t, r.cursorOf("fast").Passed(end))
 	assert.False(t, r.cursorOf("slow").Passed(end))
-	assert.Equal(t, Cursor{Backlog: 2500, LastError: "down"}, r.cursorOf("slow"))
+	assert.Equal(t, Cursor{Backlog: 2500, LastError: "down"}, waitingSinceNow(t, r.cursorOf("slow")))
 	assert.Empty(t, r.drain("newcomer"))
 	assert.Len(t, r.read("slow", 1).Events, blockEvents)
 	assert.Len(t, r.read("slow", 2499).Events, 2*blockEvents)
 	assert.Equal(t, events(0, 2500), r.drain("slow"))
-	assert.Equal(t, Cursor{Next: end}, r.cursorOf("slow"))
+	assert.Equal(t, Cursor{Next: end}, waitingSinceNow(t, r.cursorOf("slow")))
 	assert.Zero(t, r.SpoolBytes())
 }
 
@@ -125,7 +134,7 @@ func TestForgetDropsOneSinksShare(t *testing.T) {
 	require.NoError(t, r.SaveNote(r.read("a", 10), []byte("note")))
 	had, err := r.Forget("A")
 	require.NoError(t, err)
-	assert.Equal(t, Cursor{Next: 1, Backlog: 3, DeadLetters: 2}, had)
+	assert.Equal(t, Cursor{Next: 1, Backlog: 3, DeadLetters: 2}, waitingSinceNow(t, had))
 	assert.Empty(t, r.lettersOf("a"))
 	assert.Len(t, r.lettersOf("ab"), 2)
 

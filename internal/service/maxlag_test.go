@@ -1,12 +1,14 @@
 package service
 
 import (
+	"encoding/json"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 	archivesink "auditshipper/internal/sinks/archive"
 )
@@ -47,4 +49,37 @@ func TestWhatIsUsualIsNoProblemOfHealth(t *testing.T) {
 	sink.Backlog, sink.Archive.Mirror.LagSeconds = 500, 4200
 
 	assert.Empty(t, status.WithMaxLag(time.Hour).Problems())
+}
+
+func TestSinkIsBehindOnceItsBacklogHasWaitedTooLong(t *testing.T) {
+	status := healthyStatus()
+	status.Conditions, status.Sinks[0].Backlog, status.Sinks[0].WaitingSeconds = condition.List{}, 5, 3600
+	assert.Empty(t, status.WithMaxLag(time.Hour).Conditions)
+
+	found := status.WithMaxLag(10 * time.Minute).Conditions
+
+	require.Len(t, found.Errors(), 1)
+	assert.Equal(t, "sink_behind, sink vault", found[0].Title())
+	assert.WithinDuration(t, time.Now().Add(-50*time.Minute), found[0].Since, time.Minute)
+}
+
+func TestStatusOfAnEarlierDaemonStillFails(t *testing.T) {
+	problemsOf := func(members string) []string {
+		var status Status
+		require.NoError(t, json.Unmarshal([]byte(`{"running":true,`+members+`}`), &status))
+		return status.WithMaxLag(time.Hour).Problems()
+	}
+
+	assert.Equal(t, []string{"sink siem is failing or held"}, problemsOf(`"sinks":[{"name":"siem","last_error":"503"}]`))
+	assert.Empty(t, problemsOf(`"sinks":[{"name":"siem"}]`))
+}
+
+func TestWarningsAreNoProblemOfHealth(t *testing.T) {
+	status := healthyStatus()
+	status.Conditions = condition.List{condition.NewWarning(condition.ClockSkew, "the clock is wrong", "Set it")}
+
+	status = status.WithMaxLag(time.Hour)
+
+	assert.True(t, status.Conditions.Has(condition.ClockSkew))
+	assert.Empty(t, status.Problems())
 }

@@ -17,7 +17,7 @@ import (
 
 func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
 	withBacklog(t, 1000, func(r *rig) {
-		huge, writes := r.events[37].ID, 0
+		huge, writes, began := r.events[37].ID, 0, time.Now()
 		cursor := r.runFor(time.Minute, writeFunc(func(ctx context.Context, events []audit.Event) error {
 			writes++
 			if slices.Contains(ids(events), huge) {
@@ -26,7 +26,7 @@ func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
 			return r.take(ctx, events)
 		}))
 
-		assert.Equal(r, checkpoint.Cursor{Next: 1, DeadLetters: 1}, cursor)
+		assert.Equal(r, checkpoint.Cursor{Next: 1, DeadLetters: 1, WaitingSince: began.Unix()}, cursor)
 		assert.Equal(r, slices.Delete(ids(r.events), 37, 38), r.taken)
 		assert.Equal(r, huge, r.deadLetters()[0].Event.ID)
 		assert.Less(r, writes, 40)

@@ -96,15 +96,18 @@ func ids(events []audit.Event) (list []audit.ID) {
 
 func TestFailureHoldsTheCursorAndBacksOff(t *testing.T) {
 	withBacklog(t, 10, func(r *rig) {
+		before, err := r.store.Cursor("s")
+		require.NoError(r, err)
 		attempts := 0
 		cursor := r.runFor(time.Hour, writeFunc(func(context.Context, []audit.Event) error {
 			attempts++
 			return errors.New("down")
 		}))
 
-		assert.Equal(r, checkpoint.Cursor{Backlog: 10, LastError: "down"}, cursor)
+		assert.Equal(r, checkpoint.Cursor{Backlog: 10, WaitingSince: before.WaitingSince, LastError: "down"}, cursor)
 		assert.InDelta(r, 125, attempts, 40, "about one in 30 s")
-		assert.Equal(r, checkpoint.Cursor{Next: 1}, r.runFor(time.Minute, writeFunc(r.take)))
+		recovered := time.Now()
+		assert.Equal(r, checkpoint.Cursor{Next: 1, WaitingSince: recovered.Unix()}, r.runFor(time.Minute, writeFunc(r.take)))
 		assert.Equal(r, ids(r.events), r.taken)
 	})
 }

@@ -126,7 +126,7 @@ func TestMuchShorterRetentionWaitsForConfirmation(t *testing.T) {
 	require.NoError(t, m.Maintain(t.Context(), now))
 	assert.Len(t, idsIn(t, r.dir), 10)
 	status, _ := r.status(m)
-	assert.Contains(t, status.Waiting, "a retention of 1d would remove most of it")
+	assert.Contains(t, status.Waiting, "from 7y to 1d, which removes 8 of the archive's 10 days")
 	_, err := m.Checker().(sinks.Checker).Check(t.Context())
 	assert.ErrorAs(t, err, new(*sinks.Warning))
 
