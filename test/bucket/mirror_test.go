@@ -169,6 +169,26 @@ func TestWithoutALockADeletedPieceIsMissing(t *testing.T) {
 	})
 }
 
+func TestRepairUploadsADeletedManifestObjectAgain(t *testing.T) {
+	onEachServer(t, 0, func(s site) {
+		h := s.newHost(s.keys(), "7y")
+		h.Populate(1, 50)
+		h.Once()
+		h.API.Add(harness.RecordAt(h.Now, "in a later piece"))
+		h.Once()
+		assert.NotContains(s, h.Run("check").RequireExit(0).Stdout, "cannot be restored")
+		key := s.objects("manifest/")[0].Key
+		require.NoError(s, s.store.Delete(s.Context(), s.name, prefix+key, ""))
+		assert.Regexp(s, "warning +sink +vault.*it lacks "+key, h.Run("check").RequireExit(0).Stdout)
+
+		assert.Contains(s, h.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "1 were uploaded again")
+
+		h.audit("verify", h.url(), "--strict").RequireExit(0)
+		h.audit("restore", h.url(), h.Path("restored")).RequireExit(0)
+		assert.Equal(s, harness.FolderContent(s, h.Path("vault")), harness.FolderContent(s, h.Path("restored")))
+	})
+}
+
 func TestRepairNeedsNoAPI(t *testing.T) {
 	onEachServer(t, 2, func(s site) {
 		keys := s.keys()

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
@@ -99,7 +100,8 @@ func TestKillsWhileAnArchiveOfFormat1GoesOn(t *testing.T) {
 		}
 		killInArchive(rig, "vault/manifest.jsonl", dice, 1+dice.IntN(2), "once")
 		left := verify()
-		rig.Once()
+		// The old archive's days lie before start, so nothing would seal them.
+		assert.Contains(t, rig.OnceFailingFor("archive_incomplete").Conditions[0].Message, "no sweep will seal")
 		verify("--strict")
 		now := harness.FolderContent(t, rig.Path("vault"))
 		for name, content := range old {

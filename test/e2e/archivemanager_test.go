@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/aos/simulator"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/test/harness"
 )
@@ -68,8 +67,7 @@ func TestReloadDoesNotClearAHoldAndAcceptDoes(t *testing.T) {
 	daemon := rig.StartDaemon()
 	require.NoError(t, os.Rename(rig.Path(vaultDir), rig.Path("real")))
 	require.NoError(t, os.Mkdir(rig.Path(vaultDir), 0o700))
-	fresh := recordAt(time.Now(), "fresh")
-	rig.API.Add(fresh)
+	rig.API.Add(recordAt(time.Now(), "fresh"))
 	daemon.Await("a backlog", func() bool { return rig.Status().Sinks[1].Backlog == 1 })
 	rig.Run("reload").RequireExit(0)
 	assert.Contains(t, rig.Status().Sinks[1].LastError, "is empty")
@@ -77,9 +75,9 @@ func TestReloadDoesNotClearAHoldAndAcceptDoes(t *testing.T) {
 
 	rig.Run("accept", "--sink", "vault").RequireExit(0)
 
-	daemon.Await("delivery", func() bool { return rig.Status().Sinks[1].Backlog == 0 })
-	harness.RequireSame(t, []simulator.Record{fresh}, harness.ArchivedEvents(t, rig.Path(vaultDir)))
-	rig.Run("status", "--max-lag", "1h").RequireExit(0)
+	awaitHealth(rig, daemon)
+	requireAllArchived(t, rig)
+	rig.RequireAllShipped()
 }
 
 func TestNewPathStartsANewArchiveAndAMovedOneGoesOn(t *testing.T) {
@@ -132,7 +130,7 @@ func TestLikelyTypoInRetentionWaitsForConfirmation(t *testing.T) {
 		assert.Contains(t, rig.Run("once").RequireExit(0).Stderr, "accept --sink vault")
 		requireAllArchived(t, rig)
 	}
-	assert.Contains(t, rig.Run("status").RequireExit(0).Stdout, "a retention of 2d")
+	assert.Contains(t, requireWarning(t, rig, "retention_waiting").Message, "from 7y to 2d")
 	assert.NotContains(t, retain("7y"), "retention")
 	assert.NotContains(t, rig.Run("once").RequireExit(0).Stderr, "retention")
 

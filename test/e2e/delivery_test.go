@@ -68,7 +68,7 @@ func TestDeadLettersAreKeptListedAndRetried(t *testing.T) {
 
 		summary := rig.Run("once", "--json").RequireExit(1).Summary()
 		assert.Equal(t, harness.SinkSummary{Name: "siem", Delivered: 30, DeadLetters: 1}, summary.Sinks[1])
-		rig.Once() // An old dead letter is no new fault.
+		assert.Zero(t, rig.OnceFailingFor("dead_letters").Sinks[1].DeadLetters, "it is not a new one")
 		startDaemon()
 
 		type letter struct {

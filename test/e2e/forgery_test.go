@@ -75,7 +75,7 @@ func TestForgedDayIsNeverSignedOrCalledSound(t *testing.T) {
 
 		s.Run("accept", "--sink", "vault").RequireExit(0)
 		s.Run("status", "--max-lag", "1h").RequireExit(1)
-		s.Once("--sweep")
+		s.OnceFailingFor("archive_faulty", "--sweep")
 		s.export("out", forgedDay, forgedDay).RequireExit(1)
 
 		s.Run("repair", "--sink", "vault").RequireExit(0)
@@ -132,7 +132,7 @@ func TestAcceptedArchiveOfAnotherKeyIsSealedOnlyWhereItsEventsAreKnown(t *testin
 	copyFolder(t, rewritten.Dir, s.Path(vaultDir))
 
 	assert.Contains(t, s.Run("accept", "--sink", "vault").RequireExit(0).Stdout, "anyone could have written")
-	assert.Contains(t, s.Run("once", "--sweep").RequireExit(0).Stderr, "events that this state has not collected")
+	assert.Regexp(t, s.date(forgedDay)+".*events that this state has not collected", s.OnceFailingFor("archive_incomplete", "--sweep").Conditions[0].Message)
 
 	s.export("forged", forgedDay, forgedDay).RequireExit(1)
 	s.export("true", forgedDay-1, forgedDay-3).RequireExit(0)
@@ -184,7 +184,7 @@ func TestDeletedFileIsNotBegunAgain(t *testing.T) {
 		m.API.Add(recordAt(at, name))
 	}
 
-	m.Once()
+	m.OnceFailingFor("archive_faulty")
 
 	assert.Contains(t, m.Run("status", "--max-lag", "1h").RequireExit(1).Stdout, "repair --sink vault")
 	m.audit("restore", mirrorURL, m.Path("restored")).RequireExit(0)

@@ -41,7 +41,7 @@ func TestMigrationSurvivesAKill(t *testing.T) {
 		assert.Equal(t, "2026-12-21", status.Tenants[0].Mark.Format(time.DateOnly))
 		assert.Equal(t, []int{5, 1}, []int{status.Sinks[2].Backlog, status.Sinks[3].DeadLetters})
 		rig.Run("accept", "--sink", "vault").RequireExit(0) // The archive's key is not kept.
-		assert.Zero(t, rig.Once().New())
+		assert.Zero(t, rig.OnceFailingFor("dead_letters").New())
 		assert.Equal(t, shipped[11:], harness.ParseEvents(t, rig.ReadFile("waiting.jsonl")))
 	}
 }

@@ -64,7 +64,11 @@ func TestDayWithTwoCustomersEventsIsNotSealed(t *testing.T) {
 	s.Tenant().ID = "a-new-customer"
 	s.Once()
 
-	assert.Contains(t, s.Run("once", "--sweep").RequireExit(0).Stderr, "another tenant has written")
+	assert.Regexp(t, "could not be sealed.*another tenant has written", s.OnceFailingFor("archive_incomplete", "--sweep").Conditions[0].Message)
+	s.export("out", 12, 12).RequireExit(1)
+
+	s.Run("accept", "--sink", "vault").RequireExit(0)
+	s.Once("--sweep")
 	s.export("out", 12, 12).RequireExit(1)
 }
 

@@ -47,12 +47,13 @@ func TestStateOfFormat1OpensWhole(t *testing.T) {
 	assert.Equal(t, 1, status.Sinks[3].DeadLetters)
 
 	rig.Run("accept", "--sink", "vault").RequireExit(0) // The archive's key is not kept.
-	summary := rig.Once()
+	summary := rig.OnceFailingFor("dead_letters")
 	assert.GreaterOrEqual(t, summary.Tenants[0].Fetched, 16)
 	assert.Zero(t, summary.New())
 	assert.Equal(t, shipped[11:], harness.ParseEvents(t, rig.ReadFile("waiting.jsonl")))
 	rig.Run("dead-letters", "retry").RequireExit(0)
 	assert.EqualValues(t, 1, taken.Load())
+	rig.Once()
 }
 
 func TestArchiveOfFormat1OpensWhole(t *testing.T) {
@@ -74,7 +75,8 @@ func TestArchiveOfFormat1OpensWhole(t *testing.T) {
 	assert.ElementsMatch(t, shipped, harness.ArchivedEvents(t, rig.Path(vaultDir)))
 	verifyVault(t, rig, "--head", head).RequireExit(0)
 
-	rig.Once()
+	rig.OnceFailingFor("sink_failing") // The state has a dead letter of a sink that this config lacks.
+	rig.Run("forget-sink", "siem").RequireExit(0)
 	rig.Once("--sweep")
 	verifyVault(t, rig, "--head", head, "--strict", "--from", "2026-01-02", "--to", "2026-02-01").RequireExit(0)
 	assert.Equal(t, manifest, rig.ReadFile(vaultDir + "/manifest.jsonl")[:len(manifest)])

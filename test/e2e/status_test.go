@@ -131,27 +131,12 @@ func TestLogsSayWhenAFaultBeginsAndEndsAndNoMore(t *testing.T) {
 	rig.Config.Schedule, rig.Config.Log.Level = "@every 1s", "info"
 	oneWindow(rig, 3)
 	daemon := rig.StartDaemon()
-	// A poll may make many requests, but each poll asks further than the last.
-	furthest := func() (end time.Time) {
-		for _, request := range rig.API.Requests(simulator.AuditAPI) {
-			if request.End.After(end) {
-				end = request.End
-			}
-		}
-		return end
-	}
-	awaitPolls := func(count int) {
-		for range count {
-			last := furthest()
-			daemon.Await("it has polled again", func() bool { return furthest().After(last) })
-		}
-	}
 
 	daemon.AwaitLog("polling fails")
-	awaitPolls(2)
+	awaitPolls(rig, daemon, 2)
 	rig.API.SetBehaviour(simulator.Behaviour{})
 	daemon.AwaitLog("polling works again")
-	awaitPolls(2)
+	awaitPolls(rig, daemon, 2)
 
 	log := daemon.Stop(syscall.SIGTERM).RequireExit(0).Stderr
 	for _, message := range []string{"polling fails", "polling works again", `"collected"`} {
