@@ -119,13 +119,12 @@ func keepVerifying(ctx context.Context, manager *archivesink.Manager, each round
 			each(ctx, func(manager *archivesink.Manager) error { return manager.Verify(ctx) })
 			verified.raise()
 		}
-		// One that is still due has failed, or has found no archive yet.
-		wait := time.Until(manager.NextVerification(time.Now()).Round(0))
-		if wait <= 0 {
-			wait = min(clockInterval, time.Until(manager.VerifySchedule.Next(time.Now())))
-			changed = nil
+		if wait := time.Until(manager.NextVerification(time.Now()).Round(0)); wait > 0 {
+			sleepUnless(ctx, min(wait, clockInterval), changed)
+		} else {
+			// It has failed, and another try reads the whole archive again.
+			sleepUnless(ctx, min(maintenanceInterval, time.Until(manager.VerifySchedule.Next(time.Now()))), manager.Changed())
 		}
-		sleepUnless(ctx, min(wait, clockInterval), changed)
 	}
 }
 

@@ -162,7 +162,7 @@ func (s *Service) checkState(c *config.Config, found string) (Finding, condition
 	if s.scratch != "" {
 		found = "not made yet; the first run makes it"
 	}
-	err := cmp.Or(statusErr, s.refuseAbandonedBacklog(c), durable.CheckWritable(c.StateDir))
+	err := cmp.Or(statusErr, s.refuseAbandonedBacklog(c), durable.CheckWritable(cmp.Or(s.StatePath(), c.StateDir)))
 	if err == nil && s.store.SpoolBytes() >= c.SpoolMaxSize {
 		err = errors.New(spoolFull().Text())
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"sync"
 	"time"
 
@@ -21,7 +22,7 @@ import (
 // stateConditions is apart from the others, since it needs no readable state.
 func (s *Service) stateConditions(u *setup) (list condition.List) {
 	// A full disk comes first, since a removed state cannot be written back to it.
-	if durable.IsFull(u.StateDir) {
+	if durable.IsFull(filepath.Join(u.StateDir, checkpoint.FileName)) {
 		list = append(list, condition.NewError(condition.DiskFull, "the disk of "+u.StateDir+" is full",
 			"Make room on it, but keep "+checkpoint.FileName+". Collecting then goes on where it stopped"))
 	}
@@ -43,9 +44,10 @@ func spoolFull() condition.Condition {
 
 // processConditions are those that only a running process can have.
 func (s *Service) processConditions(u *setup) (list condition.List) {
-	if refusal := s.reloadRefusal.Load(); refusal != nil && u.HasChanged() {
-		list = append(list, condition.NewWarning(condition.ConfigNotLoaded, "the last reload was refused: "+display.Line(*refusal), "Correct "+u.Path+", and run `auditshipper reload`"))
-	} else if s.isDaemon() && u.HasChanged() {
+	edited := s.isDaemon() && u.HasChanged()
+	if refusal := s.reloadRefusal.Load(); refusal != nil && (edited || !refusal.ofEdit) {
+		list = append(list, condition.NewWarning(condition.ConfigNotLoaded, "the last reload was refused: "+display.Line(refusal.reason), "Correct "+u.Path+", and run `auditshipper reload`"))
+	} else if edited {
 		list = append(list, condition.NewWarning(condition.ConfigNotLoaded, u.Path+" has changed since the daemon read it, so the change is not in force", "Run `auditshipper reload`"))
 	}
 	if failure := s.heartbeatFailure.Load(); failure != nil && u.Heartbeat != nil {

@@ -9,6 +9,13 @@ import (
 	"auditshipper/internal/config"
 )
 
+// reloadRefusal is why a reload failed.
+type reloadRefusal struct {
+	reason string
+	// ofEdit is whether the file had been edited. Undoing the edit then ends the condition.
+	ofEdit bool
+}
+
 // Reload reads the config's file again, and restarts the routine under it.
 // After an error the old config runs on.
 func (s *Service) Reload() error {
@@ -27,7 +34,7 @@ func (s *Service) Reload() error {
 	if err == nil {
 		return nil
 	}
-	s.reloadRefusal.Store(new(err.Error()))
+	s.reloadRefusal.Store(&reloadRefusal{err.Error(), s.Config().HasChanged()})
 	if s.deliveryFailure.Load() != nil {
 		s.log.Error("the config was not reloaded, and the old one's sinks cannot start either; events wait until a reload works", zap.Error(err))
 	} else {

@@ -37,8 +37,9 @@ type Service struct {
 	setup  atomic.Pointer[setup]
 	daemon atomic.Bool
 	// These three hold why the last attempt failed, or nil. After deliveryFailure no sink runs.
-	reloadRefusal, deliveryFailure, heartbeatFailure atomic.Pointer[string]
-	conditionTimes                                   conditionTimes
+	reloadRefusal                     atomic.Pointer[reloadRefusal]
+	deliveryFailure, heartbeatFailure atomic.Pointer[string]
+	conditionTimes                    conditionTimes
 
 	// mu is held while the sinks or the routine start or stop.
 	mu sync.Mutex
@@ -128,8 +129,9 @@ func (s *Service) StatePath() string {
 // an outage of the API or of a sink, which a restart would not fix.
 func (s *Service) Ping() {
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.store.Ping()
+	store := s.store
+	s.mu.Unlock()
+	store.Ping()
 }
 
 // Close lets writes finish, and releases the state. No method may be running.

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
-	"auditshipper/test/harness"
+	"auditshipper/test/mounts"
 )
 
 const (
@@ -44,15 +44,9 @@ func onEachDisk(t *testing.T, test func(*testing.T, smallDisk)) {
 }
 
 func newSmallDisk(t *testing.T, folder string) smallDisk {
-	if os.Getenv(ownMounts) == "" {
-		harness.Lacking(t, "user namespaces")
-	}
 	s := newSite(t)
 	s.Config.Log.Level = "info"
-	if err := syscall.Mount("tmpfs", s.Path(folder), "tmpfs", 0, fmt.Sprintf("size=%d,mode=700", diskSize)); err != nil {
-		harness.Lacking(t, "to mount a tmpfs in a user namespace: "+err.Error())
-	}
-	t.Cleanup(func() { assert.NoError(t, syscall.Unmount(s.Path(folder), syscall.MNT_DETACH)) })
+	mounts.Disk(t, s.Path(folder), diskSize)
 	s.Populate(1, 300)
 	return smallDisk{s, folder}
 }

@@ -164,7 +164,7 @@ func TestEventThatTheAPINoLongerHasComesBackFromACopy(t *testing.T) {
 
 func TestEventThatTheAPINoLongerHasCanBeGivenUp(t *testing.T) {
 	rig, _, c := newIncomplete(t)
-	assert.Contains(t, rig.Run(commandInFix(t, c, "repair")...).Stdout, "archive_incomplete")
+	assert.Contains(t, rig.Run(commandInFix(t, c, "repair")...).RequireExit(1).Stdout, "archive_incomplete")
 	assert.Contains(t, rig.Run("accept", "--sink", "vault", "--dry-run").RequireExit(0).Stdout, "lacks 1 collected events")
 	requireError(t, rig, "archive_incomplete")
 

@@ -91,7 +91,7 @@ func TestAPIThatGoesBlankShowsInEveryReportUntilItRecovers(t *testing.T) {
 	t.Parallel()
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Schedule, rig.Config.Listen = "@every 1s", "127.0.0.1:0"
-	rig.Tenant().Sweep.Schedule = "@every 1s" // Only a sweep asks for known records.
+	rig.Tenant().Sweep.Schedule = "@yearly" // The polls must notice it, and the recovery too.
 	rig.Populate(1, 100)
 	monitor := startMonitor(t, rig)
 	daemon := rig.StartDaemon()

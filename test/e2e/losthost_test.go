@@ -12,14 +12,20 @@ import (
 	"auditshipper/test/harness"
 )
 
-// newRebuilt has lost its host before any day was sealed, and has restored its archive on another.
-func newRebuilt(t *testing.T, start time.Duration) mirrored {
+// newLostHost has lost its host before any day was sealed, and has only the config on another.
+func newLostHost(t *testing.T, start time.Duration) mirrored {
 	m := newMirrored(t, "", "")
 	m.Once()
 	for _, name := range []string{"state", vaultDir, harness.OutputFile} {
 		require.NoError(t, os.RemoveAll(m.Path(name)))
 	}
 	m.Tenant().Start = harness.Timestamp(m.Ago(start))
+	return m
+}
+
+// newRebuilt has also restored its archive there.
+func newRebuilt(t *testing.T, start time.Duration) mirrored {
+	m := newLostHost(t, start)
 	m.audit("restore", mirrorURL, m.Path(vaultDir)).RequireExit(0)
 	return m
 }
@@ -46,6 +52,15 @@ func TestNewHostWithALateStartIsToldWhichDaysToCollect(t *testing.T) {
 	m.verifySealed().RequireExit(0)
 	m.Run("repair", "--sink", "vault").RequireExit(0) // It compares again.
 	m.requireWhole()
+}
+
+func TestArchiveThatIsRestoredAfterTheFirstRunIsComparedToo(t *testing.T) {
+	m := newLostHost(t, day)
+	conditionIn(t, failingOnce(t, m.Rig).Summary().Conditions, "mirror_faulty")
+
+	m.audit("restore", mirrorURL, m.Path(vaultDir)).RequireExit(0)
+
+	m.OnceFailingFor("archive_incomplete")
 }
 
 func TestNewHostMayLeaveTheOldDaysUnsealed(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -182,7 +183,10 @@ func (w *world) stop() {
 		w.service.StopRoutine()
 	}
 	if err := w.service.Close(); err != nil {
+		// A deleted state cannot be written back to a full disk.
 		w.story.tell("the stop fails: %v", err)
+		require.ErrorIs(w.t, err, syscall.ENOSPC)
+		defer w.ledger.replaceState(nil)
 	}
 	w.service, w.isDaemon, w.mustReload = nil, false, false
 	w.readOutput()

@@ -82,6 +82,7 @@ func describeDays(set coverage.Set) string {
 }
 
 // withoutAccepted splits a finding. What is no longer found is no longer accepted, so it is reported if it recurs.
+// Refused days are the exception, since they are not found while sealing is under way.
 func withoutAccepted(found, accepted checkpoint.Incomplete) (rest, stillAccepted checkpoint.Incomplete) {
 	rest = checkpoint.Incomplete{
 		Unreached: found.Unreached.Without(accepted.Unreached...), Refused: found.Refused.Without(accepted.Refused...),

@@ -124,7 +124,16 @@ func (m *Manager) saveMirrorOutcome(failure error) error {
 	if err != nil || known.MirrorError == text && known.MirrorRefusal == refusal {
 		return err
 	}
-	return m.update(func(a *checkpoint.Archive) { a.MirrorError, a.MirrorRefusal = text, refusal })
+	if known.MirrorRefusal.Ahead {
+		defer m.wake()
+	}
+	return m.update(func(a *checkpoint.Archive) {
+		if a.MirrorRefusal.Ahead && !refusal.Ahead {
+			// The folder has been restored, so it holds entries that this state has never checked.
+			a.Begun, a.Verified = time.Time{}, time.Time{}
+		}
+		a.MirrorError, a.MirrorRefusal = text, refusal
+	})
 }
 
 // auditMirror compares the bucket's listing with the chain, once after each verification or repair.

@@ -111,7 +111,7 @@ func (m *Manager) compareAndSave(ctx context.Context) (known checkpoint.Archive,
 func (m *Manager) awaitsFirstPoll() bool {
 	return slices.ContainsFunc(m.tenants, func(p *poller.Poller) bool {
 		state, _ := m.group.store.Tenant(p.Tenant.API.TenantID) // The comparison reports a state that cannot be read.
-		return state.Polled.IsZero() && state.LastError == ""
+		return state.Polled.IsZero() && state.LastSuccess.IsZero() && state.LastError == ""
 	})
 }
 
@@ -144,8 +144,9 @@ func (m *Manager) rangesToCollect(p *poller.Poller, found checkpoint.Incomplete,
 	}
 	var collected coverage.Set
 	for _, r := range state.Extent(now) {
-		collected = collected.With(r.Widen(coverage.Margin).Clip(coverage.Range{From: keptFrom, To: now}))
+		collected = collected.With(r.Widen(coverage.Margin)) // A query also collects what lies in its margins.
 	}
+	collected = collected.Without(coverage.Range{To: keptFrom})
 	// Nothing tells which query returns a misdated record, or whether the archive should still have it.
 	if misdated && (replaced || len(found.Lacking) > 0) {
 		return collected, nil

@@ -64,7 +64,7 @@ func (m *Manager) verifyOnce(ctx context.Context) error {
 		return context.Cause(ctx)
 	}
 	if err != nil {
-		report.Faults = []archive.Fault{{File: archive.ManifestName, Kind: "unreadable", Detail: err.Error()}}
+		report.Faults = []archive.Fault{{File: m.Dir(), Kind: "unreadable", Detail: err.Error()}}
 	}
 	return m.saveVerification(append(m.foreignEntries(), report.Faults...), report.Repairs, report.Exceptions, &known.Revision)
 }
