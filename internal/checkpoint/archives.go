@@ -71,13 +71,13 @@ type Comparison struct {
 type Incomplete struct {
 	// Lacking counts the collected events that it does not hold, by their date.
 	Lacking map[string]int `json:"lacking,omitempty"`
-	// Unreached days have no seal, and will get none without a backfill from BackfillFrom.
-	Unreached    coverage.Set `json:"unreached,omitempty"`
-	BackfillFrom time.Time    `json:"backfill_from,omitzero"`
+	// Unreached days have no seal, and will get none unless the range Backfill is collected.
+	Unreached coverage.Set   `json:"unreached,omitempty"`
+	Backfill  coverage.Range `json:"backfill,omitzero"`
 	// Refused days have settled, and the writer would not seal them. Reason is why, for the last.
 	Refused coverage.Set `json:"refused,omitempty"`
 	Reason  string       `json:"reason,omitempty"`
-	// Unsealable days settled when the API no longer showed an earlier record.
+	// Unsealable days were collected only in part, or settled when the API showed no earlier record.
 	Unsealable coverage.Set `json:"unsealable,omitempty"`
 }
 

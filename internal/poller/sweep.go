@@ -20,7 +20,7 @@ func (p *Poller) SweepDue() bool {
 func (p *Poller) sweepDue(t *checkpoint.Tenant) bool {
 	now := p.clock.now()
 	switch {
-	case t.Sweep != nil || t.SweepWanted || len(t.Stopped) > 0 && t.Blank == nil:
+	case t.Sweep != nil || t.SweepWanted || t.SweepError != "" || len(t.Stopped) > 0 && t.Blank == nil:
 		return true
 	case t.Blank != nil && !t.Blank.Accepted && now.local.Sub(t.SweptAt) > time.Hour:
 		return true // Such a sweep is cheap, and the alarm should end soon after the outage.

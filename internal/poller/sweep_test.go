@@ -301,3 +301,15 @@ func TestRecordOutsideItsQueryIsFiledAtThatQuerysEnd(t *testing.T) {
 	r.sweep()
 	assert.Equal(t, 2, r.settled(ago(10*day)).Undated)
 }
+
+// A sweep that fails at its last commit can leave both its end and its error in the state.
+func TestSweepThatLeftAnErrorIsRepeatedAfterTheNextPoll(t *testing.T) {
+	r := polledRig(t)
+	r.sweep()
+	_, err := r.store.UpdateTenant(r.tenant.API.TenantID, func(t *checkpoint.Tenant) { t.SweepError = "no space left on device" })
+	require.NoError(t, err)
+
+	r.once()
+
+	assert.Empty(t, r.state().SweepError)
+}

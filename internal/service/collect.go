@@ -29,12 +29,8 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 		return summary, err
 	}
 	now := u.archives.ConfirmedTime()
-	u.eachArchive(ctx, summary.Sinks, func(manager *archivesink.Manager) error {
-		if err := maintain(ctx, manager, now); err != nil || manager.NextVerification(time.Now()).After(time.Now()) {
-			return err
-		}
-		return manager.Verify(ctx)
-	})
+	u.eachArchive(ctx, summary.Sinks, func(manager *archivesink.Manager) error { return maintain(ctx, manager, now) })
+	u.verifyIfDue(ctx)
 	s.refill(ctx, u, summary.Sinks, retryFor)
 	u.mirror(ctx, summary.Sinks, retryFor, now)
 
@@ -44,6 +40,15 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 		summary.Conditions, err = s.watch(u)
 	}
 	return summary, err
+}
+
+// verifyIfDue also takes an archive that has just failed, since the verification may tell why.
+func (u *setup) verifyIfDue(ctx context.Context) {
+	for _, manager := range u.managers {
+		if manager != nil && !manager.NextVerification(time.Now()).After(time.Now()) && manager.Held() == nil {
+			_ = manager.Verify(ctx) // A failure shows as a condition.
+		}
+	}
 }
 
 // expireOnFullDisks applies retention ahead of its turn, so that the events which are about to come have room.

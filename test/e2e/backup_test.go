@@ -1,6 +1,7 @@
 package e2e_test
 
 import (
+	"bytes"
 	"net/http"
 	"os"
 	"syscall"
@@ -146,7 +147,7 @@ func newIncomplete(t *testing.T) (rig *harness.Rig, all []simulator.Record, c ha
 	}
 	requireAllArchived(t, rig)
 	c = requireError(t, rig, "archive_incomplete")
-	assert.Contains(t, c.Message, "lacks 1 collected events of the day "+gone.At.Format(time.DateOnly))
+	assert.Contains(t, c.Message, "lacks 1 collected event of the day "+gone.At.Format(time.DateOnly))
 	assert.Equal(t, "vault contoso", c.Sink+" "+c.Tenant)
 	return rig, append(all, other), c
 }
@@ -165,7 +166,7 @@ func TestEventThatTheAPINoLongerHasComesBackFromACopy(t *testing.T) {
 func TestEventThatTheAPINoLongerHasCanBeGivenUp(t *testing.T) {
 	rig, _, c := newIncomplete(t)
 	assert.Contains(t, rig.Run(commandInFix(t, c, "repair")...).RequireExit(1).Stdout, "archive_incomplete")
-	assert.Contains(t, rig.Run("accept", "--sink", "vault", "--dry-run").RequireExit(0).Stdout, "lacks 1 collected events")
+	assert.Contains(t, rig.Run("accept", "--sink", "vault", "--dry-run").RequireExit(0).Stdout, "lacks 1 collected event")
 	requireError(t, rig, "archive_incomplete")
 
 	rig.Run(commandInFix(t, c, "accept")...).RequireExit(0)
@@ -197,4 +198,33 @@ func TestFileBeyondRepairCanBeGivenUpThoughVerifyStillFails(t *testing.T) {
 	require.NoError(t, os.Remove(s.file(17)))
 	s.Run("repair", "--sink", "vault").RequireExit(1)
 	assert.Contains(t, requireError(t, s.Rig, "archive_faulty").Message, s.date(17), "only that file was given up")
+}
+
+func TestDamagedFileOfATenantThatHasLeftCanBeGivenUp(t *testing.T) {
+	t.Parallel()
+	s := newSealedRig(t)
+	require.NoError(t, os.Remove(s.file(18)))
+	s.Tenant().Name, s.Tenant().ClientID = "fabrikam", "another-app"
+	s.Once()
+
+	assert.Contains(t, s.Run("repair", "--sink", "vault").RequireExit(1).Stdout, "put that tenant back into the config")
+	s.Run(commandInFix(t, requireError(t, s.Rig, "archive_faulty"), "accept")...).RequireExit(0)
+	requireNoCondition(t, s.Rig)
+
+	s.Tenant().Name, s.Tenant().ClientID = "contoso", simulator.DefaultClientID
+	s.Run("repair", "--sink", "vault").RequireExit(0)
+	verifyVault(t, s.Rig).RequireExit(0)
+}
+
+func TestOnceVerifiesAnArchiveThatItCannotSeal(t *testing.T) {
+	t.Parallel()
+	rig := archivedRig(t, "")
+	rig.Once()
+	require.NoError(t, os.RemoveAll(rig.Path("state")))
+	manifest := rig.ReadFile(vaultDir + "/manifest.jsonl")
+	rig.WriteFile(vaultDir+"/manifest.jsonl", bytes.Replace(manifest, []byte(`"seq":2,`), []byte(`"seq":9,`), 1))
+
+	failingOnce(t, rig)
+
+	assert.Contains(t, requireError(t, rig, "archive_faulty").Fix, "Put the manifest back")
 }

@@ -111,3 +111,33 @@ func TestDaysThatAnArchiveWasNeverGivenAreNoError(t *testing.T) {
 		}
 	})
 }
+
+func TestLostStateLearnsATenantsEarlierNameFromItsSeals(t *testing.T) {
+	t.Parallel()
+	s := newSealedRig(t)
+	require.NoError(t, os.RemoveAll(s.Path("state")))
+	s.Tenant().ID, s.Tenant().Name, s.Tenant().Start = "contoso", "emea", harness.Timestamp(s.Ago(time.Hour))
+
+	s.OnceFailingFor("archive_incomplete")
+
+	s.Run(commandInFix(t, requireError(t, s.Rig, "archive_incomplete"), "backfill")...).RequireExit(0)
+	requireNoCondition(t, s.Rig)
+}
+
+func TestDayThatABackfillCutsInTwoIsAWarning(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{})
+	addVault(rig, "")
+	midnight := rig.Now.Truncate(day)
+	rig.Tenant().Start = harness.Timestamp(midnight.Add(-2 * day))
+	old := midnight.Add(-40 * day)
+	rig.API.Add(recordAt(old.Add(-time.Hour), "the oldest"), recordAt(old.Add(time.Hour), "in the morning"), recordAt(rig.Ago(time.Hour), "recent"))
+	rig.Once()
+
+	rig.Backfill(old.Add(-day), old.Add(12*time.Hour))
+	rig.Run("repair", "--sink", "vault").RequireExit(0) // It compares, as a verification would.
+	assert.Contains(t, requireWarning(t, rig, "days_unsealable").Message, old.Format(time.DateOnly))
+
+	rig.Backfill(old.Add(-day), old.Add(day))
+	requireNoCondition(t, rig)
+}

@@ -254,7 +254,7 @@ func (w *world) unsealedInSilence() string {
 	}
 	folder, isSealed := w.copyOf(w.archiveDir()), map[string]bool{}
 	for name := range folder {
-		if match := dataFile.FindStringSubmatch(name); match != nil {
+		if match := dataFile.FindStringSubmatch(name); match != nil && w.showsItsTenant(folder, name) {
 			seals := slices.Collect(bytes.Lines(folder[match[1]+".seal.jsonl"]))
 			isSealed[match[2]] = isSealed[match[2]] || len(seals) > 0 && !archive.IsUnsealLine(seals[len(seals)-1])
 		}
@@ -265,4 +265,12 @@ func (w *world) unsealedInSilence() string {
 		}
 	}
 	return ""
+}
+
+// showsItsTenant is false for a file under an earlier name that has no seal. Once the state is lost, nothing says whose that is.
+func (w *world) showsItsTenant(folder files, name string) bool {
+	tenant, _, _ := strings.Cut(name, "/")
+	return tenant == w.settings.tenant || slices.ContainsFunc(slices.Collect(maps.Keys(folder)), func(other string) bool {
+		return strings.HasPrefix(other, tenant+"/") && strings.HasSuffix(other, ".seal.jsonl")
+	})
 }

@@ -36,6 +36,10 @@ type Sources struct {
 	BackupDir string
 }
 
+// ErrNoAPI from Sources.Fetch says that there is no one to ask. What the file lacks is then recorded as
+// lost, since nothing else would let the mirror go on. A later repair can still bring it back.
+var ErrNoAPI = errors.New("its API cannot be asked")
+
 // Repaired is what a repair did, and what it left.
 type Repaired struct {
 	Repairs []archive.Repair `json:"repairs"`

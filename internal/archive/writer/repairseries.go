@@ -160,6 +160,10 @@ func (m *repairer) askAPI(ctx context.Context, s archive.Series, files []damaged
 	if got.fetched {
 		got.events, err = m.Fetch(ctx, s.Tenant, from, to)
 	}
+	if errors.Is(err, ErrNoAPI) {
+		m.note(files[0].Name(), err)
+		return nil
+	}
 	return err
 }
 

@@ -54,6 +54,9 @@ func (m *Manager) compare(ctx context.Context, known checkpoint.Archive) (map[st
 	if err != nil {
 		return nil, err
 	}
+	if err := m.learnEarlierNames(); err != nil {
+		return nil, err
+	}
 	// The state is read first, so that all it counts has been written when the archive is read.
 	tenants, err := c.readState()
 	if err == nil {
@@ -258,41 +261,46 @@ func (c *comparison) countHeld(ctx context.Context, folder scan.Folder, t *tenan
 	return matcher.Matched(), context.Cause(ctx)
 }
 
-// findUnreached finds the days that an earlier state left unsealed, and that this one will never read.
+// findUnreached finds the unsealed days that this state will never read whole. From the
+// first day that an earlier state has written on, they are its unfinished work. Before
+// that, they are days that `start` or a backfill cuts in two, which the operator chose.
 func (c *comparison) findUnreached(t *tenantDays) error {
 	extent := t.extent(c.now)
 	if len(t.archived) == 0 || len(extent) == 0 {
 		return nil
 	}
-	var previous time.Time // The last day before date that has events, once an earlier state's day has been met.
+	var previous time.Time // The last day before date that has events. The oldest is never sealed.
+	byEarlierState := false
 	for date := t.archived[0]; date.Before(c.now); date = date.Add(day) {
 		whole := coverage.DayOf(date).Clip(coverage.Range{To: c.now})
-		if !previous.IsZero() && !c.isSealed(t, date) {
+		_, hasEvents := slices.BinarySearchFunc(t.archived, date, time.Time.Compare)
+		isCovered := extent.Covers(whole)
+		if hasEvents && !isCovered && !byEarlierState {
+			h, err := c.group.store.History(t.id, coverage.DayOf(date))
+			if err != nil {
+				return err
+			}
+			byEarlierState = slices.ContainsFunc(t.filesOf(c.chain, date), func(file *scan.FileState) bool { return file.IsSealable() && int(file.Events) > h.Collected })
+		}
+		switch {
+		case previous.IsZero() || c.isSealed(t, date):
+		case byEarlierState:
 			// A sweep seals a day only if it knows a record of an earlier one. The first day of a
 			// backfill never has that, and to ask for the day before would only move the problem.
 			earlier, err := c.group.store.LatestKnown(t.id, date)
 			if err != nil {
 				return err
 			}
-			lacksEarlier := earlier.IsZero() && whole.To.After(t.state.Scope.Start) && !extent.Covers(coverage.DayOf(previous))
-			if !extent.Covers(whole) || lacksEarlier {
+			if !isCovered || earlier.IsZero() && whole.To.After(t.state.Scope.Start) && !extent.Covers(coverage.DayOf(previous)) {
 				t.found.Unreached = t.found.Unreached.With(coverage.DayOf(date))
-				t.found.BackfillFrom = cmp.Or(t.found.BackfillFrom, previous)
+				t.found.Backfill = coverage.Range{From: cmp.Or(t.found.Backfill.From, previous), To: coverage.Earliest(whole.To, t.state.Scope.Start)}
 			}
+		case hasEvents && !isCovered:
+			t.found.Unsealable = t.found.Unsealable.With(coverage.DayOf(date))
 		}
-		if _, hasEvents := slices.BinarySearchFunc(t.archived, date, time.Time.Compare); !hasEvents {
-			continue
+		if hasEvents {
+			previous = date
 		}
-		if previous.IsZero() {
-			h, err := c.group.store.History(t.id, coverage.DayOf(date))
-			if err != nil {
-				return err
-			}
-			if h.Collected > 0 || extent.Covers(whole) {
-				continue
-			}
-		}
-		previous = date
 	}
 	return nil
 }

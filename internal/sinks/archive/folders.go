@@ -1,10 +1,14 @@
 package archive
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
 
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/poller"
 )
 
@@ -52,6 +56,33 @@ func (m *Manager) ownerOf(folder string) (owner, error) {
 	}
 	m.owners = owners
 	return owners[folder], nil
+}
+
+// learnEarlierNames gives the state back the names that a renamed tenant had under a lost
+// state. Only the seals in those folders still say whose they are.
+func (m *Manager) learnEarlierNames() error {
+	source := reader.New(disk.ReadOnly(m.Dir()))
+	folders, foldersErr := source.Tenants()
+	known, err := m.group.store.Tenants()
+	if err := cmp.Or(foldersErr, err); err != nil {
+		return err
+	}
+	for _, folder := range folders {
+		if _, isKnown := firstWithName(known, folder); isKnown {
+			continue
+		}
+		id := source.LikelyOwner(folder)
+		if len(known[id].Names) == 0 {
+			continue
+		}
+		if _, err := m.group.store.UpdateTenant(id, func(t *checkpoint.Tenant) { t.Names = slices.Insert(t.Names, 0, folder) }); err != nil {
+			return err
+		}
+		m.findingOwners.Lock()
+		m.owners = nil
+		m.findingOwners.Unlock()
+	}
+	return nil
 }
 
 // tenantFacts answers a writer's questions from the config and the state.

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
+
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/condition"
@@ -35,7 +37,7 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 		for _, count := range found.Lacking {
 			events += count
 		}
-		message := fmt.Sprintf("the archive lacks %d collected events of %s", events, describeDays(days))
+		message := fmt.Sprintf("the archive lacks %s of %s", english.Plural(events, "collected event", ""), describeDays(days))
 		fix := "The daemon, or else the next `auditshipper once`, collects them again"
 		if !asked.IsZero() {
 			message += ", and the API did not show them when it was asked again"
@@ -48,7 +50,7 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 		list = append(list, condition.NewError(condition.ArchiveIncomplete,
 			fmt.Sprintf("no sweep will seal %s, since this state has not collected that far back, so late records of those days are missed", describeDays(found.Unreached)),
 			fmt.Sprintf("Run `auditshipper backfill --tenant %s --from %s --to %s`, which may give other sinks some events twice. To leave the days unsealed, run %s",
-				tenant, display.Time(found.BackfillFrom), display.Time(coverage.Earliest(found.Unreached[len(found.Unreached)-1].To, time.Now())), accept)))
+				tenant, display.Time(found.Backfill.From), display.Time(found.Backfill.To), accept)))
 	}
 	if len(found.Refused) > 0 {
 		list = append(list, condition.NewError(condition.ArchiveIncomplete,
@@ -57,8 +59,8 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 	}
 	if len(found.Unsealable) > 0 {
 		list = append(list, condition.NewWarning(condition.DaysUnsealable,
-			fmt.Sprintf("%s cannot be sealed, because the sweep saw no earlier record, so the API may already have dropped a part", describeDays(found.Unsealable)),
-			"All that was collected of those days is in the archive. To end this warning, run "+accept))
+			fmt.Sprintf("%s cannot be sealed. Either `start` or a backfill leaves a part out, or the sweep saw no earlier record, so that the API may have dropped a part", describeDays(found.Unsealable)),
+			"Backfill those days whole, together with an earlier day that has records. To leave them unsealed, run "+accept))
 	}
 	return list
 }
@@ -86,7 +88,7 @@ func describeDays(set coverage.Set) string {
 func withoutAccepted(found, accepted checkpoint.Incomplete) (rest, stillAccepted checkpoint.Incomplete) {
 	rest = checkpoint.Incomplete{
 		Unreached: found.Unreached.Without(accepted.Unreached...), Refused: found.Refused.Without(accepted.Refused...),
-		Unsealable: found.Unsealable.Without(accepted.Unsealable...), BackfillFrom: found.BackfillFrom, Reason: found.Reason,
+		Unsealable: found.Unsealable.Without(accepted.Unsealable...), Backfill: found.Backfill, Reason: found.Reason,
 	}
 	stillAccepted = checkpoint.Incomplete{
 		Unreached: found.Unreached.Within(accepted.Unreached...), Refused: accepted.Refused, Unsealable: found.Unsealable.Within(accepted.Unsealable...),

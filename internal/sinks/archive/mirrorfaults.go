@@ -203,7 +203,7 @@ func (m *Manager) auditConditions(audit checkpoint.MirrorAudit) (list condition.
 	}
 	url := m.Mirror.URL()
 	if audit.Damaged != "" {
-		list = append(list, condition.NewError(condition.MirrorFaulty, fmt.Sprintf("the mirror %s cannot be restored whole: damaged are %s", url, audit.Damaged), m.fixForDamagedObject()))
+		list = append(list, condition.NewError(condition.MirrorFaulty, fmt.Sprintf("the mirror %s cannot be restored whole, because of damage to %s", url, audit.Damaged), m.fixForDamagedObject()))
 	} else if audit.Missing != "" {
 		list = append(list, condition.NewError(condition.MirrorFaulty, fmt.Sprintf("the mirror %s cannot be restored whole: it lacks %s", url, audit.Missing),
 			"Run "+m.command("repair")+" to upload that again. If a lifecycle rule removed it, let the rule remove only data/, and two months later than retention does"))

@@ -98,7 +98,7 @@ func (m *Manager) fetch(ctx context.Context, folder string, r poller.Range, retr
 	if err != nil {
 		return nil, err
 	} else if p == nil {
-		return nil, fmt.Errorf("the sink takes no tenant %s, so its API cannot be asked; put that tenant back into the config", folder)
+		return nil, fmt.Errorf("the sink takes no tenant %s, so %w; put that tenant back into the config", folder, writer.ErrNoAPI)
 	}
 	if soon := time.Now().UTC().Truncate(time.Second).Add(time.Second); r.To.After(soon) && r.From.Before(soon) {
 		r.To = soon
