@@ -71,6 +71,8 @@ type Comparison struct {
 type Incomplete struct {
 	// Lacking counts the collected events that it does not hold, by their date.
 	Lacking map[string]int `json:"lacking,omitempty"`
+	// Filters are those under which the API is asked for them.
+	Filters []coverage.Filter `json:"filters,omitempty"`
 	// Unreached days have no seal, and will get none unless the range Backfill is collected.
 	Unreached coverage.Set   `json:"unreached,omitempty"`
 	Backfill  coverage.Range `json:"backfill,omitzero"`

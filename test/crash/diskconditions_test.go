@@ -5,6 +5,7 @@ package crash_test
 import (
 	"crypto/rand"
 	"encoding/hex"
+	"os"
 	"slices"
 	"syscall"
 	"testing"
@@ -14,7 +15,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
+	"auditshipper/test/mounts"
 )
 
 func TestFullDiskOfTheStateFailsCheckAndStatus(t *testing.T) {
@@ -119,4 +122,24 @@ func TestShorterRetentionFreesAFullDiskAtAReload(t *testing.T) {
 		daemon.Stop(syscall.SIGTERM).RequireExit(0)
 		d.requireKeptDays()
 	})
+}
+
+func TestRestoreOntoAFullDiskSaysToMakeRoom(t *testing.T) {
+	t.Parallel()
+	d := smallDisk{newSiteWith(t, buckettest.StartS3(t, 30)), "spare"}
+	d.Populate(1, 300)
+	d.Once()
+	require.NoError(t, os.Mkdir(d.Path(d.folder), 0o700))
+	mounts.Disk(t, d.Path(d.folder), diskSize)
+	restore := func() harness.Result {
+		command := harness.Command(t, "restore", "s3://"+buckettest.Name+"/"+mirrorPrefix, d.Path(d.folder+"/restored"))
+		command.Env = append(command.Env, "AWS_ENDPOINT_URL="+d.bucket.URL, "AWS_ACCESS_KEY_ID="+buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY="+buckettest.Secret)
+		return harness.Launch(t, command).Wait()
+	}
+
+	d.fill(someRoom)
+	d.requireClear(restore().RequireExit(1).Stderr)
+
+	d.makeRoom()
+	restore().RequireExit(0)
 }

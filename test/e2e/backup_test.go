@@ -176,6 +176,35 @@ func TestEventThatTheAPINoLongerHasCanBeGivenUp(t *testing.T) {
 	assert.Empty(t, rig.Once().Conditions)
 }
 
+func TestEventThatWasGivenUpComesBackUnderWiderFilters(t *testing.T) {
+	t.Parallel()
+	rig := archivedRig(t, "")
+	rig.Once()
+	copyFolder(t, rig.Path(vaultDir), rig.Path("older"))
+	hidden := recordAt(rig.Ago(time.Minute), "of another product")
+	hidden.Product = "Office365Backup"
+	rig.API.Add(hidden)
+	rig.Once()
+	require.NoError(t, os.RemoveAll(rig.Path(vaultDir)))
+	require.NoError(t, os.Rename(rig.Path("older"), rig.Path(vaultDir)))
+	compareUnder := func(products ...string) {
+		rig.Config.Tenants[0].Products = products
+		rig.Once()
+		rig.Run("repair", "--sink", "vault").RequireExit(0)
+		requireNoCondition(t, rig)
+	}
+	rig.Config.Tenants[0].Products = []string{"Portal", "GovernanceAutomation"}
+	rig.Run("accept", "--sink", "vault").RequireExit(0)
+	rig.OnceFailingFor("archive_incomplete")
+	assert.Contains(t, requireError(t, rig, "archive_incomplete").Message, "under the tenant's present `products`")
+	rig.Run("accept", "--sink", "vault").RequireExit(0)
+
+	compareUnder("Portal")
+	compareUnder()
+
+	requireAllArchived(t, rig)
+}
+
 func TestFileBeyondRepairCanBeGivenUpThoughVerifyStillFails(t *testing.T) {
 	t.Parallel()
 	s := newSealedRig(t)

@@ -134,6 +134,7 @@ func (w *world) follow(c condition.Condition, advice string, tried map[string]bo
 	if err := r.apply(w, c, r.words.FindStringSubmatch(advice)); err != nil {
 		w.story.tell("that fails: %v", err)
 		if advice == c.Fix && slices.ContainsFunc(remedies, func(r remedy) bool { return r.words.MatchString(err.Error()) }) {
+			c.Message = err.Error()
 			w.follow(c, err.Error(), tried)
 		}
 	}
@@ -145,6 +146,9 @@ func (w *world) repair() error {
 	}
 	done, err := w.service.Repair(w.t.Context(), service.RepairRequest{Sink: "vault", RetryFor: retryFor}, nil)
 	w.story.tell("repaired %+v, uploaded %d, problems %q", done.Repairs, done.Uploaded, done.Problems)
+	if err == nil && len(done.Problems) > 0 {
+		return errors.New(strings.Join(done.Problems, "\n"))
+	}
 	return err
 }
 
@@ -188,13 +192,17 @@ func (w *world) moveAwayAndRestore() {
 	}
 }
 
-// restore reports whether it exits with 0.
+// restore reports whether it exits with 0, or else says to go on with the folder.
 func (w *world) restore() bool {
 	source := w.openBucket()
 	defer source.Close()
 	restored, err := mirror.RestoreAndVerify(w.t.Context(), source, w.archiveDir(), scan.Trust{}, nil, nil)
 	w.story.tell("restore: OK %t, %d events, faults %v, error %v", restored.OK, restored.Events, restored.Faults, err)
-	return restored.OK
+	if err != nil && strings.Contains(err.Error(), "Make room") {
+		w.makeRoom()
+		return w.restore()
+	}
+	return restored.OK || strings.Contains(restored.Verdict(), "go on with this folder")
 }
 
 func (w *world) openBucket() *bucket.Bucket {

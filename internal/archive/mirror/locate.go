@@ -53,7 +53,7 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 	switch {
 	case err != nil:
 	case len(last.Versions) == 0:
-		at, err = s.search(ctx)
+		at, err = s.search(ctx, at)
 	case confirmed:
 		at = known
 	default:
@@ -75,8 +75,8 @@ func (s *session) holds(ctx context.Context, anchor archive.Anchor) bool {
 	return follow(ctx, s.local, anchor, func(reader.Change) error { return errStop }) == nil
 }
 
-// search lists every piece, to find the last.
-func (s *session) search(ctx context.Context) (Position, error) {
+// search lists every piece, to find the last. If none begins after at, that is the end.
+func (s *session) search(ctx context.Context, at Position) (Position, error) {
 	var last bucket.Object
 	for object, err := range s.bucket.List(ctx, manifestFolder, bucket.Once) {
 		if err != nil {
@@ -88,8 +88,8 @@ func (s *session) search(ctx context.Context) (Position, error) {
 		}
 	}
 	first := parseManifestKey(last.Key)
-	if first == 0 {
-		return Position{Place: s.bucket.Place()}, nil
+	if first <= at.End.Seq {
+		return at, nil
 	}
 	if s.local == nil {
 		return Position{}, s.refuse(ctx, last.Key, true)

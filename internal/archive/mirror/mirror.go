@@ -84,8 +84,15 @@ type Memory interface {
 }
 
 // Sync returns nil once the bucket has all that the archive had committed at its start.
-func (m *Mirror) Sync(ctx context.Context, memory Memory) error {
-	return m.atEnd(ctx, memory, func() {}, func(s *session, at Position, reached func(Position) error) error {
+func (m *Mirror) Sync(ctx context.Context, memory Memory) error { return m.sync(ctx, memory, false) }
+
+// SyncByListing is Sync, but first lists every piece. Only that shows the pieces beyond a missing one.
+func (m *Mirror) SyncByListing(ctx context.Context, memory Memory) error {
+	return m.sync(ctx, memory, true)
+}
+
+func (m *Mirror) sync(ctx context.Context, memory Memory, listAll bool) error {
+	return m.atEnd(ctx, memory, listAll, func() {}, func(s *session, at Position, reached func(Position) error) error {
 		if s.local == nil {
 			return nil
 		}
@@ -102,11 +109,11 @@ func (m *Mirror) Look(ctx context.Context, memory Memory) error {
 	defer giveUp(nil)
 	silence := time.AfterFunc(lookTimeout, func() { giveUp(fmt.Errorf("%s gave no answer within %s", m.URL(), lookTimeout)) })
 	defer silence.Stop()
-	return m.atEnd(ctx, memory, func() { silence.Reset(lookTimeout) }, func(*session, Position, func(Position) error) error { return nil })
+	return m.atEnd(ctx, memory, false, func() { silence.Reset(lookTimeout) }, func(*session, Position, func(Position) error) error { return nil })
 }
 
 // atEnd finds the mirror's end and remembers it. It then calls work, which tells reached of any further piece.
-func (m *Mirror) atEnd(ctx context.Context, memory Memory, onProgress func(), work func(s *session, at Position, reached func(Position) error) error) error {
+func (m *Mirror) atEnd(ctx context.Context, memory Memory, listAll bool, onProgress func(), work func(s *session, at Position, reached func(Position) error) error) error {
 	select {
 	case m.turn <- struct{}{}:
 		defer func() { <-m.turn }()
@@ -127,6 +134,9 @@ func (m *Mirror) atEnd(ctx context.Context, memory Memory, onProgress func(), wo
 	return m.withSession(func(s *session) error {
 		s.onProgress = onProgress
 		at, err := s.locate(ctx, known, known == m.confirmed)
+		if err == nil && listAll {
+			at, err = s.search(ctx, at)
+		}
 		if _, refused := errors.AsType[*Refusal](err); refused {
 			// Whatever we believed, retention must not count on this bucket.
 			return errors.Join(err, reached(Position{}))

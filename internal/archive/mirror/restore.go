@@ -80,6 +80,9 @@ func Restore(ctx context.Context, b *bucket.Bucket, dir, head string, onProgress
 			_ = os.Remove(dir)
 		}
 	}
+	if durable.IsNoRoom(err) {
+		err = fmt.Errorf("%w. Make room for the whole archive, or name a folder on another disk, and restore again", err)
+	}
 	return r.report, err
 }
 

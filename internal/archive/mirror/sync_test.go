@@ -228,3 +228,19 @@ func TestCheckJudgesTheLock(t *testing.T) {
 	assert.Regexp(t, "may not look.*s3:GetBucketObjectLockConfiguration", warning)
 	assert.Zero(t, r.s3.Count(http.MethodPut))
 }
+
+func TestOnlyAListingShowsThePiecesBeyondAMissingOne(t *testing.T) {
+	r := newRig(t)
+	r.addPieces(0)
+	older := r.fork()
+	r.addPieces(1, 2, 3)
+	require.NoError(t, r.SyncByListing(t.Context(), r))
+	r.s3.Purge(r.s3.Names(manifestFolder)[1])
+	require.NoError(t, r.SyncByListing(t.Context(), r), "a hole in our own chain is for Repair")
+	older.sync()
+
+	var refusal *Refusal
+	require.ErrorAs(t, older.SyncByListing(t.Context(), older), &refusal)
+	assert.Equal(t, Ahead, refusal.Cause)
+	require.ErrorAs(t, older.trySync(), &refusal, "it is not forgotten")
+}

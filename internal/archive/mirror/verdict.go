@@ -73,6 +73,8 @@ func (r Restoration) outcome() string {
 	switch {
 	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
 		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)
+	case !r.OK && r.Mirror.Whole:
+		return fmt.Sprintf("FAILED: %s has all that the mirror was sent, but the archive had these faults before; go on with this folder, and run `auditshipper repair`", r.Dir)
 	case !r.OK:
 		return fmt.Sprintf("FAILED: %s has what could be brought back, and is not whole", r.Dir)
 	case len(r.Faults) > 0:

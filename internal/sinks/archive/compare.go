@@ -106,6 +106,7 @@ func (c *comparison) readState() (tenants []*tenantDays, err error) {
 		if err := cmp.Or(stateErr, foldersErr, err); err != nil {
 			return nil, err
 		}
+		t.found.Filters = t.state.Scope.Filters()
 		for _, d := range settled {
 			t.settled[archive.DayOf(d.Day)] = d
 		}

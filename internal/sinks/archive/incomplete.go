@@ -3,6 +3,7 @@ package archive
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,6 +42,9 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 		fix := "The daemon, or else the next `auditshipper once`, collects them again"
 		if !asked.IsZero() {
 			message += ", and the API did not show them when it was asked again"
+			if !slices.Contains(found.Filters, coverage.Filter{}) {
+				message += " under the tenant's present `products` and `geo_locations`"
+			}
 			fix = fmt.Sprintf("If you have a copy of the archive with them, run `auditshipper replay FOLDER --sink %s`. To ask the API again, run %s. To give them up, run %s",
 				m.Name, m.command("repair"), accept)
 		}
@@ -88,10 +92,15 @@ func describeDays(set coverage.Set) string {
 func withoutAccepted(found, accepted checkpoint.Incomplete) (rest, stillAccepted checkpoint.Incomplete) {
 	rest = checkpoint.Incomplete{
 		Unreached: found.Unreached.Without(accepted.Unreached...), Refused: found.Refused.Without(accepted.Refused...),
-		Unsealable: found.Unsealable.Without(accepted.Unsealable...), Backfill: found.Backfill, Reason: found.Reason,
+		Unsealable: found.Unsealable.Without(accepted.Unsealable...), Backfill: found.Backfill, Reason: found.Reason, Filters: found.Filters,
 	}
 	stillAccepted = checkpoint.Incomplete{
 		Unreached: found.Unreached.Within(accepted.Unreached...), Refused: accepted.Refused, Unsealable: found.Unsealable.Within(accepted.Unsealable...),
+		Filters: accepted.Filters,
+	}
+	// Under wider filters, the API may show the events that were given up.
+	if slices.ContainsFunc(found.Filters, func(f coverage.Filter) bool { return !isIncluded(f, accepted.Filters) }) {
+		accepted.Lacking = nil
 	}
 	for date, events := range found.Lacking {
 		if events > accepted.Lacking[date] {
@@ -102,6 +111,10 @@ func withoutAccepted(found, accepted checkpoint.Incomplete) (rest, stillAccepted
 		}
 	}
 	return rest, stillAccepted
+}
+
+func isIncluded(filter coverage.Filter, others []coverage.Filter) bool {
+	return slices.ContainsFunc(others, func(other coverage.Filter) bool { return other.Includes(filter) })
 }
 
 // findLosses adds what the archive lacks and cannot get back.
@@ -134,7 +147,7 @@ func (m *Manager) findLosses(known checkpoint.Archive, p *pending) {
 			return m.update(func(a *checkpoint.Archive) {
 				accepted := a.Accepted[id]
 				accepted.Unreached, accepted.Refused = accepted.Unreached.With(found.Unreached...), accepted.Refused.With(found.Refused...)
-				accepted.Unsealable = accepted.Unsealable.With(found.Unsealable...)
+				accepted.Unsealable, accepted.Filters = accepted.Unsealable.With(found.Unsealable...), found.Filters
 				for date, events := range found.Lacking {
 					accepted.Lacking = withEntry(accepted.Lacking, date, events)
 				}

@@ -51,10 +51,7 @@ func (m *Manager) SyncMirror(ctx context.Context) error {
 	if err := cmp.Or(m.Held(), m.requireCurrentFolder(ctx)); err != nil {
 		return err
 	}
-	failure := m.Mirror.Sync(ctx, positionStore{m})
-	if failure == nil {
-		failure = m.auditMirror(ctx)
-	}
+	failure := m.syncAndAudit(ctx)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

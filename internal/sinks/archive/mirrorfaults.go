@@ -87,7 +87,7 @@ func (m *Manager) refusalOf(failure error) checkpoint.MirrorRefusal {
 	case mirror.DamagedObject:
 		kept.Fix = m.fixForDamagedObject()
 	default:
-		kept.Fix = "To go on from the mirror, " + m.restoreAdvice() + ". If that fails, or to go on with the folder as it is, give mirror.url a new prefix"
+		kept.Fix = "To go on from the mirror, " + m.restoreAdvice() + ". If the mirror cannot be restored whole, or to do without the events that only it has, give mirror.url a new prefix"
 	}
 	if refusal.Cause == mirror.Ahead {
 		kept.Ahead = true
@@ -136,10 +136,20 @@ func (m *Manager) saveMirrorOutcome(failure error) error {
 	})
 }
 
-// auditMirror compares the bucket's listing with the chain, once after each verification or repair.
-func (m *Manager) auditMirror(ctx context.Context) error {
+// syncAndAudit uploads what is new. Once after each verification or repair, it also compares the bucket's listing with the chain.
+func (m *Manager) syncAndAudit(ctx context.Context) error {
 	known, err := m.loadOrRegister()
-	if err != nil || known.MirrorAudit.Revision == known.Revision {
+	if err != nil {
+		return err
+	}
+	if known.MirrorAudit.Revision == known.Revision {
+		return m.Mirror.Sync(ctx, positionStore{m})
+	}
+	if err := m.Mirror.SyncByListing(ctx, positionStore{m}); err != nil {
+		return err
+	}
+	known, err = m.loadOrRegister()
+	if err != nil {
 		return err
 	}
 	found, err := m.Mirror.Audit(ctx, positionOf(known))
