@@ -226,6 +226,9 @@ func (w *world) requireOwed(archived map[string]bool) {
 
 // requireNoNeedlessFork fails if the program has written to an old copy although the mirror could have told it better.
 func (w *world) requireNoNeedlessFork(failures condition.List) {
+	if slices.ContainsFunc(failures, func(c condition.Condition) bool { return strings.Contains(c.Message, "first edited: manifest.jsonl") }) {
+		return // A damaged line differs from the mirror's too, and is no fork.
+	}
 	for _, c := range failures {
 		hasForked := strings.Contains(c.Message, "has forked") || strings.Contains(c.Message, "another archive, with the id")
 		if hasForked && !w.ledger.mayFork {

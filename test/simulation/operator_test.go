@@ -69,6 +69,9 @@ var remedies = []remedy{
 	}},
 	{"repair", regexp.MustCompile("`auditshipper repair --sink vault`"), func(w *world, _ condition.Condition, _ []string) error { return w.repair() }},
 	{"accept --sink", regexp.MustCompile("`auditshipper accept --sink vault"), func(w *world, _ condition.Condition, _ []string) error {
+		if strings.Contains(w.dryRun(), "put that setting back for one run") && w.runWithAnEarlierKey() {
+			return nil
+		}
 		return w.accept(service.AcceptRequest{Sinks: []string{"vault"}})
 	}},
 	{"accept --tenant", regexp.MustCompile("`auditshipper accept --tenant (\\w+)`"), func(w *world, _ condition.Condition, match []string) error {
@@ -161,6 +164,30 @@ func (w *world) accept(request service.AcceptRequest) error {
 	w.ledger.hasAccepted = w.ledger.hasAccepted || request.Sinks != nil
 	w.ledger.mayStayUnsealed = w.ledger.mayStayUnsealed || strings.Contains(fmt.Sprint(accepted), "stay unsealed")
 	return err
+}
+
+// dryRun returns what `accept --sink --dry-run` says.
+func (w *world) dryRun() string {
+	if !w.open() {
+		return ""
+	}
+	waiting, _ := w.service.Accept(w.t.Context(), service.AcceptRequest{Sinks: []string{"vault"}, DryRun: true}) // The real one fails in the same way.
+	return fmt.Sprint(waiting)
+}
+
+// runWithAnEarlierKey reports whether one of them has released the archive.
+func (w *world) runWithAnEarlierKey() (released bool) {
+	useKey := func(key int) {
+		w.stop()
+		w.edit(func(s *settings) { s.key = key })
+	}
+	defer useKey(w.settings.key)
+	for key := w.settings.key - 1; key > 0 && !released; key-- {
+		useKey(key)
+		w.run()
+		released = !w.listErrors().Has(condition.SinkHeld)
+	}
+	return released
 }
 
 func (w *world) backfill(_ condition.Condition, match []string) error {

@@ -73,5 +73,5 @@ func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
 		return &Refusal{Cause: Ahead, Reason: fmt.Sprintf("%s is ahead of %s, which is an older copy and lacks lines of %s", url, s.dir, key)}
 	}
 	return &Refusal{Reason: fmt.Sprintf("the chain in %s has forked from that in %s: %s is not ours. "+
-		"Either the folder was restored from a backup and then written to, or another writer has used this prefix", url, s.dir, key)}
+		"Either the folder was restored from a backup and then written to, or its manifest is damaged, or another writer has used this prefix", url, s.dir, key)}
 }
