@@ -30,7 +30,9 @@ func TestAlertsFireWhenTheyShould(t *testing.T) {
 	tests, docs := read(t, rulesDir, "alerts_test.yaml"), read(t, checkout, "docs/guides/monitoring.md")
 	alerts := matches(`alert: (\w+)`, read(t, rulesDir, "alerts.yaml"))
 	assert.Subset(t, matches(`alertname: (\w+)`, tests), alerts)
-	assert.ElementsMatch(t, alerts, matches("`(Auditshipper\\w+)`", docs))
+	documented := matches("`(Auditshipper\\w+)`", docs)
+	assert.Subset(t, documented, alerts)
+	assert.Subset(t, alerts, documented)
 
 	assert.Contains(t, run(t, "promtool", "test", "rules", rulesDir+"/alerts_test.yaml"), "SUCCESS")
 }
