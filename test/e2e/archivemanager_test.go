@@ -123,7 +123,8 @@ func TestLikelyTypoInRetentionWaitsForConfirmation(t *testing.T) {
 		addVault(rig, "retention: "+span)
 		return rig.Run("check").RequireExit(0).Stdout
 	}
-	assert.Regexp(t, `from 7y to 15d, which removes [56] of the archive's 2[01] days`, retain("15d"))
+	// Near midnight, the oldest or the newest day may have no record.
+	assert.Regexp(t, `from 7y to 15d, which removes [456] of the archive's 2[01] days`, retain("15d"))
 	assert.Contains(t, retain("2d"), "accept --sink vault")
 	for range 2 {
 		rig.API.Add(recordAt(rig.Now, "the sink works meanwhile"))
