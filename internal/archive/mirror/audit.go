@@ -95,7 +95,7 @@ func (a *auditor) run(ctx context.Context, s *session) error {
 
 	var piece expectedPiece
 	objects := slices.Concat(manifests.startingAt(1), data.startingAt(1))
-	return a.follow(ctx, archive.Anchor{}, a.end, func(_ archive.Anchor, c reader.Change) error {
+	err = a.follow(ctx, archive.Anchor{}, a.end, func(_ archive.Anchor, c reader.Change) error {
 		piece.end = c.End
 		for _, f := range c.Frames {
 			piece.dataSize += storedSize(f)
@@ -109,6 +109,24 @@ func (a *auditor) run(ctx context.Context, s *session) error {
 		piece, objects = expectedPiece{before: c.End}, next
 		return err
 	})
+	if err != nil || data.ahead == nil {
+		return err
+	}
+	return a.checkDataBeyond(ctx, data.ahead.Key)
+}
+
+// checkDataBeyond refuses data that this folder cannot have sent. It is left from a longer
+// chain whose lines the bucket has lost, and a restore reports those lines as missing.
+func (a *auditor) checkDataBeyond(ctx context.Context, key string) error {
+	written := a.end.Seq
+	err := follow(ctx, a.session.local, a.end, func(c reader.Change) error {
+		written = c.End.Seq
+		return nil
+	})
+	if first, _ := parseDataKey(key); err != nil || first <= written+1 {
+		return err
+	}
+	return a.session.refuse(ctx, key, false)
 }
 
 // follow visits the changes between two anchors.

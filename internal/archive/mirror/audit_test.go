@@ -267,3 +267,25 @@ func TestAuditFailsWhereItMayNotList(t *testing.T) {
 	assert.ErrorContains(t, err, "403")
 	assert.Zero(t, found)
 }
+
+func TestDataOfALongerChainIsRefusedUnlessTheFolderHasSentIt(t *testing.T) {
+	r := newRig(t)
+	r.addPieces(0)
+	older := r.fork()
+	r.addPieces(1, 2, 3)
+	found, err := r.Audit(t.Context(), older.known)
+	require.NoError(t, err, "uploads have gone on since that position")
+	assert.Zero(t, found)
+
+	for _, key := range r.s3.Names(manifestFolder)[1:] {
+		r.s3.Purge(key)
+	}
+	older.sync()
+	_, report := older.restoreTo("")
+	require.False(t, report.Whole)
+
+	_, err = older.Audit(t.Context(), older.known)
+	var refusal *Refusal
+	require.ErrorAs(t, err, &refusal)
+	assert.Equal(t, Diverged, refusal.Cause)
+}
