@@ -131,15 +131,10 @@ func TestRestoreOntoAFullDiskSaysToMakeRoom(t *testing.T) {
 	d.Once()
 	require.NoError(t, os.Mkdir(d.Path(d.folder), 0o700))
 	mounts.Disk(t, d.Path(d.folder), diskSize)
-	restore := func() harness.Result {
-		command := harness.Command(t, "restore", "s3://"+buckettest.Name+"/"+mirrorPrefix, d.Path(d.folder+"/restored"))
-		command.Env = append(command.Env, "AWS_ENDPOINT_URL="+d.bucket.URL, "AWS_ACCESS_KEY_ID="+buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY="+buckettest.Secret)
-		return harness.Launch(t, command).Wait()
-	}
 
 	d.fill(someRoom)
-	d.requireClear(restore().RequireExit(1).Stderr)
+	d.requireClear(d.restoreTo("spare/restored").RequireExit(1).Stderr)
 
 	d.makeRoom()
-	restore().RequireExit(0)
+	d.restoreTo("spare/restored").RequireExit(0)
 }

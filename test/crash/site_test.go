@@ -125,10 +125,14 @@ func (s *site) requireMirrored() {
 	for _, key := range s.bucket.Names(mirrorPrefix) {
 		require.Len(s.t, s.bucket.Contents(key), 1, "versions of %s", key)
 	}
-	command := harness.Command(s.t, "restore", "s3://"+buckettest.Name+"/"+mirrorPrefix, s.Path("restored"))
-	command.Env = append(command.Env, "AWS_ENDPOINT_URL="+s.bucket.URL, "AWS_ACCESS_KEY_ID="+buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY="+buckettest.Secret)
-	harness.Launch(s.t, command).Wait().RequireExit(0)
+	s.restoreTo("restored").RequireExit(0)
 	require.True(s.t, maps.Equal(harness.FolderContent(s.t, s.Path(archiveDir)), harness.FolderContent(s.t, s.Path("restored"))), "the restored archive differs")
+}
+
+func (s *site) restoreTo(folder string) harness.Result {
+	command := harness.Command(s.t, "restore", "s3://"+buckettest.Name+"/"+mirrorPrefix, s.Path(folder))
+	command.Env = append(command.Env, "AWS_ENDPOINT_URL="+s.bucket.URL, "AWS_ACCESS_KEY_ID="+buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY="+buckettest.Secret)
+	return harness.Launch(s.t, command).Wait()
 }
 
 // appearance shows that a file was written to. It is zero for a missing file.
