@@ -2,10 +2,12 @@ package deploy_test
 
 import (
 	"crypto/x509"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"syscall"
 	"testing"
@@ -79,6 +81,20 @@ func (c container) start() *harness.Process {
 
 func (c container) exec(args ...string) harness.Result {
 	return harness.Launch(c.t, c.runc(append([]string{"exec", c.name, "auditshipper"}, args...)...)).Wait()
+}
+
+func TestTheImagesIndexSaysWhatItIsAndWhereItRuns(t *testing.T) {
+	t.Parallel()
+	var index struct {
+		MediaType string
+		Manifests []struct {
+			Platform struct{ OS, Architecture string }
+		}
+	}
+	require.NoError(t, json.Unmarshal([]byte(run(t, "tar", "-xOf", packageFile(t, newVersion, "oci.tar"), "index.json")), &index))
+	assert.Equal(t, "application/vnd.oci.image.index.v1+json", index.MediaType)
+	require.Len(t, index.Manifests, 1)
+	assert.Equal(t, "linux/"+runtime.GOARCH, index.Manifests[0].Platform.OS+"/"+index.Manifests[0].Platform.Architecture)
 }
 
 func TestTheImageDoesTheMainJob(t *testing.T) {
