@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/klauspost/compress/s2"
+
+	"auditshipper/internal/platform/tempfile"
 )
 
 // spill keeps pieces of a body in a temporary file. They are compressed, since the
@@ -14,11 +16,10 @@ import (
 // in memory, because a full or read-only folder must not cost a page.
 type spill struct {
 	// file is nil where none could be made.
-	file    *os.File
-	hasName bool
-	size    int64
-	pieces  []spilledPiece
-	buffer  []byte
+	file   *os.File
+	size   int64
+	pieces []spilledPiece
+	buffer []byte
 }
 
 // spilledPiece is either held, or the next length bytes of the file.
@@ -28,12 +29,8 @@ type spilledPiece struct {
 }
 
 func newSpill() *spill {
-	file, err := os.CreateTemp("", "auditshipper-page-")
-	if err != nil {
-		return &spill{}
-	}
-	// Without a name, no record stays behind however the process ends. Windows removes no open file.
-	return &spill{file: file, hasName: os.Remove(file.Name()) != nil}
+	file, _ := tempfile.Create("auditshipper-page-") // Without one, the pieces stay in memory.
+	return &spill{file: file}
 }
 
 func (s *spill) add(piece []byte) {
@@ -73,11 +70,7 @@ func (s *spill) appendTo(whole []byte) ([]byte, error) {
 }
 
 func (s *spill) close() {
-	if s.file == nil {
-		return
-	}
-	_ = s.file.Close()
-	if s.hasName {
-		_ = os.Remove(s.file.Name())
+	if s.file != nil {
+		_ = s.file.Close()
 	}
 }

@@ -11,6 +11,8 @@ import (
 	"slices"
 
 	"github.com/klauspost/compress/s2"
+
+	"auditshipper/internal/platform/tempfile"
 )
 
 const (
@@ -19,8 +21,7 @@ const (
 	rowHeader = 24
 )
 
-// spill is sorted rows in a temporary file. The file loses its name before it gets
-// a byte, so no record stays behind however the process ends. It is compressed,
+// spill is sorted rows in a temporary file. It is compressed,
 // since the folder for such files is often in memory.
 type spill struct {
 	file *os.File
@@ -29,15 +30,11 @@ type spill struct {
 }
 
 func newSpill(ctx context.Context, merges int, sources []source) (*spill, error) {
-	file, err := os.CreateTemp("", "auditshipper-search-")
+	file, err := tempfile.Create("auditshipper-search-")
 	if err != nil {
 		return nil, spillError(err)
 	}
-	err = spillError(os.Remove(file.Name()))
-	if err == nil {
-		err = writeRows(ctx, file, sources)
-	}
-	if err != nil {
+	if err := writeRows(ctx, file, sources); err != nil {
 		_ = file.Close()
 		return nil, err
 	}
@@ -91,5 +88,5 @@ func spillError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("cannot sort a day's many matches in a temporary file: %w; set TMPDIR to a writable folder with room, or narrow the search", err)
+	return fmt.Errorf("cannot sort a day's many matches in a temporary file: %w; set %s to a writable folder with room, or narrow the search", err, tempfile.Variable)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime"
 	"syscall"
 )
 
@@ -64,6 +65,9 @@ func (OS) Remove(path string) error { return os.Remove(path) }
 
 // SyncDir makes the names in a folder durable, where its file system can.
 func (OS) SyncDir(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil
+	}
 	dir, err := os.Open(path)
 	if err != nil {
 		return err

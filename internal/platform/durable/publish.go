@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"runtime"
 )
 
 // Publish gives a finished draft its final name. The draft is a file or a folder,
@@ -22,13 +21,8 @@ func Publish(disk FS, draft, final string) (renamed bool, err error) {
 	if err := disk.Rename(draft, final); err != nil {
 		return false, err
 	}
-	if !canSyncFolders {
-		return true, nil
-	}
 	return true, SyncNames(disk, final)
 }
-
-const canSyncFolders = runtime.GOOS != "windows"
 
 // SyncTree makes a file durable, or a folder with everything in it. It does not
 // sync the name of path itself.
@@ -44,9 +38,6 @@ func SyncTree(disk FS, path string) error {
 		if err := SyncTree(disk, filepath.Join(path, entry.Name())); err != nil {
 			return err
 		}
-	}
-	if !canSyncFolders {
-		return nil
 	}
 	return disk.SyncDir(path)
 }

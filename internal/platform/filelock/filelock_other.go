@@ -6,7 +6,7 @@ import "errors"
 
 // Available says why no state and no archive is written here.
 func Available() error {
-	return errors.New("this command needs Linux, since it uses a state or adds to an archive; verify, search and export work here")
+	return errors.New("this command needs Linux, since it uses a state or adds to an archive; verify, search, export and restore work here")
 }
 
 // Try always fails.

@@ -1,0 +1,22 @@
+//go:build !windows
+
+package tempfile
+
+import (
+	"errors"
+	"os"
+)
+
+// Variable is the environment variable that names the folder for temporary files.
+const Variable = "TMPDIR"
+
+func create(path string) (*os.File, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.Remove(path); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
