@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 	"unicode/utf8"
 
@@ -15,7 +14,6 @@ import (
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config/timespec"
-	"auditshipper/internal/platform/bucket"
 )
 
 // configFlag is --config.
@@ -90,24 +88,15 @@ func shortenValue(_ *cobra.Command, err error) error {
 }
 
 func addRetryFlag(command *cobra.Command) *time.Duration {
+	return addRetryFlagAs(command, "stop retrying a tenant or a sink once it has failed for this `DURATION`")
+}
+
+func addRetryFlagAs(command *cobra.Command, usage string) *time.Duration {
 	f := &parsedFlag[time.Duration]{text: "1m", value: time.Minute, parse: timespec.ParseDuration}
-	command.Flags().Var(f, "retry-for", "stop retrying a tenant or a sink once it has failed for this `DURATION`")
+	command.Flags().Var(f, "retry-for", usage)
 	return &f.value
 }
 
 func addTenantFlag(command *cobra.Command) *[]string {
 	return command.Flags().StringSlice("tenant", nil, "only the tenant with this `NAME`; may be repeated")
-}
-
-const bucketVariables = `
-For s3://BUCKET/PREFIX, set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, and
-AWS_REGION or AWS_ENDPOINT_URL. For azblob://CONTAINER/PREFIX, set
-AZURE_STORAGE_ACCOUNT, and AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_KEY.`
-
-func openBucket(url string) (*bucket.Bucket, error) {
-	settings, err := bucket.FromEnvironment(url, os.Getenv)
-	if err != nil {
-		return nil, usageError("%v", err)
-	}
-	return settings.Open(), nil
 }

@@ -20,6 +20,7 @@ import (
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/platform/bucket"
+	"auditshipper/internal/platform/tempfile"
 )
 
 func newVerify() *cobra.Command {
@@ -28,7 +29,7 @@ func newVerify() *cobra.Command {
 		Short: "Check that an archive, an export or a mirror is intact",
 		Long: `Check that an archive, an export or a mirror is whole and unchanged, and say which
 days it covers. It needs no config. A mirror is first copied to a temporary folder, so
-TMPDIR needs room for it.
+` + tempfile.Variable + ` needs room for it.
 
 With --from and --to, it also fails unless every day of that range is sealed, which
 means recorded as complete. That applies to the tenants named with --tenant, or else
@@ -50,7 +51,7 @@ given up. They limit what the archive proves, and fail the check only with --com
 		if err != nil {
 			return err
 		}
-		result, err := verifySource(command.Context(), args[0], policy)
+		result, err := verifySource(command.Context(), args[0], policy, *flags.retryFor)
 		if err != nil {
 			return err
 		}
@@ -73,6 +74,7 @@ type verifyFlags struct {
 	tenants                  *[]string
 	span                     *rangeFlags
 	html                     *string
+	retryFor                 *time.Duration
 }
 
 func addVerifyFlags(command *cobra.Command) *verifyFlags {
@@ -82,6 +84,7 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 	f.html = flags.String("html", "", "also write the report to this `FILE`, as one page to hand over or print")
 	f.strict = flags.Bool("strict", false, "also fail on an unfinished write; use it for a copy that nothing writes to")
 	f.tenants = flags.StringSlice("tenant", nil, "with --from and --to, require seals for, and report on, only the tenant with this `NAME`; may be repeated")
+	f.retryFor = addRetryFlagAs(command, retryBucketUsage)
 	return f
 }
 
@@ -122,7 +125,7 @@ func (f *verifyFlags) checkHTML() error {
 }
 
 // verifySource verifies a folder, or the mirror at a URL.
-func verifySource(ctx context.Context, source string, policy verify.Policy) (mirror.Verification, error) {
+func verifySource(ctx context.Context, source string, policy verify.Policy, retryFor time.Duration) (mirror.Verification, error) {
 	if !bucket.IsURL(source) {
 		found, err := verifyFolder(ctx, source, policy)
 		return mirror.Verification{Report: found}, err
@@ -132,9 +135,9 @@ func verifySource(ctx context.Context, source string, policy verify.Policy) (mir
 		return mirror.Verification{}, err
 	}
 	defer opened.Close()
-	var bar console.Bar
+	options, bar := readingOptions(retryFor)
 	defer bar.Clear()
-	return mirror.Verify(ctx, opened, policy, bar.Step("reading the mirror"), bar.Step("verifying"))
+	return mirror.Verify(ctx, opened, policy, options)
 }
 
 func verifyFolder(ctx context.Context, dir string, policy verify.Policy) (verify.Report, error) {

@@ -16,6 +16,8 @@ const (
 	FormatVersion = 2
 	// ManifestName is the manifest's name within the archive's folder.
 	ManifestName = "manifest.jsonl"
+	// RestoreMarker is in the folder for as long as a restore has not finished with it.
+	RestoreMarker = "restore.unfinished"
 	// OneDay is the length of a day in UTC.
 	OneDay = 24 * time.Hour
 )

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/config/setting"
@@ -57,26 +59,21 @@ type site struct {
 	server, name string
 }
 
-func requireServers(t *testing.T) {
+// onEachServer runs a test on a new bucket, with a lock of that many days where the server has locks.
+func onEachServer(t *testing.T, lockDays int32, test func(site)) {
+	for server := range servers {
+		t.Run(server, func(t *testing.T) { test(newSite(t, server, lockDays)) })
+	}
+}
+
+// newSite makes a bucket on one server, and lets the test run beside others.
+func newSite(t *testing.T, server string, lockDays int32) site {
 	if !harness.ServersRequired() {
 		t.Skip("set AUDITSHIPPER_REQUIRE_SERVERS=1 to download and run MinIO, SeaweedFS and Azurite")
 	}
-}
-
-// onEachServer runs a test on a new bucket, with a lock of that many days where the server has locks.
-func onEachServer(t *testing.T, lockDays int32, test func(site)) {
-	requireServers(t)
-	for server, get := range servers {
-		t.Run(server, func(t *testing.T) {
-			t.Parallel()
-			store, err := get()
-			require.NoError(t, err)
-			test(newSite(t, server, store, lockDays))
-		})
-	}
-}
-
-func newSite(t *testing.T, server string, store *realserver.Store, lockDays int32) site {
+	t.Parallel()
+	store, err := servers[server]()
+	require.NoError(t, err)
 	s := site{t, buckettest.StartFront(t, store.Endpoint), store, server, fmt.Sprintf("evidence-%d", bucketCount.Add(1))}
 	require.NoError(t, store.MakeBucket(t.Context(), s.name, lockDays))
 	return s
@@ -101,6 +98,17 @@ func (s site) keys() string {
 	return fmt.Sprintf("%s, access_key_id: %s, secret_access_key: '%s'", s.place(), realserver.BucketUser, realserver.Password)
 }
 
+// role returns temporary credentials of MinIO's with a policy, in which the bucket is called evidence.
+func (s site) role(policy string) aws.Credentials {
+	role, err := s.store.AssumeRole(s.Context(), strings.ReplaceAll(policy, ":::evidence", ":::"+s.name))
+	require.NoError(s, err)
+	return role
+}
+
+func (s site) keysOf(role aws.Credentials) string {
+	return fmt.Sprintf("%s, access_key_id: %s, secret_access_key: '%s', session_token: '%s'", s.place(), role.AccessKeyID, role.SecretAccessKey, role.SessionToken)
+}
+
 func (s site) open(keys string) *bucket.Bucket {
 	block, err := setting.Parse(filepath.Join(s.TempDir(), "config.yaml"), "{"+keys+"}")
 	require.NoError(s, err)
@@ -112,7 +120,7 @@ func (s site) open(keys string) *bucket.Bucket {
 }
 
 func (s site) objects(under string) (objects []bucket.Object) {
-	for object, err := range s.open(s.keys()).List(s.Context(), under, bucket.WithRetries) {
+	for object, err := range s.open(s.keys()).List(s.Context(), under, bucket.Briefly) {
 		require.NoError(s, err)
 		objects = append(objects, object)
 	}

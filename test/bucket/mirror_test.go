@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -25,6 +26,8 @@ type host struct {
 	site
 	*harness.Rig
 	publicKey string
+	// variables replace those with which audit reaches the site.
+	variables []string
 }
 
 func (s site) newHost(mirrorKeys, retention string) host {
@@ -37,6 +40,33 @@ func (s site) newHost(mirrorKeys, retention string) host {
 
 // audit runs a command that has no config, with the vendor's variables.
 func (h host) audit(args ...string) harness.Result {
+	result := h.startAudit(args...).Wait()
+	assert.NotRegexp(h.T, "sig=[^[]|"+realserver.Password, result.Output())
+	return result
+}
+
+// with is the host with more variables for audit.
+func (h host) with(variables ...string) host {
+	h.variables = slices.Concat(h.variables, variables)
+	return h
+}
+
+// requireRestores requires that a restore into the folder gives the archive, byte for byte.
+func (h host) requireRestores(folder string) harness.Result {
+	result := h.audit("restore", h.url(), h.Path(folder)).RequireExit(0)
+	require.Equal(h.T, harness.FolderContent(h.T, h.Path("vault")), harness.FolderContent(h.T, h.Path(folder)))
+	return result
+}
+
+// collect makes that many more pieces.
+func (h host) collect(pieces int) {
+	for range pieces {
+		h.API.Add(harness.RecordAt(h.Now, fmt.Sprint("record ", len(h.API.Records()))))
+		h.Once()
+	}
+}
+
+func (h host) startAudit(args ...string) *harness.Process {
 	command := harness.Command(h.T, args...)
 	command.Env = append(command.Env, "AWS_EC2_METADATA_DISABLED=true",
 		"AWS_ENDPOINT_URL="+h.URL, "AWS_ACCESS_KEY_ID="+realserver.BucketUser, "AWS_SECRET_ACCESS_KEY="+realserver.Password)
@@ -45,9 +75,8 @@ func (h host) audit(args ...string) harness.Result {
 		require.NoError(h.T, err)
 		command.Env = append(command.Env, "AZURE_STORAGE_SERVICE_ENDPOINT="+h.URL, "AZURE_STORAGE_SAS_TOKEN="+token)
 	}
-	result := harness.Launch(h.T, command).Wait()
-	assert.NotRegexp(h.T, "sig=[^[]|"+realserver.Password, result.Output())
-	return result
+	command.Env = append(command.Env, h.variables...)
+	return harness.Launch(h.T, command)
 }
 
 // killAtPut kills a collection at its nth put, which the server either takes or never sees.
@@ -149,8 +178,7 @@ func TestTheArchiveOutlivesItsHost(t *testing.T) {
 		h.API.Add(simulator.Generate(99, 20, h.Ago(time.Minute), h.Now)...)
 		h.Once()
 		h.requireEachEventOnce()
-		h.audit("restore", h.url(), h.Path("again")).RequireExit(0)
-		require.Equal(t, harness.FolderContent(t, h.Path("vault")), harness.FolderContent(t, h.Path("again")))
+		h.requireRestores("again")
 	})
 }
 
@@ -184,8 +212,7 @@ func TestRepairUploadsADeletedManifestObjectAgain(t *testing.T) {
 		assert.Contains(s, h.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "1 were uploaded again")
 
 		h.audit("verify", h.url(), "--strict").RequireExit(0)
-		h.audit("restore", h.url(), h.Path("restored")).RequireExit(0)
-		assert.Equal(s, harness.FolderContent(s, h.Path("vault")), harness.FolderContent(s, h.Path("restored")))
+		h.requireRestores("restored")
 	})
 }
 
@@ -193,7 +220,7 @@ func TestRepairNeedsNoAPI(t *testing.T) {
 	onEachServer(t, 2, func(s site) {
 		keys := s.keys()
 		if s.store.Azure {
-			token, err := realserver.SAS(s.name, "rcwl", time.Now().Add(time.Hour))
+			token, err := realserver.SAS(s.name, "rcl", time.Now().Add(time.Hour))
 			require.NoError(s, err)
 			keys = fmt.Sprintf("%s, sas_token: '%s'", s.place(), token)
 		}

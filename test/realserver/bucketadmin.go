@@ -53,6 +53,37 @@ func (s *Store) MakeBucket(ctx context.Context, name string, lockDays int32) err
 	return err
 }
 
+// DropDefaultLock lets new objects of an S3 bucket go unlocked.
+func (s *Store) DropDefaultLock(ctx context.Context, name string) error {
+	_, err := s.s3().PutObjectLockConfiguration(ctx, &s3.PutObjectLockConfigurationInput{
+		Bucket: &name, ObjectLockConfiguration: &types.ObjectLockConfiguration{ObjectLockEnabled: types.ObjectLockEnabledEnabled},
+	})
+	return err
+}
+
+// Hold puts a legal hold on an S3 object.
+func (s *Store) Hold(ctx context.Context, name, key string) error {
+	_, err := s.s3().PutObjectLegalHold(ctx, &s3.PutObjectLegalHoldInput{
+		Bucket: &name, Key: &key, LegalHold: &types.ObjectLockLegalHold{Status: types.ObjectLockLegalHoldStatusOn},
+	})
+	return err
+}
+
+// EncryptionOf returns how an S3 object is encrypted, or "".
+func (s *Store) EncryptionOf(ctx context.Context, name, key string) (string, error) {
+	reply, err := s.s3().HeadObject(ctx, &s3.HeadObjectInput{Bucket: &name, Key: &key})
+	if err != nil {
+		return "", err
+	}
+	return string(reply.ServerSideEncryption), nil
+}
+
+// PutAs is a put to S3 with other credentials than the administrator's.
+func (s *Store) PutAs(ctx context.Context, user aws.Credentials, input s3.PutObjectInput) error {
+	_, err := s.s3().PutObject(ctx, &input, func(o *s3.Options) { o.Credentials = credentials.StaticCredentialsProvider{Value: user} })
+	return err
+}
+
 // Overwrite is a plain PUT.
 func (s *Store) Overwrite(ctx context.Context, name, key string, content []byte) (err error) {
 	if s.Azure {

@@ -18,6 +18,8 @@ const (
 
 	// BucketUser is the S3 servers' access key, whose secret is Password, and Azurite's account.
 	BucketUser = "admin"
+	// KMSKey is the name of MinIO's one encryption key.
+	KMSKey = "audit"
 )
 
 // AzuriteKey is the key of Azurite's account.
@@ -41,6 +43,8 @@ func StartMinIO() (*Store, error) {
 		s.args = []string{program, "server", "--quiet", "--address", fmt.Sprintf("127.0.0.1:%d", s.Port), "--certs-dir", "certs", "data"}
 		s.env = []string{
 			"MINIO_UPDATE=off", "MINIO_BROWSER=off", "MINIO_CALLHOME_ENABLE=off", "MINIO_SITE_REGION=us-east-1",
+			// These let it take BUCKET.localhost as a host, and encrypt objects.
+			"MINIO_DOMAIN=localhost", "MINIO_KMS_SECRET_KEY=" + KMSKey + ":" + base64.StdEncoding.EncodeToString(make([]byte, 32)),
 			"MINIO_ROOT_USER=" + BucketUser, "MINIO_ROOT_PASSWORD=" + Password,
 		}
 		return nil

@@ -150,7 +150,7 @@ func (w *world) restoredCopy() (restored files, whole bool) {
 	require.NoError(w.t, os.RemoveAll(w.scratchDir()))
 	source := w.openBucket()
 	defer source.Close()
-	report, err := mirror.Restore(w.t.Context(), source, w.scratchDir(), "", nil)
+	report, err := mirror.Restore(w.t.Context(), source, w.scratchDir(), "", mirror.Options{})
 	return w.copyOf(w.scratchDir()), err == nil && report.Whole
 }
 

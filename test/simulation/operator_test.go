@@ -223,7 +223,7 @@ func (w *world) moveAwayAndRestore() {
 func (w *world) restore() bool {
 	source := w.openBucket()
 	defer source.Close()
-	restored, err := mirror.RestoreAndVerify(w.t.Context(), source, w.archiveDir(), scan.Trust{}, nil, nil)
+	restored, err := mirror.RestoreAndVerify(w.t.Context(), source, w.archiveDir(), scan.Trust{}, mirror.Options{})
 	w.story.tell("restore: OK %t, %d events, faults %v, error %v", restored.OK, restored.Events, restored.Faults, err)
 	if err != nil && strings.Contains(err.Error(), "Make room") {
 		w.makeRoom()

@@ -85,9 +85,9 @@ func (a *auditor) run(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	manifests := newListing(s.bucket.List(ctx, manifestFolder, bucket.WithRetries), parseManifestKey)
+	manifests := newListing(s.bucket.List(ctx, manifestFolder, bucket.Briefly), parseManifestKey)
 	defer manifests.stop()
-	data := newListing(s.bucket.List(ctx, dataFolder, bucket.WithRetries), func(key string) int64 {
+	data := newListing(s.bucket.List(ctx, dataFolder, bucket.Briefly), func(key string) int64 {
 		first, _ := parseDataKey(key)
 		return first
 	})

@@ -70,7 +70,7 @@ func (r *rig) requireRepaired() {
 	assert.Zero(r, r.runAudit())
 	source := r.settings.Current().Open()
 	defer source.Close()
-	verification, err := Verify(r.Context(), source, verify.Policy{}, nil, nil)
+	verification, err := Verify(r.Context(), source, verify.Policy{}, Options{})
 	require.NoError(r, err)
 	require.Empty(r, verification.Faults)
 	assert.Equal(r, r.writer.Head(), verification.Head)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"auditshipper/internal/config/timespec"
@@ -13,7 +14,7 @@ import (
 // Checked is what Check found.
 type Checked struct {
 	Found string
-	// Warning is about the lock, or empty.
+	// Warning is about the lock or the last piece, or is empty.
 	Warning string
 	Audit   Audit
 }
@@ -40,6 +41,9 @@ func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.S
 			locked, c.Warning = describeLock(lock, retention, time.Now())
 			c.Found += locked
 		}
+		if s.unread != nil {
+			c.Warning = strings.TrimPrefix(fmt.Sprintf("%s; mirroring goes on, but a restore would fail: %v", c.Warning, s.unread), "; ")
+		}
 		limited, cancel := context.WithTimeout(ctx, auditTimeout)
 		defer cancel()
 		a := &auditor{end: at.End}
@@ -60,6 +64,8 @@ func describeLock(lock bucket.DefaultLock, retention timespec.Span, now time.Tim
 		period = fmt.Sprintf("%dy", lock.Years)
 	}
 	switch {
+	case !lock.Exists && lock.LegalHold:
+		return " and a legal hold, which locks each object until someone lifts it", ""
 	case !lock.Exists:
 		return "", "the mirror's bucket has no default lock, so whoever may delete there can destroy the evidence; " +
 			"give it a default retention (S3) or an immutability policy (Azure)"

@@ -2,9 +2,10 @@ package mirror
 
 import (
 	"context"
+	"errors"
 	"iter"
-
-	"golang.org/x/sync/errgroup"
+	"sync"
+	"sync/atomic"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/platform/bucket"
@@ -16,96 +17,173 @@ const (
 	aheadBytes   = 16 << 20
 )
 
-// objectVersion is one version of an object.
+// fetcher reads objects, and tells a bad object from a bucket that has stopped working.
+type fetcher struct {
+	bucket *bucket.Bucket
+	retry  bucket.Retry
+
+	// lastGood is nil until a read has worked.
+	lastGood atomic.Pointer[versionOf]
+	// inDoubt is set if a read has failed since the bucket was last seen to work.
+	inDoubt atomic.Bool
+}
+
+type versionOf struct {
+	key     string
+	version bucket.Version
+}
+
+// objectVersion is what a read of one version gave.
 type objectVersion struct {
 	content []byte
 	lock    bucket.Lock
+	err     error
+}
+
+// unreadableError says that one object cannot be read, although the bucket works.
+type unreadableError struct{ failed *bucket.Error }
+
+func (e unreadableError) Error() string { return e.failed.Error() }
+func (e unreadableError) Unwrap() error { return e.failed }
+
+func isUnreadable(err error) bool {
+	_, is := errors.AsType[unreadableError](err)
+	return is
+}
+
+func (f *fetcher) get(ctx context.Context, v versionOf, retry bucket.Retry) (got objectVersion) {
+	got.err = retry(ctx, func() (err error) {
+		got.content, got.lock, err = f.bucket.Get(ctx, v.key, v.version)
+		return err
+	})
+	if got.err == nil {
+		f.lastGood.Store(&v)
+	} else if !bucket.Is(got.err, bucket.Unreadable) {
+		f.inDoubt.Store(true)
+	}
+	return got
+}
+
+// blame makes an unreadableError of a failure that is the object's own. A 403 or a
+// 500 does not say whose it is, so blame reads an object again that has worked before.
+func (f *fetcher) blame(ctx context.Context, v versionOf, got objectVersion) objectVersion {
+	failed, ok := errors.AsType[*bucket.Error](got.err)
+	if !ok {
+		return got
+	}
+	if failed.Kind != bucket.Unreadable && !f.bucketWorks(ctx) {
+		return got
+	}
+	if failed.Kind == bucket.Temporary {
+		// An outage may have ended just now.
+		again := f.get(ctx, v, bucket.Once)
+		if again.err == nil || ctx.Err() != nil || !f.bucketWorks(ctx) {
+			return again
+		}
+	}
+	return objectVersion{err: unreadableError{failed}}
+}
+
+func (f *fetcher) bucketWorks(ctx context.Context) bool {
+	good := f.lastGood.Load()
+	return good != nil && (!f.inDoubt.Swap(false) || f.get(ctx, *good, bucket.Briefly).err == nil)
 }
 
 // fetched is an object, perhaps with its oldest version.
 type fetched struct {
 	bucket.Object
-	from   *bucket.Bucket
+	from   *fetcher
 	oldest *objectVersion
 }
 
-// copies yields the object's versions, oldest first, and keeps that one.
+// copies yields the object's versions, oldest first, and keeps that one. An error
+// comes last. An unreadable version gives one only after the others have had their turn.
 func (f *fetched) copies(ctx context.Context) iter.Seq2[objectVersion, error] {
 	return func(yield func(objectVersion, error) bool) {
+		var unreadable error
 		for i, version := range readable(f.Object) {
-			var c objectVersion
-			var err error
-			if i == 0 && f.oldest != nil {
-				c = *f.oldest
-			} else {
-				err = bucket.WithRetries(ctx, func() (err error) {
-					c.content, c.lock, err = f.from.Get(ctx, f.Key, version)
-					return err
-				})
-			}
-			if i == 0 && err == nil {
-				f.oldest = &c
-			}
-			if !yield(c, err) || err != nil {
+			got := f.read(ctx, versionOf{f.Key, version}, i == 0)
+			if isUnreadable(got.err) {
+				unreadable = got.err
+			} else if !yield(got, got.err) || got.err != nil {
 				return
 			}
+		}
+		if unreadable != nil {
+			yield(objectVersion{}, unreadable)
 		}
 	}
 }
 
-// take looks through the versions until it has found every wanted frame, and
-// returns those that none has. onUse, unless nil, hears of each version that had any.
+func (f *fetched) read(ctx context.Context, v versionOf, isOldest bool) objectVersion {
+	if isOldest && f.oldest != nil {
+		return f.from.blame(ctx, v, *f.oldest)
+	}
+	got := f.from.get(ctx, v, f.from.retry)
+	if isOldest && got.err == nil {
+		f.oldest = &got
+	}
+	return f.from.blame(ctx, v, got)
+}
+
+// take looks through the versions until it has found every wanted frame, and returns those
+// that it has not found, also after an error. onUse, unless nil, hears of each version that had any.
 func (f *fetched) take(ctx context.Context, wanted []archive.Frame, found func(archive.Frame, []byte) error, onUse func(bucket.Lock)) ([]archive.Frame, error) {
 	for c, err := range f.copies(ctx) {
-		lacking := len(wanted)
-		if err == nil {
-			wanted, err = takeFrames(c.content, wanted, found)
+		if err != nil {
+			return wanted, err
 		}
-		if len(wanted) < lacking && onUse != nil {
+		absent, err := takeFrames(c.content, wanted, found)
+		if err != nil {
+			return wanted, err
+		}
+		if len(absent) < len(wanted) && onUse != nil {
 			onUse(c.lock)
 		}
-		if err != nil || len(wanted) == 0 {
-			return nil, err
+		wanted = absent
+		if len(wanted) == 0 {
+			break
 		}
 	}
 	return wanted, nil
 }
 
-// fetchAll visits the objects in a folder in order, and reads ahead those that are wanted.
-func fetchAll(ctx context.Context, b *bucket.Bucket, folder string, wanted func(key string) bool, visit func(*fetched) error) error {
+func (f *fetcher) list(ctx context.Context, prefix string) iter.Seq2[bucket.Object, error] {
+	return f.bucket.List(ctx, prefix, f.retry)
+}
+
+// visitAll visits the objects in order, and reads ahead those that are wanted.
+func (f *fetcher) visitAll(ctx context.Context, objects iter.Seq2[bucket.Object, error], wanted func(key string) bool, visit func(*fetched) error) error {
 	var batch []*fetched
 	var size int64
-	flush := func() error {
-		reads, failing := errgroup.WithContext(ctx)
-		for _, f := range batch {
-			if wanted(f.Key) {
-				reads.Go(func() error {
-					for _, err := range f.copies(failing) {
-						return err
-					}
-					return nil
-				})
+	flush := func() (err error) {
+		var reads sync.WaitGroup
+		for _, object := range batch {
+			if versions := readable(object.Object); len(versions) > 0 && wanted(object.Key) {
+				reads.Go(func() { object.oldest = new(f.get(ctx, versionOf{object.Key, versions[0]}, f.retry)) })
 			}
 		}
-		err := reads.Wait()
+		reads.Wait()
 		for i := 0; err == nil && i < len(batch); i++ {
 			err, batch[i] = visit(batch[i]), nil
 		}
 		batch, size = nil, 0
 		return err
 	}
-	for object, err := range b.List(ctx, folder, bucket.WithRetries) {
+	for object, listErr := range objects {
 		var more int64
 		if versions := readable(object); len(versions) > 0 {
 			more = versions[0].Size
 		}
-		if err == nil && (len(batch) == aheadObjects || size+more > aheadBytes) {
-			err = flush()
+		if listErr != nil {
+			return listErr
 		}
-		if err != nil {
-			return err
+		if len(batch) == aheadObjects || size+more > aheadBytes {
+			if err := flush(); err != nil {
+				return err
+			}
 		}
-		batch, size = append(batch, &fetched{Object: object, from: b}), size+more
+		batch, size = append(batch, &fetched{Object: object, from: f}), size+more
 	}
 	return flush()
 }

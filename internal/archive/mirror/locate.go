@@ -58,6 +58,11 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 		at = known
 	default:
 		at, err = s.adopt(ctx, known.Before, last)
+		// We have put that piece ourselves, and a quiet archive's last piece goes cold in time.
+		if bucket.Is(err, bucket.Unreadable) && last.Versions[0].Size == known.End.Size-known.Before.Size {
+			s.unread = err
+			at, err = known, nil
+		}
 	}
 	// A kill or a lost reply may have left pieces of which we know nothing.
 	for err == nil && at.End.Seq > 0 {
@@ -73,6 +78,18 @@ func (s *session) locate(ctx context.Context, known Position, confirmed bool) (P
 
 func (s *session) holds(ctx context.Context, anchor archive.Anchor) bool {
 	return follow(ctx, s.local, anchor, func(reader.Change) error { return errStop }) == nil
+}
+
+// reaches is false only if the archive's chain is known to have fewer bytes than that.
+func (s *session) reaches(ctx context.Context, after archive.Anchor, size int64) bool {
+	err := follow(ctx, s.local, after, func(c reader.Change) error {
+		after = c.End
+		if after.Size >= size {
+			return errStop
+		}
+		return nil
+	})
+	return err != nil || after.Size >= size
 }
 
 // search lists every piece, to find the last. If none begins after at, that is the end.
@@ -116,9 +133,14 @@ func (s *session) search(ctx context.Context, at Position) (Position, error) {
 // adopt goes past a piece whose lines are the archive's own, byte for byte.
 func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket.Object) (Position, error) {
 	ahead, cut := false, false
+	var unreadable error
 	for _, version := range readable(piece) {
 		rest, _, err := s.bucket.Get(ctx, piece.Key, version)
-		if err != nil {
+		if bucket.Is(err, bucket.Unreadable) {
+			// The listing alone shows that a piece is longer than all that the folder has left.
+			unreadable, ahead = err, ahead || !s.reaches(ctx, before, before.Size+version.Size)
+			continue
+		} else if err != nil {
 			return Position{}, err
 		}
 		at, same := Position{s.bucket.Place(), before, before}, true
@@ -139,7 +161,11 @@ func (s *session) adopt(ctx context.Context, before archive.Anchor, piece bucket
 		}
 		ahead = ahead || same && firstLine(rest).Prev == at.End.Head
 	}
-	if cut && !ahead {
+	switch {
+	case ahead:
+	case unreadable != nil:
+		return Position{}, unreadable
+	case cut:
 		return Position{}, s.refuseDamaged(piece.Key)
 	}
 	return Position{}, s.refuse(ctx, piece.Key, ahead)

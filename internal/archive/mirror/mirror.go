@@ -72,7 +72,7 @@ func (m *Mirror) withSession(work func(*session) error) error {
 		return err
 	}
 	if err := work(s); err != nil {
-		return secret.WithUnusableRenewal(err, unusable)
+		return secret.WithUnusableRenewal(refuseUnfitStore(err), unusable)
 	}
 	return nil
 }

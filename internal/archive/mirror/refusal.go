@@ -8,6 +8,7 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/platform/bucket"
 )
 
 // Refusal says that nothing can be uploaded until the operator acts. Waiting does not help.
@@ -32,9 +33,19 @@ const (
 	DamagedObject
 	// DamagedFile means that a file in the folder was damaged before it was uploaded.
 	DamagedFile
+	// UnfitStore means that the store lacks a feature that a mirror needs.
+	UnfitStore
 )
 
 func (r *Refusal) Error() string { return r.Reason }
+
+// refuseUnfitStore leaves any other error as it is.
+func refuseUnfitStore(err error) error {
+	if !bucket.Is(err, bucket.Unsupported) {
+		return err
+	}
+	return &Refusal{Cause: UnfitStore, Reason: err.Error() + ". A mirror cannot live there, since it needs conditional puts and a listing of versions"}
+}
 
 func (s *session) refuseDamaged(key string) *Refusal {
 	reason := fmt.Sprintf("%s/%s does not hold what its name says, so it is damaged or another writer has used this prefix", s.bucket.URL(), key)
@@ -55,6 +66,9 @@ func (s *session) refuse(ctx context.Context, key string, ahead bool) error {
 	var lines []byte
 	if versions := readable(start); len(versions) > 0 {
 		lines, _, err = s.bucket.Get(ctx, start.Key, versions[0])
+	}
+	if bucket.Is(err, bucket.Unreadable) {
+		err = nil // The oldest object is the first to go cold, and only the message needs it.
 	}
 	var ours string
 	if err == nil && s.local != nil {

@@ -38,6 +38,8 @@ func (f *removals) note(seq int64, c reader.Change) {
 	}
 }
 
+func (f *removals) none() bool { return len(f.expiries)+len(f.retired) == 0 }
+
 // expired reports whether retention removed the day after that entry.
 func (f *removals) expired(day time.Time, seq int64) bool {
 	return slices.ContainsFunc(f.expiries, func(e expiry) bool { return e.seq > seq && day.Before(e.before) })

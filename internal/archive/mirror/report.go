@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -13,6 +14,7 @@ const (
 	Hidden      archive.FaultKind = "hidden"
 	Overwritten archive.FaultKind = "overwritten"
 	Missing     archive.FaultKind = "missing"
+	Unreadable  archive.FaultKind = "unreadable"
 )
 
 // Report is what was found in a bucket.
@@ -27,59 +29,16 @@ type Report struct {
 	Leftovers  []string `json:"leftovers"`
 	// Unchained counts the files that a restore has put into UnchainedFolder.
 	Unchained int `json:"unchained,omitempty"`
+	// Unreadable counts the objects that the bucket has, but did not hand over.
+	Unreadable int `json:"unreadable,omitempty"`
+	// Resumed counts the objects that an earlier run has restored, and that were not read again.
+	Resumed int `json:"resumed,omitempty"`
 	// Faults has a key in the place of each file.
 	Faults []archive.Fault `json:"-"`
 	// Whole is whether every byte of the archive was found, whatever the faults.
 	Whole bool `json:"whole"`
-}
 
-// Locks sums up those of the versions that hold the archive.
-type Locks struct {
-	// Unlocked counts those whose lock has ended, is absent, or is not shown to the reader.
-	Locked   int `json:"locked"`
-	Unlocked int `json:"unlocked"`
-	// Yielding counts the locked ones whose lock an administrator can lift.
-	Yielding int `json:"yielding"`
-	// Earliest and Latest are when the locks end.
-	Earliest time.Time `json:"earliest,omitzero"`
-	Latest   time.Time `json:"latest,omitzero"`
-	// ContainerPolicy is set where Azure locks the whole container, and shows no dates.
-	ContainerPolicy bool `json:"container_policy,omitempty"`
-}
-
-func (l *Locks) add(lock bucket.Lock) {
-	if !lock.Until.After(time.Now()) {
-		l.Unlocked++
-		return
-	}
-	l.Locked++
-	if lock.Yields {
-		l.Yielding++
-	}
-	if l.Earliest.IsZero() || lock.Until.Before(l.Earliest) {
-		l.Earliest = lock.Until.UTC()
-	}
-	if lock.Until.After(l.Latest) {
-		l.Latest = lock.Until.UTC()
-	}
-}
-
-// String says until when the objects are locked.
-func (l Locks) String() string {
-	text := fmt.Sprintf("%d objects are locked, the first until %s and the last until %s", l.Locked, l.Earliest.Format(time.DateOnly), l.Latest.Format(time.DateOnly))
-	if l.Yielding > 0 {
-		text += fmt.Sprintf("; an administrator can lift %d of those locks", l.Yielding)
-	}
-	unlocked := fmt.Sprintf("%d objects are not locked, or these credentials may not see their locks", l.Unlocked)
-	switch {
-	case l.ContainerPolicy:
-		return "the container has an immutability policy; Azure does not show here until when it locks the objects"
-	case l.Locked == 0:
-		return unlocked
-	case l.Unlocked > 0:
-		return text + "; " + unlocked
-	}
-	return text
+	firstLoss archive.Fault
 }
 
 // Notes returns lines that describe everything but the faults.
@@ -87,6 +46,9 @@ func (r *Report) Notes() []string {
 	notes := []string{fmt.Sprintf("mirror %s: pieces %d", r.URL, r.Pieces)}
 	if r.Pieces > 0 {
 		notes = []string{notes[0] + ", the newest entry from " + r.LastChange.UTC().Format(time.RFC3339), r.Locks.String()}
+	}
+	if r.Resumed > 0 {
+		notes = append(notes, fmt.Sprintf("%d objects were restored by an earlier run, so they were not read again and their locks are not counted", r.Resumed))
 	}
 	for _, key := range r.Unfinished {
 		notes = append(notes, "unfinished: "+key+": "+unfinishedUpload)
@@ -113,8 +75,17 @@ func (r *Report) addFault(key string, kind archive.FaultKind, format string, arg
 
 // addLoss adds a fault by which bytes of the archive are lost.
 func (r *Report) addLoss(key string, kind archive.FaultKind, format string, args ...any) {
-	r.Whole = false
 	r.addFault(key, kind, format, args...)
+	if r.Whole {
+		r.Whole, r.firstLoss = false, r.Faults[len(r.Faults)-1]
+	}
+}
+
+// addUnreadable adds a loss that a later run may make good. The error is an unreadableError.
+func (r *Report) addUnreadable(key string, err error) {
+	unreadable, _ := errors.AsType[unreadableError](err)
+	r.Unreadable++
+	r.addLoss(key, Unreadable, "it cannot be read: %s", unreadable.failed.Cause)
 }
 
 // checkHistory adds a fault if the object was deleted or overwritten.

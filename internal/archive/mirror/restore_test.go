@@ -133,7 +133,7 @@ func TestAHeadBringsBackWhatAnIntruderHasExpired(t *testing.T) {
 	dir, report := r.restoreTo(head)
 	assert.Equal(t, before, harness.FolderContent(t, dir))
 	assert.Empty(t, report.Faults)
-	_, err := Restore(t.Context(), r.settings.Current().Open(), t.TempDir(), strings.Repeat("0", 64), nil)
+	_, err := Restore(t.Context(), r.bucket(), t.TempDir(), strings.Repeat("0", 64), Options{})
 	assert.ErrorContains(t, err, "does not reach the head")
 }
 
@@ -152,10 +152,10 @@ func TestAWriterThatGoesOnMeanwhileIsNoFault(t *testing.T) {
 	assert.Equal(t, 1, report.Pieces)
 }
 
-func TestAFailedRestoreLeavesTheFolderAsItWas(t *testing.T) {
+func TestARestoreThatGetsNothingLeavesTheFolderAsItWas(t *testing.T) {
 	r := newRig(t)
 	restore := func(dir string) error {
-		_, err := Restore(t.Context(), r.settings.Current().Open(), dir, "", nil)
+		_, err := Restore(t.Context(), r.bucket(), dir, "", Options{})
 		return err
 	}
 	dir := filepath.Join(t.TempDir(), "new")
@@ -168,16 +168,32 @@ func TestAFailedRestoreLeavesTheFolderAsItWas(t *testing.T) {
 	assert.Equal(t, before, harness.FolderContent(t, r.dir))
 
 	require.NoError(t, os.MkdirAll(filepath.Join(dir, "lost+found"), 0o700))
-	clearFault := r.s3.Inject(func(w http.ResponseWriter, request *http.Request, server http.Handler) {
-		if strings.Contains(request.URL.Path, dataFolder) {
-			buckettest.Refuse(w, http.StatusForbidden, "AccessDenied", "")
-		} else {
-			server.ServeHTTP(w, request)
-		}
-	})
-	assert.ErrorContains(t, restore(dir), "s3:GetObjectVersion")
+	clearFault := r.s3.Inject(buckettest.Refusing(http.StatusForbidden, "AccessDenied"))
+	assert.ErrorContains(t, restore(dir), "s3:ListBucketVersions")
 	assert.Empty(t, harness.FolderContent(t, dir))
 	assert.DirExists(t, filepath.Join(dir, "lost+found"))
 	clearFault()
 	assert.NoError(t, restore(dir))
+}
+
+func TestAChangedManifestObjectIsNotAlsoAHole(t *testing.T) {
+	r := newRig(t)
+	r.addPieces(0, 1, 2)
+	key := r.s3.Names(manifestFolder)[1]
+	r.s3.Purge(key)
+	r.s3.Add(key, []byte("junk"))
+	_, report := r.restoreTo("")
+	assert.Equal(t, []string{"changed " + key}, faultsOf(report))
+}
+
+func TestOnlyAnEmptyKeyMarksAFolder(t *testing.T) {
+	r := newRig(t)
+	r.addPieces(0)
+	for _, key := range []string{manifestFolder, dataFolder, dataFolder + "old/"} {
+		r.s3.Add(key, []byte{})
+	}
+	r.requireSound()
+	r.s3.Add(dataFolder+"old/", []byte("hidden here"))
+	r.s3.Add(dataFolder+"empty", []byte{})
+	assert.Equal(t, []string{"planted data/empty", "planted data/old/"}, faultsOf(r.requireRestores()))
 }

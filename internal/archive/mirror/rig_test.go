@@ -12,9 +12,13 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
+	"auditshipper/internal/archive/disk"
+	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/sinks/sinktest"
@@ -99,10 +103,38 @@ func (r *rig) expire(beforeDay int) {
 	require.NoError(r, r.writer.Maintain(r.Context(), firstDay.AddDate(0, 0, beforeDay)))
 }
 
+func (r *rig) bucket() *bucket.Bucket {
+	b := r.settings.Current().Open()
+	r.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+// restoreInto tries each request once.
+func (r *rig) restoreInto(dir string) (Restoration, error) {
+	return RestoreAndVerify(r.Context(), r.bucket(), dir, scan.Trust{}, Options{Retry: bucket.Once})
+}
+
+// requireFinishes requires that one more run makes the folder the same as the archive.
+func (r *rig) requireFinishes(dir string) Restoration {
+	r.Helper()
+	restored, err := r.restoreInto(dir)
+	require.NoError(r, err)
+	require.True(r, restored.OK, restored.Faults)
+	require.Equal(r, harness.FolderContent(r.T, r.dir), harness.FolderContent(r.T, dir))
+	require.NoDirExists(r, filepath.Join(dir, UnchainedFolder))
+	return restored
+}
+
+// passes reports whether verify would exit with 0.
+func passes(t *testing.T, dir string) bool {
+	report, err := verify.Run(t.Context(), disk.ReadOnly(dir), verify.Policy{}, nil)
+	return err == nil && report.OK
+}
+
 func (r *rig) restoreTo(head string) (dir string, report Report) {
 	r.Helper()
 	dir = filepath.Join(r.TempDir(), "restored")
-	report, err := Restore(r.Context(), r.settings.Current().Open(), dir, head, nil)
+	report, err := Restore(r.Context(), r.bucket(), dir, head, Options{})
 	require.NoError(r, err)
 	return dir, report
 }

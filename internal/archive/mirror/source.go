@@ -45,7 +45,7 @@ func (s *source) find(ctx context.Context, wanted []archive.Frame, found func(ar
 		if s.last.Key != object.Key {
 			s.last = fetched{Object: object}
 		}
-		s.last.from = b
+		s.last.from = &fetcher{bucket: b, retry: bucket.Briefly}
 		absent, err := s.last.take(ctx, wanted[start:end], func(f archive.Frame, content []byte) error { found(f, content); return nil }, nil)
 		if err != nil {
 			return err
@@ -60,7 +60,7 @@ func (s *source) list(ctx context.Context, b *bucket.Bucket) error {
 		return nil
 	}
 	s.objects = nil
-	for object, err := range b.List(ctx, dataFolder, bucket.WithRetries) {
+	for object, err := range b.List(ctx, dataFolder, bucket.Briefly) {
 		if err != nil {
 			return err
 		}

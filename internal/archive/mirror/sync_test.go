@@ -206,6 +206,7 @@ func TestCheckJudgesTheLock(t *testing.T) {
 		{bucket.DefaultLock{Exists: true, Days: 7}, sevenYears, "for 7d", "lock of 7d is shorter than the retention of 7y;"},
 		{bucket.DefaultLock{Exists: true, Years: 7}, sevenYears, "for 7y$", "^$"},
 		{bucket.DefaultLock{Exists: true, Days: 2557, Yields: true}, sevenYears, "governance", "^$"},
+		{bucket.DefaultLock{LegalHold: true}, sevenYears, "a legal hold", "^$"},
 		{bucket.DefaultLock{Exists: true}, sevenYears, "immutability policy", "may not look how long"},
 	} {
 		found, warning := describeLock(c.lock, c.retention, firstDay)

@@ -21,6 +21,8 @@ type session struct {
 	pieceBytes int
 	// onProgress is called often while the mirror's end is searched for.
 	onProgress func()
+	// unread says why the last piece was believed by its size, or is nil.
+	unread error
 
 	// removals is filled only once a frame is unreadable. It covers the chain up to removalsEnd.
 	removals    *removals
@@ -172,6 +174,6 @@ func (s *session) putData(ctx context.Context, key string, p *piece, begun map[s
 }
 
 func (s *session) holdsFrames(ctx context.Context, object bucket.Object, frames []archive.Frame) (bool, error) {
-	absent, err := (&fetched{Object: object, from: s.bucket}).take(ctx, frames, func(archive.Frame, []byte) error { return nil }, nil)
+	absent, err := (&fetched{Object: object, from: &fetcher{bucket: s.bucket, retry: bucket.Briefly}}).take(ctx, frames, func(archive.Frame, []byte) error { return nil }, nil)
 	return len(absent) == 0, err
 }

@@ -10,7 +10,6 @@ import (
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/platform/bucket"
-	"auditshipper/internal/platform/progress"
 )
 
 // Verification is the report on an archive, and on the bucket if it was read from one.
@@ -21,12 +20,12 @@ type Verification struct {
 
 // Verify reads a mirror into a scratch folder and verifies it there. A fault in the
 // bucket fails it, even one that lost nothing.
-func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, onRead, onVerify progress.Func) (result Verification, err error) {
-	err = inspect(ctx, b, onRead, func(dir string, found Report) error {
+func Verify(ctx context.Context, b *bucket.Bucket, policy verify.Policy, o Options) (result Verification, err error) {
+	err = inspect(ctx, b, o, func(dir string, found Report) error {
 		if policy.Strict {
 			found.refuseUnfinished()
 		}
-		verified, err := verify.Run(ctx, disk.ReadOnly(dir), policy, onVerify.Report)
+		verified, err := verify.Run(ctx, disk.ReadOnly(dir), policy, o.step("verifying").Report)
 		verified.Faults = slices.Insert(verified.Faults, 0, found.Faults...)
 		verified.OK = verified.OK && len(found.Faults) == 0
 		result = Verification{verified, &found}
@@ -50,17 +49,18 @@ type Restoration struct {
 }
 
 // RestoreAndVerify is Restore, followed by a verification of the new folder.
-func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir string, trust scan.Trust, onRead, onVerify progress.Func) (Restoration, error) {
-	found, err := Restore(ctx, b, dir, trust.Head, onRead)
+func RestoreAndVerify(ctx context.Context, b *bucket.Bucket, dir string, trust scan.Trust, o Options) (Restoration, error) {
+	var verified verify.Report
+	found, err := restore(ctx, b, dir, trust.Head, o, func() (err error) {
+		verified, err = verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{Trust: trust}, o.step("verifying").Report)
+		return err
+	})
 	if err != nil {
 		return Restoration{}, err
 	}
-	verified, err := verify.Run(ctx, disk.ReadOnly(dir), verify.Policy{Trust: trust}, onVerify.Report)
-	if err != nil {
-		return Restoration{}, fmt.Errorf("%s was restored, but could not be verified: %w", dir, err)
-	}
+	verified.Faults = slices.DeleteFunc(verified.Faults, func(f archive.Fault) bool { return f.File == archive.RestoreMarker })
 	return Restoration{
-		OK: found.Whole && verified.OK, Dir: dir, Head: verified.Head, Events: verified.Events, Files: verified.Files,
+		OK: found.Whole && len(verified.Faults) == 0, Dir: dir, Head: verified.Head, Events: verified.Events, Files: verified.Files,
 		KeptFrom: verified.KeptFrom, Faults: append(append([]archive.Fault{}, found.Faults...), verified.Faults...),
 		Exceptions: verified.Exceptions, Mirror: found,
 	}, nil
@@ -73,6 +73,9 @@ func (r Restoration) outcome() string {
 	switch {
 	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
 		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)
+	case r.Mirror.Unreadable > 0:
+		return fmt.Sprintf("FAILED: %s is not whole, since %d objects could not be read. Make them readable and run the same command again. "+
+			"To do without them, remove %s from that folder", r.Dir, r.Mirror.Unreadable, archive.RestoreMarker)
 	case !r.OK && r.Mirror.Whole:
 		return fmt.Sprintf("FAILED: %s has all that the mirror was sent, but the archive had these faults before; go on with this folder, and run `auditshipper repair`", r.Dir)
 	case !r.OK:

@@ -21,9 +21,9 @@ func TestTamperingFailsAVerificationButNotARestore(t *testing.T) {
 	source := r.settings.Current().Open()
 	defer source.Close()
 	judge := func() (Verification, Restoration) {
-		verification, err := Verify(t.Context(), source, verify.Policy{}, nil, nil)
+		verification, err := Verify(t.Context(), source, verify.Policy{}, Options{})
 		require.NoError(t, err)
-		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), scan.Trust{}, nil, nil)
+		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), scan.Trust{}, Options{})
 		require.NoError(t, err)
 		return verification, restoration
 	}
@@ -63,7 +63,7 @@ func TestARestoreTellsTheArchivesOwnLossFromTheMirrors(t *testing.T) {
 	verdict := func() string {
 		source := r.settings.Current().Open()
 		defer source.Close()
-		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), scan.Trust{}, nil, nil)
+		restoration, err := RestoreAndVerify(t.Context(), source, t.TempDir(), scan.Trust{}, Options{})
 		require.NoError(t, err)
 		return restoration.Verdict()
 	}

@@ -57,8 +57,17 @@ func (f Folder) OpenManifest() (File, int64, error) {
 
 // NoManifest is the error for a folder that has no manifest. It is ErrNoArchive.
 func (f Folder) NoManifest() error {
+	if f.IsBeingRestored() {
+		return fmt.Errorf("%s is %w yet: the restore into it is not finished. Run `auditshipper restore` again to go on", f.Dir, archive.ErrNoArchive)
+	}
 	return fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
 		f.Dir, archive.ErrNoArchive, archive.ManifestName)
+}
+
+// IsBeingRestored reports whether a restore has begun in the folder, and has not finished.
+func (f Folder) IsBeingRestored() bool {
+	_, exists, _ := f.SizeOf(archive.RestoreMarker)
+	return exists
 }
 
 // RequireKnownFormat fails with ErrNewer for a manifest that a later release began.

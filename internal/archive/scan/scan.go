@@ -149,7 +149,12 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	r.takeEnd(chain)
 	r.KeptFrom, r.Owners = index.KeptFrom, index.owners
 	r.takeDays(index, uncommitted)
-	r.Faults = append(r.Faults, foreign...)
+	r.Faults = append(r.Faults, slices.DeleteFunc(foreign, func(f archive.Fault) bool { return f.File == archive.RestoreMarker })...)
+	// A restore that stopped at an object of the manifest leaves a chain that is short, but sound.
+	if f.IsBeingRestored() {
+		r.Faults = append(r.Faults, archive.Fault{File: archive.RestoreMarker, Kind: archive.Unfinished,
+			Detail: "the restore into this folder is not finished; run it again, or remove this file to do without what it lacks"})
+	}
 	return r, nil
 }
 

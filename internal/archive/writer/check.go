@@ -86,6 +86,9 @@ func (w *Writer) requireManifest() error {
 	if names, err := w.content(); err == nil && len(names) == 0 {
 		return archive.Heldf("%s, which held the archive %s, is empty, as when a volume is not mounted", w.folder.Dir, id)
 	}
+	if w.folder.IsBeingRestored() {
+		return archive.HeldError{Reason: w.folder.NoManifest()}
+	}
 	return archive.Heldf("%s, which held the archive %s, has no %s", w.folder.Dir, id, archive.ManifestName)
 }
 
@@ -137,6 +140,9 @@ func (w *Writer) content() ([]string, error) {
 }
 
 func (w *Writer) occupied() error {
+	if w.folder.IsBeingRestored() {
+		return w.folder.NoManifest()
+	}
 	return fmt.Errorf("%s is %w, and not empty either; set path to a new folder, or restore its %s", w.folder.Dir, archive.ErrNoArchive, archive.ManifestName)
 }
 

@@ -15,6 +15,10 @@ import (
 // Bar is a progress bar. It draws on stderr if that is a terminal, from the first
 // update on. The zero value is ready for use.
 type Bar struct {
+	// LineEvery is how often a line takes the bar's place where stderr is no terminal. Zero means never.
+	LineEvery time.Duration
+
+	lastLine time.Time
 	activity string
 	// drawn is nil while no bar is on the screen.
 	drawn *progressbar.ProgressBar
@@ -52,6 +56,7 @@ func (b *Bar) Step(activity string) progress.Func {
 func (b *Bar) draw(update progress.Update) {
 	if b.drawn == nil {
 		if !IsTerminal(os.Stderr) {
+			b.printLine(update)
 			return
 		}
 		b.drawn = progressbar.NewOptions(barSteps,
@@ -62,6 +67,18 @@ func (b *Bar) draw(update progress.Update) {
 	b.drawn.Describe(fmt.Sprintf("%s, %s records", b.activity, humanize.Comma(int64(update.Records))))
 	// A full bar stops drawing, and delivery may have some way to go.
 	_ = b.drawn.Set(min(int(update.Fraction*barSteps), barSteps-1))
+}
+
+// printLine prints nothing for a command that ends within LineEvery.
+func (b *Bar) printLine(update progress.Update) {
+	switch {
+	case b.LineEvery == 0:
+	case b.lastLine.IsZero():
+		b.lastLine = time.Now()
+	case time.Since(b.lastLine) >= b.LineEvery:
+		b.lastLine = time.Now()
+		fmt.Fprintf(os.Stderr, "%s: %d%%, %s records\n", b.activity, int(100*update.Fraction), humanize.Comma(int64(update.Records)))
+	}
 }
 
 // Clear takes the bar off the screen. Call it before anything else is printed.

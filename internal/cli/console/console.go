@@ -19,4 +19,6 @@ func IsPipe(file *os.File) bool {
 }
 
 // Warn prints a warning of a command, which unlike the log is always plain text.
-func Warn(format string, args ...any) { fmt.Fprintf(os.Stderr, "warning: "+format+"\n", args...) }
+func Warn(format string, args ...any) {
+	fmt.Fprintf(besideBar{os.Stderr}, "warning: "+format+"\n", args...)
+}

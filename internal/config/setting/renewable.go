@@ -31,6 +31,9 @@ func NewRenewable[T any](block *Block, read func(*Block) T) *Renewable[T] {
 	return r
 }
 
+// Fixed returns a Renewable that has no files, and so never changes.
+func Fixed[T any](value T) *Renewable[T] { return &Renewable[T]{value: &value} }
+
 func (r *Renewable[T]) readFrom(block *Block) (*T, sources) {
 	outer, own := block.file.sources, sources{}
 	block.file.sources = own

@@ -1,5 +1,5 @@
 // Package bucket puts objects into S3 or Azure Blob, lists their versions and
-// gets them. It never overwrites or deletes one, and sets no lock.
+// gets them. It deletes none and sets no lock, and only Overwrite replaces one.
 //
 // Each call makes one attempt, so that the caller's own loop decides when to
 // try again. No error holds a credential.
@@ -14,13 +14,12 @@ import (
 	"io"
 	"iter"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
-
-// ErrExists is the answer to a put whose key is taken.
-var ErrExists = errors.New("the object exists already")
 
 // Object is all that a bucket has under one key.
 type Object struct {
@@ -30,6 +29,11 @@ type Object struct {
 	Versions []Version
 	// Markers counts the deletions that hide a version from a plain GET.
 	Markers int
+}
+
+func (o Object) marksFolder() bool {
+	hasContent := slices.ContainsFunc(o.Versions, func(v Version) bool { return v.Size > 0 })
+	return !hasContent && (o.Key == "" || strings.HasSuffix(o.Key, "/"))
 }
 
 // Version has no ID in a bucket that keeps no versions.
@@ -43,6 +47,8 @@ type Lock struct {
 	Until time.Time
 	// Yields is whether someone with enough rights can lift it.
 	Yields bool
+	// LegalHold locks the version until the hold is lifted, whatever Until says.
+	LegalHold bool
 }
 
 // DefaultLock is what a bucket gives each new object.
@@ -52,13 +58,25 @@ type DefaultLock struct {
 	Years, Days int
 	// Yields is whether someone with enough rights can lift it.
 	Yields bool
+	// LegalHold is set where a hold locks all of an Azure container, whatever Exists says.
+	LegalHold bool
+}
+
+// upload is the content of a put.
+type upload struct {
+	key, contentType string
+	content, md5     []byte
+	// overwrite leaves out If-None-Match.
+	overwrite bool
 }
 
 // service is S3 or Azure. Its keys are whole, and its errors the SDK's.
 type service interface {
-	put(ctx context.Context, key, contentType string, content, md5 []byte) error
+	put(ctx context.Context, u upload) error
 	// list returns the page at a cursor, which is zero before the first page and after the last.
 	list(ctx context.Context, prefix string, at cursor, maxVersions int32) ([]listed, cursor, error)
+	// listPlainly asks for one name without its versions, and drops the answer.
+	listPlainly(ctx context.Context, prefix string) error
 	get(ctx context.Context, key, version string) (io.ReadCloser, Lock, error)
 	defaultLock(ctx context.Context) (DefaultLock, error)
 	// refusal returns nil for an error that is not the service's answer.
@@ -84,6 +102,8 @@ type Bucket struct {
 	client *http.Client
 	// service is made at its first use, since making it may look for credentials.
 	service func() (service, error)
+	// addressChecked is set once a listing has not shown the endpoint to be wrong.
+	addressChecked atomic.Bool
 }
 
 // Open reaches nothing yet.
@@ -105,7 +125,7 @@ func (b *Bucket) Close() error {
 }
 
 // attempt makes one request within the timeout.
-func (b *Bucket) attempt(ctx context.Context, a action, request func(context.Context, service) error) error {
+func (b *Bucket) attempt(ctx context.Context, a action, place string, request func(context.Context, service) error) error {
 	service, err := b.service()
 	if err != nil {
 		return fmt.Errorf("cannot use %s: %s", b.URL(), b.quote(err.Error()))
@@ -119,21 +139,45 @@ func (b *Bucket) attempt(ctx context.Context, a action, request func(context.Con
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
 	}
-	return b.explain(a, service.refusal(err), err)
+	return b.explain(a, place, service.refusal(err), err)
 }
 
 // Put makes a new object, or fails with ErrExists. On S3 a key that a delete
 // marker hides counts as free. After an error, content may still be being read.
 func (b *Bucket) Put(ctx context.Context, key, contentType string, content []byte) error {
-	sum := md5.Sum(content)
-	return b.attempt(ctx, writing, func(ctx context.Context, s service) error {
-		return s.put(ctx, b.prefix+key, contentType, content, sum[:])
-	})
+	return b.put(ctx, upload{key: key, contentType: contentType, content: content})
+}
+
+// Overwrite is Put for a store that has no conditional puts. It replaces any object of that key.
+func (b *Bucket) Overwrite(ctx context.Context, key, contentType string, content []byte) error {
+	return b.put(ctx, upload{key: key, contentType: contentType, content: content, overwrite: true})
+}
+
+func (b *Bucket) put(ctx context.Context, u upload) error {
+	if err := b.checkAddress(ctx); err != nil {
+		return err
+	}
+	sum := md5.Sum(u.content)
+	u.key, u.md5 = b.prefix+u.key, sum[:]
+	return b.attempt(ctx, writing, b.URL(), func(ctx context.Context, s service) error { return s.put(ctx, u) })
+}
+
+// checkAddress lists before the first put if the endpoint may lead into a bucket
+// already. A put would succeed there, but under the wrong prefix.
+func (b *Bucket) checkAddress(ctx context.Context) error {
+	if !b.mayLeadIntoBucket() || b.addressChecked.Load() {
+		return nil
+	}
+	if err := b.Try(ctx); Is(err, WrongAddress) || Is(err, Temporary) || ctx.Err() != nil {
+		return err
+	}
+	b.addressChecked.Store(true)
+	return nil
 }
 
 // Get reads a version, whatever hides it.
 func (b *Bucket) Get(ctx context.Context, key string, version Version) (content []byte, lock Lock, err error) {
-	err = b.attempt(ctx, reading, func(ctx context.Context, s service) error {
+	err = b.attempt(ctx, reading, b.URL()+"/"+key, func(ctx context.Context, s service) error {
 		body, found, err := s.get(ctx, b.prefix+key, version.ID)
 		if err != nil {
 			return err
@@ -143,7 +187,7 @@ func (b *Bucket) Get(ctx context.Context, key string, version Version) (content 
 		_, err = buffer.ReadFrom(io.LimitReader(body, version.Size+1))
 		content, lock = buffer.Bytes(), found
 		if err == nil && int64(len(content)) != version.Size {
-			err = fmt.Errorf("%s does not have the %d bytes with which it was listed", key, version.Size)
+			err = fmt.Errorf("it does not have the %d bytes with which it was listed", version.Size)
 		}
 		return err
 	})
@@ -152,7 +196,7 @@ func (b *Bucket) Get(ctx context.Context, key string, version Version) (content 
 
 // DefaultLock reads the bucket's own retention.
 func (b *Bucket) DefaultLock(ctx context.Context) (lock DefaultLock, err error) {
-	err = b.attempt(ctx, readingLock, func(ctx context.Context, s service) (err error) {
+	err = b.attempt(ctx, readingLock, b.URL(), func(ctx context.Context, s service) (err error) {
 		lock, err = s.defaultLock(ctx)
 		return err
 	})
@@ -160,26 +204,26 @@ func (b *Bucket) DefaultLock(ctx context.Context) (lock DefaultLock, err error) 
 }
 
 // Try asks for one name, which shows whether the bucket and the credentials are right.
+// It also works on a store that lists no versions.
 func (b *Bucket) Try(ctx context.Context) error {
-	return b.attempt(ctx, listing, func(ctx context.Context, s service) error {
+	err := b.attempt(ctx, listing, b.URL(), func(ctx context.Context, s service) error {
 		_, _, err := s.list(ctx, b.prefix, cursor{}, 1)
 		return err
 	})
+	if !Is(err, Unsupported) {
+		return err
+	}
+	return b.attempt(ctx, listing, b.URL(), func(ctx context.Context, s service) error { return s.listPlainly(ctx, b.prefix) })
 }
 
-// Retry runs a request as often as it sees fit.
-type Retry func(ctx context.Context, request func() error) error
-
-// Once is the Retry that never tries again.
-func Once(_ context.Context, request func() error) error { return request() }
-
 // List yields the objects whose keys begin with prefix, in order, hidden ones too.
+// It leaves out the empty objects with which consoles and mounts mark a folder.
 func (b *Bucket) List(ctx context.Context, prefix string, retry Retry) iter.Seq2[Object, error] {
 	return func(yield func(Object, error) bool) {
 		var waiting []listed
 		for at, more := (cursor{}), true; more; more = at != (cursor{}) {
 			err := retry(ctx, func() error {
-				return b.attempt(ctx, listing, func(ctx context.Context, s service) error {
+				return b.attempt(ctx, listing, b.URL(), func(ctx context.Context, s service) error {
 					page, next, err := s.list(ctx, b.prefix+prefix, at, b.PageSize)
 					if err == nil && next == at && next != (cursor{}) {
 						err = errors.New("its listing does not advance")
@@ -198,7 +242,7 @@ func (b *Bucket) List(ctx context.Context, prefix string, retry Retry) iter.Seq2
 			for len(waiting) > 0 && (at == cursor{} || waiting[0].key != waiting[len(waiting)-1].key) {
 				var object Object
 				object, waiting = b.firstObject(waiting)
-				if !yield(object, nil) {
+				if !object.marksFolder() && !yield(object, nil) {
 					return
 				}
 			}

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -105,11 +106,14 @@ func TestRefusalsNameTheirFix(t *testing.T) {
 		{s3, 301, "PermanentRedirect", "X-Amz-Bucket-Region", "eu-west-1", "set region to eu-west-1"},
 		{s3, 403, "RequestTimeTooSkewed", "Date", anHourAgo, "clock is 1h0m0s off"},
 		{s3, 403, "AccessDenied", "X-Amz-Bucket-Region", "eu-west-1", "allow these credentials s3:PutObject"},
-		{s3, 501, "NotImplemented", "A", "", "lacks conditional puts"},
+		{s3, 501, "NotImplemented", "A", "", "has no conditional puts"},
 		{key, 403, "AuthenticationFailed", "Date", anHourAgo, "clock is 1h0m0s off"},
 		{key, 403, "AuthenticationFailed", "A", "", `account_key is a key of the account "account"`},
 		{sas, 403, "AuthenticationFailed", "Date", anHourAgo, "check that sas_token is whole"},
-		{sas, 403, "AuthorizationPermissionMismatch", "A", "", "the permissions c and w"},
+		{sas, 403, "AuthorizationPermissionMismatch", "A", "", "the permission c"},
+		{s3, 403, "SecondLevelDomainForbidden", "A", "", "set addressing to virtual"},
+		{s3 + ", encryption: AES256", 501, "NotImplemented", "A", "", "try it without encryption"},
+		{s3, 404, "NoSuchKey", "A", "", "remove any bucket's name from endpoint"},
 	} {
 		server.Inject(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 			w.Header().Set(c.header, c.value)
@@ -117,6 +121,30 @@ func TestRefusalsNameTheirFix(t *testing.T) {
 		})
 		assert.ErrorContains(t, open(t, c.keys).Put(t.Context(), "k", "text/plain", []byte("x")), c.fix)
 	}
+}
+
+func TestADeniedPutIsBlamedOnWhatDeniedIt(t *testing.T) {
+	server := buckettest.StartS3(t, 0)
+	const denied = "User: arn:aws:iam::1:user/kms-admin is not authorized to perform: "
+	for _, c := range []struct{ keys, message, fix string }{
+		{"", denied + "s3:PutObject because no identity-based policy allows the s3:PutObject action", "; allow these credentials s3:PutObject$"},
+		{"", denied + "s3:PutObject with an explicit deny in a resource-based policy", "set encryption to AES256 or aws:kms$"},
+		{", encryption: AES256", denied + "s3:PutObject with an explicit deny in a resource-based policy", "are what the bucket's policy demands$"},
+		{"", denied + "kms:GenerateDataKey because no identity-based policy allows the action", "kms:Decrypt on it, and to write also kms:GenerateDataKey$"},
+		{"", "Access Denied", "set encryption to .* otherwise allow these credentials s3:PutObject$"},
+	} {
+		server.Inject(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+			buckettest.Refuse(w, http.StatusForbidden, "AccessDenied", c.message)
+		})
+		assert.Regexp(t, c.fix, open(t, server.Keys("")+c.keys).Put(t.Context(), "k", "text/plain", []byte("x")))
+	}
+}
+
+// The stand-in ignores encoding-type, as some stores do.
+func TestKeysAreDecodedOnlyIfTheReplySaysThatTheyAreEncoded(t *testing.T) {
+	s3 := buckettest.StartS3(t, 0)
+	s3.Add("a+b%41", []byte("x"))
+	assert.Equal(t, "a+b%41", list(t, open(t, s3.Keys("")))[0].Key)
 }
 
 func TestASignInPageIsNoBucket(t *testing.T) {
@@ -176,8 +204,22 @@ func TestOnlyAPassingFailureIsTriedAgain(t *testing.T) {
 		s3.Inject(nil)
 		buckettest.Down(w, r, server)
 	})
-	require.NoError(t, bucket.WithRetries(t.Context(), try))
+	require.NoError(t, bucket.Briefly(t.Context(), try))
 	s3.Inject(buckettest.Refusing(http.StatusForbidden, "AccessDenied"))
-	assert.True(t, bucket.IsDenied(bucket.WithRetries(t.Context(), try)))
+	assert.True(t, bucket.Is(bucket.Briefly(t.Context(), try), bucket.Denied))
 	assert.Equal(t, 3, s3.Count(http.MethodGet))
+}
+
+func TestARequestIsGivenUpOnceItsTimeIsOver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for limit, pause := range map[time.Duration]time.Duration{0: 0, time.Minute: 0, time.Hour: time.Minute} {
+			began, warnings := time.Now(), 0
+			err := bucket.RetryFor(limit, func(error) { warnings++ })(t.Context(), func() error {
+				return &bucket.Error{Kind: bucket.Temporary, Pause: pause}
+			})
+			assert.True(t, bucket.Is(err, bucket.Temporary))
+			assert.Equal(t, limit-pause, time.Since(began))
+			assert.Equal(t, min(int(limit), 1), warnings)
+		}
+	})
 }

@@ -9,11 +9,13 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
 
 	"auditshipper/internal/platform/entra"
-	"auditshipper/internal/platform/transport"
 )
 
 // signInError is a failure to get credentials, before any request to the bucket.
-type signInError struct{ cause, fix string }
+type signInError struct {
+	kind       Kind
+	cause, fix string
+}
 
 func (e *signInError) Error() string { return e.cause }
 
@@ -32,10 +34,10 @@ func newIdentity(s Settings, client *http.Client) (identity, error) {
 		token, err := s.app.NewToken(ctx, client, options.Scopes...)
 		if refusal, ok := errors.AsType[*entra.Refusal](err); ok {
 			const fix = "check {directory_id} and {client_id}, and that {client_secret} is the value, not the id, of a secret that has not expired"
-			return azcore.AccessToken{}, &signInError{refusal.Error(), s.nameKeys(fix)}
+			return azcore.AccessToken{}, &signInError{Other, refusal.Error(), s.nameKeys(fix)}
 		}
 		if err != nil {
-			return azcore.AccessToken{}, &signInError{"no token: " + transport.DescribeHTTP(err, s.app.ClientSecret), "it must reach " + s.app.TokenURL}
+			return azcore.AccessToken{}, &signInError{kindOfNetworkFailure(err), "no token: " + s.describe(err), "it must reach " + s.app.TokenURL}
 		}
 		return azcore.AccessToken{Token: token.AccessToken, ExpiresOn: token.Expiry}, nil
 	}, nil
@@ -49,7 +51,7 @@ func machineIdentity() (identity, error) {
 	return func(ctx context.Context, options policy.TokenRequestOptions) (azcore.AccessToken, error) {
 		token, err := machine.GetToken(ctx, options)
 		if err != nil {
-			err = &signInError{"this machine offers no Azure identity: " + err.Error(), "assign one to it, or set other credentials"}
+			err = &signInError{Other, "this machine offers no Azure identity: " + err.Error(), "assign one to it, or set other credentials"}
 		}
 		return token, err
 	}, nil

@@ -42,6 +42,23 @@ func DescribeHTTP(err error, secrets ...secret.Text) string {
 	return withFix(Describe(err, secrets...), fixForHTTP(err))
 }
 
+// DescribeWithoutConfig is DescribeHTTP for a command that reads only environment
+// variables, so its fix names no key of the config. caVariable names a file of CAs.
+func DescribeWithoutConfig(err error, caVariable string, secrets ...secret.Text) string {
+	_, unknownCA := errors.AsType[x509.UnknownAuthorityError](err)
+	fix := fixForTLS(err)
+	switch {
+	case unknownCA:
+		fix = "set " + caVariable + " to a PEM file with the CA of the server, or of the proxy that inspects TLS"
+	case IsUntrusted(err):
+		fix = "address the server by a name that its certificate holds, and check that the certificate is valid by this machine's clock"
+	case alertIn(err) != "" && !errors.Is(err, errNoVersion) && !errors.Is(err, errNoCipher):
+		fix = "check the server's name, and that it demands no client certificate, which this command cannot send"
+	}
+	proxyFix := strings.NewReplacer("proxy_url or HTTPS_PROXY", "HTTPS_PROXY", "proxy_url", "HTTPS_PROXY").Replace(fixForHTTP(err))
+	return withFix(withFix(secret.Quotable(bare(err).Error(), secrets...), fix), proxyFix)
+}
+
 func withFix(text, fix string) string {
 	if fix == "" {
 		return text

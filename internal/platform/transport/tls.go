@@ -5,9 +5,12 @@ package transport
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"regexp"
 	"strings"
 
@@ -33,6 +36,19 @@ func ReadTLS(parent *setting.Block) TLS {
 		t.paths = [...]string{block.Path("ca_file", ""), block.Path("cert_file", ""), block.Path("key_file", "")}
 	}
 	return t
+}
+
+// TrustFile is the TLS of a command that has no config. It trusts the CAs in a PEM file beside the system's.
+func TrustFile(path string) (TLS, error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return TLS{}, fmt.Errorf("%w; name a PEM file with the CA's certificate", err)
+	}
+	text, err := setting.DecodePEM(content)
+	if err != nil || !x509.NewCertPool().AppendCertsFromPEM([]byte(text)) {
+		return TLS{}, fmt.Errorf("%s holds no certificate; name a PEM file with -----BEGIN CERTIFICATE-----", path)
+	}
+	return TLS{files: setting.Fixed(keyring{ca: text}), paths: [3]string{path}}, nil
 }
 
 var dnsName = regexp.MustCompile(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*\.?$`)

@@ -86,6 +86,8 @@ func (m *Manager) refusalOf(failure error) checkpoint.MirrorRefusal {
 		kept.Fix = "Put the file back, or run " + m.command("repair")
 	case mirror.DamagedObject:
 		kept.Fix = m.fixForDamagedObject()
+	case mirror.UnfitStore:
+		kept.Fix = "Give mirror.url a bucket on a store that has both. A sink of the type bucket needs neither"
 	default:
 		kept.Fix = "To go on from the mirror, " + m.restoreAdvice() + ". If the mirror cannot be restored whole, or to do without the events that only it has, give mirror.url a new prefix"
 	}

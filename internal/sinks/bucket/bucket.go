@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -37,6 +38,8 @@ type sink struct {
 	formatName string
 	// stored holds the keys that a failed Write did put, so that each try gets further.
 	stored sync.Map
+	// unconditional is set once the store has shown that it has no conditional puts.
+	unconditional atomic.Bool
 }
 
 // pinned is the note of every batch. Having a note is what matters: the batch
@@ -85,11 +88,26 @@ func (s *sink) put(ctx context.Context, folder string, events []*audit.Event) er
 	for _, event := range events {
 		lines = append(write(lines, *event), '\n')
 	}
-	if err := s.Put(ctx, key, "application/gzip", httpsink.Gzip(lines)); err != nil && !errors.Is(err, bucket.ErrExists) {
+	if err := s.store(ctx, key, httpsink.Gzip(lines)); err != nil && !errors.Is(err, bucket.ErrExists) {
 		return err
 	}
 	s.stored.Store(key, true)
 	return nil
+}
+
+// store does without the condition where it must. A key says what its object holds, so overwriting one loses nothing.
+func (s *sink) store(ctx context.Context, key string, content []byte) error {
+	const contentType = "application/gzip"
+	if !s.unconditional.Load() {
+		if err := s.Put(ctx, key, contentType, content); !bucket.Is(err, bucket.Unsupported) {
+			return err
+		}
+	}
+	err := s.Overwrite(ctx, key, contentType, content)
+	if err == nil {
+		s.unconditional.Store(true)
+	}
+	return err
 }
 
 // name depends on the ids, since identical records have the same raw line. So an
@@ -111,7 +129,7 @@ func (s *sink) Lingers() {}
 
 func (s *sink) Check(ctx context.Context) (string, error) {
 	err := s.Try(ctx)
-	if bucket.IsDenied(err) {
+	if bucket.Is(err, bucket.Denied) {
 		// A key that may only write gets the same answer as one that may do nothing.
 		return "", &sinks.Warning{Text: "reached " + s.URL() + ", which these credentials may not list. That is fine if they may only write, " +
 			"which was not tried; otherwise check url and their rights"}
