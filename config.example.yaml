@@ -39,6 +39,7 @@ sinks:
   #     region: eu-west-1
   #     access_key_id: AKIAEXAMPLE
   #     secret_access_key_file: secrets/mirror-key
+  #     encryption: AES256          # or aws:kms; only if the bucket's policy demands it
 
   # - name: siem
   #   type: elasticsearch           # OpenSearch too
