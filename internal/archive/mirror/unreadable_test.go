@@ -40,7 +40,7 @@ func TestAnUnreadableObjectIsNamedAndTheRestIsRestored(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, []string{"unreadable " + key}, faultsOf(restored.Mirror))
 			assert.Contains(t, restored.Faults[0].Detail, fix)
-			assert.Regexp(t, "^FAILED: .* run the same command again", restored.Verdict())
+			assert.Regexp(t, "^FAILED: .*"+key+".* run the same command again", restored.Verdict())
 			assert.Len(t, harness.ArchivedEvents(t, dir), 2)
 			verified, err := Verify(t.Context(), r.bucket(), verify.Policy{}, Options{Retry: bucket.Once})
 			require.NoError(t, err)
@@ -77,6 +77,9 @@ func TestARestoreThatEndsAtAnUnreadableManifestObjectPassesNoReader(t *testing.T
 	require.NoError(t, err)
 	require.Len(t, plan.Faults, 1)
 	assert.Equal(t, archive.Unfinished, plan.Faults[0].Kind)
+	heir := rigAt(t, r.s3, dir)
+	heir.writer.Known = r.writer.Anchor()
+	assert.ErrorContains(t, heir.writer.Held(), "the restore into it is not finished")
 	require.NoError(t, os.Rename(aside, filepath.Join(dir, UnchainedFolder)))
 
 	clearFault()

@@ -74,8 +74,9 @@ func (r Restoration) outcome() string {
 	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
 		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)
 	case r.Mirror.Unreadable > 0:
-		return fmt.Sprintf("FAILED: %s is not whole, since %d objects could not be read. Make them readable and run the same command again. "+
-			"To do without them, remove %s from that folder", r.Dir, r.Mirror.Unreadable, archive.RestoreMarker)
+		first := r.Faults[slices.IndexFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == Unreadable })]
+		return fmt.Sprintf("FAILED: %s is not whole, since %s could not be read. Fix that and run the same command again. "+
+			"To do without what is lacking, remove %s from that folder", r.Dir, Objects{Count: r.Mirror.Unreadable, First: first.File}, archive.RestoreMarker)
 	case !r.OK && r.Mirror.Whole:
 		return fmt.Sprintf("FAILED: %s has all that the mirror was sent, but the archive had these faults before; go on with this folder, and run `auditshipper repair`", r.Dir)
 	case !r.OK:

@@ -95,6 +95,9 @@ func (w *Writer) requireManifest() error {
 // requireKnownChain requires that the chain holds all that is known of it.
 func (w *Writer) requireKnownChain(manifest io.ReaderAt, size int64) error {
 	_, err := w.reader.FindAnchor(manifest, w.known())
+	if err != nil && w.folder.IsBeingRestored() {
+		return archive.Heldf("%s is short, since the restore into it is not finished; run `auditshipper restore` again", w.folder.Dir)
+	}
 	if err != nil {
 		// Other line ends, or a newer format, say more than that an entry is not in its place.
 		if _, endErr := w.reader.ReadManifestEnd(manifest, size); endErr != nil {
