@@ -95,7 +95,7 @@ func Read(block *setting.Block) Settings {
 		encryption: block.Choice("encryption", "", "AES256", kmsEncryption), kmsKeyID: strings.TrimSpace(block.String("kms_key_id", "")),
 		apiVersion: block.String("api_version", ""),
 
-		accessKeyID: string(block.Secret("access_key_id")), secretAccessKey: block.Secret("secret_access_key"), sessionToken: block.Secret("session_token"),
+		accessKeyID: readAccessKeyID(block), secretAccessKey: block.Secret("secret_access_key"), sessionToken: block.Secret("session_token"),
 		sasToken: block.Secret("sas_token"), accountKey: block.Secret("account_key"),
 		app: entra.App{ClientID: block.String("client_id", ""), ClientSecret: block.Secret("client_secret")},
 	}
@@ -118,6 +118,14 @@ func Read(block *setting.Block) Settings {
 	}
 	s.complete(directory, addressing, func(key, problem string) { block.Fail(key, "%s", s.nameKeys(problem)) })
 	return s
+}
+
+// readAccessKeyID takes a file as a secret does. Unlike a secret, the id may be written as empty.
+func readAccessKeyID(block *setting.Block) string {
+	if block.Has("access_key_id_file") {
+		return string(block.Secret("access_key_id"))
+	}
+	return block.String("access_key_id", "")
 }
 
 // complete fills in defaults, and tells fail of each key that is wrong or missing.

@@ -61,6 +61,7 @@ func TestMistakesInTheConfigAreNamed(t *testing.T) {
 	}
 	for _, keys := range []string{
 		s3 + key, s3 + ", credentials: ambient", azure + ", directory_id: acme.com, client_id: app, client_secret: hush",
+		s3 + ", credentials: ambient, access_key_id: ''",
 		s3 + key + ", endpoint: 'https://evidence.example.com'",
 		s3 + key + ", endpoint: 'https://s3-fips.us-east-1.amazonaws.com', addressing: virtual, encryption: aws:kms, kms_key_id: alias/audit",
 		"url: 'azblob://evidence', account_key: hush, endpoint: 'http://localhost/evidence', api_version: 2021-08-06",
