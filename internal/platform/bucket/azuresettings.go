@@ -2,6 +2,7 @@ package bucket
 
 import (
 	"encoding/base64"
+	"net"
 	"net/url"
 	"slices"
 	"strings"
@@ -18,7 +19,7 @@ func (s *Settings) completeAzure(directory string, fail func(key, problem string
 		return
 	case len(s.endpointPath()) > 0 && isAzureHost(s.endpoint.Hostname()):
 		fail("endpoint", "holds more than the account; remove all after the host, and name the container in the URL")
-	case slices.Index(s.endpointPath(), s.name) > 0: // An emulator's path begins with the account.
+	case s.endpointNamesContainer():
 		fail("endpoint", "holds the container's name, so the blobs would lie under the wrong prefix; remove it, since the URL has it already")
 	}
 	if _, err := time.Parse(time.DateOnly, s.apiVersion); err != nil && s.apiVersion != "" {
@@ -54,6 +55,15 @@ func (s *Settings) completeAzure(directory string, fail func(key, problem string
 	case s.app.TokenURL == "":
 		s.app.TokenURL = cloudOf(s.endpoint.Hostname()).TokenURL(directory)
 	}
+}
+
+// endpointNamesContainer allows for an emulator, whose path begins with the account. Its host is an address or a bare name.
+func (s *Settings) endpointNamesContainer() bool {
+	path, host := s.endpointPath(), s.endpoint.Hostname()
+	if isEmulator := net.ParseIP(host) != nil || !strings.Contains(host, "."); isEmulator && len(path) > 0 {
+		path = path[1:]
+	}
+	return slices.Contains(path, s.name)
 }
 
 // isAzureHost reports whether the host's first label is a storage account's name.
