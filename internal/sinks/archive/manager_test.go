@@ -165,7 +165,6 @@ func TestVerificationIsRememberedUntilTheNext(t *testing.T) {
 	require.NoError(t, r.write(m, sinktest.Events(0, 2)...))
 	file := harness.ArchiveFiles(t, r.dir)[0]
 	require.NoError(t, os.Rename(file, r.dir+".aside"))
-	now := time.Now()
 
 	require.NoError(t, m.Verify(t.Context()))
 	m = r.manager("")
@@ -178,6 +177,7 @@ func TestVerificationIsRememberedUntilTheNext(t *testing.T) {
 	require.NoError(t, m.Verify(t.Context()))
 	_, problem = r.status(m)
 	assert.Empty(t, problem)
+	now := time.Now()
 	assert.True(t, m.NextVerification(now).After(now))
 }
 
