@@ -15,9 +15,12 @@ import (
 
 const deletions, failedSignIns = "burst_of_deletions", "burst_of_failed_sign_ins"
 
-// rulesByAction has each label that the portal's guide lists, and near misses,
+// rulesByAction has each label that the portal's guide lists, some of other products, and near misses,
 // with the rules that must match it. No other rule may.
 var rulesByAction = map[string][]string{
+	"Delete Backup":                      {"backup_deleted", deletions},
+	"Edit Retention":                     {"retention_changed"},
+	"Edit Permissions":                   {"permissions_changed"},
 	"Change Tenant Owner":                {"tenant_owner_changed"},
 	"Remove Tenant":                      {"tenant_removed", deletions},
 	"Create App Profile":                 {"app_profile_created"},

@@ -38,11 +38,15 @@ func TestSplunksQueriesUseOurFields(t *testing.T) {
 func TestBurstsCountDistinctIDs(t *testing.T) {
 	t.Parallel()
 	for target, c := range map[string]struct{ pipeline, count string }{
-		"splunk": {"splunk", `dc\(id\) as value_count by _time tenant record\.(actionUser|clientIP)\s+\| search value_count >= 10`},
-		"esql":   {"ecs", `count_distinct\(event\.id\) by timebucket, avepoint\.tenant, (user\.name|source\.ip)\s+\| where value_count >= 10`},
+		"splunk": {"splunk", `dc\(id\) as value_count by _time tenant record\.(?:actionUser|clientIP)\s+\| search value_count >= (\d+)`},
+		"esql":   {"ecs", `count_distinct\(event\.id\) by timebucket, avepoint\.tenant, (?:user\.name|source\.ip)\s+\| where value_count >= (\d+)`},
 	} {
 		queries := sigma.Run(t, "", "convert", "-t", target, "-p", sigma.Dir+"/pipelines/"+c.pipeline+".yml", sigma.Dir+"/bursts")
-		assert.Len(t, regexp.MustCompile(c.count).FindAllString(queries, -1), 3, queries)
+		var thresholds []string
+		for _, found := range regexp.MustCompile(c.count).FindAllStringSubmatch(queries, -1) {
+			thresholds = append(thresholds, found[1])
+		}
+		assert.ElementsMatch(t, []string{"10", "3", "10"}, thresholds, "an account is locked before its fifth failed sign-in:\n%s", queries)
 	}
 }
 

@@ -9,6 +9,8 @@ logsource:
 detection:
   action:
     actionName:
+      - Delete Backup
+      - DeleteBackup
       - Remove Tenant
       - RemoveTenant
       - Delete App Profile

@@ -32,7 +32,8 @@ correlation:
   rules: [avepoint_failed_sign_in]
   group-by: [tenant, actionUser]
   timespan: 10m
-  condition: {field: id, gte: 10}
+  # AvePoint locks an account after more than 3, so a higher count might never be reached.
+  condition: {field: id, gte: 3}
 falsepositives:
   - A script with an old password
 level: medium
