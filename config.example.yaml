@@ -18,6 +18,7 @@ tenants:
     start: 30d                      # how far back the first run goes; or a date
     # lookback: 1h                  # each poll overlaps the last by this much, to catch late records
     # sweep: {schedule: "@daily", range: 7d, recount: 3y}  # rereads past days, for even later records
+    # labels: {customer: "1042"}    # added to this tenant's events in every sink but an archive
     # products: [Portal, Office365Backup]     # default: all
     # ignore_members: [additionalDetails]     # only if the log says that a field differs on each read
 
@@ -45,6 +46,20 @@ sinks:
   #   type: elasticsearch           # OpenSearch too
   #   urls: [https://es.example.com:9200]
   #   api_key_file: secrets/es-key
+  #   # Any sink but an archive takes these keys:
+  #   include: [{product: Office365Backup}, {actionName: ["delete*", "remove*"]}]  # default: all
+  #   exclude: [{actionName: Session Timeout}]
+  #   mask: {key: "${MASK_KEY}", users: true, addresses: true, drop: [actionParameters]}  # or key_file
+  #   labels: {env: prod}
+
+  # - name: soc                     # a message for sensitive actions, and when an error begins or ends
+  #   type: teams
+  #   url: https://example.com/workflow  # a secret, so prefer url_file
+  #   interval: 1m                  # at most one message in this time
+
+  # - name: ops
+  #   type: slack
+  #   url: https://example.com/webhook
 
   # - name: relay
   #   type: syslog

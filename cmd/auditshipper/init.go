@@ -19,7 +19,8 @@ func newInit() *cobra.Command {
 		Use:   "init",
 		Short: "Write a first config and its keys",
 		Long: `Write config.yaml for one tenant, with a file sink and a signed archive, and the
-archive's key pair. On a terminal, it asks for whatever you do not give as a flag.
+archive's key pair. On a terminal, it asks for whatever you do not give as a flag,
+and offers to add a Teams or Slack channel and a heartbeat monitor.
 It uses no network, and it overwrites nothing.
 
 First create an app in AvePoint Online Services, under Administration > App
@@ -44,6 +45,9 @@ Regions:
 	flags.StringVar(&a.ClientID, "client-id", "", "the app's client `ID`")
 	flags.StringVar(&a.SecretFile, "client-secret-file", "", "a `FILE` that holds the app's client secret")
 	flags.BoolVar(&a.NewCertificate, "new-certificate", false, "make a certificate for the app, in place of a secret")
+	flags.StringVar(&a.ChatURLFile, "chat-url-file", "", "optional: a `FILE` that holds the webhook URL of a Teams or Slack channel")
+	flags.StringVar(&a.ChatType, "chat-type", "", "the chat's `TYPE`, teams or slack, if its URL does not tell")
+	flags.StringVar(&a.HeartbeatURLFile, "heartbeat-url-file", "", "optional: a `FILE` that holds the URL of an outside monitor")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if err := a.CheckFlags(); err != nil {
 			return usageError("%v", err)
@@ -99,8 +103,11 @@ func printNextSteps(site scaffold.Site, a scaffold.Answers, files []scaffold.Fil
 	if host.IsServiceFolder(site.Dir) {
 		collect = "systemctl enable --now auditshipper"
 	}
-	fmt.Printf(`  auditshipper check         # test the config, the tenant and the sinks
-  auditshipper probe         # see how this tenant's API behaves
+	fmt.Println("  auditshipper check         # test the config, the tenant and the sinks")
+	if a.ChatURL != "" {
+		fmt.Println("  auditshipper test-message " + scaffold.ChatSink)
+	}
+	fmt.Printf(`  auditshipper probe         # see how this tenant's API behaves
   auditshipper once          # collect the last 30 days
   auditshipper once --sweep  # read them again, and seal those over a week old
   auditshipper verify %s --public-key %s

@@ -10,7 +10,6 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/cli/console"
-	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/poller"
 )
@@ -19,10 +18,12 @@ import (
 type rangeFlags struct {
 	from, to parsedFlag[timespec.Moment]
 	command  *cobra.Command
+	// zone is that of a time without one, and of the range as it is printed.
+	zone *time.Location
 }
 
 func addRangeFlags(command *cobra.Command) *rangeFlags {
-	f := &rangeFlags{command: command}
+	f := &rangeFlags{command: command, zone: time.UTC}
 	f.from.parse, f.to.parse = timespec.ParseMoment, timespec.ParseMoment
 	command.Flags().Var(&f.from, "from", "the first `TIME` to include: a date (2026-04-03), RFC 3339 or a duration ago (30d, 6mo), in UTC")
 	command.Flags().Var(&f.to, "to", "the first `TIME` to leave out")
@@ -39,16 +40,18 @@ func (f *rangeFlags) read() (r poller.Range, err error) {
 	}
 	now := time.Now().UTC().Truncate(time.Second)
 	if f.from.text != "" {
-		r.From = f.from.value.At(now)
+		r.From = f.from.value.In(f.zone).At(now)
 	}
 	if f.to.text != "" {
-		r.To = f.to.value.At(now)
+		r.To = f.to.value.In(f.zone).At(now)
 		if !r.From.Before(r.To) {
-			return r, usageError("--from (%s) must lie before --to (%s), which is not included", display.Time(r.From), display.Time(r.To))
+			return r, usageError("--from (%s) must lie before --to (%s), which is not included", f.show(r.From), f.show(r.To))
 		}
 	}
 	return r, nil
 }
+
+func (f *rangeFlags) show(t time.Time) string { return t.In(f.zone).Format(time.RFC3339) }
 
 // bounds reads the range and prints it.
 func (f *rangeFlags) bounds() (poller.Range, error) {
@@ -66,7 +69,7 @@ func (f *rangeFlags) past() (poller.Range, error) {
 		r.To = soon
 	}
 	if err == nil && !r.From.Before(r.To) {
-		err = usageError("--from (%s) lies in the future; name an earlier time", display.Time(r.From))
+		err = usageError("--from (%s) lies in the future; name an earlier time", f.show(r.From))
 	}
 	if err == nil {
 		f.print(r)
@@ -83,10 +86,10 @@ func (f *rangeFlags) print(r poller.Range) {
 	}
 	from, to := "the beginning", "the end"
 	if !r.From.IsZero() {
-		from = display.Time(r.From)
+		from = f.show(r.From)
 	}
 	if !r.To.IsZero() {
-		to = display.Time(r.To)
+		to = f.show(r.To)
 	}
 	fmt.Fprintf(os.Stderr, "range: from %s until %s\n", from, to)
 }

@@ -30,7 +30,7 @@ through a socket in state_dir.`,
 		reloads := make(chan os.Signal, 1)
 		signal.Notify(reloads, syscall.SIGHUP)
 		return session.WithService(configFile.path(), session.ToBeTheDaemon, func(s *service.Service, _ io.Writer) error {
-			return daemon.Run(command.Context(), s, reloads)
+			return daemon.Run(command.Context(), s, daemon.Build(readBuild()), reloads)
 		})
 	}
 	return command

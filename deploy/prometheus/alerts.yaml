@@ -34,7 +34,9 @@ groups:
           summary: Tenant {{ $labels.tenant }} has finished no sweep in two days, so late records are missed. Run `auditshipper status`.
 
       - alert: AuditshipperSinkStalled
-        expr: auditshipper_backlog_records > 0 and increase(auditshipper_records_delivered_total[10m]) == 0
+        expr: >-
+          auditshipper_backlog_records > 0 and increase(auditshipper_records_delivered_total[10m]) == 0
+          unless increase(auditshipper_records_filtered_total[10m]) > 0
         for: 15m
         labels: {severity: critical}
         annotations:

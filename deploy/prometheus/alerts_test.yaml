@@ -76,6 +76,9 @@ tests:
       - {series: 'auditshipper_records_delivered_total{sink="stuck"}', values: 70x40 75x10}
       - {series: 'auditshipper_backlog_records{sink="busy"}', values: 9000x50}
       - {series: 'auditshipper_records_delivered_total{sink="busy"}', values: 0+100x50}
+      - {series: 'auditshipper_backlog_records{sink="selective"}', values: 9000x50}
+      - {series: 'auditshipper_records_delivered_total{sink="selective"}', values: 0x50}
+      - {series: 'auditshipper_records_filtered_total{sink="selective"}', values: 0+100x50}
       - {series: 'auditshipper_backlog_records{sink="idle"}', values: 0x50}
       - {series: 'auditshipper_records_delivered_total{sink="idle"}', values: 70x50}
     alert_rule_test:

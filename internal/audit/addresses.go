@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net/netip"
 	"slices"
+	"strconv"
 )
 
 // maxAddresses bounds the work that one clientIP can cause.
@@ -28,17 +29,20 @@ func AppendAddresses(dst []netip.AddrPort, clientIP []byte) []netip.AddrPort {
 	return dst
 }
 
+// parseAddress reads 192.0.2.1 or 2001:db8::1, with or without brackets and a port.
 func parseAddress(word []byte) (netip.AddrPort, bool) {
-	var port uint16
+	var port uint64
 	address, err := netip.ParseAddr(string(unbracketed(word)))
-	if err != nil {
-		withPort, err := netip.ParseAddrPort(string(word))
-		if err != nil {
-			return netip.AddrPort{}, false
+	if colon := bytes.LastIndexByte(word, ':'); err != nil && colon > 0 {
+		port, err = strconv.ParseUint(string(word[colon+1:]), 10, 16)
+		if err == nil {
+			address, err = netip.ParseAddr(string(unbracketed(word[:colon])))
 		}
-		address, port = withPort.Addr(), withPort.Port()
 	}
-	return netip.AddrPortFrom(address.WithZone("").Unmap(), port), true
+	if err != nil {
+		return netip.AddrPort{}, false
+	}
+	return netip.AddrPortFrom(address.WithZone("").Unmap(), uint16(port)), true
 }
 
 func unbracketed(word []byte) []byte {

@@ -59,6 +59,8 @@ type Event struct {
 	// Filed is zero, unless the record has no time or one outside the query that
 	// returned it. Then it is the end of that query's range, from which retention runs.
 	Filed time.Time
+	// Labels are added on the way to a sink, and are never stored.
+	Labels Labels
 }
 
 // Event returns the record's nth occurrence, counting from 1.

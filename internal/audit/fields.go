@@ -1,6 +1,9 @@
 package audit
 
-import "unicode/utf8"
+import (
+	"strings"
+	"unicode/utf8"
+)
 
 // Member is one of the members that AOS documents.
 type Member uint8
@@ -42,6 +45,16 @@ func (m Member) String() string { return memberNames[m] }
 
 // MemberNamed returns the documented member with exactly this name.
 func MemberNamed(name []byte) (Member, bool) { return findMember(name, 0) }
+
+// MemberNamedInAnyCase is MemberNamed for a name in any letter case.
+func MemberNamedInAnyCase(name string) (Member, bool) {
+	for m := range MemberCount {
+		if strings.EqualFold(name, m.String()) {
+			return m, true
+		}
+	}
+	return 0, false
+}
 
 // findMember starts at the likely member, since records keep to one order.
 func findMember(name []byte, likely Member) (Member, bool) {

@@ -33,6 +33,33 @@ func Members(record []byte) iter.Seq2[[]byte, []byte] {
 	}
 }
 
+// Elements yields the JSON text of each element of an array that has no white space.
+func Elements(array []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for i := 1; i < len(array); {
+			end := valueEnd(array, i)
+			if end == i || !yield(array[i:end]) {
+				return
+			}
+			i = end + 1
+		}
+	}
+}
+
+// EmbeddedJSON returns the object, array or string that a text consists of, without
+// white space, as actionParameters may hold one. It returns nil for any other text.
+func EmbeddedJSON(text []byte) []byte {
+	s := Scanner{text: text}
+	if first := s.Peek(); first != '{' && first != '[' && first != '"' {
+		return nil
+	}
+	value, err := s.Value()
+	if err != nil || s.End() != nil {
+		return nil
+	}
+	return value
+}
+
 // StringEnd returns the position after the JSON string that opens at i.
 func StringEnd(text []byte, i int) int {
 	for i = plainRun(text, i+1); i < len(text); i = plainRun(text, i+1) {
@@ -81,14 +108,14 @@ func AppendText(dst, value []byte) []byte {
 		if i < 0 {
 			return AppendValidUTF8(dst, rest)
 		}
-		r, size := unescape(rest[i:])
+		r, size := Unescape(rest[i:])
 		dst = utf8.AppendRune(AppendValidUTF8(dst, rest[:i]), r)
 		rest = rest[i+size:]
 	}
 }
 
-// unescape reads the escape or surrogate pair that opens the text.
-func unescape(text []byte) (r rune, size int) {
+// Unescape reads the escape or surrogate pair that opens the text.
+func Unescape(text []byte) (r rune, size int) {
 	const unitSize = len(`\u0000`)
 	s := Scanner{text: text}
 	if unit, ok := s.codeUnit(0); ok {

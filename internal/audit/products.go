@@ -33,3 +33,15 @@ func ProductCode(displayName string) (string, bool) {
 	}
 	return "", false
 }
+
+// ProductSpellings returns the code and the names of the product that is called so.
+// For any other text, it returns just that text.
+func ProductSpellings(text string) []string {
+	for code, names := range productNames {
+		spellings := append([]string{code}, names...)
+		if slices.ContainsFunc(spellings, func(spelling string) bool { return strings.EqualFold(spelling, text) }) {
+			return spellings
+		}
+	}
+	return []string{text}
+}

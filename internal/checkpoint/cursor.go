@@ -108,8 +108,16 @@ type Batch struct {
 // Read fills the batch with whole blocks, up to about the limits. A batch that
 // has a note comes again exactly as it was. It is empty if nothing waits.
 func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
-	*batch = Batch{sink: sink, Events: batch.Events[:0], text: batch.text[:0]}
-	return s.view(func(t *txn) error {
+	batch.end = 0
+	return s.ReadOn(sink, maxEvents, maxBytes, batch)
+}
+
+// ReadOn is Read for what follows the batch, which may be zero. Acknowledging
+// the result acknowledges all that was read before it too.
+func (s *Store) ReadOn(sink string, maxEvents, maxBytes int, batch *Batch) error {
+	from := batch.end
+	*batch = Batch{sink: sink, Events: batch.Events[:0], end: from, text: batch.text[:0]}
+	err := s.view(func(t *txn) error {
 		cursor, err := t.cursor(sink)
 		if err != nil || cursor.Backlog == 0 {
 			return err
@@ -118,13 +126,16 @@ func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
 		if err != nil {
 			return err
 		}
+		if from > 0 {
+			noted = nil
+		}
 		var notedEnd uint64
 		if noted != nil {
 			notedEnd, batch.Note = binary.BigEndian.Uint64(noted), bytes.Clone(noted[8:])
 		}
 		var blocks []block
 		var events, size int
-		err = t.scanSpool(sink, cursor.Next, func(b spooled) (bool, error) {
+		err = t.scanSpool(sink, max(cursor.Next, from), func(b spooled) (bool, error) {
 			fits := len(blocks) == 0 || events+b.events <= maxEvents && size+b.size <= maxBytes
 			if noted != nil {
 				fits = b.number < notedEnd
@@ -137,7 +148,7 @@ func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
 			}
 			return fits && events < cursor.Backlog, nil
 		})
-		if err == nil && len(blocks) == 0 {
+		if err == nil && len(blocks) == 0 && from == 0 {
 			err = damage("the spool lacks the backlog of " + sink)
 		}
 		batch.text = slices.Grow(batch.text, size)
@@ -146,7 +157,14 @@ func (s *Store) Read(sink string, maxEvents, maxBytes int, batch *Batch) error {
 		}
 		return err
 	})
+	if err != nil {
+		batch.end = from
+	}
+	return err
 }
+
+// Reaches reports whether the batch ends at or behind a SpoolEnd.
+func (b *Batch) Reaches(end uint64) bool { return b.end >= end }
 
 // SaveNote stores a sink's note on the batch, and so fixes where the batch ends.
 func (s *Store) SaveNote(batch *Batch, note []byte) error {
@@ -214,6 +232,9 @@ func (s *Store) Forget(sink string) (had Cursor, err error) {
 		}
 		// Next stays, since blocks that wait for other sinks still name this one.
 		*cursor = Cursor{Next: cursor.Next}
+		if err := t.table(totalsTable).delete([]byte(postedKey(sink))); err != nil {
+			return err
+		}
 		_, err = t.dropDeadLetters(sink)
 		return err
 	})

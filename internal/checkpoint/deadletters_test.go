@@ -5,6 +5,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/audit"
 	bolt "go.etcd.io/bbolt"
 )
 
@@ -68,14 +70,14 @@ func TestNewestLooksPastTheBatchAndOtherSinksBlocks(t *testing.T) {
 	r := newRig(t)
 	require.NoError(t, r.Enqueue("a", events(0, 1)))
 	batch := r.read("a", 1)
-	newest, err := r.Newest(batch)
+	newest, err := r.Newest(batch, func(audit.Event) bool { return true })
 	require.NoError(t, err)
 	assert.Empty(t, newest)
 
 	for i := range 50 {
 		require.NoError(t, r.Enqueue(map[bool]string{true: "a", false: "b"}[i < 6], events(1+i, 1)))
 	}
-	newest, err = r.Newest(batch)
+	newest, err = r.Newest(batch, func(audit.Event) bool { return true })
 	require.NoError(t, err)
 	assert.Equal(t, events(3, 4), newest)
 	assert.Equal(t, 7, r.cursorOf("a").Backlog)

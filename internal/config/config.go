@@ -16,6 +16,7 @@ import (
 
 	"github.com/robfig/cron/v3"
 
+	"auditshipper/internal/audit"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/heartbeat"
@@ -43,6 +44,8 @@ type Config struct {
 	// Inputs are the files that it names, and that have been read.
 	Inputs []setting.Input
 
+	// tenantLabels is by the tenant's name.
+	tenantLabels map[string]audit.Labels
 	// digest is that of the file's text as it was read.
 	digest [sha256.Size]byte
 }
@@ -66,18 +69,21 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(path, root)
+	return read(path, root, "")
 }
 
 // LoadOffline only warns of variables and files that this machine lacks, so its
 // result is not fit to run.
-func LoadOffline(path string) (*Config, error) {
+func LoadOffline(path string) (*Config, error) { return LoadRulesOf(path, "") }
+
+// LoadRulesOf is LoadOffline, but the named sink's Rules are fit to use. So it needs no secret but that sink's mask key.
+func LoadRulesOf(path, sink string) (*Config, error) {
 	root, err := setting.Read(path)
 	if err != nil {
 		return nil, err
 	}
 	root.Offline()
-	return read(path, root)
+	return read(path, root, sink)
 }
 
 // ParseOffline is LoadOffline for a file that is yet to be written.
@@ -87,10 +93,10 @@ func ParseOffline(path, text string) (*Config, error) {
 		return nil, err
 	}
 	root.Offline()
-	return read(path, root)
+	return read(path, root, "")
 }
 
-func read(path string, root *setting.Block) (*Config, error) {
+func read(path string, root *setting.Block, neededSink string) (*Config, error) {
 	// A command in a shell then finds the files that systemd gives the service.
 	root.DefaultVariable("CREDENTIALS_DIRECTORY", filepath.Join(root.Dir(), "credentials"))
 	log := root.Block("log")
@@ -108,7 +114,7 @@ func read(path string, root *setting.Block) (*Config, error) {
 		MaxRequests:  root.Int("max_requests", 64, 1, 4096),
 	}
 	tenantBlocks := c.readTenants(root)
-	c.readSinks(root)
+	c.readSinks(root, neededSink)
 	c.routeTenants(tenantBlocks)
 	if err := root.Finish(); err != nil {
 		return nil, err

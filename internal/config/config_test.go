@@ -165,6 +165,7 @@ func TestExampleShowsEveryTypeOfSink(t *testing.T) {
 	example, err := os.ReadFile("../../config.example.yaml")
 	require.NoError(t, err)
 	secrets := regexp.MustCompile(`_file: .*`)
+	t.Setenv("MASK_KEY", "0123456789abcdef")
 
 	c, err := load(t, secrets.ReplaceAllString(strings.ReplaceAll(string(example), "\n  # ", "\n  "), ": aWQ6a2V5"))
 

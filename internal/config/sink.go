@@ -2,9 +2,12 @@ package config
 
 import (
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 
+	"auditshipper/internal/audit/transform"
+	"auditshipper/internal/cli/display"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/all"
@@ -15,6 +18,7 @@ type Sink struct {
 	Name, Type string
 	// Tenants names those whose events it takes; empty means all.
 	Tenants []string
+	Rules   transform.Rules
 	sinks.Target
 }
 
@@ -46,7 +50,25 @@ func (c *Config) UsesStdout() bool {
 	return slices.ContainsFunc(c.Sinks, func(s Sink) bool { return s.Claim == sinks.Stdout })
 }
 
-func (c *Config) readSinks(root *setting.Block) {
+// SearchCommand returns the command that prints what a sink got of these tenants, less its
+// range. Where no one archive holds them all, it has a placeholder and is not complete.
+func (c *Config) SearchCommand(sink string, tenants []string) (command string, complete bool) {
+	dir := "ARCHIVE"
+	for _, other := range c.Sinks {
+		if other.Archive != nil && !slices.ContainsFunc(tenants, func(name string) bool { return !other.Takes(c.currentName(name)) }) {
+			dir, complete = display.ShellWord(other.Archive.Dir()), true
+			break
+		}
+	}
+	path, err := filepath.Abs(c.Path)
+	if err != nil {
+		path = c.Path
+	}
+	return "auditshipper search " + dir + " --config " + display.ShellWord(path) + " --as-sink " + sink, complete
+}
+
+// readSinks reads the rules of the sink that is needed even in an offline config.
+func (c *Config) readSinks(root *setting.Block, needed string) {
 	blocks := root.Blocks("sinks")
 	if len(blocks) == 0 {
 		root.Fail("sinks", "no sinks, so records would go nowhere; add one such as `- {name: local, type: file, path: audit.jsonl}`")
@@ -61,6 +83,11 @@ func (c *Config) readSinks(root *setting.Block) {
 			block.IgnoreRest()
 		} else {
 			sink.Target = sinks.Renewing(all.Types[sink.Type])(block)
+			if strings.EqualFold(sink.Name, needed) {
+				block.Online(func() { sink.Rules = c.readRules(block, sink) })
+			} else {
+				sink.Rules = c.readRules(block, sink)
+			}
 		}
 		claim := func(key, place string) {
 			if other, claimed := claims[place]; claimed && place != "" {

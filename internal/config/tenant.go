@@ -22,6 +22,7 @@ func (c *Config) readTenants(root *setting.Block) []*setting.Block {
 	if len(blocks) == 0 {
 		root.Fail("tenants", "no tenants; add one with name, region, client_id and client_secret")
 	}
+	c.tenantLabels = map[string]audit.Labels{}
 	taken, ids, apps := names{}, map[string]string{}, map[string]string{}
 	for _, block := range blocks {
 		tenant := readTenant(block, taken.read(block))
@@ -34,6 +35,9 @@ func (c *Config) readTenants(root *setting.Block) []*setting.Block {
 		}
 		ids[tenant.API.TenantID], apps[app] = tenant.Name, tenant.Name
 		c.Tenants = append(c.Tenants, tenant)
+		if labels := readLabels(block); len(labels) > 0 {
+			c.tenantLabels[tenant.Name] = labels
+		}
 	}
 	return blocks
 }
@@ -112,10 +116,8 @@ func readIgnoredMembers(block *setting.Block) []string {
 // documentedMemberLike returns the member that a name spells in another case, or leads into with a dot.
 func documentedMemberLike(name string) string {
 	top, _, _ := strings.Cut(name, ".")
-	for member := range audit.MemberCount {
-		if strings.EqualFold(top, member.String()) {
-			return member.String()
-		}
+	if member, documented := audit.MemberNamedInAnyCase(top); documented {
+		return member.String()
 	}
 	return ""
 }

@@ -87,7 +87,7 @@ func TestOfflineWarnsOfWhatIsAbsentAndRefusesWhatIsWrong(t *testing.T) {
 func TestAnUnrelatedWordGetsTheChoicesAndNoGuess(t *testing.T) {
 	for _, c := range []struct{ right, wrong, says string }{
 		{"type: file", "type: file\n    filter: x", `filter: unknown key; choose from .*format, .*path`},
-		{"type: file", "type: slack", `"slack" is unknown; choose from .*file, .*webhook`},
+		{"type: file", "type: pager", `"pager" is unknown; choose from .*file, .*webhook`},
 		{"type: file", "type: file\n    tenants: [contoso, fabrikam]", `"fabrikam" is not in the config; choose from contoso`},
 	} {
 		_, err := load(t, strings.Replace(sound, c.right, c.wrong, 1))

@@ -74,7 +74,7 @@ func TestNoGoroutineOutlivesTheService(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	reloads, ended := make(chan os.Signal), make(chan error, 1)
-	go func() { ended <- daemon.Run(ctx, s, reloads) }()
+	go func() { ended <- daemon.Run(ctx, s, daemon.Build{}, reloads) }()
 	awaitLog("delivery fails", 3)
 
 	reloads <- syscall.SIGHUP

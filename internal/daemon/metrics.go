@@ -14,15 +14,21 @@ import (
 	"auditshipper/internal/service"
 )
 
+// Build says which program runs.
+type Build struct{ Version, Commit, Go string }
+
 // metricsHandler asks the service at each scrape.
-func metricsHandler(s *service.Service) http.Handler {
+func metricsHandler(s *service.Service, build Build) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector{s, build}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
 // collector describes nothing in advance, since a reload changes what there is.
-type collector struct{ service *service.Service }
+type collector struct {
+	service *service.Service
+	build   Build
+}
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
@@ -33,6 +39,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 	counts, all := c.service.Counts(), series{out: out}
+	all.by("version", c.build.Version).by("commit", c.build.Commit).by("goversion", c.build.Go).gauge("build_info", "Always 1; the labels say which build runs.", 1)
 	all.gauge("spool_bytes", "Compressed size of all that waits for some sink.", float64(status.Spool.Bytes))
 	all.gauge("spool_max_bytes", "The size at which collecting pauses.", float64(status.Spool.MaxBytes))
 	all.gauge("config_last_reload_successful", "1 unless the last reload was refused.", oneIf(!counts.ReloadRefused))
@@ -104,6 +111,7 @@ func (s series) sinkStatus(sink service.SinkStatus) {
 
 func (s series) sinkCounts(sink service.SinkSummary) {
 	s.counter("records_delivered_total", "Events that the sink took.", sink.Delivered)
+	s.counter("records_filtered_total", "Events that the sink's include and exclude left out.", sink.Filtered)
 	s.counter("records_rejected_total", "Events that became dead letters.", sink.DeadLetters)
 	s.counter("records_shortened_total", "Events that went out with a value cut to fit.", sink.Shortened)
 }

@@ -26,7 +26,7 @@ type daemon struct {
 
 // Run polls and delivers until ctx ends, and reloads the config at each signal.
 // It is ready whether or not the API and the sinks are.
-func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) error {
+func Run(ctx context.Context, s *service.Service, build Build, reloads <-chan os.Signal) error {
 	d, c := &daemon{Service: s}, s.Config()
 	started := []zap.Field{zap.Int("tenants", len(c.Tenants)), zap.Int("sinks", len(c.Sinks))}
 	if c.Listen != "" {
@@ -34,7 +34,7 @@ func Run(ctx context.Context, s *service.Service, reloads <-chan os.Signal) erro
 		if err != nil {
 			return fmt.Errorf("cannot serve metrics: %w; free that port, or change listen", err)
 		}
-		defer httpserver.Start(listener, d.monitoringRoutes(), s.Log()).Stop(service.ErrStopping)
+		defer httpserver.Start(listener, d.monitoringRoutes(build), s.Log()).Stop(service.ErrStopping)
 		started = append(started, zap.Stringer("listen", listener.Addr()))
 	}
 	if err := s.StartRoutine(RunSchedule); err != nil {
@@ -85,9 +85,9 @@ func (d *daemon) announceStop() {
 	d.Log().Info("stopping")
 }
 
-func (d *daemon) monitoringRoutes() http.Handler {
+func (d *daemon) monitoringRoutes(build Build) http.Handler {
 	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", metricsHandler(d.Service))
+	routes.Handle("GET /metrics", metricsHandler(d.Service, build))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		d.Ping()
 		fmt.Fprintln(w, "ok")

@@ -39,7 +39,7 @@ func (r *pollRound) notePoll(tenant int) {
 	}
 }
 
-// keepWatching logs conditions when they begin and end, and sends the heartbeat after a round of polls.
+// keepWatching logs and announces conditions when they begin and end, and sends the heartbeat after a round of polls.
 func keepWatching(ctx context.Context, run service.Run, round *pollRound) {
 	faults := fault.NewLog(run.Log, "listing the conditions")
 	var known condition.List
@@ -59,6 +59,7 @@ func keepWatching(ctx context.Context, run service.Run, round *pollRound) {
 		}
 		faults.Succeeded()
 		logChanges(run.Log, known, list)
+		run.AnnounceConditions(list)
 		known = list
 		if roundEnded && len(list.Errors()) == 0 {
 			run.SendHeartbeat(ctx)

@@ -35,6 +35,10 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 	u.mirror(ctx, summary.Sinks, retryFor, now)
 
 	summary.Conditions, err = s.watch(u)
+	if err == nil && slices.ContainsFunc(u.Sinks, postsConditions) {
+		u.announceNow(ctx, summary.Conditions, summary.Sinks, retryFor)
+		summary.Conditions, err = s.watch(u)
+	}
 	if err == nil && summary.Done() && u.Heartbeat != nil {
 		s.heartbeat(ctx, u)
 		summary.Conditions, err = s.watch(u)

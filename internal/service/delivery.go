@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -32,16 +33,14 @@ func (s *Service) startDelivery(u *setup) error {
 	for _, warning := range u.Warnings {
 		s.log.Warn(warning)
 	}
-	takes, err := s.tenantFilters(u)
+	owners, err := s.owners(u)
 	if err != nil {
 		return err
 	}
 	delivery, archiveTurns := newGroup(context.Background()), sinks.NewTurns()
 	for i, configured := range u.Sinks {
 		log := s.log.With(zap.String("sink", configured.Name))
-		options := sinks.Options{Takes: takes[i], SpoolLimit: u.SpoolMaxSize, OnFatal: func(err error) {
-			s.setFatal(fmt.Errorf("the sink %s: %w", configured.Name, err))
-		}}
+		options := s.loopOptions(u, configured, owners)
 		if configured.Archive != nil {
 			options.Turns = archiveTurns
 		}
@@ -69,23 +68,24 @@ func (u *setup) openSink(i int, log *zap.Logger) (sinks.Sink, error) {
 	if manager := u.managers[i]; manager != nil {
 		return manager, nil
 	}
-	return u.Sinks[i].Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened})
+	searchCommand := func(tenants []string) (string, bool) { return u.SearchCommand(u.Sinks[i].Name, tenants) }
+	return u.Sinks[i].Open(sinks.Env{Log: log, Shortened: &u.stats[i].Shortened, SearchCommand: searchCommand})
 }
 
-// tenantFilters returns each sink's sinks.Options.Takes. An event carries the name
-// that its tenant had when it was collected, so earlier names count too.
-func (s *Service) tenantFilters(u *setup) ([]func(string) bool, error) {
-	owners, err := s.owners(u)
-	if err != nil {
-		return nil, err
+// loopOptions needs the owners, since an event carries the name that its tenant had when it was collected.
+func (s *Service) loopOptions(u *setup, sink config.Sink, owners map[string]string) sinks.Options {
+	currentName := func(name string) string { return cmp.Or(owners[strings.ToLower(name)], name) }
+	options := sinks.Options{
+		Rules: sink.Rules, Chat: sink.Chat, SpoolLimit: u.SpoolMaxSize,
+		// Collecting that waits for room in the spool may be waiting for this very sink.
+		Collecting: func(name string) bool { return s.collecting.has(name) && !u.gate.Full() },
+		OnFatal:    func(err error) { s.setFatal(fmt.Errorf("the sink %s: %w", sink.Name, err)) },
 	}
-	filters := make([]func(string) bool, len(u.Sinks))
-	for i, sink := range u.Sinks {
-		if len(sink.Tenants) > 0 {
-			filters[i] = func(name string) bool { return sink.Takes(owners[strings.ToLower(name)]) }
-		}
+	options.Rules.CurrentName = currentName
+	if len(sink.Tenants) > 0 {
+		options.Takes = func(name string) bool { return sink.Takes(currentName(name)) }
 	}
-	return filters, nil
+	return options
 }
 
 // Fatal ends once a sink has failed in a way that only a restart can

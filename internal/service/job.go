@@ -33,17 +33,22 @@ type TenantSummary struct {
 
 // SinkSummary is what one sink took, and what it has yet to take.
 type SinkSummary struct {
-	Name        string `json:"name"`
-	Delivered   int    `json:"delivered"`
-	DeadLetters int    `json:"dead_letters"`
-	Backlog     int    `json:"backlog"`
+	Name      string `json:"name"`
+	Delivered int    `json:"delivered"`
+	// Filtered counts the events that the sink's include and exclude left out.
+	Filtered    int `json:"filtered"`
+	DeadLetters int `json:"dead_letters"`
+	Backlog     int `json:"backlog"`
 	// Shortened counts events that went out with a value cut to fit.
 	Shortened int    `json:"shortened,omitempty"`
 	Error     string `json:"error,omitempty"`
 }
 
 func countsOf(stats *sinks.Stats) SinkSummary {
-	return SinkSummary{Delivered: int(stats.Delivered.Load()), DeadLetters: int(stats.Rejected.Load()), Shortened: int(stats.Shortened.Load())}
+	return SinkSummary{
+		Delivered: int(stats.Delivered.Load()), Filtered: int(stats.Filtered.Load()),
+		DeadLetters: int(stats.Rejected.Load()), Shortened: int(stats.Shortened.Load()),
+	}
 }
 
 // Done reports whether nothing failed, no event became a dead letter, and no error holds.
@@ -91,6 +96,8 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 		j.before = append(j.before, countsOf(stats))
 		stats.Hurry()
 	}
+	endCollecting := s.collecting.begin(anyTenant)
+	defer endCollecting()
 	if err := s.deliver(); err != nil {
 		return nil, err
 	}
@@ -99,6 +106,7 @@ func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, 
 	watcher := newGroup(ctx)
 	watcher.Go(func() { j.stopWhenStuck(watcher.ctx, stop) })
 	err := produce(producing)
+	endCollecting()
 	watcher.stop()
 	stop(nil)
 	if err != nil {
@@ -140,6 +148,7 @@ func (j *job) summarize(ctx context.Context, end uint64, only []string) (summari
 		summary := SinkSummary{
 			Name:        sink.Name,
 			Delivered:   now.Delivered - before.Delivered,
+			Filtered:    now.Filtered - before.Filtered,
 			DeadLetters: now.DeadLetters - before.DeadLetters,
 			Shortened:   now.Shortened - before.Shortened,
 			Backlog:     cursor.Backlog,
@@ -147,6 +156,7 @@ func (j *job) summarize(ctx context.Context, end uint64, only []string) (summari
 		failure := j.givenUp(i)
 		switch {
 		case cursor.Passed(end):
+		case time.Until(j.setup.stats[i].NextMessage()) > j.retryFor: // A chat sink's backlog then waits for a later run.
 		case failure != nil:
 			summary.Error = failure.Error()
 		case ctx.Err() != nil:

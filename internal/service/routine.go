@@ -63,6 +63,7 @@ func (s *Service) isDaemon() bool { return s.daemon.Load() }
 
 // Poll polls one of Tenants.
 func (r Run) Poll(ctx context.Context, tenant int, options poller.Options) (poller.Counts, error) {
+	defer r.service.collecting.begin(r.Tenants[tenant].Name)()
 	counts, err := r.setup.pollers[tenant].Poll(ctx, options)
 	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err
@@ -73,6 +74,7 @@ func (r Run) SweepDue(tenant int) bool { return r.setup.pollers[tenant].SweepDue
 
 // Sweep sweeps one of Tenants. It may run beside that tenant's polls.
 func (r Run) Sweep(ctx context.Context, tenant int, options poller.Options) (poller.Counts, error) {
+	defer r.service.collecting.begin(r.Tenants[tenant].Name)()
 	counts, err := r.setup.pollers[tenant].Sweep(ctx, options)
 	r.service.counter.addRecords(r.Tenants[tenant].Name, counts)
 	return counts, err

@@ -24,9 +24,10 @@ import (
 // Service is an open state and the config in force. Nothing is collected
 // or delivered until a method asks for that.
 type Service struct {
-	store   *checkpoint.Store
-	log     Log
-	counter tenantCounter
+	store      *checkpoint.Store
+	log        Log
+	counter    tenantCounter
+	collecting collecting
 	// scratch is the folder of an empty state that stands in for a missing one.
 	scratch  string
 	jobs     atomic.Int32

@@ -60,7 +60,7 @@ type SinkStatus struct {
 	Type        string `json:"type,omitempty"`
 	Backlog     int    `json:"backlog"`
 	DeadLetters int    `json:"dead_letters"`
-	// WaitingSeconds is how long it has had a backlog and taken none of it.
+	// WaitingSeconds is how long it has had a backlog and taken none of it, beyond a chat sink's interval.
 	WaitingSeconds int64  `json:"waiting_seconds,omitempty"`
 	LastError      string `json:"last_error,omitempty"`
 	// Head is the end of an archive's chain.
@@ -168,7 +168,11 @@ func (s *Service) sinkStatus(u *setup, i int, cursor checkpoint.Cursor) (status 
 	sink, manager := u.Sinks[i], u.managers[i]
 	status = SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
 	if cursor.Backlog > 0 && cursor.WaitingSince > 0 {
-		status.WaitingSeconds = max(time.Now().Unix()-cursor.WaitingSince, 0)
+		waiting := time.Since(time.Unix(cursor.WaitingSince, 0))
+		if sink.Chat != nil {
+			waiting -= sink.Chat.Interval
+		}
+		status.WaitingSeconds = max(int64(waiting.Seconds()), 0)
 	}
 	if failure := u.stats[i].Failure().Err; failure != nil {
 		status.LastError = failure.Error()

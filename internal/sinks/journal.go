@@ -12,7 +12,7 @@ import (
 const partMark = "\x00part "
 
 // journal shows a note only with the very events that it was saved for. The
-// sink's tenants may have changed since.
+// sink's tenants or selectors may have changed since.
 type journal struct {
 	store *checkpoint.Store
 	batch *checkpoint.Batch

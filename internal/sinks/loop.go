@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/transform"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/platform/fault"
 	"auditshipper/internal/platform/retry"
@@ -38,6 +39,10 @@ type Loop struct {
 	pauses *backoff.ExponentialBackOff
 
 	maxEvents, maxBytes int
+	transformer         *transform.Transformer
+	// These two keep the memory of one prepared batch for the next.
+	preparedEvents []audit.Event
+	maskedRecords  []byte
 	// sentAhead holds the probe events that were delivered before their batch.
 	sentAhead map[audit.ID]bool
 	// yieldTurn is that of the batch under way.
@@ -49,7 +54,7 @@ func NewLoop(name string, sink Sink, store *checkpoint.Store, stats *Stats, log 
 	l := &Loop{
 		name: name, sink: sink, store: store, stats: stats, log: log,
 		faults: fault.NewLog(log, "delivery"), pauses: retry.NewBackoff(),
-		maxEvents: batchEvents, maxBytes: batchBytes, sentAhead: map[audit.ID]bool{},
+		maxEvents: batchEvents, maxBytes: batchBytes, sentAhead: map[audit.ID]bool{}, yieldTurn: func() {},
 	}
 	if limited, ok := unwrap(sink).(Limited); ok {
 		l.maxEvents, l.maxBytes = limited.Limit()
@@ -58,7 +63,7 @@ func NewLoop(name string, sink Sink, store *checkpoint.Store, stats *Stats, log 
 }
 
 // Run delivers until ctx ends, and never gives up. The cursor moves only
-// behind events that the sink has taken or that are kept as dead letters.
+// behind events that the sink has taken, that its rules leave out, or that are kept as dead letters.
 func (l *Loop) Run(ctx context.Context) {
 	writes, cutOff := context.WithCancel(context.WithoutCancel(ctx))
 	defer cutOff()
@@ -67,7 +72,12 @@ func (l *Loop) Run(ctx context.Context) {
 	if l.Turns == nil {
 		l.Turns = NewTurns()
 	}
+	l.transformer = transform.New(l.Rules)
 	l.stats.succeeded()
+	if l.Chat != nil {
+		l.postMessages(ctx, writes)
+		return
+	}
 	for starting := true; ctx.Err() == nil && l.awaitRoom(ctx); starting = false {
 		changed := l.store.CursorChanged(l.name)
 		// Whatever is wrong with the cursor, reading the batch reports.
@@ -106,7 +116,7 @@ func (l *Loop) linger(ctx context.Context) {
 	}
 	const fullBatch = 8000
 	for longest := time.After(maxLinger); ; {
-		changed, awaited := l.store.CursorChanged(l.name), l.stats.awaitChanged()
+		changed, awaited := l.store.CursorChanged(l.name), l.stats.woken()
 		cursor, err := l.store.Cursor(l.name)
 		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() {
 			return
@@ -141,19 +151,26 @@ func (l *Loop) deliver(ctx, writes context.Context, batch *checkpoint.Batch) {
 			return
 		}
 	}
+	l.acknowledge(ctx, batch, len(batch.Events)-rest.filtered-len(rest.rejected), rest.filtered, rest.rejected)
+}
+
+// acknowledge moves the cursor behind the batch. It returns false once ctx has ended.
+func (l *Loop) acknowledge(ctx context.Context, batch *checkpoint.Batch, delivered, filtered int, rejected []checkpoint.DeadLetter) bool {
 	// Whoever sees the cursor move must also see the counts.
-	l.stats.Delivered.Add(int64(len(batch.Events) - len(rest.rejected)))
-	l.stats.Rejected.Add(int64(len(rest.rejected)))
-	if !l.retryUntilDone(ctx, func() error { return l.store.Acknowledge(batch, rest.rejected) }) {
-		return
+	l.stats.Delivered.Add(int64(delivered))
+	l.stats.Filtered.Add(int64(filtered))
+	l.stats.Rejected.Add(int64(len(rejected)))
+	if !l.retryUntilDone(ctx, func() error { return l.store.Acknowledge(batch, rejected) }) {
+		return false
 	}
 	l.faults.Succeeded()
 	l.pauses.Reset()
 	l.stats.succeeded()
-	if len(rest.rejected) > 0 && l.stats.shouldLogRejection() {
+	if len(rejected) > 0 && l.stats.shouldLogRejection() {
 		l.log.Warn("the sink rejects events, which are kept as dead letters; see `auditshipper dead-letters list`",
-			zap.Int("events", len(rest.rejected)), zap.String("reason", rest.rejected[0].Reason))
+			zap.Int("events", len(rejected)), zap.String("reason", rejected[0].Reason))
 	}
+	return true
 }
 
 // retryUntilDone repeats a step until it succeeds, or returns false once ctx has ended.

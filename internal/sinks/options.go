@@ -6,6 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"auditshipper/internal/audit/transform"
 	"auditshipper/internal/checkpoint"
 )
 
@@ -14,6 +15,12 @@ type Options struct {
 	// Takes reports whether the sink may have the events of the named tenant. Its
 	// backlog can hold others, from before its tenants were narrowed.
 	Takes func(tenant string) bool
+	// Rules select, mask and label the events.
+	Rules transform.Rules
+	// Chat is the Target's.
+	Chat *Chat
+	// Collecting reports whether more events of the named tenant are on their way. It may be nil.
+	Collecting func(tenant string) bool
 	// SpoolLimit bounds the dead letters too.
 	SpoolLimit int64
 	// OnFatal is called with each fatal error.

@@ -40,8 +40,7 @@ func (s *shipment) probeAccepted(ctx context.Context, failure *Ambiguous) bool {
 		}
 	}
 	l := s.loop
-	later, err := l.store.Newest(s.batch)
-	later = slices.DeleteFunc(later, func(event audit.Event) bool { return l.sentAhead[event.ID] || !l.takes(event.Tenant) })
+	later, err := l.prepareNewest(s.batch)
 	if err != nil || len(later) == 0 {
 		return false // Reading their own batch will tell what is wrong with the state.
 	}

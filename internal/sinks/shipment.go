@@ -3,9 +3,7 @@ package sinks
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"time"
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
@@ -19,7 +17,10 @@ type shipment struct {
 	waiting parts
 	// accepted counts the events that the destination took in writeFirst.
 	accepted int
+	filtered int
 	rejected []checkpoint.DeadLetter
+	// originals finds the batch's events by the ids that the sink sees. It is made for the first dead letter.
+	originals map[audit.ID]audit.Event
 
 	// ambiguousFailures counts the writes in a row that failed with an Ambiguous error.
 	ambiguousFailures int
@@ -28,10 +29,11 @@ type shipment struct {
 }
 
 func (l *Loop) newShipment(batch *checkpoint.Batch) *shipment {
-	s := &shipment{loop: l, batch: batch, refusedAlone: map[audit.ID]bool{}}
-	events := batch.Events
-	if l.Takes != nil || len(l.sentAhead) > 0 {
-		events = slices.DeleteFunc(slices.Clone(events), s.skip)
+	prepared := l.prepare(batch.Events)
+	s := &shipment{loop: l, batch: batch, filtered: prepared.filtered, rejected: prepared.rejected, refusedAlone: map[audit.ID]bool{}}
+	events := prepared.events
+	if len(l.sentAhead) > 0 {
+		events = slices.DeleteFunc(slices.Clone(events), l.wasSentAhead)
 	}
 	s.waiting, s.journal = l.inParts(events), newJournal(l.store, batch, events)
 	return s
@@ -50,20 +52,11 @@ func (l *Loop) inParts(events []audit.Event) (p parts) {
 	return p
 }
 
-// skip reports whether the event must not be sent: it went ahead as a probe, or
-// its tenant was removed from the sink. In the second case it becomes a dead letter.
-func (s *shipment) skip(event audit.Event) bool {
-	l := s.loop
-	switch {
-	case l.sentAhead[event.ID]:
-		delete(l.sentAhead, event.ID)
-	case !l.takes(event.Tenant):
-		s.reject(event, fmt.Sprintf("the tenant %s is no longer among this sink's tenants; add it again and run "+
-			"`auditshipper dead-letters retry`, or run `auditshipper dead-letters drop --sink %s`", event.Tenant, l.name))
-	default:
-		return false
-	}
-	return true
+// wasSentAhead reports, once, whether the event went out as a probe.
+func (l *Loop) wasSentAhead(event audit.Event) bool {
+	sent := l.sentAhead[event.ID]
+	delete(l.sentAhead, event.ID)
+	return sent
 }
 
 // sendNext sends the first part. After an error, waiting still holds every
@@ -87,6 +80,13 @@ func (s *shipment) sendNext(ctx context.Context) (err error) {
 	return s.isolatePoison(ctx)
 }
 
-func (s *shipment) reject(event audit.Event, reason string) {
-	s.rejected = append(s.rejected, checkpoint.DeadLetter{Event: event, Reason: reason, Rejected: time.Now().UTC()})
+// reject keeps the event as it was collected, so that a retry gets the rules of its own time, and gets them once.
+func (s *shipment) reject(sent audit.Event, reason string) {
+	if s.originals == nil {
+		s.originals = map[audit.ID]audit.Event{}
+		for _, event := range s.batch.Events {
+			s.originals[s.loop.transformer.ID(event.ID)] = event
+		}
+	}
+	s.rejected = append(s.rejected, deadLetter(s.originals[sent.ID], reason))
 }

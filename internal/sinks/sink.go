@@ -1,6 +1,6 @@
 // Package sinks defines what a destination must do, and holds the one loop
-// that delivers to all of them. A sink writes and says what went wrong; retry,
-// backoff, batching and dead letters belong to the loop.
+// that delivers to all of them. A sink writes and says what went wrong; selecting,
+// masking, retry, backoff, batching and dead letters belong to the loop.
 package sinks
 
 import (
@@ -13,6 +13,8 @@ import (
 	"go.uber.org/zap"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/format"
+	"auditshipper/internal/audit/match"
 	"auditshipper/internal/config/setting"
 )
 
@@ -28,10 +30,12 @@ type Sink interface {
 	Close() error
 }
 
-// Batch is one or more events in the order of collection.
+// Batch is one or more events in the order of collection. They are selected, masked
+// and labelled already. A sink whose Target has Chat gets a Message in their place.
 type Batch struct {
 	Events  []audit.Event
 	Journal Journal
+	Message *Message
 }
 
 // Journal lets a sink note what it is about to write, so that after a failure
@@ -151,6 +155,13 @@ type Target struct {
 	Claim string
 	// Archive is set for a sink that can be read back and needs maintenance.
 	Archive Archive
+	// Format writes an event as the sink does, without its envelope, for `search --as-sink`.
+	// It is nil for a chat sink.
+	Format format.Format
+	// Chat is set for a sink that posts messages for people.
+	Chat *Chat
+	// DefaultInclude stands in for an include that is not set.
+	DefaultInclude []match.Selector
 }
 
 // Stdout is the Claim of a sink that writes to standard output.
@@ -161,4 +172,7 @@ type Env struct {
 	Log *zap.Logger
 	// Shortened counts the events that were delivered with a value cut to fit.
 	Shortened *atomic.Int64
+	// SearchCommand returns a command that prints this sink's events of these tenants, less
+	// its range. It is false where no one archive holds them. A check has none.
+	SearchCommand func(tenants []string) (command string, complete bool)
 }

@@ -11,10 +11,13 @@ import (
 // Stats is what others can see of a sink's loop. It outlives a reload, and its
 // zero value is ready for concurrent use.
 type Stats struct {
-	Delivered, Rejected, Shortened atomic.Int64
+	Delivered, Filtered, Rejected, Shortened atomic.Int64
 
 	// awaited is the end of the spool that a command waits for.
 	awaited atomic.Uint64
+	// Only a chat sink uses these two. nextMessage is in Unix nanoseconds.
+	announcement atomic.Pointer[Announcement]
+	nextMessage  atomic.Int64
 
 	mu            sync.Mutex
 	failure       Failure
@@ -38,6 +41,10 @@ func (s *Stats) Failure() Failure {
 // Await tells the loop not to linger over the spool's blocks before end.
 func (s *Stats) Await(end uint64) {
 	s.awaited.Store(end)
+	s.wake()
+}
+
+func (s *Stats) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.await != nil {
@@ -46,8 +53,8 @@ func (s *Stats) Await(end uint64) {
 	}
 }
 
-// awaitChanged returns a channel that Await closes.
-func (s *Stats) awaitChanged() <-chan struct{} {
+// woken returns a channel that Await and Announce close.
+func (s *Stats) woken() <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.await == nil {

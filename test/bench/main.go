@@ -26,7 +26,7 @@ type part struct {
 }
 
 var parts = []part{
-	{"throughput", throughput}, {"latency", latency}, {"scale", scale}, {"tenants", manyTenants},
+	{"throughput", throughput}, {"rules", sinkRules}, {"latency", latency}, {"scale", scale}, {"tenants", manyTenants},
 	{"archives", ownArchives}, {"reconcile", reconcileTenants}, {"backfill", archiveAgainstFile},
 	{"archive", archiveSize}, {"mirror", mirrorAndRestore}, {"search", searchSpeed}, {"grep", againstGrep}, {"sealed", oneSealedDay},
 	{"years", tenYears}, {"elasticsearch", intoElasticsearch},

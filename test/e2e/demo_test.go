@@ -43,6 +43,7 @@ func TestDemoShipsAndSaysWhere(t *testing.T) {
 	}
 	assert.Contains(t, result.Stdout, path)
 	assert.Regexp(t, `@[a-z.]*example\.`, result.Stdout, "it shows some records")
+	assert.Regexp(t, `\nu-[0-9a-f]{16} +Delete Backup +u-[0-9a-f]{16} +(\S+\.0|2001:db8::)\n`, result.Stdout, "it shows a masked event")
 	assert.Greater(t, len(events), 100)
 	assert.Equal(t, len(events), len(ids), "events share an id")
 }

@@ -58,6 +58,27 @@ func TestInitLeadsToASignedArchive(t *testing.T) {
 	assert.Contains(t, inFolder(t, dir, args...).RequireExit(1).Stderr, "overwrites nothing")
 }
 
+func TestInitSetsUpAChatAndAHeartbeat(t *testing.T) {
+	t.Parallel()
+	rig := harness.New(t, simulator.Behaviour{})
+	addDeletions(rig, 0, 1)
+	monitor, slack, dir := startMonitor(t, rig), addChannel(t, rig, ""), rig.Path("new")
+	args := []string{
+		"init", "--dir", dir, "--name", "contoso", "--api-url", rig.API.URL(), "--token-url", rig.API.TokenURL(), "--client-id", "app",
+		"--client-secret-file", rig.WriteFile("secret", []byte(simulator.DefaultClientSecret)),
+		"--chat-url-file", rig.WriteFile("chat", []byte(slack.URL+"/"+monitorKey)),
+		"--heartbeat-url-file", rig.WriteFile("monitor", []byte(rig.Config.HeartbeatURL)),
+	}
+
+	assert.Contains(t, inFolder(t, rig.Dir, args...).RequireExit(64).Stderr, "add --chat-type")
+	assert.Contains(t, inFolder(t, rig.Dir, append(args, "--chat-type", "slack")...).RequireExit(0).Stdout, "test-message chat")
+	inFolder(t, dir, "once").RequireExit(0)
+
+	assert.NotContains(t, string(rig.ReadFile("new/config.yaml")), monitorKey)
+	assert.Equal(t, []string{"1 AvePoint audit event"}, slack.titles())
+	assert.EqualValues(t, 1, monitor.beats.Load())
+}
+
 func TestInitMakesACertificateThatTheUploadAccepts(t *testing.T) {
 	t.Parallel()
 	dir, unused := filepath.Join(t.TempDir(), "new", "folder"), closedURL(t)
@@ -83,8 +104,10 @@ func TestInitWritesNothingUnlessItWritesAll(t *testing.T) {
 		"--name a.com":               `--name: "a.com" is not a valid name; write "a"`,
 		"--region usa":               `--region: "usa" is unknown; the nearest is "us"`,
 		"--api-url http://a.example": "--api-url: ",
-		"--region us --api-url https://a.example": "give either",
-		"--client-secret-file hunter2":            "not the secret itself",
+		"--region us --api-url https://a.example":   "give either",
+		"--chat-url-file https://a.example/hunter2": "not the secret itself",
+		"--chat-type teams":                         "needs --chat-url-file",
+		"--client-secret-file hunter2":              "not the secret itself",
 	} {
 		dir := t.TempDir()
 		stderr := inFolder(t, dir, append([]string{"init"}, strings.Fields(flags)...)...).RequireExit(64).Stderr
@@ -127,11 +150,14 @@ func TestInitAsksOnATerminal(t *testing.T) {
 		}
 		answer("[Y/n]", "n")
 		answer("client secret", "hunter2")
+		answer("webhook URL", "https://hooks.slack.com/services/hunter2")
+		answer("heartbeat URL", "")
 		process.Wait().RequireExit(0)
 
 		text, err := os.ReadFile(filepath.Join(command.Dir, "config.yaml"))
 		require.NoError(t, err)
 		assert.Contains(t, string(text), "region: de\n")
+		assert.Contains(t, string(text), "\n    type: slack\n")
 		assert.NotContains(t, string(text), "hunter2")
 		assert.NotContains(t, inFolder(t, command.Dir, "check", "--offline").RequireExit(0).Stdout, "warning")
 	}

@@ -27,25 +27,26 @@ type Spool struct {
 
 // Tenant is an entry of tenants.
 type Tenant struct {
-	Name                string   `yaml:"name,omitempty"`
-	ID                  string   `yaml:"id,omitempty"`
-	APIURL              string   `yaml:"api_url,omitempty"`
-	TokenURL            string   `yaml:"token_url,omitempty"`
-	ClientID            string   `yaml:"client_id,omitempty"`
-	ClientSecret        string   `yaml:"client_secret,omitempty"`
-	ClientSecretFile    string   `yaml:"client_secret_file,omitempty"`
-	CertificateFile     string   `yaml:"certificate_file,omitempty"`
-	CertificatePassword string   `yaml:"certificate_password,omitempty"`
-	Start               string   `yaml:"start,omitempty"`
-	Lookback            string   `yaml:"lookback,omitempty"`
-	Sweep               Sweep    `yaml:"sweep,omitempty"`
-	Concurrency         int      `yaml:"concurrency,omitempty"`
-	Timeout             string   `yaml:"timeout,omitempty"`
-	ProxyURL            string   `yaml:"proxy_url,omitempty"`
-	TLS                 TLS      `yaml:"tls,omitempty"`
-	Products            []string `yaml:"products,omitempty"`
-	GeoLocations        []string `yaml:"geo_locations,omitempty"`
-	IgnoreMembers       []string `yaml:"ignore_members,omitempty"`
+	Name                string            `yaml:"name,omitempty"`
+	ID                  string            `yaml:"id,omitempty"`
+	APIURL              string            `yaml:"api_url,omitempty"`
+	TokenURL            string            `yaml:"token_url,omitempty"`
+	ClientID            string            `yaml:"client_id,omitempty"`
+	ClientSecret        string            `yaml:"client_secret,omitempty"`
+	ClientSecretFile    string            `yaml:"client_secret_file,omitempty"`
+	CertificateFile     string            `yaml:"certificate_file,omitempty"`
+	CertificatePassword string            `yaml:"certificate_password,omitempty"`
+	Start               string            `yaml:"start,omitempty"`
+	Lookback            string            `yaml:"lookback,omitempty"`
+	Sweep               Sweep             `yaml:"sweep,omitempty"`
+	Concurrency         int               `yaml:"concurrency,omitempty"`
+	Timeout             string            `yaml:"timeout,omitempty"`
+	ProxyURL            string            `yaml:"proxy_url,omitempty"`
+	TLS                 TLS               `yaml:"tls,omitempty"`
+	Products            []string          `yaml:"products,omitempty"`
+	GeoLocations        []string          `yaml:"geo_locations,omitempty"`
+	IgnoreMembers       []string          `yaml:"ignore_members,omitempty"`
+	Labels              map[string]string `yaml:"labels,omitempty"`
 }
 
 // Sweep is a tenant's sweep block.

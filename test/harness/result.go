@@ -54,6 +54,7 @@ type TenantSummary struct {
 type SinkSummary struct {
 	Name        string `json:"name"`
 	Delivered   int    `json:"delivered"`
+	Filtered    int    `json:"filtered"`
 	DeadLetters int    `json:"dead_letters"`
 	Backlog     int    `json:"backlog"`
 	Error       string `json:"error"`

@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/match"
+	"auditshipper/internal/audit/transform"
 )
 
 // fullBytes is the size at which a batch must go on.
@@ -19,8 +20,8 @@ const fullBytes = 128 << 10
 // batch is what was found in some lines of a day: rendered rows, or else counts.
 type batch struct {
 	rows
-	counts        counts
-	read, matched int
+	counts                  counts
+	read, matched, filtered int
 	// The last batch of a day has its faults, or the error that ended it.
 	last   bool
 	faults []archive.Fault
@@ -43,16 +44,22 @@ type finder struct {
 	matcher *match.Matcher
 	// printer only renders.
 	printer printer
+	// sink is nil unless the search has one.
+	sink    *sinkView
 	current candidate
 	key     []byte
 	found   *batch
 }
 
 func (s Search) newFinder(plan *reader.Plan, queue chan<- *batch) *finder {
-	return &finder{
+	f := &finder{
 		Search: s, plan: plan, queue: queue, matcher: match.NewMatcher(match.Filter(s.Filter)),
-		printer: s.Output.printer(io.Discard, s.Terminal), found: newBatch(),
+		printer: s.newPrinter(io.Discard, s.longCells), found: newBatch(),
 	}
+	if s.Sink != nil {
+		f.sink = &sinkView{Sink: s.Sink, transformer: transform.New(s.Sink.Rules)}
+	}
+	return f
 }
 
 func (f *finder) findIn(ctx context.Context, day scan.Day) {
@@ -76,13 +83,22 @@ func (f *finder) findIn(ctx context.Context, day scan.Day) {
 func (f *finder) take(event audit.Event, line []byte) error {
 	f.current.Reset(event)
 	f.current.line = line
+	f.current.showIn(f.Zone)
 	if !f.Selection.Has(event.Time) || !f.matcher.Matches(&f.current.Candidate) {
 		return nil
+	}
+	if f.sink != nil {
+		f.current.Reset(event) // A sink's rules and format know only UTC.
+		if !f.sink.apply(&f.current, f.Output) {
+			f.found.filtered++
+			return nil
+		}
+		f.current.showIn(f.Zone)
 	}
 	f.found.matched++
 	if len(f.CountBy) > 0 {
 		f.key = appendKey(f.key[:0], f.CountBy, &f.current)
-		f.found.counts.add(f.key)
+		f.found.counts.add(f.key, f.current.Time)
 	} else {
 		f.found.add(instantOf(event.Time), f.printer.render(&f.current))
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"auditshipper/internal/cli/display"
@@ -19,6 +20,8 @@ const (
 	Table Output = "table"
 	JSONL Output = "jsonl"
 	CSV   Output = "csv"
+	// SinkFormat is that of the search's Sink. It has no name that a user could give.
+	SinkFormat Output = "sink"
 )
 
 // ParseOutput reads an output's name, in any case.
@@ -44,15 +47,15 @@ type rowPrinter interface {
 	flush() error
 }
 
-func (o Output) printer(out io.Writer, terminal bool) printer {
+func (s Search) newPrinter(out io.Writer, longCells *atomic.Int64) printer {
 	buffered := bufio.NewWriterSize(out, 64<<10)
-	switch o {
-	case JSONL:
-		return &jsonPrinter{linePrinter: linePrinter{buffered}, terminal: terminal}
+	switch s.Output {
+	case JSONL, SinkFormat:
+		return &jsonPrinter{linePrinter: linePrinter{buffered}, terminal: s.Terminal}
 	case CSV:
-		return newCSVPrinter(buffered)
+		return newCSVPrinter(buffered, s.Fields, longCells)
 	}
-	return &tablePrinter{table: newTable(buffered, eventHeader)}
+	return newTablePrinter(buffered, s.Fields)
 }
 
 // linePrinter prints lines as they were rendered.

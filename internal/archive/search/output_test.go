@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 	"unicode/utf8"
@@ -25,7 +26,7 @@ func candidateOf(record string) *candidate {
 func printed(t *testing.T, output Output, terminal bool, records ...string) string {
 	t.Helper()
 	var out strings.Builder
-	p := output.printer(&out, terminal)
+	p := Search{Output: output, Terminal: terminal}.newPrinter(&out, new(atomic.Int64))
 	for _, record := range records {
 		require.NoError(t, p.print(p.render(candidateOf(record))))
 	}
@@ -80,11 +81,37 @@ func TestTableAlignsAndCuts(t *testing.T) {
 
 func TestTableStreams(t *testing.T) {
 	var out strings.Builder
-	p := Table.printer(&out, false)
+	p := Search{}.newPrinter(&out, nil)
 	const rows = 5000
 	for range rows {
 		require.NoError(t, p.print(p.render(candidateOf(`{}`))))
 	}
 	assert.Greater(t, strings.Count(out.String(), "\n"), rows/2)
 	assert.Equal(t, 1, strings.Count(out.String(), "TIME"))
+}
+
+func TestFieldsChooseTheColumns(t *testing.T) {
+	fields, err := ParseFields([]string{"Time", "address", "actionParameters.role", "=odd"})
+	require.NoError(t, err)
+	for output, want := range map[Output]string{
+		Table: "TIME                  ADDRESS    ACTIONPARAMETERS.ROLE  =ODD\n2026-03-01T08:00:00Z  192.0.2.1  =1                     -\n",
+		CSV:   "time,address,actionParameters.role,\"'=odd\"\n2026-03-01T08:00:00Z,\"192.0.2.1\",\"'=1\",\n",
+	} {
+		var out strings.Builder
+		p := Search{Output: output, Fields: fields}.newPrinter(&out, nil)
+		require.NoError(t, p.print(p.render(candidateOf(`{"clientIP":"192.0.2.1:80","actionParameters":"{\"role\":\"=1\"}"}`))))
+		require.NoError(t, p.flush())
+		assert.Equal(t, want, out.String())
+	}
+}
+
+func TestCellsThatExcelCannotHoldAreCounted(t *testing.T) {
+	for text, want := range map[string]int64{
+		strings.Repeat(`"`, MaxExcelCellLength): 0, strings.Repeat("é", MaxExcelCellLength): 0,
+		strings.Repeat("a", MaxExcelCellLength+1): 1, strings.Repeat("🚀", MaxExcelCellLength/2+1): 1,
+	} {
+		row := csvRow{longCells: new(atomic.Int64)}
+		row.add([]byte(text))
+		assert.Equal(t, want, row.longCells.Load(), text[:4])
+	}
 }

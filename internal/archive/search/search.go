@@ -7,6 +7,8 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"sync/atomic"
+	"time"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
@@ -24,6 +26,12 @@ type Search struct {
 	// CountBy asks for counts in place of events.
 	CountBy []Column
 	Output  Output
+	// Fields chooses the columns of a table or a CSV, or is empty for the usual ones.
+	Fields []Column
+	// Zone is that of the times, days and hours in a table, a CSV or a count. Nil is UTC.
+	Zone *time.Location
+	// Sink is nil unless the events are wanted as a sink would get them.
+	Sink *Sink
 	// Terminal says that the results go to one, so JSON lines need escaping too.
 	Terminal bool
 	// OnDamage hears of each file that is missing or fails its hashes. Its sound
@@ -31,11 +39,20 @@ type Search struct {
 	OnDamage func(error)
 	// OnProgress is called only while the output ends with a whole line. It may be nil.
 	OnProgress progress.Func
+
+	// longCells is shared by the finders of one run.
+	longCells *atomic.Int64
 }
 
 // Summary counts what a search has met, also one that failed.
 type Summary struct {
 	Read, Matched, Damaged int
+	// Filtered counts the events that pass the Filter, and that the Sink would not get.
+	Filtered int
+	// LongCells counts the cells of a CSV that are longer than MaxExcelCellLength.
+	LongCells int
+	// EmptyColumns are those of CountBy in which no event has a value.
+	EmptyColumns []Column
 	// Notes says which part of the range the archive is not meant to hold.
 	Notes []string
 }
@@ -52,6 +69,7 @@ func (s Search) Run(ctx context.Context, source *reader.Reader, out io.Writer) (
 	if err != nil {
 		return Summary{}, err
 	}
+	s.longCells = new(atomic.Int64)
 	p := &pass{
 		Search: s, plan: plan, summary: Summary{Notes: plan.Notes},
 		sorter: sorter{maxBytes: sortBytes, fanIn: sortFanIn},
@@ -60,12 +78,14 @@ func (s Search) Run(ctx context.Context, source *reader.Reader, out io.Writer) (
 	if len(s.CountBy) > 0 {
 		p.tally = &tally{columns: s.CountBy}
 	} else {
-		p.printer = s.Output.printer(resultWriter{out}, s.Terminal)
+		p.printer = s.newPrinter(resultWriter{out}, s.longCells)
 	}
 	err = p.run(ctx)
 	if err == nil && p.tally != nil {
-		err = p.tally.print(s.Output, resultWriter{out})
+		p.summary.EmptyColumns = p.tally.emptyColumns()
+		err = p.tally.print(s.Output, resultWriter{out}, s.longCells)
 	}
+	p.summary.LongCells = int(s.longCells.Load())
 	return p.summary, err
 }
 
@@ -84,7 +104,9 @@ func (p *pass) run(ctx context.Context) error {
 	p.report(p.plan.Faults)
 	days := p.plan.Days
 	for i, b := range p.readAhead(ctx, p.plan) {
-		p.summary.Read, p.summary.Matched = p.summary.Read+b.read, p.summary.Matched+b.matched
+		p.summary.Read += b.read
+		p.summary.Matched += b.matched
+		p.summary.Filtered += b.filtered
 		p.OnProgress.Report(float64(i)/float64(len(days)), p.summary.Read)
 		p.report(b.faults)
 		if err := cmp.Or(b.err, context.Cause(ctx), p.take(ctx, b)); err != nil {
@@ -136,6 +158,14 @@ func (p *pass) printDay(ctx context.Context) error {
 type candidate struct {
 	match.Candidate
 	line []byte
+	// cell has room for a time or an id.
+	cell [40]byte
+}
+
+func (c *candidate) showIn(zone *time.Location) {
+	if zone != nil {
+		c.Time = c.Time.In(zone)
+	}
 }
 
 // resultWriter tells a failure of the output from one of the archive or of sorting.

@@ -77,7 +77,7 @@ func TestDaysThatAreReadAtOnce(t *testing.T) {
 		require.NoError(t, err)
 		counted := run(t, Search{CountBy: columns})
 		assert.Equal(t, 6000, strings.Count(counted, "\n"))
-		assert.Equal(t, 6000, strings.Count(counted, `"count":2}`))
+		assert.Equal(t, 6000, strings.Count(counted, `"count":2,`))
 	})
 	t.Run("stop with the output or the context", func(t *testing.T) {
 		stop := errors.New("stop")

@@ -22,10 +22,35 @@ const (
 
 type tablePrinter struct {
 	*table
-	row []byte
+	// columns is empty for those of eventHeader.
+	columns []Column
+	row     []byte
+}
+
+func newTablePrinter(out *bufio.Writer, columns []Column) *tablePrinter {
+	header := eventHeader
+	if len(columns) > 0 {
+		header = tableHeader(namesOf(columns))
+	}
+	return &tablePrinter{table: newTable(out, header), columns: columns}
+}
+
+func tableHeader(names []string) string {
+	var row []byte
+	for _, name := range names {
+		row = appendTableCell(row, []byte(strings.ToUpper(name)))
+	}
+	return string(row[1:])
 }
 
 func (p *tablePrinter) render(c *candidate) []byte {
+	if len(p.columns) > 0 {
+		p.row = p.row[:0]
+		for _, column := range p.columns {
+			p.row = appendTableCell(p.row, column.text(c))
+		}
+		return p.row[1:]
+	}
 	fields := c.Fields()
 	action := fields.Text(audit.ActionName)
 	if len(action) == 0 {

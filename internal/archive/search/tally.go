@@ -5,55 +5,19 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/text/unicode/norm"
-
-	"auditshipper/internal/audit/match"
 )
 
-// Column is something to count by: a member, or one of eventColumns.
-type Column struct{ match.Member }
-
-var eventColumns = map[string]func(dst []byte, c *candidate) []byte{
-	"tenant": func(dst []byte, c *candidate) []byte { return append(dst, c.Tenant...) },
-	"day":    func(dst []byte, c *candidate) []byte { return c.Time.AppendFormat(dst, time.DateOnly) },
-	"hour":   func(dst []byte, c *candidate) []byte { return c.Time.AppendFormat(dst, "2006-01-02T15:00:00Z") },
-	"address": func(dst []byte, c *candidate) []byte {
-		if addresses := c.Addresses(); len(addresses) > 0 {
-			return addresses[0].Addr().AppendTo(dst)
-		}
-		return append(dst, absent...)
-	},
-}
-
-// ParseColumns reads the names to count by.
-func ParseColumns(names []string) ([]Column, error) {
-	var columns []Column
-	for _, name := range names {
-		name = strings.TrimSpace(name)
-		if eventColumns[strings.ToLower(name)] != nil {
-			name = strings.ToLower(name)
-		}
-		switch {
-		case name == "":
-			return nil, errors.New("a name is empty; write members with commas between, such as actionUser,day")
-		case strings.EqualFold(name, "count"):
-			return nil, errors.New("count is the column of the result; name what to count by, such as actionUser")
-		case slices.ContainsFunc(columns, func(c Column) bool { return strings.EqualFold(c.String(), name) }):
-			return nil, fmt.Errorf("%q stands twice; name it once", name)
-		}
-		columns = append(columns, Column{match.MemberNamed(name)})
-	}
-	return columns, nil
-}
+// countColumns are in each row of counts, beside what was counted by.
+var countColumns = []string{"count", "first", "last"}
 
 // These bytes are in no valid UTF-8, so they can structure a key.
 const absent, endOfCell = "\xfe", "\xff"
@@ -61,9 +25,7 @@ const absent, endOfCell = "\xfe", "\xff"
 // appendKey appends an event's values in the columns.
 func appendKey(key []byte, columns []Column, c *candidate) []byte {
 	for _, column := range columns {
-		if ofEvent := eventColumns[column.String()]; ofEvent != nil {
-			key = ofEvent(key, c)
-		} else if text, has := column.Text(&c.Candidate); !has {
+		if text, has := column.Text(&c.Candidate); !has {
 			key = append(key, absent...)
 		} else if isPlain(text) {
 			key = append(key, text...)
@@ -75,38 +37,54 @@ func appendKey(key []byte, columns []Column, c *candidate) []byte {
 	return key
 }
 
-// counts is how often each key was met. The zero value is ready.
+// count is how often a key was met, and when first and last.
+type count struct {
+	events      int
+	first, last time.Time
+}
+
+func (c *count) add(more count) {
+	c.events += more.events
+	if more.first.Before(c.first) {
+		c.first = more.first
+	}
+	if more.last.After(c.last) {
+		c.last = more.last
+	}
+}
+
+// counts holds a count for each key. The zero value is ready.
 type counts struct {
-	of map[string]*int
+	of map[string]*count
 	// size is about the memory that it takes.
 	size int
 }
 
-func (c *counts) add(key []byte) {
-	if count := c.of[string(key)]; count != nil {
-		*count++
+func (c *counts) add(key []byte, at time.Time) {
+	if known := c.of[string(key)]; known != nil {
+		known.add(count{1, at, at})
 	} else {
-		c.begin(string(key), new(1))
+		c.begin(string(key), &count{1, at, at})
 	}
 }
 
 // addAll takes over another's counts.
 func (c *counts) addAll(other counts) {
 	for key, more := range other.of {
-		if count := c.of[key]; count != nil {
-			*count += *more
+		if known := c.of[key]; known != nil {
+			known.add(*more)
 		} else {
 			c.begin(key, more)
 		}
 	}
 }
 
-func (c *counts) begin(key string, count *int) {
-	const overhead = 48
+func (c *counts) begin(key string, first *count) {
+	const overhead = 104
 	if c.of == nil {
-		c.of = map[string]*int{}
+		c.of = map[string]*count{}
 	}
-	c.of[key], c.size = count, c.size+len(key)+overhead
+	c.of[key], c.size = first, c.size+len(key)+overhead
 }
 
 // tally is the counts of events by their values in some columns.
@@ -115,31 +93,52 @@ type tally struct {
 	counts
 }
 
-// print puts the largest count first, and equal counts in the order of their values.
-func (t *tally) print(output Output, out io.Writer) error {
-	cells := func(key string) []string { return strings.Split(key, endOfCell)[:len(t.columns)] }
-	keys := slices.SortedFunc(maps.Keys(t.of), func(a, b string) int {
-		return cmp.Or(*t.of[b]-*t.of[a], compareKeys(a, b))
-	})
-	var names []string
-	for _, column := range t.columns {
-		names = append(names, column.String())
+func (t *tally) cells(key string) []string { return strings.Split(key, endOfCell)[:len(t.columns)] }
+
+// emptyColumns returns those in which none of the counted events has a value.
+func (t *tally) emptyColumns() (empty []Column) {
+	hasValue := make([]bool, len(t.columns))
+	for key := range t.of {
+		for i, cell := range t.cells(key) {
+			hasValue[i] = hasValue[i] || len(present(cell)) > 0
+		}
 	}
-	buffered := bufio.NewWriter(out)
+	for i, column := range t.columns {
+		if !hasValue[i] && len(t.of) > 0 {
+			empty = append(empty, column)
+		}
+	}
+	return empty
+}
+
+// countRow is a count as it is printed.
+type countRow struct {
+	cells              []string
+	count, first, last string
+}
+
+// print puts the largest count first, and equal counts in the order of their values.
+func (t *tally) print(output Output, out io.Writer, longCells *atomic.Int64) error {
+	keys := slices.SortedFunc(maps.Keys(t.of), func(a, b string) int {
+		return cmp.Or(t.of[b].events-t.of[a].events, compareKeys(a, b))
+	})
+	names, buffered := namesOf(t.columns), bufio.NewWriter(out)
 	var p rowPrinter = linePrinter{buffered}
-	var render func(cells []string, count string) []byte
+	var render func(countRow) []byte
 	switch output {
 	case JSONL:
-		render = func(cells []string, count string) []byte { return jsonCountRow(names, cells, count) }
+		render = func(row countRow) []byte { return row.json(names) }
 	case CSV:
-		render = csvCountRow
-		_ = p.print(csvCountRow(names, "count")) // It only fills the buffer.
+		csv := &csvRow{longCells: longCells}
+		render = func(row countRow) []byte { return row.csv(csv) }
+		_ = p.print(render(countRow{names, "count", "first", "last"})) // It only fills the buffer.
 	default:
-		render = tableCountRow
-		p = newTable(buffered, strings.ToUpper(string(tableCountRow(names, "count"))))
+		render = countRow.table
+		p = newTable(buffered, tableHeader(slices.Concat([]string{"count"}, names, []string{"first", "last"})))
 	}
 	for _, key := range keys {
-		if err := p.print(render(cells(key), strconv.Itoa(*t.of[key]))); err != nil {
+		c := t.of[key]
+		if err := p.print(render(countRow{t.cells(key), strconv.Itoa(c.events), c.first.Format(time.RFC3339), c.last.Format(time.RFC3339)})); err != nil {
 			return err
 		}
 	}
@@ -158,22 +157,25 @@ func compareKeys(a, b string) int {
 
 func present(cell string) []byte { return []byte(strings.TrimSuffix(cell, absent)) }
 
-func tableCountRow(cells []string, count string) []byte {
-	row := []byte(count)
-	for _, cell := range cells {
+func (r countRow) table() []byte {
+	row := []byte(r.count)
+	for _, cell := range append(r.cells, r.first, r.last) {
 		row = appendTableCell(row, present(cell))
 	}
 	return row
 }
 
-func csvCountRow(cells []string, count string) (row []byte) {
-	for _, cell := range cells {
-		row = appendCell(row, present(cell))
+func (r countRow) csv(row *csvRow) []byte {
+	for _, cell := range r.cells {
+		row.add(present(cell))
 	}
-	return append(append(row[1:], ','), count...)
+	for _, cell := range []string{r.count, r.first, r.last} {
+		row.addBare([]byte(cell))
+	}
+	return row.end()
 }
 
-func jsonCountRow(names, cells []string, count string) []byte {
+func (r countRow) json(names []string) []byte {
 	var row bytes.Buffer
 	encoder := json.NewEncoder(&row)
 	encoder.SetEscapeHTML(false)
@@ -186,10 +188,10 @@ func jsonCountRow(names, cells []string, count string) []byte {
 		row.Bytes()[row.Len()-1] = after
 	}
 	row.WriteByte('{')
-	for i, cell := range cells {
+	for i, cell := range r.cells {
 		write(names[i], ':')
 		write(cell, ',')
 	}
-	row.WriteString(`"count":` + count + "}")
+	row.WriteString(`"count":` + r.count + `,"first":"` + r.first + `","last":"` + r.last + `"}`)
 	return appendHarmlessJSON(nil, row.Bytes())
 }

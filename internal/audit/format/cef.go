@@ -49,7 +49,7 @@ func CEF(dst []byte, event audit.Event) []byte {
 			dst = append(p.key(dst, custom.labelKey), custom.member.String()...)
 		}
 	}
-	dst = p.members(dst, v)
+	dst = p.members(p.labels(dst, event.Labels), v)
 	// Readers trim the last value, so it must not be a user's.
 	return append(dst, " cs1Label=tenant"...)
 }

@@ -35,7 +35,7 @@ func IngestedECS(dst []byte, event audit.Event, ingested string) []byte {
 	}
 	dst = append(dst, `},"ecs":{"version":"`+ecsVersion+`"}`...)
 	dst = appendMember(dst, "message", v.summary())
-	dst = appendECSParties(dst, v)
+	dst = appendECSParties(appendLabels(dst, event.Labels), v)
 	dst = append(appendWord(openObject(dst, "organization"), "name", event.Tenant), '}')
 	dst = appendWord(openObject(dst, "avepoint"), "tenant", event.Tenant)
 	dst = appendRecordMembers(openObject(dst, "audit"), v)

@@ -42,6 +42,10 @@ func Fit(dst []byte, format Format, event audit.Event, limit int) (line []byte, 
 		return len(line)-start <= limit
 	}
 
+	// Labels may not crowd out who did what.
+	if len(event.Labels) > 0 && !fits(min(len(parts), len(keptLongest)), minCutBytes) {
+		event.Labels = nil
+	}
 	// No part is written in under 4 bytes, which bounds the work of each trial.
 	count := min(len(parts), max(limit, 0)/4)
 	if !fits(count, minCutBytes) {

@@ -32,12 +32,13 @@ func Names() []string { return slices.Sorted(maps.Keys(formats)) }
 // Named returns the format with one of Names.
 func Named(name string) Format { return formats[name] }
 
-// JSON wraps the record with its id, tenant and time.
+// JSON wraps the record with its id, tenant, time and labels.
 func JSON(dst []byte, event audit.Event) []byte {
 	dst = hex.AppendEncode(append(dst, `{"id":"`...), event.ID[:])
 	dst = append(append(dst, `","tenant":"`...), event.Tenant...)
 	dst = event.Time.AppendFormat(append(dst, `","time":"`...), time.RFC3339Nano)
-	dst = append(append(dst, `","record":`...), event.Record...)
+	dst = appendLabels(append(dst, '"'), event.Labels)
+	dst = append(append(dst, `,"record":`...), event.Record...)
 	return append(dst, '}')
 }
 

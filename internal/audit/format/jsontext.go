@@ -61,6 +61,14 @@ func appendNumber(dst []byte, name string, number int64) []byte {
 
 func openObject(dst []byte, name string) []byte { return append(appendName(dst, name), '{') }
 
+// appendLabels appends the member labels, if there are any.
+func appendLabels(dst []byte, labels audit.Labels) []byte {
+	if len(labels) == 0 {
+		return dst
+	}
+	return AppendLabels(appendName(dst, "labels"), labels)
+}
+
 // appendAddress appends the members ip and port, as far as they are known.
 func appendAddress(dst []byte, v *view) []byte {
 	if len(v.addresses) == 0 {

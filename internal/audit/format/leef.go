@@ -35,7 +35,7 @@ func LEEF(dst []byte, event audit.Event) []byte {
 	}
 	dst = p.standard(dst, "resource", v.Text(audit.ObjectName), 255)
 	dst = append(p.key(dst, "outcome"), v.outcome.String()...)
-	dst = p.members(dst, v)
+	dst = p.members(p.labels(dst, event.Labels), v)
 	// Relays trim a line, so the last value must not be a user's.
 	return append(p.key(dst, "lineEnd"), '1')
 }

@@ -31,7 +31,7 @@ func OCSF(dst []byte, event audit.Event) []byte {
 
 	dst = hex.AppendEncode(append(dst, `{"metadata":{"uid":"`...), event.ID[:])
 	dst = append(dst, `","version":"1.8.0","product":{"vendor_name":"`+vendor+`","name":"`+productName+`"}`...)
-	dst = appendWord(dst, "tenant_uid", event.Tenant)
+	dst = appendOCSFTags(appendWord(dst, "tenant_uid", event.Tenant), event.Labels)
 	if isShortened(event.Record) {
 		dst = append(dst, `,"is_truncated":true`...)
 	}
@@ -53,6 +53,20 @@ func OCSF(dst []byte, event audit.Event) []byte {
 	return append(dst, "}}"...)
 }
 
+// appendOCSFTags uses tags, since what OCSF calls labels have no names.
+func appendOCSFTags(dst []byte, labels audit.Labels) []byte {
+	if len(labels) == 0 {
+		return dst
+	}
+	dst = append(appendName(dst, "tags"), '[')
+	for _, label := range labels {
+		dst = appendWord(append(dst, '{'), "name", label.Name)
+		dst = append(appendString(appendName(dst, "value"), []byte(label.Value)), "},"...)
+	}
+	dst[len(dst)-1] = ']'
+	return dst
+}
+
 func appendOCSFClass(dst []byte, v *view) []byte {
 	class, className, categoryName := int64(ocsfAPIActivity), "API Activity", "Application Activity"
 	if v.isAuthentication() {
@@ -61,7 +75,7 @@ func appendOCSFClass(dst []byte, v *view) []byte {
 	dst = appendWord(appendNumber(dst, "category_uid", class/1000), "category_name", categoryName)
 	dst = appendWord(appendNumber(dst, "class_uid", class), "class_name", className)
 	activity := ocsfActivities[v.verb]
-	if own := v.first(audit.OperationType, audit.ActionName, audit.Action); v.verb == unknownVerb && len(own) > 0 {
+	if own := firstText(&v.Fields, audit.OperationType, audit.ActionName, audit.Action); v.verb == unknownVerb && len(own) > 0 {
 		activity.id = ocsfOther
 		dst = appendMember(dst, "activity_name", own)
 	} else {

@@ -39,6 +39,18 @@ func (p pairs) standard(dst []byte, key string, text []byte, longest int) []byte
 	return p.escape(p.key(dst, key), prefix(text, longest))
 }
 
+// labels writes cost_center as labelCostCenter, since a key may have only letters and digits.
+func (p pairs) labels(dst []byte, labels audit.Labels) []byte {
+	for _, label := range labels {
+		key := "label"
+		for word := range strings.FieldsFuncSeq(label.Name, func(r rune) bool { return r == '_' || r == '-' }) {
+			key += strings.ToUpper(word[:1]) + word[1:]
+		}
+		dst = p.escape(p.key(dst, key), []byte(label.Value))
+	}
+	return dst
+}
+
 // members appends the whole record under keys of our own.
 func (p pairs) members(dst []byte, v *view) []byte {
 	for m := range audit.MemberCount {

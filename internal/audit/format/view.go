@@ -40,17 +40,17 @@ func viewOf(record []byte) *view {
 
 func (v *view) release() { views.Put(v) }
 
-// first returns the first of the members that has any text.
-func (v *view) first(members ...audit.Member) []byte {
+// firstText returns the first of the members that has any text.
+func firstText(fields *audit.Fields, members ...audit.Member) []byte {
 	for _, m := range members {
-		if text := v.Text(m); len(text) > 0 {
+		if text := fields.Text(m); len(text) > 0 {
 			return text
 		}
 	}
 	return nil
 }
 
-func (v *view) action() []byte { return v.first(audit.ActionName, audit.Action, audit.OperationType) }
+func (v *view) action() []byte { return Action(&v.Fields) }
 
 func (v *view) isAuthentication() bool { return v.verb == signIn || v.verb == signOut }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"auditshipper/internal/audit"
@@ -25,9 +26,20 @@ func ParseNetwork(text string) (netip.Prefix, error) {
 	return netip.PrefixFrom(found[0].Addr(), found[0].Addr().BitLen()), nil
 }
 
+func isWithin(networks []netip.Prefix, found netip.AddrPort) bool {
+	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(found.Addr()) })
+}
+
 // networkNeedles returns texts such as "203.0.113" for 203.0.113.0/24. Every
-// spelling of an address in the network holds one of them.
-func networkNeedles(network netip.Prefix) [][]byte {
+// spelling of an address in the networks holds one of them.
+func networkNeedles(networks []netip.Prefix) (needles [][]byte) {
+	for _, network := range networks {
+		needles = append(needles, needlesOf(network)...)
+	}
+	return needles
+}
+
+func needlesOf(network netip.Prefix) [][]byte {
 	octets := network.Addr().AsSlice()[:network.Bits()/8]
 	if network.Addr().Is4() {
 		var dotted []byte

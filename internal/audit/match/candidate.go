@@ -11,6 +11,11 @@ type Candidate struct {
 	audit.Event
 	fields audit.Fields
 	parsed bool
+
+	// These are reused, so that matching allocates nothing.
+	derived   [64]byte
+	folded    []byte
+	addresses []netip.AddrPort
 }
 
 // Reset makes c another event, and keeps its memory for reuse.
@@ -25,7 +30,8 @@ func (c *Candidate) Fields() *audit.Fields {
 	return &c.fields
 }
 
-// Addresses returns the addresses in the record's clientIP.
+// Addresses returns the addresses in the record's clientIP, which are valid until the next Reset.
 func (c *Candidate) Addresses() []netip.AddrPort {
-	return audit.AppendAddresses(nil, c.Fields().Text(audit.ClientIP))
+	c.addresses = audit.AppendAddresses(c.addresses[:0], c.Fields().Text(audit.ClientIP))
+	return c.addresses
 }

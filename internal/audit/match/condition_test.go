@@ -2,9 +2,12 @@ package match
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditshipper/internal/audit/mask"
 )
 
 func where(t testing.TB, text string) Filter {
@@ -75,4 +78,68 @@ func TestNetworks(t *testing.T) {
 		_, err := ParseNetwork(text)
 		assert.Error(t, err, text)
 	}
+}
+
+func TestEveryNameThatCanBeCountedByCanBeMatched(t *testing.T) {
+	const record = `{"clientIP":"10.0.0.1, [198.51.100.7]:12345"}`
+	for text, want := range map[string]bool{
+		"address=198.51.100.7": true, "Address=198.51.100.0/24": true, "address=198.51.*": true, "address=10.0.0.1": true,
+		"address=198.51.100.70": false, "address!=10.0.0.0/8": false, "address!=192.0.2.0/24": true,
+		"tenant=CONTOSO": true, "tenant=con*": true, "tenant=fabrikam": false,
+		"day=2026-03-01": true, "day=2026-03-02": false, "hour=*T08:*": true,
+	} {
+		m, event := NewMatcher(where(t, text)), candidateOf(record)
+		event.Tenant, event.Time = "contoso", time.Date(2026, 3, 1, 8, 30, 0, 0, time.UTC)
+		assert.Equal(t, want, m.prefilter.mayMatch([]byte(record)) && m.Matches(event), text)
+	}
+	_, err := ParseCondition("address=198.51.100")
+	assert.ErrorContains(t, err, "not an address or a range")
+}
+
+func TestDotsLeadIntoJSONWithinAString(t *testing.T) {
+	for parameters, want := range map[string]bool{
+		`"{\"role\": \"TenantUser\"}"`:                          true,
+		`" {\"ROLE\":\"Tenant\\u0055ser\"}\n"`:                  true,
+		`"{\u0022role\u0022:\u0022Tenant\u005cu0055ser\u0022}"`: true,
+		`"\"{\\\"role\\\":\\\"TenantUser\\\"}\""`:               true,
+		`"{\"role\": \"TenantUser\""`:                           false,
+		`"{\"other\": \"TenantUser\"}"`:                         false,
+		`"null"`:                                                false,
+	} {
+		assert.Equal(t, want, passes(where(t, "actionParameters.role=TenantUser"), `{"actionParameters":`+parameters+`}`), parameters)
+	}
+}
+
+func TestAProductIsMatchedByItsCodeOrAName(t *testing.T) {
+	for _, stored := range []string{"CPManagement", "Insights", "Insights for Microsoft 365"} {
+		record := `{"product":"` + stored + `"}`
+		assert.True(t, passes(where(t, "product=cpmanagement"), record), stored)
+		assert.True(t, passes(where(t, "product=Insights"), record), stored)
+		assert.False(t, passes(where(t, "product=Office365Management"), record), stored)
+	}
+	assert.False(t, passes(where(t, "product=*Management"), `{"product":"Insights"}`), "a wildcard sees only what the record says")
+}
+
+func TestOneOfAnyOfIsEnough(t *testing.T) {
+	filter := Filter{AnyOf: append(where(t, "actionName=delete*").Conditions, where(t, "status=fail*").Conditions...)}
+	assert.True(t, passes(filter, `{"status":"Failed"}`))
+	assert.True(t, passes(filter, `{"actionName":"Delete User"}`))
+	assert.False(t, passes(filter, `{"actionName":"Add User"}`))
+}
+
+func TestAMaskKeyLeadsBackFromPseudonymsAndMaskedIDs(t *testing.T) {
+	const record = `{"actionUser":"Ann@x.org","objectName":"bob@x.org"}`
+	key, err := mask.NewKey([]byte("0123456789abcdef"))
+	require.NoError(t, err)
+	masker := mask.New(mask.Options{Key: key})
+	ann, bob := []string{masker.Pseudonym([]byte("ann@x.org"))}, []string{masker.Pseudonym([]byte("bob@x.org"))}
+	id := []string{masker.ID(candidateOf(record).ID).String()[:8]}
+
+	for _, filter := range []Filter{{Users: ann}, {Texts: bob}, {IDs: id}} {
+		assert.False(t, passes(filter, record), filter)
+		filter.MaskKey = key
+		assert.True(t, passes(filter, record), filter)
+	}
+	assert.False(t, passes(Filter{Users: bob, MaskKey: key}, record))
+	assert.True(t, passes(Filter{Users: []string{"ann@x.org"}, MaskKey: key}, record))
 }

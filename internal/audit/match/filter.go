@@ -1,7 +1,8 @@
 // Package match selects events. For example, the condition
 // `actionUser=*@contoso.com` selects the events of that domain's users.
 //
-// A Filter says what is wanted, and a Matcher tests events against it.
+// A Filter says what a search wants, and a Matcher tests events against it. A
+// Selection says what a sink wants, by the same conditions.
 package match
 
 import (
@@ -15,6 +16,7 @@ import (
 	"strings"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/mask"
 )
 
 // Filter says what a record must hold, ignoring case and how accents are composed.
@@ -31,6 +33,10 @@ type Filter struct {
 	IDs []string
 	// Conditions must all hold.
 	Conditions []Condition
+	// AnyOf needs one that holds.
+	AnyOf []Condition
+	// MaskKey, if set, lets Users and Texts be pseudonyms, and IDs masked ids.
+	MaskKey mask.Key
 }
 
 var idStart = regexp.MustCompile(`^[0-9a-f]{8,32}$`)
@@ -44,32 +50,32 @@ func ParseID(text string) (string, error) {
 	return text, nil
 }
 
-// maxCachedProducts bounds the cache of products, should records name endless ones.
-const maxCachedProducts = 256
-
 // Matcher tests events against a Filter. It is not safe for concurrent use.
 type Matcher struct {
 	prefilter                            prefilter
 	users, products, actions, texts, ids [][]byte
 	networks                             []netip.Prefix
-	conditions                           []Condition
-	productCache                         map[string]bool
-	decoded, folded                      []byte
+	conditions, anyOf                    []Condition
+	decoded, folded, masked              []byte
+	// masker is nil without a MaskKey.
+	masker *mask.Masker
 }
 
 // NewMatcher prepares the filter for many events.
 func NewMatcher(f Filter) *Matcher {
-	products := slices.Clone(f.Products)
+	var products []string
 	for _, name := range f.Products {
-		if code, known := audit.ProductCode(name); known {
-			products = append(products, code)
-		}
+		products = append(products, audit.ProductSpellings(name)...)
 	}
 	m := &Matcher{
 		users: foldAll(f.Users), products: foldAll(products), actions: foldAll(f.Actions), texts: foldAll(f.Texts),
-		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, productCache: map[string]bool{},
+		ids: foldAll(f.IDs), networks: f.Networks, conditions: f.Conditions, anyOf: f.AnyOf,
 	}
-	m.prefilter = m.newPrefilter()
+	if f.MaskKey.IsZero() {
+		m.prefilter = m.newPrefilter()
+	} else {
+		m.masker = mask.New(mask.Options{Key: f.MaskKey, Users: true}) // What it makes stands in no line.
+	}
 	return m
 }
 
@@ -78,17 +84,13 @@ func NewMatcher(f Filter) *Matcher {
 func (m *Matcher) newPrefilter() (s prefilter) {
 	s.requireOneOf(m.ids...)
 	s.requireOneOf(m.users...)
-	var addresses [][]byte
-	for _, network := range m.networks {
-		addresses = append(addresses, networkNeedles(network)...)
-	}
-	s.requireOneOf(addresses...)
+	s.requireOneOf(networkNeedles(m.networks)...)
 	for _, text := range m.texts {
 		s.requireOneOf(text)
 	}
 	for _, condition := range m.conditions {
-		for _, literal := range condition.literals() {
-			s.requireOneOf(literal)
+		for _, oneOf := range condition.literals() {
+			s.requireOneOf(oneOf...)
 		}
 	}
 	s.requireOneOf(m.actions...)
@@ -105,15 +107,29 @@ func (m *Matcher) Prefilter(lines []byte, visit func(lines []byte) error) error 
 // Matches reports whether the event has all that the filter asks for.
 func (m *Matcher) Matches(c *Candidate) bool {
 	switch {
-	case len(m.ids) > 0 && !m.isWantedID(c.ID),
-		len(m.users) > 0 && !m.isAmong(m.users, c.Fields().Text(audit.ActionUser)),
-		len(m.products) > 0 && !m.isWantedProduct(c.Fields().Text(audit.Product)),
+	case len(m.ids) > 0 && !m.isWantedID(c.ID) && (m.masker == nil || !m.isWantedID(m.masker.ID(c.ID))),
+		len(m.users) > 0 && !m.isWantedUser(c.Fields().Text(audit.ActionUser)),
+		len(m.products) > 0 && !m.isAmong(m.products, c.Fields().Text(audit.Product)),
 		len(m.actions) > 0 && !m.isAmong(m.actions, c.Fields().Text(audit.ActionName)) && !m.isAmong(m.actions, c.Fields().Text(audit.Action)),
-		len(m.networks) > 0 && !slices.ContainsFunc(c.Addresses(), m.isWantedAddress),
-		slices.ContainsFunc(m.conditions, func(condition Condition) bool { return !m.meets(c, condition) }):
+		len(m.networks) > 0 && !slices.ContainsFunc(c.Addresses(), func(found netip.AddrPort) bool { return isWithin(m.networks, found) }),
+		len(m.anyOf) > 0 && !slices.ContainsFunc(m.anyOf, func(condition Condition) bool { return condition.Holds(c) }),
+		!Selector(m.conditions).Matches(c):
 		return false
 	}
-	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.containsText(c.Record, text) })
+	return !slices.ContainsFunc(m.texts, func(text []byte) bool { return !m.containsText(c.Record, text) && !m.masksTo(c.Record, text) })
+}
+
+func (m *Matcher) isWantedUser(name []byte) bool {
+	return m.isAmong(m.users, name) || m.masker != nil && m.isAmong(m.users, []byte(m.masker.Pseudonym(name)))
+}
+
+// masksTo reports whether the record mentions the person who has that pseudonym.
+func (m *Matcher) masksTo(record, pseudonym []byte) bool {
+	if m.masker == nil || !mask.IsPseudonym(string(pseudonym)) {
+		return false
+	}
+	m.masked = m.masker.Append(m.masked[:0], record)
+	return bytes.Contains(m.masked, pseudonym)
 }
 
 func (m *Matcher) isWantedID(id audit.ID) bool {
@@ -121,31 +137,9 @@ func (m *Matcher) isWantedID(id audit.ID) bool {
 	return slices.ContainsFunc(m.ids, func(start []byte) bool { return bytes.HasPrefix(m.folded, start) })
 }
 
-func (m *Matcher) isWantedAddress(found netip.AddrPort) bool {
-	return slices.ContainsFunc(m.networks, func(network netip.Prefix) bool { return network.Contains(found.Addr()) })
-}
-
-func (m *Matcher) meets(c *Candidate, condition Condition) bool {
-	text, has := condition.Member.Text(c)
-	m.folded = appendFolded(m.folded[:0], text)
-	return condition.negated != (has && condition.glob.matches(m.folded))
-}
-
 func (m *Matcher) isAmong(wanted [][]byte, value []byte) bool {
 	m.folded = appendFolded(m.folded[:0], value)
 	return slices.ContainsFunc(wanted, func(one []byte) bool { return bytes.Equal(one, m.folded) })
-}
-
-func (m *Matcher) isWantedProduct(name []byte) bool {
-	wanted, cached := m.productCache[string(name)]
-	if !cached {
-		code, known := audit.ProductCode(string(name))
-		wanted = m.isAmong(m.products, name) || known && m.isAmong(m.products, []byte(code))
-		if len(m.productCache) < maxCachedProducts {
-			m.productCache[string(name)] = wanted
-		}
-	}
-	return wanted
 }
 
 func (m *Matcher) containsText(record, text []byte) bool {

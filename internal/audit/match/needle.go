@@ -91,7 +91,8 @@ func (n *needle) indexAround(rare byte, raw []byte) int {
 // sameButForCase also joins a few signs, which costs only a needless parse.
 func sameButForCase(a, b byte) bool { return a|0x20 == b|0x20 }
 
-// indexEscaped looks for a \u escape of a part of the text, or of a lookalike.
+// indexEscaped looks for a \u escape of a part of the text, or of a lookalike. An
+// escaped backslash counts too, since it may begin such an escape in JSON within a string.
 func (n *needle) indexEscaped(raw []byte) int {
 	for at := 0; ; at++ {
 		// bytes.Index would turn to a slower method among many other escapes.
@@ -111,7 +112,7 @@ func (n *needle) indexEscaped(raw []byte) int {
 		if 'A' <= r && r <= 'Z' {
 			r += 'a' - 'A'
 		}
-		if r < utf8.RuneSelf && bytes.IndexByte(n.text, byte(r)) >= 0 || slices.Contains(n.lookalikes, r) {
+		if r == '\\' || r < utf8.RuneSelf && bytes.IndexByte(n.text, byte(r)) >= 0 || slices.Contains(n.lookalikes, r) {
 			return at
 		}
 	}

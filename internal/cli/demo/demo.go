@@ -4,6 +4,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
@@ -23,6 +24,8 @@ const (
 	archiveDir  = "archive"
 	secretName  = "client-secret"
 	outputFile  = "audit.jsonl"
+	maskedSink  = "siem"
+	maskKey     = "mask.key"
 	configText  = `# This config works while the "auditshipper demo --serve" that wrote it is running.
 state_dir: state
 schedule: "@every 10s"
@@ -40,6 +43,11 @@ sinks:
   - name: local
     type: file
     path: ` + outputFile + `
+  - name: ` + maskedSink + `
+    type: file
+    path: siem/deletions.jsonl
+    include: [{actionName: Delete Backup}]
+    mask: {key_file: ` + maskKey + `, users: true, addresses: true}
   - name: vault
     type: archive
     path: ` + archiveDir + `
@@ -62,7 +70,11 @@ func start(dir, logLevel string) (folder string, api *simulator.Server, err erro
 	api.Add(append(published, simulator.Generate(1, recordCount-len(published), from, now)...)...)
 
 	text := fmt.Sprintf(configText, logLevel, api.URL(), api.TokenURL(), simulator.DefaultClientID, simulator.DefaultClientSecret)
-	err = errors.Join(os.WriteFile(filepath.Join(folder, scaffold.ConfigFile), []byte(text), 0o600), scaffold.Folder(folder).WriteSigningKeys())
+	err = errors.Join(
+		os.WriteFile(filepath.Join(folder, scaffold.ConfigFile), []byte(text), 0o600),
+		os.WriteFile(filepath.Join(folder, maskKey), []byte(rand.Text()+"\n"), 0o600),
+		scaffold.Folder(folder).WriteSigningKeys(),
+	)
 	if err != nil {
 		api.Close()
 		return "", nil, err

@@ -22,6 +22,7 @@ import (
 	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/audit/match"
 	"auditshipper/internal/cli/session"
+	"auditshipper/internal/config"
 	"auditshipper/internal/config/scaffold"
 	"auditshipper/internal/service"
 )
@@ -51,6 +52,9 @@ func Tour(ctx context.Context, dir string, printSummary func(io.Writer, service.
 	if err := t.search(); err != nil {
 		return err
 	}
+	if err := t.showMasked(); err != nil {
+		return err
+	}
 	if err := t.verify(); err != nil {
 		return err
 	}
@@ -59,34 +63,55 @@ func Tour(ctx context.Context, dir string, printSummary func(io.Writer, service.
 }
 
 func (t tour) collect(s *service.Service, results io.Writer) error {
-	poll := func(sweep bool) error {
-		summary, err := s.Once(t.ctx, sweep, time.Minute, nil)
-		if err != nil {
-			return err
-		}
-		return t.printSummary(results, summary)
-	}
-	fmt.Println()
-	step("once          # collect into a file and a signed archive")
-	if err := poll(false); err != nil {
+	step("once  # collect into a file, a masked file and a signed archive")
+	summary, err := s.Once(t.ctx, false, time.Minute, nil)
+	if err != nil {
 		return err
 	}
-	step("once --sweep  # read again: ship nothing twice, seal whole days")
-	return poll(true)
+	if err := t.printSummary(results, summary); err != nil {
+		return err
+	}
+	step("once --sweep | head -1  # read again: ship nothing twice, seal whole days")
+	summary, err = s.Once(t.ctx, true, time.Minute, nil)
+	if err != nil {
+		return err
+	}
+	if summary.Done() {
+		summary.Sinks = nil // So that the tour fits one screen.
+	}
+	return t.printSummary(results, summary)
 }
 
 func (t tour) search() error {
-	const condition, column, lines = "status=fail*", "actionUser", 3
+	const condition, column, lines = "status=fail*", "actionUser", 2
 	step(fmt.Sprintf("search %s --where '%s' --count-by %s | head -%d", archiveDir, condition, column, lines))
 	where, whereErr := match.ParseCondition(condition)
 	columns, columnsErr := search.ParseColumns([]string{column})
+	if err := errors.Join(whereErr, columnsErr); err != nil {
+		return err
+	}
+	return t.printFirst(lines, search.Search{Filter: search.Filter{Conditions: []match.Condition{where}}, CountBy: columns})
+}
+
+func (t tour) showMasked() error {
+	const fields, lines = "actionUser,actionName,objectName,clientIP", 2
+	step(fmt.Sprintf("search %s --as-sink %s --fields %s | head -%d", archiveDir, maskedSink, fields, lines))
+	columns, columnsErr := search.ParseFields(strings.Split(fields, ","))
+	c, err := config.Load(filepath.Join(t.dir, scaffold.ConfigFile))
+	if err := errors.Join(err, columnsErr); err != nil {
+		return err
+	}
+	sink := c.Sinks[slices.Index(c.SinkNames(), maskedSink)]
+	return t.printFirst(lines, search.Search{Sink: &search.Sink{Takes: sink.Takes, Rules: sink.Rules}, Fields: columns})
+}
+
+func (t tour) printFirst(lines int, query search.Search) error {
 	source, err := reader.Open(t.archive())
-	err = errors.Join(err, whereErr, columnsErr)
 	if err != nil {
 		return err
 	}
 	var table strings.Builder
-	_, err = search.Search{Filter: search.Filter{Conditions: []match.Condition{where}}, CountBy: columns}.Run(t.ctx, source, &table)
+	_, err = query.Run(t.ctx, source, &table)
 	rows := slices.Collect(strings.Lines(table.String()))
 	fmt.Print(strings.Join(rows[:min(len(rows), lines)], ""))
 	return err

@@ -17,10 +17,13 @@ func (a *Answers) CheckFlags() (err error) {
 	case a.SecretFile != "" && a.NewCertificate:
 		return errors.New("give either --client-secret-file or --new-certificate")
 	case a.SecretFile != "":
-		a.Secret, err = ReadSecret(a.SecretFile)
+		a.Secret, err = readSecret("--client-secret-file", a.SecretFile, "the app's client secret")
 		if err != nil {
 			return err
 		}
+	}
+	if err := a.readFlags(); err != nil {
+		return err
 	}
 	return a.Check()
 }

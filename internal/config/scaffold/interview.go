@@ -29,9 +29,12 @@ func OnTerminal(ctx context.Context) Interview {
 	return Interview{ask, os.Stdout}
 }
 
-// Complete asks for whatever the answers lack.
+// Complete asks for whatever the answers lack. If they lack nothing that is required, it asks nothing.
 func (i Interview) Complete(a *Answers) error {
-	for _, step := range []func(*Answers) error{i.askName, i.askRegion, i.askURLs, i.askClientID, i.askCredential} {
+	if len(a.MissingFlags()) == 0 {
+		return nil
+	}
+	for _, step := range []func(*Answers) error{i.askName, i.askRegion, i.askURLs, i.askClientID, i.askCredential, i.askAlerts} {
 		if err := step(a); err != nil {
 			return err
 		}
@@ -102,16 +105,22 @@ func (i Interview) fill(a *Answers, field *string, question string) error {
 			return err
 		}
 		*field = typed
-		if err := a.Check(); err != nil {
-			reason := err.Error()
-			if wrong, ok := errors.AsType[*WrongAnswer](err); ok {
-				reason = wrong.Reason // Without the name of the flag.
-			}
-			display.Linef(i.out, "  %s", reason)
+		if !i.accepts(a) {
 			*field = ""
 		}
 	}
 	return nil
+}
+
+// accepts checks the answers, and says what is wrong with the last one.
+func (i Interview) accepts(a *Answers) bool {
+	err := a.Check()
+	if wrong, ok := errors.AsType[*WrongAnswer](err); ok {
+		display.Linef(i.out, "  %s", wrong.Reason) // Without the name of the flag.
+	} else if err != nil {
+		display.Linef(i.out, "  %s", err)
+	}
+	return err == nil
 }
 
 // Confirm asks a question whose default answer is yes.

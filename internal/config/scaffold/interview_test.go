@@ -28,7 +28,7 @@ func answering(answers ...string) (Interview, *strings.Builder) {
 }
 
 func TestAWrongAnswerIsExplainedAndAskedForAgain(t *testing.T) {
-	interview, screen := answering("contoso.com", "contoso", "mars", "", "Frankfurt", "app", "maybe", "n", "", "hunter2")
+	interview, screen := answering("contoso.com", "contoso", "mars", "", "Frankfurt", "app", "maybe", "n", "", "hunter2", "", "")
 	var a Answers
 
 	require.NoError(t, interview.Complete(&a))
@@ -40,7 +40,7 @@ func TestAWrongAnswerIsExplainedAndAskedForAgain(t *testing.T) {
 }
 
 func TestAnotherRegionLeadsToURLs(t *testing.T) {
-	interview, _ := answering("Other", "https://api.example.com", "https://token.example.com", "")
+	interview, _ := answering("Other", "https://api.example.com", "https://token.example.com", "", "", "")
 	a := Answers{Name: "contoso", ClientID: "app"}
 
 	require.NoError(t, interview.Complete(&a))
@@ -59,4 +59,22 @@ func TestOnlyMissingAnswersAreAskedFor(t *testing.T) {
 	assert.Equal(t, []string{"--client-secret-file or --new-certificate"}, a.MissingFlags())
 	assert.ErrorIs(t, interview.Complete(&a), errUnanswered)
 	assert.False(t, a.NewCertificate, "no answer is not a yes")
+}
+
+func TestAChatAndAHeartbeatAreOffered(t *testing.T) {
+	for _, c := range []struct {
+		typed []string
+		want  Alerts
+	}{
+		{[]string{"hooks.slack.com/hunter2", "https://hooks.slack.com/hunter2", ""}, Alerts{ChatURL: "https://hooks.slack.com/hunter2", ChatType: "slack"}},
+		{[]string{"https://a.environment.api.powerplatform.com:443/hunter2?sig=1", ""}, Alerts{ChatURL: "https://a.environment.api.powerplatform.com:443/hunter2?sig=1", ChatType: "teams"}},
+		{[]string{"https://notslack.com/hunter2", "zoom", "Teams", ""}, Alerts{ChatURL: "https://notslack.com/hunter2", ChatType: "teams"}},
+		{[]string{"", "hunter2", "https://monitor.example.com/hunter2"}, Alerts{HeartbeatURL: "https://monitor.example.com/hunter2"}},
+	} {
+		interview, screen := answering(append([]string{"contoso"}, c.typed...)...)
+		a := Answers{Region: "us", ClientID: "app", NewCertificate: true}
+		require.NoError(t, interview.Complete(&a), c.typed)
+		assert.True(t, c.want == a.Alerts, c.typed)
+		assert.NotContains(t, screen.String(), "hunter2")
+	}
 }

@@ -33,6 +33,7 @@ type Answers struct {
 	SecretFile                               string
 	Secret                                   secret.Text
 	NewCertificate                           bool
+	Alerts
 }
 
 // Site says where things go. All but Dir are written as they stand in the config.
@@ -50,25 +51,30 @@ func Folder(dir string) Site {
 	return Site{Dir: dir, State: "state", Lines: "audit.jsonl", Archive: "archive"}
 }
 
-var tenantKey = regexp.MustCompile(`^.*?: line \d+: tenants\[0\]\.(\w+): `)
+var answeredKey = regexp.MustCompile(`^.*?: line \d+: (?:(?:tenants|sinks)\[\d\]\.)?(\w+): `)
+
+// flagsByKey has those that are not spelled as their key is.
+var flagsByKey = map[string]string{"url": "--chat-url-file", "heartbeat_url": "--heartbeat-url-file"}
 
 // Check refuses what the config's reader would, and names the flag. It passes what is unanswered.
 func (a Answers) Check() error {
-	if strings.ContainsFunc(a.Name+a.Region+a.APIURL+a.TokenURL+a.ClientID+a.SecretFile, unicode.IsControl) {
+	if strings.ContainsFunc(a.Name+a.Region+a.APIURL+a.TokenURL+a.ClientID+a.SecretFile+string(a.ChatURL+a.HeartbeatURL), unicode.IsControl) {
 		return errors.New("an answer holds a line end or another control character; give each on one line")
 	}
 	a.Name, a.ClientID = cmp.Or(a.Name, "unanswered"), cmp.Or(a.ClientID, "unanswered")
 	if a.Region == "" {
 		a.APIURL, a.TokenURL = cmp.Or(a.APIURL, "https://unanswered"), cmp.Or(a.TokenURL, "https://unanswered")
 	}
-	_, err := config.ParseOffline(ConfigFile, tenantText(a, "client_secret: unanswered")+"sinks: [{name: any, type: file, path: '-'}]")
+	urlText := func(answer secret.Text) string { return scalar(cmp.Or(string(answer), "https://unanswered")) }
+	_, err := config.ParseOffline(ConfigFile, tenantText(a, "client_secret: unanswered")+
+		"heartbeat_url: "+urlText(a.HeartbeatURL)+"\nsinks:\n  - name: any\n    type: slack\n    url: "+urlText(a.ChatURL))
 	mistakes, _ := errors.AsType[*setting.Error](err)
 	if mistakes == nil {
 		return err
 	}
 	first := mistakes.Problems[0]
-	if found := tenantKey.FindStringSubmatch(first); found != nil {
-		return &WrongAnswer{"--" + strings.ReplaceAll(found[1], "_", "-"), first[len(found[0]):]}
+	if found := answeredKey.FindStringSubmatch(first); found != nil {
+		return &WrongAnswer{cmp.Or(flagsByKey[found[1]], "--"+strings.ReplaceAll(found[1], "_", "-")), first[len(found[0]):]}
 	}
 	return err
 }
@@ -78,18 +84,18 @@ type WrongAnswer struct{ Flag, Reason string }
 
 func (w *WrongAnswer) Error() string { return w.Flag + ": " + w.Reason }
 
-// ReadSecret reads a file as the config's reader would.
-func ReadSecret(path string) (secret.Text, error) {
+// readSecret reads the file that a flag names, as the config's reader would.
+func readSecret(flag, path, what string) (secret.Text, error) {
 	text, err := setting.ReadText(path)
 	text = strings.TrimRight(text, "\n")
 	if errors.Is(err, os.ErrNotExist) {
 		// What was given may be the secret itself.
 		err = errors.New("there is no such file; give the name of a file that holds the secret, not the secret itself")
 	} else if err == nil && text == "" {
-		err = fmt.Errorf("%s is empty; put the app's client secret in it", path)
+		err = fmt.Errorf("%s is empty; put %s in it", path, what)
 	}
 	if err != nil {
-		return "", &WrongAnswer{"--client-secret-file", err.Error()}
+		return "", &WrongAnswer{flag, err.Error()}
 	}
 	return secret.Text(text), nil
 }
@@ -122,6 +128,7 @@ func (s Site) plan(a Answers, reader account) ([]File, error) {
 		copied := File{filepath.Join(s.Secrets, "client-secret"), "the app's client secret", []byte(string(a.Secret) + "\n"), true}
 		files, credential = append(files, copied), "client_secret_file: "+scalar(copied.Name)
 	}
+	files = append(files, s.alertFiles(a.Alerts)...)
 	return append(files, File{ConfigFile, "the config", []byte(s.configText(a, credential)), false}), nil
 }
 

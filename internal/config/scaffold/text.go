@@ -28,6 +28,7 @@ func tenantText(a Answers, credential string) string {
 }
 
 func (s Site) configText(a Answers, credential string) string {
+	heartbeat, chat := s.alertTexts(a.Alerts)
 	return fmt.Sprintf(`# The config of auditshipper. docs/reference/configuration.md describes every key.
 # After a change, run: auditshipper check
 
@@ -37,6 +38,8 @@ state_dir: %s
 schedule: "*/5 * * * *"
 # For /metrics and /healthz:
 # listen: 127.0.0.1:9464
+# An outside monitor's URL, which gets a request after each round of polls while all is well:
+%s
 
 %s    # How far back the first run goes: 30d, 6mo, 3y or a date.
     start: 30d
@@ -53,5 +56,7 @@ sinks:
     path: %s
     signing_key_file: %s
     # retention: 7y
-`, scalar(s.State), tenantText(a, credential), scalar(s.Lines), scalar(s.Archive), SigningKey)
+
+  # A message when someone does something sensitive, such as deleting backups, and when collecting fails.
+%s`, scalar(s.State), heartbeat, tenantText(a, credential), scalar(s.Lines), scalar(s.Archive), SigningKey, chat)
 }

@@ -112,6 +112,12 @@ func (b *Block) name(key string) string {
 // Has reports whether the key has a value.
 func (b *Block) Has(key string) bool { return b.value(key) != nil }
 
+// Names reports whether the key is written, with or without a value.
+func (b *Block) Names(key string) bool {
+	_, found := b.find(key)
+	return b.Has(key) || found
+}
+
 // Line returns the key's line, or the block's where the key is absent.
 func (b *Block) Line(key string) int {
 	if e, ok := b.find(key); ok {
@@ -171,6 +177,15 @@ func (b *Block) Block(key string) *Block {
 
 // Blocks returns the list of mappings under the key.
 func (b *Block) Blocks(key string) []*Block {
+	return b.blocks(key, "must be a list whose entries each begin like `- name: example`")
+}
+
+// BlocksLike is Blocks with an example for the message about a value of another shape.
+func (b *Block) BlocksLike(key, example string) []*Block {
+	return b.blocks(key, "must be a list such as "+example)
+}
+
+func (b *Block) blocks(key, mistake string) []*Block {
 	node := b.value(key)
 	if node == nil {
 		return nil
@@ -178,7 +193,7 @@ func (b *Block) Blocks(key string) []*Block {
 	var blocks []*Block
 	for i, item := range items(node) {
 		if node.Kind != yaml.SequenceNode || item.Kind != yaml.MappingNode {
-			b.Fail(key, "must be a list whose entries each begin like `- name: example`")
+			b.Fail(key, "%s", mistake)
 			return nil
 		}
 		blocks = append(blocks, b.file.block(fmt.Sprintf("%s[%d]", b.name(key), i), item))

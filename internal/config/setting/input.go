@@ -48,6 +48,14 @@ func withoutSecret(err error, path string) error {
 // whole file. It is for a check far from where the config will run.
 func (b *Block) Offline() { b.file.offline = true }
 
+// Online undoes Offline for the length of read, whose values are needed here after all.
+func (b *Block) Online(read func()) {
+	offline := b.file.offline
+	b.file.offline = false
+	defer func() { b.file.offline = offline }()
+	read()
+}
+
 // unavailable reports that a value cannot be had here.
 func (b *Block) unavailable(key, format string, args ...any) {
 	if !b.file.offline {

@@ -2,6 +2,7 @@ package setting
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"auditshipper/internal/config/secret"
 )
@@ -12,9 +13,39 @@ func (b *Block) HasSecret(key string) bool {
 	return inline || inFile
 }
 
+// SecretKey returns the key under which a secret is given, such as url_file for url.
+func (b *Block) SecretKey(key string) string {
+	if b.Has(key + "_file") {
+		return key + "_file"
+	}
+	return key
+}
+
 // Secret returns the key's value, or the text of the file that key_file names,
 // without line ends after it. It is empty where neither is set.
-func (b *Block) Secret(key string) secret.Text {
+func (b *Block) Secret(key string) secret.Text { return b.secret(key, DecodeText) }
+
+// BinarySecret is Secret for a key that may also be random bytes.
+func (b *Block) BinarySecret(key string) []byte {
+	return []byte(b.secret(key, func(content []byte) (string, error) { return string(decodeKey(content)), nil }))
+}
+
+// ReadKey reads a key's file as BinarySecret does.
+func ReadKey(path string) ([]byte, error) {
+	content, err := readSmallFile(path)
+	return decodeKey(content), err
+}
+
+// decodeKey reads a key that is text as a secret is read, and takes any other as it is.
+func decodeKey(content []byte) []byte {
+	text, err := DecodeText(content)
+	if err != nil {
+		text = string(content)
+	}
+	return []byte(strings.TrimRight(text, "\r\n"))
+}
+
+func (b *Block) secret(key string, decode func([]byte) (string, error)) secret.Text {
 	if !b.HasSecret(key) {
 		return ""
 	}
@@ -25,7 +56,7 @@ func (b *Block) Secret(key string) secret.Text {
 		}
 		key = fileKey
 		var err error
-		text, err = DecodeText(b.FileBytes(fileKey))
+		text, err = decode(b.FileBytes(fileKey))
 		if err != nil {
 			b.Fail(fileKey, "%v", err)
 		}
@@ -39,7 +70,7 @@ func (b *Block) Secret(key string) secret.Text {
 		}
 	}
 	// A key in PEM may have any space around it.
-	if warning := found.Warning(); warning != "" && b.lastWarning[key] == "" && !pemMarker.MatchString(text) {
+	if warning := found.Warning(); warning != "" && b.lastWarning[key] == "" && utf8.ValidString(text) && !pemMarker.MatchString(text) {
 		b.Warn(key, "the secret %s", warning)
 	}
 	return found

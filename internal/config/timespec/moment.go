@@ -1,6 +1,7 @@
 package timespec
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -10,7 +11,9 @@ import (
 // Moment is a fixed time, or a duration ago.
 type Moment struct {
 	fixed time.Time
-	ago   Span
+	// lacksZone is set for a fixed time that was written without one.
+	lacksZone bool
+	ago       Span
 }
 
 var momentLayouts = []string{
@@ -33,7 +36,7 @@ func ParseMoment(text string) (Moment, error) {
 		if fixed.Year() < 1970 {
 			return Moment{}, fmt.Errorf("%q is before 1970; write a later time", text)
 		}
-		return Moment{fixed: fixed.UTC()}, nil
+		return Moment{fixed: fixed.UTC(), lacksZone: !strings.Contains(layout, "Z07")}, nil
 	}
 	if text == "now" {
 		return Moment{}, nil
@@ -59,6 +62,34 @@ func Warning(text string) string {
 
 // IsFixed reports whether the moment is the same whenever it is asked for.
 func (m Moment) IsFixed() bool { return !m.fixed.IsZero() }
+
+// In reads a time that was written without a zone in that one, and not in UTC.
+func (m Moment) In(zone *time.Location) Moment {
+	if t := m.fixed; m.lacksZone {
+		return Moment{fixed: time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone).UTC()}
+	}
+	return m
+}
+
+// ParseZone reads a name such as Europe/Berlin, an offset such as +02:00, or "local" for this machine's zone.
+func ParseZone(text string) (*time.Location, error) {
+	text = strings.TrimSpace(text)
+	if at, err := time.Parse("-07:00", text); err == nil {
+		_, offset := at.Zone()
+		return time.FixedZone(text, offset), nil
+	}
+	switch strings.ToLower(text) {
+	case "local":
+		return time.Local, nil
+	case "utc", "z":
+		return time.UTC, nil
+	}
+	zone, err := time.LoadLocation(text)
+	if err != nil || text == "" {
+		return nil, errors.New("not a time zone; write Area/City as in Europe/Berlin, an offset as in +02:00, or local")
+	}
+	return zone, nil
+}
 
 // At returns the time that the moment means now.
 func (m Moment) At(now time.Time) time.Time {

@@ -27,6 +27,7 @@ type Holder interface {
 	DropDeadLetters(ctx context.Context, sinks []string) ([]service.Dropped, error)
 	ForgetSink(ctx context.Context, name string) (service.Forgotten, error)
 	Accept(context.Context, service.AcceptRequest) (service.Acceptance, error)
+	SendTestMessage(ctx context.Context, sink string) (service.TestedSink, error)
 }
 
 func routes(s *service.Service, reload func() error) map[string]route {
@@ -44,11 +45,12 @@ func routes(s *service.Service, reload func() error) map[string]route {
 		"credentials": readOnly(plain(func(context.Context, empty) (service.CredentialCopies, error) {
 			return service.OwnCredentialCopies(), nil
 		})),
-		"forget-sink": plain(s.ForgetSink),
-		"accept":      plain(s.Accept),
-		"probe":       listing(s.Probe),
-		"check":       listing(func(ctx context.Context, _ empty, emit func(service.Finding)) error { return s.Check(ctx, emit) }),
-		"reload":      plain(func(context.Context, empty) (empty, error) { return empty{}, reload() }),
+		"forget-sink":  plain(s.ForgetSink),
+		"accept":       plain(s.Accept),
+		"test-message": readOnly(plain(s.SendTestMessage)),
+		"probe":        listing(s.Probe),
+		"check":        listing(func(ctx context.Context, _ empty, emit func(service.Finding)) error { return s.Check(ctx, emit) }),
+		"reload":       plain(func(context.Context, empty) (empty, error) { return empty{}, reload() }),
 	}
 }
 
@@ -107,6 +109,10 @@ func (c *Client) ForgetSink(ctx context.Context, name string) (service.Forgotten
 
 func (c *Client) Accept(ctx context.Context, request service.AcceptRequest) (service.Acceptance, error) {
 	return call[service.Acceptance](ctx, c, "accept", request)
+}
+
+func (c *Client) SendTestMessage(ctx context.Context, sink string) (service.TestedSink, error) {
+	return call[service.TestedSink](ctx, c, "test-message", sink)
 }
 
 func (c *Client) Check(ctx context.Context, emit func(service.Finding)) error {

@@ -5,6 +5,7 @@ import (
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/archive"
 	"auditshipper/internal/sinks/bucket"
+	"auditshipper/internal/sinks/chat"
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 	"auditshipper/internal/sinks/kafka"
@@ -22,7 +23,9 @@ var Types = map[string]sinks.Configure{
 	"file":          file.Configure,
 	"kafka":         kafka.Configure,
 	"sentinel":      sentinel.Configure,
+	"slack":         chat.ConfigureSlack,
 	"splunk_hec":    splunk.Configure,
 	"syslog":        syslog.Configure,
+	"teams":         chat.ConfigureTeams,
 	"webhook":       webhook.Configure,
 }

@@ -18,6 +18,7 @@ import (
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/writer"
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/durable"
@@ -64,6 +65,7 @@ func Configure(block *setting.Block) sinks.Target {
 	return sinks.Target{
 		Claim:   s.dir,
 		Archive: s,
+		Format:  format.JSON,
 		Open: func(env sinks.Env) (sinks.Sink, error) {
 			// Without the state the sink can only be checked. Writing takes a Manager.
 			found, err := s.unboundWriter(env.Log).Check()

@@ -28,7 +28,7 @@ const parallelPuts = 8
 // Configure reads format, and the keys of a bucket.
 func Configure(block *setting.Block) sinks.Target {
 	settings, formatName := bucket.Read(block), block.Choice("format", format.Default, format.Names()...)
-	return sinks.Target{Claim: settings.Place(), Open: func(sinks.Env) (sinks.Sink, error) {
+	return sinks.Target{Claim: settings.Place(), Format: format.Named(formatName), Open: func(sinks.Env) (sinks.Sink, error) {
 		return &sink{Bucket: settings.Open(), formatName: formatName}, nil
 	}}
 }

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/sinks"
@@ -37,7 +38,7 @@ func Configure(block *setting.Block) sinks.Target {
 		target:      readTarget(block),
 		template:    block.Bool("template", true),
 	}
-	return sinks.Target{Open: func(env sinks.Env) (sinks.Sink, error) {
+	return sinks.Target{Format: format.ECS, Open: func(env sinks.Env) (sinks.Sink, error) {
 		cluster, err := newCluster(s, env.Log)
 		if err != nil {
 			return nil, err

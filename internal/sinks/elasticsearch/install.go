@@ -104,7 +104,8 @@ func (s *sink) mapExistingIndices(ctx context.Context) {
 	if s.target.mayBeAlias() {
 		// An alias's first index is made by hand, perhaps with no mapping at all.
 		var ours struct {
-			Properties json.RawMessage `json:"properties"`
+			Properties       json.RawMessage `json:"properties"`
+			DynamicTemplates json.RawMessage `json:"dynamic_templates"`
 		}
 		_ = json.Unmarshal(mappings, &ours) // A test reads it.
 		body, _ := json.Marshal(ours)

@@ -10,7 +10,7 @@ import (
 
 const (
 	// templateVersion must rise whenever mappings.json changes.
-	templateVersion = 2
+	templateVersion = 3
 	// basePriority beats Elasticsearch's own template for logs-*-*, and Fleet's.
 	basePriority = 200
 

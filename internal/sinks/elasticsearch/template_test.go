@@ -60,7 +60,7 @@ func TestTheTemplateMapsExactlyTheFieldsOfECS(t *testing.T) {
 }
 
 func TestChangedMappingsHaveANewVersion(t *testing.T) {
-	assert.Equal(t, "2 49f56d5a22a4", fmt.Sprintf("%d %.6x", templateVersion, sha256.Sum256(mappings)),
+	assert.Equal(t, "3 051938c2175d", fmt.Sprintf("%d %.6x", templateVersion, sha256.Sum256(mappings)),
 		"clusters keep their template unless templateVersion rises")
 }
 
@@ -71,7 +71,7 @@ func TestTheTemplateIsInstalledWhereItIsMissingOrOlder(t *testing.T) {
 	assert.Empty(t, server.takeRequests())
 	require.NoError(t, write(t, sink, sinktest.Events(0, 1)...))
 	for existing, replaced := range map[string]bool{
-		"": true, `{"version":1}`: true, `{"version":2,"data_stream":{}}`: true, `{"version":2}`: false, `{"version":99}`: false,
+		"": true, `{"version":1}`: true, `{"version":3,"data_stream":{}}`: true, `{"version":3}`: false, `{"version":99}`: false,
 	} {
 		server.takeRequests()
 		server.locked(func() { server.template = append([]byte(nil), existing...) })

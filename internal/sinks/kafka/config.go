@@ -72,7 +72,7 @@ func Configure(block *setting.Block) sinks.Target {
 	if len(s.clientID) > 256 {
 		block.Fail("client_id", "is longer than 256 bytes; shorten it")
 	}
-	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) { return &sink{settings: s}, nil }}
+	return sinks.Target{Format: s.format, Open: func(sinks.Env) (sinks.Sink, error) { return &sink{settings: s}, nil }}
 }
 
 func readBrokers(block *setting.Block) (brokers []string) {

@@ -45,7 +45,7 @@ type settings struct {
 // Configure reads the keys that docs/sinks/sentinel.md lists.
 func Configure(block *setting.Block) sinks.Target {
 	s := readSettings(block)
-	return sinks.Target{Open: func(env sinks.Env) (sinks.Sink, error) {
+	return sinks.Target{Format: appendRow, Open: func(env sinks.Env) (sinks.Sink, error) {
 		return &sink{api: &api{settings: s, client: s.http.NewClient(s.app.ClientSecret)}, shortened: env.Shortened}, nil
 	}}
 }

@@ -1,6 +1,7 @@
 package sentinel
 
 import (
+	"math"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -40,6 +41,12 @@ type rowWriter struct {
 	cutColumns []string
 }
 
+// appendRow writes an event as a row that is sent now.
+func appendRow(dst []byte, event audit.Event) []byte {
+	row, _ := new(rowWriter).write(event, time.Now(), math.MaxInt)
+	return append(dst, row...)
+}
+
 // write returns a JSON object of at most limit bytes, which lasts until the
 // next call, and whether a value was cut.
 func (w *rowWriter) write(event audit.Event, generated time.Time, limit int) (row []byte, cut bool) {
@@ -69,6 +76,9 @@ func (w *rowWriter) writeColumns(event audit.Event, generated time.Time) {
 		w.text(memberColumns[m], w.fields.Text(m))
 	}
 	w.text("OtherMembers", w.fields.Other())
+	if len(event.Labels) > 0 {
+		w.text("Labels", format.AppendLabels(nil, event.Labels))
+	}
 	w.text("Record", w.record)
 	w.row = append(strconv.AppendInt(w.named("RecordBytes"), int64(len(event.Record)), 10), ',')
 	w.text("ShortenedColumns", []byte(strings.Join(w.cutColumns, ",")))

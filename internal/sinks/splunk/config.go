@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode"
 
+	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
@@ -51,7 +52,7 @@ func Configure(block *setting.Block) sinks.Target {
 	if block.Has("ack_timeout") && !s.acknowledge {
 		block.Fail("ack_timeout", "has no effect without acknowledgement; set ack: true or remove it")
 	}
-	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) {
+	return sinks.Target{Format: format.JSON, Open: func(sinks.Env) (sinks.Sink, error) {
 		envelopePrefix, err := s.metadata.envelopePrefix()
 		if err != nil {
 			return nil, err

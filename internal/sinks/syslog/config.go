@@ -43,7 +43,7 @@ func Configure(block *setting.Block) sinks.Target {
 	if block.Has("messages_per_second") && to.scheme != "udp" && to.scheme != "" {
 		block.Fail("messages_per_second", "is for udp:// only, since over %s:// the receiver sets the pace; remove it", to.scheme)
 	}
-	return sinks.Target{Open: func(env sinks.Env) (sinks.Sink, error) {
+	return sinks.Target{Format: messages.format, Open: func(env sinks.Env) (sinks.Sink, error) {
 		s := &sink{layout: messages, to: to, shortened: env.Shortened}
 		switch to.scheme {
 		case "udp":

@@ -27,10 +27,10 @@ func (s *sink) Check(ctx context.Context) (string, error) {
 		return "", err
 	case slices.Contains(provenFaults, reply.Status):
 		return "", reply.Err("", advice)
-	case isLabelledHTML(reply):
+	case reply.IsLabelledHTML():
 		// Only a body tells a sign-in page from a plain "ok".
-		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && signInPageError(page) != nil {
-			return "", signInPageError(page)
+		if page, err := s.client.Do(ctx, http.MethodGet, s.url.String(), s.header("", nil), nil); err == nil && page.SignInPageError() != nil {
+			return "", page.SignInPageError()
 		}
 	}
 	answer := fmt.Sprintf("%s answers a HEAD with %d", s.url.Host, reply.Status)

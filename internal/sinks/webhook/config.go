@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 
 	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/secret"
@@ -28,7 +27,7 @@ type settings struct {
 	httpsink.Limits
 	http        httpsink.Settings
 	url         *url.URL
-	headers     map[string]secret.Text
+	headers     httpsink.Headers
 	format      format.Format
 	contentType string
 	// listIDs is for a format whose lines hold no id.
@@ -44,8 +43,8 @@ func Configure(block *setting.Block) sinks.Target {
 	s := settings{
 		Limits:      httpsink.ReadLimits(block, defaultLimits),
 		http:        httpsink.ReadSettings(block),
-		url:         readURL(block),
-		headers:     readHeaders(block),
+		url:         httpsink.ReadSecretURL(block, "the receiver's address, such as https://example.com/in"),
+		headers:     httpsink.ReadHeaders(block, idsHeader, timestampHeader, signatureHeader),
 		format:      format.Named(formatName),
 		contentType: "application/x-ndjson",
 		gzip:        block.Bool("gzip", false),
@@ -61,33 +60,9 @@ func Configure(block *setting.Block) sinks.Target {
 		}
 		s.listIDs, s.Events = true, min(s.Events, maxListedIDs)
 	}
-	return sinks.Target{Open: func(sinks.Env) (sinks.Sink, error) {
-		return &sink{settings: s, client: s.http.NewClient(s.secrets()...)}, nil
+	return sinks.Target{Format: s.format, Open: func(sinks.Env) (sinks.Sink, error) {
+		return &sink{settings: s, client: s.http.NewClient(append(httpsink.SecretsIn(s.url, s.headers), s.signingKey)...)}, nil
 	}}
-}
-
-// readURL reads a secret, since many receivers keep their key in the path or the query.
-func readURL(block *setting.Block) *url.URL {
-	if !block.HasSecret("url") {
-		block.Fail("url", "missing; set url or url_file to the receiver's address, such as https://example.com/in")
-		return nil
-	}
-	key := "url"
-	if block.Has("url_file") {
-		key = "url_file"
-	}
-	address, err := setting.ParseURL(string(block.Secret("url")), "https", "http")
-	switch {
-	case err != nil:
-		block.Fail(key, "%v", err)
-	case address.User != nil:
-		block.Fail(key, "holds a user or password; remove the part before the @, and set an Authorization header")
-	case address.Fragment != "":
-		block.Fail(key, "holds a #, after which nothing is sent; remove that part, or write %%23")
-	case strings.Contains(address.RawQuery, " "):
-		block.Fail(key, "its query holds a space; write %%20")
-	}
-	return address
 }
 
 func readRejecting(block *setting.Block) (statuses []int) {

@@ -19,6 +19,12 @@ import (
 )
 
 const (
+	idsHeader       = "Auditshipper-Ids"
+	timestampHeader = "Auditshipper-Timestamp"
+	signatureHeader = "Auditshipper-Signature"
+)
+
+const (
 	credentialsAdvice = "check the credentials in url, headers and hmac_secret"
 	contentAdvice     = "check that the receiver takes this format; if it says so only of bad events, add the status to reject_statuses"
 )
@@ -64,14 +70,12 @@ func (s *sink) Write(ctx context.Context, batch sinks.Batch) error {
 	case slices.Contains(s.rejecting, reply.Status):
 		return &sinks.Refusal{Reason: reply.Describe("")}
 	}
-	return cmp.Or(signInPageError(reply), reply.MarkAmbiguous(reply.Err("", advice)))
+	return cmp.Or(reply.SignInPageError(), reply.MarkAmbiguous(reply.Err("", advice)))
 }
 
 func (s *sink) header(ids string, lines []byte) http.Header {
 	header := http.Header{"Content-Type": {s.contentType}}
-	for name, value := range s.headers {
-		header.Set(name, string(value))
-	}
+	s.headers.SetIn(header)
 	if ids != "" {
 		header.Set(idsHeader, ids)
 	}

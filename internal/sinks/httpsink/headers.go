@@ -1,4 +1,4 @@
-package webhook
+package httpsink
 
 import (
 	"net/http"
@@ -11,26 +11,31 @@ import (
 	"auditshipper/internal/config/setting"
 )
 
-const (
-	idsHeader       = "Auditshipper-Ids"
-	timestampHeader = "Auditshipper-Timestamp"
-	signatureHeader = "Auditshipper-Signature"
-)
-
-// reserved headers frame the request or are the sink's own.
-var reserved = []string{
+// framingHeaders say how a request is carried.
+var framingHeaders = []string{
 	"Connection", "Content-Encoding", "Content-Length", "Expect", "Host", "Keep-Alive", "Proxy-Authorization",
-	"Te", "Trailer", "Transfer-Encoding", "Upgrade", idsHeader, timestampHeader, signatureHeader,
+	"Te", "Trailer", "Transfer-Encoding", "Upgrade",
 }
 
 // headerName is a token of RFC 9110.
 var headerName = regexp.MustCompile("^[0-9A-Za-z!#$%&'*+.^_`|~-]+$")
 
-// readHeaders returns the values by canonical name. NAME_file reads one from a file.
-func readHeaders(parent *setting.Block) map[string]secret.Text {
+// Headers are a user's, by canonical name. Each value is a secret.
+type Headers map[string]secret.Text
+
+// SetIn adds them to a request's header.
+func (h Headers) SetIn(header http.Header) {
+	for name, value := range h {
+		header.Set(name, string(value))
+	}
+}
+
+// ReadHeaders reads the key headers, in which NAME_file reads a value from a file.
+// It refuses those that the sink sets itself.
+func ReadHeaders(parent *setting.Block, own ...string) Headers {
 	block := parent.Block("headers")
 	block.IgnoreRest()
-	headers := map[string]secret.Text{}
+	headers := Headers{}
 	for _, key := range block.Keys() {
 		name := strings.TrimSuffix(key, "_file")
 		if !headerName.MatchString(name) || !block.Has(key) {
@@ -44,7 +49,7 @@ func readHeaders(parent *setting.Block) map[string]secret.Text {
 		switch {
 		case repeated:
 			block.Fail(key, "names a header that is already set; keep one of the two")
-		case slices.Contains(reserved, name):
+		case slices.Contains(framingHeaders, name) || slices.Contains(own, name):
 			block.Fail(key, "the sink decides this header; remove it")
 		case strings.ContainsFunc(value, unicode.IsControl):
 			block.Fail(key, "holds a line break or another control character; write the value on one line")

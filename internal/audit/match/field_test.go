@@ -9,8 +9,9 @@ import (
 func TestOnlyACloseMemberIsSuggested(t *testing.T) {
 	for typed, want := range map[string]string{
 		"actonUser": "actionUser", "stauts": "status", "user": "actionUser", "ip": "clientIP",
+		"actonParameters.role": "actionParameters.role", "tennant": "tenant", "Tenant": "",
 		"ACTIONUSER": "", "er": "", "p": "", "state": "", "jobId": "", "additionalDetails.link": "",
 	} {
-		assert.Equal(t, want, MemberNamed(typed).Suggestion(), typed)
+		assert.Equal(t, want, FieldNamed(typed).Suggestion(), typed)
 	}
 }
