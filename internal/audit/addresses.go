@@ -14,6 +14,9 @@ const maxAddresses = 32
 // which may be a JSON list or a list with commas, semicolons or spaces. The port
 // is 0 where none is given. Zones are dropped, and IPv4 within IPv6 is unwrapped.
 func AppendAddresses(dst []netip.AddrPort, clientIP []byte) []netip.AddrPort {
+	if address, err := netip.ParseAddr(string(clientIP)); err == nil && address.Zone() == "" {
+		return append(dst, netip.AddrPortFrom(address.Unmap(), 0)) // A fast path for the usual bare address.
+	}
 	start := len(dst)
 	separates := func(r rune) bool { return r <= ' ' || r == ',' || r == ';' || r == '"' }
 	for word := range bytes.FieldsFuncSeq(clientIP, separates) {

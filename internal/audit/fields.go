@@ -40,11 +40,21 @@ var memberNames = [MemberCount]string{
 	"partnerTenantOwner", "additionalDetails",
 }
 
+var quotedNames = func() (quoted [MemberCount]string) {
+	for m, name := range memberNames {
+		quoted[m] = `"` + name + `"`
+	}
+	return quoted
+}()
+
 // String returns the name as AOS spells it.
 func (m Member) String() string { return memberNames[m] }
 
 // MemberNamed returns the documented member with exactly this name.
-func MemberNamed(name []byte) (Member, bool) { return findMember(name, 0) }
+func MemberNamed(name []byte) (Member, bool) {
+	m := findMember(name, 0)
+	return m, m < MemberCount
+}
 
 // MemberNamedInAnyCase is MemberNamed for a name in any letter case.
 func MemberNamedInAnyCase(name string) (Member, bool) {
@@ -56,14 +66,20 @@ func MemberNamedInAnyCase(name string) (Member, bool) {
 	return 0, false
 }
 
-// findMember starts at the likely member, since records keep to one order.
-func findMember(name []byte, likely Member) (Member, bool) {
+// memberOfName is findMember for a name as JSON text.
+func memberOfName(name []byte, likely Member) Member {
+	var decoded [32]byte
+	return findMember(AppendText(decoded[:0], name), likely)
+}
+
+// findMember starts at the likely member, since records keep to one order. It returns MemberCount for none.
+func findMember(name []byte, likely Member) Member {
 	for i := range MemberCount {
 		if m := (likely + i) % MemberCount; memberNames[m] == string(name) {
-			return m, true
+			return m
 		}
 	}
-	return 0, false
+	return MemberCount
 }
 
 // Fields holds a record's members as valid UTF-8. The zero value is ready, and
@@ -73,31 +89,25 @@ type Fields struct {
 	// A text is made when it is first asked for, since a search needs few.
 	values, texts [MemberCount][]byte
 	arena, other  []byte
+	members       []RawMember
 }
 
 // Read takes the members of a record, which may be any JSON value. Of a
 // repeated member the last value that is not null counts, as it does for an
 // event's time.
 func (f *Fields) Read(record []byte) {
-	*f = Fields{arena: f.arena[:0], other: f.other[:0]}
-	var likely Member
-	for name, value := range Members(record) {
-		m, documented := likely, likely < MemberCount && memberNames[likely] == string(unquoted(name))
-		if !documented {
-			m, documented = findMember(f.text(name), likely)
+	*f = Fields{arena: f.arena[:0], other: f.other[:0], members: RawMembers(f.members[:0], record)}
+	for i := range f.members {
+		switch found := &f.members[i]; {
+		case found.Known == MemberCount:
+			f.addOther(found.Name, found.Value)
+		case string(found.Value) == "null":
+		default:
+			if earlier := f.values[found.Known]; earlier != nil {
+				f.addOther(found.Name, earlier)
+			}
+			f.values[found.Known] = found.Value
 		}
-		if !documented {
-			f.addOther(name, value)
-			continue
-		}
-		likely = m + 1
-		if string(value) == "null" {
-			continue
-		}
-		if f.values[m] != nil {
-			f.addOther(name, f.values[m])
-		}
-		f.values[m] = value
 	}
 	if len(f.other) > 0 {
 		f.other = append(f.other, '}')

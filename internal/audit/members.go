@@ -33,6 +33,40 @@ func Members(record []byte) iter.Seq2[[]byte, []byte] {
 	}
 }
 
+// RawMember is a member of a record as JSON text.
+type RawMember struct {
+	Name, Value []byte
+	// Known is MemberCount for a member that AOS does not document.
+	Known Member
+}
+
+// RawMembers is Members with each name looked up. It is quickest for members in the documented order.
+func RawMembers(dst []RawMember, record []byte) []RawMember {
+	if len(record) > 0 && record[0] != '{' {
+		return append(dst, RawMember{wholeRecordName, record, MemberCount})
+	}
+	for i, known := 1, Member(0); i < len(record) && record[i] == '"'; known++ {
+		var colon int
+		if known < MemberCount && hasPrefix(record[i:], quotedNames[known]) {
+			colon = i + len(quotedNames[known])
+		} else {
+			colon = StringEnd(record, i)
+			known = memberOfName(record[i:colon], known)
+		}
+		end := valueEnd(record, colon+1)
+		if end <= colon+1 {
+			break
+		}
+		dst = append(dst, RawMember{record[i:colon], record[colon+1 : end], known})
+		known, i = min(known, MemberCount), end+1
+	}
+	return dst
+}
+
+func hasPrefix(text []byte, prefix string) bool {
+	return len(text) >= len(prefix) && string(text[:len(prefix)]) == prefix
+}
+
 // Elements yields the JSON text of each element of an array that has no white space.
 func Elements(array []byte) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
@@ -75,6 +109,9 @@ func StringEnd(text []byte, i int) int {
 
 // valueEnd returns the position after the member's value that starts at i.
 func valueEnd(text []byte, i int) int {
+	if i < len(text) && text[i] == '"' {
+		return StringEnd(text, i)
+	}
 	for depth := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':

@@ -7,15 +7,6 @@ import (
 	"auditshipper/internal/audit/format"
 )
 
-// dropFrom returns a member's value without what Drop names in it, or reports that the whole member goes.
-func (m *Masker) dropFrom(found member) (value []byte, dropped bool) {
-	if len(m.drop) == 0 {
-		return found.value, false
-	}
-	inner, dropped := pathsInto(m.textOf(found.name), m.drop)
-	return without(found.value, inner), dropped
-}
-
 // pathsInto returns the rest of each path that leads into the member, and whether a path ends at it.
 func pathsInto(name []byte, paths [][]byte) (inner [][]byte, ends bool) {
 	for _, path := range paths {

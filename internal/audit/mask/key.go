@@ -34,8 +34,6 @@ const (
 	pseudonymBytes  = 8
 	// idPrefix has capitals, so that no user's name can yield a part of a masked id.
 	idPrefix = "ID:"
-	// maxCachedPseudonyms bounds the cache, should records name endless users.
-	maxCachedPseudonyms = 4096
 )
 
 var pseudonymForm = regexp.MustCompile(`^(?i)u-[0-9a-f]{16}$`)
@@ -47,11 +45,11 @@ func IsPseudonym(text string) bool { return pseudonymForm.MatchString(text) }
 type hasher struct {
 	mac        hash.Hash
 	input, sum []byte
-	pseudonyms map[string]string
+	pseudonyms cache[string]
 }
 
 func newHasher(key Key) hasher {
-	return hasher{mac: hmac.New(sha256.New, *key.secret), pseudonyms: map[string]string{}}
+	return hasher{mac: hmac.New(sha256.New, *key.secret), pseudonyms: cache[string]{}}
 }
 
 func (h *hasher) hash(input []byte) []byte {
@@ -69,16 +67,7 @@ func (h *hasher) ID(id audit.ID) audit.ID {
 
 // Pseudonym returns the same text for a user's name in any letter case.
 func (h *hasher) Pseudonym(name []byte) string {
-	const maxCachedNameBytes = 256
-	if known, cached := h.pseudonyms[string(name)]; cached {
-		return known
-	}
-	pseudonym := pseudonymPrefix + hex.EncodeToString(h.hash(bytes.ToLower(bytes.TrimSpace(name)))[:pseudonymBytes])
-	if len(h.pseudonyms) == maxCachedPseudonyms {
-		clear(h.pseudonyms)
-	}
-	if len(name) <= maxCachedNameBytes {
-		h.pseudonyms[string(name)] = pseudonym
-	}
-	return pseudonym
+	return h.pseudonyms.get(name, func(name []byte) string {
+		return pseudonymPrefix + hex.EncodeToString(h.hash(bytes.ToLower(bytes.TrimSpace(name)))[:pseudonymBytes])
+	})
 }

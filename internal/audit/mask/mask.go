@@ -11,7 +11,6 @@ package mask
 
 import (
 	"bytes"
-	"net/netip"
 
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/format"
@@ -31,141 +30,91 @@ type Options struct {
 // Masker masks records. It is not safe for concurrent use.
 type Masker struct {
 	hasher
-	options Options
-	drop    [][]byte
+	options          Options
+	drop             [][]byte
+	users, addresses cache[*identity]
 
 	// The rest is about the record at hand, and keeps its memory for the next.
-	members   []member
-	terms     []term
-	addresses []netip.AddrPort
-	text      []byte
-	folded    view
-	userTerms map[string][]term
+	members      []audit.RawMember
+	replacements [][]byte
+	terms        []term
+	folded       view
 }
 
 // New returns a Masker. The options need a key.
 func New(options Options) *Masker {
-	m := &Masker{hasher: newHasher(options.Key), options: options, userTerms: map[string][]term{}}
+	m := &Masker{hasher: newHasher(options.Key), options: options, users: cache[*identity]{}, addresses: cache[*identity]{}}
 	for _, name := range options.Drop {
 		m.drop = append(m.drop, []byte(name))
 	}
 	return m
 }
 
-// member is a name and a value of the record, as JSON.
-type member struct {
-	name, value []byte
-	role        role
-}
-
-// role says how a member is masked.
-type role uint8
-
-const (
-	undocumented role = iota
-	// documented members keep their names, even if a user is called "status".
-	documented
-	userName
-	clientIP
-	actionTime
-)
-
 // Append appends the masked record.
 func (m *Masker) Append(dst, record []byte) []byte {
-	m.members, m.terms = m.members[:0], m.terms[:0]
+	m.terms, m.replacements = m.terms[:0], m.replacements[:0]
 	if len(record) == 0 || record[0] != '{' {
 		return m.appendJSON(dst, without(record, m.drop))
 	}
 	// A name may be mentioned before its own member, and that member may be dropped.
-	for name, value := range audit.Members(record) {
-		found := member{name, value, m.roleOf(name)}
-		m.members = append(m.members, found)
-		m.addTerms(found)
+	m.members = audit.RawMembers(m.members[:0], record)
+	for i := range m.members {
+		found := &m.members[i]
+		if found.Known == audit.MemberCount {
+			found.Known = memberInAnyCase(found.Name)
+		}
+		var replacement []byte
+		if named := m.identityIn(found); named != nil {
+			m.terms, replacement = append(m.terms, named.terms...), named.replacement
+		}
+		m.replacements = append(m.replacements, replacement)
 	}
 	dst = append(dst, '{')
-	for _, found := range m.members {
-		var dropped bool
-		found.value, dropped = m.dropFrom(found)
-		if dropped {
-			continue
-		}
-		if dst[len(dst)-1] != '{' {
-			dst = append(dst, ',')
-		}
-		dst = m.appendMember(dst, found)
+	for i := range m.members {
+		dst = m.appendMember(dst, &m.members[i], m.replacements[i])
 	}
 	return append(dst, '}')
 }
 
-func (m *Masker) roleOf(name []byte) role {
-	known, ok := audit.MemberNamed(name[1 : len(name)-1])
-	if !ok {
-		known, ok = audit.MemberNamedInAnyCase(string(audit.AppendText(nil, name)))
+func memberInAnyCase(name []byte) audit.Member {
+	if known, ok := audit.MemberNamedInAnyCase(string(audit.AppendText(nil, name))); ok {
+		return known
 	}
-	switch {
-	case !ok:
-		return undocumented
-	case m.options.Users && (known == audit.ActionUser || known == audit.PartnerTenantOwner):
-		return userName
-	case m.options.Addresses && known == audit.ClientIP:
-		return clientIP
-	case known == audit.ActionTime:
-		return actionTime
-	}
-	return documented
+	return audit.MemberCount
 }
 
-// textOf returns what a value says, until the next call.
-func (m *Masker) textOf(value []byte) []byte {
-	m.text = audit.AppendText(m.text[:0], value)
-	return m.text
-}
-
-func (m *Masker) appendMember(dst []byte, found member) []byte {
-	if found.role == undocumented {
-		dst = m.appendString(dst, found.name)
+// appendMember appends nothing for a member that is dropped.
+func (m *Masker) appendMember(dst []byte, found *audit.RawMember, replacement []byte) []byte {
+	value := found.Value
+	if len(m.drop) > 0 {
+		inner, dropped := pathsInto(audit.AppendText(nil, found.Name), m.drop)
+		if dropped {
+			return dst
+		}
+		value = without(value, inner)
+	}
+	if dst[len(dst)-1] != '{' {
+		dst = append(dst, ',')
+	}
+	// A documented member keeps its name, even if a user is called "status".
+	if found.Known == audit.MemberCount {
+		dst = m.appendString(dst, found.Name)
 	} else {
-		dst = append(dst, found.name...)
+		dst = append(dst, found.Name...)
 	}
 	dst = append(dst, ':')
 	switch {
-	case isEmpty(found.value), found.role == actionTime && isTime(found.value):
-		return append(dst, found.value...)
-	case found.role == userName:
-		return append(append(append(dst, '"'), m.Pseudonym(m.textOf(found.value))...), '"')
-	case found.role == clientIP:
-		return m.appendNetworks(dst, found.value)
+	case replacement != nil:
+		return append(dst, replacement...)
+	case !m.mayHoldMention(value), found.Known == audit.ActionTime && isTime(value):
+		return append(dst, value...)
 	}
-	return m.appendJSON(dst, found.value)
+	return m.appendJSON(dst, value)
 }
-
-func isEmpty(value []byte) bool { return string(value) == "null" || string(value) == `""` }
 
 // isTime spares a time from the name of a user such as "10".
 func isTime(value []byte) bool {
 	return !bytes.ContainsFunc(value, func(r rune) bool { return r > ':' && r != 'T' && r != 'Z' })
-}
-
-// appendNetworks leaves out ports, and whatever is no address, since that could name a host.
-func (m *Masker) appendNetworks(dst, value []byte) []byte {
-	dst = append(dst, '"')
-	m.addresses = audit.AppendAddresses(m.addresses[:0], m.textOf(value))
-	for i, found := range m.addresses {
-		if i > 0 {
-			dst = append(dst, ", "...)
-		}
-		dst = networkOf(found.Addr()).AppendTo(dst)
-	}
-	return append(dst, '"')
-}
-
-// networkOf returns the first address of the /24 or the /48.
-func networkOf(address netip.Addr) netip.Addr {
-	bits := 48
-	if address.Is4() {
-		bits = 24
-	}
-	return netip.PrefixFrom(address, bits).Masked().Addr()
 }
 
 // appendJSON appends JSON with each of its strings masked, the names of members included.

@@ -15,40 +15,6 @@ type mention struct {
 	replacement string
 }
 
-// needsDecoding marks the bytes with which a quick look at a JSON string could miss a mention.
-var needsDecoding = func() (marks [256]bool) {
-	for c := range marks {
-		marks[c] = c == '\\' || c == '%' || c == '@' || c >= utf8.RuneSelf
-	}
-	return marks
-}()
-
-// mayHoldMention is a quick test of a JSON string, which nearly all of them fail.
-func (m *Masker) mayHoldMention(quoted []byte) bool {
-	if !m.options.Users && len(m.terms) == 0 {
-		return false
-	}
-	for _, c := range quoted {
-		if needsDecoding[c] {
-			return true
-		}
-	}
-	folded := false
-	for i := range m.terms {
-		if len(m.terms[i].folded) > len(quoted)-len(`""`) {
-			continue
-		}
-		if !folded {
-			m.folded.foldASCII(quoted)
-			folded = true
-		}
-		if bytes.Contains(m.folded.text, m.terms[i].folded) {
-			return true
-		}
-	}
-	return false
-}
-
 // maxEscapeDepth is how many layers of escapes are looked through, as in a URL within cut-off JSON.
 const maxEscapeDepth = 8
 
