@@ -33,6 +33,9 @@ func ParseSchedule(text string) (cron.Schedule, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q is not a schedule (%w); %s", text, err, scheduleHelp)
 	}
+	if spec, ok := schedule.(*cron.SpecSchedule); ok {
+		schedule = newZonedSchedule(*spec)
+	}
 	if schedule.Next(time.Now()).IsZero() {
 		return nil, fmt.Errorf("%q never fires; %s", text, scheduleHelp)
 	}
