@@ -43,6 +43,7 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 	rig := rigWithCertificate(t, expiry)
 	rig.Config.Listen, rig.Config.Schedule, rig.Config.Spool.MaxSize = "127.0.0.1:0", "@every 24h", "64MiB"
 	rig.AddSink("{name: down, type: file, path: %s/audit.jsonl}", rig.WriteFile("not-a-folder", nil))
+	rig.AddSink("{name: none, type: file, path: none.jsonl, exclude: [{tenant: contoso}]}")
 	bucket := buckettest.StartS3(t, 1)
 	bucket.Inject(buckettest.Down)
 	rig.AddSink("{name: vault, type: archive, path: vault, mirror: {%s}}", bucket.Keys(""))
@@ -68,6 +69,7 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 		`records_new_total{tenant="contoso"}`: 120, `records_delivered_total{sink="local"}`: 120,
 		`backlog_records{sink="local"}`: 0, `sink_failing{sink="down"}`: 1,
 		`records_delivered_total{sink="vault"}`: 120, `sink_failing{sink="vault"}`: 1,
+		`records_filtered_total{sink="none"}`: 120, `records_delivered_total{sink="none"}`: 0, `records_filtered_total{sink="local"}`: 0,
 	})
 
 	for series, value := range map[string]int{
@@ -86,6 +88,7 @@ func TestMetricsAfterAKnownRun(t *testing.T) {
 		assert.Equal(t, float64(value), got[series], series)
 	}
 	assert.GreaterOrEqual(t, got[`records_fetched_total{tenant="contoso"}`], 120.0)
+	assert.Regexp(t, `auditshipper_build_info\{commit=".*",goversion="go.+",version=".+"\} 1\n`, page)
 	assert.Positive(t, got[`spool_bytes`])
 	assert.Positive(t, got[`mirror_lag_seconds{sink="vault"}`])
 	assert.LessOrEqual(t, got[`lag_seconds{tenant="contoso"}`], time.Since(rig.Now).Seconds()+2)

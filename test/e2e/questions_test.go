@@ -24,9 +24,13 @@ func TestFailedSignInsForEachAddress(t *testing.T) {
 		return harness.Run(t, append([]string{"search", dir}, flags...)...).RequireExit(0)
 	}
 
-	assert.Equal(t, "COUNT  ADDRESS\n2      203.0.113.7\n1      198.51.100.1\n",
+	assert.Equal(t, "COUNT  ADDRESS       FIRST                 LAST\n"+
+		"2      203.0.113.7   2026-03-01T02:00:00Z  2026-03-02T00:00:00Z\n"+
+		"1      198.51.100.1  2026-03-01T01:00:00Z  2026-03-01T01:00:00Z\n",
 		search("--where", "actionName=sign*in", "--where", "status=fail*", "--count-by", "address").Stdout)
-	assert.Equal(t, "\ufeff\"tenant\",\"day\",count\n\"contoso\",\"2026-03-01\",3\n\"fabrikam\",\"2026-03-02\",1\n",
+	assert.Equal(t, "\ufeff\"tenant\",\"day\",count,first,last\n"+
+		"\"contoso\",\"2026-03-01\",3,2026-03-01T01:00:00Z,2026-03-01T03:00:00Z\n"+
+		"\"fabrikam\",\"2026-03-02\",1,2026-03-02T00:00:00Z,2026-03-02T00:00:00Z\n",
 		search("--count-by", "tenant,day", "--output", "csv", "--bom").Stdout)
 	assert.Equal(t, "bcd", commentsFound(t, search("--json", "--ip", "203.0.113.0/24")))
 	assert.Equal(t, "ac", commentsFound(t, search("--json", "--id", events[0].ID.String(), "--id", strings.ToUpper(events[2].ID.String()[:8]))))

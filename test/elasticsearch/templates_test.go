@@ -54,6 +54,17 @@ func TestARuleFindsALateEventByWhenItWasSent(t *testing.T) {
 	})
 }
 
+func TestALabelCanBeSearchedAsAWhole(t *testing.T) {
+	onEach(t, func(t *testing.T, c cluster) {
+		events := sinktest.Events(0, 2)
+		events[0].Labels = audit.Labels{{Name: "customer", Value: "2026-01-01"}} // It must not be taken for a date.
+		events[1].Labels = audit.Labels{{Name: "customer", Value: "Contoso Ltd"}}
+		require.NoError(t, c.shipper().write(events...))
+		assert.Equal(t, sinktest.IDs(events[1:]), c.ids(`labels.customer:"Contoso Ltd"`))
+		assert.Empty(t, c.ids(`labels.customer:Ltd`))
+	})
+}
+
 func TestAddressesStayAddressesBehindAnAliasThatRollsOver(t *testing.T) {
 	onEach(t, func(t *testing.T, c cluster) {
 		for alias, base := range map[string]string{"avepoint-audit-a": "avepoint-audit-a", "avepoint-audit-write": "avepoint-audit-b"} {
@@ -134,10 +145,12 @@ func TestAnUpgradeKeepsTheOperatorsAdditionsAndReachesExistingIndices(t *testing
 		require.NoError(t, err)
 		assert.Contains(t, found, "will upgrade the template")
 		events := []audit.Event{currentEvent(1), sinktest.Events(0, 1)[0]}
+		events[1].Labels = audit.Labels{{Name: "env", Value: "prod"}}
 		require.NoError(t, sink.write(events...))
 
 		assert.Empty(t, logs.All())
 		assert.Len(t, c.ids("*:*"), 3)
+		assert.Equal(t, sinktest.IDs(events[1:]), c.ids("labels.env:prod"))
 		assert.ElementsMatch(t, sinktest.IDs(events), c.ids("event.ingested:[now-6m TO now]"))
 		made := string(c.do("GET", "/"+pastIndex+"?flat_settings", "")) + string(c.do("GET", template, ""))
 		for kept := range strings.FieldsSeq(`"7s" "best_compression" "avepoint-audit-all" "team" "soc"`) {

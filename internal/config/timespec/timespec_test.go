@@ -65,6 +65,27 @@ func TestMoments(t *testing.T) {
 	}
 }
 
+func TestAMomentWithoutAZoneIsReadInTheGivenOne(t *testing.T) {
+	for _, c := range []struct{ text, zone, at string }{
+		{"2024-01-02", "Europe/Berlin", "2024-01-01T23:00:00Z"},
+		{"2024-07-02 08:30", "Europe/Berlin", "2024-07-02T06:30:00Z"},
+		{"2024-07-02 08:30", "-03:30", "2024-07-02T12:00:00Z"},
+		{"2024-07-02 08:30", "utc", "2024-07-02T08:30:00Z"},
+		{"2024-07-02T08:30:00Z", "Europe/Berlin", "2024-07-02T08:30:00Z"},
+		{"1d", "Europe/Berlin", "2024-02-28T12:00:00Z"},
+	} {
+		moment, err := ParseMoment(c.text)
+		require.NoError(t, err)
+		zone, err := ParseZone(c.zone)
+		require.NoError(t, err)
+		assert.Equal(t, c.at, moment.In(zone).At(leapDay).Format(time.RFC3339), c)
+	}
+	for _, text := range []string{"", "Berlin", "+2"} {
+		_, err := ParseZone(text)
+		assert.ErrorContains(t, err, "Europe/Berlin", text)
+	}
+}
+
 func TestSchedules(t *testing.T) {
 	// A host's zone must not move a schedule.
 	now := leapDay.In(time.FixedZone("", 5*3600))

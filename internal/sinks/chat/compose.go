@@ -75,7 +75,7 @@ func (c composer) compose(message sinks.Message, groups []*digest.Group, maxCond
 		t.notes = append(t.notes, "Not listed for lack of room: "+plural(unlisted, "more event")+".")
 	}
 	if events.Old > 0 {
-		t.notes = append(t.notes, fmt.Sprintf("Not listed because of their age (over %s): %s.", c.maxAge, plural(events.Old, "event")))
+		t.notes = append(t.notes, fmt.Sprintf("Not listed because of their age (over %s): %s.", c.maxAge.Typed(), plural(events.Old, "event")))
 	}
 	command, complete := c.searchCommand(events.Tenants())
 	if complete {

@@ -13,7 +13,7 @@ var (
 		"Change Tenant Owner", "Remove Tenant",
 		"Edit Encryption Profile", "Apply Encryption Profile", "Delete Encryption Profile",
 		"Create App Profile", "Re-authorize App Profile", "Reauthorize App Profile", "Delete App Profile",
-		"Delete Container", "Remove Container From Scan Profile", "Delete Scan Rule",
+		"Delete Container", "Remove Container from Scan Profile", "Delete Scan Rule",
 		"Add User", "Unlock User", "Delete User",
 	)
 	signInActions  = withAndWithoutSpaces("Sign In")

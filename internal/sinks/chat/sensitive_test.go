@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -65,7 +66,11 @@ func TestTheSensitiveActionsAreThoseOfTheSigmaRules(t *testing.T) {
 			}
 		}
 	}
-	assert.ElementsMatch(t, slices.Compact(slices.Sorted(slices.Values(always))), sensitiveActions)
+	inLowerCase := func(names []string) []string { // Both Sigma and selectors ignore case.
+		lower := strings.Split(strings.ToLower(strings.Join(names, "\n")), "\n")
+		return slices.Compact(slices.Sorted(slices.Values(lower)))
+	}
+	assert.Equal(t, inLowerCase(always), inLowerCase(sensitiveActions))
 	assert.ElementsMatch(t, ifFailed, signInActions)
 	assert.ElementsMatch(t, failures, failedStatuses)
 }

@@ -89,8 +89,12 @@ func TestCallsAreFilledByTheirRealSize(t *testing.T) {
 // The stand-in holds each value to the type that the template's stream declares.
 func TestTemplateAndDocsHaveExactlyTheColumnsThatAreSent(t *testing.T) {
 	r := newRig(t)
-	require.NoError(t, r.write(filled(`"192.0.2.1"`), event(`{"comment":"%s"}`, strings.Repeat("x", 70_000))))
+	labelled := filled(`"192.0.2.1"`)
+	labelled.Labels = audit.Labels{{Name: "env", Value: "prod"}}
+	require.NoError(t, r.write(labelled, event(`{"comment":"%s"}`, strings.Repeat("x", 70_000))))
 	sent := r.Rows()[0]
+	assert.JSONEq(t, `{"env":"prod"}`, sent["Labels"])
+	assert.NotContains(t, r.Rows()[1], "Labels", "a table from before this column must go on working")
 	maps.Copy(sent, r.Rows()[1])
 	docs, err := os.ReadFile("../../../docs/sinks/sentinel.md")
 	require.NoError(t, err)
