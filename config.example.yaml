@@ -80,6 +80,11 @@ sinks:
   #   url: https://splunk.example.com:8088
   #   token_file: secrets/hec-token
 
+  # - name: otel
+  #   type: otlp
+  #   url: https://otel.example.com:4318
+  #   record_time: event            # or sent, for receivers that drop old records
+
   # - name: bus
   #   type: kafka
   #   brokers: ["kafka.example.com:9092"]

@@ -9,6 +9,7 @@ import (
 	"auditshipper/internal/sinks/elasticsearch"
 	"auditshipper/internal/sinks/file"
 	"auditshipper/internal/sinks/kafka"
+	"auditshipper/internal/sinks/otlp"
 	"auditshipper/internal/sinks/sentinel"
 	"auditshipper/internal/sinks/splunk"
 	"auditshipper/internal/sinks/syslog"
@@ -22,6 +23,7 @@ var Types = map[string]sinks.Configure{
 	"elasticsearch": elasticsearch.Configure,
 	"file":          file.Configure,
 	"kafka":         kafka.Configure,
+	"otlp":          otlp.Configure,
 	"sentinel":      sentinel.Configure,
 	"slack":         chat.ConfigureSlack,
 	"splunk_hec":    splunk.Configure,
