@@ -3,12 +3,10 @@ package realserver
 import (
 	"encoding/base64"
 	"fmt"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"time"
 )
 
 const (
@@ -107,25 +105,13 @@ func condaProgram(name, version, program string) (string, error) {
 	return filepath.Join(home, "env", "bin", program), err
 }
 
-// startStore waits for 200 at the path of a health check, or else for any answer.
 func startStore(name, health string, configure func(*Store) error) (*Store, error) {
 	process, err := newProcess(name)
 	if err != nil {
 		return nil, err
 	}
 	s := &Store{Process: process, Endpoint: fmt.Sprintf("http://127.0.0.1:%d", process.Port)}
-	client := &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
-	s.ready = func() error {
-		response, err := client.Get(s.Endpoint + health)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		if health != "" && response.StatusCode != http.StatusOK {
-			return fmt.Errorf("%s answers %s", health, response.Status)
-		}
-		return nil
-	}
+	s.ready = func() error { return answers(s.Endpoint, health) }
 	err = configure(s)
 	if err == nil {
 		err = s.Start()

@@ -1,5 +1,5 @@
 // Package realserver runs vendors' own servers on loopback for tests. It gets them from
-// Maven Central, conda-forge and npm, and needs mvn, unzip, Java, micromamba and npm.
+// Maven Central, conda-forge, npm and .ci/install-otlp-receivers, and needs mvn, unzip, Java, micromamba and npm.
 package realserver
 
 import (
