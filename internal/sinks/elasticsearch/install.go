@@ -102,10 +102,10 @@ func (s *sink) mapExistingIndices(ctx context.Context) {
 	const ingested = `{"properties":{"event":{"properties":{"ingested":{"type":"date"}}}}}`
 	const fix = "; roll it over, or map the fields as docs/sinks/elasticsearch.md says"
 	if s.target.mayBeAlias() {
-		// An alias's first index is made by hand, perhaps with no mapping at all.
+		// An alias's first index is made by hand, perhaps with no mapping at all. Our
+		// dynamic templates are left out, since they would replace those of the index.
 		var ours struct {
-			Properties       json.RawMessage `json:"properties"`
-			DynamicTemplates json.RawMessage `json:"dynamic_templates"`
+			Properties json.RawMessage `json:"properties"`
 		}
 		_ = json.Unmarshal(mappings, &ours) // A test reads it.
 		body, _ := json.Marshal(ours)
