@@ -22,7 +22,8 @@ own secrets and sandbox. Otherwise, when run as root, check first becomes the us
 who owns state_dir.
 
 --offline checks only the config, for CI and configuration management. It uses no
-network and no state. A secret, variable or file that this machine lacks is a warning.`,
+network and no state. A secret, variable or file that this machine lacks is a warning.
+It runs no secret's command, and warns of each.`,
 		Example: `  auditshipper check --config config.yaml
   auditshipper check --offline --config deploy/config.yaml`,
 		Args: arguments(),

@@ -43,7 +43,7 @@ func newDeadLettersList() *cobra.Command {
 	}
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
+		return session.With(command.Context(), configFile.path(), session.ToList, func(s session.Session) error {
 			return listDeadLetters(command.Context(), s, *sinks, *asJSON)
 		})
 	}
@@ -114,7 +114,7 @@ To keep a copy, first run:
 	configFile, asJSON, sinks := addConfigFlag(command), addJSONFlag(command), addSinksFlag(command)
 	_ = command.MarkFlagRequired("sink") // It exists.
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		return session.With(command.Context(), configFile.path(), session.ToEdit, func(s session.Session) error {
+		return session.With(command.Context(), configFile.path(), session.ToDrop, func(s session.Session) error {
 			dropped, err := s.DropDeadLetters(command.Context(), *sinks)
 			if err != nil {
 				return err

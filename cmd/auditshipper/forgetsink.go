@@ -21,7 +21,7 @@ Until you do, auditshipper keeps them in case you put the sink back.`,
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		return session.With(command.Context(), configFile.path(), session.ToEdit, func(s session.Session) error {
+		return session.With(command.Context(), configFile.path(), session.ToDrop, func(s session.Session) error {
 			forgotten, err := s.ForgetSink(command.Context(), args[0])
 			if err != nil {
 				return err

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -9,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditshipper/internal/cli/session"
+	"auditshipper/internal/config/setting"
 	"auditshipper/internal/daemon"
 	"auditshipper/internal/service"
 )
@@ -29,9 +32,18 @@ through a socket in state_dir.`,
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		reloads := make(chan os.Signal, 1)
 		signal.Notify(reloads, syscall.SIGHUP)
-		return session.WithService(configFile.path(), session.ToBeTheDaemon, func(s *service.Service, _ io.Writer) error {
+		err := session.WithService(configFile.path(), session.ToBeTheDaemon, func(s *service.Service, _ io.Writer) error {
 			return daemon.Run(command.Context(), s, daemon.Build(readBuild()), reloads)
 		})
+		if wrong, ok := errors.AsType[*setting.Error](err); !ok || !wrong.CommandFailed {
+			return err
+		}
+		if command.Context().Err() != nil {
+			return nil // The stop has killed the command.
+		}
+		// systemd does not restart after a wrong config, but a secret store may come back.
+		fmt.Fprintln(os.Stderr, err)
+		return session.ErrUndone
 	}
 	return command
 }

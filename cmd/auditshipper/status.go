@@ -44,7 +44,7 @@ Last come the conditions: all that is wrong now, each with its fix.`,
 	command.Flags().Var(maxLag, "max-lag", "for monitoring: exit with 1 if an error condition holds, or if a tenant, a sink or a mirror lags by more than this `DURATION`")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		configFile.warnIfHiding()
-		return session.With(command.Context(), configFile.path(), session.ToLook, func(s session.Session) error {
+		return session.With(command.Context(), configFile.path(), session.ToList, func(s session.Session) error {
 			status, err := s.Status(command.Context())
 			if err != nil {
 				return err

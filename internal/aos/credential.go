@@ -2,6 +2,7 @@ package aos
 
 import (
 	"context"
+	"errors"
 
 	"golang.org/x/oauth2"
 
@@ -14,7 +15,7 @@ type Credential struct {
 	Certificate *Certificate
 }
 
-// Credential returns the one in use, which is the config's until its file is renewed.
+// Credential returns the one in use, which is the config's until it is renewed.
 func (c Config) Credential() *Credential {
 	if c.Renewal != nil {
 		return c.Renewal.Current()
@@ -22,18 +23,22 @@ func (c Config) Credential() *Credential {
 	return &Credential{c.ClientSecret, c.Certificate}
 }
 
-// fetchTokenRenewing reads the credential's files again after a refusal, and not
-// before: a new secret may be on disk before the token service knows it.
+// fetchTokenRenewing reads the credential again after a refusal, and not
+// before: a new secret may be in its file or store before the token service knows it.
 func (c *Client) fetchTokenRenewing(ctx context.Context) (*oauth2.Token, error) {
 	used := c.config.Credential()
 	token, err := c.fetchToken(ctx)
 	if err == nil || KindOf(err) != TenantFailed || c.config.Renewal == nil {
 		return token, err
 	}
-	latest, unusable := c.config.Renewal.Renew()
+	latest, unusable := c.config.Renewal.RenewAfterFailure(ctx)
 	if latest == used {
-		return nil, secret.WithUnusableRenewal(err, unusable)
+		// Callers keep only the *Error, so what wrapped it would be lost.
+		if refusal, ok := errors.AsType[*Error](err); ok {
+			refusal.cause = secret.WithUnusableRenewal(refusal.cause, unusable)
+		}
+		return nil, err
 	}
-	c.log.Info("the credential was refused and its file has changed, so the tenant now uses the new one")
+	c.log.Info("the credential was refused and has changed since it was read, so the tenant now uses the new one")
 	return c.fetchToken(ctx)
 }

@@ -67,7 +67,7 @@ func (c *Client) fetchToken(ctx context.Context) (*oauth2.Token, error) {
 	} else {
 		assertion, err := c.assertion()
 		if err != nil {
-			return nil, failure(TenantFailed, "cannot sign with certificate_file: %w", err)
+			return nil, failure(TenantFailed, "cannot sign with the certificate: %w", err)
 		}
 		credential = secret.Text(assertion)
 		request.EndpointParams = url.Values{

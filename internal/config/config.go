@@ -1,5 +1,5 @@
-// Package config reads and checks the config file. It makes no request and
-// writes nothing, and it reports every mistake at once as a *setting.Error.
+// Package config reads and checks the config file. It runs the commands of secrets, but itself makes
+// no request and writes nothing. It reports every mistake at once as a *setting.Error.
 package config
 
 import (
@@ -72,8 +72,19 @@ func Load(path string) (*Config, error) {
 	return read(path, root, "")
 }
 
-// LoadOffline only warns of variables and files that this machine lacks, so its
-// result is not fit to run.
+// LoadForState is Load for a command that reaches no tenant and no sink. Of the secrets'
+// commands it runs only those that status depends on, so its result is not fit to run.
+func LoadForState(path string) (*Config, error) {
+	root, err := setting.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	root.SkipCommands()
+	return read(path, root, "")
+}
+
+// LoadOffline runs no command, and only warns of variables and files that this machine
+// lacks, so its result is not fit to run.
 func LoadOffline(path string) (*Config, error) { return LoadRulesOf(path, "") }
 
 // LoadRulesOf is LoadOffline, but the named sink's Rules are fit to use. So it needs no secret but that sink's mask key.
@@ -99,10 +110,12 @@ func ParseOffline(path, text string) (*Config, error) {
 func read(path string, root *setting.Block, neededSink string) (*Config, error) {
 	// A command in a shell then finds the files that systemd gives the service.
 	root.DefaultVariable("CREDENTIALS_DIRECTORY", filepath.Join(root.Dir(), "credentials"))
+	stateDir := readStateDir(root)
+	root.RunCommandsFor(stateDir)
 	log := root.Block("log")
 	c := &Config{
 		Path:      path,
-		StateDir:  readStateDir(root),
+		StateDir:  stateDir,
 		Schedule:  setting.Parsed(root, "schedule", "*/5 * * * *", timespec.ParseSchedule),
 		Listen:    setting.Parsed(root, "listen", "", parseListen),
 		Heartbeat: heartbeat.Read(root),

@@ -10,6 +10,7 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/spelling"
@@ -146,11 +147,15 @@ func readEndpoints(block *setting.Block) aos.Endpoints {
 
 func readCredential(block *setting.Block) (credential aos.Credential) {
 	credential.Secret = block.Secret("client_secret")
-	content, password := block.FileBytes("certificate_file"), block.Secret("certificate_password")
-	hasSecret, hasCertificate := block.HasSecret("client_secret"), block.Has("certificate_file")
+	var content []byte
+	var password secret.Text
+	// Even status needs the certificate, to warn before it expires.
+	block.NeedCommands(func() { content, password = block.SecretBytes("certificate"), block.Secret("certificate_password") })
+	given := block.SecretKey("certificate")
+	hasSecret, hasCertificate := block.HasSecret("client_secret"), given != "certificate"
 	switch {
 	case hasSecret && hasCertificate:
-		block.Fail("certificate_file", "client_secret is set too; keep one of the two")
+		block.Fail(given, "client_secret is set too; keep one of the two")
 	case !hasSecret && !hasCertificate:
 		block.Fail("client_secret", "missing; set client_secret, client_secret_file or certificate_file")
 	case block.Failed("certificate_password"):
@@ -158,7 +163,7 @@ func readCredential(block *setting.Block) (credential aos.Credential) {
 		var err error
 		credential.Certificate, err = aos.ParseCertificate(content, password)
 		if err != nil {
-			block.Fail("certificate_file", "%v", err)
+			block.Fail(given, "%v", err)
 		}
 	}
 	return credential

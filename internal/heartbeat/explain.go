@@ -14,9 +14,9 @@ import (
 var withoutProxyKey = strings.NewReplacer("proxy_url or ", "", "proxy_url", "HTTPS_PROXY")
 
 // describe gives the cause and the fix of a request that got no answer.
-func (m *Monitor) describe(err error) string {
+func describe(err error, address *url.URL) string {
 	if !transport.IsRefusedHandshake(err) {
-		return withoutProxyKey.Replace(transport.DescribeHTTP(err, m.secrets()...))
+		return withoutProxyKey.Replace(transport.DescribeHTTP(err, secretsIn(address)...))
 	}
 	// transport would advise the keys of a tls block, which a heartbeat lacks too.
 	fix := "the monitor must take TLS 1.2 or 1.3 without a client certificate"
@@ -26,15 +26,15 @@ func (m *Monitor) describe(err error) string {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
 	}
-	return secret.Quotable(err.Error(), m.secrets()...) + "; " + fix
+	return secret.Quotable(err.Error(), secretsIn(address)...) + "; " + fix
 }
 
-// secrets lists what a broken answer might echo: the path and the query, whole and in parts.
-func (m *Monitor) secrets() (secrets []secret.Text) {
+// secretsIn lists what a broken answer might echo: the path and the query, whole and in parts.
+func secretsIn(address *url.URL) (secrets []secret.Text) {
 	// The mask of a shorter part, such as v2, would garble the message.
 	const minPartBytes = 4
-	query, _ := url.QueryUnescape(m.address.RawQuery) // A broken escape leaves just the raw form.
-	for _, text := range []string{m.address.RequestURI(), m.address.Path, query} {
+	query, _ := url.QueryUnescape(address.RawQuery) // A broken escape leaves just the raw form.
+	for _, text := range []string{address.RequestURI(), address.Path, query} {
 		if len(text) > len("/") {
 			secrets = append(secrets, secret.Text(text))
 		}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"auditshipper/internal/config/secret"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/platform/transport"
 )
@@ -23,7 +24,7 @@ const (
 type Monitor struct {
 	// address is a secret, since monitors keep their key in the path or the query.
 	// As a pointer, it is not printed with the Monitor.
-	address *url.URL
+	address *setting.Renewable[url.URL]
 	timeout time.Duration
 }
 
@@ -32,28 +33,43 @@ func Read(root *setting.Block) *Monitor {
 	if !root.HasSecret(key) {
 		return nil
 	}
-	given := key
-	if root.Has(key + "_file") {
-		given += "_file"
-	}
+	return &Monitor{address: setting.NewRenewable(root, readAddress), timeout: timeout}
+}
+
+func readAddress(root *setting.Block) url.URL {
+	given := root.SecretKey(key)
 	address, err := setting.ParseURL(string(root.Secret(key)), "https", "http")
 	switch {
 	case err != nil:
 		root.Fail(given, "%v", err)
-		return nil
+		return url.URL{}
 	case address.Fragment != "":
 		root.Fail(given, "holds a #, after which nothing is sent; remove that part, or write %%23")
 	case strings.Contains(address.RawQuery, " "):
 		root.Fail(given, "its query holds a space; write %%20")
 	}
-	return &Monitor{address: address, timeout: timeout}
+	return *address
 }
 
-// Ping sends one GET, and fails unless the answer is 2xx. Its error shows only the URL's host.
+// Ping sends one GET, and fails unless the answer is 2xx. After a failure it reads the URL
+// again, and tries a new one at once. Its error shows only the URL's host.
 func (m *Monitor) Ping(ctx context.Context) error {
+	used := m.address.Current()
+	err := m.ping(ctx, used)
+	if err == nil {
+		return nil
+	}
+	latest, unusable := m.address.RenewAfterFailure(ctx)
+	if latest == used {
+		return secret.WithUnusableRenewal(err, unusable)
+	}
+	return m.ping(ctx, latest)
+}
+
+func (m *Monitor) ping(ctx context.Context, address *url.URL) error {
 	limited, cancel := context.WithTimeout(ctx, m.timeout)
 	defer cancel()
-	status, err := m.get(limited)
+	status, err := get(limited, address)
 	switch {
 	case err == nil && status/100 == 2:
 		return nil
@@ -66,13 +82,13 @@ func (m *Monitor) Ping(ctx context.Context) error {
 	case limited.Err() != nil:
 		err = fmt.Errorf("no answer within %s; check %s and any firewall", m.timeout, key)
 	default:
-		err = errors.New(m.describe(err))
+		err = errors.New(describe(err, address))
 	}
-	return fmt.Errorf("the heartbeat to %s failed: %w", m.address.Host, err)
+	return fmt.Errorf("the heartbeat to %s failed: %w", address.Host, err)
 }
 
-func (m *Monitor) get(ctx context.Context) (status int, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, m.address.String(), nil)
+func get(ctx context.Context, address *url.URL) (status int, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
 	if err != nil {
 		return 0, err
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"os"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -15,6 +16,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+
+	"auditshipper/internal/config/setting"
 )
 
 const secretPart = "/ping/s3cr3t?key=t0k3n"
@@ -23,14 +26,14 @@ func monitorAt(t *testing.T, server *httptest.Server) *Monitor {
 	t.Cleanup(server.Close)
 	address, err := url.Parse(server.URL + secretPart)
 	require.NoError(t, err)
-	return &Monitor{address: address, timeout: timeout}
+	return &Monitor{address: setting.Fixed(*address), timeout: timeout}
 }
 
 func assertFails(t *testing.T, m *Monitor, cause string) {
 	t.Helper()
 	err := m.Ping(t.Context())
 	require.ErrorContains(t, err, cause)
-	assert.ErrorContains(t, err, m.address.Host)
+	assert.ErrorContains(t, err, m.address.Current().Host)
 	assert.NotRegexp(t, `s3cr3t|t0k3n|proxy_url|tls\.\w+`, err.Error())
 }
 
@@ -88,4 +91,26 @@ func TestNoAnswerFails(t *testing.T) {
 			}
 		}))), "malformed")
 	})
+}
+
+func TestRefusedURLIsReadAgain(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/new" {
+			w.WriteHeader(http.StatusNotFound)
+		}
+	}))
+	defer server.Close()
+	for _, text := range []string{"heartbeat_url_file: url", "heartbeat_url_command: [cat, url]"} {
+		t.Chdir(t.TempDir())
+		require.NoError(t, os.WriteFile("config.yaml", []byte(text), 0o600))
+		require.NoError(t, os.WriteFile("url", []byte(server.URL+"/old"), 0o600))
+		root, err := setting.Read("config.yaml")
+		require.NoError(t, err)
+		m := Read(root)
+		require.NoError(t, root.Finish())
+
+		require.NoError(t, os.WriteFile("url", []byte(server.URL+"/new"), 0o600))
+
+		assert.NoError(t, m.Ping(t.Context()), text)
+	}
 }

@@ -8,15 +8,15 @@ import (
 	"auditshipper/internal/config/setting"
 )
 
-// Renewing makes a type of sink follow the secret files that it reads: after a
-// failed write, a sink whose files have changed is configured and opened anew.
+// Renewing makes a type of sink follow the files and commands of its secrets: after a
+// failed write, a sink whose secrets have changed is configured and opened anew.
 // A `tls:` block follows its own files, without that.
 func Renewing(configure Configure) Configure {
 	return func(block *setting.Block) Target {
 		targets := setting.NewRenewable(block, configure)
 		target := *targets.Current()
 		// An archive's key is its identity, and not a credential to be swapped in passing.
-		if !targets.HasFiles() || target.Archive != nil {
+		if !targets.CanChange() || target.Archive != nil {
 			return target
 		}
 		target.Open = func(env Env) (Sink, error) {
@@ -45,7 +45,7 @@ func (r *renewing) open(target *Target) error {
 	}
 	if r.Sink != nil {
 		_ = r.Close() // It has failed already.
-		r.env.Log.Info("a secret's file has changed, so the sink now uses the new one")
+		r.env.Log.Info("a secret has changed, so the sink now uses the new one")
 	}
 	r.Sink, r.opened = sink, target
 	return nil
@@ -55,7 +55,7 @@ func (r *renewing) Write(ctx context.Context, batch Batch) error {
 	var unusable error
 	if r.failed {
 		var target *Target
-		target, unusable = r.targets.Renew()
+		target, unusable = r.targets.RenewAfterFailure(ctx)
 		if target != r.opened {
 			unusable = r.open(target)
 		}

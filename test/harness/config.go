@@ -34,6 +34,7 @@ type Tenant struct {
 	ClientID            string            `yaml:"client_id,omitempty"`
 	ClientSecret        string            `yaml:"client_secret,omitempty"`
 	ClientSecretFile    string            `yaml:"client_secret_file,omitempty"`
+	ClientSecretCommand []string          `yaml:"client_secret_command,omitempty"`
 	CertificateFile     string            `yaml:"certificate_file,omitempty"`
 	CertificatePassword string            `yaml:"certificate_password,omitempty"`
 	Start               string            `yaml:"start,omitempty"`

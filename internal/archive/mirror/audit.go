@@ -51,7 +51,7 @@ func (m *Mirror) Repair(ctx context.Context, known Position) (Audit, error) {
 
 func (m *Mirror) audit(ctx context.Context, known Position, upload bool) (Audit, error) {
 	a := &auditor{end: m.Reached(known), upload: upload}
-	err := m.withSession(func(s *session) error { return a.run(ctx, s) })
+	err := m.withSession(ctx, func(s *session) error { return a.run(ctx, s) })
 	return a.found, err
 }
 

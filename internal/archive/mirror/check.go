@@ -25,7 +25,7 @@ const auditTimeout = 20 * time.Second
 // Check tries the credentials, and looks at what the bucket holds and at its
 // lock. It changes nothing. A retention of zero is for ever.
 func (m *Mirror) Check(ctx context.Context, known Position, retention timespec.Span) (c Checked, err error) {
-	err = m.withSession(func(s *session) error {
+	err = m.withSession(ctx, func(s *session) error {
 		at, err := s.locate(ctx, known, false)
 		if err != nil {
 			return err

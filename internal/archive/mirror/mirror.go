@@ -55,14 +55,14 @@ func (m *Mirror) Reached(known Position) archive.Anchor {
 }
 
 // open reads the credentials again. If the new ones are unusable, it keeps the last good ones.
-func (m *Mirror) open() (b *bucket.Bucket, unusable error) {
-	settings, unusable := m.settings.Renew()
-	return settings.Open(), unusable
+func (m *Mirror) open(ctx context.Context) *bucket.Bucket {
+	settings, _ := m.settings.Renew(ctx) // They may still do, and a failed session tells why they are in use.
+	return settings.Open()
 }
 
 // withSession keeps no connection afterwards.
-func (m *Mirror) withSession(work func(*session) error) error {
-	b, unusable := m.open()
+func (m *Mirror) withSession(ctx context.Context, work func(*session) error) error {
+	b := m.open(ctx)
 	s := &session{bucket: b, dir: m.dir, pieceBytes: m.pieceBytes, onProgress: func() {}}
 	defer s.bucket.Close()
 	local, err := reader.Open(m.dir)
@@ -72,6 +72,8 @@ func (m *Mirror) withSession(work func(*session) error) error {
 		return err
 	}
 	if err := work(s); err != nil {
+		// The next session gets what the commands print now.
+		_, unusable := m.settings.RenewAfterFailure(ctx)
 		return secret.WithUnusableRenewal(refuseUnfitStore(err), unusable)
 	}
 	return nil
@@ -131,7 +133,7 @@ func (m *Mirror) atEnd(ctx context.Context, memory Memory, listAll bool, onProgr
 		}
 		return err
 	}
-	return m.withSession(func(s *session) error {
+	return m.withSession(ctx, func(s *session) error {
 		s.onProgress = onProgress
 		at, err := s.locate(ctx, known, known == m.confirmed)
 		if err == nil && listAll {

@@ -24,7 +24,7 @@ func (m *Mirror) Source() func(ctx context.Context, wanted []archive.Frame, foun
 }
 
 func (s *source) find(ctx context.Context, wanted []archive.Frame, found func(archive.Frame, []byte)) error {
-	b, _ := s.open() // The last good credentials may still do.
+	b := s.open(ctx)
 	defer b.Close()
 	if err := s.list(ctx, b); err != nil {
 		return err

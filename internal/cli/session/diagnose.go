@@ -48,7 +48,7 @@ func Probe(ctx context.Context, path string, tenants []string, emit func(probe.R
 			return remote.Probe(ctx, tenants, emit)
 		}
 	}
-	c, _, err := loadConfig(path)
+	c, _, err := loadConfig(path, ToLook)
 	if err != nil {
 		return err
 	}

@@ -34,10 +34,14 @@ type Access int
 const (
 	// ToLook neither creates nor migrates a state, and starts no sink. What it writes may be dropped.
 	ToLook Access = iota
+	// ToList is like ToLook, but reaches no tenant or sink, and so does without their secrets' commands.
+	ToList
 	// ToCompare is like ToLook, but takes long. So it serves status to other commands meanwhile.
 	ToCompare
 	// ToEdit changes the state, and so may migrate it. It creates none, and starts no sink.
 	ToEdit
+	// ToDrop is like ToEdit, but does without commands as ToList does.
+	ToDrop
 	// ToWork may create or migrate the state and start sinks. It too serves status meanwhile.
 	ToWork
 	// ToBeTheDaemon leaves the control socket to the daemon, which serves it itself.
@@ -73,15 +77,15 @@ func WithService(path string, need Access, use func(s *service.Service, results 
 	if err := filelock.Available(); err != nil {
 		return err
 	}
-	c, log, err := loadConfig(path)
+	c, log, err := loadConfig(path, need)
 	if err != nil {
 		return err
 	}
 	open, results := service.Open, os.Stdout
 	switch {
-	case need == ToLook || need == ToCompare:
+	case need == ToLook || need == ToList || need == ToCompare:
 		open = service.Inspect
-	case need == ToEdit:
+	case need == ToEdit || need == ToDrop:
 		open = service.Edit
 	case c.UsesStdout():
 		results = os.Stderr
@@ -106,8 +110,12 @@ func WithService(path string, need Access, use func(s *service.Service, results 
 }
 
 // loadConfig reads the config and its secrets, and only then gives up root.
-func loadConfig(path string) (*config.Config, service.Log, error) {
-	c, err := config.Load(path)
+func loadConfig(path string, need Access) (*config.Config, service.Log, error) {
+	load := config.Load
+	if need == ToList || need == ToDrop {
+		load = config.LoadForState
+	}
+	c, err := load(path)
 	if err != nil {
 		return nil, service.Log{}, err
 	}

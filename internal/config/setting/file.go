@@ -26,9 +26,12 @@ type File struct {
 	// variables stand in for those that the environment lacks.
 	variables map[string]string
 	// sources is nil unless a Renewable is being made.
-	sources sources
+	sources *sources
 	// piped holds what came from files that can be read only once.
 	piped map[string][]byte
+
+	commands                    *commands
+	skipCommands, commandFailed bool
 }
 
 type problem struct {
@@ -39,7 +42,11 @@ type problem struct {
 func byLine(a, b problem) int { return cmp.Compare(a.line, b.line) }
 
 // Error lists what is wrong with a config file, a line for each mistake.
-type Error struct{ Problems []string }
+type Error struct {
+	Problems []string
+	// CommandFailed is whether a secret's command is among them. That may pass with no change to the file.
+	CommandFailed bool
+}
 
 func (e *Error) Error() string { return strings.Join(e.Problems, "\n") }
 
@@ -47,7 +54,7 @@ func (e *Error) Error() string { return strings.Join(e.Problems, "\n") }
 func Read(name string) (*Block, error) {
 	text, err := ReadText(name)
 	if err != nil {
-		return nil, &Error{[]string{fmt.Sprintf("cannot read the config: %v; name it with --config FILE", err)}}
+		return nil, &Error{Problems: []string{fmt.Sprintf("cannot read the config: %v; name it with --config FILE", err)}}
 	}
 	return Parse(name, text)
 }
@@ -56,9 +63,9 @@ func Read(name string) (*Block, error) {
 func Parse(name, text string) (*Block, error) {
 	dir, err := filepath.Abs(filepath.Dir(name))
 	if err != nil {
-		return nil, &Error{[]string{fmt.Sprintf("%s: %v", name, err)}}
+		return nil, &Error{Problems: []string{fmt.Sprintf("%s: %v", name, err)}}
 	}
-	file := &File{name: name, dir: dir, digest: sha256.Sum256([]byte(text)), variables: map[string]string{}, piped: map[string][]byte{}}
+	file := &File{name: name, dir: dir, digest: sha256.Sum256([]byte(text)), variables: map[string]string{}, piped: map[string][]byte{}, commands: newCommands()}
 	root := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
 	text = withPlainSpaces(text)
 	documents, err := decodeAll(text)
@@ -106,5 +113,5 @@ func (f *File) err() error {
 	if hidden := len(f.problems) - maxShown; hidden > 0 {
 		lines = append(lines, fmt.Sprintf("%s: and %d more", f.name, hidden))
 	}
-	return &Error{lines}
+	return &Error{Problems: lines, CommandFailed: f.commandFailed}
 }

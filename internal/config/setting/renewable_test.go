@@ -29,17 +29,17 @@ func TestRenewableFollowsItsOwnFiles(t *testing.T) {
 	first := outer.Current()
 
 	write("inner", "b")
-	same, err := outer.Renew()
+	same, err := outer.Renew(t.Context())
 	require.NoError(t, err)
 	assert.Same(t, first, same, "the file of a Renewable within is not its own")
 
 	write("outer", "")
-	same, err = outer.Renew()
+	same, err = outer.Renew(t.Context())
 	require.ErrorContains(t, err, "line 1: a_file: the secret is empty")
 	assert.Same(t, first, same, "a file that is half written replaces nothing")
 
 	write("outer", "two")
-	renewed, err := outer.Renew()
+	renewed, err := outer.Renew(t.Context())
 	require.NoError(t, err)
 	assert.Equal(t, []string{"one+piped", "two+piped"}, []string{*first, *renewed})
 	assert.Same(t, renewed, outer.Current())

@@ -7,22 +7,54 @@ import (
 	"auditshipper/internal/config/secret"
 )
 
-// HasSecret reports whether the key or key_file has a value.
+// A secret x is given as x itself, or under one of these keys.
+const fileSuffix, commandSuffix = "_file", "_command"
+
+// HasSecret reports whether the key, key_file or key_command has a value.
 func (b *Block) HasSecret(key string) bool {
-	inline, inFile := b.Has(key), b.Has(key+"_file")
-	return inline || inFile
+	inline := b.Has(key)
+	return b.SecretKey(key) != key || inline
 }
 
 // SecretKey returns the key under which a secret is given, such as url_file for url.
 func (b *Block) SecretKey(key string) string {
-	if b.Has(key + "_file") {
-		return key + "_file"
+	inFile, byCommand := b.Has(key+fileSuffix), b.Has(key+commandSuffix)
+	switch {
+	case byCommand:
+		return key + commandSuffix
+	case inFile:
+		return key + fileSuffix
 	}
 	return key
 }
 
-// Secret returns the key's value, or the text of the file that key_file names,
-// without line ends after it. It is empty where neither is set.
+// SecretName undoes SecretKey.
+func SecretName(key string) string {
+	if name, found := strings.CutSuffix(key, commandSuffix); found {
+		return name
+	}
+	return strings.TrimSuffix(key, fileSuffix)
+}
+
+// SecretBytes returns the content of key_file or the output of key_command, or nil.
+// Alone, it is for a secret that cannot be written in the config.
+func (b *Block) SecretBytes(key string) []byte {
+	given := b.SecretKey(key)
+	if given != key+commandSuffix {
+		return b.FileBytes(key + fileSuffix)
+	}
+	b.refuseBoth(given, key+fileSuffix)
+	return b.commandOutput(given)
+}
+
+func (b *Block) refuseBoth(key, other string) {
+	if b.Has(other) {
+		b.Fail(key, "%s is set too; keep one of the two", other)
+	}
+}
+
+// Secret returns the key's value, the text of the file that key_file names or what
+// key_command prints, without line ends after it. It is empty where none is set.
 func (b *Block) Secret(key string) secret.Text { return b.secret(key, DecodeText) }
 
 // BinarySecret is Secret for a key that may also be random bytes.
@@ -50,23 +82,28 @@ func (b *Block) secret(key string, decode func([]byte) (string, error)) secret.T
 		return ""
 	}
 	text := b.String(key, "")
-	if fileKey := key + "_file"; b.Has(fileKey) {
-		if b.Has(key) {
-			b.Fail(fileKey, "%s is set too; keep one of the two", key)
-		}
-		key = fileKey
+	if name := key; b.SecretKey(name) != name {
+		key = b.SecretKey(name)
+		b.refuseBoth(key, name)
 		var err error
-		text, err = decode(b.FileBytes(fileKey))
-		if err != nil {
-			b.Fail(fileKey, "%v", err)
+		text, err = decode(b.SecretBytes(name))
+		byCommand := key == name+commandSuffix
+		if err != nil && byCommand {
+			b.Fail(key, "what it printed is not text; make it print just the secret, in UTF-8")
+		} else if err != nil {
+			b.Fail(key, "%v", err)
+		}
+		if byCommand && b.Failed(key) {
+			b.failed = append(b.failed, name)
+			return absentSecret
 		}
 	}
 	found := secret.Text(strings.TrimRight(text, "\r\n"))
 	if found == "" {
 		b.unavailable(key, "the secret is empty; fill it in or remove the key")
 		if b.file.offline {
-			b.failed = append(b.failed, strings.TrimSuffix(key, "_file"))
-			return offlineSecret
+			b.failed = append(b.failed, SecretName(key))
+			return absentSecret
 		}
 	}
 	// A key in PEM may have any space around it.
@@ -76,5 +113,5 @@ func (b *Block) secret(key string, decode func([]byte) (string, error)) secret.T
 	return found
 }
 
-// offlineSecret takes the place of a secret that an offline check lacks, so that nothing misses it.
-const offlineSecret secret.Text = "absent"
+// absentSecret takes the place of a secret whose lack has been dealt with, so that nothing misses it.
+const absentSecret secret.Text = "absent"

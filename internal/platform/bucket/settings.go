@@ -112,7 +112,7 @@ func Read(block *setting.Block) Settings {
 		foreign = []string{"region", "access_key_id", "secret_access_key", "session_token", "addressing", "encryption", "kms_key_id"}
 	}
 	for _, key := range block.Keys() {
-		if slices.Contains(foreign, strings.TrimSuffix(key, "_file")) {
+		if slices.Contains(foreign, setting.SecretName(key)) {
 			block.Fail(key, "is not for %s; remove it, or correct url", s.URL())
 		}
 	}
@@ -120,9 +120,9 @@ func Read(block *setting.Block) Settings {
 	return s
 }
 
-// readAccessKeyID takes a file as a secret does. Unlike a secret, the id may be written as empty.
+// readAccessKeyID takes a file or a command as a secret does. Unlike a secret, the id may be written as empty.
 func readAccessKeyID(block *setting.Block) string {
-	if block.Has("access_key_id_file") {
+	if block.SecretKey("access_key_id") != "access_key_id" {
 		return string(block.Secret("access_key_id"))
 	}
 	return block.String("access_key_id", "")

@@ -17,28 +17,29 @@ type keyring struct {
 }
 
 func readKeyring(block *setting.Block) keyring {
+	given := block.SecretKey("key")
 	k := keyring{
 		ca:          readCertificates(block, "ca_file"),
 		certificate: readCertificates(block, "cert_file"),
-		key:         secret.Text(readPEM(block, "key_file")),
+		key:         secret.Text(readPEM(block, given, block.SecretBytes("key"))),
 	}
 	switch {
 	case k.certificate == "" && k.key == "":
 	case k.certificate == "":
-		block.Fail("cert_file", "missing; key_file needs its certificate")
+		block.Fail("cert_file", "missing; %s needs its certificate", given)
+	case block.Failed(given):
 	case k.key == "":
 		block.Fail("key_file", "missing; cert_file needs its private key")
 	default:
 		if _, err := k.pair(); err != nil {
-			block.Fail("key_file", "%v; name the unencrypted PEM key of cert_file", err)
+			block.Fail(given, "%v; name the unencrypted PEM key of cert_file", err)
 		}
 	}
 	return k
 }
 
 // readPEM also takes DER, which is what Windows exports by default.
-func readPEM(block *setting.Block, key string) string {
-	content := block.FileBytes(key)
+func readPEM(block *setting.Block, key string, content []byte) string {
 	if _, err := x509.ParseCertificate(content); err == nil {
 		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: content}))
 	}
@@ -52,7 +53,7 @@ func readPEM(block *setting.Block, key string) string {
 }
 
 func readCertificates(block *setting.Block, key string) string {
-	text := readPEM(block, key)
+	text := readPEM(block, key, block.FileBytes(key))
 	const begin = "-----BEGIN CERTIFICATE-----"
 	usable := 0
 	for i, rest := range strings.Split(text, begin)[1:] {

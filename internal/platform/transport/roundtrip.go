@@ -73,7 +73,7 @@ func (t *roundTripper) RoundTrip(request *http.Request) (*http.Response, error) 
 	if err == nil && reply.StatusCode < http.StatusBadRequest {
 		return reply, nil
 	}
-	keys, unusable := t.route.TLS.latest()
+	keys, unusable := t.route.TLS.latest(request.Context())
 	if keys != used.keys {
 		if t.current.CompareAndSwap(used, t.route.newConnections(keys)) {
 			used.closeIdle()

@@ -68,11 +68,11 @@ var noFiles = &keyring{}
 
 // latest reads the files again. While they are unusable, as in the middle of a
 // renewal, it returns the last good ones, and why.
-func (t TLS) latest() (*keyring, error) {
+func (t TLS) latest(ctx context.Context) (*keyring, error) {
 	if t.files == nil {
 		return noFiles, nil
 	}
-	return t.files.Renew()
+	return t.files.Renew(ctx)
 }
 
 func (t TLS) current() *keyring {
@@ -95,7 +95,7 @@ func (t TLS) config(keys *keyring) *tls.Config {
 // Handshake secures a connection to hostPort, with the block's files as they are
 // now. After a failure the connection is closed.
 func (t TLS) Handshake(ctx context.Context, conn net.Conn, hostPort string) (*tls.Conn, error) {
-	keys, unusable := t.latest()
+	keys, unusable := t.latest(ctx)
 	config := t.config(keys)
 	if config.ServerName == "" {
 		config.ServerName, _, _ = net.SplitHostPort(hostPort)

@@ -38,6 +38,18 @@ type Settings struct {
 	key           ed25519.PrivateKey
 }
 
+func readSigningKey(block *setting.Block) ed25519.PrivateKey {
+	text := block.Secret("signing_key")
+	if text == "" {
+		return nil
+	}
+	key, err := keyfile.ParsePrivate(string(text))
+	if err != nil {
+		block.Fail(block.SecretKey("signing_key"), "%v", err)
+	}
+	return key
+}
+
 // Configure reads the keys path, retention, signing_key, verify_schedule and mirror.
 func Configure(block *setting.Block) sinks.Target {
 	block.Required("path", "a folder, such as archive")
@@ -51,15 +63,8 @@ func Configure(block *setting.Block) sinks.Target {
 			return parseRetention(text)
 		})
 	}
-	if text := block.Secret("signing_key"); text != "" {
-		var err error
-		s.key, err = keyfile.ParsePrivate(string(text))
-		if err != nil && block.Has("signing_key") {
-			block.Fail("signing_key", "%v", err)
-		} else if err != nil {
-			block.Fail("signing_key_file", "%v", err)
-		}
-	}
+	// Even status needs the key, to tell whether it may write to the archive.
+	block.NeedCommands(func() { s.key = readSigningKey(block) })
 	s.Mirror = mirror.Read(block, s.dir)
 	name := block.String("name", "")
 	return sinks.Target{

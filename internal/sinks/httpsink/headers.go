@@ -30,18 +30,26 @@ func (h Headers) SetIn(header http.Header) {
 	}
 }
 
-// ReadHeaders reads the key headers, in which NAME_file reads a value from a file.
+// ReadHeaders reads the key headers, in which NAME_file and NAME_command work as for any secret.
 // It refuses those that the sink sets itself.
 func ReadHeaders(parent *setting.Block, own ...string) Headers {
 	block := parent.Block("headers")
 	block.IgnoreRest()
 	headers := Headers{}
 	for _, key := range block.Keys() {
-		name := strings.TrimSuffix(key, "_file")
+		name := setting.SecretName(key)
+		// A header's own name may end so, and released configs must keep working.
+		onlyLooksLikeCommand := strings.HasSuffix(key, "_command") && !block.IsList(key)
+		if onlyLooksLikeCommand {
+			name = key
+		}
 		if !headerName.MatchString(name) || !block.Has(key) {
 			// The key is not shown: a typo in the YAML can make a value part of it.
 			parent.Fail("headers", "line %d has an entry that is not a header's name and a value; write it like X-Api-Key: \"value\"", block.Line(key))
 			continue
+		}
+		if onlyLooksLikeCommand {
+			block.Warn(key, "is not a list, so it is sent as a header of that very name; to run a program, write [program, argument, …]")
 		}
 		value := strings.Trim(string(block.Secret(name)), " \t")
 		name = http.CanonicalHeaderKey(name)

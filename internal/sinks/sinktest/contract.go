@@ -49,6 +49,7 @@ func Contract(t *testing.T, newSubject func(*testing.T) Subject) {
 		"delivering": delivering, "resending": resending, "cancelling": cancelling,
 		"stalling": stalling, "failing": failing, "reopening": reopening,
 		"one bad event": oneBadEvent, "sign-in page": signInPage, "renewed secret": renewedSecret,
+		"secret from a command": secretFromACommand,
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := &trial{T: t, Subject: newSubject(t)}

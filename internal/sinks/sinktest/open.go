@@ -1,6 +1,7 @@
 package sinktest
 
 import (
+	"os"
 	"path/filepath"
 	"sync/atomic"
 	"testing"
@@ -15,7 +16,9 @@ import (
 // Configure reads a sink's own keys from YAML text, as the config does.
 func Configure(t testing.TB, configure sinks.Configure, text string) (sinks.Target, error) {
 	t.Helper()
-	block, err := setting.Parse(filepath.Join(t.TempDir(), "config.yaml"), text)
+	path := filepath.Join(t.TempDir(), "config.yaml")
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	block, err := setting.Read(path)
 	require.NoError(t, err)
 	target := configure(block)
 	return target, block.Finish()

@@ -76,8 +76,25 @@ func renewedSecret(c *trial) {
 	c.requireNoBlame(c.sink.Write(c.Context(), batch))
 
 	mount("")
-	require.ErrorContains(c, c.sink.Write(c.Context(), batch), "a file has changed, but is not valid")
+	require.ErrorContains(c, c.sink.Write(c.Context(), batch), "the old credentials stay in use")
 	mount(c.Login.Secret)
+	c.write(batch)
+	c.requireReceived(IDs(batch.Events), true)
+}
+
+// secretFromACommand gives the secret as a store does, which is asked again after a refusal.
+func secretFromACommand(c *trial) {
+	if c.Login == nil {
+		return
+	}
+	store := filepath.Join(c.TempDir(), "store")
+	require.NoError(c, os.WriteFile(store, []byte("stale-secret"), 0o600))
+	require.NoError(c, c.sink.Close())
+	c.sink = Open(c, sinks.Renewing(c.Login.Configure), strings.Replace(c.Login.Keys, "_file: FILE", "_command: [cat, "+strconv.Quote(store)+"]", 1))
+	batch := Batch(Events(0, 5)...)
+	c.requireNoBlame(c.sink.Write(c.Context(), batch))
+
+	require.NoError(c, os.WriteFile(store, []byte(c.Login.Secret), 0o600))
 	c.write(batch)
 	c.requireReceived(IDs(batch.Events), true)
 }
