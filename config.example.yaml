@@ -15,6 +15,8 @@ tenants:
     client_id: 00000000-0000-0000-0000-000000000000
     # Put the secret in credentials/aos-secret, beside this file. Or use certificate_file.
     client_secret_file: ${CREDENTIALS_DIRECTORY}/aos-secret
+    # Or take any secret from a program, with no shell. See docs/guides/secrets.md.
+    # client_secret_command: [vault, kv, get, -field=secret, secret/aos]
     start: 30d                      # how far back the first run goes; or a date
     # lookback: 1h                  # each poll overlaps the last by this much, to catch late records
     # sweep: {schedule: "@daily", range: 7d, recount: 3y}  # rereads past days, for even later records
