@@ -49,7 +49,7 @@ func TestTheTemplateMapsExactlyTheFieldsOfECS(t *testing.T) {
 	for _, record := range simulator.Generate(1, 200, sinktest.Start, sinktest.Start.AddDate(0, 0, 1)) {
 		events = append(events, sinktest.Event(sinktest.Tenant, string(record.JSON), 1))
 	}
-	written, mapped := map[string]bool{}, map[string]bool{}
+	written, mapped := map[string]bool{"labels": true}, map[string]bool{} // The names within labels are the user's.
 	for _, event := range events {
 		require.True(t, addFields("", format.IngestedECS(nil, event, "2024-10-14T07:41:50.000Z"), written))
 	}
