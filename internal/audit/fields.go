@@ -96,7 +96,9 @@ type Fields struct {
 // repeated member the last value that is not null counts, as it does for an
 // event's time.
 func (f *Fields) Read(record []byte) {
-	*f = Fields{arena: f.arena[:0], other: f.other[:0], members: RawMembers(f.members[:0], record)}
+	clear(f.values[:])
+	clear(f.texts[:])
+	f.arena, f.other, f.members = f.arena[:0], f.other[:0], RawMembers(f.members[:0], record)
 	for i := range f.members {
 		switch found := &f.members[i]; {
 		case found.Known == MemberCount:

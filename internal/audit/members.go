@@ -3,6 +3,7 @@ package audit
 import (
 	"bytes"
 	"iter"
+	"slices"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -53,11 +54,16 @@ func RawMembers(dst []RawMember, record []byte) []RawMember {
 			colon = StringEnd(record, i)
 			known = memberOfName(record[i:colon], known)
 		}
-		end := valueEnd(record, colon+1)
+		end := colon + len(":null")
+		if !hasPrefix(record[colon:], ":null,") { // About half of a record's values are null.
+			end = valueEnd(record, colon+1)
+		}
 		if end <= colon+1 {
 			break
 		}
-		dst = append(dst, RawMember{record[i:colon], record[colon+1 : end], known})
+		dst = slices.Grow(dst, 1)[:len(dst)+1] // Filled in place, which is faster than an append.
+		added := &dst[len(dst)-1]
+		added.Name, added.Value, added.Known = record[i:colon], record[colon+1:end], known
 		known, i = min(known, MemberCount), end+1
 	}
 	return dst

@@ -42,6 +42,7 @@ var secretUses = []string{
 	withSink(aWebhook + "headers: {X-Api-Key<word>}"),
 	withSink(aWebhook + "mask: {users: true, key<word>}"),
 	withSink("type: webhook, url<url>"),
+	withSink("type: otlp, url: https://example.com, headers: {Authorization<word>}"),
 	withSink("type: teams, url<url>"),
 	withSink("type: slack, url<url>"),
 	withSink("type: splunk_hec, url: https://example.com, token<word>"),

@@ -42,7 +42,7 @@ type Loop struct {
 	transformer         *transform.Transformer
 	// These two keep the memory of one prepared batch for the next.
 	preparedEvents []audit.Event
-	maskedRecords  []byte
+	preparers      []*preparer
 	// sentAhead holds the probe events that were delivered before their batch.
 	sentAhead map[audit.ID]bool
 	// yieldTurn is that of the batch under way.

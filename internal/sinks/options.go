@@ -13,7 +13,7 @@ import (
 // Options are a loop's options. The zero value sets no limit.
 type Options struct {
 	// Takes reports whether the sink may have the events of the named tenant. Its
-	// backlog can hold others, from before its tenants were narrowed.
+	// backlog can hold others, from before its tenants were narrowed. It must be safe for concurrent use.
 	Takes func(tenant string) bool
 	// Rules select, mask and label the events.
 	Rules transform.Rules

@@ -3,9 +3,11 @@ package sinks
 import (
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"auditshipper/internal/audit"
+	"auditshipper/internal/audit/transform"
 	"auditshipper/internal/checkpoint"
 )
 
@@ -18,25 +20,52 @@ type prepared struct {
 	rejected []checkpoint.DeadLetter
 }
 
-func (l *Loop) prepare(events []audit.Event) (p prepared) {
-	if l.Takes == nil && l.Rules.IsZero() {
+// preparer prepares a share of each batch, and keeps its memory for the next.
+type preparer struct {
+	prepared
+	transformer   *transform.Transformer
+	maskedRecords []byte
+}
+
+// prepare shares a large batch among cores, since one loop is the bottleneck of a backfill.
+func (l *Loop) prepare(events []audit.Event) (all prepared) {
+	if len(events) == 0 || l.Takes == nil && l.Rules.IsZero() {
 		return prepared{events: events}
 	}
-	p.events, l.maskedRecords = slices.Grow(l.preparedEvents[:0], len(events)), l.maskedRecords[:0]
+	const minShare, maxShares = 1000, 4
+	shareSize := max(minShare, (len(events)+maxShares-1)/maxShares)
+	shares := slices.Collect(slices.Chunk(events, shareSize))
+	for len(l.preparers) < len(shares) {
+		l.preparers = append(l.preparers, &preparer{transformer: transform.New(l.Rules)})
+	}
+	var working sync.WaitGroup
+	for i, share := range shares {
+		working.Go(func() { l.prepareShare(l.preparers[i], share) })
+	}
+	working.Wait()
+	all.events = l.preparedEvents[:0]
+	for _, p := range l.preparers[:len(shares)] {
+		all.events, all.rejected = append(all.events, p.events...), append(all.rejected, p.rejected...)
+		all.filtered += p.filtered
+	}
+	l.preparedEvents = all.events
+	return all
+}
+
+func (l *Loop) prepareShare(p *preparer, events []audit.Event) {
+	p.prepared, p.maskedRecords = prepared{events: p.events[:0]}, p.maskedRecords[:0]
 	for _, event := range events {
 		switch {
-		case !l.transformer.Selects(event):
+		case !p.transformer.Selects(event):
 			p.filtered++
 		case !l.takes(event.Tenant):
 			event.Record = slices.Clone(event.Record) // A chat sink reads on before it stores its dead letters.
 			p.rejected = append(p.rejected, deadLetter(event, fmt.Sprintf("the tenant %s is no longer among this sink's tenants; add it again and run "+
 				"`auditshipper dead-letters retry`, or run `auditshipper dead-letters drop --sink %s`", event.Tenant, l.name)))
 		default:
-			p.events = append(p.events, l.transformer.Apply(event, &l.maskedRecords))
+			p.events = append(p.events, p.transformer.Apply(event, &p.maskedRecords))
 		}
 	}
-	l.preparedEvents = p.events
-	return p
 }
 
 // prepareNewest returns some of the newest events behind the batch, which are not yet sent, as the sink is to get them.

@@ -59,6 +59,29 @@ func TestFilteredEventsMoveTheCursorAndAreCounted(t *testing.T) {
 	})
 }
 
+func TestALargeBatchKeepsItsOrderWhenItIsMasked(t *testing.T) {
+	withBacklog(t, 4500, func(r *rig) {
+		rules := transform.Rules{Mask: maskingUsers(r), Selection: match.Selection{Exclude: selectors(r, "actionUser", "user*3@*")}}
+		masker := mask.New(*maskingUsers(r))
+		var want, got []string
+		for i, event := range r.events {
+			if i%10 != 3 {
+				want = append(want, string(masker.Append(nil, event.Record)))
+			}
+		}
+		r.runWith(sinks.Options{Rules: rules}, time.Minute, writeFunc(func(_ context.Context, events []audit.Event) error {
+			assert.Len(r, events, len(want), "the backlog must be one batch, or nothing is shared among cores")
+			for _, event := range events {
+				got = append(got, string(event.Record))
+			}
+			return nil
+		}))
+
+		assert.Equal(r, want, got)
+		assert.EqualValues(r, 450, r.stats.Filtered.Load())
+	})
+}
+
 func TestRulesKnowARenamedTenantByItsCurrentName(t *testing.T) {
 	withBacklog(t, 1, func(r *rig) {
 		var labels audit.Labels
