@@ -36,6 +36,9 @@ sinks:
   #   type: archive
   #   path: /var/lib/auditshipper-archive
   #   retention: 7y                 # default: for ever
+  #   timestamp:                    # an RFC 3161 authority proves when each day was sealed
+  #     url: https://tsa.example.com
+  #     root_file: tsa-root.pem
 
   #   mirror:                       # a copy in a locked bucket, off this host
   #     url: s3://evidence/avepoint # or azblob://container/prefix

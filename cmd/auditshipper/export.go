@@ -18,6 +18,7 @@ func newExport() *cobra.Command {
 		Short: "Copy one tenant's sealed days, with their seals, to a folder for an auditor",
 		Long: `Copy one tenant's sealed days from the archive DIR to the new folder OUT, for an
 auditor. A day's seal is the archive's statement that the day is complete.
+The days' time stamps, and any handovers between keys, go with them.
 
 verify and search work on OUT as they do on an archive. OUT names no other tenant.
 export needs no private key and no config.
@@ -61,6 +62,9 @@ func printExport(out io.Writer, done export.Summary) error {
 	_, err := fmt.Fprintf(out, "exported %s from %s to %s: sealed days %d, events %d\n", done.Tenant, done.First, done.Last, done.Days, done.Events)
 	if !done.Signed {
 		fmt.Fprintln(out, "note: not all of its seals are signed, so anyone could have made them")
+	}
+	if done.Stamped > 0 && done.Stamped < done.Days {
+		fmt.Fprintf(out, "note: only %d of its days have a time stamp, so `verify --tsa-root` will fail on the others\n", done.Stamped)
 	}
 	report.WriteExceptions(out, done.Exceptions)
 	return err

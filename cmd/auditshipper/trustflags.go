@@ -10,6 +10,8 @@ import (
 	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/archive/timestamp"
+	"auditshipper/internal/config/setting"
 )
 
 // trustFlags are --public-key and --head, which every command that reads an archive takes.
@@ -21,7 +23,7 @@ type trustFlags struct {
 func addTrustFlags(command *cobra.Command) *trustFlags {
 	f := &trustFlags{head: parsedFlag[string]{parse: parseHead}}
 	flags := command.Flags()
-	flags.StringArrayVar(&f.keyFiles, "public-key", nil, "fail unless an Ed25519 key in this PEM `FILE` signed every entry; repeat it after a change of key")
+	flags.StringArrayVar(&f.keyFiles, "public-key", nil, "fail unless an Ed25519 key in this PEM `FILE` signed every entry, itself or through a handover; may be repeated")
 	flags.Var(&f.head, "head", "fail unless the archive continues from this head: a `HASH` that status or the log showed earlier")
 	return f
 }
@@ -49,6 +51,33 @@ func (f *trustFlags) open(dir string) (*reader.Reader, error) {
 		source.Trust = trust
 	}
 	return source, err
+}
+
+// rootFlag is --tsa-root.
+type rootFlag struct {
+	files        []string
+	certificates timestamp.Roots
+}
+
+func addRootFlag(command *cobra.Command) *rootFlag {
+	f := &rootFlag{}
+	command.Flags().StringArrayVar(&f.files, "tsa-root", nil, "fail unless each sealed day has a time stamp that leads to a root certificate in this `FILE`; may be repeated")
+	return f
+}
+
+func (f *rootFlag) read() error {
+	for _, path := range f.files {
+		content, err := setting.ReadBytes(path)
+		if err != nil {
+			return usageError("--tsa-root: %v", err)
+		}
+		roots, err := timestamp.ParseRoots(content)
+		if err != nil {
+			return usageError("--tsa-root: %s %v", path, err)
+		}
+		f.certificates = append(f.certificates, roots...)
+	}
+	return nil
 }
 
 var headSyntax = regexp.MustCompile(`^[0-9a-f]{64}$`)

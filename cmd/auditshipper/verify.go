@@ -36,11 +36,15 @@ means recorded as complete. That applies to the tenants named with --tenant, or 
 to all. The range is widened to whole days in UTC. With --tenant, the report names
 no other tenant.
 
+With --tsa-root, it also fails unless each sealed day of the range, or of the whole
+archive, has a time stamp that leads to that root. It shows by when the days existed.
+
 The last line names the kinds of any exceptions, such as a filter or a range that was
 given up. They limit what the archive proves, and fail the check only with --complete.
 ` + bucketVariables,
 		Example: `  auditshipper verify /var/lib/auditshipper-archive
   auditshipper verify archive --public-key archive.pub --head "$(cat head.txt)"
+  auditshipper verify archive --public-key archive.pub --tsa-root tsa-root.pem
   auditshipper verify archive --from 2026-01-01 --to 2026-04-01 --tenant contoso --html report.html
   auditshipper verify s3://evidence/avepoint --public-key archive.pub`,
 		Args: arguments("DIR or URL (the folder of an archive or an export, or the URL of a mirror)"),
@@ -55,7 +59,7 @@ given up. They limit what the archive proves, and fail the check only with --com
 		if err != nil {
 			return err
 		}
-		page := report.Page{Report: result.Report, Policy: policy, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
+		page := report.Page{Report: result.Report, Policy: policy, Roots: flags.roots.certificates, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
 		if result.Mirror != nil {
 			page.MirrorNotes = result.Mirror.Notes()
 		}
@@ -71,6 +75,7 @@ type verifyFlags struct {
 	command                  *cobra.Command
 	asJSON, strict, complete *bool
 	trust                    *trustFlags
+	roots                    *rootFlag
 	tenants                  *[]string
 	span                     *rangeFlags
 	html                     *string
@@ -78,7 +83,7 @@ type verifyFlags struct {
 }
 
 func addVerifyFlags(command *cobra.Command) *verifyFlags {
-	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), trust: addTrustFlags(command)}
+	f := &verifyFlags{command: command, asJSON: addJSONFlag(command), span: addRangeFlags(command), trust: addTrustFlags(command), roots: addRootFlag(command)}
 	flags := command.Flags()
 	f.complete = flags.Bool("complete", false, "also fail on any exception, such as a filter, a range that was given up or a repair")
 	f.html = flags.String("html", "", "also write the report to this `FILE`, as one page to hand over or print")
@@ -91,8 +96,11 @@ func addVerifyFlags(command *cobra.Command) *verifyFlags {
 func (f *verifyFlags) policy() (verify.Policy, error) {
 	trust, err := f.trust.read()
 	policy := verify.Policy{Trust: trust, Strict: *f.strict, Complete: *f.complete}
-	if err := cmp.Or(f.checkHTML(), err); err != nil {
+	if err := cmp.Or(f.checkHTML(), err, f.roots.read()); err != nil {
 		return policy, err
+	}
+	if len(f.roots.certificates) > 0 {
+		policy.CheckToken = f.roots.certificates.Check
 	}
 	if !slices.ContainsFunc([]string{"from", "to", "tenant"}, f.command.Flags().Changed) {
 		return policy, nil

@@ -12,8 +12,10 @@ package archive
 import "time"
 
 const (
-	// FormatVersion is the format that this program writes.
-	FormatVersion = 2
+	// NewestFormat is the latest format that this program knows. It adds handovers and stamps.
+	NewestFormat = 3
+	// BaseFormat is that of every seal, and of an archive or an export until it has one of those two.
+	BaseFormat = 2
 	// ManifestName is the manifest's name within the archive's folder.
 	ManifestName = "manifest.jsonl"
 	// RestoreMarker is in the folder for as long as a restore has not finished with it.

@@ -25,9 +25,10 @@ const (
 	OpExpire = "expire"
 	OpRepair = "repair"
 	OpCommit = "commit"
-	// OpSeal lists seals. Its line announces them, and the line's end commits
-	// them, since a second entry would cost more than a seal does.
-	OpSeal = "seal"
+	// These two list seals, and the files of a stamp. The line announces them, and the
+	// line's end commits them, so either all of them count or none does.
+	OpSeal  = "seal"
+	OpStamp = "stamp"
 )
 
 const signedPrefix = "auditshipper archive 1\n"
@@ -42,9 +43,12 @@ type Entry struct {
 	// Format is absent from all but the first entry of format 1.
 	Format int `json:"format,omitempty"`
 	// ID makes each archive's chain its own.
-	ID     string  `json:"id,omitempty"`
-	Key    []byte  `json:"key,omitempty"`
-	Frames []Frame `json:"frames,omitempty"`
+	ID  string `json:"id,omitempty"`
+	Key []byte `json:"key,omitempty"`
+	// EndorsedBy is the old key of a handover, and Endorsement is its signature.
+	EndorsedBy  []byte  `json:"endorsed_by,omitempty"`
+	Endorsement []byte  `json:"endorsement,omitempty"`
+	Frames      []Frame `json:"frames,omitempty"`
 	// Before is the first day that an expiry keeps.
 	Before string `json:"before,omitempty"`
 	// Dropped names the files whose announced frames were never completed.
@@ -63,6 +67,17 @@ type Entry struct {
 
 // Announces reports whether the next entry must commit this one.
 func (e *Entry) Announces() bool { return e.Op == OpAppend || e.Op == OpExpire || e.Op == OpRepair }
+
+// CommitsItself reports whether the entry's frames count as soon as its line is whole.
+func (e *Entry) CommitsItself() bool { return e.Op == OpSeal || e.Op == OpStamp }
+
+// FormatAfter returns the lowest format that the entry may have after last, which may be nil.
+func (e *Entry) FormatAfter(last *Entry) int {
+	if e.Op == OpStamp || e.IsHandover() || last != nil && last.Format == NewestFormat {
+		return NewestFormat
+	}
+	return BaseFormat
+}
 
 // Removes reports whether the entry takes the file out of the archive.
 func (e *Entry) Removes(f File) bool {
@@ -145,7 +160,7 @@ func ParseEntryWith(line []byte, fast FastPath) (*Entry, error) {
 	if fast == nil || !fast(e, line[:bodyEnd]) {
 		err = decodeJSON(line, e)
 	}
-	if e.Format > FormatVersion {
+	if e.Format > NewestFormat {
 		return nil, NewerFormatError(e.Format)
 	}
 	if err != nil || !e.wellFormed() {
@@ -164,7 +179,7 @@ func (e *Entry) wellFormed() bool {
 		}
 		f.Seq = e.Seq
 		inRange := f.Offset >= 0 && f.Length > 0 && f.Length <= MaxFrameBytes && f.End() >= 0 && f.Events >= 0
-		if !named || !inRange || e.Op == OpSeal && f.Target.Kind == DataFile {
+		if !named || !inRange || e.Op == OpSeal && f.Target.Kind == DataFile || f.Target.IsStamp() != (e.Op == OpStamp) {
 			return false
 		}
 	}
@@ -173,7 +188,12 @@ func (e *Entry) wellFormed() bool {
 			return false
 		}
 	}
+	if e.IsHandover() && !e.isWellFormedHandover() {
+		return false
+	}
 	switch e.Op {
+	case OpStamp:
+		return e.isWellFormedStamp()
 	case OpCreate, OpKey:
 		return (len(e.Key) == 0 || len(e.Key) == ed25519.PublicKeySize) && (e.Op == OpCreate) == (e.Seq == 1) && e.Frames == nil
 	case OpExpire:
@@ -205,10 +225,10 @@ func IsTornEntry(tail []byte, last *Entry) bool {
 	return broken == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
-// PendingSeals returns the entry that a torn line announces, or nil.
-func PendingSeals(tail []byte, last *Entry) *Entry {
+// PendingEntry returns the seal or stamp entry that a torn line announces, or nil.
+func PendingEntry(tail []byte, last *Entry) *Entry {
 	e, err := ParseEntry(bytes.TrimRight(tail, "\x00"))
-	if err != nil || e.Op != OpSeal || !IsTornEntry(tail, last) {
+	if err != nil || !e.CommitsItself() || !IsTornEntry(tail, last) {
 		return nil
 	}
 	return e

@@ -20,7 +20,7 @@ var (
 type NewerFormatError int
 
 func (n NewerFormatError) Error() string {
-	return fmt.Sprintf("is %v: it has format %d, and this program reads up to %d. Upgrade auditshipper", ErrNewer, int(n), FormatVersion)
+	return fmt.Sprintf("is %v: it has format %d, and this program reads up to %d. Upgrade auditshipper", ErrNewer, int(n), NewestFormat)
 }
 
 func (NewerFormatError) Unwrap() error { return ErrNewer }

@@ -25,12 +25,12 @@ type ExportInfo struct {
 func ParseExportInfo(content []byte) (*ExportInfo, error) {
 	info := &ExportInfo{}
 	err := decodeJSON(content, info)
-	if info.Format > FormatVersion {
+	if info.Format > NewestFormat {
 		return nil, NewerFormatError(info.Format)
 	}
 	first, firstErr := time.Parse(time.DateOnly, info.First)
 	last, lastErr := time.Parse(time.DateOnly, info.Last)
-	if errors.Join(err, firstErr, lastErr) != nil || info.Format != FormatVersion || last.Before(first) || !IsTenantFolder(info.Tenant) {
+	if errors.Join(err, firstErr, lastErr) != nil || info.Format < BaseFormat || last.Before(first) || !IsTenantFolder(info.Tenant) {
 		return nil, ErrDamaged
 	}
 	info.Selection = Selection{From: first, To: last.Add(OneDay), Tenants: []string{info.Tenant}}

@@ -13,10 +13,13 @@ const (
 	Removed  FaultKind = "removed"
 	Planted  FaultKind = "planted"
 	Edited   FaultKind = "edited"
+	// RetiredKey is for what a key has signed after it had endorsed its successor.
+	RetiredKey FaultKind = "retired key"
 	// These are faults only under a policy.
 	Untrusted  FaultKind = "untrusted"
 	RolledBack FaultKind = "rolled back"
 	NotSealed  FaultKind = "not sealed"
+	NotStamped FaultKind = "not stamped"
 	Unfinished FaultKind = "unfinished"
 )
 

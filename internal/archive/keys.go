@@ -16,3 +16,12 @@ func Fingerprint(base64Key string) string {
 	der, _ := x509.MarshalPKIXPublicKey(ed25519.PublicKey(key)) // It fails only for other kinds of key.
 	return HexSum(der)
 }
+
+// DescribeKey names a key in a message, by the start of its fingerprint.
+func DescribeKey(key ed25519.PublicKey) string {
+	if len(key) == 0 {
+		return "no key"
+	}
+	const shownDigits = 16
+	return "the key " + Fingerprint(base64.StdEncoding.EncodeToString(key))[:shownDigits] + "…"
+}

@@ -14,6 +14,14 @@ const (
 	MaxFrameBytes = 1 << 30
 	// MaxWindowBytes is for the window of a zstd frame. Releases have used up to 2 MiB.
 	MaxWindowBytes = 8 << 20
+	// MaxStampHashes is for the list of a stamp, its head included.
+	MaxStampHashes = 10_000
+	// MaxStampFileBytes is for that list, and for its token.
+	MaxStampFileBytes = 1 << 20
+	// MaxHeadAge is how many entries a stamp may come after the head in its list.
+	MaxHeadAge = 10_000
+	// MaxHandoversBytes is for the handovers of an export, which take about 550 bytes each.
+	MaxHandoversBytes = 1 << 20
 
 	// These are for the JSON of one entry or seal. Each item takes memory, however short it is.
 	maxListItems = 200_000

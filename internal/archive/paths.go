@@ -17,6 +17,8 @@ const (
 	DataFile FileKind = iota
 	SealFile
 	MonthIndexFile
+	StampListFile
+	StampTokenFile
 )
 
 // MonthIndexFolder holds the month indexes. No tenant's name has a dot, so none can clash with it.
@@ -29,13 +31,15 @@ const MonthIndexFolder = "tenants.d"
 // that the API has Filed under another day is kept apart, since its retention
 // runs from that day.
 type Series struct {
-	// Tenant is the tenant's name in lower case.
+	// Tenant is the tenant's name in lower case. It is empty for a month index and for a stamp.
 	Tenant  string
 	Day     time.Time
 	Undated bool
 	// Filed is zero unless it differs from Day.
 	Filed time.Time
 	Kind  FileKind
+	// Head tells the stamps of one day apart. It is zero for other files.
+	Head int64
 }
 
 // TenantDay is one day in one tenant's folder.
@@ -70,7 +74,12 @@ func MonthIndexOf(date time.Time) File {
 }
 
 // Folder is the month's folder, such as contoso/2026/01.
-func (s Series) Folder() string { return s.Tenant + s.Day.Format("/2006/01") }
+func (s Series) Folder() string {
+	if s.IsStamp() {
+		return StampFolderOf(s.Day)
+	}
+	return s.Tenant + s.Day.Format("/2006/01")
+}
 
 // IsMisdated reports whether its records have no time, or were filed under another day.
 func (s Series) IsMisdated() bool { return s.Undated || !s.Filed.IsZero() }
@@ -107,6 +116,9 @@ func (f File) Name() string {
 	if f.Kind == MonthIndexFile {
 		return MonthIndexFolder + f.Day.Format("/2006-01.txt")
 	}
+	if f.IsStamp() {
+		return f.stampName()
+	}
 	name := f.Folder() + "/" + f.Day.Format(time.DateOnly)
 	if f.Kind == SealFile {
 		return name + ".seal.jsonl"
@@ -128,6 +140,9 @@ func ParseName(name string) (file File, ok bool) {
 	if base, isMonthIndex := strings.CutPrefix(name, MonthIndexFolder+"/"); isMonthIndex {
 		month, err := time.Parse("2006-01.txt", base)
 		return MonthIndexOf(month), err == nil && MonthIndexOf(month).Name() == name
+	}
+	if strings.HasPrefix(name, StampFolder+"/") {
+		return parseStampName(name)
 	}
 	file.Tenant, _, _ = strings.Cut(name, "/")
 	pieces := strings.Split(name[strings.LastIndexByte(name, '/')+1:], ".")

@@ -141,7 +141,7 @@ func parseSignedSeal(line []byte) (*Seal, error) {
 		Sig []byte `json:"sig"`
 	}
 	s := &parsed.Seal
-	if bytes.ContainsRune(line, '\n') || decodeJSON(line, &parsed) != nil || s.Format != FormatVersion {
+	if bytes.ContainsRune(line, '\n') || decodeJSON(line, &parsed) != nil || s.Format != BaseFormat {
 		return nil, errMalformedSeal
 	}
 	body := line[:max(bytes.LastIndex(line, []byte(`,"`)), 0)]

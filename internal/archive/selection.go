@@ -59,7 +59,7 @@ func (s Selection) HasTenant(name string) bool {
 
 // HasFile reports whether the file holds events or seals of a selected tenant and day.
 func (s Selection) HasFile(f File) bool {
-	return f.Kind != MonthIndexFile && s.HasTenant(f.Tenant) && s.Overlaps(f.Day, f.Day.Add(OneDay))
+	return f.Tenant != "" && s.HasTenant(f.Tenant) && s.Overlaps(f.Day, f.Day.Add(OneDay))
 }
 
 // DayRange is a run of days, with both ends included.

@@ -27,6 +27,8 @@ type Archive struct {
 	Verification
 	Comparison
 
+	Stamping Stamping `json:"stamping,omitzero"`
+
 	Mirror Mirror `json:"mirror,omitzero"`
 	// MirrorError is why the last upload failed. MirrorRefusal is set too if waiting does not help.
 	MirrorError   string        `json:"mirror_error,omitempty"`
@@ -86,6 +88,15 @@ type Incomplete struct {
 // IsZero reports whether nothing is lacking.
 func (i Incomplete) IsZero() bool {
 	return len(i.Lacking)+len(i.Unreached)+len(i.Refused)+len(i.Unsealable) == 0
+}
+
+// Stamping is how far an archive's time stamps have got.
+type Stamping struct {
+	// Through is a place in the chain up to which every seal has its stamp.
+	Through archive.Anchor `json:"through,omitzero"`
+	// WaitingSince is when the oldest seal without a stamp was written, and Error is why the last attempt failed.
+	WaitingSince time.Time `json:"waiting_since,omitzero"`
+	Error        string    `json:"error,omitempty"`
 }
 
 // MirrorRefusal is why the bucket at Place takes no upload.

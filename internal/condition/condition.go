@@ -40,6 +40,7 @@ const (
 	RetentionWaiting    Code = "retention_waiting"
 	DaysUnsealable      Code = "days_unsealable"
 	MirrorHidden        Code = "mirror_hidden"
+	StampBehind         Code = "stamp_behind"
 	HeartbeatFailing    Code = "heartbeat_failing"
 )
 

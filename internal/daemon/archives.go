@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,7 +27,7 @@ const (
 	refillRetryInterval = 5 * time.Minute
 )
 
-// manageArchives maintains, seals, verifies, refills and mirrors every archive, until ctx ends.
+// manageArchives maintains, seals, stamps, verifies, refills and mirrors every archive, until ctx ends.
 func manageArchives(ctx context.Context, run service.Run) {
 	managers := run.Managers()
 	if len(managers) == 0 {
@@ -35,6 +36,9 @@ func manageArchives(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
 	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's maintenance")) })
 	work.Go(func() { keepSealing(ctx, run, newRound(run, managers, "sealing")) })
+	if stamped := slices.DeleteFunc(slices.Clone(managers), func(m *archivesink.Manager) bool { return m.Authority == nil }); len(stamped) > 0 {
+		work.Go(func() { keepStamping(ctx, run, stamped) })
+	}
 	for _, manager := range managers {
 		alone := func(activity string) round { return newRound(run, []*archivesink.Manager{manager}, activity) }
 		verified := make(signal, 1)

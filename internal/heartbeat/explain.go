@@ -16,7 +16,7 @@ var withoutProxyKey = strings.NewReplacer("proxy_url or ", "", "proxy_url", "HTT
 // describe gives the cause and the fix of a request that got no answer.
 func describe(err error, address *url.URL) string {
 	if !transport.IsRefusedHandshake(err) {
-		return withoutProxyKey.Replace(transport.DescribeHTTP(err, secretsIn(address)...))
+		return withoutProxyKey.Replace(transport.DescribeHTTP(err, secret.InURL(address)...))
 	}
 	// transport would advise the keys of a tls block, which a heartbeat lacks too.
 	fix := "the monitor must take TLS 1.2 or 1.3 without a client certificate"
@@ -26,25 +26,7 @@ func describe(err error, address *url.URL) string {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
 	}
-	return secret.Quotable(err.Error(), secretsIn(address)...) + "; " + fix
-}
-
-// secretsIn lists what a broken answer might echo: the path and the query, whole and in parts.
-func secretsIn(address *url.URL) (secrets []secret.Text) {
-	// The mask of a shorter part, such as v2, would garble the message.
-	const minPartBytes = 4
-	query, _ := url.QueryUnescape(address.RawQuery) // A broken escape leaves just the raw form.
-	for _, text := range []string{address.RequestURI(), address.Path, query} {
-		if len(text) > len("/") {
-			secrets = append(secrets, secret.Text(text))
-		}
-		for _, part := range strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune("/?&=", r) }) {
-			if len(part) >= minPartBytes {
-				secrets = append(secrets, secret.Text(part))
-			}
-		}
-	}
-	return secrets
+	return secret.Quotable(err.Error(), secret.InURL(address)...) + "; " + fix
 }
 
 func fixFor(status int) string {

@@ -149,6 +149,7 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 		return Repaired{Repaired: repaired}, err
 	}
 	s.refill(ctx, u, []SinkSummary{{Name: manager.Name}}, request.RetryFor) // A failure shows as a condition.
+	u.stamp(ctx, request.RetryFor)
 	all, err := s.watch(u)
 	return Repaired{repaired, slices.DeleteFunc(all, func(c condition.Condition) bool { return c.Sink != manager.Name })}, err
 }
@@ -160,3 +161,6 @@ func (r Run) Managers() []*archivesink.Manager {
 
 // Settling returns a channel that is closed once a day has settled.
 func (r Run) Settling() <-chan struct{} { return r.service.store.Settling() }
+
+// StampDue gets a value when an archive may have gained seals to stamp.
+func (r Run) StampDue() <-chan struct{} { return r.setup.archives.StampDue() }

@@ -33,6 +33,7 @@ func (s *Service) Once(ctx context.Context, forceSweep bool, retryFor time.Durat
 	u.verifyIfDue(ctx)
 	s.refill(ctx, u, summary.Sinks, retryFor)
 	u.mirror(ctx, summary.Sinks, retryFor, now)
+	u.stamp(ctx, retryFor)
 
 	summary.Conditions, err = s.watch(u)
 	if err == nil && slices.ContainsFunc(u.Sinks, postsConditions) {
@@ -109,6 +110,7 @@ func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgr
 	u.sealRefilled(ctx, request.Resend, summary.Sinks)
 	s.compareAgain(ctx, u, summary.Sinks, request.RetryFor)
 	u.mirror(ctx, summary.Sinks, request.RetryFor, time.Time{})
+	u.stamp(ctx, request.RetryFor)
 	return summary, err
 }
 

@@ -84,6 +84,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	summary.Read = r.read
 	u.sealRefilled(ctx, sink.Name, summary.Sinks)
 	s.compareAgain(ctx, u, summary.Sinks, request.RetryFor)
+	u.stamp(ctx, request.RetryFor)
 	return summary, err
 }
 

@@ -200,7 +200,7 @@ func TestWrongOrNewerFolderIsRefusedUntouched(t *testing.T) {
 	type folder struct{ file, content, hint string }
 	inParallel(t, map[string]folder{
 		"another folder": {"notes.txt", "mine", "not an archive"},
-		"newer format":   {"manifest.jsonl", `{"format":3}` + "\n", "newer"},
+		"newer format":   {"manifest.jsonl", `{"format":4}` + "\n", "newer"},
 	}, func(t *testing.T, c folder) {
 		rig := archivedRig(t, "retention: 1d")
 		require.NoError(t, os.Mkdir(rig.Path(vaultDir), 0o700))

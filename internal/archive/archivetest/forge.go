@@ -19,7 +19,7 @@ func (r *Rig) ForgeEntry(e archive.Entry, key ed25519.PrivateKey, respell func(b
 	lines := r.ManifestLines()
 	last, err := archive.ParseEntry([]byte(strings.TrimSpace(lines[len(lines)-1])))
 	require.NoError(r, err)
-	e.Seq, e.Prev, e.Time, e.Format = last.Seq+1, last.Hash, time.Now().UTC().Truncate(time.Second), archive.FormatVersion
+	e.Seq, e.Prev, e.Time, e.Format = last.Seq+1, last.Hash, time.Now().UTC().Truncate(time.Second), e.FormatAfter(last)
 	text, err := json.Marshal(e)
 	require.NoError(r, err)
 	line := strings.TrimSuffix(string(text), "}")

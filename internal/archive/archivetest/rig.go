@@ -3,13 +3,16 @@
 package archivetest
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
@@ -210,4 +213,34 @@ func (r *Rig) RepairFrom(from writer.Sources) writer.Repaired {
 	done, err := r.Repair(r.Context(), from, scan.Trust{}, nil)
 	require.NoError(r, err)
 	return done
+}
+
+// HandOver restarts the writer with a new key, which the present one endorses.
+func (r *Rig) HandOver(key ed25519.PrivateKey) {
+	r.Helper()
+	previous := r.Key
+	r.Restart(key)
+	r.Previous = previous
+	require.NoError(r, r.Maintain(r.Context(), time.Time{}))
+}
+
+// StampAll stamps each seal that has no stamp, and returns their number.
+func (r *Rig) StampAll(authority writer.Authority) int {
+	r.Helper()
+	stamped, err := r.Stamp(r.Context(), archive.Anchor{}, authority)
+	require.NoError(r, err)
+	return stamped
+}
+
+// StampNames returns the names of the stamps' files in order: a list, and then its token.
+func (r *Rig) StampNames() (names []string) {
+	files, err := r.Reader().StampFiles(archive.Selection{})
+	require.NoError(r, err)
+	for _, file := range files {
+		names = append(names, file.Name())
+	}
+	slices.SortFunc(names, func(a, b string) int {
+		return cmp.Or(strings.Compare(a[:len(a)-3], b[:len(b)-3]), strings.Compare(b, a))
+	})
+	return names
 }

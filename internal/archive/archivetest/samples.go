@@ -22,6 +22,7 @@ import (
 var (
 	OurKey   = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 	OtherKey = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{2}, ed25519.SeedSize))
+	ThirdKey = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{3}, ed25519.SeedSize))
 
 	PlainEncoder, _ = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
 	PlainDecoder, _ = zstd.NewReader(nil)

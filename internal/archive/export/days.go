@@ -17,7 +17,7 @@ const defaultSweepRange = 7 * archive.OneDay
 
 // planUnderAllNames also checks the tenant's other folders, since a late record in one of them unseals a day.
 func planUnderAllNames(ctx context.Context, r *reader.Reader, s archive.Selection) (*reader.Plan, error) {
-	plan, err := r.Plan(ctx, s)
+	plan, err := r.PlanWithStamps(ctx, s)
 	if err != nil {
 		return nil, err
 	}
@@ -25,7 +25,7 @@ func planUnderAllNames(ctx context.Context, r *reader.Reader, s archive.Selectio
 	if len(s.Tenants) == 1 {
 		return plan, nil
 	}
-	return r.Plan(ctx, s)
+	return r.PlanWithStamps(ctx, s)
 }
 
 // daysToExport returns every day of the selection, or else says what is wrong with them.

@@ -3,6 +3,8 @@
 package export
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -30,6 +32,8 @@ type Summary struct {
 	Days   int    `json:"days"`
 	Events int64  `json:"events"`
 	Signed bool   `json:"signed"`
+	// Stamped counts the days that have a time stamp. Their tokens are not checked.
+	Stamped int `json:"stamped_days"`
 	// GivenUp counts the gaps that the seals name, and Elsewhere is set if they name misdated records.
 	GivenUp   int  `json:"given_up"`
 	Elsewhere bool `json:"strays_left_out"`
@@ -37,7 +41,7 @@ type Summary struct {
 	Exceptions []verify.Exception `json:"exceptions"`
 }
 
-// Write copies a tenant's days, with their seals, to a new or empty folder. It
+// Write copies a tenant's days, with their seals and stamps, to a new or empty folder. It
 // makes nothing unless every day that the range touches is sealed and sound.
 func Write(ctx context.Context, r *reader.Reader, out, tenant string, from, to time.Time, onProgress progress.Func) (Summary, error) {
 	s := archive.Selection{From: from, To: to, Tenants: []string{strings.ToLower(tenant)}}.WholeDays()
@@ -97,7 +101,14 @@ func writeDraft(ctx context.Context, r *reader.Reader, s archive.Selection, draf
 		done.Elsewhere = done.Elsewhere || day.Seal.Elsewhere > 0
 		onProgress.Report(float64(i+1)/float64(len(days)), int(done.Events))
 	}
-	info := archive.ExportInfo{Format: archive.FormatVersion, Archive: plan.ID, Tenant: done.Tenant, First: done.First, Last: done.Last}
+	info := archive.ExportInfo{Format: archive.BaseFormat, Archive: plan.ID, Tenant: done.Tenant, First: done.First, Last: done.Last}
+	done.Stamped, err = copyStamps(ctx, plan, days, draft)
+	if err := cmp.Or(err, copyHandovers(plan.Handovers, draft)); err != nil {
+		return Summary{}, err
+	}
+	if done.Stamped+len(plan.Handovers) > 0 {
+		info.Format = archive.NewestFormat
+	}
 	text, _ := json.Marshal(info) // It has only text and a number.
 	return done, draft.Create(archive.ExportName, strings.NewReader(string(text)+"\n"))
 }
@@ -117,6 +128,37 @@ func copyDay(ctx context.Context, plan *reader.Plan, day scan.Day, to disk.Folde
 		}
 	}
 	return errors.Join(context.Cause(ctx), copySpan(plan.Folder, day.Seals.Name(), day.Seals.LastSeal, to))
+}
+
+// copyStamps returns how many of the days have one.
+func copyStamps(ctx context.Context, plan *reader.Plan, days []scan.Day, to disk.Folder) (stamped int, err error) {
+	byDay, err := plan.StampsOf(ctx, days)
+	copied := map[scan.Stamp]bool{}
+	for _, stamps := range byDay {
+		stamped += min(len(stamps), 1)
+		for _, stamp := range stamps {
+			for _, file := range []*scan.FileState{stamp.List, stamp.Token} {
+				if !copied[stamp] && err == nil {
+					err = copySpan(plan.Folder, file.Name(), file.Spans[0], to)
+				}
+			}
+			copied[stamp] = true
+		}
+	}
+	return stamped, err
+}
+
+// copyHandovers also copies those that came after the days, since they say when the days' key was retired.
+func copyHandovers(handovers scan.Handovers, to disk.Folder) error {
+	if len(handovers) == 0 {
+		return nil
+	}
+	var lines bytes.Buffer
+	for _, handover := range handovers {
+		lines.Write(handover.Line)
+		lines.WriteByte('\n')
+	}
+	return to.Create(archive.HandoversName, &lines)
 }
 
 // copySpan makes a file that holds only the span.

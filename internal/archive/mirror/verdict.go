@@ -71,8 +71,8 @@ func (r Restoration) Verdict() string { return verify.WithExceptions(r.outcome()
 
 func (r Restoration) outcome() string {
 	switch {
-	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted }):
-		return fmt.Sprintf("FAILED: %s has entries that no given key has signed; restore into a new folder with a --head from before them", r.Dir)
+	case slices.ContainsFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == archive.Untrusted || f.Kind == archive.RetiredKey }):
+		return fmt.Sprintf("FAILED: %s has entries that no given key has signed, or that a retired key has; restore into a new folder with a --head from before them", r.Dir)
 	case r.Mirror.Unreadable > 0:
 		first := r.Faults[slices.IndexFunc(r.Faults, func(f archive.Fault) bool { return f.Kind == Unreadable })]
 		return fmt.Sprintf("FAILED: %s is not whole, since %s could not be read. Fix that and run the same command again. "+

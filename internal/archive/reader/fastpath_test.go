@@ -19,7 +19,7 @@ func commonBodies(t *testing.T) (bodies [][]byte) {
 	at, sum := time.Date(2026, 3, 1, 8, 0, 0, 0, time.UTC), archive.HexSum(nil)
 	for _, e := range []archive.Entry{
 		{Seq: 3, Prev: sum, Time: at, Op: archive.OpCommit},
-		{Seq: 20, Prev: sum, Time: at, Op: archive.OpAppend, Format: archive.FormatVersion, Frames: []archive.Frame{
+		{Seq: 20, Prev: sum, Time: at, Op: archive.OpAppend, Format: archive.BaseFormat, Frames: []archive.Frame{
 			{File: "contoso/2026/03/2026-03-01.jsonl.zst", Offset: 99999999, Length: 160, Events: 2, SHA256: sum},
 			{File: "tenants.d/2026-03.txt", Length: 16, SHA256: sum},
 		}},
@@ -33,7 +33,7 @@ func commonBodies(t *testing.T) (bodies [][]byte) {
 
 // mutated changes, drops or adds a few pieces of JSON.
 func mutated(random *rand.Rand, text []byte) []byte {
-	pieces := strings.Fields(`0 1 9999999999 - . e A g " \ \u0041 { } [ ] , : = + / é null },{ }] ,"events":1 ,"format":3 ,"frames":[{ ,"op":"key" ,"sig":"`)
+	pieces := strings.Fields(`0 1 9999999999 - . e A g " \ \u0041 { } [ ] , : = + / é null },{ }] ,"events":1 ,"format":3 ,"format":4 ,"frames":[{ ,"op":"key" ,"sig":"`)
 	pieces = append(pieces, "", "", "", " ", "\n", "\xff")
 	text = slices.Clone(text)
 	for range 1 + random.IntN(2) {
@@ -72,7 +72,7 @@ func BenchmarkEntry(b *testing.B) {
 	public, private, err := ed25519.GenerateKey(nil)
 	require.NoError(b, err)
 	sum := archive.HexSum(nil)
-	entry := archive.Entry{Seq: 20, Prev: sum, Time: time.Now().UTC().Truncate(time.Second), Op: archive.OpAppend, Format: archive.FormatVersion, Frames: []archive.Frame{
+	entry := archive.Entry{Seq: 20, Prev: sum, Time: time.Now().UTC().Truncate(time.Second), Op: archive.OpAppend, Format: archive.BaseFormat, Frames: []archive.Frame{
 		{File: "contoso/2026/03/2026-03-01.jsonl.zst", Offset: 9000, Length: 160, Events: 1, SHA256: sum},
 	}}
 	line, err := entry.Sign(private)

@@ -33,7 +33,7 @@ func (r *Reader) Tenants() ([]string, error) {
 	return slices.DeleteFunc(names, func(name string) bool { return !archive.IsTenantFolder(name) }), err
 }
 
-// FilesIn lists the data files and seals in a month's folder, or the month indexes in theirs.
+// FilesIn lists the files in a month's folder, or the month indexes in theirs.
 func (r *Reader) FilesIn(month string) ([]archive.File, error) {
 	names, err := r.List(month)
 	var files []archive.File
@@ -50,26 +50,48 @@ func (r *Reader) Months(s archive.Selection) (map[time.Time][]string, error) {
 	months := map[time.Time][]string{}
 	tenants, err := r.Tenants()
 	for _, tenant := range slices.DeleteFunc(tenants, func(name string) bool { return !s.HasTenant(name) }) {
-		years, err := r.List(tenant)
+		found, err := r.MonthsIn(tenant, s)
 		if err != nil {
 			return nil, err
 		}
-		for _, year := range years {
-			if first, err := time.Parse("2006", year); err != nil || !s.Overlaps(first, first.AddDate(1, 0, 0)) {
-				continue
-			}
-			names, err := r.List(tenant + "/" + year)
-			if err != nil {
-				return nil, err
-			}
-			for _, month := range names {
-				if first, err := time.Parse("200601", year+month); err == nil && s.Overlaps(first, first.AddDate(0, 1, 0)) {
-					months[first] = append(months[first], tenant)
-				}
+		for _, month := range found {
+			months[month] = append(months[month], tenant)
+		}
+	}
+	return months, err
+}
+
+// MonthsIn returns the months of the range that have a folder within a tenant's, or within that of the stamps.
+func (r *Reader) MonthsIn(folder string, s archive.Selection) (months []time.Time, err error) {
+	years, err := r.List(folder)
+	for _, year := range years {
+		if first, err := time.Parse("2006", year); err != nil || !s.Overlaps(first, first.AddDate(1, 0, 0)) {
+			continue
+		}
+		names, err := r.List(folder + "/" + year)
+		if err != nil {
+			return nil, err
+		}
+		for _, month := range names {
+			if first, err := time.Parse("200601", year+month); err == nil && s.Overlaps(first, first.AddDate(0, 1, 0)) {
+				months = append(months, first)
 			}
 		}
 	}
 	return months, err
+}
+
+// StampFiles lists the lists and tokens in each month that the range touches.
+func (r *Reader) StampFiles(s archive.Selection) (files []archive.File, err error) {
+	months, err := r.MonthsIn(archive.StampFolder, s)
+	for _, month := range months {
+		more, err := r.FilesIn(archive.StampFolderOf(month))
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, more...)
+	}
+	return files, err
 }
 
 // AllFiles yields the selected data files and seals by day, and lists no folder outside the selection.

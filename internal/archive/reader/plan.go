@@ -20,7 +20,16 @@ type Plan struct {
 
 // Plan checks the whole manifest, and the hashes and seals of the selection.
 func (r *Reader) Plan(ctx context.Context, s archive.Selection) (*Plan, error) {
-	found, err := r.Scan(ctx, scan.Options{Trust: r.Trust, Part: &scan.Part{Selection: s, List: r.listSizes, NewFastPath: NewFastPath}})
+	return r.plan(ctx, s, false)
+}
+
+// PlanWithStamps is Plan, but also checks the hashes of the stamps that may cover the selection.
+func (r *Reader) PlanWithStamps(ctx context.Context, s archive.Selection) (*Plan, error) {
+	return r.plan(ctx, s, true)
+}
+
+func (r *Reader) plan(ctx context.Context, s archive.Selection, withStamps bool) (*Plan, error) {
+	found, err := r.Scan(ctx, scan.Options{Trust: r.Trust, Part: &scan.Part{Selection: s, WithStamps: withStamps, List: r.listSizes, NewFastPath: NewFastPath}})
 	if err != nil {
 		return nil, err
 	}
@@ -35,18 +44,30 @@ func (r *Reader) Plan(ctx context.Context, s archive.Selection) (*Plan, error) {
 	return p, nil
 }
 
-func (r *Reader) listSizes(ctx context.Context, s archive.Selection) (map[string]int64, error) {
+func (r *Reader) listSizes(ctx context.Context, part scan.Part) (map[string]int64, error) {
 	sizes := map[string]int64{}
-	for file, err := range r.AllFiles(s) {
-		if err != nil {
-			return nil, err
-		}
+	measure := func(file archive.File) error {
 		size, exists, err := r.SizeOf(file.Name())
+		if exists && part.Has(file) {
+			sizes[file.Name()] = size
+		}
+		return err
+	}
+	for file, err := range r.AllFiles(part.Selection) {
+		if err == nil {
+			err = measure(file)
+		}
 		if err != nil {
 			return nil, err
 		}
-		if exists {
-			sizes[file.Name()] = size
+	}
+	if part.WithStamps {
+		stamps, err := r.StampFiles(archive.Selection{From: part.From})
+		for i := 0; i < len(stamps) && err == nil; i++ {
+			err = measure(stamps[i])
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	return sizes, context.Cause(ctx)

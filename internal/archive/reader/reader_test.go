@@ -150,7 +150,7 @@ func TestOpenRefuses(t *testing.T) {
 	_, err := reader.Open(r.Dir)
 	assert.ErrorIs(t, err, archive.ErrNoArchive)
 	assert.NoDirExists(t, r.Dir)
-	r.Put(archive.ManifestName, `{"format":3}`)
+	r.Put(archive.ManifestName, `{"format":4}`)
 	_, err = reader.Open(r.Dir)
 	assert.ErrorIs(t, err, archive.ErrNewer)
 }

@@ -2,6 +2,7 @@
 package report
 
 import (
+	"crypto/x509"
 	_ "embed"
 	"encoding/base64"
 	"html/template"
@@ -24,6 +25,8 @@ type Page struct {
 	Source  string
 	Checked time.Time
 	Program string
+	// Roots are the certificates that the time stamps were checked against.
+	Roots []*x509.Certificate
 	// MirrorNotes say what the bucket holds and locks, if the source is one.
 	MirrorNotes []string
 }
@@ -42,7 +45,9 @@ var (
 		"days":        func(n int) string { return humanize.Comma(int64(n)) },
 		"size":        func(bytes int64) string { return humanize.IBytes(uint64(bytes)) },
 		"date":        date,
+		"time":        display.Time,
 		"fingerprint": archive.Fingerprint,
+		"sha256":      archive.HexSum,
 		"style":       func() template.CSS { return template.CSS(styleText) },
 	}).Parse(pageText))
 )
@@ -66,12 +71,16 @@ type view struct {
 	GivenKeys []string
 	// Period words the days that had to be sealed, or is empty.
 	Period string
+	// KeyLines has the periods of the keys.
+	KeyLines []keyLine
+	// Stamped counts the days whose time stamps were checked.
+	Stamped int
 }
 
 // WriteHTML writes one page for a reader who has never seen the program. The page
 // has no script and fetches nothing.
 func (p Page) WriteHTML(out io.Writer) error {
-	v := view{Page: p}
+	v := view{Page: p, KeyLines: p.keyPeriods(), Stamped: p.stampedDays()}
 	for _, tenant := range p.Tenants {
 		c := p.calendarOf(tenant)
 		v.Calendars = append(v.Calendars, c)

@@ -23,6 +23,7 @@ func february(day int) time.Time { return time.Date(2024, 2, day, 0, 0, 0, 0, ti
 func soundPage() Page {
 	return Page{Source: "archive", Report: verify.Report{
 		OK: true, Signed: true, Head: strings.Repeat("ab", 32), Keys: []string{base64.StdEncoding.EncodeToString(testKey)},
+		KeyPeriods: []verify.KeyPeriod{{Key: base64.StdEncoding.EncodeToString(testKey)}},
 		Tenants: []verify.TenantReport{{Name: "contoso", Days: []verify.DayReport{
 			{Day: february(28), Condition: verify.Sealed, Events: 7},
 			{Day: february(30), Condition: verify.Sealed, Events: 12345, GivenUp: 1},

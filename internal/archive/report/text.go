@@ -19,6 +19,9 @@ func (p Page) WriteText(out io.Writer) error {
 	for _, tenant := range p.Tenants {
 		writeCoverage(out, tenant)
 	}
+	for _, period := range p.keyPeriods() {
+		fmt.Fprintf(out, "%s: %s\n", period.Name, period.Text)
+	}
 	for _, name := range p.Ignored {
 		display.Linef(out, "ignored: %s: it is a system file of a NAS or a desktop, and nothing is read from it", name)
 	}
@@ -65,9 +68,13 @@ func (p Page) claims() string {
 	}
 	if len(p.Unfinished) > 0 {
 		bytes = "all that is committed"
+	} else if p.Export && p.Stamps > 0 && p.Policy.CheckToken == nil {
+		bytes = "every byte of the days"
 	}
 	verdict := fmt.Sprintf("OK: %s matches %s", bytes, list)
 	switch {
+	case len(p.Policy.Keys) > 0 && p.restsOnHandover():
+		verdict += ", which the given key, or a key that a handover links with it, has signed"
 	case len(p.Policy.Keys) > 0:
 		verdict += ", which the given key has signed"
 	case p.Signed:
@@ -86,6 +93,9 @@ func (p Page) claims() string {
 		verdict += fmt.Sprintf(". Every day from %s to %s is sealed for %s", s.From.Format(time.DateOnly), s.To.AddDate(0, 0, -1).Format(time.DateOnly), whose)
 	} else if p.Export {
 		verdict += ". Nothing signs the export's range, so days may have been left out; add --from and --to to check it"
+	}
+	if claim := p.stampClaim(); claim != "" {
+		verdict += ". " + claim
 	}
 	if len(p.Unfinished) > 0 {
 		verdict += fmt.Sprintf(". Unfinished, and so not verified: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
@@ -168,6 +178,9 @@ func writeCoverage(out io.Writer, tenant verify.TenantReport) {
 	}
 	list("days sealed with a gap that was given up", givenUp)
 	list("days sealed after the API had dropped some of their records", agedOut)
+	for _, month := range tenant.StampedMonths {
+		fmt.Fprintf(out, "  stamped days in %s (%d): existed by %s\n", month.Month, month.Days, display.Time(month.ExistedBy))
+	}
 	if len(tenant.APIs) > 0 {
 		display.Linef(out, "  compared with %s; filters: %s", strings.Join(tenant.APIs, " and "), strings.Join(tenant.Filters, ", or "))
 	}

@@ -1,7 +1,6 @@
 package scan
 
 import (
-	"bytes"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -11,25 +10,6 @@ import (
 
 	"auditshipper/internal/archive"
 )
-
-// Trust is what a reader knows from outside the archive. Each part is optional.
-type Trust struct {
-	// Keys are the trusted keys. One of them must have signed each entry, or each seal of an export.
-	Keys []ed25519.PublicKey `json:"keys,omitempty"`
-	// Head is a hash that the chain must hold.
-	Head string `json:"head,omitempty"`
-}
-
-// objection says why the key is not trusted, or is empty.
-func (t Trust) objection(key ed25519.PublicKey) string {
-	switch {
-	case len(t.Keys) == 0 || slices.ContainsFunc(t.Keys, func(trusted ed25519.PublicKey) bool { return bytes.Equal(trusted, key) }):
-		return ""
-	case len(key) == 0:
-		return "is not signed"
-	}
-	return "is signed by another key"
-}
 
 const (
 	// maxFaults keeps a manifest that is wrong throughout from filling the report.
@@ -64,6 +44,8 @@ type Chain struct {
 	Last          *archive.Entry
 	// Key is the key in force. It is empty while the archive is unsigned.
 	Key ed25519.PublicKey
+	// Handovers are those that have passed their checks.
+	Handovers Handovers
 	// Uncommitted is the announcement that waits for its commit, or nil.
 	Uncommitted *archive.Entry
 
@@ -76,6 +58,10 @@ type Chain struct {
 	badLines     int
 	// These are set once the chain has shown such a line.
 	sawCRLF, sawHead, sawUntrusted bool
+	// keyRetired is set while a retired key is in force.
+	keyRetired bool
+	// promised is the hash of a later handover, on whose word an earlier key is trusted. It is empty once that has come.
+	promised string
 	// tail is what follows the last whole line.
 	tail []byte
 }
@@ -104,7 +90,7 @@ func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
 				if ctx.Err() != nil {
 					return context.Cause(ctx)
 				}
-				if err := c.takeLine(line); err != nil {
+				if err := c.takeLine(ctx, line); err != nil {
 					return err
 				}
 				block = block[line.size:]
@@ -135,7 +121,7 @@ func (c *Chain) lineFault(detail string) {
 	c.addFault(archive.Edited, fmt.Sprintf("line %d %s", c.Lines, detail))
 }
 
-func (c *Chain) takeLine(line parsedLine) (err error) {
+func (c *Chain) takeLine(ctx context.Context, line parsedLine) (err error) {
 	if c.badLines == maxBadLines {
 		return errGiveUp
 	}
@@ -157,7 +143,7 @@ func (c *Chain) takeLine(line parsedLine) (err error) {
 		c.badLines++
 		c.keyUnknown = c.keyUnknown || c.Last == nil
 	default:
-		err = c.takeEntry(line.entry, line.text)
+		err = c.takeEntry(ctx, line.entry, line.text)
 	}
 	if err != nil || c.AfterLine == nil {
 		return err
@@ -165,15 +151,15 @@ func (c *Chain) takeLine(line parsedLine) (err error) {
 	return c.AfterLine()
 }
 
-func (c *Chain) takeEntry(e *archive.Entry, line []byte) error {
+func (c *Chain) takeEntry(ctx context.Context, e *archive.Entry, line []byte) error {
 	c.checkLink(e)
 	if e.Op == archive.OpCreate {
 		c.ID = e.ID
 	}
 	if e.Op == archive.OpCreate || e.Op == archive.OpKey {
-		c.SetKey(e.Key)
+		c.takeKey(e, line)
 	}
-	c.checkTrust(e)
+	c.checkTrust(ctx, e)
 	announced := c.Uncommitted
 	c.Last, c.Uncommitted = e, nil
 	c.afterBadLine, c.signatureUnchecked = false, true
@@ -194,7 +180,7 @@ func (c *Chain) takeEntry(e *archive.Entry, line []byte) error {
 			return err
 		}
 	}
-	if e.Op == archive.OpSeal {
+	if e.CommitsItself() {
 		return c.commit(e, nil)
 	}
 	return nil
@@ -210,19 +196,6 @@ func (c *Chain) commit(e *archive.Entry, dropped []string) error {
 		}
 	}
 	return nil
-}
-
-func (c *Chain) checkTrust(e *archive.Entry) {
-	c.sawHead = c.sawHead || e.Hash == c.Trust.Head
-	objection := c.Trust.objection(c.Key)
-	if objection == "" {
-		return
-	}
-	e.Invalid = true
-	if !c.sawUntrusted {
-		c.sawUntrusted = true
-		c.addFault(archive.Untrusted, fmt.Sprintf("line %d %s", c.Lines, objection))
-	}
 }
 
 func (c *Chain) checkLastSignature() {
@@ -246,6 +219,8 @@ func (c *Chain) checkLink(e *archive.Entry) {
 		c.lineFault("does not follow the line before it: lines were removed, added, changed or moved")
 	case e.Op != archive.OpKey && (e.Op == archive.OpCommit) != (c.Uncommitted != nil):
 		c.lineFault("breaks the order of announcement and commit")
+	case e.FormatAfter(c.Last) > max(e.Format, archive.BaseFormat):
+		c.lineFault("has a lower format than it needs, or than the line before it")
 	}
 }
 
@@ -254,7 +229,7 @@ func (c *Chain) Announced() *archive.Entry {
 	if c.Uncommitted != nil {
 		return c.Uncommitted
 	}
-	if e := archive.PendingSeals(c.tail, c.Last); e != nil && e.SignedBy(c.Key) {
+	if e := archive.PendingEntry(c.tail, c.Last); e != nil && e.SignedBy(c.Key) {
 		return e
 	}
 	return nil
@@ -272,6 +247,9 @@ func (c *Chain) CheckEnd() (torn bool) {
 		c.addFault(archive.Edited, "it has no entry")
 	default:
 		torn = len(c.tail) > 0
+	}
+	if c.promised != "" {
+		c.addFault(archive.Untrusted, "it was replaced while it was being read")
 	}
 	if c.Trust.Head != "" && !c.sawHead {
 		c.addFault(archive.RolledBack, "it lacks the head "+c.Trust.Head+", so it was rolled back or rewritten, or is another archive")

@@ -38,6 +38,10 @@ func SpanOfSealed(f archive.SealedFile) Span {
 	return SpanOf(archive.Frame{Length: f.Bytes, Events: uncounted, SHA256: f.SHA256})
 }
 
+func spanOfAll(content []byte) Span {
+	return Span{Length: int64(len(content)), sum: sha256.Sum256(content)}
+}
+
 // End is the offset after its last byte.
 func (s Span) End() int64 { return s.Offset + s.Length }
 

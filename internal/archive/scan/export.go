@@ -28,13 +28,16 @@ func (f Folder) scanExport(ctx context.Context, info *archive.ExportInfo, o Opti
 	} else {
 		days = days.Within(o.Part.WholeDays())
 		// A renamed tenant's files lie in several folders.
-		s.unclaimed, err = o.Part.List(ctx, archive.Selection{From: o.Part.From, To: o.Part.To})
+		s.unclaimed, err = o.Part.List(ctx, Part{Selection: archive.Selection{From: o.Part.From, To: o.Part.To}, WithStamps: o.Part.WithStamps})
+	}
+	if err == nil && info.Format > archive.BaseFormat {
+		err = s.takeHandovers()
 	}
 	if err != nil {
 		return nil, err
 	}
 	if o.Trust.Head != "" {
-		s.Faults = append(s.Faults, archive.Fault{File: archive.ExportName, Kind: archive.RolledBack, Detail: "an export has no chain that could hold a head; check it with --public-key"})
+		s.addFault(archive.ExportName, archive.RolledBack, "an export has no chain that could hold a head; check it with --public-key")
 	}
 	var present []time.Time
 	for _, name := range slices.Sorted(maps.Keys(s.unclaimed)) {
@@ -51,10 +54,19 @@ func (f Folder) scanExport(ctx context.Context, info *archive.ExportInfo, o Opti
 		s.takeMissing(run)
 	}
 	slices.SortFunc(s.Days, func(a, b Day) int { return a.Day.Compare(b.Day) })
+	if info.Format > archive.BaseFormat {
+		if err := s.takeStamps(ctx, o.Part == nil); err != nil {
+			return nil, err
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(s.unclaimed)) {
-		s.Faults = append(s.Faults, archive.Fault{File: name, Kind: archive.Planted, Detail: "no seal of the export lists it"})
+		s.addFault(name, archive.Planted, "no seal of the export lists it")
 	}
 	return s.Result, nil
+}
+
+func (s *exportScan) addFault(file string, kind archive.FaultKind, detail string) {
+	s.Faults = append(s.Faults, archive.Fault{File: file, Kind: kind, Detail: detail})
 }
 
 func (s *exportScan) newDay(date time.Time) Day {
@@ -110,7 +122,7 @@ func (s *exportScan) readSeal(seals *FileState) (*archive.Seal, error) {
 	if len(lastLine) < len(content) {
 		seals.setFault(archive.Extended, "it holds more than its seal")
 	}
-	seals.LastSeal = SpanOf(archive.Frame{Length: int64(len(content)), SHA256: archive.HexSum(content)})
+	seals.LastSeal = spanOfAll(content)
 	return seal, nil
 }
 
@@ -119,6 +131,10 @@ func (s *exportScan) takeSeal(day *Day, seal *archive.Seal) {
 	objection := s.trust.objection(seal.Key)
 	if objection != "" {
 		day.Seals.setFault(archive.Untrusted, "its seal %s", objection)
+	}
+	if retired := s.Handovers.From(seal.Key); retired != nil && retired.Time.Before(day.Day.Add(archive.OneDay)) {
+		objection = "is signed by a key that was retired on " + retired.Time.UTC().Format(time.DateOnly) + ", before the day had ended"
+		day.Seals.setFault(archive.RetiredKey, "its seal %s", objection)
 	}
 	if s.Owners[day.Tenant] == "" {
 		s.Owners[day.Tenant] = seal.Owner()

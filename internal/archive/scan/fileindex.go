@@ -35,6 +35,8 @@ type FileIndex struct {
 	foldersByOwner map[string][]string
 	// lastSeals has each folder's last seal, also where that is out of scope.
 	lastSeals map[string]archive.Frame
+	// recentHashes holds the latest entries' hashes, by seq modulo its length. Without it, no stamp's head is checked.
+	recentHashes []string
 	// checker has the file of the last frame open, since the next is often in it too.
 	checker *Checker
 	// frameFailed is set when a frame fails its check.
@@ -113,6 +115,9 @@ func (x *FileIndex) forgetRemoved(day archive.TenantDay, e *archive.Entry) {
 
 func (x *FileIndex) takeEntry(e *archive.Entry, _ []byte) error {
 	x.allow(e)
+	if x.recentHashes != nil {
+		*x.hashOf(e.Seq) = e.Hash
+	}
 	switch e.Op {
 	case archive.OpKey:
 		x.LastKeyChange = e.Seq
@@ -169,8 +174,11 @@ func (x *FileIndex) takeFrame(f archive.Frame, listedBy *archive.Entry) error {
 		return nil
 	}
 	sound, err := x.checkFrame(state, f, listedBy)
-	if sound && state.Kind == archive.SealFile {
+	switch {
+	case sound && state.Kind == archive.SealFile:
 		return x.checkSealFrame(state, f, isSeal)
+	case sound && state.Kind == archive.StampListFile && x.recentHashes != nil:
+		return x.checkStampList(state, f)
 	}
 	return err
 }

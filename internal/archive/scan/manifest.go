@@ -72,7 +72,7 @@ func (f Folder) IsBeingRestored() bool {
 
 // RequireKnownFormat fails with ErrNewer for a manifest that a later release began.
 func (f Folder) RequireKnownFormat(manifest io.ReaderAt) error {
-	if format := ReadHeader(manifest).Format; format > archive.FormatVersion {
+	if format := ReadHeader(manifest).Format; format > archive.NewestFormat {
 		return fmt.Errorf("the archive %s %w", f.Dir, archive.NewerFormatError(format))
 	}
 	return nil

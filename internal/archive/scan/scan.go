@@ -1,10 +1,8 @@
 package scan
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"crypto/ed25519"
 	"maps"
 	"slices"
 	"strings"
@@ -27,9 +25,16 @@ type Options struct {
 // but only each key's last signature is checked: the hashes link it to all the others.
 type Part struct {
 	archive.Selection
-	// List returns the size of each data file and file of seals that a selection has on disk, by name.
-	List        func(context.Context, archive.Selection) (map[string]int64, error)
+	// WithStamps adds each stamp that may cover one of the days.
+	WithStamps bool
+	// List returns the size of each file that a part has on disk, by name.
+	List        func(context.Context, Part) (map[string]int64, error)
 	NewFastPath func() archive.FastPath
+}
+
+// Has reports whether the file belongs to the part. A nil part has every file.
+func (p *Part) Has(f archive.File) bool {
+	return p == nil || p.HasFile(f) || p.WithStamps && f.IsStamp() && !f.Day.Before(archive.DayOf(p.From))
 }
 
 // Result is what Scan found.
@@ -45,6 +50,10 @@ type Result struct {
 	Owners map[string]string
 	// Keys has a period for the first key, and one for each change of key.
 	Keys []KeyPeriod
+	// Handovers are the endorsed changes of key.
+	Handovers Handovers
+	// Stamps are those whose two files are sound. See StampsOf.
+	Stamps []Stamp
 	// Ignored names the system files.
 	Ignored []string
 
@@ -74,18 +83,6 @@ func (r *Result) NamesOf(folder string) []string {
 	return names
 }
 
-// KeyPeriod begins at an entry's time, or in an export at a sealed day. Key is empty while nothing is signed.
-type KeyPeriod struct {
-	From time.Time
-	Key  ed25519.PublicKey
-}
-
-func (r *Result) takeKey(from time.Time, key ed25519.PublicKey) {
-	if len(r.Keys) == 0 || !bytes.Equal(r.Keys[len(r.Keys)-1].Key, key) {
-		r.Keys = append(r.Keys, KeyPeriod{from, key})
-	}
-}
-
 // Scan checks an archive or an export, but decompresses nothing: ReadDay does the
 // rest. What is wrong is in the result. An error means that Scan could not tell.
 func (f Folder) Scan(ctx context.Context, o Options) (*Result, error) {
@@ -111,14 +108,17 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	}
 	defer manifest.Close()
 	r := &Result{Folder: f}
-	index := f.NewFileIndex(manifest, func(file archive.File) bool { return o.Part == nil || o.Part.HasFile(file) })
+	index := f.NewFileIndex(manifest, o.Part.Has)
 	chain := &index.Chain
 	chain.Trust, chain.LastSignatureOnly = o.Trust, lastSignatureOnly
 	if o.Part != nil {
 		chain.NewFastPath = o.Part.NewFastPath
 	}
+	if o.Part == nil || o.Part.WithStamps {
+		index.recentHashes = make([]string, archive.MaxHeadAge+1)
+	}
 	index.OnEntry = func(e *archive.Entry) {
-		r.takeEntry(e, chain.Key)
+		r.takeEntry(e, chain)
 		if o.OnProgress != nil {
 			o.OnProgress(min(float64(chain.Offset)/float64(max(size, 1)), 1))
 		}
@@ -131,7 +131,7 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	// Second, nothing else may be there.
 	foreign, err := index.findUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
 		if o.Part != nil {
-			return o.Part.List(ctx, o.Part.Selection)
+			return o.Part.List(ctx, *o.Part)
 		}
 		return r.listAllBut(ctx, archive.ManifestName)
 	})
@@ -166,9 +166,9 @@ func (r *Result) listAllBut(ctx context.Context, name string) (map[string]int64,
 	return listing.Sizes, err
 }
 
-func (r *Result) takeEntry(e *archive.Entry, keyInForce ed25519.PublicKey) {
-	r.Format = max(r.Format, e.Format)
-	r.takeKey(e.Time, keyInForce)
+func (r *Result) takeEntry(e *archive.Entry, chain *Chain) {
+	r.Format, r.Handovers = max(r.Format, e.Format), chain.Handovers
+	r.takeKey(e.Time, chain.Key)
 	for _, repair := range e.Repairs {
 		repair.Time = e.Time
 		r.Repairs = append(r.Repairs, repair)
@@ -213,9 +213,11 @@ func (r *Result) takeDays(index *FileIndex, uncommitted []archive.Frame) {
 				day.Seals = state
 			case state.Fault != nil:
 				r.Faults = append(r.Faults, *state.Fault)
+			case state.Kind == archive.StampListFile:
+				r.takeStamp(state, index)
 			}
 		}
-		// The month indexes belong to no tenant.
+		// The month indexes and the stamps belong to no tenant.
 		if key.Tenant != "" {
 			r.Days = append(r.Days, day)
 		}

@@ -70,6 +70,7 @@ func (c coverage) reports() []TenantReport {
 				report.Filters = appendNew(report.Filters, day.Filters)
 			}
 		}
+		report.StampedMonths = stampedMonths(report.Days)
 		reports = append(reports, report)
 	}
 	return reports

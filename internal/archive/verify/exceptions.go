@@ -1,8 +1,6 @@
 package verify
 
 import (
-	"crypto/ed25519"
-	"encoding/base64"
 	"fmt"
 	"maps"
 	"slices"
@@ -35,6 +33,7 @@ const (
 	Repair     ExceptionKind = "repair"
 	KeyChange  ExceptionKind = "key_change"
 	IDChange   ExceptionKind = "id_change"
+	LateStamp  ExceptionKind = "late_stamp"
 )
 
 // KindsOf returns each kind once, in the order of the list.
@@ -149,18 +148,13 @@ func (l *exceptionList) addIDChanges(tenant string, days []scan.Day) {
 func (l *exceptionList) addKeyChanges(found *scan.Result) {
 	for i := 1; i < len(found.Keys); i++ {
 		before, after := found.Keys[i-1], found.Keys[i]
+		if after.Endorsed {
+			continue
+		}
 		when := "on " + after.From.UTC().Format(time.DateOnly)
 		if found.Export != nil {
 			when = "with the seal of " + after.From.Format(time.DateOnly)
 		}
-		l.add(KeyChange, "", "signing changed from %s to %s %s, and nothing shows that the earlier signer agreed", describeKey(before.Key), describeKey(after.Key), when)
+		l.add(KeyChange, "", "signing changed from %s to %s %s, and nothing shows that the earlier signer agreed", archive.DescribeKey(before.Key), archive.DescribeKey(after.Key), when)
 	}
-}
-
-func describeKey(key ed25519.PublicKey) string {
-	if len(key) == 0 {
-		return "no key"
-	}
-	const shownDigits = 16
-	return "the key " + archive.Fingerprint(base64.StdEncoding.EncodeToString(key))[:shownDigits] + "…"
 }

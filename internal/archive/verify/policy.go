@@ -11,6 +11,8 @@ type Policy struct {
 	// Sealed is a range, with both ends, of which every day must be sealed. If it
 	// names tenants, the report names no other.
 	Sealed *archive.Selection
+	// CheckToken, if set, requires a time stamp for each sealed day of the range, or of the whole archive.
+	CheckToken TokenCheck
 	// Strict makes an unfinished write a fault.
 	Strict bool
 	// Complete fails on any exception.

@@ -22,6 +22,10 @@ type Report struct {
 	// one is in force at every entry.
 	Keys   []string `json:"keys"`
 	Signed bool     `json:"signed"`
+	// KeyPeriods is in order, and also has the periods with no key.
+	KeyPeriods []KeyPeriod `json:"key_periods"`
+	// Stamps counts the time stamps, whether or not their tokens were checked.
+	Stamps int `json:"stamps"`
 	// Files, Events and Bytes count data.
 	Files  int   `json:"files"`
 	Events int64 `json:"events"`
@@ -41,20 +45,37 @@ type Report struct {
 	Tenants    []TenantReport `json:"tenants"`
 }
 
+// KeyPeriod is a run of entries under one key, or in an export a run of sealed days.
+type KeyPeriod struct {
+	// Key is in base64, or empty for none.
+	Key  string    `json:"key"`
+	From time.Time `json:"from"`
+	To   time.Time `json:"to"`
+	// Endorsed is whether handovers link the key with that of the period before.
+	Endorsed bool `json:"endorsed"`
+	// Retired is when the key endorsed its successor, or zero.
+	Retired time.Time `json:"retired,omitzero"`
+}
+
 // newReport has all that needs no look at the days.
 func newReport(found *scan.Result) Report {
 	r := Report{
 		Format: found.Format, ID: found.ID, Export: found.Export != nil, Head: found.Head, Entries: found.Entries,
-		Keys: []string{}, Signed: len(found.Keys) > 0,
+		Keys: []string{}, Signed: len(found.Keys) > 0, KeyPeriods: []KeyPeriod{}, Stamps: len(found.Stamps),
 		Unfinished: append([]string{}, found.Unfinished...), UnfinishedEvents: found.UnfinishedEvents,
 		Ignored: append([]string{}, found.Ignored...), Repairs: append([]archive.Repair{}, found.Repairs...),
 		Faults: append([]archive.Fault{}, found.Faults...), Tenants: []TenantReport{},
 	}
 	for _, period := range found.Keys {
+		shown := KeyPeriod{Key: base64.StdEncoding.EncodeToString(period.Key), From: period.From, To: period.To, Endorsed: period.Endorsed}
+		if handover := found.Handovers.From(period.Key); handover != nil {
+			shown.Retired = handover.Time
+		}
+		r.KeyPeriods = append(r.KeyPeriods, shown)
 		if len(period.Key) == 0 {
 			r.Signed = false
 		} else {
-			r.Keys = appendNew(r.Keys, base64.StdEncoding.EncodeToString(period.Key))
+			r.Keys = appendNew(r.Keys, shown.Key)
 		}
 	}
 	if !found.KeptFrom.IsZero() {
@@ -82,6 +103,8 @@ type TenantReport struct {
 	Filters []string `json:"filters"`
 	// Days is in order, and lacks those of which the archive has nothing.
 	Days []DayReport `json:"days"`
+	// StampedMonths is empty unless the stamps were checked.
+	StampedMonths []StampedMonth `json:"stamped_months,omitempty"`
 }
 
 // Condition is how much is known of a day.
@@ -106,6 +129,8 @@ type DayReport struct {
 	GivenUp   int    `json:"given_up,omitempty"`
 	Elsewhere int    `json:"elsewhere,omitempty"`
 	Filters   string `json:"filters,omitempty"`
+	// Stamped is by when its seal provably existed. It is zero unless the stamps were checked.
+	Stamped time.Time `json:"stamped,omitzero"`
 
 	api string
 }

@@ -222,7 +222,7 @@ func FuzzManifest(f *testing.F) {
 	// Each fuzzing process has an archive of its own, so an input is an edit to that.
 	manifest := r.Get(archive.ManifestName)
 	f.Add(uint16(0), uint16(0), "")
-	f.Add(uint16(0), uint16(9999), `{"format":3}`)
+	f.Add(uint16(0), uint16(9999), `{"format":4}`)
 	f.Add(uint16(0), uint16(9999), Sample(f, nil).Get(archive.ManifestName))
 	f.Add(uint16(500), uint16(1), "\n")
 	f.Add(uint16(9999), uint16(0), `{"seq":8,"prev":"`)

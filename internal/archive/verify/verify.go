@@ -55,7 +55,13 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func
 	if len(asked.Tenants) > 0 {
 		report.hideOtherTenants(found, asked)
 	}
-	report.Tenants, report.Exceptions = days.reports(), Exceptions(found, asked)
+	report.Exceptions = Exceptions(found, asked)
+	if policy.CheckToken != nil {
+		if err := days.checkStamps(ctx, &report, found, asked, policy.CheckToken); err != nil {
+			return Report{}, err
+		}
+	}
+	report.Tenants = days.reports()
 	if policy.Strict && len(found.Unfinished) > 0 {
 		report.addFault(archive.ManifestName, archive.Unfinished, "its last change is not committed, so it was copied during a write, or its end was cut off")
 	}
@@ -113,7 +119,7 @@ func (r *Report) hideOtherTenants(found *scan.Result, asked archive.Selection) {
 		}
 		folder, _, _ := strings.Cut(name, "/")
 		file, named := archive.ParseName(name)
-		isShared := name == archive.ManifestName || name == archive.ExportName || named && file.Kind == archive.MonthIndexFile
+		isShared := name == archive.ManifestName || name == archive.ExportName || named && file.Tenant == ""
 		return !isShared && !asked.HasTenant(folder)
 	}
 	r.Unfinished, r.Ignored = slices.DeleteFunc(r.Unfinished, isHidden), slices.DeleteFunc(r.Ignored, isHidden)

@@ -28,8 +28,13 @@ func (w *Writer) Check() (found string, err error) {
 	switch {
 	case last == nil:
 		found = "can start an archive in " + w.folder.Dir
+	case w.mustHandOver(last):
+		found += ", whose previous key will endorse the new one, and is then retired"
 	case !last.SignedBy(w.publicKey()):
 		found += ", and will record that its signing key has changed"
+		if last.Signature != nil && w.key != nil {
+			found += ", with no endorsement; for one, set previous_signing_key_file first"
+		}
 	default:
 		found += ", whose head is " + last.Hash
 	}
@@ -112,13 +117,16 @@ func (w *Writer) mayContinueAfter(ctx context.Context, manifest io.ReaderAt, end
 	if end.Last == nil {
 		return w.requireOnlyManifest()
 	}
+	if err := w.refuseRetiredKey(ctx, manifest, end); err != nil {
+		return err
+	}
 	if err := w.requireOwnEntries(ctx, manifest, end); err != nil {
 		return err
 	}
 	if w.KeepSigned && w.key == nil && end.Last.Signature != nil {
 		return archive.Heldf("the archive %s is signed, and the config has no signing_key_file; one unsigned entry would fail `verify --public-key` for good", w.folder.Dir)
 	}
-	return nil
+	return w.refuseWrongPreviousKey(end.Last)
 }
 
 // manifestFlag lets an archive begin only in an empty folder.
@@ -158,8 +166,8 @@ func (w *Writer) requireOnlyManifest() error {
 	return err
 }
 
-// EndsUnderAnotherKey reports whether the folder has a manifest whose last entry does not bear the writer's key.
+// EndsUnderAnotherKey reports whether the folder has a manifest whose last entry bears neither of the writer's keys.
 func (w *Writer) EndsUnderAnotherKey() bool {
 	last, _ := w.reader.LastEntry() // A missing or damaged manifest has none.
-	return last != nil && !last.SignedBy(w.publicKey())
+	return last != nil && !last.SignedBy(w.publicKey()) && !w.mustHandOver(last)
 }

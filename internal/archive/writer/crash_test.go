@@ -61,7 +61,9 @@ func (c *crash) suffer(fault faultfs.Fault) bool {
 	require.Contains(c, c.faulty.Calls(), fault.Call)
 	if c.faulty.Dead() {
 		c.faulty.Restart()
+		previous := c.Previous
 		c.Restart(c.Key)
+		c.Previous = previous
 	}
 	c.faulty.Inject()
 	return err == nil

@@ -129,7 +129,7 @@ func (w *Writer) sparingOthers(keptFrom time.Time) (time.Time, error) {
 	if err != nil || w.Tenants == nil {
 		return keptFrom, err
 	}
-	mayExpire := map[string]bool{"": true} // The month indexes belong to no tenant.
+	mayExpire := map[string]bool{"": true} // The month indexes and the stamps belong to no tenant.
 	for _, file := range files {
 		if _, asked := mayExpire[file.Tenant]; !asked {
 			mayExpire[file.Tenant], err = w.Tenants.MayExpire(file.Tenant)
@@ -168,6 +168,11 @@ func (w *Writer) expiring(keptFrom time.Time) (files []archive.File, err error) 
 		}
 		files = append(files, file)
 	}
+	stamps, err := w.reader.StampFiles(archive.Selection{To: keptFrom})
+	if err != nil {
+		return nil, err
+	}
+	files = append(files, stamps...)
 	monthIndexes, err := w.reader.FilesIn(archive.MonthIndexFolder)
 	for _, monthIndex := range monthIndexes {
 		// The month indexes spare it a look into every later folder for misdated files.
@@ -195,7 +200,14 @@ func (w *Writer) removeBefore(keptFrom time.Time) error {
 	if err != nil {
 		return err
 	}
+	stampMonths, err := w.reader.MonthsIn(archive.StampFolder, archive.Selection{To: keptFrom})
+	if err != nil {
+		return err
+	}
 	folders, removed := []string{archive.MonthIndexFolder}, 0
+	for _, month := range stampMonths {
+		folders = append(folders, archive.StampFolderOf(month))
+	}
 	for month, tenants := range months {
 		for _, tenant := range tenants {
 			folders = append(folders, archive.Series{Tenant: tenant, Day: month}.Folder())

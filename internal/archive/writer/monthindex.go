@@ -46,7 +46,7 @@ func (w *Writer) monthIndexAdditions(ctx context.Context, begun map[time.Time][]
 	}
 	earlier := map[time.Time][]archive.File{}
 	for state := range files.All() {
-		if month := archive.MonthOf(state.Day); needed[month] && state.Kind != archive.MonthIndexFile {
+		if month := archive.MonthOf(state.Day); needed[month] && state.Tenant != "" {
 			earlier[month] = append(earlier[month], state.File)
 		}
 	}

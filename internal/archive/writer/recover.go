@@ -22,8 +22,8 @@ func (w *Writer) resume(ctx context.Context, size int64) error {
 	if err != nil {
 		return err
 	}
-	if seals := archive.PendingSeals(end.Tail, end.Last); seals != nil {
-		if _, err := w.recoverFrames(seals.Frames, false); err != nil {
+	if pending := archive.PendingEntry(end.Tail, end.Last); pending != nil {
+		if _, err := w.recoverFrames(pending.Frames, false); err != nil {
 			return err
 		}
 	}
@@ -44,11 +44,14 @@ func (w *Writer) resume(ctx context.Context, size int64) error {
 		w.id = rand.Text()
 		return w.record(&archive.Entry{Op: archive.OpCreate, ID: w.id, Key: w.publicKey()})
 	}
+	if w.mustHandOver(w.last) {
+		return w.handOver(ctx)
+	}
 	sameKey := w.last.SignedBy(w.publicKey())
 	if err := w.finish(!sameKey); err != nil || sameKey {
 		return err
 	}
-	w.log.Warn("the archive's signing key has changed; `verify --public-key` needs each key that it has had, and fails if it was ever unsigned")
+	w.log.Warn("the archive's signing key has changed with no endorsement; `verify --public-key` needs each key that it has had, and fails if it was ever unsigned")
 	return nil
 }
 

@@ -49,7 +49,7 @@ type sealer struct {
 	refused []Refusal
 }
 
-// Seal seals each day that has no seal of that comparison yet. A seal is believed
+// Seal seals each day that has no seal with that statement yet. A seal is believed
 // without the chain, so Seal refuses a day whose files are damaged, lack events or
 // hold events from elsewhere. It reads those files before it takes the lock.
 func (w *Writer) Seal(ctx context.Context, statements []archive.Statement) (sealed int, refused []Refusal, err error) {
@@ -104,12 +104,22 @@ func (m *sealer) isSealed(s archive.Statement) (found bool) {
 			continue
 		}
 		seal := m.days.SealOf(day)
-		if seal == nil || !seal.Compared.Equal(s.Compared) {
+		if seal == nil || !seal.Compared.Equal(s.Compared) && !m.saysTheSame(seal, s) {
 			return false
 		}
 		found = true
 	}
 	return found
+}
+
+// saysTheSame reports whether a new seal would differ only in its time, as after a lost state.
+// The old one then stays, since its time stamp is earlier than any that a new one could get.
+func (m *sealer) saysTheSame(seal *archive.Seal, s archive.Statement) bool {
+	isSameGap := func(a, b archive.Gap) bool { return a.From.Equal(b.From) && a.To.Equal(b.To) }
+	return seal.Events >= s.Collected && (seal.Key != nil) == (m.key != nil) && seal.Owner() == cmp.Or(s.TenantID, seal.Tenant) &&
+		seal.API == s.API && slices.Equal(seal.Products, s.Products) && slices.Equal(seal.GeoLocations, s.GeoLocations) &&
+		seal.Records == s.Records && seal.AgedOut == s.AgedOut && seal.Withdrawn == s.Withdrawn && seal.Changed == s.Changed &&
+		seal.Elsewhere == s.Elsewhere && slices.EqualFunc(seal.GivenUp, s.GivenUp, isSameGap)
 }
 
 // unlessRefused notes a refusal, and returns any other error.
@@ -134,15 +144,7 @@ func (m *sealer) sealBatch(ctx context.Context, statements []archive.Statement) 
 	if len(drafts) == 0 {
 		return nil
 	}
-	return m.change(ctx, func() error {
-		if err := m.catchUp(ctx); err != nil {
-			return err
-		}
-		// The files were read without the lock. They count only if that chain has led to the entry that the writer trusts.
-		if last := m.days.Chain.Last; last == nil || last.Hash != m.last.Hash {
-			return fmt.Errorf("%s was replaced during sealing; see `auditshipper verify`", m.folder.Path(archive.ManifestName))
-		}
-		var additions []addition
+	return m.changeDays(ctx, func() (additions []addition, err error) {
 		for _, draft := range drafts {
 			// Another writer may have sealed the day, or a new record unsettled it.
 			if m.isSealed(draft.Statement) || draft.StillSettled != nil && !draft.StillSettled() {
@@ -153,10 +155,10 @@ func (m *sealer) sealBatch(ctx context.Context, statements []archive.Statement) 
 				additions = append(additions, seals...)
 				m.sealed++
 			} else if err := m.unlessRefused(draft.Statement, err); err != nil {
-				return err
+				return nil, err
 			}
 		}
-		return m.writeSeals(ctx, additions)
+		return additions, nil
 	})
 }
 
@@ -184,7 +186,7 @@ func damaged(name string) refusal { return refusal(name + " is damaged; see `aud
 
 // draft returns the day's seal, but for its folder and its signature.
 func (m *sealer) draft(ctx context.Context, s archive.Statement) (archive.Seal, error) {
-	made := archive.Seal{Format: archive.FormatVersion, Archive: m.id, Date: s.Day.Format(time.DateOnly), Statement: s, Key: m.publicKey()}
+	made := archive.Seal{Format: archive.BaseFormat, Archive: m.id, Date: s.Day.Format(time.DateOnly), Statement: s, Key: m.publicKey()}
 	data, listed, err := m.soundFiles(s)
 	if err != nil {
 		return made, err
@@ -279,21 +281,23 @@ func (m *sealer) sign(made archive.Seal) (additions []addition, err error) {
 	return additions, nil
 }
 
-func (w *Writer) writeSeals(ctx context.Context, seals []addition) error {
-	additions, err := w.withMonthIndexes(ctx, seals)
-	if err != nil || len(additions) == 0 {
-		return err
-	}
-	e, line, err := w.next(&archive.Entry{Op: archive.OpSeal, Frames: framesOf(additions)})
-	if err != nil {
-		return err
-	}
-	lineEnd := len(line) - 1
-	if err := writeAndSync(w.manifest, line[:lineEnd], w.size); err != nil {
-		return err
-	}
-	if err := w.writeFrames(ctx, additions); err != nil {
-		return err
-	}
-	return w.write(e, line)
+// changeDays writes the seals that sign returns. It calls sign under the lock, with days up to date.
+func (m *sealer) changeDays(ctx context.Context, sign func() ([]addition, error)) error {
+	return m.change(ctx, func() error {
+		if err := m.catchUp(ctx); err != nil {
+			return err
+		}
+		// The files were read without the lock. They count only if that chain has led to the entry that the writer trusts.
+		if last := m.days.Chain.Last; last == nil || last.Hash != m.last.Hash {
+			return fmt.Errorf("%s was replaced during sealing; see `auditshipper verify`", m.folder.Path(archive.ManifestName))
+		}
+		additions, err := sign()
+		if err == nil {
+			additions, err = m.withMonthIndexes(ctx, additions)
+		}
+		if err != nil || len(additions) == 0 {
+			return err
+		}
+		return m.writeInOneEntry(ctx, &archive.Entry{Op: archive.OpSeal}, additions)
+	})
 }

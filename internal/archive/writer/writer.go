@@ -1,5 +1,5 @@
-// Package writer changes an archive: it appends events, seals days, removes the
-// days that have expired, and repairs damaged files.
+// Package writer changes an archive: it appends events, seals and stamps days, removes
+// the days that have expired, and repairs damaged files.
 //
 // Each change is announced in the manifest, then made, and then committed. The
 // next writer finishes or undoes a change that a crash has interrupted.
@@ -32,6 +32,8 @@ type Writer struct {
 	Known archive.Anchor
 	// KeepSigned makes a change fail with ErrHeld where it would leave a signed archive unsigned.
 	KeepSigned bool
+	// Previous, which may be nil, endorses the writer's key if it is still the key in force.
+	Previous ed25519.PrivateKey
 	// Peers is how many archives share the process's memory.
 	Peers int
 	// Tenants may be nil. The writer then takes each folder for a tenant of its own, and each event for collected.
@@ -194,8 +196,9 @@ func (w *Writer) record(e *archive.Entry) error {
 }
 
 // next returns the entry as readers will see it at the chain's end, and its line.
+// Its time is now, unless it has a later one.
 func (w *Writer) next(e *archive.Entry) (*archive.Entry, []byte, error) {
-	e.Seq, e.Time, e.Format = 1, time.Now().UTC().Truncate(time.Second), archive.FormatVersion
+	e.Seq, e.Time, e.Format = 1, later(e.Time, time.Now()).UTC().Truncate(time.Second), e.FormatAfter(w.last)
 	if w.last != nil {
 		e.Seq, e.Prev = w.last.Seq+1, w.last.Hash
 	}
@@ -217,6 +220,22 @@ func (w *Writer) write(e *archive.Entry, line []byte) error {
 	}
 	w.last, w.size = e, w.size+int64(len(line))
 	return nil
+}
+
+// writeInOneEntry is for an entry that commits itself. The frames come between its line and the line's end.
+func (w *Writer) writeInOneEntry(ctx context.Context, e *archive.Entry, additions []addition) error {
+	e.Frames = framesOf(additions)
+	e, line, err := w.next(e)
+	if err != nil {
+		return err
+	}
+	if err := writeAndSync(w.manifest, line[:len(line)-1], w.size); err != nil {
+		return err
+	}
+	if err := w.writeFrames(ctx, additions); err != nil {
+		return err
+	}
+	return w.write(e, line)
 }
 
 func writeAndSync(file durable.File, content []byte, offset int64) error {

@@ -215,7 +215,7 @@ func TestRetention(t *testing.T) {
 
 func TestRefusedFolderStaysAsItIs(t *testing.T) {
 	for want, files := range map[string]map[string]string{
-		"Upgrade auditshipper":     {archive.ManifestName: `{"format":3,"other":true}` + "\n", NameOf(0): "x"},
+		"Upgrade auditshipper":     {archive.ManifestName: `{"format":4,"other":true}` + "\n", NameOf(0): "x"},
 		"set path to a new folder": {"notes.txt": "x", NameOf(0): "x"},
 		"not empty either":         {archive.ManifestName: "", NameOf(0): "x"},
 		"is damaged":               {archive.ManifestName: `{"name":"another program's"}` + "\n"},

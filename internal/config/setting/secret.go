@@ -62,6 +62,9 @@ func (b *Block) BinarySecret(key string) []byte {
 	return []byte(b.secret(key, func(content []byte) (string, error) { return string(decodeKey(content)), nil }))
 }
 
+// ReadBytes reads a small file as it is.
+func ReadBytes(path string) ([]byte, error) { return readSmallFile(path) }
+
 // ReadKey reads a key's file as BinarySecret does.
 func ReadKey(path string) ([]byte, error) {
 	content, err := readSmallFile(path)

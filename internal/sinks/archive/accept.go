@@ -73,7 +73,7 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 	w := m.newWriter(known)
 	w.KeepSigned = false
 	held := w.Held()
-	replaced := held != nil && !errors.Is(held, writer.ErrForeign)
+	replaced := held != nil && !errors.Is(held, writer.ErrForeign) && !errors.Is(held, writer.ErrWrongKey)
 	if replaced {
 		p.add(heldReason(held), m.effectOfAdopting(w))
 		w.Known = archive.Anchor{}
@@ -91,6 +91,8 @@ func (m *Manager) findHolds(ctx context.Context, known checkpoint.Archive, p *pe
 		p.add(heldReason(held), m.effectOfDiscarding(lines))
 		p.steps = append(p.steps, func() error { return m.discardForeign(ctx, w, replaced) })
 		return err
+	case errors.Is(held, writer.ErrWrongKey):
+		return fmt.Errorf("accepting would not help, since %s. %s", heldReason(held), fixForWrongKey)
 	case held != nil:
 		return fmt.Errorf("accepting would not help, since the folder cannot be used as it is: %w. %s", held, m.fixForManifest())
 	}
@@ -148,6 +150,7 @@ func (m *Manager) adopt(ctx context.Context, w *writer.Writer, replaced bool) er
 		return err
 	}
 	m.writer = nil
+	m.requestStamp()
 	return errors.Join(m.group.store.SetSealings(m.Dir(), nil), m.group.store.SetSinkError(m.Name, ""),
 		m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Anchor = w.Anchor()

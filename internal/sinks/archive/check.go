@@ -12,7 +12,7 @@ import (
 )
 
 // checker is the sink as `check` sees it. The folder has been checked already,
-// and Check adds the mirror.
+// and Check adds the mirror and the time-stamping authority.
 type checker struct {
 	// manager may have no state any more.
 	manager *Manager
@@ -71,6 +71,12 @@ func (c checker) Check(ctx context.Context) (string, error) {
 		if checked.Warning != "" {
 			warnings = append(warnings, checked.Warning)
 		}
+	}
+	if m.Authority != nil {
+		if err := m.Authority.Check(ctx); err != nil {
+			return "", err
+		}
+		found = append(found, m.Authority.Host()+" gives time stamps that lead to root_file")
 	}
 	text := strings.Join(slices.Concat(found, warnings), "; ")
 	if len(warnings) > 0 {

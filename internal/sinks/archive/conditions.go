@@ -54,7 +54,7 @@ func (m *Manager) Status(deliveryError string) (s Status, list condition.List, e
 		s.Mirror = m.mirrorStatus(known)
 		list = append(list, m.mirrorConditions(known, s.Mirror)...)
 	}
-	list = append(list, m.incompleteness(known)...)
+	list = slices.Concat(list, m.incompleteness(known), m.stampConditions(known))
 	if held == nil {
 		waiting, _ := m.retentionConditions(known) // A folder that cannot be read fails the sink.
 		if len(waiting) > 0 {
@@ -83,6 +83,8 @@ func (m *Manager) heldCondition(held error) condition.Condition {
 	fix := "Events wait until it is put back; to go on with what is there, see " + m.command("accept", "--dry-run")
 	if errors.Is(held, writer.ErrForeign) {
 		fix = "Events wait, and nothing is signed. Find out who else can write there; then see " + m.command("accept", "--dry-run")
+	} else if errors.Is(held, writer.ErrWrongKey) {
+		fix = fixForWrongKey
 	}
 	return condition.NewError(condition.SinkHeld, held.Error(), fix)
 }

@@ -38,6 +38,9 @@ type Manager struct {
 	maintaining lock
 	// repairing and refilling each let one such job run at a time. They wait for the API, so they keep nothing else waiting.
 	repairing, refilling lock
+	// stamping is like those, but waits for the authority. isStamped is set while no seal is known to lack its stamp.
+	stamping  lock
+	isStamped atomic.Bool
 	// appending guards writer, which appends the sink's batches.
 	appending lock
 	writer    *writer.Writer
@@ -66,6 +69,7 @@ type Group struct {
 	knownArchives func() (map[string]checkpoint.Archive, error)
 	// verifying lets one archive be verified at a time.
 	verifying lock
+	stampDue  chan struct{}
 }
 
 // EarlierNames returns the names that a renamed tenant's older events are filed under.
@@ -75,7 +79,7 @@ type EarlierNames func(poller.Tenant) ([]string, error)
 func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller, earlierNames EarlierNames) *Group {
 	g := &Group{
 		store: store, stateDir: stateDir, pollers: pollers, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
-		knownArchives: sync.OnceValues(store.Archives), verifying: newLock(),
+		knownArchives: sync.OnceValues(store.Archives), verifying: newLock(), stampDue: make(chan struct{}, 1),
 	}
 	for _, p := range pollers {
 		for _, sink := range p.Tenant.Sinks {
@@ -91,7 +95,7 @@ func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
 	log = log.With(zap.String("sink", name))
 	return &Manager{
 		Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log},
-		maintaining: newLock(), repairing: newLock(), refilling: newLock(), appending: newLock(), looking: newLock(),
+		maintaining: newLock(), repairing: newLock(), refilling: newLock(), stamping: newLock(), appending: newLock(), looking: newLock(),
 	}
 }
 
@@ -216,8 +220,19 @@ func (m *Manager) loadForWriting(ctx context.Context) (checkpoint.Archive, error
 	return m.loadOrRegister()
 }
 
-// change runs work with a writer of its own, beside the sink's.
+// change runs work with a writer of its own, beside the sink's. What it writes may need a time stamp.
 func (m *Manager) change(ctx context.Context, work func(*writer.Writer) error) error {
+	return m.withWriter(ctx, func(w *writer.Writer) error {
+		before := w.Head()
+		err := work(w)
+		if w.Head() != before {
+			m.requestStamp()
+		}
+		return err
+	})
+}
+
+func (m *Manager) withWriter(ctx context.Context, work func(*writer.Writer) error) error {
 	known, err := m.loadForWriting(ctx)
 	if err != nil {
 		return err

@@ -2,7 +2,7 @@
 //
 // Configure reads its Settings. A Manager joins those with what the state knows
 // of the folder: it appends events, refuses a folder that is not the archive it
-// knows, seals settled days, applies retention, verifies, repairs and mirrors.
+// knows, seals and stamps settled days, applies retention, verifies, repairs and mirrors.
 package archive
 
 import (
@@ -14,9 +14,9 @@ import (
 	"github.com/robfig/cron/v3"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive/keyfile"
 	"auditshipper/internal/archive/mirror"
 	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/timestamp"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit/format"
 	"auditshipper/internal/config/setting"
@@ -28,29 +28,19 @@ import (
 // Settings is an archive sink as configured.
 type Settings struct {
 	VerifySchedule cron.Schedule
-	// Mirror is nil for none.
-	Mirror *mirror.Mirror
+	// Mirror and Authority are each nil for none.
+	Mirror    *mirror.Mirror
+	Authority *timestamp.Authority
 
 	dir string
 	// retention is zero for ever.
 	retention     timespec.Span
 	retentionText string
-	key           ed25519.PrivateKey
+	// previousKey endorses key, if it still signs the archive.
+	key, previousKey ed25519.PrivateKey
 }
 
-func readSigningKey(block *setting.Block) ed25519.PrivateKey {
-	text := block.Secret("signing_key")
-	if text == "" {
-		return nil
-	}
-	key, err := keyfile.ParsePrivate(string(text))
-	if err != nil {
-		block.Fail(block.SecretKey("signing_key"), "%v", err)
-	}
-	return key
-}
-
-// Configure reads the keys path, retention, signing_key, verify_schedule and mirror.
+// Configure reads the keys of an archive sink.
 func Configure(block *setting.Block) sinks.Target {
 	block.Required("path", "a folder, such as archive")
 	s := Settings{dir: block.Path("path", ""), VerifySchedule: setting.Parsed(block, "verify_schedule", "@weekly", timespec.ParseSchedule)}
@@ -64,8 +54,8 @@ func Configure(block *setting.Block) sinks.Target {
 		})
 	}
 	// Even status needs the key, to tell whether it may write to the archive.
-	block.NeedCommands(func() { s.key = readSigningKey(block) })
-	s.Mirror = mirror.Read(block, s.dir)
+	block.NeedCommands(func() { s.key, s.previousKey = readKeys(block) })
+	s.Mirror, s.Authority = mirror.Read(block, s.dir), timestamp.Read(block)
 	name := block.String("name", "")
 	return sinks.Target{
 		Claim:   s.dir,
@@ -115,5 +105,7 @@ func (s Settings) MirrorPlace() string {
 
 // unboundWriter returns a writer that accepts whatever archive it finds in the folder.
 func (s Settings) unboundWriter(log *zap.Logger) *writer.Writer {
-	return writer.New(durable.OS{}, s.dir, s.key, log)
+	w := writer.New(durable.OS{}, s.dir, s.key, log)
+	w.Previous = s.previousKey
+	return w
 }
