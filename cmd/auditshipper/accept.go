@@ -10,6 +10,7 @@ import (
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
+	"auditshipper/internal/sinks"
 )
 
 func newAccept() *cobra.Command {
@@ -32,15 +33,19 @@ With --sink, it lets an archive go on after one of these changes:
   - retention would remove days of a tenant that this instance has never collected.
 
 It also gives up what an archive lacks for good: events that neither the API nor the
-mirror has any more, and days that cannot be sealed.`,
+mirror has any more, and days that cannot be sealed.
+
+If the sink has an archive for each tenant, --tenant beside --sink chooses among those
+archives, and gives up no gap. Without --tenant, it confirms for all of them.`,
 		Example: `  auditshipper accept --tenant contoso --dry-run
   auditshipper accept --tenant contoso
-  auditshipper accept --sink vault --dry-run`,
+  auditshipper accept --sink vault --dry-run
+  auditshipper accept --sink vault --tenant contoso`,
 		Args: arguments(),
 	}
 	configFile, asJSON := addConfigFlag(command), addJSONFlag(command)
 	var request service.AcceptRequest
-	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "confirm for the tenant with this `NAME`, which gives up its gaps; may be repeated")
+	command.Flags().StringSliceVar(&request.Tenants, "tenant", nil, "confirm for the tenant with this `NAME`, which gives up its gaps, or for its own archive in --sink; may be repeated")
 	command.Flags().StringSliceVar(&request.Sinks, "sink", nil, "confirm for the archive sink with this `NAME`; may be repeated")
 	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "show what is waiting, and change nothing")
 	command.RunE = func(command *cobra.Command, _ []string) error {
@@ -80,11 +85,12 @@ func printAcceptance(out io.Writer, result service.Acceptance) error {
 		}
 	}
 	for _, sink := range result.Sinks {
+		title := sinks.Title(sink.Name, sink.Tenant)
 		if len(sink.Confirmations) == 0 {
-			fmt.Fprintf(&text, "sink %s: nothing is waiting for confirmation\n", sink.Name)
+			fmt.Fprintf(&text, "sink %s: nothing is waiting for confirmation\n", title)
 		}
 		for _, c := range sink.Confirmations {
-			display.Linef(&text, "sink %s: %s: %s. With that, %s", sink.Name, accepted, c.Waiting, c.Effect)
+			display.Linef(&text, "sink %s: %s: %s. With that, %s", title, accepted, c.Waiting, c.Effect)
 		}
 	}
 	_, err := io.WriteString(out, text.String())

@@ -9,6 +9,7 @@ import (
 	"auditshipper/internal/cli/display"
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/service"
+	"auditshipper/internal/sinks"
 )
 
 func newCheck() *cobra.Command {
@@ -36,7 +37,7 @@ It runs no secret's command, and warns of each.`,
 		emit := func(f service.Finding) {
 			report.Add(f)
 			if !*asJSON {
-				display.Linef(os.Stdout, "%-7s  %s %s: %s", f.Verdict, f.Kind, f.Name, strings.TrimPrefix(f.Message, f.Name+": "))
+				display.Linef(os.Stdout, "%-7s  %s %s: %s", f.Verdict, f.Kind, sinks.Title(f.Name, f.Tenant), strings.TrimPrefix(f.Message, f.Name+": "))
 			}
 		}
 		var err error

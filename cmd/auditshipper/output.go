@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/condition"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/service"
+	"auditshipper/internal/sinks"
 )
 
 func newJSONEncoder(out io.Writer) *json.Encoder {
@@ -72,7 +73,7 @@ func summaryText(summary service.Summary) string {
 			countIfAny("changed", tenant.Changed), countIfAny("resent", tenant.Resent), countIfAny("gaps", len(tenant.Gaps)), failureIfAny(tenant.Error))
 	}
 	for _, sink := range summary.Sinks {
-		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s%s%s\n", sink.Name, sink.Delivered, countIfAny("filtered", sink.Filtered), countIfAny("shortened", sink.Shortened),
+		fmt.Fprintf(&text, "sink %s: delivered %d%s%s%s%s%s\n", sinks.Title(sink.Name, sink.Tenant), sink.Delivered, countIfAny("filtered", sink.Filtered), countIfAny("shortened", sink.Shortened),
 			countIfAny("dead letters", sink.DeadLetters), countIfAny("backlog", sink.Backlog), failureIfAny(sink.Error))
 	}
 	printConditions(&text, notYetTold(summary.Conditions, text.String()))

@@ -84,7 +84,7 @@ func printReconciliation(out io.Writer, report reconciliation) error {
 	}
 	err := printTable(out, "TENANT\tDAY\tAPI\tCOLLECTED\tARCHIVED\tDIFFERENCE", rows)
 	for _, sink := range report.Sinks {
-		fmt.Fprintf(out, "sink %s: not all is delivered%s%s\n", sink.Name, countIfAny("backlog", sink.Backlog), countIfAny("dead letters", sink.DeadLetters))
+		fmt.Fprintf(out, "sink %s: not all is delivered%s%s\n", sink.Title(), countIfAny("backlog", sink.Backlog), countIfAny("dead letters", sink.DeadLetters))
 	}
 	if len(report.Advice) > 0 {
 		fmt.Fprintf(out, "\nTo bring back the missing records, run:\n  %s\n", strings.Join(report.Advice, "\n  "))

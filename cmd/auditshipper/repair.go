@@ -17,7 +17,7 @@ import (
 
 func newRepair() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "repair --sink NAME",
+		Use:   "repair --sink NAME [--tenant NAME]",
 		Short: "Repair an archive from its mirror or the API, and its mirror from the archive",
 		Long: `Repair the files that verify reports as damaged in an archive sink. Their content
 comes from the archive's mirror if it has one, or else from the API. The archive
@@ -28,15 +28,17 @@ the archive lacks.
 
 Records that the API no longer has are reported as lost, and verify keeps failing.
 Before a file is changed or removed, it is copied to the folder set-aside in state_dir.`,
-		Example: `  auditshipper repair --sink vault`,
-		Args:    arguments(),
+		Example: `  auditshipper repair --sink vault
+  auditshipper repair --sink vault --tenant contoso`,
+		Args: arguments(),
 	}
 	configFile, asJSON, retryFor := addConfigFlag(command), addJSONFlag(command), addRetryFlag(command)
 	trust := addTrustFlags(command)
 	sink := command.Flags().String("sink", "", "the `NAME` of the archive sink")
+	tenant := command.Flags().String("tenant", "", "the `NAME` of the tenant, if the sink has an archive for each")
 	cobra.CheckErr(command.MarkFlagRequired("sink"))
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
-		request := service.RepairRequest{Sink: *sink, RetryFor: *retryFor}
+		request := service.RepairRequest{Sink: *sink, Tenant: *tenant, RetryFor: *retryFor}
 		request.Trust, err = trust.read()
 		if err != nil {
 			return err

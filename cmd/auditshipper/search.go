@@ -12,7 +12,6 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/search"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/cli/console"
@@ -25,6 +24,7 @@ func newSearch() *cobra.Command {
 		Use:   "search DIR",
 		Short: "Find events in an archive",
 		Long: `Find events in the archive or export DIR, and print them in time order. Only --as-sink needs the config.
+DIR may also be the parent folder of an archive for each tenant.
 
 An event must pass every filter. Filters ignore case.
 
@@ -56,16 +56,16 @@ has signed. Finding nothing is not a failure.`,
 		if err != nil {
 			return err
 		}
-		source, err := trust.open(args[0])
+		query.Trust, err = trust.read()
 		if err != nil {
 			return err
 		}
-		return runSearch(command.Context(), source, query, flags.withBOM)
+		return explainOneHead(runSearch(command.Context(), args[0], query, flags.withBOM))
 	}
 	return command
 }
 
-func runSearch(ctx context.Context, source *reader.Reader, query search.Search, withBOM bool) error {
+func runSearch(ctx context.Context, dir string, query search.Search, withBOM bool) error {
 	screen := console.NewResults()
 	query.Terminal = console.IsTerminal(os.Stdout)
 	query.OnDamage = func(err error) {
@@ -84,7 +84,7 @@ func runSearch(ctx context.Context, source *reader.Reader, query search.Search, 
 	if withBOM {
 		out = search.WithBOM(screen)
 	}
-	summary, err := query.Run(ctx, source, out)
+	summary, err := query.Run(ctx, dir, out)
 	screen.Clear()
 	for _, note := range summary.Notes {
 		fmt.Fprintln(os.Stderr, "note:", note)

@@ -145,12 +145,12 @@ func (f *searchFlags) readSink(query *search.Search) error {
 	if err != nil {
 		return err
 	}
-	i, err := setting.Find(f.sink, c.SinkNames())
+	found, err := c.SinksNamed(f.sink)
 	if err != nil {
 		return usageError("--as-sink: the sink %v", err)
 	}
-	sink := c.Sinks[i]
-	query.Sink = &search.Sink{Takes: sink.Takes, Rules: sink.Rules, Format: sink.Format}
+	sink := found[0]
+	query.Sink = &search.Sink{Takes: sink.EntryTakes, Rules: sink.Rules, Format: sink.Format}
 	if sink.Format != nil && !slices.ContainsFunc([]string{"output", "json", "fields", "count-by"}, f.set.Changed) {
 		query.Output = search.SinkFormat
 	}

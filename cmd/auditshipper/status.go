@@ -16,6 +16,7 @@ import (
 	"auditshipper/internal/cli/session"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/service"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 func newStatus() *cobra.Command {
@@ -85,7 +86,7 @@ func printStatus(out io.Writer, status statusReport) error {
 		coverage = append(coverage, []string{t.Name, strconv.Itoa(len(t.Gaps)), strconv.Itoa(t.UnsettledDays), timeOrDash(t.LastSweep)})
 	}
 	for _, s := range status.Sinks {
-		sinks = append(sinks, []string{s.Name, cmp.Or(s.Type, "-"), strconv.Itoa(s.Backlog), strconv.Itoa(s.DeadLetters), cmp.Or(s.LastError, "-")})
+		sinks = append(sinks, []string{s.Title(), cmp.Or(s.Type, "-"), strconv.Itoa(s.Backlog), strconv.Itoa(s.DeadLetters), cmp.Or(s.LastError, "-")})
 	}
 	err := printTable(out, "TENANT\tMARK\tLAG\tLAST SUCCESS\tLAST ERROR", tenants)
 	fmt.Fprintln(out)
@@ -105,7 +106,13 @@ func printStatus(out io.Writer, status statusReport) error {
 	err = errors.Join(err, printTable(out, "SINK\tTYPE\tBACKLOG\tDEAD LETTERS\tLAST ERROR", sinks))
 	for _, s := range status.Sinks {
 		if s.Head != "" {
-			fmt.Fprintf(out, "\nhead of the archive %s: %s\n", s.Name, s.Head)
+			fmt.Fprintf(out, "\nhead of the archive %s: %s\n", s.Title(), s.Head)
+		}
+		if s.Archive != nil && s.Archive.Path != "" && s.Head != "" {
+			display.Linef(out, "its folder is %s", s.Archive.Path)
+		}
+		if s.Archive != nil && len(s.Archive.LegalHold) > 0 {
+			fmt.Fprintf(out, "%s: %s\n", s.Title(), archivesink.DescribeHold(s.Archive.LegalHold))
 		}
 		if s.Archive != nil && !s.Archive.Verified.IsZero() {
 			fmt.Fprintf(out, "it was last verified at %s: faults %d\n", display.Time(s.Archive.Verified), s.Archive.Faults)

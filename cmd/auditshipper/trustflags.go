@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/timestamp"
+	"auditshipper/internal/archive/verify"
 	"auditshipper/internal/config/setting"
 )
 
@@ -51,6 +52,14 @@ func (f *trustFlags) open(dir string) (*reader.Reader, error) {
 		source.Trust = trust
 	}
 	return source, err
+}
+
+// explainOneHead makes a usage error of --head for several archives.
+func explainOneHead(err error) error {
+	if errors.Is(err, verify.ErrOneHead) {
+		return usageError("--head: %v; name that tenant's folder, or choose it with --tenant", err)
+	}
+	return err
 }
 
 // rootFlag is --tsa-root.

@@ -31,6 +31,9 @@ func newVerify() *cobra.Command {
 days it covers. It needs no config. A mirror is first copied to a temporary folder, so
 ` + tempfile.Variable + ` needs room for it.
 
+DIR may also be the parent folder of an archive for each tenant. Each of them is then
+checked, or only those of --tenant.
+
 With --from and --to, it also fails unless every day of that range is sealed, which
 means recorded as complete. That applies to the tenants named with --tenant, or else
 to all. The range is widened to whole days in UTC. With --tenant, the report names
@@ -57,7 +60,7 @@ given up. They limit what the archive proves, and fail the check only with --com
 		}
 		result, err := verifySource(command.Context(), args[0], policy, *flags.retryFor)
 		if err != nil {
-			return err
+			return explainOneHead(err)
 		}
 		page := report.Page{Report: result.Report, Policy: policy, Roots: flags.roots.certificates, Source: args[0], Checked: time.Now(), Program: "auditshipper " + readBuild().Version}
 		if result.Mirror != nil {
@@ -151,7 +154,7 @@ func verifySource(ctx context.Context, source string, policy verify.Policy, retr
 func verifyFolder(ctx context.Context, dir string, policy verify.Policy) (verify.Report, error) {
 	var bar console.Bar
 	defer bar.Clear()
-	return verify.Run(ctx, disk.ReadOnly(dir), policy, bar.Step("verifying").Report)
+	return verify.RunAll(ctx, disk.ReadOnly(dir), policy, bar.Step("verifying").Report)
 }
 
 // writeHTML does nothing if path is empty.

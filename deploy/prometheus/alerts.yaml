@@ -40,14 +40,14 @@ groups:
         for: 15m
         labels: {severity: critical}
         annotations:
-          summary: Sink {{ $labels.sink }} takes none of its backlog. Run `auditshipper check`.
+          summary: Sink {{ $labels.sink }}{{ with $labels.tenant }} ({{ . }}){{ end }} takes none of its backlog. Run `auditshipper check`.
 
       - alert: AuditshipperMirrorBehind
         expr: auditshipper_mirror_lag_seconds > 3600
         for: 15m
         labels: {severity: critical}
         annotations:
-          summary: The mirror of {{ $labels.sink }} is over an hour behind, so that evidence is on this host alone. Run `auditshipper status`.
+          summary: The mirror of {{ $labels.sink }}{{ with $labels.tenant }} ({{ . }}){{ end }} is over an hour behind, so that evidence is on this host alone. Run `auditshipper status`.
 
       - alert: AuditshipperSpoolFilling
         expr: auditshipper_spool_bytes / auditshipper_spool_max_bytes > 0.5
@@ -60,7 +60,7 @@ groups:
         expr: auditshipper_archive_faults > 0
         labels: {severity: critical}
         annotations:
-          summary: The archive {{ $labels.sink }} fails its verification. Run `auditshipper repair` while the API still has the records.
+          summary: The archive {{ $labels.sink }}{{ with $labels.tenant }} ({{ . }}){{ end }} fails its verification. Run `auditshipper repair` while the API still has the records.
 
       - alert: AuditshipperDeadLetters
         expr: auditshipper_dead_letters > 0

@@ -12,6 +12,9 @@ type Archive struct {
 	// Sink names the sink that last had the folder.
 	Sink   string         `json:"sink"`
 	Anchor archive.Anchor `json:"anchor,omitzero"`
+	// TenantID is set if the archive is one tenant's own. MirrorURL is where its mirror was last configured, if anywhere.
+	TenantID  string `json:"tenant_id,omitempty"`
+	MirrorURL string `json:"mirror_url,omitempty"`
 	// Adoptions counts how often another folder has been accepted in the archive's place.
 	Adoptions int `json:"adoptions,omitempty"`
 	// Retention is the value in force, or empty for ever. Waiting is a changed one
@@ -19,6 +22,8 @@ type Archive struct {
 	Retention    string    `json:"retention,omitempty"`
 	Waiting      string    `json:"waiting,omitempty"`
 	WaitingSince time.Time `json:"waiting_since,omitzero"`
+	// LegalHold is set if Retention is empty because of one.
+	LegalHold bool `json:"legal_hold,omitempty"`
 	// AcceptedFolders are those of tenants that the state has never had, whose days retention may remove all the same.
 	AcceptedFolders []string `json:"accepted_folders,omitempty"`
 	// Failures holds why an activity, such as sealing, failed when it last ran.

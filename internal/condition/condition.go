@@ -87,6 +87,11 @@ func (c Condition) OfSink(name string) Condition {
 	return c
 }
 
+// IsOfSink reports whether it concerns the sink. With a tenant, it must concern that tenant's own archive there.
+func (c Condition) IsOfSink(name, tenant string) bool {
+	return strings.EqualFold(c.Sink, name) && (tenant == "" || strings.EqualFold(c.Tenant, tenant))
+}
+
 // Title is the code and whom it concerns, such as "gap, tenant contoso". It stays the
 // same while the condition holds, whereas the message may change.
 func (c Condition) Title() string {

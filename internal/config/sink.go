@@ -13,9 +13,13 @@ import (
 	"auditshipper/internal/sinks/all"
 )
 
-// Sink is one entry of sinks.
+// Sink is one entry of sinks. An archive with {tenant} in its path becomes one Sink for each of its tenants.
 type Sink struct {
 	Name, Type string
+	// Tenant is empty unless this is one tenant's own archive.
+	Tenant string
+	// Queue names its cursor in the state. Without a Tenant, that is its Name.
+	Queue string
 	// Tenants names those whose events it takes; empty means all.
 	Tenants []string
 	Rules   transform.Rules
@@ -24,6 +28,9 @@ type Sink struct {
 
 // Takes reports whether the sink gets the events of the named tenant.
 func (s Sink) Takes(tenant string) bool {
+	if s.Tenant != "" {
+		return strings.EqualFold(s.Tenant, tenant)
+	}
 	return len(s.Tenants) == 0 || slices.ContainsFunc(s.Tenants, func(name string) bool { return strings.EqualFold(name, tenant) })
 }
 
@@ -42,7 +49,21 @@ func (c *Config) SinkNames() []string {
 	for i := range c.Sinks {
 		list[i] = c.Sinks[i].Name
 	}
-	return list
+	return slices.Compact(list)
+}
+
+// SinksNamed returns the one sink of that name, or each tenant's archive in it.
+func (c *Config) SinksNamed(name string) ([]Sink, error) {
+	if _, err := setting.Find(name, c.SinkNames()); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(slices.Clone(c.Sinks), func(s Sink) bool { return !strings.EqualFold(s.Name, name) }), nil
+}
+
+// EntryTakes is Takes for the whole entry in the file, and not only for one tenant's archive in it.
+func (s Sink) EntryTakes(tenant string) bool {
+	s.Tenant = ""
+	return s.Takes(tenant)
 }
 
 // UsesStdout reports whether a sink writes to standard output.
@@ -55,8 +76,8 @@ func (c *Config) UsesStdout() bool {
 func (c *Config) SearchCommand(sink string, tenants []string) (command string, complete bool) {
 	dir := "ARCHIVE"
 	for _, other := range c.Sinks {
-		if other.Archive != nil && !slices.ContainsFunc(tenants, func(name string) bool { return !other.Takes(c.currentName(name)) }) {
-			dir, complete = display.ShellWord(other.Archive.Dir()), true
+		if other.Archive != nil && other.Archive.SearchDir() != "" && !slices.ContainsFunc(tenants, func(name string) bool { return !other.EntryTakes(c.currentName(name)) }) {
+			dir, complete = display.ShellWord(other.Archive.SearchDir()), true
 			break
 		}
 	}
@@ -74,9 +95,11 @@ func (c *Config) readSinks(root *setting.Block, needed string) {
 		root.Fail("sinks", "no sinks, so records would go nowhere; add one such as `- {name: local, type: file, path: audit.jsonl}`")
 	}
 	types := slices.Sorted(maps.Keys(all.Types))
-	taken, claims := names{}, map[string]string{}
+	taken, claims := names{}, claims{}
+	var blockOfEach []*setting.Block
 	for _, block := range blocks {
 		sink := Sink{Name: taken.read(block), Type: block.Choice("type", "", types...), Tenants: c.readSinkTenants(block)}
+		sink.Queue = sink.Name
 		block.Has("tls") // Every sink takes it; those with a network read it.
 		if sink.Type == "" {
 			block.Fail("type", "missing; set it to one of %s", strings.Join(types, ", "))
@@ -89,21 +112,31 @@ func (c *Config) readSinks(root *setting.Block, needed string) {
 				sink.Rules = c.readRules(block, sink)
 			}
 		}
-		claim := func(key, place string) {
-			if other, claimed := claims[place]; claimed && place != "" {
-				block.Fail(key, "the sink %s writes to %s too; give each its own", other, place)
-			}
-			claims[place] = sink.Name
+		for _, part := range c.perTenant(block, sink) {
+			claims.add(block, part)
+			c.Sinks, blockOfEach = append(c.Sinks, part), append(blockOfEach, block)
 		}
-		if slices.Contains(block.Keys(), "url") {
-			claim("url", sink.Claim)
-		} else {
-			claim("path", sink.Claim)
+	}
+	c.refuseNesting(blockOfEach)
+}
+
+// claims holds the name of the sink that writes to each place.
+type claims map[string]string
+
+func (c claims) add(block *setting.Block, sink Sink) {
+	claim := func(key, place string) {
+		if other, claimed := c[place]; claimed && place != "" && !block.Failed(key) {
+			block.Fail(key, "the sink %s writes to %s too; give each its own", other, place)
 		}
-		if sink.Archive != nil {
-			claim("mirror", sink.Archive.MirrorPlace())
-		}
-		c.Sinks = append(c.Sinks, sink)
+		c[place] = sink.Name
+	}
+	if slices.Contains(block.Keys(), "url") {
+		claim("url", sink.Claim)
+	} else {
+		claim("path", sink.Claim)
+	}
+	if sink.Archive != nil {
+		claim("mirror", sink.Archive.MirrorPlace())
 	}
 }
 
@@ -126,7 +159,7 @@ func (c *Config) routeTenants(blocks []*setting.Block) {
 		tenant := &c.Tenants[i]
 		for _, sink := range c.Sinks {
 			if sink.Takes(tenant.Name) {
-				tenant.Sinks = append(tenant.Sinks, sink.Name)
+				tenant.Sinks = append(tenant.Sinks, sink.Queue)
 			}
 		}
 		if len(tenant.Sinks) == 0 && len(c.Sinks) > 0 {

@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
-
 	"auditshipper/internal/platform/fault"
 	"auditshipper/internal/platform/retry"
 	"auditshipper/internal/service"
@@ -34,13 +32,13 @@ func manageArchives(ctx context.Context, run service.Run) {
 		return
 	}
 	var work sync.WaitGroup
-	work.Go(func() { keepMaintaining(ctx, run, newRound(run, managers, "the archive's maintenance")) })
-	work.Go(func() { keepSealing(ctx, run, newRound(run, managers, "sealing")) })
+	work.Go(func() { keepMaintaining(ctx, run, newRound(managers, "the archive's maintenance")) })
+	work.Go(func() { keepSealing(ctx, run, newRound(managers, "sealing")) })
 	if stamped := slices.DeleteFunc(slices.Clone(managers), func(m *archivesink.Manager) bool { return m.Authority == nil }); len(stamped) > 0 {
 		work.Go(func() { keepStamping(ctx, run, stamped) })
 	}
 	for _, manager := range managers {
-		alone := func(activity string) round { return newRound(run, []*archivesink.Manager{manager}, activity) }
+		alone := func(activity string) round { return newRound([]*archivesink.Manager{manager}, activity) }
 		verified := make(signal, 1)
 		work.Go(func() { keepVerifying(ctx, manager, alone("verifying"), verified) })
 		work.Go(func() { keepRefilling(ctx, manager, alone("refilling the archive")) })
@@ -54,10 +52,10 @@ func manageArchives(ctx context.Context, run service.Run) {
 // round does one job for each archive in turn, and reports whether none failed.
 type round func(ctx context.Context, job func(*archivesink.Manager) error) (ok bool)
 
-func newRound(run service.Run, managers []*archivesink.Manager, activity string) round {
+func newRound(managers []*archivesink.Manager, activity string) round {
 	faults := make([]*fault.Log, len(managers))
 	for i, manager := range managers {
-		faults[i] = fault.NewLog(run.Log.With(zap.String("sink", manager.Name)), activity)
+		faults[i] = fault.NewLog(manager.Log(), activity)
 	}
 	return func(ctx context.Context, job func(*archivesink.Manager) error) bool {
 		ok := true

@@ -51,10 +51,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		all.by("tenant", tenant.Name).tenantCounts(tenant)
 	}
 	for _, sink := range status.Sinks {
-		all.by("sink", sink.Name).sinkStatus(sink)
+		all.bySink(sink.Name, sink.Tenant).sinkStatus(sink)
 	}
 	for _, sink := range counts.Sinks {
-		all.by("sink", sink.Name).sinkCounts(sink)
+		all.bySink(sink.Name, sink.Tenant).sinkCounts(sink)
 	}
 }
 

@@ -28,7 +28,7 @@ type daemon struct {
 // It is ready whether or not the API and the sinks are.
 func Run(ctx context.Context, s *service.Service, build Build, reloads <-chan os.Signal) error {
 	d, c := &daemon{Service: s}, s.Config()
-	started := []zap.Field{zap.Int("tenants", len(c.Tenants)), zap.Int("sinks", len(c.Sinks))}
+	started := []zap.Field{zap.Int("tenants", len(c.Tenants)), zap.Int("sinks", len(c.SinkNames()))}
 	if c.Listen != "" {
 		listener, err := net.Listen("tcp", c.Listen)
 		if err != nil {

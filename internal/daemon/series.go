@@ -18,6 +18,14 @@ func (s series) by(label, value string) series {
 	return series{s.out, append(slices.Clip(s.labels), label), append(slices.Clip(s.values), value)}
 }
 
+// bySink adds the tenant only for a tenant's own archive.
+func (s series) bySink(name, tenant string) series {
+	if tenant == "" {
+		return s.by("sink", name)
+	}
+	return s.by("sink", name).by("tenant", tenant)
+}
+
 func (s series) gauge(name, help string, value float64) {
 	s.write(name, help, prometheus.GaugeValue, value)
 }

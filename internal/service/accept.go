@@ -3,9 +3,11 @@ package service
 import (
 	"context"
 	"errors"
-	"slices"
+	"fmt"
 
+	"auditshipper/internal/config"
 	"auditshipper/internal/coverage"
+	"auditshipper/internal/poller"
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
@@ -37,15 +39,9 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 	defer end()
 	result := Acceptance{DryRun: request.DryRun, Tenants: []TenantConfirmations{}}
 	// Nothing is confirmed before every name is known to be right.
-	pollers, err := u.pollersNamed(request.Tenants)
-	if len(request.Tenants) == 0 {
-		pollers = nil
-	}
+	pollers, chosen, err := u.chooseToAccept(request)
 	if err == nil {
-		_, err = choose("sink", request.Sinks, u.SinkNames())
-	}
-	if err == nil {
-		result.Sinks, err = s.acceptSinks(ctx, u, request.Sinks, request.DryRun)
+		result.Sinks, err = s.acceptSinks(ctx, u, chosen, request.DryRun)
 	}
 	if err != nil {
 		return result, err
@@ -64,32 +60,51 @@ func (s *Service) Accept(ctx context.Context, request AcceptRequest) (Acceptance
 	return result, nil
 }
 
-// SinkConfirmations is what waited for confirmation in a sink.
+// chooseToAccept returns no tenant if the names choose archives. The fix for
+// one tenant's archive must not give up that tenant's gaps as well.
+func (u *setup) chooseToAccept(request AcceptRequest) (pollers []*poller.Poller, chosen []config.Sink, err error) {
+	if len(request.Tenants) > 0 {
+		pollers, err = u.pollersNamed(request.Tenants)
+	}
+	for i := 0; i < len(request.Sinks) && err == nil; i++ {
+		var found []config.Sink
+		found, err = u.sinksNamed(request.Sinks[i])
+		if err == nil && found[0].Tenant != "" {
+			pollers = nil
+			found, err = u.ownArchivesOf(request.Tenants, found)
+		}
+		chosen = append(chosen, found...)
+	}
+	return pollers, chosen, err
+}
+
+// SinkConfirmations is what waited for confirmation in a sink, or in one tenant's own archive.
 type SinkConfirmations struct {
 	Name          string                     `json:"name"`
+	Tenant        string                     `json:"tenant,omitempty"`
 	Confirmations []archivesink.Confirmation `json:"consents"`
 }
 
-func (s *Service) acceptSinks(ctx context.Context, u *setup, names []string, dryRun bool) ([]SinkConfirmations, error) {
+func (s *Service) acceptSinks(ctx context.Context, u *setup, chosen []config.Sink, dryRun bool) ([]SinkConfirmations, error) {
 	accepted := []SinkConfirmations{}
-	for _, name := range names {
-		manager, err := u.managerNamed(name)
-		if err != nil {
-			return nil, err
-		}
+	for _, sink := range chosen {
+		i := u.indexes[sinkID{sink.Name, sink.Tenant}]
+		manager := u.managers[i]
 		if manager == nil {
-			accepted = append(accepted, SinkConfirmations{name, []archivesink.Confirmation{}})
+			accepted = append(accepted, SinkConfirmations{Name: sink.Name, Confirmations: []archivesink.Confirmation{}})
 			continue
 		}
 		confirmations, err := manager.Accept(ctx, dryRun)
 		if !dryRun && len(confirmations) > 0 {
-			u.stats[slices.Index(u.managers, manager)].Hurry()
+			u.stats[i].Hurry()
 			err = errors.Join(err, maintain(ctx, manager, u.archives.ConfirmedTime()))
 		}
-		if err != nil {
+		if err != nil && sink.Tenant != "" {
+			return nil, fmt.Errorf("the archive of %s: %w", sink.Tenant, err)
+		} else if err != nil {
 			return nil, err
 		}
-		accepted = append(accepted, SinkConfirmations{manager.Name, confirmations})
+		accepted = append(accepted, SinkConfirmations{sink.Name, sink.Tenant, confirmations})
 	}
 	return accepted, nil
 }

@@ -24,7 +24,7 @@ func (s *Service) newManagers(u *setup) (*archivesink.Group, []*archivesink.Mana
 	managers := make([]*archivesink.Manager, len(u.Sinks))
 	for i, sink := range u.Sinks {
 		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
-			managers[i] = group.Add(sink.Name, settings, s.log.Logger)
+			managers[i] = group.Add(settings, s.log.Logger)
 		}
 	}
 	return group, managers
@@ -42,13 +42,9 @@ func (s *Service) checkArchives(c *config.Config) {
 	}
 }
 
-// managerNamed returns nil for a sink that is no archive.
-func (u *setup) managerNamed(name string) (*archivesink.Manager, error) {
-	sink, err := u.sinkNamed(name)
-	if err != nil {
-		return nil, err
-	}
-	return u.managers[slices.Index(u.SinkNames(), sink.Name)], nil
+// managerOf returns nil for a sink that is no archive.
+func (u *setup) managerOf(name, tenant string) *archivesink.Manager {
+	return u.managers[u.indexes[sinkID{name, tenant}]]
 }
 
 // maintain applies an archive's retention as of now, which the API has confirmed, and seals the settled days.
@@ -73,7 +69,7 @@ func (u *setup) sealRefilled(ctx context.Context, name string, summaries []SinkS
 // eachArchive does work for each archive whose summary has no error, and notes any failure there.
 func (u *setup) eachArchive(ctx context.Context, summaries []SinkSummary, work func(*archivesink.Manager) error) {
 	for i := range summaries {
-		if manager, _ := u.managerNamed(summaries[i].Name); manager != nil && summaries[i].Error == "" {
+		if manager := u.managerOf(summaries[i].Name, summaries[i].Tenant); manager != nil && summaries[i].Error == "" {
 			summaries[i].Error = describe(ctx, work(manager))
 		}
 	}
@@ -85,14 +81,14 @@ func (s *Service) refill(ctx context.Context, u *setup, summaries []SinkSummary,
 		if !manager.RefillDue() {
 			return nil
 		}
-		refilled, err := s.runJob(ctx, u, retryFor, []string{manager.Name}, func(ctx context.Context) error {
+		refilled, err := s.runJob(ctx, u, retryFor, []string{manager.Queue()}, func(ctx context.Context) error {
 			_, err := manager.Refill(ctx, poller.Options{RetryFor: retryFor})
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		summary := &summaries[slices.IndexFunc(summaries, func(k SinkSummary) bool { return k.Name == manager.Name })]
+		summary := &summaries[slices.IndexFunc(summaries, func(k SinkSummary) bool { return k.Name == manager.Name && k.Tenant == manager.Tenant })]
 		summary.Delivered, summary.Backlog = summary.Delivered+refilled[0].Delivered, refilled[0].Backlog
 		if refilled[0].Error != "" {
 			return errors.New(refilled[0].Error)
@@ -107,7 +103,7 @@ func (s *Service) compareAgain(ctx context.Context, u *setup, summaries []SinkSu
 	u.eachArchive(ctx, summaries, func(manager *archivesink.Manager) error {
 		requested, err := manager.RequestComparison()
 		if requested {
-			incomplete = append(incomplete, SinkSummary{Name: manager.Name})
+			incomplete = append(incomplete, SinkSummary{Name: manager.Name, Tenant: manager.Tenant})
 		}
 		return err
 	})
@@ -116,7 +112,9 @@ func (s *Service) compareAgain(ctx context.Context, u *setup, summaries []SinkSu
 
 // RepairRequest asks for an archive sink's faults to be fixed.
 type RepairRequest struct {
-	Sink     string        `json:"sink"`
+	Sink string `json:"sink"`
+	// Tenant chooses the archive, in a sink that has one for each tenant.
+	Tenant   string        `json:"tenant,omitempty"`
 	RetryFor time.Duration `json:"retry_for"`
 	Trust    scan.Trust    `json:"trust,omitzero"`
 }
@@ -137,10 +135,7 @@ func (r Repaired) Done() bool {
 func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress progress.Func) (Repaired, error) {
 	u, end := s.beginJob()
 	defer end()
-	manager, err := u.managerNamed(request.Sink)
-	if err == nil && manager == nil {
-		err = fmt.Errorf("%w: the sink %s is no archive; for another sink, see `auditshipper backfill --resend`", ErrUsage, request.Sink)
-	}
+	manager, err := u.archiveToRepair(request)
 	if err != nil {
 		return Repaired{}, err
 	}
@@ -148,10 +143,30 @@ func (s *Service) Repair(ctx context.Context, request RepairRequest, onProgress 
 	if err != nil {
 		return Repaired{Repaired: repaired}, err
 	}
-	s.refill(ctx, u, []SinkSummary{{Name: manager.Name}}, request.RetryFor) // A failure shows as a condition.
+	s.refill(ctx, u, []SinkSummary{{Name: manager.Name, Tenant: manager.Tenant}}, request.RetryFor) // A failure shows as a condition.
 	u.stamp(ctx, request.RetryFor)
 	all, err := s.watch(u)
-	return Repaired{repaired, slices.DeleteFunc(all, func(c condition.Condition) bool { return c.Sink != manager.Name })}, err
+	isOthers := func(c condition.Condition) bool { return !c.IsOfSink(manager.Name, manager.Tenant) }
+	return Repaired{repaired, slices.DeleteFunc(all, isOthers)}, err
+}
+
+func (u *setup) archiveToRepair(request RepairRequest) (*archivesink.Manager, error) {
+	found, err := u.sinksNamed(request.Sink)
+	switch {
+	case err != nil:
+	case found[0].Archive == nil:
+		err = fmt.Errorf("%w: the sink %s is no archive; for another sink, see `auditshipper backfill --resend`", ErrUsage, request.Sink)
+	case request.Tenant == "" && len(found) > 1:
+		err = fmt.Errorf("%w: the sink %s has an archive for each tenant; name one, as in --tenant %s. `auditshipper status` shows which need repair", ErrUsage, request.Sink, found[0].Tenant)
+	case request.Tenant != "" && found[0].Tenant == "":
+		err = fmt.Errorf("%w: all tenants share the archive %s, and it is repaired as a whole; leave --tenant out", ErrUsage, request.Sink)
+	case request.Tenant != "":
+		found, err = u.ownArchivesOf([]string{request.Tenant}, found)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return u.managerOf(found[0].Name, found[0].Tenant), nil
 }
 
 // Managers returns the manager of each archive.

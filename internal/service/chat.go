@@ -109,10 +109,11 @@ func (s *Service) SendTestMessage(ctx context.Context, name string) (tested Test
 			return tested, err
 		}
 	}
-	configured, err := (&setup{Config: c}).sinkNamed(name)
+	found, err := (&setup{Config: c}).sinksNamed(name)
 	if err != nil {
 		return tested, err
 	}
+	configured := found[0]
 	if configured.Chat == nil {
 		return tested, fmt.Errorf("%w: the sink %s is of type %s, and only teams and slack take a message; test it with `auditshipper check`", ErrUsage, configured.Name, configured.Type)
 	}

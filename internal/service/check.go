@@ -36,8 +36,10 @@ const (
 // Finding is one line of a check.
 type Finding struct {
 	// Kind is config, state, tenant or sink.
-	Kind    string  `json:"kind"`
-	Name    string  `json:"name"`
+	Kind string `json:"kind"`
+	Name string `json:"name"`
+	// Tenant is set for one tenant's own archive.
+	Tenant  string  `json:"tenant,omitempty"`
 	Verdict Verdict `json:"verdict"`
 	Message string  `json:"message"`
 	// Conditions are those that concern it. Message tells of each.
@@ -47,7 +49,7 @@ type Finding struct {
 // with makes a warning of a finding that has passed, if one of the conditions concerns it.
 func (f Finding) with(conditions condition.List) Finding {
 	for _, c := range conditions {
-		if kind, name := subjectOf(c); kind != f.Kind || name != "" && !strings.EqualFold(name, f.Name) {
+		if kind, name := subjectOf(c); kind != f.Kind || name != "" && !strings.EqualFold(name, f.Name) || f.Tenant != "" && !c.IsOfSink(f.Name, f.Tenant) {
 			continue
 		}
 		// What the check has just measured is newer than what the state knows.
@@ -124,7 +126,7 @@ func CheckOffline(path string, emit func(Finding)) error {
 	if err != nil {
 		return err
 	}
-	found := fmt.Sprintf("tenants %d, sinks %d; offline, so no state, tenant or sink was tried", len(c.Tenants), len(c.Sinks))
+	found := fmt.Sprintf("tenants %d, sinks %d; offline, so no state, tenant or sink was tried", len(c.Tenants), len(c.SinkNames()))
 	emit(Finding{Kind: "config", Name: path, Verdict: Passed, Message: found})
 	for _, warning := range c.Warnings {
 		emit(Finding{Kind: "config", Name: path, Verdict: Warned, Message: warning})
@@ -172,7 +174,7 @@ func (s *Service) checkState(c *config.Config, found string) (Finding, condition
 // checkAll runs the checks at once, and emits their findings in order. Each condition
 // shows in the finding that it concerns, or else in one of its own.
 func checkAll(ctx context.Context, c *config.Config, state Finding, conditions condition.List, emit func(Finding)) {
-	emit(finding("config", c.Path, fmt.Sprintf("tenants %d, sinks %d", len(c.Tenants), len(c.Sinks)), nil).with(conditions))
+	emit(finding("config", c.Path, fmt.Sprintf("tenants %d, sinks %d", len(c.Tenants), len(c.SinkNames())), nil).with(conditions))
 	for _, warning := range c.Warnings {
 		emit(Finding{Kind: "config", Name: c.Path, Verdict: Warned, Message: warning})
 	}
@@ -191,7 +193,9 @@ func checkAll(ctx context.Context, c *config.Config, state Finding, conditions c
 	for _, sink := range c.Sinks {
 		start(func() Finding {
 			found, err := checkSink(ctx, sink)
-			return finding("sink", sink.Name, found, err)
+			result := finding("sink", sink.Name, found, err)
+			result.Tenant = sink.Tenant
+			return result
 		})
 	}
 	for _, result := range pending {
@@ -199,8 +203,9 @@ func checkAll(ctx context.Context, c *config.Config, state Finding, conditions c
 	}
 	for _, other := range conditions {
 		kind, name := subjectOf(other)
-		known := map[string][]string{"tenant": c.TenantNames(), "sink": c.SinkNames()}[kind]
-		if _, err := setting.Find(name, known); name != "" && err != nil {
+		_, err := setting.Find(name, c.TenantNames())
+		isShown := kind == "tenant" && err == nil || slices.ContainsFunc(c.Sinks, func(s config.Sink) bool { return other.IsOfSink(s.Name, s.Tenant) })
+		if name != "" && !isShown {
 			emit(Finding{Kind: kind, Name: name, Verdict: Warned, Message: "it is not in this config"}.with(condition.List{other}))
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"auditshipper/internal/config"
 	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/platform/progress"
@@ -89,21 +90,23 @@ func (s *Service) Backfill(ctx context.Context, request BackfillRequest, onProgr
 	if err != nil {
 		return Summary{}, err
 	}
+	var resendTo []config.Sink
 	if request.Resend != "" {
-		sink, err := u.sinkNamed(request.Resend)
+		resendTo, err = u.sinksNamed(request.Resend)
 		if err != nil {
 			return Summary{}, err
 		}
+		sink := resendTo[0]
 		request.Resend = sink.Name
-		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.Takes(p.Tenant.Name) }) {
+		if !slices.ContainsFunc(pollers, func(p *poller.Poller) bool { return sink.EntryTakes(p.Tenant.Name) }) {
 			return Summary{}, fmt.Errorf("%w: the sink %s takes none of these tenants; add them to its tenants", ErrUsage, sink.Name)
 		}
 	}
 	meter := &progressMeter{parts: len(pollers), report: onProgress}
 	summary, err := s.collect(ctx, u, pollers, request.RetryFor, func(ctx context.Context, p *poller.Poller) (poller.Counts, error) {
 		work := poller.Backfill{Range: request.Range, Command: request.Command, Options: poller.Options{RetryFor: request.RetryFor, OnProgress: meter.part()}}
-		if slices.Contains(p.Tenant.Sinks, request.Resend) {
-			work.Resend = request.Resend
+		if i := slices.IndexFunc(resendTo, func(sink config.Sink) bool { return sink.Takes(p.Tenant.Name) }); i >= 0 {
+			work.Resend = resendTo[i].Queue
 		}
 		return p.Backfill(ctx, work)
 	})

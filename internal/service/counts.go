@@ -41,7 +41,7 @@ func (s *Service) Counts() Counts {
 	}
 	for i, sink := range u.Sinks {
 		counted := countsOf(u.stats[i])
-		counted.Name = sink.Name
+		counted.Name, counted.Tenant = sink.Name, sink.Tenant
 		counts.Sinks = append(counts.Sinks, counted)
 	}
 	return counts

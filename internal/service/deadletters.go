@@ -13,7 +13,6 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
-	"auditshipper/internal/config/setting"
 )
 
 // DeadLetter is an event that a sink rejected, and why.
@@ -47,6 +46,10 @@ func (s *Service) sinksWithDeadLetters(wanted []string) ([]string, error) {
 	removed, err := s.removedSinks(u.Config)
 	if err != nil {
 		return nil, err
+	}
+	// The name stays in the config when a shared archive gives way to one for each tenant.
+	for _, name := range u.SinkNames() {
+		delete(removed, strings.ToLower(name))
 	}
 	return choose("sink", wanted, slices.Concat(u.SinkNames(), slices.Sorted(maps.Keys(removed))))
 }
@@ -91,65 +94,15 @@ func (s *Service) RetryDeadLetters(ctx context.Context, request RetryRequest) (s
 	if err != nil {
 		return summary, err
 	}
+	queues := queuesOf(slices.DeleteFunc(slices.Clone(u.Sinks), func(sink config.Sink) bool { return !slices.Contains(names, sink.Name) }))
 	summary.Tenants = []TenantSummary{}
-	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, names, func(context.Context) error {
-		for _, name := range names {
-			if _, err := s.store.RetryDeadLetters(name); err != nil {
+	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, queues, func(context.Context) error {
+		for _, queue := range queues {
+			if _, err := s.store.RetryDeadLetters(queue); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
 	return summary, err
-}
-
-// Forgotten is what was dropped for a sink.
-type Forgotten struct {
-	Sink        string `json:"sink"`
-	Backlog     int    `json:"backlog"`
-	DeadLetters int    `json:"dead_letters"`
-}
-
-// ForgetSink drops what the state keeps for a sink that has left the config.
-func (s *Service) ForgetSink(_ context.Context, name string) (forgotten Forgotten, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	c := s.Config()
-	// A daemon keeps a sink with a backlog, even though its file has dropped it.
-	running := s.routine != nil && hasSink(c, name)
-	if running {
-		c, err = config.Load(c.Path)
-		if err != nil {
-			return forgotten, err
-		}
-	}
-	if hasSink(c, name) {
-		return forgotten, fmt.Errorf("%w: the sink %s is still in %s; remove it there first", ErrUsage, name, c.Path)
-	}
-	cursors, err := s.store.Cursors()
-	if err != nil {
-		return forgotten, err
-	}
-	if _, known := cursors[strings.ToLower(name)]; !known && !running {
-		return forgotten, fmt.Errorf("%w: the state knows no sink %q; `auditshipper status` lists those with a backlog", ErrUsage, name)
-	}
-	forget := func() error {
-		had, err := s.store.Forget(name)
-		if err == nil {
-			forgotten = Forgotten{name, had.Backlog, had.DeadLetters}
-			s.log.Info("forgot a sink", zap.String("sink", name), zap.Int("backlog", had.Backlog), zap.Int("dead_letters", had.DeadLetters))
-		}
-		return err
-	}
-	if running {
-		err = s.switchTo(c, forget)
-	} else {
-		err = forget()
-	}
-	return forgotten, err
-}
-
-func hasSink(c *config.Config, name string) bool {
-	_, err := setting.Find(name, c.SinkNames())
-	return err == nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"go.uber.org/zap"
@@ -39,7 +40,7 @@ func (s *Service) startDelivery(u *setup) error {
 	}
 	delivery, archiveTurns := newGroup(context.Background()), sinks.NewTurns()
 	for i, configured := range u.Sinks {
-		log := s.log.With(zap.String("sink", configured.Name))
+		log := sinks.LogOf(s.log.Logger, configured.Name, configured.Tenant)
 		options := s.loopOptions(u, configured, owners)
 		if configured.Archive != nil {
 			options.Turns = archiveTurns
@@ -50,7 +51,7 @@ func (s *Service) startDelivery(u *setup) error {
 			return fmt.Errorf("cannot open the sink %s: %w", configured.Name, err)
 		}
 		delivery.Go(func() {
-			loop := sinks.NewLoop(configured.Name, sink, s.store, u.stats[i], log)
+			loop := sinks.NewLoop(configured.Queue, sink, s.store, u.stats[i], log)
 			loop.Options = options
 			loop.Run(delivery.ctx)
 			if err := sink.Close(); err != nil {
@@ -82,7 +83,8 @@ func (s *Service) loopOptions(u *setup, sink config.Sink, owners map[string]stri
 		OnFatal:    func(err error) { s.setFatal(fmt.Errorf("the sink %s: %w", sink.Name, err)) },
 	}
 	options.Rules.CurrentName = currentName
-	if len(sink.Tenants) > 0 {
+	// A tenant's own archive needs no check, since its queue goes by the tenant's id.
+	if len(sink.Tenants) > 0 && sink.Tenant == "" {
 		options.Takes = func(name string) bool { return sink.Takes(currentName(name)) }
 	}
 	return options
@@ -104,7 +106,7 @@ func (s *Service) stopDelivery() {
 func (s *Service) removedSinks(c *config.Config) (checkpoint.Cursors, error) {
 	cursors, err := s.store.Cursors()
 	for _, sink := range c.Sinks {
-		delete(cursors, strings.ToLower(sink.Name))
+		delete(cursors, strings.ToLower(sink.Queue))
 	}
 	maps.DeleteFunc(cursors, func(_ string, cursor checkpoint.Cursor) bool { return cursor.Backlog+cursor.DeadLetters == 0 })
 	return cursors, err
@@ -115,12 +117,23 @@ func (s *Service) refuseAbandonedBacklog(c *config.Config) error {
 	var problems []string
 	for _, name := range slices.Sorted(maps.Keys(removed)) {
 		if backlog := removed[name].Backlog; backlog > 0 {
-			problems = append(problems, fmt.Sprintf("%s: sinks: %q has left the config while %d events wait for it; put it back, or drop them with `auditshipper forget-sink %s`",
-				c.Path, name, backlog, name))
+			problems = append(problems, fmt.Sprintf("%s: sinks: %s has left the config while %d events wait for it; put it back, or drop them with `auditshipper forget-sink %s`",
+				c.Path, describeQueue(c, name), backlog, name))
 		}
 	}
 	if err == nil && problems != nil {
 		return &setting.Error{Problems: problems}
 	}
 	return err
+}
+
+// describeQueue says what has left the config.
+func describeQueue(c *config.Config, queue string) string {
+	if sink, id, isOwn := strings.Cut(queue, "/"); isOwn {
+		return fmt.Sprintf("the archive of the tenant %s in %q", id, sink)
+	}
+	if _, err := c.SinksNamed(queue); err == nil {
+		return fmt.Sprintf("the shared archive %q", queue)
+	}
+	return strconv.Quote(queue)
 }

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -32,12 +33,29 @@ func (s *Service) refuseWrongIDs(c *config.Config) error {
 	if err := refuseAccidentalID(c, known); err != nil {
 		return err
 	}
-	return refuseReusedName(c, known)
+	archives, err := s.store.Archives()
+	if err != nil {
+		return err
+	}
+	return cmp.Or(refuseLostLiteralFolder(c, archives), refuseReusedName(c, known, archives))
+}
+
+// refuseLostLiteralFolder keeps a volume that is not mounted from turning a shared archive into one for each tenant.
+func refuseLostLiteralFolder(c *config.Config, archives map[string]checkpoint.Archive) error {
+	for _, sink := range c.Sinks {
+		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive && settings.LostLiteralFolder(archives) != "" {
+			return &setting.Error{Problems: []string{fmt.Sprintf(
+				"%s: sinks: %s has kept one archive for all tenants in a folder named %s, which is gone. Mount its volume, or put it back. "+
+					"If you have moved it, set path to its new name; to start an archive for each tenant, add a sink with another name",
+				c.Path, sink.Name, settings.LostLiteralFolder(archives))}}
+		}
+	}
+	return nil
 }
 
 // refuseReusedName keeps each folder of an archive to one tenant id. It must act before
 // the first poll, since an event keeps the name under which it was collected.
-func refuseReusedName(c *config.Config, known map[string]checkpoint.Tenant) error {
+func refuseReusedName(c *config.Config, known map[string]checkpoint.Tenant, archives map[string]checkpoint.Archive) error {
 	ids := map[string]map[string]string{} // By sink, and then by the tenant's name.
 	for _, tenant := range c.Tenants {
 		for _, sink := range tenant.Sinks {
@@ -53,7 +71,7 @@ func refuseReusedName(c *config.Config, known map[string]checkpoint.Tenant) erro
 		if !isArchive {
 			continue
 		}
-		for _, conflict := range settings.NameConflicts(ids[sink.Name], known) {
+		for _, conflict := range settings.NameConflicts(ids[sink.Queue], known, archives) {
 			problems = append(problems, fmt.Sprintf(
 				"%s: tenants: %s has the id %s, but the folder of that name in the archive %s belongs to the id %s. "+
 					"If this is another customer, give it another name; if it is the same one, set `id: %[5]s`",

@@ -33,7 +33,9 @@ type TenantSummary struct {
 
 // SinkSummary is what one sink took, and what it has yet to take.
 type SinkSummary struct {
-	Name      string `json:"name"`
+	Name string `json:"name"`
+	// Tenant is set for one tenant's own archive.
+	Tenant    string `json:"tenant,omitempty"`
 	Delivered int    `json:"delivered"`
 	// Filtered counts the events that the sink's include and exclude left out.
 	Filtered    int `json:"filtered"`
@@ -88,7 +90,7 @@ func (s *Service) beginJob() (u *setup, end func()) {
 }
 
 // runJob calls produce, and returns once each sink has all that is then in the
-// spool or has kept failing for retryFor. If only is set, other sinks are
+// spool or has kept failing for retryFor. If only names some queues, other sinks are
 // neither waited for nor reported.
 func (s *Service) runJob(ctx context.Context, u *setup, retryFor time.Duration, only []string, produce func(context.Context) error) ([]SinkSummary, error) {
 	j := &job{Service: s, setup: u, started: time.Now(), retryFor: retryFor}
@@ -141,12 +143,13 @@ func (j *job) summarize(ctx context.Context, end uint64, only []string) (summari
 	cursors, err := j.store.Cursors()
 	finished = true
 	for i, sink := range j.setup.Sinks {
-		if only != nil && !slices.Contains(only, sink.Name) {
+		if only != nil && !slices.Contains(only, sink.Queue) {
 			continue
 		}
-		cursor, now, before := cursors.Of(sink.Name), countsOf(j.setup.stats[i]), j.before[i]
+		cursor, now, before := cursors.Of(sink.Queue), countsOf(j.setup.stats[i]), j.before[i]
 		summary := SinkSummary{
 			Name:        sink.Name,
+			Tenant:      sink.Tenant,
 			Delivered:   now.Delivered - before.Delivered,
 			Filtered:    now.Filtered - before.Filtered,
 			DeadLetters: now.DeadLetters - before.DeadLetters,
@@ -198,7 +201,7 @@ func (j *job) stopWhenStuck(ctx context.Context, stop context.CancelCauseFunc) {
 		for i, sink := range j.setup.Sinks {
 			if j.givenUp(i) != nil {
 				anyGivenUp = true
-			} else if cursors.Of(sink.Name).Backlog > 0 {
+			} else if cursors.Of(sink.Queue).Backlog > 0 {
 				draining = true
 			}
 		}

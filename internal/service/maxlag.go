@@ -27,12 +27,14 @@ func (status Status) WithMaxLag(maxLag time.Duration) Status {
 	}
 	for _, s := range status.Sinks {
 		if s.Archive != nil && s.Archive.Mirror != nil && s.Archive.Mirror.LastError == "" {
-			list = slices.DeleteFunc(list, func(c condition.Condition) bool { return c.Code == condition.MirrorBehind && c.Sink == s.Name })
+			list = slices.DeleteFunc(list, func(c condition.Condition) bool {
+				return c.Code == condition.MirrorBehind && c.IsOfSink(s.Name, s.Tenant)
+			})
 		}
 		list = append(list, s.mirrorLagConditions(maxLag)...)
 		if s.LastError == "" && s.WaitingSeconds > int64(maxLag.Seconds()) {
-			behind := condition.NewError(condition.SinkBehind, fmt.Sprintf("sink %s has taken none of its backlog for %s", s.Name, display.Lag(s.WaitingSeconds)), fixForLag)
-			list = append(list, pastLimit(behind.OfSink(s.Name), s.WaitingSeconds, maxLag))
+			behind := condition.NewError(condition.SinkBehind, fmt.Sprintf("sink %s has taken none of its backlog for %s", s.Title(), display.Lag(s.WaitingSeconds)), fixForLag)
+			list = append(list, pastLimit(behind.OfSink(s.Name).OfTenant(s.Tenant), s.WaitingSeconds, maxLag))
 		}
 	}
 	status.Conditions = append(condition.List{}, list...)
@@ -73,8 +75,8 @@ func (s SinkStatus) mirrorLagConditions(maxLag time.Duration) condition.List {
 	if m.LastError != "" || m.LagSeconds <= int64(limit.Seconds()) {
 		return nil
 	}
-	behind := condition.NewError(condition.MirrorBehind, fmt.Sprintf("the mirror of %s is %s behind", s.Name, display.Lag(m.LagSeconds)), archivesink.FixForMirrorBehind)
-	return condition.List{pastLimit(behind.OfSink(s.Name), m.LagSeconds, limit)}
+	behind := condition.NewError(condition.MirrorBehind, fmt.Sprintf("the mirror of %s is %s behind", s.Title(), display.Lag(m.LagSeconds)), archivesink.FixForMirrorBehind)
+	return condition.List{pastLimit(behind.OfSink(s.Name).OfTenant(s.Tenant), m.LagSeconds, limit)}
 }
 
 // conditionsOfEarlierDaemon makes up for a daemon that has not been restarted since an upgrade, and so lists none.
@@ -111,6 +113,10 @@ func (status Status) Problems() (problems []string) {
 }
 
 func (status Status) summaryOf(c condition.Condition) string {
+	sink := c.Sink
+	if i := slices.IndexFunc(status.Sinks, func(s SinkStatus) bool { return c.IsOfSink(s.Name, s.Tenant) }); i >= 0 {
+		sink = status.Sinks[i].Title()
+	}
 	switch c.Code {
 	case condition.TenantFailing, condition.TenantMismatch, condition.SourceShrank:
 		return "tenant " + c.Tenant + " is failing"
@@ -118,11 +124,11 @@ func (status Status) summaryOf(c condition.Condition) string {
 		i := slices.IndexFunc(status.Tenants, func(t TenantStatus) bool { return t.Name == c.Tenant })
 		return fmt.Sprintf("tenant %s has gaps: %d", c.Tenant, len(status.Tenants[i].Gaps))
 	case condition.SinkFailing, condition.SinkHeld, condition.ArchiveFaulty:
-		return "sink " + c.Sink + " is failing or held"
+		return "sink " + sink + " is failing or held"
 	case condition.ArchiveIncomplete:
-		return "the archive " + c.Sink + " is incomplete"
+		return "the archive " + sink + " is incomplete"
 	case condition.MirrorFaulty:
-		return "the mirror of " + c.Sink + " is faulty"
+		return "the mirror of " + sink + " is faulty"
 	}
 	return c.Message
 }

@@ -37,10 +37,27 @@ func (u *setup) pollersNamed(wanted []string) ([]*poller.Poller, error) {
 	return slices.DeleteFunc(slices.Clone(u.pollers), func(p *poller.Poller) bool { return !slices.Contains(names, p.Tenant.Name) }), err
 }
 
-func (u *setup) sinkNamed(name string) (config.Sink, error) {
-	i, err := setting.Find(name, u.SinkNames())
+// sinksNamed returns one sink, or each tenant's archive in it.
+func (u *setup) sinksNamed(name string) ([]config.Sink, error) {
+	found, err := u.SinksNamed(name)
 	if err != nil {
-		return config.Sink{}, fmt.Errorf("%w: the sink %w", ErrUsage, err)
+		return nil, fmt.Errorf("%w: the sink %w", ErrUsage, err)
 	}
-	return u.Sinks[i], nil
+	return found, nil
+}
+
+// ownArchivesOf returns those of the named tenants, from a sink that has an archive for each.
+func (u *setup) ownArchivesOf(tenants []string, archives []config.Sink) ([]config.Sink, error) {
+	names, err := choose("tenant", tenants, u.TenantNames())
+	if i := slices.IndexFunc(names, func(name string) bool { return !archives[0].EntryTakes(name) }); i >= 0 && len(tenants) > 0 {
+		return nil, fmt.Errorf("%w: the sink %s keeps no archive for %s", ErrUsage, archives[0].Name, names[i])
+	}
+	return slices.DeleteFunc(slices.Clone(archives), func(s config.Sink) bool { return !slices.Contains(names, s.Tenant) }), err
+}
+
+func queuesOf(sinks []config.Sink) (queues []string) {
+	for _, sink := range sinks {
+		queues = append(queues, sink.Queue)
+	}
+	return queues
 }

@@ -191,11 +191,12 @@ func (s *Service) planComparison(u *setup, p *poller.Poller, r poller.Range) (re
 
 // shareArchives gives each comparison the archives that take its tenant.
 func shareArchives(u *setup, comparisons []reconcile.Comparison, tenants []TenantComparison) {
-	for _, sink := range u.Sinks {
-		if sink.Archive == nil {
+	for n, sink := range u.Sinks {
+		manager := u.managers[n]
+		if manager == nil {
 			continue
 		}
-		shared, takers := &reconcile.Archive{Sink: sink.Name, Dir: sink.Archive.Dir(), KeptFrom: sink.Archive.KeptFrom(time.Now())}, 0
+		shared, takers := &reconcile.Archive{Sink: sink.Name, Dir: manager.Dir(), KeptFrom: manager.KeptFrom(time.Now()), OnHold: manager.IsOnHold()}, 0
 		for i := range comparisons {
 			if c := &comparisons[i]; sink.Takes(tenants[i].Name) {
 				takers++
@@ -215,10 +216,10 @@ func shareArchives(u *setup, comparisons []reconcile.Comparison, tenants []Tenan
 func (s *Service) sinksBehind(u *setup, pollers []*poller.Poller) (behind []SinkStatus, err error) {
 	cursors, err := s.store.Cursors()
 	for _, sink := range u.Sinks {
-		cursor := cursors.Of(sink.Name)
+		cursor := cursors.Of(sink.Queue)
 		takesTenant := func(p *poller.Poller) bool { return sink.Takes(p.Tenant.Name) }
 		if cursor.Backlog+cursor.DeadLetters > 0 && slices.ContainsFunc(pollers, takesTenant) {
-			behind = append(behind, SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError})
+			behind = append(behind, SinkStatus{Name: sink.Name, Tenant: sink.Tenant, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError})
 		}
 	}
 	return behind, err
@@ -233,7 +234,7 @@ func (s *Service) awaitArchives(ctx context.Context, u *setup, retryFor time.Dur
 	archives := []string{}
 	for _, sink := range u.Sinks {
 		if sink.Archive != nil {
-			archives = append(archives, sink.Name)
+			archives = append(archives, sink.Queue)
 		}
 	}
 	_, err := s.runJob(ctx, u, retryFor, archives, func(context.Context) error { return nil })

@@ -74,10 +74,10 @@ func (s *Service) switchTo(next *config.Config, between func() error) error {
 	s.reloadRefusal.Store(nil)
 	old.pool.Close()
 	s.counter.keepOnly(u.TenantNames())
-	s.log.Info("reloaded the config", zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.Sinks)))
+	s.log.Info("reloaded the config", zap.Int("tenants", len(u.Tenants)), zap.Int("sinks", len(u.SinkNames())))
 	return s.log.Level.UnmarshalText([]byte(next.Log.Level))
 }
 
 func sameRouting(a, b *config.Config) bool {
-	return slices.EqualFunc(a.Sinks, b.Sinks, func(x, y config.Sink) bool { return x.Name == y.Name && slices.Equal(x.Tenants, y.Tenants) })
+	return slices.EqualFunc(a.Sinks, b.Sinks, func(x, y config.Sink) bool { return x.Queue == y.Queue && slices.Equal(x.Tenants, y.Tenants) })
 }

@@ -42,7 +42,7 @@ type ReplaySummary struct {
 func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress progress.Func) (summary ReplaySummary, err error) {
 	u, end := s.beginJob()
 	defer end()
-	sink, err := u.sinkNamed(request.Sink)
+	targets, err := u.sinksNamed(request.Sink)
 	if err != nil {
 		return summary, err
 	}
@@ -55,7 +55,7 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	tenants, err := tenantsToReplay(source, request.Tenants, sink, owners)
+	tenants, err := tenantsToReplay(source, request.Tenants, targets, owners)
 	if err != nil {
 		return summary, fmt.Errorf("%w: %w", ErrUsage, err)
 	}
@@ -73,19 +73,42 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil || len(r.faults) > 0 && !request.SkipDamaged {
 		return summary, err
 	}
-	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, []string{sink.Name}, func(ctx context.Context) error {
+	if targets[0].Tenant != "" {
+		targets = slices.DeleteFunc(targets, func(own config.Sink) bool { return !slices.Contains(tenants, strings.ToLower(own.Tenant)) })
+	}
+	summary.Sinks, err = s.runJob(ctx, u, request.RetryFor, queuesOf(targets), func(ctx context.Context) error {
 		return r.send(ctx, func(events []audit.Event) error {
 			if err := u.gate.Wait(ctx); err != nil {
 				return err
 			}
-			return s.store.Enqueue(sink.Name, events)
+			return s.enqueue(targets, owners, events)
 		})
 	})
 	summary.Read = r.read
-	u.sealRefilled(ctx, sink.Name, summary.Sinks)
+	u.sealRefilled(ctx, targets[0].Name, summary.Sinks)
 	s.compareAgain(ctx, u, summary.Sinks, request.RetryFor)
 	u.stamp(ctx, request.RetryFor)
 	return summary, err
+}
+
+// enqueue gives the events to one sink, or each to its own tenant's archive.
+func (s *Service) enqueue(targets []config.Sink, owners map[string]string, events []audit.Event) error {
+	if targets[0].Tenant == "" {
+		return s.store.Enqueue(targets[0].Queue, events)
+	}
+	byTenant := map[string][]audit.Event{}
+	for _, event := range events {
+		owner := owners[strings.ToLower(event.Tenant)]
+		byTenant[owner] = append(byTenant[owner], event)
+	}
+	for _, own := range targets {
+		if events := byTenant[own.Tenant]; len(events) > 0 {
+			if err := s.store.Enqueue(own.Queue, events); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (s *Service) openArchive(dir string) (*reader.Reader, error) {
@@ -105,10 +128,17 @@ func (s *Service) requireOwnEntries(u *setup, dir string) error {
 
 // tenantsToReplay returns every name that the wanted tenants have had. If none is
 // wanted, it takes the sink's tenants. It refuses a tenant that the sink is not meant for.
-func tenantsToReplay(source *reader.Reader, wanted []string, sink config.Sink, owners map[string]string) (all []string, err error) {
-	named := len(wanted) > 0
+func tenantsToReplay(source *reader.Reader, wanted []string, targets []config.Sink, owners map[string]string) (all []string, err error) {
+	sink, named := targets[0], len(wanted) > 0
+	taken := sink.Tenants
+	if sink.Tenant != "" {
+		taken = nil
+		for _, own := range targets {
+			taken = append(taken, own.Tenant)
+		}
+	}
 	if !named {
-		wanted = sink.Tenants
+		wanted = taken
 	}
 	isArchived := func(name string) bool { return source.RequireTenant(name) == nil }
 	for _, name := range wanted {
@@ -122,7 +152,10 @@ func tenantsToReplay(source *reader.Reader, wanted []string, sink config.Sink, o
 		if named && !slices.ContainsFunc(names, isArchived) {
 			return nil, source.RequireTenant(name)
 		}
-		if !sink.Takes(today) {
+		isTaken := slices.ContainsFunc(targets, func(target config.Sink) bool { return target.Takes(today) })
+		if !isTaken && sink.Tenant != "" {
+			return nil, fmt.Errorf("the sink %s keeps no archive for %s; add that tenant to the config, and to the sink's tenants if it lists any", sink.Name, today)
+		} else if !isTaken {
 			return nil, fmt.Errorf("the sink %s takes only %s; add %s to its tenants", sink.Name, strings.Join(sink.Tenants, ", "), today)
 		}
 		all = append(all, names...)

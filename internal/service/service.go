@@ -49,7 +49,7 @@ type Service struct {
 	// routine is nil unless this is the daemon, and routineGroup then runs it.
 	routine      Routine
 	routineGroup *group
-	// sinkStats is by the sink's name in lower case, and outlives a reload.
+	// sinkStats is by the sink's queue in lower case, and outlives a reload.
 	sinkStats map[string]*sinks.Stats
 }
 
@@ -73,7 +73,12 @@ type setup struct {
 	// managers has one too, which is nil unless the sink is an archive.
 	managers []*archivesink.Manager
 	archives *archivesink.Group
+	// indexes gives the place of each of Sinks.
+	indexes map[sinkID]int
 }
+
+// sinkID tells one of a config's Sinks from the others.
+type sinkID struct{ name, tenant string }
 
 // group is a set of goroutines that stop together.
 type group struct {
@@ -93,15 +98,16 @@ func (c *group) stop() {
 }
 
 func (s *Service) newSetup(c *config.Config) *setup {
-	u := &setup{Config: c, namesInUse: map[string]bool{}, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
+	u := &setup{Config: c, namesInUse: map[string]bool{}, indexes: map[sinkID]int{}, pool: aos.NewPool(c.MaxRequests), gate: poller.NewGate(s.store, c.SpoolMaxSize, s.log.Logger)}
 	for _, tenant := range c.Tenants {
 		u.namesInUse[strings.ToLower(tenant.Name)] = true
 		tenant.API.OnReply = func(status int) { s.counter.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
 	u.archives, u.managers = s.newManagers(u)
-	for _, sink := range c.Sinks {
-		key := strings.ToLower(sink.Name)
+	for i, sink := range c.Sinks {
+		u.indexes[sinkID{sink.Name, sink.Tenant}] = i
+		key := strings.ToLower(sink.Queue)
 		if s.sinkStats[key] == nil {
 			s.sinkStats[key] = &sinks.Stats{}
 		}

@@ -56,7 +56,9 @@ type TenantStatus struct {
 
 // SinkStatus has no Type for a sink that has left the config.
 type SinkStatus struct {
-	Name        string `json:"name"`
+	Name string `json:"name"`
+	// Tenant is set for one tenant's own archive.
+	Tenant      string `json:"tenant,omitempty"`
 	Type        string `json:"type,omitempty"`
 	Backlog     int    `json:"backlog"`
 	DeadLetters int    `json:"dead_letters"`
@@ -67,6 +69,9 @@ type SinkStatus struct {
 	Head    string              `json:"head,omitempty"`
 	Archive *archivesink.Status `json:"archive,omitempty"`
 }
+
+// Title names it in a message.
+func (s SinkStatus) Title() string { return sinks.Title(s.Name, s.Tenant) }
 
 // Status reads the state, and changes nothing.
 func (s *Service) Status(context.Context) (Status, error) { return s.status(s.current()) }
@@ -144,7 +149,7 @@ func (s *Service) addSinks(u *setup, status *Status) error {
 		return err
 	}
 	for i, sink := range u.Sinks {
-		found, conditions, err := s.sinkStatus(u, i, cursors.Of(sink.Name))
+		found, conditions, err := s.sinkStatus(u, i, cursors.Of(sink.Queue))
 		if err != nil {
 			return err
 		}
@@ -166,7 +171,7 @@ func (s *Service) addSinks(u *setup, status *Status) error {
 
 func (s *Service) sinkStatus(u *setup, i int, cursor checkpoint.Cursor) (status SinkStatus, list condition.List, err error) {
 	sink, manager := u.Sinks[i], u.managers[i]
-	status = SinkStatus{Name: sink.Name, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
+	status = SinkStatus{Name: sink.Name, Tenant: sink.Tenant, Type: sink.Type, Backlog: cursor.Backlog, DeadLetters: cursor.DeadLetters, LastError: cursor.LastError}
 	if cursor.Backlog > 0 && cursor.WaitingSince > 0 {
 		waiting := time.Since(time.Unix(cursor.WaitingSince, 0))
 		if sink.Chat != nil {

@@ -1,17 +1,17 @@
 package sinks
 
-import (
-	"errors"
-	"time"
-)
+import "errors"
 
 // Archive is what the rest of the program knows of a sink that can be read back.
 // Its methods may run beside the sink, and without it.
 type Archive interface {
-	// Dir is the folder to read it from.
-	Dir() string
-	// KeptFrom returns the first day within the retention, or zero for all.
-	KeptFrom(now time.Time) time.Time
+	// SearchDir is the folder in which `search` finds all the sink's tenants, or empty if there is none.
+	SearchDir() string
+	// IsTemplate reports whether each tenant gets an archive of its own, which ForTenant returns.
+	IsTemplate() bool
+	ForTenant(name, id string) (Target, error)
+	// TenantsWithRetention lists the names in tenant_retention.
+	TenantsWithRetention() []string
 	// MirrorPlace is a Claim on the bucket of its mirror, or empty.
 	MirrorPlace() string
 }

@@ -176,3 +176,19 @@ type Env struct {
 	// its range. It is false where no one archive holds them. A check has none.
 	SearchCommand func(tenants []string) (command string, complete bool)
 }
+
+// Title names a sink in a message: vault, or vault (contoso) for one tenant's own archive.
+func Title(name, tenant string) string {
+	if tenant == "" {
+		return name
+	}
+	return name + " (" + tenant + ")"
+}
+
+// LogOf returns a logger that names the sink, and the tenant unless that is empty.
+func LogOf(log *zap.Logger, name, tenant string) *zap.Logger {
+	if tenant == "" {
+		return log.With(zap.String("sink", name))
+	}
+	return log.With(zap.String("sink", name), zap.String("tenant", tenant))
+}

@@ -53,6 +53,7 @@ type TenantSummary struct {
 // SinkSummary is what was delivered to a sink.
 type SinkSummary struct {
 	Name        string `json:"name"`
+	Tenant      string `json:"tenant"`
 	Delivered   int    `json:"delivered"`
 	Filtered    int    `json:"filtered"`
 	DeadLetters int    `json:"dead_letters"`

@@ -21,6 +21,7 @@ type Status struct {
 	} `json:"tenants"`
 	Sinks []struct {
 		Name        string `json:"name"`
+		Tenant      string `json:"tenant"`
 		Backlog     int    `json:"backlog"`
 		DeadLetters int    `json:"dead_letters"`
 		LastError   string `json:"last_error"`

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -19,7 +20,9 @@ type Mirror struct {
 	// Interval is the pause between two uploads of the daemon.
 	Interval time.Duration
 
-	dir        string
+	dir string
+	// tenant takes the placeholder's place in the URL. It is the placeholder itself in a template.
+	tenant     string
 	settings   *setting.Renewable[bucket.Settings]
 	pieceBytes int
 	// turn is held during a Sync, and guards confirmed.
@@ -36,15 +39,28 @@ func Read(parent *setting.Block, dir string) *Mirror {
 	block := parent.Block("mirror")
 	return &Mirror{
 		Interval: setting.Parsed(block, "interval", "5m", timespec.ParsePositiveDuration),
-		dir:      dir, settings: setting.NewRenewable(block, bucket.Read), pieceBytes: pieceBytes, turn: make(chan struct{}, 1),
+		dir:      dir, tenant: bucket.TenantPlaceholder, settings: setting.NewRenewable(block, bucket.ReadTemplate), pieceBytes: pieceBytes, turn: make(chan struct{}, 1),
 	}
 }
 
+// IsTemplate reports whether its URL has the placeholder, so that only ForTenant's results can be used.
+func (m *Mirror) IsTemplate() bool { return strings.Contains(m.URL(), bucket.TenantPlaceholder) }
+
+// ForTenant returns the mirror of one tenant's archive in dir. It shares the template's credentials.
+func (m *Mirror) ForTenant(name, dir string) *Mirror {
+	return &Mirror{Interval: m.Interval, dir: dir, tenant: name, settings: m.settings, pieceBytes: m.pieceBytes, turn: make(chan struct{}, 1)}
+}
+
+func (m *Mirror) current() bucket.Settings { return m.settings.Current().ForTenant(m.tenant) }
+
+// HasValidURL is false if a tenant's name does not fit a bucket's.
+func (m *Mirror) HasValidURL() bool { return m.current().HasValidURL() }
+
 // URL names the bucket and the prefix.
-func (m *Mirror) URL() string { return m.settings.Current().URL() }
+func (m *Mirror) URL() string { return m.current().URL() }
 
 // Place is what only one archive may be mirrored to.
-func (m *Mirror) Place() string { return m.settings.Current().Place() }
+func (m *Mirror) Place() string { return m.current().Place() }
 
 // Reached is how much of the chain the bucket has, by a position that Sync gave.
 func (m *Mirror) Reached(known Position) archive.Anchor {
@@ -57,7 +73,7 @@ func (m *Mirror) Reached(known Position) archive.Anchor {
 // open reads the credentials again. If the new ones are unusable, it keeps the last good ones.
 func (m *Mirror) open(ctx context.Context) *bucket.Bucket {
 	settings, _ := m.settings.Renew(ctx) // They may still do, and a failed session tells why they are in use.
-	return settings.Open()
+	return settings.ForTenant(m.tenant).Open()
 }
 
 // withSession keeps no connection afterwards.

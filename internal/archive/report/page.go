@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"html/template"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -75,6 +76,11 @@ type view struct {
 	KeyLines []keyLine
 	// Stamped counts the days whose time stamps were checked.
 	Stamped int
+}
+
+// HasExpired reports whether retention has removed any day.
+func (v view) HasExpired() bool {
+	return v.KeptFrom != "" || slices.ContainsFunc(v.Archives, func(a verify.ArchiveReport) bool { return a.KeptFrom != "" })
 }
 
 // WriteHTML writes one page for a reader who has never seen the program. The page

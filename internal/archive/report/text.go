@@ -34,8 +34,18 @@ func (p Page) WriteText(out io.Writer) error {
 	fmt.Fprintf(out, "events %d, files %d, %s", p.Events, p.Files, humanize.IBytes(uint64(p.Bytes)))
 	if p.Export {
 		display.Linef(out, ", exported from the archive %s", p.ID)
+	} else if p.Archives != nil {
+		fmt.Fprintf(out, ", manifest entries %d\n", p.Entries)
 	} else {
 		fmt.Fprintf(out, ", manifest entries %d\nhead %s\n", p.Entries, p.Head)
+	}
+	for _, a := range p.Archives {
+		if a.Head != "" {
+			display.Linef(out, "head of %s: %s", a.Name, a.Head)
+		}
+		if a.KeptFrom != "" {
+			display.Linef(out, "retention has removed the days of %s before %s", a.Name, a.KeptFrom)
+		}
 	}
 	if p.KeptFrom != "" {
 		fmt.Fprintf(out, "retention has removed the days before %s\n", p.KeptFrom)
@@ -63,6 +73,9 @@ func (p Page) Verdict() string {
 // claims says what a passed check has shown.
 func (p Page) claims() string {
 	bytes, list, signed, unsigned := "every byte", "the manifest", "It is signed", "is not signed throughout"
+	if len(p.Archives) > 1 {
+		list, signed, unsigned = fmt.Sprintf("the manifests of %d archives", len(p.Archives)), "They are signed", "are not all signed throughout"
+	}
 	if p.Export {
 		list, signed, unsigned = "the seals", "They are signed", "are not all signed"
 	}
@@ -97,10 +110,18 @@ func (p Page) claims() string {
 	if claim := p.stampClaim(); claim != "" {
 		verdict += ". " + claim
 	}
+	if p.MayLackArchives() {
+		verdict += ". An archive that was removed as a whole does not show here, but in `auditshipper status`"
+	}
 	if len(p.Unfinished) > 0 {
 		verdict += fmt.Sprintf(". Unfinished, and so not verified: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)
 	}
 	return verdict
+}
+
+// MayLackArchives reports whether a parent folder was checked with no list of its tenants. Nothing in it lists its archives.
+func (p Page) MayLackArchives() bool {
+	return p.Archives != nil && (p.Policy.Sealed == nil || len(p.Policy.Sealed.Tenants) == 0)
 }
 
 // WriteLines writes notes that may hold the names of files or objects.

@@ -60,6 +60,9 @@ func (f Folder) NoManifest() error {
 	if f.IsBeingRestored() {
 		return fmt.Errorf("%s is %w yet: the restore into it is not finished. Run `auditshipper restore` again to go on", f.Dir, archive.ErrNoArchive)
 	}
+	if children := f.Children(); children != nil {
+		return fmt.Errorf("%s is %w itself, but holds archives; name one of them, such as %s", f.Dir, archive.ErrNoArchive, f.Path(children[0]))
+	}
 	return fmt.Errorf("%s is %w: it has no %s. Name the folder that is the archive sink's path, or restore the manifest if it was removed",
 		f.Dir, archive.ErrNoArchive, archive.ManifestName)
 }

@@ -8,7 +8,6 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
-	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/match"
 	"auditshipper/internal/audit/transform"
@@ -39,7 +38,6 @@ func newBatch() *batch {
 // finder checks, decompresses, filters and renders days, on one goroutine.
 type finder struct {
 	Search
-	plan    *reader.Plan
 	queue   chan<- *batch
 	matcher *match.Matcher
 	// printer only renders.
@@ -51,9 +49,9 @@ type finder struct {
 	found   *batch
 }
 
-func (s Search) newFinder(plan *reader.Plan, queue chan<- *batch) *finder {
+func (s Search) newFinder(queue chan<- *batch) *finder {
 	f := &finder{
-		Search: s, plan: plan, queue: queue, matcher: match.NewMatcher(match.Filter(s.Filter)),
+		Search: s, queue: queue, matcher: match.NewMatcher(match.Filter(s.Filter)),
 		printer: s.newPrinter(io.Discard, s.longCells), found: newBatch(),
 	}
 	if s.Sink != nil {
@@ -62,10 +60,10 @@ func (s Search) newFinder(plan *reader.Plan, queue chan<- *batch) *finder {
 	return f
 }
 
-func (f *finder) findIn(ctx context.Context, day scan.Day) {
+func (f *finder) findIn(ctx context.Context, day plannedDay) {
 	const reportEvery = 16_384
-	parse := reader.Parser(day, f.take)
-	faults, err := f.plan.ReadDay(ctx, day, func(lines []byte) error {
+	parse := reader.Parser(day.Day, f.take)
+	faults, err := day.plan.ReadDay(ctx, day.Day, func(lines []byte) error {
 		f.found.read += bytes.Count(lines, []byte("\n"))
 		if err := f.matcher.Prefilter(lines, parse); err != nil {
 			return err

@@ -5,8 +5,6 @@ import (
 	"iter"
 	"runtime"
 	"sync"
-
-	"auditshipper/internal/archive/reader"
 )
 
 const (
@@ -18,24 +16,24 @@ const (
 
 // readAhead yields each day's batches in order, with the day's index, while it
 // searches the next days. A batch lasts until the next.
-func (s Search) readAhead(ctx context.Context, plan *reader.Plan) iter.Seq2[int, *batch] {
+func (s Search) readAhead(ctx context.Context, days []plannedDay) iter.Seq2[int, *batch] {
 	return func(yield func(int, *batch) bool) {
 		var readers sync.WaitGroup
 		defer readers.Wait()
 		ctx, stop := context.WithCancel(ctx)
 		defer stop()
 		// One more than there are cores, or a core would wait for each day's use.
-		queues := make([]chan *batch, min(runtime.GOMAXPROCS(0)+1, maxReaders, len(plan.Days)))
+		queues := make([]chan *batch, min(runtime.GOMAXPROCS(0)+1, maxReaders, len(days)))
 		for first := range queues {
 			queues[first] = make(chan *batch, batchesAhead)
 			readers.Go(func() {
-				f := s.newFinder(plan, queues[first])
-				for i := first; i < len(plan.Days) && ctx.Err() == nil; i += len(queues) {
-					f.findIn(ctx, plan.Days[i])
+				f := s.newFinder(queues[first])
+				for i := first; i < len(days) && ctx.Err() == nil; i += len(queues) {
+					f.findIn(ctx, days[i])
 				}
 			})
 		}
-		for i := 0; i < len(plan.Days); {
+		for i := 0; i < len(days); {
 			var b *batch
 			select {
 			case b = <-queues[i%len(queues)]:

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"auditshipper/internal/archive"
-	"auditshipper/internal/archive/reader"
+	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/audit/match"
 	"auditshipper/internal/platform/progress"
 )
@@ -23,6 +23,7 @@ const checkEvery = 4096
 type Search struct {
 	Selection archive.Selection
 	Filter    Filter
+	Trust     scan.Trust
 	// CountBy asks for counts in place of events.
 	CountBy []Column
 	Output  Output
@@ -59,19 +60,16 @@ type Summary struct {
 
 // Run prints each day's matches once that day is read. Events of the same time
 // keep the archive's order: by tenant, then as collected.
-func (s Search) Run(ctx context.Context, source *reader.Reader, out io.Writer) (Summary, error) {
-	for _, tenant := range s.Selection.Tenants {
-		if err := source.RequireTenant(tenant); err != nil {
-			return Summary{}, err
-		}
-	}
-	plan, err := source.Plan(ctx, s.Selection)
+//
+// dir is an archive, an export, or the parent folder of an archive for each tenant.
+func (s Search) Run(ctx context.Context, dir string, out io.Writer) (Summary, error) {
+	plan, err := s.plan(ctx, dir)
 	if err != nil {
 		return Summary{}, err
 	}
 	s.longCells = new(atomic.Int64)
 	p := &pass{
-		Search: s, plan: plan, summary: Summary{Notes: plan.Notes},
+		Search: s, plan: plan, summary: Summary{Notes: plan.notes},
 		sorter: sorter{maxBytes: sortBytes, fanIn: sortFanIn},
 	}
 	defer p.sorter.reset()
@@ -92,7 +90,7 @@ func (s Search) Run(ctx context.Context, source *reader.Reader, out io.Writer) (
 // pass is one run of a search.
 type pass struct {
 	Search
-	plan *reader.Plan
+	plan planned
 	// A pass has a printer or a tally.
 	printer rowPrinter
 	tally   *tally
@@ -101,18 +99,22 @@ type pass struct {
 }
 
 func (p *pass) run(ctx context.Context) error {
-	p.report(p.plan.Faults)
-	days := p.plan.Days
-	for i, b := range p.readAhead(ctx, p.plan) {
+	for _, damage := range p.plan.damage {
+		p.report(damage)
+	}
+	days := p.plan.days
+	for i, b := range p.readAhead(ctx, days) {
 		p.summary.Read += b.read
 		p.summary.Matched += b.matched
 		p.summary.Filtered += b.filtered
 		p.OnProgress.Report(float64(i)/float64(len(days)), p.summary.Read)
-		p.report(b.faults)
+		for _, fault := range b.faults {
+			p.report(days[i].plan.Explain(fault))
+		}
 		if err := cmp.Or(b.err, context.Cause(ctx), p.take(ctx, b)); err != nil {
 			return err
 		}
-		if b.last && i+1 < len(days) && !days[i+1].Day.Equal(days[i].Day) {
+		if b.last && i+1 < len(days) && !days[i+1].Day.Day.Equal(days[i].Day.Day) {
 			if err := p.printDay(ctx); err != nil {
 				return err
 			}
@@ -133,12 +135,10 @@ func (p *pass) take(ctx context.Context, b *batch) error {
 	return nil
 }
 
-func (p *pass) report(faults []archive.Fault) {
-	for _, fault := range faults {
-		p.summary.Damaged++
-		if p.OnDamage != nil {
-			p.OnDamage(p.plan.Explain(fault))
-		}
+func (p *pass) report(damage error) {
+	p.summary.Damaged++
+	if p.OnDamage != nil {
+		p.OnDamage(damage)
 	}
 }
 

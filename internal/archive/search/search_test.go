@@ -16,7 +16,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
-	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit"
 	"auditshipper/internal/audit/format"
@@ -26,7 +25,7 @@ import (
 
 // busyArchive has more days than there are finders, and more in each than a queue
 // holds. It returns the events in the order in which a search must print them.
-func busyArchive(t *testing.T) (*reader.Reader, []audit.Event) {
+func busyArchive(t *testing.T) (string, []audit.Event) {
 	random, dir := rand.New(rand.NewPCG(1, 2)), t.TempDir()
 	var events []audit.Event
 	for _, tenant := range []string{"contoso", "fabrikam"} {
@@ -42,9 +41,7 @@ func busyArchive(t *testing.T) (*reader.Reader, []audit.Event) {
 		require.NoError(t, writer.Append(t.Context(), poll))
 	}
 	slices.SortStableFunc(events, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })
-	source, err := reader.Open(dir)
-	require.NoError(t, err)
-	return source, events
+	return dir, events
 }
 
 type writerFunc func([]byte) (int, error)
@@ -52,11 +49,11 @@ type writerFunc func([]byte) (int, error)
 func (w writerFunc) Write(data []byte) (int, error) { return w(data) }
 
 func TestDaysThatAreReadAtOnce(t *testing.T) {
-	source, events := busyArchive(t)
+	dir, events := busyArchive(t)
 	run := func(t *testing.T, s Search) string {
 		var out strings.Builder
 		s.Output = JSONL
-		summary, err := s.Run(t.Context(), source, &out)
+		summary, err := s.Run(t.Context(), dir, &out)
 		require.NoError(t, err)
 		assert.Equal(t, len(events), summary.Read)
 		return out.String()
@@ -81,12 +78,12 @@ func TestDaysThatAreReadAtOnce(t *testing.T) {
 	})
 	t.Run("stop with the output or the context", func(t *testing.T) {
 		stop := errors.New("stop")
-		summary, err := Search{}.Run(t.Context(), source, writerFunc(func([]byte) (int, error) { return 0, stop }))
+		summary, err := Search{}.Run(t.Context(), dir, writerFunc(func([]byte) (int, error) { return 0, stop }))
 		require.ErrorIs(t, err, stop)
 		assert.Equal(t, len(events)/3, summary.Read)
 
 		ctx, cancel := context.WithCancelCause(t.Context())
-		_, err = Search{OnProgress: func(progress.Update) { cancel(stop) }}.Run(ctx, source, io.Discard)
+		_, err = Search{OnProgress: func(progress.Update) { cancel(stop) }}.Run(ctx, dir, io.Discard)
 		require.ErrorIs(t, err, stop)
 	})
 }

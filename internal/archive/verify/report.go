@@ -43,6 +43,8 @@ type Report struct {
 	// Exceptions are no faults. They fail only a policy that asks for a complete archive.
 	Exceptions []Exception    `json:"exceptions"`
 	Tenants    []TenantReport `json:"tenants"`
+	// Archives is nil unless a parent folder was checked. It then has what ID, Head and KeptFrom would say.
+	Archives []ArchiveReport `json:"archives,omitzero"`
 }
 
 // KeyPeriod is a run of entries under one key, or in an export a run of sealed days.

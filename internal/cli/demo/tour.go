@@ -15,7 +15,6 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/keyfile"
-	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/report"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/search"
@@ -101,17 +100,13 @@ func (t tour) showMasked() error {
 	if err := errors.Join(err, columnsErr); err != nil {
 		return err
 	}
-	sink := c.Sinks[slices.Index(c.SinkNames(), maskedSink)]
+	sink := c.Sinks[slices.IndexFunc(c.Sinks, func(s config.Sink) bool { return s.Name == maskedSink })]
 	return t.printFirst(lines, search.Search{Sink: &search.Sink{Takes: sink.Takes, Rules: sink.Rules}, Fields: columns})
 }
 
 func (t tour) printFirst(lines int, query search.Search) error {
-	source, err := reader.Open(t.archive())
-	if err != nil {
-		return err
-	}
 	var table strings.Builder
-	_, err = query.Run(t.ctx, source, &table)
+	_, err := query.Run(t.ctx, t.archive(), &table)
 	rows := slices.Collect(strings.Lines(table.String()))
 	fmt.Print(strings.Join(rows[:min(len(rows), lines)], ""))
 	return err

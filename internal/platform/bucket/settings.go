@@ -85,8 +85,34 @@ func (s *Settings) locate(text string) error {
 	return nil
 }
 
+// TenantPlaceholder stands for a tenant's name in a template's URL.
+const TenantPlaceholder = "{tenant}"
+
+// ForTenant fills in a template.
+func (s Settings) ForTenant(name string) Settings {
+	s.name, s.prefix = strings.ReplaceAll(s.name, TenantPlaceholder, name), strings.ReplaceAll(s.prefix, TenantPlaceholder, name)
+	return s
+}
+
+// HasValidURL is false for a template, and for one whose tenant's name does not fit a bucket's.
+func (s Settings) HasValidURL() bool { return urlSyntax.MatchString(s.URL()) }
+
 // Read reads the keys of a bucket, and reports what is wrong to the block.
-func Read(block *setting.Block) Settings {
+func Read(block *setting.Block) Settings { return read(block, (*Settings).locate) }
+
+// ReadTemplate is Read for a URL that may have the TenantPlaceholder.
+func ReadTemplate(block *setting.Block) Settings { return read(block, (*Settings).locateTemplate) }
+
+func (s *Settings) locateTemplate(text string) error {
+	if err := s.locate(strings.ReplaceAll(text, TenantPlaceholder, "tenant")); err != nil {
+		return err
+	}
+	_, path, _ := strings.Cut(strings.TrimSuffix(text, "/")+"/", "://")
+	s.name, s.prefix, _ = strings.Cut(path, "/")
+	return nil
+}
+
+func read(block *setting.Block, locate func(*Settings, string) error) Settings {
 	s := Settings{
 		endpoint: transport.ReadGuardedURL(block, "endpoint"), region: block.String("region", ""), route: transport.ReadRoute(block),
 		timeout: setting.Parsed(block, "timeout", defaultTimeout.String(), timespec.ParsePositiveDuration),
@@ -103,7 +129,7 @@ func Read(block *setting.Block) Settings {
 		s.app.TokenURL = given.String()
 	}
 	directory, addressing := block.String("directory_id", ""), block.Choice("addressing", "", "path", "virtual")
-	if err := s.locate(block.Required("url", "s3://BUCKET/PREFIX or azblob://CONTAINER/PREFIX")); err != nil {
+	if err := locate(&s, block.Required("url", "s3://BUCKET/PREFIX or azblob://CONTAINER/PREFIX")); err != nil {
 		block.Fail("url", "%v", err)
 		return s
 	}

@@ -20,6 +20,8 @@ type Archive struct {
 	Sink, Dir string
 	// KeptFrom is the first day within its retention, or zero.
 	KeptFrom time.Time
+	// OnHold is set under a legal hold, which keeps all days but those that had expired before it.
+	OnHold bool
 	// Range and Tenants hold all that is compared. No tenants means all.
 	Range   coverage.Range
 	Tenants []string
@@ -41,11 +43,17 @@ type dayKey struct {
 
 // keeps reports whether the archive must have the day. The retention of a record with
 // no time, or one outside the range, runs from no earlier than the range that returns it.
-func (a *Archive) keeps(date time.Time, r coverage.Range) bool {
+func (a *Archive) keeps(ctx context.Context, date time.Time, r coverage.Range) bool {
+	keptFrom := a.KeptFrom
+	if a.OnHold {
+		if s, err := a.indexFor(ctx, date); err == nil && s.Plan != nil { // count reports an error.
+			keptFrom = s.KeptFrom
+		}
+	}
 	if !r.Overlaps(coverage.DayOf(date)) {
 		date = r.From
 	}
-	return !date.Before(a.KeptFrom)
+	return !date.Before(keptFrom)
 }
 
 func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, error) {

@@ -142,7 +142,7 @@ func (c Comparison) compare(ctx context.Context, date time.Time) (Day, error) {
 		d.Day, d.NoLongerInAPI = Undated, 0 // Identical copies of these may lie in any range.
 	}
 	for _, a := range c.Archives {
-		if !a.keeps(date, c.Range) || d.API+d.Collected == 0 {
+		if !a.keeps(ctx, date, c.Range) || d.API+d.Collected == 0 {
 			continue
 		}
 		held, damaged, err := a.count(ctx, c.identities(), c.Names, date, collected)

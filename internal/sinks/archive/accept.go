@@ -151,7 +151,7 @@ func (m *Manager) adopt(ctx context.Context, w *writer.Writer, replaced bool) er
 	}
 	m.writer = nil
 	m.requestStamp()
-	return errors.Join(m.group.store.SetSealings(m.Dir(), nil), m.group.store.SetSinkError(m.Name, ""),
+	return errors.Join(m.group.store.SetSealings(m.Dir(), nil), m.group.store.SetSinkError(m.Queue(), ""),
 		m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
 			a.Anchor = w.Anchor()
 			if replaced {

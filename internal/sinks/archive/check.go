@@ -41,6 +41,9 @@ func (m *Manager) checkFolder(known checkpoint.Archive, pathWarning string) (fou
 	if err != nil {
 		return "", nil, m.explainHeld(err)
 	}
+	if m.IsOnHold() {
+		found += "; " + DescribeHold(m.legalHold)
+	}
 	if pathWarning != "" {
 		warnings = append(warnings, pathWarning)
 	}
@@ -62,7 +65,7 @@ func (c checker) Check(ctx context.Context) (string, error) {
 	}
 	m, found, warnings := c.manager, []string{c.found}, c.warnings
 	if m.Mirror != nil {
-		checked, err := m.Mirror.Check(ctx, c.mirrored, m.retention)
+		checked, err := m.Mirror.Check(ctx, c.mirrored, m.retention.span)
 		if err != nil {
 			return "", m.explainMirror(err)
 		}

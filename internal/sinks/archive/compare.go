@@ -338,8 +338,8 @@ func (m *Manager) awaitDelivery(ctx context.Context) error {
 		return err
 	}
 	for {
-		changed := store.CursorChanged(m.Name)
-		cursor, err := store.Cursor(m.Name)
+		changed := store.CursorChanged(m.Queue())
+		cursor, err := store.Cursor(m.Queue())
 		if err != nil || cursor.Passed(end) {
 			return err
 		}

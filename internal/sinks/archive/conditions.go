@@ -24,8 +24,12 @@ type Status struct {
 	Verified time.Time `json:"last_verified,omitzero"`
 	Faults   int       `json:"faults"`
 	// Waiting describes a retention that waits for confirmation.
-	Waiting string        `json:"waiting,omitempty"`
-	Mirror  *MirrorStatus `json:"mirror,omitempty"`
+	Waiting string `json:"waiting,omitempty"`
+	// LegalHold names the tenants whose holds keep all its days from expiring.
+	LegalHold []string `json:"legal_hold,omitempty"`
+	// Path is set for a tenant's own archive, whose folder keeps the name that it began with.
+	Path   string        `json:"path,omitempty"`
+	Mirror *MirrorStatus `json:"mirror,omitempty"`
 }
 
 // Status also lists what is wrong with the archive and its mirror, causes before their effects. It
@@ -35,7 +39,10 @@ func (m *Manager) Status(deliveryError string) (s Status, list condition.List, e
 	if err != nil {
 		return s, nil, err
 	}
-	s = Status{Verified: known.Verified, Faults: known.Faults}
+	s = Status{Verified: known.Verified, Faults: known.Faults, LegalHold: m.legalHold}
+	if m.Tenant != "" {
+		s.Path = m.Dir()
+	}
 	if durable.IsFull(m.Dir()) {
 		list = append(list, condition.NewError(condition.DiskFull, "the disk of "+m.Dir()+" is full", fixForFullDisk))
 	}
@@ -63,15 +70,23 @@ func (m *Manager) Status(deliveryError string) (s Status, list condition.List, e
 		list = append(list, waiting...)
 	}
 	for i := range list {
-		list[i].Sink = m.Name
+		list[i].Sink, list[i].Tenant = m.Name, cmp.Or(m.Tenant, list[i].Tenant)
 	}
 	return s, list, nil
 }
 
+// DescribeHold words the LegalHold of a Status.
+func DescribeHold(tenants []string) string {
+	return "it is under legal hold for " + strings.Join(tenants, ", ") + ", so none of its days expires"
+}
+
 const fixForFullDisk = "Make room by enlarging the disk or by shortening retention. Delete no file of the archive by hand, since that is a fault which `verify` reports"
 
-// command is one that names this sink, quoted for a message.
+// command is one that names this archive, quoted for a message.
 func (m *Manager) command(name string, flags ...string) string {
+	if m.Tenant != "" {
+		flags = append([]string{"--tenant", m.Tenant}, flags...)
+	}
 	return "`" + strings.Join(slices.Concat([]string{"auditshipper", name, "--sink", m.Name}, flags), " ") + "`"
 }
 

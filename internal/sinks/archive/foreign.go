@@ -40,7 +40,7 @@ func RequireOwnEntries(store *checkpoint.Store, dir string, managers []*Manager)
 	}
 	settings := Settings{dir: dir}
 	for _, m := range managers {
-		if m != nil && (m.Name == known.Sink || m.Dir() == dir) {
+		if m != nil && (m.Name == known.Sink && m.tenantID == known.TenantID || m.Dir() == dir) {
 			settings.key = m.key
 		}
 	}
@@ -62,8 +62,8 @@ func (m *Manager) effectOfDiscarding(lines int64) string {
 	if lines == 0 {
 		return "the sink goes on, since the configured key has signed later entries. A day that those entries changed is sealed only if this state has collected all its events"
 	}
-	return fmt.Sprintf("the manifest's last %d lines are moved to set-aside in state_dir, and `auditshipper repair --sink %s` then undoes what they did to the files. "+
-		"If you wrote them yourself, with another key or none, do not accept: put that setting back for one run", lines, m.Name)
+	return fmt.Sprintf("the manifest's last %d lines are moved to set-aside in state_dir, and %s then undoes what they did to the files. "+
+		"If you wrote them yourself, with another key or none, do not accept: put that setting back for one run", lines, m.command("repair"))
 }
 
 // discardForeign takes the foreign entries out, and records the faults that they leave behind.

@@ -45,8 +45,8 @@ func (m *Manager) findings(tenant string, found checkpoint.Incomplete, asked tim
 			if !slices.Contains(found.Filters, coverage.Filter{}) {
 				message += " under the tenant's present `products` and `geo_locations`"
 			}
-			fix = fmt.Sprintf("If you have a copy of the archive with them, run `auditshipper replay FOLDER --sink %s`. To ask the API again, run %s. To give them up, run %s",
-				m.Name, m.command("repair"), accept)
+			fix = fmt.Sprintf("If you have a copy of the archive with them, run %s. To ask the API again, run %s. To give them up, run %s",
+				m.command("replay FOLDER"), m.command("repair"), accept)
 		}
 		list = append(list, condition.NewError(condition.ArchiveIncomplete, message, fix))
 	}

@@ -24,8 +24,6 @@ import (
 // Manager is the sink of one archive, and does all other work on that archive. A reload
 // makes new managers. It is safe for concurrent use.
 type Manager struct {
-	// Name is the sink's.
-	Name string
 	Settings
 
 	group *Group
@@ -57,16 +55,19 @@ type Manager struct {
 type Group struct {
 	store    *checkpoint.Store
 	stateDir string
-	// tenants holds the tenants that each sink takes, by the sink's name.
+	// tenants holds the tenants that each archive takes, by its queue.
 	tenants map[string][]*poller.Poller
 	// pollers holds all of the config's tenants.
 	pollers []*poller.Poller
+	// namesInUse holds their names, in lower case.
+	namesInUse map[string]bool
 	// size is the number of archives.
 	size         int
 	earlierNames EarlierNames
 	// knownArchives returns every archive in the state. It reads them only once, since
 	// otherwise a thousand new archives would each read all the others.
 	knownArchives func() (map[string]checkpoint.Archive, error)
+	ownArchives   func() map[string][]string
 	// verifying lets one archive be verified at a time.
 	verifying lock
 	stampDue  chan struct{}
@@ -81,7 +82,9 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 		store: store, stateDir: stateDir, pollers: pollers, tenants: map[string][]*poller.Poller{}, earlierNames: earlierNames,
 		knownArchives: sync.OnceValues(store.Archives), verifying: newLock(), stampDue: make(chan struct{}, 1),
 	}
+	g.namesInUse, g.ownArchives = map[string]bool{}, sync.OnceValue(g.findOwnArchives)
 	for _, p := range pollers {
+		g.namesInUse[folderOf(p.Tenant.Name)] = true
 		for _, sink := range p.Tenant.Sinks {
 			g.tenants[sink] = append(g.tenants[sink], p)
 		}
@@ -90,13 +93,27 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 }
 
 // Add returns the manager of one more archive sink. Add all of them before using any.
-func (g *Group) Add(name string, settings Settings, log *zap.Logger) *Manager {
+func (g *Group) Add(settings Settings, log *zap.Logger) *Manager {
 	g.size++
-	log = log.With(zap.String("sink", name))
+	if settings.template != nil {
+		settings = settings.inFolder(g.folderFor(settings))
+	}
+	log = sinks.LogOf(log, settings.Name, settings.Tenant)
 	return &Manager{
-		Name: name, Settings: settings, group: g, tenants: g.tenants[name], log: log, heads: headLog{log: log},
+		Settings: settings, group: g, tenants: g.tenants[settings.Queue()], log: log, heads: headLog{log: log},
 		maintaining: newLock(), repairing: newLock(), refilling: newLock(), stamping: newLock(), appending: newLock(), looking: newLock(),
 	}
+}
+
+// Log returns a logger that names the archive.
+func (m *Manager) Log() *zap.Logger { return m.log }
+
+// logAbout also names a tenant, unless the archive is that tenant's own.
+func (m *Manager) logAbout(tenant string) *zap.Logger {
+	if m.Tenant != "" {
+		return m.log
+	}
+	return m.log.With(zap.String("tenant", tenant))
 }
 
 // ConfirmedTime is the newest mark, or zero. A mark never passes the API's clock,
@@ -149,12 +166,22 @@ func (m *Manager) load() (known checkpoint.Archive, isNew bool, pathWarning stri
 	for dir, other := range others {
 		if id != "" && other.Anchor.ID == id && other.Anchor.Seq > known.Anchor.Seq {
 			known, pathWarning = other, "" // It was moved, and is still the same.
-		} else if other.Sink == m.Name && known.Sink == "" {
+		} else if other.Sink == m.Name && other.TenantID == m.tenantID && known.Sink == "" {
 			pathWarning = fmt.Sprintf("its path was %s, so this is a new archive; `auditshipper replay` can copy the old one's events into it", dir)
 		}
 	}
-	known.Sink = m.Name
+	m.label(&known)
 	return known, true, pathWarning, err
+}
+
+// label notes whose the archive is, so that forget-tenant can still tell once the config has changed.
+func (m *Manager) label(a *checkpoint.Archive) (changed bool) {
+	sink, tenantID, mirrorURL := a.Sink, a.TenantID, a.MirrorURL
+	a.Sink, a.TenantID = m.Name, m.tenantID
+	if m.Mirror != nil {
+		a.MirrorURL = m.Mirror.URL()
+	}
+	return a.Sink != sink || a.TenantID != tenantID || a.MirrorURL != mirrorURL
 }
 
 // loadOrRegister is load, but also stores the record of a new folder.
@@ -183,9 +210,9 @@ func (m *Manager) newWriter(known checkpoint.Archive) *writer.Writer {
 // saveAnchor stores how far a writer got, even if it then failed. It returns that
 // failure with advice for the operator.
 func (m *Manager) saveAnchor(w *writer.Writer, known checkpoint.Archive, failure error) (err error) {
-	if reached := w.Anchor(); reached.Seq > known.Anchor.Seq || known.Sink != m.Name {
+	if reached := w.Anchor(); m.label(&known) || reached.Seq > known.Anchor.Seq {
 		err = m.group.store.UpdateArchive(m.Dir(), func(a *checkpoint.Archive) {
-			a.Sink = m.Name
+			m.label(a)
 			// Accept may have put another chain in the place of the one that the writer began with.
 			if reached.Seq > a.Anchor.Seq && a.Adoptions == known.Adoptions {
 				a.Anchor = reached

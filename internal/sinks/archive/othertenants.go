@@ -85,7 +85,13 @@ type NameConflict struct{ Name, ID, OwnerID string }
 //
 // It passes over a name that the id has had already. An earlier release allowed that,
 // and to refuse it now would stop all collecting after an upgrade.
-func (s Settings) NameConflicts(ids map[string]string, known map[string]checkpoint.Tenant) (conflicts []NameConflict) {
+func (s Settings) NameConflicts(ids map[string]string, known map[string]checkpoint.Tenant, archives map[string]checkpoint.Archive) (conflicts []NameConflict) {
+	if s.template != nil {
+		if owner := s.template.ownerOf(folderOf(s.Tenant), archives); owner != "" && owner != s.tenantID {
+			return []NameConflict{{s.Tenant, s.tenantID, owner}}
+		}
+		return nil
+	}
 	source := reader.New(disk.ReadOnly(s.dir))
 	// It is for the sink to report an archive that cannot be read. With no new name, it is not read at all.
 	folders := sync.OnceValues(source.Tenants)

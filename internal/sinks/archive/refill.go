@@ -123,8 +123,8 @@ func (m *Manager) collectAgain(ctx context.Context, known checkpoint.Archive, fo
 			return err
 		}
 		for _, r := range ranges {
-			m.log.Info("collecting again what the archive lacks", zap.String("tenant", p.Tenant.Name), zap.Stringer("range", r))
-			_, err := p.Backfill(ctx, poller.Backfill{Range: r, Resend: m.Name, Options: options})
+			m.logAbout(p.Tenant.Name).Info("collecting again what the archive lacks", zap.Stringer("range", r))
+			_, err := p.Backfill(ctx, poller.Backfill{Range: r, Resend: m.Queue(), Options: options})
 			// A gap is a condition of its own.
 			if _, leftGap := errors.AsType[*poller.Problem](err); err != nil && !leftGap {
 				return fmt.Errorf("tenant %s: %w", p.Tenant.Name, err)

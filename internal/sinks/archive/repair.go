@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -87,7 +88,7 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 
 // newBackupDir names a folder for the files that are about to be changed.
 func (m *Manager) newBackupDir() string {
-	return filepath.Join(m.group.stateDir, "set-aside", m.Name+time.Now().UTC().Format("-20060102T150405.000Z"))
+	return filepath.Join(m.group.stateDir, "set-aside", strings.ReplaceAll(m.Queue(), "/", ".")+time.Now().UTC().Format("-20060102T150405.000Z"))
 }
 
 // fetch asks the API for a range again, and returns only the events that were collected

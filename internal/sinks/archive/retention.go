@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,8 @@ type retentionChange struct {
 	reader.Expiry
 	from, to string
 	keptFrom time.Time
+	// afterHold is set if a legal hold was in force until this change.
+	afterHold bool
 }
 
 // isLikelyTypo reports whether the change would remove over three quarters of the days
@@ -33,16 +36,23 @@ type retentionChange struct {
 func (c retentionChange) isLikelyTypo() bool { return c.Days*4 > c.AllDays*3 }
 
 func (c retentionChange) String() string {
-	if c.from == "" {
-		c.from = "none"
+	cause := fmt.Sprintf("retention has changed from %s to %s, which", cmp.Or(c.from, "none"), c.to)
+	if c.afterHold {
+		cause = "the legal hold has been lifted, so the retention of " + c.to
 	}
-	return fmt.Sprintf("retention has changed from %s to %s, which removes %d of the archive's %d days (%d files), all before %s",
-		c.from, c.to, c.Days, c.AllDays, c.Files, c.keptFrom.Format(time.DateOnly))
+	return fmt.Sprintf("%s removes %d of the archive's %d days (%d files), all before %s", cause, c.Days, c.AllDays, c.Files, c.keptFrom.Format(time.DateOnly))
+}
+
+func (c retentionChange) howToUndo() string {
+	if c.afterHold {
+		return "Put the hold back"
+	}
+	return "Put the old value back"
 }
 
 // changeOfRetention goes by the local clock, which is never behind the time that the API has confirmed.
 func (m *Manager) changeOfRetention(known checkpoint.Archive) (retentionChange, error) {
-	c := retentionChange{from: known.Retention, to: m.Retention(), keptFrom: m.KeptFrom(time.Now())}
+	c := retentionChange{from: known.Retention, to: m.Retention(), keptFrom: m.KeptFrom(time.Now()), afterHold: known.LegalHold}
 	if c.from == c.to || c.to == "" {
 		return c, nil
 	}
@@ -70,7 +80,7 @@ func (m *Manager) retentionConditions(known checkpoint.Archive) (list condition.
 	}
 	if change.isLikelyTypo() {
 		list = append(list, condition.NewWarning(condition.RetentionWaiting, fmt.Sprintf("%s. It waits until %s", change, m.waitsUntil(known).Format(time.RFC3339)),
-			"Put the old value back, or run "+m.command("accept")))
+			change.howToUndo()+", or run "+m.command("accept")))
 	}
 	others, err := m.otherTenants()
 	if len(others.folders) > 0 {
@@ -81,7 +91,9 @@ func (m *Manager) retentionConditions(known checkpoint.Archive) (list condition.
 }
 
 func (m *Manager) putRetentionInForce(ctx context.Context, now time.Time) error {
-	put := func(a *checkpoint.Archive) { a.Retention, a.Waiting, a.WaitingSince = m.Retention(), "", time.Time{} }
+	put := func(a *checkpoint.Archive) {
+		a.Retention, a.LegalHold, a.Waiting, a.WaitingSince = m.Retention(), m.IsOnHold(), "", time.Time{}
+	}
 	err := m.update(put)
 	if err == nil || now.IsZero() || !durable.IsFull(m.group.stateDir) {
 		return err
@@ -96,7 +108,7 @@ func (m *Manager) putRetentionInForce(ctx context.Context, now time.Time) error 
 // reviewRetention puts a changed retention in force, unless it is a likely typo that must wait.
 func (m *Manager) reviewRetention(ctx context.Context, now time.Time) error {
 	known, err := m.loadOrRegister()
-	if err != nil || known.Retention == m.Retention() && known.Waiting == "" {
+	if err != nil || known.Retention == m.Retention() && known.LegalHold == m.IsOnHold() && known.Waiting == "" {
 		return err
 	}
 	// The days of another folder say nothing of what the archive would lose.

@@ -44,10 +44,10 @@ func newRig(t *testing.T) *rig {
 
 // manager returns the sink "vault" as a restart would make it, with these further keys.
 func (r *rig) manager(keys string) *archivesink.Manager {
-	target, err := sinktest.Configure(r.T, archivesink.Configure, "path: "+r.dir+"\n"+keys)
+	target, err := sinktest.Configure(r.T, archivesink.Configure, "name: vault\npath: "+r.dir+"\n"+keys)
 	require.NoError(r, err)
 	neverRenamed := func(poller.Tenant) ([]string, error) { return nil, nil }
-	m := archivesink.NewGroup(r.store, r.stateDir, r.tenants, neverRenamed).Add("vault", target.Archive.(archivesink.Settings), zap.NewNop())
+	m := archivesink.NewGroup(r.store, r.stateDir, r.tenants, neverRenamed).Add(target.Archive.(archivesink.Settings), zap.NewNop())
 	r.Cleanup(func() { require.NoError(r, m.Close()) })
 	return m
 }

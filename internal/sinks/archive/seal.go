@@ -49,7 +49,7 @@ func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 	}
 	// The writer refuses a day that lacks events. With a backlog, those may still be on their way.
 	// The cursor is read first, so that a backlog that drains meanwhile leads to another try.
-	cursors, err := store.Cursors()
+	cursor, err := store.Cursor(m.Queue())
 	if err != nil {
 		return false, err
 	}
@@ -65,7 +65,7 @@ func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 	if sealed > 0 {
 		m.log.Info("sealed settled days", zap.Int("days", sealed))
 	}
-	if len(refused) > 0 && cursors.Of(m.Name).Backlog > 0 {
+	if len(refused) > 0 && cursor.Backlog > 0 {
 		return false, nil
 	}
 	return true, m.saveSealing(sealings, tried, refused)
@@ -90,8 +90,8 @@ func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[
 		return err
 	}
 	first := refused[0]
-	m.log.Warn("some settled days were not sealed", zap.Int("days", len(refused)),
-		zap.String("tenant", first.Tenant), zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
+	m.logAbout(first.Tenant).Warn("some settled days were not sealed", zap.Int("days", len(refused)),
+		zap.String("first", first.Day.Format(time.DateOnly)), zap.String("reason", first.Reason))
 	// The comparison tells which of those days are a condition.
 	defer m.wake()
 	return m.update(func(a *checkpoint.Archive) { a.Requested++ })

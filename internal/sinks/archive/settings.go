@@ -7,9 +7,7 @@ package archive
 
 import (
 	"crypto/ed25519"
-	"fmt"
 	"os"
-	"time"
 
 	"github.com/robfig/cron/v3"
 	"go.uber.org/zap"
@@ -19,6 +17,7 @@ import (
 	"auditshipper/internal/archive/timestamp"
 	"auditshipper/internal/archive/writer"
 	"auditshipper/internal/audit/format"
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config/setting"
 	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/platform/durable"
@@ -27,36 +26,41 @@ import (
 
 // Settings is an archive sink as configured.
 type Settings struct {
+	// Name is the sink's. Tenant is empty unless the archive is that tenant's own.
+	Name, Tenant   string
 	VerifySchedule cron.Schedule
 	// Mirror and Authority are each nil for none.
 	Mirror    *mirror.Mirror
 	Authority *timestamp.Authority
 
 	dir string
-	// retention is zero for ever.
-	retention     timespec.Span
-	retentionText string
+	policy
 	// previousKey endorses key, if it still signs the archive.
 	key, previousKey ed25519.PrivateKey
+
+	// These are zero for an archive that all tenants share.
+	template       *pathTemplate
+	mirrorTemplate *mirror.Mirror
+	tenantID       string
 }
 
 // Configure reads the keys of an archive sink.
 func Configure(block *setting.Block) sinks.Target {
 	block.Required("path", "a folder, such as archive")
-	s := Settings{dir: block.Path("path", ""), VerifySchedule: setting.Parsed(block, "verify_schedule", "@weekly", timespec.ParseSchedule)}
+	s := Settings{Name: block.String("name", ""), dir: block.Path("path", ""), VerifySchedule: setting.Parsed(block, "verify_schedule", "@weekly", timespec.ParseSchedule)}
 	if info, err := os.Stat(s.dir); err == nil && !info.IsDir() {
 		block.Fail("path", "%s is a file; name a folder", s.dir)
 	}
-	if block.Has("retention") {
-		s.retention = setting.Parsed(block, "retention", "1d", func(text string) (timespec.Span, error) {
-			s.retentionText = text
-			return parseRetention(text)
-		})
-	}
+	s.template = readTemplate(block, s.dir)
+	s.policy = readPolicy(block, s.template != nil)
 	// Even status needs the key, to tell whether it may write to the archive.
 	block.NeedCommands(func() { s.key, s.previousKey = readKeys(block) })
 	s.Mirror, s.Authority = mirror.Read(block, s.dir), timestamp.Read(block)
-	name := block.String("name", "")
+	s.checkMirrorURL(block)
+	return s.target()
+}
+
+func (s Settings) target() sinks.Target {
 	return sinks.Target{
 		Claim:   s.dir,
 		Archive: s,
@@ -64,18 +68,9 @@ func Configure(block *setting.Block) sinks.Target {
 		Open: func(env sinks.Env) (sinks.Sink, error) {
 			// Without the state the sink can only be checked. Writing takes a Manager.
 			found, err := s.unboundWriter(env.Log).Check()
-			return checker{manager: &Manager{Name: name, Settings: s}, found: found, err: err}, nil
+			return checker{manager: &Manager{Settings: s}, found: found, err: err}, nil
 		},
 	}
-}
-
-// parseRetention refuses less than a day, since 6m for six months would empty the archive.
-func parseRetention(text string) (timespec.Span, error) {
-	span, err := timespec.ParseSpan(text)
-	if err == nil && span.Length() < day {
-		err = fmt.Errorf("%q is less than a day (m is minutes); write days, months or years, such as 180d, 6mo or 7y, or remove the key to keep everything", text)
-	}
-	return span, err
 }
 
 // Dir is the archive's folder.
@@ -84,15 +79,12 @@ func (s Settings) Dir() string { return s.dir }
 // Head returns the end of its chain.
 func (s Settings) Head() (string, error) { return reader.Head(s.dir) }
 
-// Retention is the setting as it was written, or empty for ever.
-func (s Settings) Retention() string { return s.retentionText }
-
-// KeptFrom returns the first day within the retention, or zero for all.
-func (s Settings) KeptFrom(now time.Time) time.Time {
-	if s.retention == (timespec.Span{}) {
-		return time.Time{}
+// Queue names the archive's cursor in the state.
+func (s Settings) Queue() string {
+	if s.tenantID == "" {
+		return s.Name
 	}
-	return s.retention.Before(now).Truncate(day)
+	return checkpoint.TenantQueue(s.Name, s.tenantID)
 }
 
 // MirrorPlace identifies the mirror's bucket and prefix, which only one archive may use. It is empty for no mirror.
