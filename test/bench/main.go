@@ -27,7 +27,7 @@ type part struct {
 
 var parts = []part{
 	{"throughput", throughput}, {"rules", sinkRules}, {"latency", latency}, {"scale", scale}, {"tenants", manyTenants},
-	{"archives", ownArchives}, {"reconcile", reconcileTenants}, {"backfill", archiveAgainstFile},
+	{"archives", ownArchives}, {"mirrors", ownMirrors}, {"reconcile", reconcileTenants}, {"backfill", archiveAgainstFile},
 	{"archive", archiveSize}, {"mirror", mirrorAndRestore}, {"search", searchSpeed}, {"grep", againstGrep}, {"sealed", oneSealedDay},
 	{"years", tenYears}, {"elasticsearch", intoElasticsearch},
 }

@@ -95,12 +95,9 @@ type provider struct {
 }
 
 func (b *bench) startProvider(tenants int, interval time.Duration) *provider {
-	sinks := make([]string, tenants)
-	for n := range sinks {
-		sinks[n] = fmt.Sprintf("{name: a%d, type: archive, path: a%[1]d, tenants: [t%[1]d]}", n)
-	}
+	const sink = "{name: vault, type: archive, path: 'vault/{tenant}'}"
 	s := setup{tenants: tenants, general: fmt.Sprintf("schedule: \"@every %s\"\nlisten: 127.0.0.1:0", interval)}
-	p := &provider{install: b.install(b.servePages(1000, 30, 100, 50*time.Millisecond), s, sinks...), tenants: tenants, started: time.Now()}
+	p := &provider{install: b.install(b.servePages(1000, 30, 100, 50*time.Millisecond), s, sink), tenants: tenants, started: time.Now()}
 	p.command = exec.Command(b.program, "run")
 	p.command.Dir = p.dir
 	p.wait = start(p.command)
@@ -124,11 +121,9 @@ func (p *provider) awaitFirstPoll() float64 {
 		}
 	}
 	seconds := time.Since(p.started).Seconds()
-	for _, n := range []int{0, p.tenants - 1} {
-		var report struct{ Events int }
-		check(json.Unmarshal(p.run(0, "verify", fmt.Sprintf("a%d", n)).stdout, &report))
-		expect("events in an archive", report.Events, p.api.records())
-	}
+	var report struct{ Events int }
+	check(json.Unmarshal(p.run(0, "verify", "vault").stdout, &report))
+	expect("events in the archives", report.Events, p.tenants*p.api.records())
 	return seconds
 }
 

@@ -277,7 +277,9 @@ func TestVerifyAndSearchTakeTheParentFolder(t *testing.T) {
 
 	found := harness.ParseEvents(t, []byte(search().RequireExit(0).Stdout))
 	harness.RequireSame(t, p.API.Records(), found)
-	assert.True(t, slices.IsSortedFunc(found, func(a, b harness.Event) int { return strings.Compare(a.Time[:len(time.DateTime)], b.Time[:len(time.DateTime)]) }))
+	assert.True(t, slices.IsSortedFunc(found, func(a, b harness.Event) int {
+		return strings.Compare(a.Time[:len(time.DateTime)], b.Time[:len(time.DateTime)])
+	}))
 	harness.RequireSame(t, p.records["fabrikam"], harness.ParseEvents(t, []byte(search("--tenant", "fabrikam").RequireExit(0).Stdout)))
 	assert.Contains(t, search("--tenant", "fabrikan").RequireExit(1).Stderr, "fabrikam")
 	assert.Contains(t, p.Run("replay", p.Path("vault"), "--sink", "local").RequireExit(1).Stderr, "name one of them, such as "+p.Path("vault/contoso"))

@@ -27,6 +27,8 @@ type Mirror struct {
 	pieceBytes int
 	// turn is held during a Sync, and guards confirmed.
 	turn chan struct{}
+	// uploads is shared by the mirrors of one template.
+	uploads slots
 	// confirmed is the position that this process has last seen in the bucket.
 	confirmed Position
 }
@@ -39,7 +41,7 @@ func Read(parent *setting.Block, dir string) *Mirror {
 	block := parent.Block("mirror")
 	return &Mirror{
 		Interval: setting.Parsed(block, "interval", "5m", timespec.ParsePositiveDuration),
-		dir:      dir, tenant: bucket.TenantPlaceholder, settings: setting.NewRenewable(block, bucket.ReadTemplate), pieceBytes: pieceBytes, turn: make(chan struct{}, 1),
+		dir:      dir, tenant: bucket.TenantPlaceholder, settings: setting.NewRenewable(block, bucket.ReadTemplate), pieceBytes: pieceBytes, turn: make(chan struct{}, 1), uploads: make(slots, maxUploads),
 	}
 }
 
@@ -48,7 +50,7 @@ func (m *Mirror) IsTemplate() bool { return strings.Contains(m.URL(), bucket.Ten
 
 // ForTenant returns the mirror of one tenant's archive in dir. It shares the template's credentials.
 func (m *Mirror) ForTenant(name, dir string) *Mirror {
-	return &Mirror{Interval: m.Interval, dir: dir, tenant: name, settings: m.settings, pieceBytes: m.pieceBytes, turn: make(chan struct{}, 1)}
+	return &Mirror{Interval: m.Interval, dir: dir, tenant: name, settings: m.settings, pieceBytes: m.pieceBytes, turn: make(chan struct{}, 1), uploads: m.uploads}
 }
 
 func (m *Mirror) current() bucket.Settings { return m.settings.Current().ForTenant(m.tenant) }
@@ -110,6 +112,7 @@ func (m *Mirror) SyncByListing(ctx context.Context, memory Memory) error {
 }
 
 func (m *Mirror) sync(ctx context.Context, memory Memory, listAll bool) error {
+	defer m.uploads.take(ctx)()
 	return m.atEnd(ctx, memory, listAll, func() {}, func(s *session, at Position, reached func(Position) error) error {
 		if s.local == nil {
 			return nil
