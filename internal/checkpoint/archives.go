@@ -1,6 +1,9 @@
 package checkpoint
 
 import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -25,6 +28,7 @@ type Archive struct {
 	// LegalHold is set if Retention is empty because of one.
 	LegalHold bool `json:"legal_hold,omitempty"`
 	// AcceptedFolders are those of tenants that the state has never had, whose days retention may remove all the same.
+	// The folder of a forgotten tenant is there as a hash. Use HasAccepted.
 	AcceptedFolders []string `json:"accepted_folders,omitempty"`
 	// Failures holds why an activity, such as sealing, failed when it last ran.
 	Failures map[string]string `json:"failures,omitempty"`
@@ -43,6 +47,13 @@ type Archive struct {
 
 // AwaitsRefill reports whether the folder that was last accepted may still lack events that the API has.
 func (a Archive) AwaitsRefill() bool { return a.Refilled < a.Adoptions }
+
+// HasAccepted reports whether the folder is among AcceptedFolders, by its name or by its hash.
+func (a Archive) HasAccepted(folder string) bool {
+	return slices.Contains(a.AcceptedFolders, folder) || slices.Contains(a.AcceptedFolders, folderHash(folder))
+}
+
+func folderHash(folder string) string { return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(folder))) }
 
 // Verification is what is known of an archive's bytes.
 type Verification struct {

@@ -21,7 +21,7 @@ func (m tenantFacts) MayExpire(folder string) (bool, error) {
 		return found.poller != nil, err
 	}
 	known, _, _, err := m.load()
-	if err != nil || slices.Contains(known.AcceptedFolders, folder) {
+	if err != nil || known.HasAccepted(folder) {
 		return err == nil, err
 	}
 	tenants, err := m.group.store.Tenants()
