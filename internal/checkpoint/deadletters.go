@@ -87,19 +87,24 @@ func (t *txn) addDeadLetter(sink string, letter DeadLetter) (grown int64, err er
 	return grown + deadSize(key, value), t.table(deadTable).put(key, value)
 }
 
+func decodeDeadLetter(value []byte) (DeadLetter, error) {
+	r := reader{rest: bytes.Clone(value)}
+	letter := DeadLetter{Rejected: r.time(), Reason: string(r.text()), Event: r.event()}
+	if len(r.rest) > 0 {
+		letter.Event.Filed = r.time()
+	}
+	return letter, r.err
+}
+
 // deadLetterRun reads about a block of the sink's dead letters from a key on.
 func (t *txn) deadLetterRun(sink string, from []byte) (keys [][]byte, letters []DeadLetter, err error) {
 	size := 0
 	err = t.table(deadTable).scan(deadPrefix(sink), from, func(key, value []byte) (bool, error) {
-		r := reader{rest: bytes.Clone(value)}
-		letter := DeadLetter{Rejected: r.time(), Reason: string(r.text()), Event: r.event()}
-		if len(r.rest) > 0 {
-			letter.Event.Filed = r.time()
-		}
+		letter, err := decodeDeadLetter(value)
 		letters = append(letters, letter)
 		keys = append(keys, bytes.Clone(key))
 		size += len(value)
-		return len(letters) < blockEvents && size < blockBytes, r.err
+		return len(letters) < blockEvents && size < blockBytes, err
 	})
 	return keys, letters, err
 }

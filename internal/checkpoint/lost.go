@@ -66,9 +66,7 @@ func (s *Store) PutBack() error {
 	if !errors.Is(s.Lost(), ErrRemoved) {
 		return nil
 	}
-	result := make(chan error)
-	s.putBacks <- result
-	return <-result
+	return s.inWriter(s.putBack)
 }
 
 // putBack runs in the writer, or after it has stopped.

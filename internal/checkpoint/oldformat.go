@@ -18,9 +18,19 @@ func (s *Store) Format() int { return s.format }
 // onCopy reports whether the open file is a temporary copy of an older state.
 func (s *Store) onCopy() bool { return s.format != FormatVersion }
 
+func (s *Store) copyPath(format int) string { return fmt.Sprintf("%s.format-%d", s.realPath(), format) }
+
+// CopyPaths lists where migrations keep their copies, whether or not there are any.
+func (s *Store) CopyPaths() (paths []string) {
+	for format := 1; format < FormatVersion; format++ {
+		paths = append(paths, s.copyPath(format))
+	}
+	return paths
+}
+
 // upgrade migrates the real state, once a copy is safe with which the earlier release can go on.
 func (s *Store) upgrade(format int) (err error) {
-	kept := fmt.Sprintf("%s.format-%d", s.realPath(), format)
+	kept := s.copyPath(format)
 	if err := s.keepCopy(kept); err != nil {
 		return explained{fmt.Errorf("the state %s has format %d and is left as it is, since the copy that must be kept before migrating it cannot be made at %s: %w; "+
 			"this user must be able to write there, and the disk needs room for a second file of the state's size", s.path, format, kept, err)}

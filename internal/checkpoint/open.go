@@ -47,14 +47,14 @@ type oldFormatOpener func(s *Store, format int) error
 
 func open(dir string, log *zap.Logger, openOld oldFormatOpener) (*Store, error) {
 	s := &Store{
-		format:   FormatVersion,
-		path:     filepath.Join(dir, FileName),
-		log:      log,
-		queue:    make(chan *Pending, maxGroup),
-		express:  make(chan *Pending, maxGroup),
-		putBacks: make(chan chan error),
-		stopped:  make(chan struct{}),
-		routes:   routes{bySink: map[string]*route{}},
+		format:  FormatVersion,
+		path:    filepath.Join(dir, FileName),
+		log:     log,
+		queue:   make(chan *Pending, maxGroup),
+		express: make(chan *Pending, maxGroup),
+		tasks:   make(chan func()),
+		stopped: make(chan struct{}),
+		routes:  routes{bySink: map[string]*route{}},
 	}
 	if err := s.openFile(dir, openOld); err != nil {
 		if s.db != nil {
@@ -127,6 +127,6 @@ func (s *Store) explainOpen(err error) error {
 // boltOptions sets a time-out, since bbolt would wait for a lock for ever.
 func boltOptions() *bolt.Options { return &bolt.Options{Timeout: 100 * time.Millisecond} }
 
-func initialize(db *bolt.DB) error {
+func initialize(db *database) error {
 	return db.Update(func(tx *bolt.Tx) error { return initializeTables(tx, tableNames) })
 }

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"os"
 
-	bolt "go.etcd.io/bbolt"
-
 	"auditshipper/internal/platform/durable"
 )
 
@@ -21,7 +19,7 @@ func (d renamingDisk) Rename(from, to string) error { return d.rename(from, to) 
 
 // replaceFile fills a new file and has rename put it in place. Whenever that took place,
 // the store goes on with the new file, even if there is an error.
-func (s *Store) replaceFile(fill func(*bolt.DB) error, rename func(from, to string) error) error {
+func (s *Store) replaceFile(fill func(*database) error, rename func(from, to string) error) error {
 	spare := s.sparePath()
 	_ = os.Remove(spare)
 	next, err := openDatabase(spare, os.O_CREATE|os.O_EXCL)
@@ -40,7 +38,7 @@ func (s *Store) replaceFile(fill func(*bolt.DB) error, rename func(from, to stri
 		}
 		return err
 	}
-	err = errors.Join(fill(next.DB), next.watch())
+	err = errors.Join(fill(next), next.watch())
 	if err == nil {
 		renamed, err = durable.Publish(renamingDisk{rename: renameAndSwap}, spare, s.realPath())
 	}
@@ -58,7 +56,7 @@ func (s *Store) rewrite(rename func(from, to string) error) error {
 	if err := s.restoreFolders(); err != nil {
 		return err
 	}
-	return s.replaceFile(func(into *bolt.DB) error {
-		return s.view(func(t *txn) error { return compact(into, t.tx) })
+	return s.replaceFile(func(into *database) error {
+		return s.view(func(t *txn) error { return compact(into.DB, t.tx) })
 	}, rename)
 }

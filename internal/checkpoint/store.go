@@ -36,9 +36,9 @@ type Store struct {
 	queue chan *Pending
 	// express holds the writes that a sink stands still for.
 	express chan *Pending
-	// putBacks holds a channel for the result of each PutBack.
-	putBacks chan chan error
-	stopped  chan struct{}
+	// tasks holds work that replaces the file, and so must run between commits.
+	tasks   chan func()
+	stopped chan struct{}
 
 	routes routes
 
@@ -115,6 +115,13 @@ func (s *Store) updateFirst(apply func(*txn) error) error {
 	return pending.Wait()
 }
 
+// inWriter has the writer run the task between two commits.
+func (s *Store) inWriter(task func() error) error {
+	result := make(chan error)
+	s.tasks <- func() { result <- task() }
+	return <-result
+}
+
 // maxGroup bounds how many writes share a commit, and how many may wait for one.
 const maxGroup = 64
 
@@ -128,8 +135,8 @@ func (s *Store) write() {
 		select {
 		case <-tidy.C:
 			s.shrinkIfWasteful()
-		case result := <-s.putBacks:
-			result <- s.putBack()
+		case task := <-s.tasks:
+			task()
 		case first := <-s.express:
 			s.commitGroup(first)
 		case first, open := <-s.queue:
