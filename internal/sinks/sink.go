@@ -162,6 +162,21 @@ type Target struct {
 	Chat *Chat
 	// DefaultInclude stands in for an include that is not set.
 	DefaultInclude []match.Selector
+	// Locate says where the events of the named tenant are. It is nil unless the sink writes files or objects.
+	Locate func(tenant string) Location
+	// StoresTenantsApart is set if a batch that was interrupted may come again without one
+	// tenant's events, and the sink's Journal still keeps the others from being stored twice.
+	StoresTenantsApart bool
+}
+
+// Location is where a sink puts one tenant's events.
+type Location struct {
+	// Path is a file, a folder or a URL. A ? stands for a digit of the date.
+	Path string
+	// Own is set if no other name's events go there.
+	Own bool
+	// Checked is set if the sink has looked there, and Found if it found something.
+	Checked, Found bool
 }
 
 // Stdout is the Claim of a sink that writes to standard output.

@@ -28,9 +28,15 @@ const parallelPuts = 8
 // Configure reads format, and the keys of a bucket.
 func Configure(block *setting.Block) sinks.Target {
 	settings, formatName := bucket.Read(block), block.Choice("format", format.Default, format.Names()...)
-	return sinks.Target{Claim: settings.Place(), Format: format.Named(formatName), Open: func(sinks.Env) (sinks.Sink, error) {
-		return &sink{Bucket: settings.Open(), formatName: formatName}, nil
-	}}
+	return sinks.Target{
+		Claim: settings.Place(), Format: format.Named(formatName), StoresTenantsApart: true,
+		Open: func(sinks.Env) (sinks.Sink, error) {
+			return &sink{Bucket: settings.Open(), formatName: formatName}, nil
+		},
+		Locate: func(tenant string) sinks.Location {
+			return sinks.Location{Path: settings.URL() + "/" + strings.ToLower(tenant) + "/", Own: true}
+		},
+	}
 }
 
 type sink struct {

@@ -35,7 +35,7 @@ func Configure(block *setting.Block) sinks.Target {
 		claim = sinks.Stdout
 	}
 	return sinks.Target{
-		Claim: claim, Format: line,
+		Claim: claim, Format: line, Locate: path.locate,
 		Open: func(env sinks.Env) (sinks.Sink, error) {
 			return newSink(durable.OS{}, path, line, env.Log), nil
 		},
