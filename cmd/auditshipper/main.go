@@ -113,7 +113,7 @@ Exit codes: ` + exitCodes,
 	root.SetFlagErrorFunc(shortenValue)
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(newDemo(), newInit(), newRun(), newOnce(), newBackfill(), newCheck(), newTestMessage(), newProbe(), newStatus(), newReload(), newAccept(),
-		newDeadLetters(), newForgetSink(), newReconcile(), newVerify(), newRestore(), newRepair(), newExport(), newSearch(), newReplay(), newVersion(), newMan())
+		newDeadLetters(), newForgetSink(), newForgetTenant(), newReconcile(), newVerify(), newRestore(), newRepair(), newExport(), newSearch(), newReplay(), newVersion(), newMan())
 	addCompletion(root)
 	return root
 }

@@ -63,6 +63,7 @@ func TestWrongArgumentsAreAnsweredWithWhatIsNeededAndAnExample(t *testing.T) {
 		"export a":           "export needs OUT (",
 		"export a b":         "export needs --from TIME, --tenant NAME and --to TIME",
 		"forget-sink":        "forget-sink needs NAME (",
+		"forget-tenant":      "forget-tenant needs NAME (",
 		"man":                "man needs FOLDER (",
 		"status contoso":     `status takes only flags, but got the argument "contoso"`,
 		"completion bash x":  "completion bash takes only flags",
