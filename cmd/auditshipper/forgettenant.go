@@ -118,9 +118,12 @@ func placeText(place forget.Place) string {
 	case place.Type == forget.MirrorType:
 		text += ", kept until the bucket's lifecycle rule removes it"
 	case place.Retention == "":
-		text += ", kept for ever, since the sink has no retention"
+		text += ", kept for ever, since no retention applies there"
 	default:
 		text += ", kept for " + place.Retention
+	}
+	if place.Warning != "" {
+		text += "; WARNING: " + place.Warning
 	}
 	return text
 }

@@ -25,8 +25,8 @@ import (
 
 const leaver, leaverID, leaverClient, leaverContent = "zanzibar", "id-7f3a9c", "client-51d0e2", "xylophone"
 
-// provider is a rig with contoso, which stays, and a tenant with an API of its own, which leaves.
-type provider struct {
+// departure is a rig with contoso, which stays, and a tenant with an API of its own, which leaves.
+type departure struct {
 	*harness.Rig
 	t       *testing.T
 	leaving *simulator.Server
@@ -34,8 +34,8 @@ type provider struct {
 
 const leaverRecords = 20
 
-func newProvider(t *testing.T) provider {
-	p := provider{harness.New(t, simulator.Behaviour{}), t, harness.StartAPI(t, simulator.Options{AnyClientID: true})}
+func newDeparture(t *testing.T) departure {
+	p := departure{harness.New(t, simulator.Behaviour{}), t, harness.StartAPI(t, simulator.Options{AnyClientID: true})}
 	p.Populate(1, 100)
 	for i := range leaverRecords {
 		p.leaving.Add(recordAt(p.Ago(time.Duration(i)*day+time.Minute), fmt.Sprint(leaverContent, " ", i)))
@@ -46,12 +46,12 @@ func newProvider(t *testing.T) provider {
 	return p
 }
 
-func (p provider) leave() { p.Config.Tenants = p.Config.Tenants[:1] }
+func (p departure) leave() { p.Config.Tenants = p.Config.Tenants[:1] }
 
-func (p provider) state() map[string]string { return harness.FolderContent(p.t, p.Path("state")) }
+func (p departure) state() map[string]string { return harness.FolderContent(p.t, p.Path("state")) }
 
 // traces lists the files in the state's folder that have anything of the tenant.
-func (p provider) traces() (names []string) {
+func (p departure) traces() (names []string) {
 	for name, content := range p.state() {
 		text := strings.ToLower(name + content)
 		if slices.ContainsFunc([]string{leaver, leaverID, leaverClient, leaverContent}, func(word string) bool { return strings.Contains(text, word) }) {
@@ -61,19 +61,19 @@ func (p provider) traces() (names []string) {
 	return names
 }
 
-func (p provider) writeInState(name, content string) {
+func (p departure) writeInState(name, content string) {
 	require.NoError(p.t, os.MkdirAll(filepath.Dir(p.Path("state/"+name)), 0o700))
 	p.WriteFile("state/"+name, []byte(content))
 }
 
-func (p provider) changeState(change func(*checkpoint.Store) error) {
+func (p departure) changeState(change func(*checkpoint.Store) error) {
 	store, err := checkpoint.Open(p.Path("state"), zap.NewNop())
 	require.NoError(p.t, err)
 	require.NoError(p.t, errors.Join(change(store), store.Close()))
 }
 
 // refused runs forget-tenant, which must fail and leave the tenant in the state.
-func (p provider) refused(code int, args ...string) string {
+func (p departure) refused(code int, args ...string) string {
 	p.t.Helper()
 	result := p.Run(append([]string{"forget-tenant"}, args...)...).RequireExit(code)
 	assert.Empty(p.t, result.Stdout)
@@ -81,7 +81,7 @@ func (p provider) refused(code int, args ...string) string {
 	return result.Stderr
 }
 
-func (p provider) requireStayingOnceIn(name string) {
+func (p departure) requireStayingOnceIn(name string) {
 	p.t.Helper()
 	events := harness.ParseEvents(p.t, p.ReadFile(name))
 	harness.RequireSame(p.t, p.API.Records(), where(events, func(e harness.Event) bool { return e.Tenant == "contoso" }))
@@ -101,14 +101,14 @@ type forgetReport struct {
 	Kept    []struct{ What, Why string }
 }
 
-func (p provider) forget(args ...string) forgetReport {
+func (p departure) forget(args ...string) forgetReport {
 	p.t.Helper()
 	return harness.Decode[forgetReport](p.Run(append([]string{"forget-tenant", "--json"}, args...)...).RequireExit(0))
 }
 
 func TestForgetTenantLeavesNoByteAndListsWhatStillHoldsIt(t *testing.T) {
 	t.Parallel()
-	p, s3 := newProvider(t), buckettest.StartS3(t, 30)
+	p, s3 := newDeparture(t), buckettest.StartS3(t, 30)
 	shared := func(retention string) {
 		p.RemoveAddedSinks()
 		p.AddSink("{name: vault, type: archive, path: vault, retention: %s, mirror: {%s}}", retention, s3.Keys("mirror"))
@@ -150,7 +150,7 @@ func TestForgetTenantLeavesNoByteAndListsWhatStillHoldsIt(t *testing.T) {
 		{"own", "lake", "bucket", bucket + "/lake/" + leaver + "/"},
 		{"own", "split", "file", p.Path("logs/" + leaver)},
 		{"shared_archive", "vault", "archive", p.Path("vault/" + leaver)},
-		{"shared_archive", "vault", "mirror", bucket + "/mirror at " + s3.URL},
+		{"shared_archive", "vault", "mirror", bucket + "/mirror"},
 		{"mixed", "local", "file", p.Path(harness.OutputFile)},
 		{"possible", "narrow", "file", p.Path("narrow.jsonl")},
 		{"possible", leaver + "-file", "", ""},
@@ -173,7 +173,7 @@ func TestForgetTenantLeavesNoByteAndListsWhatStillHoldsIt(t *testing.T) {
 
 func TestForgetTenantListsAndForgetsItsOwnArchive(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.Once()
 	p.leave()
 	for id, name := range map[string]string{leaverID: leaver, "contoso": "contoso"} {
@@ -203,7 +203,7 @@ func TestForgetTenantListsAndForgetsItsOwnArchive(t *testing.T) {
 
 func TestForgetTenantNamesTheFilesThatItLeaves(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.Once()
 	p.leave()
 	// The name lies across the end of the first piece that is read.
@@ -222,7 +222,7 @@ func TestForgetTenantNamesTheFilesThatItLeaves(t *testing.T) {
 
 func TestForgetTenantSaysWhatMustStayInTheState(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.AddSink("{name: vault, type: archive, path: vault}")
 	p.AddSink("{name: %s-and-contoso, type: file, path: both.jsonl}", leaver)
 	p.Once()
@@ -243,7 +243,7 @@ func TestForgetTenantSaysWhatMustStayInTheState(t *testing.T) {
 
 func TestForgetTenantWaitsForABatchThatAFileSinkHasBegun(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.AddSink("{name: stuck, type: file, path: blocked/out.jsonl}")
 	p.WriteFile("blocked", nil)
 	failingOnce(t, p.Rig)
@@ -263,7 +263,7 @@ func TestForgetTenantWaitsForABatchThatAFileSinkHasBegun(t *testing.T) {
 
 func TestForgetTenantRefusesTheWrongTenant(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.Once()
 	assert.Contains(t, p.refused(64, leaver), "is still in")
 
@@ -287,7 +287,7 @@ func TestForgetTenantRefusesTheWrongTenant(t *testing.T) {
 
 func TestForgetTenantSparesTheTenantThatHasTakenItsName(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.AddSink("{name: stuck, type: file, path: blocked/out.jsonl}")
 	p.WriteFile("blocked", nil)
 	p.Config.Tenants[0].ID = "first"
@@ -310,7 +310,7 @@ func TestForgetTenantSparesTheTenantThatHasTakenItsName(t *testing.T) {
 func TestForgetTenantDropsUndeliveredEventsOnlyWhenTold(t *testing.T) {
 	t.Parallel()
 	inParallel(t, map[string]bool{"delivered": true, "dropped": false}, func(t *testing.T, deliver bool) {
-		p, s3 := newProvider(t), buckettest.StartS3(t, 30)
+		p, s3 := newDeparture(t), buckettest.StartS3(t, 30)
 		var rejecting atomic.Bool
 		rejecting.Store(true)
 		addRejectingSink(t, p.Rig, &rejecting)
@@ -353,7 +353,7 @@ func TestForgetTenantDropsUndeliveredEventsOnlyWhenTold(t *testing.T) {
 
 func TestForgetTenantIsFinishedByASecondRunAfterAKill(t *testing.T) {
 	t.Parallel()
-	p := newProvider(t)
+	p := newDeparture(t)
 	p.AddSink("{name: stuck, type: file, path: blocked/out.jsonl}")
 	p.WriteFile("blocked", nil)
 	failingOnce(t, p.Rig)
@@ -408,7 +408,7 @@ func TestForgetTenantAsRootLeavesTheStateToItsOwner(t *testing.T) {
 	}
 	const service = 65532
 	inParallel(t, map[string]int{"in its folder": service, "in a folder of root's": 0}, func(t *testing.T, folderOwner int) {
-		p := newProvider(t)
+		p := newDeparture(t)
 		p.Once()
 		p.leave()
 		require.NoError(t, os.Chmod(filepath.Dir(p.Dir), 0o755))

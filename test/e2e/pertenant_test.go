@@ -264,7 +264,7 @@ func TestVerifyAndSearchTakeTheParentFolder(t *testing.T) {
 
 	all := p.verify("vault", p.sealedRange()...).RequireExit(0).Stdout
 	assert.Contains(t, all, "head of fabrikam: "+p.headOf("fabrikam"))
-	assert.Regexp(t, "events 350,(?s:.*)OK: every byte matches the manifests of 2 archives.*removed as a whole does not show here", all)
+	assert.Regexp(t, "events 350,(?s:.*)OK: every byte matches the manifests of 2 archives.*cannot tell whether a whole archive is missing", all)
 	assert.NotContains(t, p.verify("vault", contosoOnly...).RequireExit(0).Stdout+string(p.ReadFile("report.html")), "fabrikam")
 	assert.Contains(t, string(p.ReadFile("report.html")), p.headOf("contoso"))
 	p.verify("vault", append(p.sealedRange(), "--tenant", "northwind")...).RequireExit(1)
@@ -342,4 +342,54 @@ func TestATenantsArchiveCannotLieInASharedOne(t *testing.T) {
 	p.Once()
 	p.setVault("")
 	assert.Contains(t, p.Run("once").RequireExit(78).Stderr, "is an archive itself")
+}
+
+func TestForgettingATenantListsItsArchiveAndLeavesNoByteOfIt(t *testing.T) {
+	s3 := buckettest.StartS3(t, 30)
+	mirror := "mirror: {" + s3.Keys("{tenant}") + "}"
+	p := newProvider(t, mirror+", legal_hold: [fabrikam]")
+	p.Config.Tenants[1].ID = "Fabrikam 7"
+	p.seal()
+	require.NoError(t, os.Truncate(harness.ArchiveFiles(t, p.Path("vault/fabrikam"))[3], 10))
+	p.Run("repair", "--sink", "vault", "--tenant", "fabrikam").RequireExit(0)
+	head := p.headOf("fabrikam")
+	p.Config.Tenants = p.Config.Tenants[:1]
+	p.setVault(mirror)
+
+	list := p.Run("forget-tenant", "fabrikam").RequireExit(0).Stdout
+
+	assert.Contains(t, list, "sink vault (archive): "+p.Path("vault/fabrikam")+", head "+head+"; WARNING: it was under legal hold")
+	assert.Contains(t, list, "sink vault (mirror): s3://"+buckettest.Name+"/fabrikam\n")
+	assert.NotRegexp(t, "contoso|To stay", list)
+	for name, content := range harness.FolderContent(t, p.Path("state")) {
+		assert.NotContains(t, strings.ToLower(name+content), "abrikam", name)
+	}
+	setAside, err := os.ReadDir(p.Path("state/set-aside"))
+	require.NoError(t, err)
+	assert.Empty(t, setAside)
+	p.verify("vault/fabrikam", "--head", head).RequireExit(0)
+	p.addToContoso(30, 5)
+	p.Once()
+	p.requireWhole("contoso")
+}
+
+func TestForgettingATenantTellsWhatItsArchiveAndItsMirrorLack(t *testing.T) {
+	s3 := buckettest.StartS3(t, 30)
+	p := newProvider(t, "mirror: {"+s3.Keys("{tenant}")+"}")
+	s3.Inject(buckettest.Down)
+	failingOnce(t, p.Rig)
+	require.NoError(t, os.Rename(p.Path("vault/contoso"), p.Path("unmounted")))
+	p.addToContoso(30, 5)
+	failingOnce(t, p.Rig)
+	p.Config.Tenants = p.Config.Tenants[1:]
+
+	assert.Contains(t, p.Run("forget-tenant", "contoso").RequireExit(1).Stderr, "a backlog of 5 and 0 dead letters; to deliver them, first put contoso back")
+	list := p.Run("forget-tenant", "contoso", "--drop-undelivered").RequireExit(0).Stdout
+
+	assert.Contains(t, list, "/contoso; WARNING: it was not sent the end of the archive")
+	assert.NotContains(t, list, "legal hold")
+	assert.NotContains(t, string(p.ReadFile(harness.StateFile)), "contoso")
+	s3.Inject(nil)
+	p.Once()
+	p.requireWhole("fabrikam")
 }

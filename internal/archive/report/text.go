@@ -111,7 +111,7 @@ func (p Page) claims() string {
 		verdict += ". " + claim
 	}
 	if p.MayLackArchives() {
-		verdict += ". An archive that was removed as a whole does not show here, but in `auditshipper status`"
+		verdict += ". This cannot tell whether a whole archive is missing; `auditshipper status` can"
 	}
 	if len(p.Unfinished) > 0 {
 		verdict += fmt.Sprintf(". Unfinished, and so not verified: files %d, events %d; --strict fails on that", len(p.Unfinished), p.UnfinishedEvents)

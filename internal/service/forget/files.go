@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/platform/durable"
+	archivesink "auditshipper/internal/sinks/archive"
 )
 
 // setAside has a folder for each repair, with the files of the archive as they were.
@@ -52,7 +53,11 @@ func (p *Plan) addFiles() error {
 
 func (p *Plan) addRepair(dir string) {
 	id := reader.IDOf(dir)
-	if id != "" && slices.ContainsFunc(p.departure.Archives, func(own string) bool { return p.archives[own].Anchor.ID == id }) {
+	isFrom := func(own string) bool {
+		known := p.archives[own]
+		return id != "" && known.Anchor.ID == id || archivesink.IsBackupDirOf(dir, checkpoint.TenantQueue(known.Sink, p.ID))
+	}
+	if slices.ContainsFunc(p.departure.Archives, isFrom) {
 		p.Removed = append(p.Removed, dir)
 		return
 	}

@@ -139,6 +139,8 @@ func (p *Plan) refuseLoss(undelivered []checkpoint.Undelivered, request Request)
 func (p *Plan) obstacleOf(name string) string {
 	sink, found := p.sinkNamed(name)
 	switch {
+	case name != checkpoint.SinkOfQueue(name):
+		return "; to deliver them, first put " + p.Tenant + " back into the config"
 	case !found:
 		return "; to deliver them, first put the sink back into the config"
 	case len(sink.Tenants) > 0:
@@ -148,7 +150,7 @@ func (p *Plan) obstacleOf(name string) string {
 }
 
 func (p *Plan) sinkNamed(name string) (config.Sink, bool) {
-	i := slices.IndexFunc(p.config.Sinks, func(sink config.Sink) bool { return strings.EqualFold(sink.Name, name) })
+	i := slices.IndexFunc(p.config.Sinks, func(sink config.Sink) bool { return strings.EqualFold(sink.Queue, name) })
 	if i < 0 {
 		return config.Sink{}, false
 	}

@@ -39,6 +39,8 @@ type Place struct {
 	Head string `json:"head,omitempty"`
 	// Retention is the one in force in a shared archive, if there is one.
 	Retention string `json:"retention,omitempty"`
+	// Warning says what to settle before handing it over or deleting it.
+	Warning string `json:"warning,omitempty"`
 }
 
 // The types of an archive's two places.
@@ -63,13 +65,21 @@ func (p *Plan) addArchives() error {
 
 func (p *Plan) addOwnArchive(dir string, known checkpoint.Archive, holding Holding) {
 	p.departure.Archives = append(p.departure.Archives, dir)
-	p.Places = append(p.Places, Place{Holding: holding, Sink: known.Sink, Type: ArchiveType, Location: dir, Head: known.Anchor.Head})
+	place := Place{Holding: holding, Sink: known.Sink, Type: ArchiveType, Location: dir, Head: known.Anchor.Head}
+	if known.LegalHold && known.Waiting == "" { // A retention waits only once the hold is lifted.
+		place.Warning = "it was under legal hold until the tenant left the config, so make sure that the hold has ended"
+	}
+	p.Places = append(p.Places, place)
 	p.addMirror(known, holding)
 }
 
 func (p *Plan) addMirror(known checkpoint.Archive, holding Holding) {
-	if url := mirrorOf(known); url != "" {
-		p.Places = append(p.Places, Place{Holding: holding, Sink: known.Sink, Type: MirrorType, Location: url})
+	place := Place{Holding: holding, Sink: known.Sink, Type: MirrorType, Location: mirrorOf(known)}
+	if holding == Own && known.Mirror.End.Seq < known.Anchor.Seq {
+		place.Warning = "it was not sent the end of the archive, so hand over the folder"
+	}
+	if place.Location != "" {
+		p.Places = append(p.Places, place)
 	}
 }
 
@@ -83,7 +93,7 @@ func (p *Plan) addOtherArchive(dir string, known checkpoint.Archive) error {
 	}
 	_, wasSealed := sealings[p.ID]
 	delete(sealings, p.ID)
-	inConfig := slices.ContainsFunc(p.config.Sinks, func(sink config.Sink) bool { return sink.Archive != nil && sink.Archive.Dir() == dir })
+	inConfig := slices.ContainsFunc(p.config.Sinks, func(sink config.Sink) bool { return sink.Archive != nil && sink.Claim == dir })
 	mayBeOwn := !inConfig && len(sealings) == 0
 	isNamed := p.isNamedAfter(known.Sink) || p.isNamedAfter(filepath.Base(dir))
 
@@ -100,6 +110,9 @@ func (p *Plan) addOtherArchive(dir string, known checkpoint.Archive) error {
 		p.addOwnArchive(dir, known, Possible)
 		return nil
 	case len(folders) > 0:
+		if !inConfig {
+			known.Retention = "" // No sink applies it any more.
+		}
 		for _, folder := range folders {
 			p.Places = append(p.Places, Place{Holding: SharedArchive, Sink: known.Sink, Type: ArchiveType, Location: filepath.Join(dir, folder), Retention: known.Retention})
 		}
@@ -172,6 +185,13 @@ func (p *Plan) addSinks() {
 		hasArchive[strings.ToLower(known.Sink)] = true
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.cursors)) {
+		if owner := checkpoint.SinkOfQueue(name); owner != name {
+			// This is the queue of one tenant's archive, which addArchives lists.
+			if name == checkpoint.TenantQueue(owner, p.ID) {
+				p.departure.Sinks = append(p.departure.Sinks, name)
+			}
+			continue
+		}
 		sink, inConfig := p.sinkNamed(name)
 		p.departure.StoresApart[name] = sink.StoresTenantsApart
 		if !inConfig && p.isNamedAfter(name) {
@@ -217,7 +237,7 @@ func (p *Plan) addSink(sink config.Sink) {
 // keepSinkNames notes the sinks that are named after the tenant, and stay all the same.
 func (p *Plan) keepSinkNames(removed []string) {
 	for _, name := range slices.Sorted(maps.Keys(p.cursors)) {
-		if p.isNamedAfter(name) && !slices.Contains(removed, name) {
+		if name == checkpoint.SinkOfQueue(name) && p.isNamedAfter(name) && !slices.Contains(removed, name) {
 			p.keep("the name of the sink "+name, "it is still in the config, or events of other tenants wait for it")
 		}
 	}

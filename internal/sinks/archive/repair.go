@@ -88,7 +88,18 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 
 // newBackupDir names a folder for the files that are about to be changed.
 func (m *Manager) newBackupDir() string {
-	return filepath.Join(m.group.stateDir, "set-aside", strings.ReplaceAll(m.Queue(), "/", ".")+time.Now().UTC().Format("-20060102T150405.000Z"))
+	return filepath.Join(m.group.stateDir, "set-aside", backupPrefix(m.Queue())+time.Now().UTC().Format(backupTime))
+}
+
+const backupTime = "20060102T150405.000Z"
+
+func backupPrefix(queue string) string { return strings.ReplaceAll(queue, "/", ".") + "-" }
+
+// IsBackupDirOf reports whether a folder in set-aside holds files of the archive with that queue.
+func IsBackupDirOf(dir, queue string) bool {
+	rest, found := strings.CutPrefix(filepath.Base(dir), backupPrefix(queue))
+	_, err := time.Parse(backupTime, rest)
+	return found && err == nil
 }
 
 // fetch asks the API for a range again, and returns only the events that were collected
