@@ -11,6 +11,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -37,10 +38,14 @@ type vector struct {
 	Tenant   string   `json:"tenant"`
 	FirstDay string   `json:"first_day"`
 	LastDay  string   `json:"last_day"`
+	// Root holds the root certificates of time-stamping authorities in PEM, if the auditor asks for stamps.
+	Root string `json:"tsa_root,omitempty"`
 
 	// Faults holds the kind and the file of each fault, and Exceptions the kinds of exception.
 	Faults     []string `json:"faults"`
 	Exceptions []string `json:"exceptions"`
+	// StampFaults follow Faults where Root is given. They keep no command from reading the days.
+	StampFaults []string `json:"stamp_faults,omitempty"`
 	// Events is how many a search of those days prints.
 	Events int `json:"events"`
 
@@ -78,7 +83,13 @@ func (v vector) isDamaged() bool {
 }
 
 // hasDamagedDays leaves out what lies outside the tenant's folder, which only a check of the whole archive sees.
-func (v vector) hasDamagedDays() bool { return v.isDamaged() && !v.hasFault("planted .") }
+func (v vector) hasDamagedDays() bool {
+	return v.isDamaged() && !v.hasFault("planted .") && !v.hasDamagedStamp()
+}
+
+func (v vector) hasDamagedStamp() bool { return v.hasFault("planted stamps.d", "changed stamps.d") }
+
+func (v vector) allFaults() []string { return append(slices.Clone(v.Faults), v.StampFaults...) }
 
 func (v vector) isExport() bool { return v.Text["export.json"] != "" }
 
@@ -116,8 +127,8 @@ type trial struct {
 	vector
 	rig *harness.Rig
 	dir string
-	// trust and days are the flags that the vector asks for.
-	trust, days []string
+	// trust, root and days are the flags that the vector asks for.
+	trust, root, days []string
 }
 
 func newTrial(t *testing.T, path string) *trial {
@@ -142,6 +153,9 @@ func newTrial(t *testing.T, path string) *trial {
 	if c.Head != "" {
 		c.trust = append(c.trust, "--head", c.Head)
 	}
+	if c.Root != "" {
+		c.root = []string{"--tsa-root", c.rig.Path(c.rig.WriteFile("tsa-root.pem", []byte(c.Root)))}
+	}
 	last, err := time.Parse(time.DateOnly, c.LastDay)
 	require.NoError(t, err)
 	c.days = []string{"--tenant", c.Tenant, "--from", c.FirstDay, "--to", last.AddDate(0, 0, 1).Format(time.DateOnly)}
@@ -157,6 +171,9 @@ func (c *trial) verifyBySpecification() {
 	require.Equal(c, c.isDamaged(), err != nil, "the verifier that follows the format's page says: %v", err)
 	if err == nil {
 		assert.Equal(c, !c.hasFault(notSealed), found.isSealed(c.Tenant, c.FirstDay, c.LastDay))
+	}
+	if _, lacking := exec.LookPath("openssl"); err == nil && c.Root != "" && (lacking == nil || harness.ServersRequired()) {
+		assert.Equal(c, len(c.StampFaults) == 0, found.isStamped(c.T, c.Tenant, c.Root))
 	}
 }
 
@@ -178,20 +195,23 @@ func verdictOf(t *testing.T, result harness.Result) (faults, exceptions []string
 }
 
 func (c *trial) verify() {
-	faults, exceptions := verdictOf(c.T, c.run("verify", c.dir, "--json").RequireExit(exitCode(len(c.Faults) > 0)))
-	assert.Equal(c, c.Faults, faults)
+	verify := func(flags ...string) harness.Result {
+		return c.run(slices.Concat([]string{"verify", c.dir}, flags, c.root)...)
+	}
+	faults, exceptions := verdictOf(c.T, verify("--json").RequireExit(exitCode(len(c.allFaults()) > 0)))
+	assert.Equal(c, c.allFaults(), faults)
 	assert.Equal(c, c.Exceptions, exceptions)
 	if c.hasFault(unreadable) {
 		return
 	}
-	text := c.run("verify", c.dir, "--complete", "--html", c.rig.Path("page.html")).RequireExit(exitCode(len(c.Faults)+len(c.Exceptions) > 0)).Stdout
+	text := verify("--complete", "--html", c.rig.Path("page.html")).RequireExit(exitCode(len(c.allFaults())+len(c.Exceptions) > 0)).Stdout
 	lines, page := slices.Collect(strings.Lines(text)), string(c.rig.ReadFile("page.html"))
 	verdict, _, _ := strings.Cut(page, `<table class="facts">`)
 	for _, kind := range c.Exceptions {
 		assert.Contains(c, lines[len(lines)-1], kind)
 		assert.Contains(c, verdict, "<code>"+kind+"</code>")
 	}
-	assert.Equal(c, len(c.Faults)+len(c.Exceptions) == 0, strings.Contains(verdict, "✓ OK"))
+	assert.Equal(c, len(c.allFaults())+len(c.Exceptions) == 0, strings.Contains(verdict, "✓ OK"))
 	assert.Less(c, len(text)+len(page), 64<<10)
 	assert.NotContains(c, text+page, otherTenant)
 }
@@ -204,14 +224,14 @@ func (c *trial) search() {
 
 func (c *trial) export() {
 	out := c.rig.Path("out")
-	fails := c.hasDamagedDays() || c.hasFault(notSealed) || slices.Contains(c.Exceptions, "id_change")
+	fails := c.hasDamagedDays() || c.hasDamagedStamp() || c.hasFault(notSealed) || slices.Contains(c.Exceptions, "id_change")
 	c.run("export", c.dir, out).RequireExit(exitCode(fails))
 	if fails {
 		assert.NoDirExists(c, out)
 		return
 	}
 	keysOnly := c.trust[:min(len(c.trust), 2*len(c.Keys), 2)]
-	harness.Run(c.T, slices.Concat([]string{"verify", out}, keysOnly, c.days[2:])...).RequireExit(0)
+	harness.Run(c.T, slices.Concat([]string{"verify", out}, keysOnly, c.root, c.days[2:])...).RequireExit(exitCode(len(c.StampFaults) > 0))
 	_, err := verifyBySpecification(harness.FolderContent(c.T, out), c.Keys, "")
 	assert.NoError(c, err)
 }
@@ -258,7 +278,7 @@ func (c *trial) restore() {
 	}
 	url := "s3://" + buckettest.Name
 	run("restore", url, c.rig.Path("restored")).RequireExit(exitCode(c.isDamaged()))
-	result := run(append([]string{"verify", url}, c.days...)...).RequireExit(exitCode(len(c.Faults) > 0))
+	result := run(slices.Concat([]string{"verify", url}, c.root, c.days)...).RequireExit(exitCode(len(c.allFaults()) > 0))
 	assert.NotContains(c, result.Stdout, otherTenant)
 }
 

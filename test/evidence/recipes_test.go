@@ -36,6 +36,8 @@ type recipe struct {
 	events     int
 	faults     []string
 	exceptions []string
+	// stampFaults are the further faults that --tsa-root finds.
+	stampFaults []string
 }
 
 var (
@@ -223,9 +225,10 @@ func TestAddVectors(t *testing.T) {
 		r.make(s)
 		v := s.vector
 		v.About, v.Events, v.Faults, v.Exceptions = r.about, r.events, append([]string{}, r.faults...), append([]string{}, r.exceptions...)
+		v.StampFaults = r.stampFaults
 		v.Text, v.Binary = map[string]string{}, map[string][]byte{}
 		for file, content := range s.Snapshot() {
-			if strings.HasSuffix(file, ".zst") {
+			if strings.HasSuffix(file, ".zst") || strings.HasSuffix(file, ".tsr") {
 				v.Binary[file] = []byte(content)
 			} else {
 				v.Text[file] = content
@@ -276,7 +279,7 @@ func (s *sample) signed(change func(*archive.Seal)) string {
 	require.NoError(s, err)
 	change(seal)
 	var key ed25519.PrivateKey
-	for _, known := range []ed25519.PrivateKey{OurKey, OtherKey} {
+	for _, known := range []ed25519.PrivateKey{OurKey, OtherKey, ThirdKey} {
 		if bytes.Equal(seal.Key, known.Public().(ed25519.PublicKey)) {
 			key = known
 		}

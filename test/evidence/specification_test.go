@@ -31,7 +31,9 @@ type specFrame struct {
 type specEntry struct {
 	Seq, Format                int
 	Prev, Op, ID, Before, Hash string
-	Key, Sig                   []byte
+	Time                       time.Time
+	Key, Sig, Endorsement      []byte
+	EndorsedBy                 []byte `json:"endorsed_by"`
 	Frames                     []specFrame
 	Dropped                    []string
 	Repairs                    []struct {
@@ -74,7 +76,8 @@ type specFolder struct {
 	// valid has, by the name of its file, each last seal whose files have not changed.
 	valid map[string]specSeal
 	// ids has each folder's tenant id.
-	ids map[string]string
+	ids       map[string]string
+	handovers []*specEntry
 }
 
 var (
@@ -109,10 +112,6 @@ func verifyBySpecification(files map[string]string, keys [][]byte, head string) 
 	return f, f.verifyExport()
 }
 
-func (f *specFolder) trusts(key []byte) bool {
-	return len(f.keys) == 0 || slices.ContainsFunc(f.keys, func(given []byte) bool { return bytes.Equal(given, key) })
-}
-
 // parseJSON applies the section "JSON", but for escapes, which the decoder hides.
 func parseJSON[T any](text string, into *T) error {
 	if err := checkMembers(json.NewDecoder(strings.NewReader(text))); err != nil {
@@ -144,9 +143,16 @@ func checkMembers(decoder *json.Decoder) error {
 }
 
 func (f *specFolder) verifyArchive(head string) error {
-	id, last, err := f.readChain(head)
+	id, entries, err := f.readChain(head)
 	if err != nil {
 		return err
+	}
+	last, hashes := entries[len(entries)-1], []string{}
+	for _, e := range entries {
+		hashes = append(hashes, e.Hash)
+		if !f.trusts(e.keyInForce) {
+			return errors.New("a signature is by another key")
+		}
 	}
 	// An unfinished append may have left bytes that are not yet part of the archive.
 	for _, frame := range last.Frames {
@@ -171,17 +177,17 @@ func (f *specFolder) verifyArchive(head string) error {
 	if len(f.files) != len(f.listed)+1 {
 		return errors.New("it has a file that is not listed")
 	}
-	return nil
+	return f.checkStampLists(hashes)
 }
 
-// readChain makes steps 1 to 3, and 8.
-func (f *specFolder) readChain(head string) (id string, last *specEntry, err error) {
-	last, f.listed = &specEntry{}, map[string][]specFrame{}
-	sawHead := head == ""
+// readChain makes steps 1 to 3, and looks for the head.
+func (f *specFolder) readChain(head string) (id string, entries []*specEntry, err error) {
+	f.listed = map[string][]specFrame{}
+	last, sawHead := &specEntry{}, head == ""
 	for line := range strings.Lines(f.files["manifest.jsonl"]) {
 		e := &specEntry{keyInForce: last.keyInForce}
 		parts := entryEnd.FindStringSubmatch(line)
-		if parts == nil || parseJSON(line, e) != nil || sum(parts[1]) != e.Hash || e.Format > 2 {
+		if parts == nil || parseJSON(line, e) != nil || sum(parts[1]) != e.Hash || e.Format > 3 || e.Format < 3 && (last.Format == 3 || e.Op == "stamp") {
 			return "", nil, errors.New("a line is no entry")
 		}
 		open := last.Op == "append" || last.Op == "expire" || last.Op == "repair"
@@ -191,19 +197,22 @@ func (f *specFolder) readChain(head string) (id string, last *specEntry, err err
 		if e.Op == "create" {
 			id = e.ID
 		}
+		if e.EndorsedBy != nil && (!bytes.Equal(e.EndorsedBy, last.keyInForce) || f.takeHandover(e, id) != nil) {
+			return "", nil, errors.New("a handover is false")
+		}
 		if e.Op == "create" || e.Op == "key" {
 			e.keyInForce = e.Key
 		}
-		if key := e.keyInForce; !f.trusts(key) || (key == nil) != (e.Sig == nil) || key != nil && !ed25519.Verify(key, []byte("auditshipper archive 1\n"+e.Hash), e.Sig) {
-			return "", nil, errors.New("a signature is false, or by another key")
+		if key := e.keyInForce; f.retirementOf(key) != nil || (key == nil) != (e.Sig == nil) || key != nil && !ed25519.Verify(key, []byte("auditshipper archive 1\n"+e.Hash), e.Sig) {
+			return "", nil, errors.New("a signature is false, or by a retired key")
 		}
 		f.applyEntry(e, last)
-		sawHead, last = sawHead || e.Hash == head, e
+		sawHead, last, entries = sawHead || e.Hash == head, e, append(entries, e)
 	}
 	if !sawHead || last.Seq == 0 {
 		return "", nil, errors.New("the head is missing")
 	}
-	return id, last, nil
+	return id, entries, nil
 }
 
 func (f *specFolder) applyEntry(e, before *specEntry) {
@@ -398,7 +407,11 @@ func (f *specFolder) verifyExport() error {
 	if err := parseJSON(f.files["export.json"], &info); err != nil {
 		return err
 	}
-	wanted := 1
+	wanted, err := f.takeExportedHandovers(info.Archive)
+	if err != nil {
+		return err
+	}
+	lists := map[string]bool{}
 	for _, day := range daysFrom(info.First, info.Last) {
 		name := sealFileOf(info.Tenant, day)
 		seal, err := parseSeal(name, f.files[name])
@@ -407,6 +420,12 @@ func (f *specFolder) verifyExport() error {
 		}
 		if id, known := f.ids[info.Tenant]; seal.Archive != info.Archive || known && id != seal.id() || !f.trusts(seal.Key) {
 			return errors.New("a seal has another archive, tenant id or key")
+		}
+		if retired := f.retirementOf(seal.Key); retired != nil && retired.Time.Format(time.DateOnly) <= day {
+			return errors.New("a seal is by a key that was retired before its day had ended")
+		}
+		for _, list := range f.listsOf(name) {
+			lists[list] = true
 		}
 		for _, file := range seal.Files {
 			if content := f.files[file.File]; len(content) != file.Bytes || sum(content) != file.SHA256 {
@@ -418,7 +437,7 @@ func (f *specFolder) verifyExport() error {
 		}
 		f.ids[info.Tenant], f.valid[name], wanted = seal.id(), seal, wanted+1+len(seal.Files)
 	}
-	if len(f.files) != wanted {
+	if len(f.files) != 1+wanted+2*len(lists) {
 		return errors.New("it has a file that no seal lists")
 	}
 	return nil
