@@ -57,6 +57,8 @@ var secretUses = []string{
 	withSink("type: bucket, " + anAzureContainer + "account_key<word>"),
 	withSink("type: bucket, " + anAzureContainer + anEntraApp + "client_secret<word>"),
 	withSink("type: archive, path: archive, signing_key<signing>"),
+	withSink("type: archive, path: archive, signing_key_file: successor, previous_signing_key<signing>"),
+	withSink("type: archive, path: archive, timestamp: {root_file: pair, url<url>}"),
 	withSink("type: archive, path: archive, mirror: {" + anS3Bucket + "access_key_id: a, secret_access_key<word>}"),
 }
 
@@ -70,10 +72,15 @@ func secretValues(t *testing.T) map[string]string {
 	require.NoError(t, err)
 	certificate, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, key.Public(), key)
 	require.NoError(t, err)
-	signing, err := x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)))
-	require.NoError(t, err)
+	signingKey := func() string {
+		_, key, err := ed25519.GenerateKey(nil)
+		require.NoError(t, err)
+		der, err := x509.MarshalPKCS8PrivateKey(key)
+		require.NoError(t, err)
+		return encode("PRIVATE KEY", der)
+	}
 	return map[string]string{
-		"word": "0123456789abcdef0123456789abcdef\n", "url": "https://example.com/in\n", "sas": "sv=1&sig=a\n", "signing": encode("PRIVATE KEY", signing),
+		"word": "0123456789abcdef0123456789abcdef\n", "url": "https://example.com/in\n", "sas": "sv=1&sig=a\n", "signing": signingKey(), "successor": signingKey(),
 		"pair": encode("CERTIFICATE", certificate) + encode("RSA PRIVATE KEY", x509.MarshalPKCS1PrivateKey(key)),
 	}
 }
@@ -108,14 +115,14 @@ func TestEverySecretTakesACommand(t *testing.T) {
 			_, err = loadWith(LoadForState, "touch ran; cat $2")
 			require.NoError(t, err)
 			_, err = os.Stat("ran")
-			assert.Equal(t, slices.Contains([]string{"signing_key", "certificate", "certificate_password"}, key), err == nil, "whether status runs it")
+			assert.Equal(t, slices.Contains([]string{"signing_key", "previous_signing_key", "certificate", "certificate_password"}, key), err == nil, "whether status runs it")
 		})
 	}
 }
 
 func TestEveryDocumentedSecretIsTriedWithACommand(t *testing.T) {
 	// Certificates without their keys are public, and x and NAME stand for any secret.
-	known := []string{"ca", "cert", "x", "NAME"}
+	known := []string{"ca", "cert", "root", "x", "NAME"}
 	for _, use := range secretUses {
 		known = append(known, secretUse.FindStringSubmatch(use)[1])
 	}
