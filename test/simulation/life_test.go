@@ -69,6 +69,8 @@ func (w *world) live(hasMishaps bool) {
 		w.asDaemon = w.oneIn(3)
 		if hasMishaps && step > 0 && !w.oneIn(6) {
 			w.haveMishap()
+		} else if !hasMishaps && step > 0 && w.oneIn(3) {
+			w.handOver()
 		}
 		w.run()
 		failures := w.errors()
@@ -82,9 +84,12 @@ func (w *world) live(hasMishaps bool) {
 		}
 	}
 	w.finish()
+	if !hasMishaps {
+		w.requireFirstKeyIsEnough()
+	}
 }
 
-// finish wants all that the API shows, and its seals. A late record may take a few sweeps, which count 28 settled days each.
+// finish wants all that the API shows, with its seals and their stamps. A late record may take a few sweeps, which count 28 settled days each.
 func (w *world) finish() {
 	w.vendor.isPunctual = true
 	if len(w.listErrors()) > 0 {
@@ -92,7 +97,7 @@ func (w *world) finish() {
 	}
 	w.asDaemon = false
 	for sweeps := 0; ; sweeps++ {
-		lacking := cmp.Or(w.lackingOfTheAPI(), w.unsealedInSilence())
+		lacking := cmp.Or(w.lackingOfTheAPI(), w.unsealedInSilence(), w.lackingStamp())
 		if lacking == "" {
 			return
 		}

@@ -46,7 +46,13 @@ var mishaps = []mishap{
 		w.edit(func(s *settings) { s.tenant = pick(w, "contoso", "emea", "fabrikam") })
 	}},
 	{"the key is changed", false, func(w *world) {
-		w.edit(func(s *settings) { s.key++ })
+		w.edit(func(s *settings) { s.key, s.previousKey = w.newKey(), pick(w, 0, s.previousKey) })
+	}},
+	{"the key is handed over", false, (*world).handOver},
+	{"a key is handed over, and an old config brings back an earlier one", true, (*world).bringBackKey},
+	{"stamps are turned on, or their authority has an outage", false, func(w *world) {
+		w.authority.Down.Store(w.settings.isStamped)
+		w.edit(func(s *settings) { s.isStamped = true })
 	}},
 	{"the retention is changed", false, func(w *world) {
 		w.edit(func(s *settings) { s.retention = pick(w, "", "7y", "40d", "20d", "3d") })
@@ -230,5 +236,6 @@ func (w *world) endOutages() {
 	w.vendor.SetBehaviour(w.vendor.usual)
 	w.vendor.RenewQuota()
 	w.bucket.Inject(nil)
+	w.authority.Down.Store(false)
 	w.ledger.bucketIsDown = false
 }

@@ -58,6 +58,7 @@ var remedies = []remedy{
 		w.reload()
 	}),
 	simple("new folder", "set path to a new folder", func(w *world) { w.moveAway() }),
+	simple("set the key that signs", "Set signing_key_file to the key that signs the archive now", (*world).useKeyInForce),
 	simple("replay", "`auditshipper replay FOLDER --sink vault`", (*world).replayCopies),
 	{"move away and accept", regexp.MustCompile("move the folder away and run `auditshipper accept --sink vault`"), func(w *world, _ condition.Condition, _ []string) error {
 		w.moveAway()
@@ -177,13 +178,13 @@ func (w *world) dryRun() string {
 
 // runWithAnEarlierKey reports whether one of them has released the archive.
 func (w *world) runWithAnEarlierKey() (released bool) {
-	useKey := func(key int) {
+	useKeys := func(key, previous int) {
 		w.stop()
-		w.edit(func(s *settings) { s.key = key })
+		w.edit(func(s *settings) { s.key, s.previousKey = key, previous })
 	}
-	defer useKey(w.settings.key)
-	for key := w.settings.key - 1; key > 0 && !released; key-- {
-		useKey(key)
+	defer useKeys(w.settings.key, w.settings.previousKey)
+	for key := w.newestKey; key > 0 && !released; key-- {
+		useKeys(key, 0)
 		w.run()
 		released = !w.listErrors().Has(condition.SinkHeld)
 	}

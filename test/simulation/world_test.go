@@ -3,8 +3,6 @@
 package simulation_test
 
 import (
-	"crypto/ed25519"
-	"crypto/sha256"
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
@@ -23,6 +21,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/archive/timestamp/tsatest"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/condition"
 	"auditshipper/internal/config"
@@ -32,20 +31,23 @@ import (
 	"auditshipper/test/mounts"
 )
 
-// world is one host with its API and its bucket.
+// world is one host with its API, its bucket and its time-stamping authority.
 type world struct {
 	t     *testing.T
 	dice  *rand.Rand
 	tally map[string]int
 	story *story
 
-	vendor *vendor
-	bucket *buckettest.S3
+	vendor    *vendor
+	bucket    *buckettest.S3
+	authority *tsatest.Authority
 	// root holds the config and a file sink, which no mishap touches.
 	root string
 	// disks are the mounts under the state and the archive, which may be one.
 	stateDisk, archiveDisk string
 	settings               settings
+	// newestKey is the highest number that a key has had.
+	newestKey int
 
 	// asDaemon is how the program is run. service is nil while it does not run, and startFailure why it could not start.
 	asDaemon     bool
@@ -70,8 +72,9 @@ type settings struct {
 	products          []string
 	start             time.Time
 	prefix            int
-	// key is 0 for an unsigned archive.
-	key int
+	// key is 0 for an unsigned archive, and previousKey is 0 for none.
+	key, previousKey int
+	isStamped        bool
 }
 
 const diskSize = 4 << 20
@@ -90,7 +93,8 @@ func newWorld(t *testing.T, seed uint64, tally map[string]int) *world {
 	w.settings = settings{tenant: "contoso", start: time.Now().Add(-time.Duration(1 + w.dice.Int64N(int64(8*day)))).Truncate(time.Second)}
 	w.settings.retention = pick(w, "", "", "7y", "40d")
 	w.settings.key = pick(w, 0, 0, 1) // Signatures take most of the time.
-	w.vendor = startVendor(w)
+	w.newestKey, w.settings.isStamped = w.settings.key, w.oneIn(2)
+	w.vendor, w.authority = startVendor(w), startAuthority(t)
 	w.writeKey()
 	w.writeConfig()
 	t.Cleanup(func() {
@@ -121,8 +125,7 @@ func (w *world) outputFile() string { return filepath.Join(w.root, "output.jsonl
 func (w *world) prefix() string     { return fmt.Sprint("mirror-", w.settings.prefix) }
 
 func (w *world) writeKey() {
-	seed := sha256.Sum256(fmt.Append(nil, "key ", w.settings.key))
-	der, err := x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(seed[:]))
+	der, err := x509.MarshalPKCS8PrivateKey(keyNumber(w.settings.key))
 	require.NoError(w.t, err)
 	require.NoError(w.t, os.WriteFile(filepath.Join(w.root, fmt.Sprint(w.settings.key, ".key")), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600))
 }
@@ -140,6 +143,12 @@ func (w *world) writeConfig() {
 	vault := fmt.Sprintf("name: vault, type: archive, path: %q, verify_schedule: %q, mirror: {%s}", w.archiveDir(), schedule, w.bucket.Keys(w.prefix()))
 	if s.key > 0 {
 		vault += fmt.Sprintf(", signing_key_file: %d.key", s.key)
+	}
+	if s.previousKey > 0 {
+		vault += fmt.Sprintf(", previous_signing_key_file: %d.key", s.previousKey)
+	}
+	if s.isStamped {
+		vault += fmt.Sprintf(", timestamp: {url: 'http://127.0.0.1:%d', root_file: %q}", authorityPort, w.authority.RootFile)
 	}
 	if s.retention != "" {
 		vault += ", retention: " + s.retention
