@@ -67,7 +67,7 @@ func TestAnAuthorityThatIsDownDelaysNothingElse(t *testing.T) {
 	assert.Contains(t, m.Run("check").RequireExit(1).Stdout, "it answered 503")
 	m.Once()
 	result := m.Run("once", "--sweep").RequireExit(0)
-	assert.Contains(t, result.Stderr, "seals wait for their time stamp")
+	assert.Regexp(t, `seals wait for their time stamp.*"the time-stamping authority \S+ it answered 503`, result.Stderr)
 	assert.Empty(t, m.Status().Conditions, "the seals have not waited for two days yet")
 	assert.Contains(t, m.audit("verify", mirrorURL).RequireExit(0).Stdout, "  sealed days")
 	m.audit("verify", mirrorURL, "--tsa-root", authority.RootFile).RequireExit(1)

@@ -75,10 +75,7 @@ func (m *Manager) stamp(ctx context.Context, outage error) (seals int, err error
 	if failure == nil && left.Len() > 0 {
 		failure = outage
 		if outage == nil {
-			failure = m.withWriter(ctx, func(w *writer.Writer) (err error) {
-				seals, err = w.Stamp(ctx, now.Through, m.Authority.Stamp)
-				return err
-			})
+			seals, failure = m.writeStamps(ctx, now.Through)
 		}
 	}
 	if seals > 0 {
@@ -105,6 +102,19 @@ func (m *Manager) stamp(ctx context.Context, outage error) (seals int, err error
 		err = m.update(func(a *checkpoint.Archive) { a.Stamping = now })
 	}
 	return seals, cmp.Or(failure, err)
+}
+
+// writeStamps returns the authority's failure as it is, since withWriter would blame the folder for it.
+func (m *Manager) writeStamps(ctx context.Context, after archive.Anchor) (seals int, err error) {
+	var outage error
+	err = m.withWriter(ctx, func(w *writer.Writer) (err error) {
+		seals, err = w.Stamp(ctx, after, m.Authority.Stamp)
+		if errors.Is(err, timestamp.ErrAuthority) {
+			outage, err = err, nil
+		}
+		return err
+	})
+	return seals, cmp.Or(err, outage)
 }
 
 func (m *Manager) stampConditions(known checkpoint.Archive) condition.List {
