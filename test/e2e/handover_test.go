@@ -69,3 +69,20 @@ func TestARetiredKeyInTheConfigHoldsTheSink(t *testing.T) {
 		assert.Contains(t, s.Run("once").RequireExit(78).Stderr, problem)
 	}
 }
+
+func TestAPreviousKeyThatNeverSignedHoldsTheSink(t *testing.T) {
+	t.Parallel()
+	rig := archivedRig(t, "")
+	s := sealedRig{rig, t, rig.WriteKeyPair("own")}
+	s.Once()
+	s.WriteKeyPair("new")
+
+	s.configureVault("signing_key_file: new.key", "previous_signing_key_file: own.key")
+	refusal := s.Run("check").RequireExit(1).Stdout
+	assert.Contains(t, refusal, "has not signed its last entry")
+	assert.Contains(t, refusal, "or there is none, set a new key and no previous one")
+
+	s.configureVault("signing_key_file: new.key")
+	s.Once()
+	assert.Contains(t, verifyVault(t, rig).RequireExit(0).Stdout, "Exceptions: key_change")
+}

@@ -33,4 +33,5 @@ func readKey(block *setting.Block, name string) ed25519.PrivateKey {
 }
 
 const fixForWrongKey = "Events wait. Set signing_key_file to the key that signs the archive now. To change keys, set it to a key that was never retired, " +
-	"and previous_signing_key_file to the one that signs now. `auditshipper verify` shows each key's period"
+	"and previous_signing_key_file to the one that signs now. If that one is lost, or there is none, set a new key and no previous one. " +
+	"`auditshipper verify` shows each key's period"
