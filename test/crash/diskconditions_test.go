@@ -50,7 +50,7 @@ func TestFullDiskOfTheStateFailsCheckAndStatus(t *testing.T) {
 
 func (s *site) retain(span string) {
 	s.RemoveAddedSinks()
-	s.AddSink("{name: vault, type: archive, path: %s, signing_key_file: vault.key, retention: %s}", archiveDir, span)
+	s.AddSink("{name: vault, type: archive, path: %s, signing_key_file: vault-0.key, retention: %s}", archiveDir, span)
 }
 
 // newFullArchive has an archive whose older half takes far more room than a poll needs, on a full disk.

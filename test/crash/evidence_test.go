@@ -3,6 +3,7 @@
 package crash_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -58,6 +59,29 @@ func TestKillsWhileSealing(t *testing.T) {
 		s.verify(append(sealed, "--head", left.Head)...)
 		harness.RequireSame(t, s.API.Records(), harness.ArchivedEvents(t, s.Path(archiveDir)))
 		return len(left.Unfinished) > 0
+	})
+}
+
+// Each trial has a seal that lacks its stamp. So the run hands over, signs that seal anew, and stamps it.
+func TestKillsWhileHandingOverAndStamping(t *testing.T) {
+	s, sealed := settledSite(t)
+	stamped := append(s.turnOnStamps(), sealed...)
+	untilUnfinished(t, func(dice *rand.Rand) bool {
+		s.authority.Down.Store(true)
+		s.API.Add(harness.RecordAt(s.Ago(12*harness.Day), fmt.Sprint("late ", s.handovers)))
+		s.Backfill(s.Ago(13*harness.Day), s.Ago(11*harness.Day))
+		s.Once("--sweep")
+		s.authority.Down.Store(false)
+		s.changeKey()
+
+		head := s.verify(sealed...).Head
+		killInArchive(s.Rig, manifestFile, dice, 1+dice.IntN(4), "once")
+		left := s.verify("--head", head)
+		manifest := string(s.ReadFile(manifestFile))
+		s.Once()
+		require.Len(t, s.verify(append(stamped, "--head", left.Head)...).Keys, 1+s.handovers)
+		harness.RequireSame(t, s.API.Records(), harness.ArchivedEvents(t, s.Path(archiveDir)))
+		return strings.Contains(manifest[strings.LastIndexByte(manifest, '\n')+1:], `"op":"stamp"`)
 	})
 }
 

@@ -66,6 +66,7 @@ const (
 	severalTenants    finding = "  with three tenants"
 	mirrored          finding = "  with a mirror"
 	sealed            finding = "  with sealed days"
+	handedOver        finding = "  after a handover"
 	midFetch          finding = "  with a request unanswered"
 	midCommit         finding = "  between a commit's pages and its meta page"
 	sinkFailing       finding = "  after a sink had failed"
@@ -78,7 +79,7 @@ const (
 	compared          finding = "records found exactly once in each sink"
 )
 
-var findings = []finding{killed, severalTenants, mirrored, sealed, midFetch, midCommit, sinkFailing, midRecovery, tornByKill, tornByLimit, unacknowledged, unfinishedArchive, finished, compared}
+var findings = []finding{killed, severalTenants, mirrored, sealed, handedOver, midFetch, midCommit, sinkFailing, midRecovery, tornByKill, tornByLimit, unacknowledged, unfinishedArchive, finished, compared}
 
 type tally struct {
 	mu     sync.Mutex

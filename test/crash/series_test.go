@@ -32,6 +32,8 @@ type crashSeries struct {
 	chaos    *harness.Chaos
 	commands [][]string
 	total    *tally
+	// stamped is the flags that demand time stamps, if the site has those.
+	stamped []string
 	// left is what the last life left.
 	left remains
 }
@@ -53,6 +55,9 @@ func newCrashSeries(t *testing.T, seed uint64, total *tally) *crashSeries {
 	if seed%5 == 2 {
 		s.AddTenant("fabrikam")
 		s.AddTenant("northwind")
+	}
+	if seed%3 != 0 {
+		o.stamped = s.turnOnStamps()
 	}
 	return o
 }
@@ -81,7 +86,8 @@ func (o *crashSeries) run(kills int) {
 	o.Once("--sweep")
 	now := o.API.Now()
 	earlier := slices.MinFunc([]time.Time{now, time.Now()}, time.Time.Compare)
-	o.verify("--strict", "--from", harness.Timestamp(now.Add(-40*harness.Day)), "--to", harness.Timestamp(earlier.Add(-10*harness.Day)))
+	report := o.verify(append(o.stamped, "--strict", "--from", harness.Timestamp(now.Add(-40*harness.Day)), "--to", harness.Timestamp(earlier.Add(-10*harness.Day)))...)
+	require.Len(o.t, report.Keys, 1+o.handovers)
 	o.requireMirrored()
 }
 
@@ -96,6 +102,10 @@ func (o *crashSeries) live() bool {
 	if behaviour.Poison != nil && args[0] != "run" {
 		// Only a process that has used up its retry budget on a page narrows it to a gap.
 		args = slices.Concat(args, []string{"--retry-for", "50ms"})
+	}
+	// Only the key that signs the archive can endorse another, so each handover waits for the last.
+	if o.stamped != nil && o.dice.IntN(6) == 0 && len(o.left.archive.Keys) > o.handovers {
+		o.changeKey()
 	}
 	command := o.Command(args...)
 
@@ -130,6 +140,7 @@ func (o *crashSeries) live() bool {
 	o.total.note(mirrored, o.bucket != nil)
 	seals, _ := filepath.Glob(o.Path(archiveDir + "/*/*/*/*.seal.jsonl")) // The pattern is sound.
 	o.total.note(sealed, len(seals) > 0)
+	o.total.note(handedOver, len(o.left.archive.Keys) > 1)
 	o.total.note(midFetch, l.fetching)
 	o.total.note(midCommit, l.committing())
 	o.total.note(sinkFailing, strings.Contains(result.Stderr, "delivery fails"))

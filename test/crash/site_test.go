@@ -5,15 +5,18 @@ package crash_test
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/archive/timestamp/tsatest"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
 )
@@ -33,10 +36,16 @@ const (
 // site is an installation with a file sink and a signed archive.
 type site struct {
 	*harness.Rig
-	t         *testing.T
+	t *testing.T
+	// publicKey is the archive's first, which must stay enough after any handover.
 	publicKey string
 	// bucket is the stand-in that holds the archive's mirror, or nil.
 	bucket *buckettest.S3
+	// authority is nil until stamps are turned on, and timestamp is then its setting.
+	authority *tsatest.Authority
+	timestamp string
+	// handovers counts the changes of key in the config.
+	handovers int
 }
 
 func newSite(t *testing.T) *site { return newSiteWith(t, nil) }
@@ -45,21 +54,49 @@ func newSiteWith(t *testing.T, bucket *buckettest.S3) *site {
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Schedule = "@every 1s"
 	rig.Config.Sinks[0].Path = outputFile
-	mirror := ""
-	if bucket != nil {
-		mirror = ", mirror: {interval: 1s, " + bucket.Keys(mirrorPrefix) + "}"
-	}
-	rig.AddSink("{name: vault, type: archive, path: %s, signing_key_file: vault.key%s}", archiveDir, mirror)
 	for _, folder := range []string{stateFolder, fileFolder, archiveFolder} {
 		require.NoError(t, os.Mkdir(rig.Path(folder), 0o700))
 	}
-	return &site{Rig: rig, t: t, publicKey: rig.WriteKeyPair("vault"), bucket: bucket}
+	s := &site{Rig: rig, t: t, publicKey: rig.WriteKeyPair("vault-0"), bucket: bucket}
+	s.configureArchive()
+	return s
+}
+
+func (s *site) configureArchive() {
+	keys := fmt.Sprintf("signing_key_file: vault-%d.key", s.handovers)
+	if s.handovers > 0 {
+		keys += fmt.Sprintf(", previous_signing_key_file: vault-%d.key", s.handovers-1)
+	}
+	if s.bucket != nil {
+		keys += ", mirror: {interval: 1s, " + s.bucket.Keys(mirrorPrefix) + "}"
+	}
+	if s.authority != nil {
+		keys += ", " + s.timestamp
+	}
+	s.RemoveAddedSinks()
+	s.AddSink("{name: vault, type: archive, path: %s, %s}", archiveDir, keys)
+}
+
+// turnOnStamps returns the flags that demand them.
+func (s *site) turnOnStamps() []string {
+	s.authority = tsatest.StandIn(s.t, time.Now)
+	s.timestamp = s.authority.Serve(s.t)
+	s.configureArchive()
+	return []string{"--tsa-root", s.authority.RootFile}
+}
+
+// changeKey has the next run hand over to a new key.
+func (s *site) changeKey() {
+	s.handovers++
+	s.WriteKeyPair(fmt.Sprint("vault-", s.handovers))
+	s.configureArchive()
 }
 
 type verification struct {
 	Head       string                                `json:"head"`
 	Unfinished []string                              `json:"unfinished"`
 	Faults     []struct{ File, Kind, Detail string } `json:"faults"`
+	Keys       []struct{}                            `json:"key_periods"`
 }
 
 // verify stops the test if the archive has a fault. It may not have begun yet.
