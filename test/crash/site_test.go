@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -79,7 +80,9 @@ func (s *site) configureArchive() {
 
 // turnOnStamps returns the flags that demand them.
 func (s *site) turnOnStamps() []string {
-	s.authority = tsatest.StandIn(s.t, time.Now)
+	// Its clock gains with each token, so that no stamp passes by sharing its second with a handover.
+	var gained atomic.Int64
+	s.authority = tsatest.StandIn(s.t, func() time.Time { return time.Now().Add(time.Duration(gained.Add(int64(time.Minute)))) })
 	s.timestamp = s.authority.Serve(s.t)
 	s.configureArchive()
 	return []string{"--tsa-root", s.authority.RootFile}
