@@ -75,7 +75,7 @@ var proofRecipes = map[string]recipe{
 		about: "The retired key has rewritten a day. The auditor has both keys and a head.", make: func(s *sample) {
 			s.handOver()
 			s.trust(OtherKey, OurKey)
-			s.vector.Head = s.Rig.Head()
+			s.Head = s.Rig.Head()
 			s.ForgeDay(archive.TenantDay{Tenant: "contoso", Day: Date(0)}, forgedFrame(), 1, OtherKey)
 		},
 		faults: []string{"retired key manifest.jsonl", nothingSealed}, exceptions: []string{"repair", "key_change"},
