@@ -1,6 +1,7 @@
 package e2e_test
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -203,6 +204,25 @@ func TestARenamedTenantKeepsItsChainAndItsMirror(t *testing.T) {
 		mirrored{p.Rig, t, s3}.audit("restore", "s3://"+buckettest.Name+"/"+tenant, restored).RequireExit(0)
 		assert.Equal(t, harness.FolderContent(t, p.Path("vault/"+tenant)), harness.FolderContent(t, restored))
 	}
+}
+
+func TestAfterALostHostARenamedTenantIsToldToRestoreItsMirror(t *testing.T) {
+	s3 := buckettest.StartS3(t, 30)
+	p := newProvider(t, "mirror: {"+s3.Keys("{tenant}")+"}")
+	p.Config.Tenants[1].ID = "1042"
+	p.Once()
+	p.Tenant().Name, p.Tenant().ID = "emea", "contoso"
+	require.NoError(t, errors.Join(os.RemoveAll(p.Path("state")), os.RemoveAll(p.Path("vault/contoso"))))
+
+	conditions := failingOnce(t, p.Rig).Summary().Conditions
+	require.Len(t, conditions, 1)
+	restore := []string{"restore", "s3://" + buckettest.Name + "/contoso", p.Path("vault/contoso")}
+	assert.Contains(t, conditions[0].Fix, strings.Join(restore, " "))
+	mirrored{p.Rig, t, s3}.audit(restore...).RequireExit(0)
+
+	p.Once()
+	assert.Equal(t, []string{"contoso", "fabrikam"}, p.folders())
+	assert.Empty(t, s3.Names("emea/"))
 }
 
 func TestARenamedTenantsFolderMayBeRenamedToo(t *testing.T) {

@@ -90,8 +90,8 @@ func (m *Manager) command(name string, flags ...string) string {
 	return "`" + strings.Join(slices.Concat([]string{"auditshipper", name, "--sink", m.Name}, flags), " ") + "`"
 }
 
-func (m *Manager) restoreAdvice() string {
-	return fmt.Sprintf("stop auditshipper, move the folder away and run `auditshipper restore %s %s`", m.Mirror.URL(), display.ShellWord(m.Dir()))
+func (s Settings) restoreAdvice() string {
+	return fmt.Sprintf("stop auditshipper, move the folder away and run `auditshipper restore %s %s`", s.Mirror.URL(), display.ShellWord(s.Dir()))
 }
 
 func (m *Manager) heldCondition(held error) condition.Condition {

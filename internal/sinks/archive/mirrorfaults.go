@@ -29,6 +29,9 @@ func (m *Manager) requireCurrentFolder(ctx context.Context) error {
 			return err
 		}
 		failure := m.Mirror.Look(ctx, positionStore{m})
+		if failure == nil {
+			failure = m.lookUnderFirstName(ctx)
+		}
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
@@ -89,7 +92,11 @@ func (m *Manager) refusalOf(failure error) checkpoint.MirrorRefusal {
 	case mirror.UnfitStore:
 		kept.Fix = "Give mirror.url a bucket on a store that has both. A sink of the type bucket needs neither"
 	default:
-		kept.Fix = "To go on from the mirror, " + m.restoreAdvice() + ". If the mirror cannot be restored whole, or to do without the events that only it has, give mirror.url a new prefix"
+		source := m.Settings
+		if earlier, isEarlier := errors.AsType[earlierMirror](failure); isEarlier {
+			source = earlier.settings
+		}
+		kept.Fix = "To go on from the mirror, " + source.restoreAdvice() + ". If the mirror cannot be restored whole, or to do without the events that only it has, give mirror.url a new prefix"
 	}
 	if refusal.Cause == mirror.Ahead {
 		kept.Ahead = true

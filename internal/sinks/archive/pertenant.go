@@ -2,6 +2,7 @@ package archive
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"os"
@@ -161,6 +162,31 @@ func (g *Group) folderFor(s Settings) string {
 		}
 	}
 	return cmp.Or(template.sealedFolders()[s.tenantID], today)
+}
+
+// earlierMirror is a refusal by the mirror that a renamed tenant had under its first name.
+type earlierMirror struct {
+	error
+	settings Settings
+}
+
+func (e earlierMirror) Unwrap() error { return e.error }
+
+// lookUnderFirstName keeps a renamed tenant from starting a new archive after the host was lost.
+// Neither the state nor a folder tells its first name then, but that name is usually its id.
+func (m *Manager) lookUnderFirstName(ctx context.Context) error {
+	first := folderOf(m.tenantID)
+	if !folderSyntax.MatchString(first) || m.group.namesInUse[first] || reader.IDOf(m.Dir()) != "" {
+		return nil
+	}
+	earlier := m.inFolder(first)
+	if earlier.dir == m.dir || !earlier.Mirror.HasValidURL() || reader.IDOf(earlier.dir) != "" {
+		return nil
+	}
+	if failure := earlier.Mirror.Look(ctx, unsavedPosition{}); m.refusalOf(failure).Ahead {
+		return earlierMirror{failure, earlier}
+	}
+	return nil
 }
 
 // ownerOf returns the id of the tenant whose archive has the folder, or empty if nothing tells.
