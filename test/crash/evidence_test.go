@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -82,6 +83,36 @@ func TestKillsWhileHandingOverAndStamping(t *testing.T) {
 		require.Len(t, s.verify(append(stamped, "--head", left.Head)...).Keys, 1+s.handovers)
 		harness.RequireSame(t, s.API.Records(), harness.ArchivedEvents(t, s.Path(archiveDir)))
 		return strings.Contains(manifest[strings.LastIndexByte(manifest, '\n')+1:], `"op":"stamp"`)
+	})
+}
+
+// One tenant's hold is lifted, so its days expire while the other's must stay.
+func TestKillsWhileAHoldIsLifted(t *testing.T) {
+	untilUnfinished(t, func(dice *rand.Rand) bool {
+		rig := harness.New(t, simulator.Behaviour{})
+		rig.AddTenant("fabrikam")
+		all := rig.Populate(1, 100)
+		hold := func(tenants string) {
+			rig.RemoveAddedSinks()
+			rig.AddSink("{name: vault, type: archive, path: 'vault/{tenant}', retention: 10d, legal_hold: [%s]}", tenants)
+		}
+		verify := func(flags ...string) verification {
+			return harness.Decode[verification](harness.Run(t, append([]string{"verify", rig.Path("vault"), "--json"}, flags...)...).RequireExit(0))
+		}
+		hold("contoso, fabrikam")
+		rig.Once()
+		hold("fabrikam")
+
+		killInArchive(rig, "vault/contoso/manifest.jsonl", dice, 1, "once")
+		verify()
+		manifest := strings.TrimSpace(string(rig.ReadFile("vault/contoso/manifest.jsonl")))
+		rig.Once()
+
+		verify("--strict")
+		harness.RequireSame(t, all, harness.ArchivedEvents(t, rig.Path("vault/fabrikam")))
+		kept := slices.DeleteFunc(all, func(r simulator.Record) bool { return r.At.Before(rig.Ago(10 * harness.Day).Truncate(harness.Day)) })
+		harness.RequireSame(t, kept, harness.ArchivedEvents(t, rig.Path("vault/contoso")))
+		return strings.Contains(manifest[strings.LastIndexByte(manifest, '\n')+1:], `"op":"expire"`)
 	})
 }
 

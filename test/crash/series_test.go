@@ -56,6 +56,8 @@ func newCrashSeries(t *testing.T, seed uint64, total *tally) *crashSeries {
 		s.AddTenant("fabrikam")
 		s.AddTenant("northwind")
 	}
+	s.isOnHold = seed%2 == 0
+	s.configureArchive()
 	if seed%3 != 0 {
 		o.stamped = s.turnOnStamps()
 	}

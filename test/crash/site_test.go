@@ -47,6 +47,8 @@ type site struct {
 	timestamp string
 	// handovers counts the changes of key in the config.
 	handovers int
+	// isOnHold gives the archive a retention that only its legal hold keeps from removing most records.
+	isOnHold bool
 }
 
 func newSite(t *testing.T) *site { return newSiteWith(t, nil) }
@@ -73,6 +75,9 @@ func (s *site) configureArchive() {
 	}
 	if s.authority != nil {
 		keys += ", " + s.timestamp
+	}
+	if s.isOnHold {
+		keys += ", retention: 2d, legal_hold: [contoso]"
 	}
 	s.RemoveAddedSinks()
 	s.AddSink("{name: vault, type: archive, path: %s, %s}", archiveDir, keys)

@@ -59,8 +59,8 @@ var remedies = []remedy{
 	}),
 	simple("new folder", "set path to a new folder", func(w *world) { w.moveAway() }),
 	simple("set the key that signs", "Set signing_key_file to the key that signs the archive now", (*world).useKeyInForce),
-	simple("replay", "`auditshipper replay FOLDER --sink vault`", (*world).replayCopies),
-	{"move away and accept", regexp.MustCompile("move the folder away and run `auditshipper accept --sink vault`"), func(w *world, _ condition.Condition, _ []string) error {
+	simple("replay", "`auditshipper replay FOLDER --sink vault", (*world).replayCopies),
+	{"move away and accept", regexp.MustCompile("move the folder away and run `auditshipper accept --sink vault"), func(w *world, _ condition.Condition, _ []string) error {
 		w.moveAway()
 		return w.accept(service.AcceptRequest{Sinks: []string{"vault"}})
 	}},
@@ -68,7 +68,7 @@ var remedies = []remedy{
 		w.bucket.Purge(w.prefix() + "/" + objectKey.FindString(c.Message))
 		return w.repair()
 	}},
-	{"repair", regexp.MustCompile("`auditshipper repair --sink vault`"), func(w *world, _ condition.Condition, _ []string) error { return w.repair() }},
+	{"repair", regexp.MustCompile("`auditshipper repair --sink vault"), func(w *world, _ condition.Condition, _ []string) error { return w.repair() }},
 	{"accept --sink", regexp.MustCompile("`auditshipper accept --sink vault"), func(w *world, _ condition.Condition, _ []string) error {
 		if strings.Contains(w.dryRun(), "put that setting back for one run") && w.runWithAnEarlierKey() {
 			return nil

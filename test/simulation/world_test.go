@@ -46,6 +46,8 @@ type world struct {
 	// disks are the mounts under the state and the archive, which may be one.
 	stateDisk, archiveDisk string
 	settings               settings
+	// hasOwnArchive is whether the archive's path and its mirror's URL have {tenant}.
+	hasOwnArchive bool
 	// newestKey is the highest number that a key has had.
 	newestKey int
 
@@ -73,15 +75,15 @@ type settings struct {
 	start             time.Time
 	prefix            int
 	// key is 0 for an unsigned archive, and previousKey is 0 for none.
-	key, previousKey int
-	isStamped        bool
+	key, previousKey    int
+	isStamped, isOnHold bool
 }
 
 const diskSize = 4 << 20
 
 func newWorld(t *testing.T, seed uint64, tally map[string]int) *world {
 	time.Sleep(time.Until(time.Date(2027, time.January, 1, 0, 0, 0, 0, time.UTC)))
-	w := &world{t: t, dice: rand.New(rand.NewPCG(seed, 23)), tally: tally, story: &story{}, root: t.TempDir(), ledger: newLedger()}
+	w := &world{t: t, dice: rand.New(rand.NewPCG(seed, 23)), tally: tally, story: &story{}, root: t.TempDir(), ledger: newLedger(), hasOwnArchive: seed%3 == 0}
 	time.Sleep(time.Duration(w.dice.Int64N(int64(365 * day))).Truncate(time.Second))
 	mounts.Disk(t, w.root, 64*diskSize)
 	w.stateDisk = w.mount("disk")
@@ -119,10 +121,10 @@ func pick[T any](w *world, choices ...T) T { return choices[w.dice.IntN(len(choi
 
 func (w *world) stateDir() string   { return filepath.Join(w.stateDisk, "state") }
 func (w *world) stateFile() string  { return filepath.Join(w.stateDir(), checkpoint.FileName) }
-func (w *world) archiveDir() string { return filepath.Join(w.archiveDisk, "archive") }
+func (w *world) archiveDir() string { return filepath.Join(w.archiveDisk, "contoso") }
 func (w *world) configFile() string { return filepath.Join(w.root, "config.yaml") }
 func (w *world) outputFile() string { return filepath.Join(w.root, "output.jsonl") }
-func (w *world) prefix() string     { return fmt.Sprint("mirror-", w.settings.prefix) }
+func (w *world) prefix() string     { return fmt.Sprint("mirror-", w.settings.prefix, "/contoso") }
 
 func (w *world) writeKey() {
 	der, err := x509.MarshalPKCS8PrivateKey(keyNumber(w.settings.key))
@@ -140,7 +142,11 @@ func (w *world) writeConfig() {
 	if s.products != nil {
 		tenant += ", products: [" + strings.Join(s.products, ", ") + "]"
 	}
-	vault := fmt.Sprintf("name: vault, type: archive, path: %q, verify_schedule: %q, mirror: {%s}", w.archiveDir(), schedule, w.bucket.Keys(w.prefix()))
+	dir, prefix := w.archiveDir(), w.prefix()
+	if w.hasOwnArchive {
+		dir, prefix = filepath.Dir(dir)+"/{tenant}", filepath.Dir(prefix)+"/{tenant}"
+	}
+	vault := fmt.Sprintf("name: vault, type: archive, path: %q, verify_schedule: %q, mirror: {%s}", dir, schedule, w.bucket.Keys(prefix))
 	if s.key > 0 {
 		vault += fmt.Sprintf(", signing_key_file: %d.key", s.key)
 	}
@@ -153,9 +159,13 @@ func (w *world) writeConfig() {
 	if s.retention != "" {
 		vault += ", retention: " + s.retention
 	}
+	retention := s.retention
+	if s.isOnHold {
+		vault, retention = vault+", legal_hold: ["+s.tenant+"]", ""
+	}
 	text := fmt.Sprintf("state_dir: %q\nschedule: %q\ntenants: [{%s}]\nsinks: [{name: output, type: file, path: %q}, {%s}]\n", w.stateDir(), schedule, tenant, w.outputFile(), vault)
 	require.NoError(w.t, os.WriteFile(w.configFile(), []byte(text), 0o600))
-	w.ledger.noteRetention(s.retention)
+	w.ledger.noteRetention(retention)
 }
 
 // pass lets time go by, in which the tenant's users go on working.
