@@ -37,6 +37,7 @@ sinks:
   #   path: /var/lib/auditshipper-archive   # add /{tenant} for an archive for each tenant
   #   retention: 7y                 # default: for ever
   #   legal_hold: []                # tenants whose days must not expire
+
   #   timestamp:                    # an RFC 3161 authority proves when each day was sealed
   #     url: https://tsa.example.com
   #     root_file: tsa-root.pem

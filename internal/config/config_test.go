@@ -164,10 +164,13 @@ func TestExampleLoads(t *testing.T) {
 func TestExampleShowsEveryTypeOfSink(t *testing.T) {
 	example, err := os.ReadFile("../../config.example.yaml")
 	require.NoError(t, err)
+	root, err := filepath.Abs("../../test/e2e/testdata/format-3/tsa-root.pem")
+	require.NoError(t, err)
 	secrets := regexp.MustCompile(`_file: .*`)
 	t.Setenv("MASK_KEY", "0123456789abcdef")
 
-	c, err := load(t, secrets.ReplaceAllString(strings.ReplaceAll(string(example), "\n  # ", "\n  "), ": aWQ6a2V5"))
+	text := secrets.ReplaceAllString(strings.ReplaceAll(string(example), "\n  # ", "\n  "), ": aWQ6a2V5")
+	c, err := load(t, strings.Replace(text, "root: aWQ6a2V5", "root_file: "+root, 1))
 
 	require.NoError(t, err)
 	var types []string

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/internal/archive/timestamp/tsatest"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/test/harness"
 )
@@ -412,4 +413,23 @@ func TestForgettingATenantTellsWhatItsArchiveAndItsMirrorLack(t *testing.T) {
 	s3.Inject(nil)
 	p.Once()
 	p.requireWhole("fabrikam")
+}
+
+func TestEachTenantsArchiveIsStampedAndHandedOverByItself(t *testing.T) {
+	authority := tsatest.OpenSSL(t, "sha256")
+	stamps := authority.Serve(t)
+	p := newProvider(t, stamps)
+	p.seal()
+	assert.EqualValues(t, 2, authority.Requests.Load(), "one for each archive")
+	p.verify("vault", append(p.sealedRange(), "--tsa-root", authority.RootFile, "--complete")...).RequireExit(0)
+
+	newKey := p.WriteKeyPair("new")
+	p.AddTenant("northwind")
+	p.RemoveAddedSinks()
+	p.AddSink("{name: vault, type: archive, path: 'vault/{tenant}', signing_key_file: new.key, previous_signing_key_file: own.key, %s}", stamps)
+	p.Once()
+
+	p.requireWhole("contoso", "fabrikam")
+	harness.Run(t, "verify", p.Path("vault"), "--public-key", newKey, "--tsa-root", authority.RootFile, "--complete").RequireExit(0)
+	assert.Contains(t, p.verify("vault").RequireExit(1).Stdout, "untrusted: northwind/manifest.jsonl", "a later archive knows only the new key")
 }
