@@ -244,6 +244,10 @@ func TestANewCustomerCannotTakeOverAnArchiveByItsName(t *testing.T) {
 	p := newProvider(t, "")
 	p.seal()
 	before := harness.FolderContent(t, p.Path("vault/contoso"))
+	require.NoError(t, os.CopyFS(p.Path("vault/northwind"), os.DirFS(p.Path("vault/fabrikam"))))
+	p.AddTenant("northwind")
+	assert.Contains(t, p.Run("once").RequireExit(78).Stderr, "belongs to the id fabrikam", "a copy stays its tenant's")
+	p.Config.Tenants = p.Config.Tenants[:2]
 	p.Tenant().ID, p.Tenant().ClientID = "another", "another"
 
 	const refusal = "the folder of that name in the archive vault belongs to the id contoso"
@@ -405,8 +409,10 @@ func TestForgettingATenantTellsWhatItsArchiveAndItsMirrorLack(t *testing.T) {
 	p.Config.Tenants = p.Config.Tenants[1:]
 
 	assert.Contains(t, p.Run("forget-tenant", "contoso").RequireExit(1).Stderr, "a backlog of 5 and 0 dead letters; to deliver them, first put contoso back")
+	require.NoError(t, os.MkdirAll(p.Path("vault/contoso/northwind"), 0o750))
 	list := p.Run("forget-tenant", "contoso", "--drop-undelivered").RequireExit(0).Stdout
 
+	assert.Contains(t, list, "WARNING: it also has the folders northwind")
 	assert.Contains(t, list, "/contoso; WARNING: it was not sent the end of the archive")
 	assert.NotContains(t, list, "legal hold")
 	assert.NotContains(t, string(p.ReadFile(harness.StateFile)), "contoso")

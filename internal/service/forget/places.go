@@ -66,9 +66,16 @@ func (p *Plan) addArchives() error {
 func (p *Plan) addOwnArchive(dir string, known checkpoint.Archive, holding Holding) {
 	p.departure.Archives = append(p.departure.Archives, dir)
 	place := Place{Holding: holding, Sink: known.Sink, Type: ArchiveType, Location: dir, Head: known.Anchor.Head}
+	var warnings []string
 	if known.LegalHold && known.Waiting == "" { // A retention waits only once the hold is lifted.
-		place.Warning = "it was under legal hold until the tenant left the config, so make sure that the hold has ended"
+		warnings = append(warnings, "it was under legal hold until the tenant left the config, so make sure that the hold has ended")
 	}
+	// A shared archive may have been moved into the tenant's place.
+	folders, _ := reader.New(disk.ReadOnly(dir)).Tenants() // Whoever hands it over finds out that it cannot be read.
+	if others := slices.DeleteFunc(folders, func(folder string) bool { return slices.Contains(p.tenant.aliases(), folder) }); len(others) > 0 {
+		warnings = append(warnings, "it also has the folders "+strings.Join(others, ", ")+", which may be other tenants'")
+	}
+	place.Warning = strings.Join(warnings, "; ")
 	p.Places = append(p.Places, place)
 	p.addMirror(known, holding)
 }
