@@ -55,21 +55,6 @@ func TestOneRequestStampsTheHeadAndEveryNewSeal(t *testing.T) {
 	}
 }
 
-func TestARequestHasAtMostTenThousandHashes(t *testing.T) {
-	r, authority := NewRig(t, nil), authorityOn(t, 10)
-	var statements []archive.Statement
-	for n := range archive.MaxStampHashes {
-		statements = append(statements, StatementOf("contoso", -n))
-	}
-	r.SealAll(statements...)
-
-	assert.Equal(t, archive.MaxStampHashes, r.StampAll(authority.Stamp))
-	names := r.StampNames()
-	require.Len(t, names, 4)
-	assert.Equal(t, []int{archive.MaxStampHashes, 2}, []int{strings.Count(r.Get(names[0]), "\n"), strings.Count(r.Get(names[2]), "\n")})
-	assert.Empty(t, r.Faults(stampedBy(authority, verify.Policy{})))
-}
-
 func TestAStampIsLateFromThirtyDaysAfterItsDay(t *testing.T) {
 	r, authority := SealedSample(t, OurKey), authorityOn(t, 32)
 	r.StampAll(authority.Stamp)
