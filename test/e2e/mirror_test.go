@@ -1,11 +1,14 @@
 package e2e_test
 
 import (
+	"bytes"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -92,6 +95,29 @@ func TestTheDaemonWritesOnBesideABucketThatHangs(t *testing.T) {
 	daemon.Await("the mirror has it all", func() bool { return strings.Contains(m.audit("verify", mirrorURL).Stdout, "events 220,") })
 	m.s3.Inject(buckettest.Stall)
 	daemon.Stop(syscall.SIGTERM).RequireExit(0)
+}
+
+func TestADamagedSignatureIsNotUploaded(t *testing.T) {
+	m := newMirrored(t, "signing_key_file: own.key,", "")
+	m.WriteKeyPair("own")
+	m.Once()
+	mirroredSize := len(m.ReadFile("vault/manifest.jsonl"))
+	fix := m.s3.Inject(buckettest.Down)
+	m.API.Add(series(m.Ago(30*time.Minute), 5)...)
+	failingOnce(t, m.Rig)
+	manifest := m.ReadFile("vault/manifest.jsonl")
+	sound := slices.Clone(manifest)
+	signature := manifest[mirroredSize+bytes.Index(manifest[mirroredSize:], []byte(`"sig":"`))+len(`"sig":"`):]
+	copy(signature, "AAAAAAAA")
+	m.WriteFile("vault/manifest.jsonl", manifest)
+	fix()
+
+	assert.Contains(t, failingOnce(t, m.Rig).Stdout, "lacks a true signature")
+	assert.Contains(t, m.audit("verify", mirrorURL).RequireExit(0).Stdout, "events 200,")
+
+	m.WriteFile("vault/manifest.jsonl", sound)
+	m.Once()
+	m.requireRestores()
 }
 
 func TestANewHostIsToldToRestore(t *testing.T) {

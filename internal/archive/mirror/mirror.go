@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"strings"
@@ -19,6 +20,8 @@ import (
 type Mirror struct {
 	// Interval is the pause between two uploads of the daemon.
 	Interval time.Duration
+	// Keys are the archive's configured ones. No hash covers a signature, so only they keep a damaged one out of the bucket.
+	Keys []ed25519.PublicKey
 
 	dir string
 	// tenant takes the placeholder's place in the URL. It is the placeholder itself in a template.
@@ -50,7 +53,7 @@ func (m *Mirror) IsTemplate() bool { return strings.Contains(m.URL(), bucket.Ten
 
 // ForTenant returns the mirror of one tenant's archive in dir. It shares the template's credentials.
 func (m *Mirror) ForTenant(name, dir string) *Mirror {
-	return &Mirror{Interval: m.Interval, dir: dir, tenant: name, settings: m.settings, pieceBytes: m.pieceBytes, turn: make(chan struct{}, 1), uploads: m.uploads}
+	return &Mirror{Interval: m.Interval, Keys: m.Keys, dir: dir, tenant: name, settings: m.settings, pieceBytes: m.pieceBytes, turn: make(chan struct{}, 1), uploads: m.uploads}
 }
 
 func (m *Mirror) current() bucket.Settings { return m.settings.Current().ForTenant(m.tenant) }
@@ -85,7 +88,7 @@ func (m *Mirror) withSession(ctx context.Context, work func(*session) error) err
 	defer s.bucket.Close()
 	local, err := reader.Open(m.dir)
 	if err == nil {
-		s.local = local
+		s.local, local.LikelyKeys = local, m.Keys
 	} else if !errors.Is(err, archive.ErrNoArchive) {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"slices"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -30,8 +31,8 @@ func (r *Reader) FindAnchor(manifest io.ReaderAt, known archive.Anchor) (Manifes
 	return ManifestEnd{}, archive.Heldf("%s lacks its entry %d, %s, so it is an older copy, or was rolled back or changed", r.Path(archive.ManifestName), known.Seq, known.Head)
 }
 
-// ChainAfter returns a chain that has been read up to the anchor, and does not know
-// the key in force there. It fails as FindAnchor does.
+// ChainAfter returns a chain that has been read up to the anchor. It knows the key in
+// force there only if that is among LikelyKeys. It fails as FindAnchor does.
 func (r *Reader) ChainAfter(manifest io.ReaderAt, known archive.Anchor) (*scan.Chain, error) {
 	start, err := r.FindAnchor(manifest, known)
 	if err != nil {
@@ -40,6 +41,9 @@ func (r *Reader) ChainAfter(manifest io.ReaderAt, known archive.Anchor) (*scan.C
 	chain := &scan.Chain{Manifest: manifest, NewFastPath: NewFastPath}
 	if start.Last != nil {
 		chain.ResumeAfter(start.Last, start.Size)
+		if i := slices.IndexFunc(r.LikelyKeys, start.Last.SignedBy); i >= 0 {
+			chain.SetKey(r.LikelyKeys[i])
+		}
 	}
 	return chain, nil
 }

@@ -6,6 +6,7 @@
 package reader
 
 import (
+	"crypto/ed25519"
 	"fmt"
 	"slices"
 	"strings"
@@ -23,6 +24,8 @@ type Reader struct {
 	ExportInfo *archive.ExportInfo
 	// Trust applies to each Plan.
 	Trust scan.Trust
+	// LikelyKeys may be in force at an anchor. If one is, the signatures after that anchor are checked too.
+	LikelyKeys []ed25519.PublicKey
 }
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.

@@ -57,6 +57,11 @@ func Configure(block *setting.Block) sinks.Target {
 	block.NeedCommands(func() { s.key, s.previousKey = readKeys(block) })
 	s.Mirror, s.Authority = mirror.Read(block, s.dir), timestamp.Read(block)
 	s.checkMirrorURL(block)
+	for _, key := range []ed25519.PrivateKey{s.key, s.previousKey} {
+		if key != nil && s.Mirror != nil {
+			s.Mirror.Keys = append(s.Mirror.Keys, key.Public().(ed25519.PublicKey))
+		}
+	}
 	return s.target()
 }
 
