@@ -97,6 +97,9 @@ func (w *world) haveMishap() {
 
 // edit changes the config. The operator may forget to reload it.
 func (w *world) edit(change func(*settings)) {
+	if !w.isDaemon {
+		w.stop() // A command that has run before must not lend its config to the next.
+	}
 	change(&w.settings)
 	w.story.tell("the config now has %+v", w.settings)
 	w.writeKey()
