@@ -47,11 +47,7 @@ func (f *trustFlags) open(dir string) (*reader.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	source, err := reader.Open(dir)
-	if err == nil {
-		source.Trust = trust
-	}
-	return source, err
+	return reader.OpenWithTrust(dir, trust)
 }
 
 // explainOneHead makes a usage error of --head for several archives.

@@ -174,12 +174,7 @@ func (s *Store) Archives() (map[string]Archive, error) {
 // UpdateArchive applies change atomically, and ahead of the queue, since a sink waits for it.
 func (s *Store) UpdateArchive(dir string, change func(*Archive)) error {
 	return s.updateFirst(func(t *txn) error {
-		archive, err := getJSON[Archive](t.table(archivesTable), dir)
-		if err != nil {
-			return err
-		}
-		change(&archive)
-		return putJSON(t.table(archivesTable), dir, archive)
+		return changeJSON(t.table(archivesTable), dir, change)
 	})
 }
 

@@ -30,7 +30,8 @@ type Departure struct {
 	StoresApart map[string]bool
 }
 
-func (d *Departure) hasName(name string) bool { return slices.Contains(d.Names, strings.ToLower(name)) }
+// HasName reports whether this tenant has had the name, and no other has.
+func (d *Departure) HasName(name string) bool { return slices.Contains(d.Names, strings.ToLower(name)) }
 
 // eventOwner tells a departed tenant's events from those of others.
 type eventOwner struct {
@@ -51,7 +52,7 @@ func (t *txn) newEventOwner(d *Departure) (eventOwner, error) {
 // owns goes by the event's name where that is enough. A name can pass from one tenant
 // to another, and then only the event's id tells, since the tenant's id went into it.
 func (o eventOwner) owns(event *audit.Event) (bool, error) {
-	if o.hasName(event.Tenant) {
+	if o.HasName(event.Tenant) {
 		return true, nil
 	}
 	if o.OtherNames[strings.ToLower(event.Tenant)] {

@@ -17,7 +17,7 @@ func (e *eraser) eraseArchives() error {
 // next verification would report a loss again that the operator has accepted.
 func (e *eraser) eraseFromArchive(a *Archive, folders []string) {
 	for i, folder := range a.AcceptedFolders {
-		if e.hasName(folder) {
+		if e.HasName(folder) {
 			a.AcceptedFolders[i] = folderHash(folder)
 		}
 	}

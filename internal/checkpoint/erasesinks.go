@@ -40,7 +40,7 @@ func (e *eraser) eraseCursors() error {
 
 // concerns reports whether a condition with this tenant and this sink goes with the tenant.
 func (e *eraser) concerns(tenant, sink string) bool {
-	return e.hasName(tenant) || slices.Contains(e.removedSinks, sinkKey(sink))
+	return e.HasName(tenant) || slices.Contains(e.removedSinks, sinkKey(sink))
 }
 
 // eraseConditions goes through the totals. Like the buckets, each kind of key must be known here.
@@ -79,13 +79,4 @@ func (e *eraser) erasePosted(posted *Posted) {
 		}
 		e.redactor.redact(&c.Message, &c.Fix)
 	}
-}
-
-func changeJSON[T any](t table, key string, change func(*T)) error {
-	value, err := getJSON[T](t, key)
-	if err != nil {
-		return err
-	}
-	change(&value)
-	return putJSON(t, key, value)
 }

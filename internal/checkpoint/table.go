@@ -185,3 +185,12 @@ func putJSON[T any](t table, key string, value T) error {
 	}
 	return t.put([]byte(key), text)
 }
+
+func changeJSON[T any](t table, key string, change func(*T)) error {
+	value, err := getJSON[T](t, key)
+	if err != nil {
+		return err
+	}
+	change(&value)
+	return putJSON(t, key, value)
+}

@@ -107,6 +107,11 @@ type Scope struct {
 	GeoLocations []string  `json:"geo_locations,omitempty"`
 }
 
+// HasApp reports whether the tenant was last collected from that API with that client id, in any letter case.
+func (s Scope) HasApp(api, clientID string) bool {
+	return strings.EqualFold(s.API, api) && strings.EqualFold(s.ClientID, clientID)
+}
+
 // Filters gives each value its own request, since the API may heed only one.
 func (s Scope) Filters() (filters []coverage.Filter) {
 	orAll := func(values []string) []string {

@@ -125,7 +125,7 @@ type claims map[string]string
 
 func (c claims) add(block *setting.Block, sink Sink) {
 	claim := func(key, place string) {
-		if other, claimed := c[place]; claimed && place != "" && !block.Failed(key) {
+		if other, claimed := c[place]; claimed && place != "" {
 			block.Fail(key, "the sink %s writes to %s too; give each its own", other, place)
 		}
 		c[place] = sink.Name

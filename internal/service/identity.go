@@ -99,8 +99,7 @@ func refuseAccidentalID(c *config.Config, known map[string]checkpoint.Tenant) er
 	var problems []string
 	for _, tenant := range arrived {
 		i := slices.IndexFunc(ids, func(id string) bool {
-			scope := departed[id].Scope
-			return strings.EqualFold(scope.API, tenant.API.Endpoints.API) && strings.EqualFold(scope.ClientID, tenant.API.ClientID)
+			return departed[id].Scope.HasApp(tenant.API.Endpoints.API, tenant.API.ClientID)
 		})
 		if i >= 0 {
 			problems = append(problems, fmt.Sprintf(

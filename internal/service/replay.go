@@ -46,11 +46,10 @@ func (s *Service) Replay(ctx context.Context, request ReplayRequest, onProgress 
 	if err != nil {
 		return summary, err
 	}
-	source, err := s.openArchive(request.Dir)
+	source, err := s.openArchive(request.Dir, request.Trust)
 	if err != nil {
 		return summary, err
 	}
-	source.Trust = request.Trust
 	owners, err := s.owners(u)
 	if err != nil {
 		return summary, err
@@ -111,8 +110,8 @@ func (s *Service) enqueue(targets []config.Sink, owners map[string]string, event
 	return nil
 }
 
-func (s *Service) openArchive(dir string) (*reader.Reader, error) {
-	source, err := reader.Open(dir)
+func (s *Service) openArchive(dir string, trust scan.Trust) (*reader.Reader, error) {
+	source, err := reader.OpenWithTrust(dir, trust)
 	if err != nil && s.isDaemon() && !errors.Is(err, archive.ErrNewer) {
 		return nil, fmt.Errorf("%w. The daemon reads the archive, and its sandbox may hide /home and /tmp", err)
 	}

@@ -179,17 +179,25 @@ func TestExportHoldsOneTenantsSealedDays(t *testing.T) {
 	assert.NoDirExists(t, s.Path("recent"))
 }
 
-func TestScriptInTheSpecificationChecksASealedDay(t *testing.T) {
-	t.Parallel()
-	for _, tool := range []string{"openssl", "sha256sum", "jq"} {
+// scriptTools are all that the scripts on the format's page need.
+var scriptTools = []string{"openssl", "sha256sum", "jq"}
+
+func scriptInSpecification(t *testing.T, name string) []byte {
+	for _, tool := range scriptTools {
 		if _, err := exec.LookPath(tool); err != nil {
 			harness.Lacking(t, tool)
 		}
 	}
 	page, err := os.ReadFile("../../docs/reference/archive-format.md")
 	require.NoError(t, err)
+	return regexp.MustCompile("(?s)```sh\n(#!/bin/sh\n# usage: " + name + " .*?)```").FindSubmatch(page)[1]
+}
+
+func TestScriptInTheSpecificationChecksASealedDay(t *testing.T) {
+	t.Parallel()
+	text := scriptInSpecification(t, "check-day")
 	s := newSealedRig(t)
-	script := s.Path(s.WriteFile("check-day", regexp.MustCompile("(?s)```sh\n(.*?)```").FindSubmatch(page)[1]))
+	script := s.Path(s.WriteFile("check-day", text))
 	passes := func(daysAgo int, key string) bool {
 		output, err := exec.Command("sh", script, s.Path(vaultDir), "contoso", s.date(daysAgo), key).CombinedOutput()
 		require.Equal(t, err == nil, strings.Contains(string(output), "OK: "+s.date(daysAgo)), "%s", output)

@@ -5,7 +5,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -105,18 +104,12 @@ func TestTheDaemonStampsASweepOfSeveralTenantsWithOneRequest(t *testing.T) {
 
 func TestScriptInTheSpecificationChecksAStamp(t *testing.T) {
 	t.Parallel()
-	for _, tool := range []string{"openssl", "sha256sum", "jq"} {
-		if _, err := exec.LookPath(tool); err != nil {
-			harness.Lacking(t, tool)
-		}
-	}
-	page, err := os.ReadFile("../../docs/reference/archive-format.md")
-	require.NoError(t, err)
+	text := scriptInSpecification(t, "check-stamp")
 	s, authority := newSealedRig(t), tsatest.OpenSSL(t, "sha256")
-	script := s.Path(s.WriteFile("check-stamp", regexp.MustCompile("(?s)```sh\n(#!/bin/sh\n# usage: check-stamp.*?)```").FindSubmatch(page)[1]))
+	script := s.Path(s.WriteFile("check-stamp", text))
 	// The script gets a PATH with nothing but its three tools.
 	require.NoError(t, os.Mkdir(s.Path("tools"), 0o700))
-	for _, tool := range []string{"openssl", "sha256sum", "jq"} {
+	for _, tool := range scriptTools {
 		path, _ := exec.LookPath(tool)
 		require.NoError(t, os.Symlink(path, s.Path("tools/"+tool)))
 	}

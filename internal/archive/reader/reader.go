@@ -29,13 +29,16 @@ type Reader struct {
 }
 
 // Open fails with ErrNoArchive or ErrNewer for a folder that it cannot read.
-func Open(dir string) (*Reader, error) {
+func Open(dir string) (*Reader, error) { return OpenWithTrust(dir, scan.Trust{}) }
+
+// OpenWithTrust is Open for a reader whose plans are held to the keys and the head.
+func OpenWithTrust(dir string, trust scan.Trust) (*Reader, error) {
 	folder := disk.ReadOnly(dir)
 	info, err := folder.Identify()
 	if err != nil {
 		return nil, err
 	}
-	return &Reader{Folder: folder, ExportInfo: info}, nil
+	return &Reader{Folder: folder, ExportInfo: info, Trust: trust}, nil
 }
 
 // RequireTenant fails for a name, in any letter case, that has no folder.

@@ -15,11 +15,11 @@ func (f Folder) Sub(name string) Folder { return Folder{FS: f.FS, Dir: f.Path(na
 // Children names the folders in a parent folder: one that is no archive itself, and holds an archive
 // for each tenant. It returns nil for any other folder. A child that has lost its manifest is named too.
 func (f Folder) Children() (names []string) {
-	hasFile := func(folder Folder, name string) bool {
-		_, exists, err := folder.SizeOf(name)
+	hasFile := func(name string) bool {
+		_, exists, err := f.SizeOf(name)
 		return exists || err != nil // Whoever opens it reports the error.
 	}
-	if hasFile(f, archive.ManifestName) || hasFile(f, archive.ExportName) || f.IsBeingRestored() {
+	if hasFile(archive.ManifestName) || hasFile(archive.ExportName) || f.IsBeingRestored() {
 		return nil
 	}
 	entries, _ := f.FS.ReadDir(f.Dir) // Identify says what is wrong with the folder.

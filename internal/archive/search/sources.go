@@ -41,7 +41,11 @@ func (p *planned) add(plan *reader.Plan, prefix string) {
 	}
 }
 
-func (s Search) planOne(ctx context.Context, source *reader.Reader) (p planned, err error) {
+func (s Search) planOne(ctx context.Context, dir string) (p planned, err error) {
+	source, err := reader.OpenWithTrust(dir, s.Trust)
+	if err != nil {
+		return p, err
+	}
 	for _, tenant := range s.Selection.Tenants {
 		if err := source.RequireTenant(tenant); err != nil {
 			return p, err
@@ -55,21 +59,10 @@ func (s Search) planOne(ctx context.Context, source *reader.Reader) (p planned, 
 }
 
 func (s Search) plan(ctx context.Context, dir string) (p planned, err error) {
-	open := func(dir string) (*reader.Reader, error) {
-		source, err := reader.Open(dir)
-		if err == nil {
-			source.Trust = s.Trust
-		}
-		return source, err
-	}
 	parent := disk.ReadOnly(dir)
 	children := parent.Children()
 	if children == nil {
-		source, err := open(dir)
-		if err != nil {
-			return p, err
-		}
-		return s.planOne(ctx, source)
+		return s.planOne(ctx, dir)
 	}
 	children, err = s.chooseChildren(parent, children)
 	if err != nil {
@@ -79,7 +72,7 @@ func (s Search) plan(ctx context.Context, dir string) (p planned, err error) {
 		return p, verify.ErrOneHead
 	}
 	for _, child := range children {
-		source, err := open(parent.Path(child))
+		source, err := reader.OpenWithTrust(parent.Path(child), s.Trust)
 		if err == nil && source.ExportInfo != nil {
 			err = fmt.Errorf("%s is %w but an export, so it is left out; keep it elsewhere", source.Dir, archive.ErrNoArchive)
 		}

@@ -11,6 +11,7 @@ import (
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
+	"auditshipper/internal/coverage"
 )
 
 // ErrWrongKey is the reason for a hold that only other keys in the config can end.
@@ -34,16 +35,9 @@ func (w *Writer) readKeyHistory(ctx context.Context, manifest io.ReaderAt) (_ sc
 	}
 	err = chain.ReadToEnd(ctx)
 	for _, at := range latest {
-		notBefore = later(notBefore, at)
+		notBefore = coverage.Latest(notBefore, at)
 	}
 	return chain.Handovers, notBefore, err
-}
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }
 
 // refuseRetiredKey fails with ErrHeld if the writer's key has handed over to another.

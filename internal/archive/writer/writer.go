@@ -20,6 +20,7 @@ import (
 	"auditshipper/internal/archive/disk"
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/audit"
+	"auditshipper/internal/coverage"
 	"auditshipper/internal/platform/durable"
 	"auditshipper/internal/platform/filelock"
 	"auditshipper/internal/platform/retry"
@@ -198,7 +199,7 @@ func (w *Writer) record(e *archive.Entry) error {
 // next returns the entry as readers will see it at the chain's end, and its line.
 // Its time is now, unless it has a later one.
 func (w *Writer) next(e *archive.Entry) (*archive.Entry, []byte, error) {
-	e.Seq, e.Time, e.Format = 1, later(e.Time, time.Now()).UTC().Truncate(time.Second), e.FormatAfter(w.last)
+	e.Seq, e.Time, e.Format = 1, coverage.Latest(e.Time, time.Now()).UTC().Truncate(time.Second), e.FormatAfter(w.last)
 	if w.last != nil {
 		e.Seq, e.Prev = w.last.Seq+1, w.last.Hash
 	}

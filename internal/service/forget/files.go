@@ -16,9 +16,6 @@ import (
 	archivesink "auditshipper/internal/sinks/archive"
 )
 
-// setAside has a folder for each repair, with the files of the archive as they were.
-const setAside = "set-aside"
-
 // addFiles goes through all else in the state's folder. It removes only what auditshipper has put there.
 func (p *Plan) addFiles() error {
 	copies := p.store.CopyPaths()
@@ -29,7 +26,7 @@ func (p *Plan) addFiles() error {
 			p.Removed = append(p.Removed, path)
 		}
 	}
-	repairs, err := entriesOf(filepath.Join(p.config.StateDir, setAside))
+	repairs, err := entriesOf(filepath.Join(p.config.StateDir, archivesink.SetAsideFolder))
 	if err != nil {
 		return err
 	}
@@ -44,7 +41,7 @@ func (p *Plan) addFiles() error {
 	for _, path := range others {
 		name := filepath.Base(path)
 		isCopy := slices.ContainsFunc(copies, func(kept string) bool { return sameFile(kept, path) })
-		if name != setAside && !isCopy && !sameFile(state, path) && p.mentions(path) {
+		if name != archivesink.SetAsideFolder && !isCopy && !sameFile(state, path) && p.mentions(path) {
 			p.keep(path, "it names the tenant or cannot be read, but is no part of the state; remove it yourself")
 		}
 	}
@@ -65,7 +62,7 @@ func (p *Plan) addRepair(dir string) {
 	entries, _ := entriesOf(dir) // mentions reports what cannot be read.
 	for _, path := range entries {
 		name := filepath.Base(path)
-		if p.hasAlone(name) {
+		if p.departure.HasName(name) {
 			p.Removed = append(p.Removed, path)
 		} else if slices.Contains(p.tenant.aliases(), name) {
 			mayHoldMore = true

@@ -108,7 +108,7 @@ func (p *Plan) addOtherArchive(dir string, known checkpoint.Archive) error {
 	all, err := source.Tenants()
 	isReadable := err == nil && reader.IDOf(dir) != ""
 	folders := slices.DeleteFunc(slices.Clone(all), func(folder string) bool { return !p.ownsFolder(source, folder) })
-	hasOthers := slices.ContainsFunc(all, func(folder string) bool { return !p.hasAlone(folder) })
+	hasOthers := slices.ContainsFunc(all, func(folder string) bool { return !p.departure.HasName(folder) })
 	switch {
 	case mayBeOwn && isReadable && !hasOthers && (len(folders) > 0 || wasSealed || isNamed):
 		p.addOwnArchive(dir, known, Own)
@@ -136,24 +136,19 @@ func (p *Plan) addOtherArchive(dir string, known checkpoint.Archive) error {
 	return nil
 }
 
-// hasAlone reports whether this tenant has had the name, and no other has.
-func (p *Plan) hasAlone(name string) bool {
-	return slices.Contains(p.departure.Names, strings.ToLower(name))
-}
-
 // ownsFolder asks the seals about a name that another tenant has had too. With no seal, the folder may be either's.
 func (p *Plan) ownsFolder(source *reader.Reader, folder string) bool {
-	return p.hasAlone(folder) || slices.Contains(p.tenant.aliases(), folder) && cmp.Or(source.LikelyOwner(folder), p.ID) == p.ID
+	return p.departure.HasName(folder) || slices.Contains(p.tenant.aliases(), folder) && cmp.Or(source.LikelyOwner(folder), p.ID) == p.ID
 }
 
 // keepInArchive notes what the record of an archive that goes on must still say of the tenant.
 func (p *Plan) keepInArchive(dir string, known checkpoint.Archive, folders []string) {
 	p.departure.Folders[dir] = folders
-	if len(folders) > 0 || slices.ContainsFunc(known.AcceptedFolders, p.hasAlone) {
+	if len(folders) > 0 || slices.ContainsFunc(known.AcceptedFolders, p.departure.HasName) {
 		p.keep("a hash of its folder's name in the archive "+known.Sink, "retention stops at a folder that the state does not know")
 	}
 	for _, file := range slices.Concat(known.BeyondRepair, known.AcceptedFiles) {
-		if folder, _, _ := strings.Cut(file, "/"); p.hasAlone(folder) {
+		if folder, _, _ := strings.Cut(file, "/"); p.departure.HasName(folder) {
 			p.keep("the file name "+file+" of the archive "+known.Sink, "that file has lost events, and each verification finds it until it expires")
 		}
 	}
@@ -230,7 +225,7 @@ func (p *Plan) addSink(sink config.Sink) {
 		switch {
 		case location.Checked && !location.Found:
 			found.Holding = Possible // Its files may have been rotated or moved.
-		case location.Own && !p.hasAlone(name):
+		case location.Own && !p.departure.HasName(name):
 			found.Holding = Mixed
 		case location.Own && (takesAll || location.Found):
 			found.Holding = Own

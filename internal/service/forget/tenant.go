@@ -140,7 +140,7 @@ func refuseRenamed(c *config.Config, departed tenant, all []tenant) error {
 		if t.configured == nil || t.inState || t.configured.HasID {
 			continue
 		}
-		if api := t.configured.API; strings.EqualFold(api.Endpoints.API, departed.scope.API) && strings.EqualFold(api.ClientID, departed.scope.ClientID) {
+		if api := t.configured.API; departed.scope.HasApp(api.Endpoints.API, api.ClientID) {
 			return wrongTenant("the tenant %s seems to be still in %s, under the name %s, which has its API and client_id. If it was renamed, add the line `id: %s` there; to start afresh, add `id: %[3]s`",
 				departed.name(), c.Path, t.name(), departed.id)
 		}

@@ -18,10 +18,7 @@ import (
 // tenant had when its archive began, so that a rename starts neither a new chain nor a new mirror.
 func (g *Group) folderFor(s Settings) string {
 	today, template := folderOf(s.Tenant), s.template
-	// Whatever is wrong with the state, the sink reports.
-	archives, _ := g.knownArchives()
-	state, _ := g.store.Tenant(s.tenantID)
-
+	archives, _ := g.knownArchives() // Whatever is wrong with the state, the sink reports.
 	var missing string
 	for _, dir := range g.ownArchives()[s.tenantID] {
 		folder, fits := template.folderIn(dir)
@@ -37,6 +34,7 @@ func (g *Group) folderFor(s Settings) string {
 		return missing // The sink is then held.
 	}
 	// The state is new, or the folders have moved.
+	state, _ := g.store.Tenant(s.tenantID)
 	for _, name := range slices.Concat([]string{today}, state.Names, []string{s.tenantID}) {
 		folder := folderOf(name)
 		if !folderSyntax.MatchString(folder) || reader.IDOf(template.with(folder)) == "" {

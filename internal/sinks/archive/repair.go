@@ -86,9 +86,12 @@ func (m *Manager) Repair(ctx context.Context, retryFor time.Duration, trust scan
 	return done, cmp.Or(context.Cause(ctx), err)
 }
 
+// SetAsideFolder lies in the state's folder. It has a folder for each repair, with the archive's files as they were.
+const SetAsideFolder = "set-aside"
+
 // newBackupDir names a folder for the files that are about to be changed.
 func (m *Manager) newBackupDir() string {
-	return filepath.Join(m.group.stateDir, "set-aside", backupPrefix(m.Queue())+time.Now().UTC().Format(backupTime))
+	return filepath.Join(m.group.stateDir, SetAsideFolder, backupPrefix(m.Queue())+time.Now().UTC().Format(backupTime))
 }
 
 const backupTime = "20060102T150405.000Z"
