@@ -35,10 +35,12 @@ through a socket in state_dir.`,
 		err := session.WithService(configFile.path(), session.ToBeTheDaemon, func(s *service.Service, _ io.Writer) error {
 			return daemon.Run(command.Context(), s, daemon.Build(readBuild()), reloads)
 		})
-		if wrong, ok := errors.AsType[*setting.Error](err); !ok || !wrong.CommandFailed {
+		wrong, ok := errors.AsType[*setting.Error](err)
+		if !ok || !wrong.CommandFailed {
 			return err
 		}
-		if command.Context().Err() != nil {
+		// The signal may reach the secret's command before it ends this context.
+		if wrong.Stopped || command.Context().Err() != nil {
 			return nil // The stop has killed the command.
 		}
 		// systemd does not restart after a wrong config, but a secret store may come back.

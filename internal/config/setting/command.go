@@ -59,6 +59,7 @@ func (b *Block) commandOutput(key string) []byte {
 	}
 	if result.err != nil {
 		b.file.commandFailed = true
+		b.file.stopped = b.file.stopped || errors.Is(result.err, errStopping)
 		b.Fail(key, "%s %v%s", name, result.err, adviseOnCommand(result.err))
 	}
 	return bytes.Clone(result.output)

@@ -30,8 +30,8 @@ type File struct {
 	// piped holds what came from files that can be read only once.
 	piped map[string][]byte
 
-	commands                    *commands
-	skipCommands, commandFailed bool
+	commands                             *commands
+	skipCommands, commandFailed, stopped bool
 }
 
 type problem struct {
@@ -46,6 +46,8 @@ type Error struct {
 	Problems []string
 	// CommandFailed is whether a secret's command is among them. That may pass with no change to the file.
 	CommandFailed bool
+	// Stopped is whether SIGTERM or SIGINT has ended that command.
+	Stopped bool
 }
 
 func (e *Error) Error() string { return strings.Join(e.Problems, "\n") }
@@ -113,5 +115,5 @@ func (f *File) err() error {
 	if hidden := len(f.problems) - maxShown; hidden > 0 {
 		lines = append(lines, fmt.Sprintf("%s: and %d more", f.name, hidden))
 	}
-	return &Error{Problems: lines, CommandFailed: f.commandFailed}
+	return &Error{Problems: lines, CommandFailed: f.commandFailed, Stopped: f.stopped}
 }
