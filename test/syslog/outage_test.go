@@ -72,7 +72,7 @@ func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
 
 func TestKillingABusyRsyslogLosesNothingOverRELP(t *testing.T) {
 	t.Parallel()
-	s := rsyslog(t)
+	s := quickRsyslog(t)
 	// The last fifth waits for the kill, which therefore cannot come too late.
 	killed, afterKill := context.WithCancel(t.Context())
 	defer afterKill()

@@ -51,7 +51,7 @@ func TestNothingIsLostInAProxyWhoseBackendStartsLate(t *testing.T) {
 	for _, command := range []string{"run", "once"} {
 		t.Run(command, func(t *testing.T) {
 			t.Parallel()
-			s := rsyslog(t)
+			s := quickRsyslog(t)
 			s.process.Kill()
 			port, proxy := haproxy(t, s)
 			rig := harness.New(t, simulator.Behaviour{})

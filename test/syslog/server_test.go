@@ -56,6 +56,12 @@ func rsyslog(t testing.TB, edits ...string) *server {
 	return s
 }
 
+// quickRsyslog is for a test that restarts it while `once` waits. With the TLS input,
+// a start takes a random time that reaches many seconds on a busy machine.
+func quickRsyslog(t testing.TB) *server {
+	return rsyslog(t, `streamDriver.name="gtls" streamDriver.mode="1" streamDriver.authMode="x509/certvalid"`, "")
+}
+
 func syslogNG(t testing.TB, edits ...string) *server {
 	root := filepath.Join(cmp.Or(os.Getenv("XDG_CACHE_HOME"), os.Getenv("HOME")+"/.cache"), "auditshipper", "syslog-ng")
 	modules, _ := filepath.Glob(root + "/usr/lib/syslog-ng/[0-9]*")
