@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/robfig/cron/v3"
 
@@ -166,4 +167,10 @@ func parseListen(text string) (string, error) {
 		return "", fmt.Errorf("%q is not an address; write a host and a port, such as 127.0.0.1:9464", text)
 	}
 	return text, nil
+}
+
+// PollSpacing is the time between the daemon's polls of two tenants. Many tenants
+// share the schedule's interval evenly, and a few are not delayed for nothing.
+func (c *Config) PollSpacing() time.Duration {
+	return min(timespec.IntervalOf(c.Schedule)/time.Duration(len(c.Tenants)), time.Second)
 }

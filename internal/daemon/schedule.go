@@ -24,7 +24,7 @@ var pollOptions = poller.Options{RetryFor: time.Minute, WaitsForRetryAfter: true
 func RunSchedule(ctx context.Context, run service.Run) {
 	var work sync.WaitGroup
 	schedulers := make([]*scheduler, len(run.Tenants))
-	gap, round := spreadGap(run.Schedule, len(run.Tenants)), newPollRound(len(run.Tenants))
+	gap, round := run.PollSpacing(), newPollRound(len(run.Tenants))
 	for i, tenant := range run.Tenants {
 		s := &scheduler{
 			run: run, tenant: i, round: round, log: run.Log.With(zap.String("tenant", tenant.Name)),
@@ -61,13 +61,6 @@ func onSchedule(ctx context.Context, schedule cron.Schedule, clock func() time.T
 		}
 		fire()
 	}
-}
-
-// spreadGap is the time between the polls of two tenants. Many tenants share
-// the interval evenly, and a few are not delayed for nothing.
-func spreadGap(schedule cron.Schedule, tenants int) time.Duration {
-	next := schedule.Next(time.Now())
-	return min(schedule.Next(next).Sub(next)/time.Duration(tenants), time.Second)
 }
 
 // signal wakes a goroutine once, however often it was raised meanwhile.

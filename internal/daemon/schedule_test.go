@@ -9,15 +9,20 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditshipper/internal/config"
 	"auditshipper/internal/config/timespec"
+	"auditshipper/internal/poller"
 )
 
 func TestPollsAreSpreadOverTheInterval(t *testing.T) {
 	schedule, err := timespec.ParseSchedule("*/5 * * * *")
 	require.NoError(t, err)
 
-	assert.Equal(t, 300*time.Millisecond, spreadGap(schedule, 1000))
-	assert.Equal(t, time.Second, spreadGap(schedule, 3))
+	spacing := func(tenants int) time.Duration {
+		return (&config.Config{Schedule: schedule, Tenants: make([]poller.Tenant, tenants)}).PollSpacing()
+	}
+	assert.Equal(t, 300*time.Millisecond, spacing(1000))
+	assert.Equal(t, time.Second, spacing(3))
 }
 
 func TestScheduleGoesOnWhenTheClockJumps(t *testing.T) {

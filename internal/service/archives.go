@@ -24,7 +24,7 @@ func (s *Service) newManagers(u *setup) (*archivesink.Group, []*archivesink.Mana
 	managers := make([]*archivesink.Manager, len(u.Sinks))
 	for i, sink := range u.Sinks {
 		if settings, isArchive := sink.Archive.(archivesink.Settings); isArchive {
-			managers[i] = group.Add(settings, s.log.Logger)
+			managers[i] = group.Add(settings, func(end uint64) { u.stats[i].Await(end) }, s.log.Logger)
 		}
 	}
 	return group, managers

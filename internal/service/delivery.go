@@ -8,12 +8,14 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
 	"auditshipper/internal/config/setting"
+	"auditshipper/internal/config/timespec"
 	"auditshipper/internal/sinks"
 )
 
@@ -80,6 +82,7 @@ func (s *Service) loopOptions(u *setup, sink config.Sink, owners map[string]stri
 		Rules: sink.Rules, Chat: sink.Chat, SpoolLimit: u.SpoolMaxSize,
 		// Collecting that waits for room in the spool may be waiting for this very sink.
 		Collecting: func(name string) bool { return s.collecting.has(name) && !u.gate.Full() },
+		MinLinger:  s.minLinger(u, sink),
 		OnFatal:    func(err error) { s.setFatal(fmt.Errorf("the sink %s: %w", sink.Name, err)) },
 	}
 	options.Rules.CurrentName = currentName
@@ -88,6 +91,24 @@ func (s *Service) loopOptions(u *setup, sink config.Sink, owners map[string]stri
 		options.Takes = func(name string) bool { return sink.Takes(currentName(name)) }
 	}
 	return options
+}
+
+// longestLinger is well below the ten minutes after which the alert rules call a sink stalled.
+const longestLinger = 5 * time.Minute
+
+// minLinger lets one batch gather the polls of many tenants, since each batch adds two entries to
+// an archive's manifest. It waits for a fifth of the interval, or less if a round of polls is shorter.
+func (s *Service) minLinger(u *setup, sink config.Sink) func() time.Duration {
+	var round time.Duration
+	if sink.Tenant == "" {
+		round = u.PollSpacing() * time.Duration(len(u.Tenants))
+	}
+	return func() time.Duration {
+		if !s.isDaemon() || s.jobs.Load() > 0 || u.gate.Full() {
+			return 0
+		}
+		return min(timespec.IntervalOf(u.Schedule)/5, round, longestLinger)
+	}
 }
 
 // Fatal ends once a sink has failed in a way that only a restart can

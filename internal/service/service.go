@@ -104,7 +104,6 @@ func (s *Service) newSetup(c *config.Config) *setup {
 		tenant.API.OnReply = func(status int) { s.counter.addReply(tenant.Name, status) }
 		u.pollers = append(u.pollers, poller.New(tenant, u.pool, s.store, u.gate, s.log.Logger))
 	}
-	u.archives, u.managers = s.newManagers(u)
 	for i, sink := range c.Sinks {
 		u.indexes[sinkID{sink.Name, sink.Tenant}] = i
 		key := strings.ToLower(sink.Queue)
@@ -113,6 +112,7 @@ func (s *Service) newSetup(c *config.Config) *setup {
 		}
 		u.stats = append(u.stats, s.sinkStats[key])
 	}
+	u.archives, u.managers = s.newManagers(u)
 	return u
 }
 

@@ -22,9 +22,6 @@ const (
 	// stopGrace is how long a write may go on after a stop. One that is cut off is
 	// sent again, and some sinks then store it twice.
 	stopGrace = 2 * time.Second
-	// A Lingering sink's batch grows until no event has come for lingerQuietTime,
-	// but not for longer than maxLinger.
-	lingerQuietTime, maxLinger = time.Second, 5 * time.Second
 )
 
 // Loop moves one sink's backlog from the spool to the sink.
@@ -83,8 +80,10 @@ func (l *Loop) Run(ctx context.Context) {
 		// Whatever is wrong with the cursor, reading the batch reports.
 		if cursor, err := l.store.Cursor(l.name); err != nil || cursor.Backlog > 0 {
 			// What an earlier loop left has waited already, and each reload would make it wait anew.
-			if !starting {
-				l.linger(ctx)
+			if !starting && l.linger(ctx) {
+				// These events would be written by now, had they not lingered. So they get the stop's grace.
+				l.deliverNext(writes, writes)
+				return
 			}
 			l.deliverNext(ctx, writes)
 			continue
@@ -106,31 +105,6 @@ func (l *Loop) deliverNext(ctx, writes context.Context) {
 	maxEvents, maxBytes := l.batchLimits()
 	if ctx.Err() == nil && l.retryUntilDone(ctx, func() error { return l.store.Read(l.name, maxEvents, maxBytes, mine.batch) }) && len(mine.batch.Events) > 0 {
 		l.deliver(ctx, writes, mine.batch)
-	}
-}
-
-// linger returns at once unless a small batch waits for a Lingering sink.
-func (l *Loop) linger(ctx context.Context) {
-	if _, lingers := unwrap(l.sink).(Lingering); !lingers {
-		return
-	}
-	const fullBatch = 8000
-	for longest := time.After(maxLinger); ; {
-		changed, awaited := l.store.CursorChanged(l.name), l.stats.woken()
-		cursor, err := l.store.Cursor(l.name)
-		if err != nil || cursor.Backlog == 0 || cursor.Backlog >= fullBatch || cursor.Next < l.stats.awaited.Load() {
-			return
-		}
-		select {
-		case <-changed:
-			continue
-		case <-awaited:
-			continue
-		case <-time.After(lingerQuietTime):
-		case <-longest:
-		case <-ctx.Done():
-		}
-		return
 	}
 }
 

@@ -41,6 +41,8 @@ type rig struct {
 	stats  sinks.Stats
 	events []audit.Event
 	taken  []audit.ID
+	// options are those of runFor's loop.
+	options sinks.Options
 }
 
 func withBacklog(t *testing.T, count int, test func(*rig)) {
@@ -68,7 +70,9 @@ func withBacklog(t *testing.T, count int, test func(*rig)) {
 func (r *rig) runFor(duration time.Duration, sink sinks.Sink) checkpoint.Cursor {
 	ctx, cancel := context.WithTimeout(r.Context(), duration)
 	defer cancel()
-	sinks.NewLoop("s", sink, r.store, &r.stats, zap.NewNop()).Run(ctx)
+	loop := sinks.NewLoop("s", sink, r.store, &r.stats, zap.NewNop())
+	loop.Options = r.options
+	loop.Run(ctx)
 	cursors, err := r.store.Cursors()
 	require.NoError(r, err)
 	return cursors.Of("s")
@@ -183,16 +187,20 @@ func TestLingering(t *testing.T) {
 		// trickle is how many more events come, 700 ms apart.
 		trickle         int
 		plain, awaited  bool
+		minLinger       time.Duration
 		wantWait        time.Duration
 		wantFirstEvents int
 	}{
-		"until a lull":             {backlog: 1, wantWait: time.Second, wantFirstEvents: 1},
-		"while events come":        {backlog: 1, trickle: 2, wantWait: 2400 * time.Millisecond, wantFirstEvents: 3},
-		"but not for ever":         {backlog: 1, trickle: 20, wantWait: 5 * time.Second, wantFirstEvents: 8},
-		"not over a large batch":   {backlog: 10_000, wantFirstEvents: 10_000},
-		"not while someone waits":  {backlog: 1, awaited: true, wantFirstEvents: 1},
-		"not for an ordinary sink": {backlog: 1, plain: true, wantFirstEvents: 1},
-		"not again after a reload": {leftOver: 1, trickle: 20, wantFirstEvents: 1},
+		"until a lull":                    {backlog: 1, wantWait: time.Second, wantFirstEvents: 1},
+		"while events come":               {backlog: 1, trickle: 2, wantWait: 2400 * time.Millisecond, wantFirstEvents: 3},
+		"but not for ever":                {backlog: 1, trickle: 20, wantWait: 5 * time.Second, wantFirstEvents: 8},
+		"for the minimum, through a lull": {backlog: 1, trickle: 2, minLinger: 40 * time.Second, wantWait: 40 * time.Second, wantFirstEvents: 3},
+		"for the minimum, and no longer":  {backlog: 1, trickle: 20, minLinger: 10 * time.Second, wantWait: 10 * time.Second, wantFirstEvents: 15},
+		"until a stop, which writes":      {backlog: 1, trickle: 2, minLinger: time.Hour, wantWait: time.Minute, wantFirstEvents: 3},
+		"not over a large batch":          {backlog: 10_000, minLinger: time.Hour, wantFirstEvents: 10_000},
+		"not while someone waits":         {backlog: 1, minLinger: time.Hour, awaited: true, wantFirstEvents: 1},
+		"not for an ordinary sink":        {backlog: 1, minLinger: time.Hour, plain: true, wantFirstEvents: 1},
+		"not again after a reload":        {leftOver: 1, trickle: 20, wantFirstEvents: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withBacklog(t, c.leftOver, func(r *rig) {
@@ -221,9 +229,11 @@ func TestLingering(t *testing.T) {
 				if c.awaited {
 					r.stats.Await(math.MaxUint64)
 				}
-				r.runFor(time.Minute, sink)
+				r.options.MinLinger = func() time.Duration { return c.minLinger }
+				cursor := r.runFor(time.Minute, sink)
 				feeding.Wait()
 
+				assert.Zero(r, cursor.Backlog)
 				assert.Equal(r, ids(sinktest.Events(0, first+c.trickle)), r.taken)
 			})
 		})

@@ -3,6 +3,7 @@ package sinks
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -21,6 +22,8 @@ type Options struct {
 	Chat *Chat
 	// Collecting reports whether more events of the named tenant are on their way. It may be nil.
 	Collecting func(tenant string) bool
+	// MinLinger returns how long a Lingering sink's small batch waits for more events at least. It may be nil.
+	MinLinger func() time.Duration
 	// SpoolLimit bounds the dead letters too.
 	SpoolLimit int64
 	// OnFatal is called with each fatal error.

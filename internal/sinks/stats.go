@@ -13,7 +13,7 @@ import (
 type Stats struct {
 	Delivered, Filtered, Rejected, Shortened atomic.Int64
 
-	// awaited is the end of the spool that a command waits for.
+	// awaited is the end of the spool that someone waits for.
 	awaited atomic.Uint64
 	// Only a chat sink uses these two. nextMessage is in Unix nanoseconds.
 	announcement atomic.Pointer[Announcement]
@@ -40,7 +40,9 @@ func (s *Stats) Failure() Failure {
 
 // Await tells the loop not to linger over the spool's blocks before end.
 func (s *Stats) Await(end uint64) {
-	s.awaited.Store(end)
+	s.mu.Lock()
+	s.awaited.Store(max(end, s.awaited.Load()))
+	s.mu.Unlock()
 	s.wake()
 }
 

@@ -41,3 +41,9 @@ func ParseSchedule(text string) (cron.Schedule, error) {
 	}
 	return schedule, nil
 }
+
+// IntervalOf returns the time between a schedule's next two runs.
+func IntervalOf(schedule cron.Schedule) time.Duration {
+	next := schedule.Next(time.Now())
+	return schedule.Next(next).Sub(next)
+}

@@ -337,6 +337,7 @@ func (m *Manager) awaitDelivery(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	m.hurry(end)
 	for {
 		changed := store.CursorChanged(m.Queue())
 		cursor, err := store.Cursor(m.Queue())

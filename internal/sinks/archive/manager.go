@@ -29,11 +29,14 @@ type Manager struct {
 	group *Group
 	// tenants holds the pollers of the tenants that the sink takes.
 	tenants []*poller.Poller
+	hurry   func(end uint64)
 	log     *zap.Logger
 	heads   headLog
 
 	// maintaining is held while days are sealed or removed, and during Accept.
 	maintaining lock
+	// postponed is guarded by maintaining.
+	postponed postponedSealing
 	// repairing and refilling each let one such job run at a time. They wait for the API, so they keep nothing else waiting.
 	repairing, refilling lock
 	// stamping is like those, but waits for the authority. isStamped is set while no seal is known to lack its stamp.
@@ -93,14 +96,16 @@ func NewGroup(store *checkpoint.Store, stateDir string, pollers []*poller.Poller
 }
 
 // Add returns the manager of one more archive sink. Add all of them before using any.
-func (g *Group) Add(settings Settings, log *zap.Logger) *Manager {
+//
+// hurry is to make the sink's loop write the spool's blocks before end without lingering.
+func (g *Group) Add(settings Settings, hurry func(end uint64), log *zap.Logger) *Manager {
 	g.size++
 	if settings.template != nil {
 		settings = settings.inFolder(g.folderFor(settings))
 	}
 	log = sinks.LogOf(log, settings.Name, settings.Tenant)
 	return &Manager{
-		Settings: settings, group: g, tenants: g.tenants[settings.Queue()], log: log, heads: headLog{log: log},
+		Settings: settings, group: g, tenants: g.tenants[settings.Queue()], hurry: hurry, log: log, heads: headLog{log: log},
 		maintaining: newLock(), repairing: newLock(), refilling: newLock(), stamping: newLock(), appending: newLock(), looking: newLock(),
 	}
 }

@@ -2,6 +2,7 @@ package archive_test
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"testing"
@@ -203,4 +204,25 @@ func TestSettledDayIsSealedOnceTheArchiveHasItsEvents(t *testing.T) {
 	finished, sealed = seal()
 	assert.True(t, finished)
 	assert.True(t, sealed)
+}
+
+func TestSealingWaitsOnlyForTheBacklogOfItsFirstTry(t *testing.T) {
+	r := newRig(t)
+	settled := time.Now().UTC().Truncate(day).Add(-10 * day)
+	events := r.collectAndSettle(harness.RecordAt(settled.Add(-day), "the day before"), harness.RecordAt(settled, "first"), harness.RecordAt(settled.Add(time.Hour), "lost"))
+	m := r.manager("")
+	require.NoError(t, r.write(m, events[:2]...))
+	finished, err := m.Seal(t.Context())
+	require.NoError(t, err)
+	require.False(t, finished)
+
+	var backlog checkpoint.Batch
+	require.NoError(t, r.store.Read("vault", math.MaxInt, math.MaxInt, &backlog))
+	assert.True(t, backlog.Reaches(r.hurried.Load()) && r.hurried.Load() > 0, "the sink is told not to linger")
+	require.NoError(t, r.store.Enqueue("vault", sinktest.Events(0, 1)))
+	require.NoError(t, r.store.Acknowledge(&backlog, nil))
+
+	finished, err = m.Seal(t.Context())
+	require.NoError(t, err)
+	assert.True(t, finished, "a later event must not hide that the day lacks one")
 }

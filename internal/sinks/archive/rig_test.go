@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -29,6 +30,8 @@ type rig struct {
 	store         *checkpoint.Store
 	stateDir, dir string
 	tenants       []*poller.Poller
+	// hurried is the last end of the spool that a manager has waited for.
+	hurried atomic.Uint64
 }
 
 func newRig(t *testing.T) *rig {
@@ -47,7 +50,7 @@ func (r *rig) manager(keys string) *archivesink.Manager {
 	target, err := sinktest.Configure(r.T, archivesink.Configure, "name: vault\npath: "+r.dir+"\n"+keys)
 	require.NoError(r, err)
 	neverRenamed := func(poller.Tenant) ([]string, error) { return nil, nil }
-	m := archivesink.NewGroup(r.store, r.stateDir, r.tenants, neverRenamed).Add(target.Archive.(archivesink.Settings), zap.NewNop())
+	m := archivesink.NewGroup(r.store, r.stateDir, r.tenants, neverRenamed).Add(target.Archive.(archivesink.Settings), func(end uint64) { r.hurried.Store(end) }, zap.NewNop())
 	r.Cleanup(func() { require.NoError(r, m.Close()) })
 	return m
 }

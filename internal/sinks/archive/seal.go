@@ -2,6 +2,8 @@ package archive
 
 import (
 	"context"
+	"errors"
+	"maps"
 	"time"
 
 	"go.uber.org/zap"
@@ -47,9 +49,9 @@ func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 	if len(tried) == 0 {
 		return true, nil
 	}
-	// The writer refuses a day that lacks events. With a backlog, those may still be on their way.
-	// The cursor is read first, so that a backlog that drains meanwhile leads to another try.
-	cursor, err := store.Cursor(m.Queue())
+	// The writer refuses a day that lacks events, and those may still be in the spool.
+	// That is looked up first, so that a backlog that drains meanwhile leads to another try.
+	end, written, err := m.backlogBefore(tried)
 	if err != nil {
 		return false, err
 	}
@@ -65,10 +67,30 @@ func (m *Manager) seal(ctx context.Context) (finished bool, err error) {
 	if sealed > 0 {
 		m.log.Info("sealed settled days", zap.Int("days", sealed))
 	}
-	if len(refused) > 0 && cursor.Backlog > 0 {
+	m.postponed = postponedSealing{}
+	if len(refused) > 0 && !written {
+		m.postponed = postponedSealing{tried, end}
+		m.hurry(end)
 		return false, nil
 	}
 	return true, m.saveSealing(sealings, tried, refused)
+}
+
+// postponedSealing is a try that waits for the sink to reach an end of the spool.
+type postponedSealing struct {
+	tried map[string]uint64
+	end   uint64
+}
+
+// backlogBefore returns the spool's end at the first try of these settlements, and whether the sink has reached it.
+// Later events do not count, since a sink with many busy tenants always has a backlog.
+func (m *Manager) backlogBefore(tried map[string]uint64) (end uint64, written bool, err error) {
+	end = m.postponed.end
+	if !maps.Equal(tried, m.postponed.tried) {
+		end, err = m.group.store.SpoolEnd()
+	}
+	cursor, cursorErr := m.group.store.Cursor(m.Queue())
+	return end, cursor.Passed(end), errors.Join(err, cursorErr)
 }
 
 func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[string]uint64, refused []writer.Refusal) error {
@@ -100,7 +122,10 @@ func (m *Manager) saveSealing(sealings map[string]checkpoint.Sealing, tried map[
 // SealAgain tries every settled day again. Call it after a replay, a resend or a
 // repair has given the archive events that it lacked.
 func (m *Manager) SealAgain(ctx context.Context) error {
-	err := m.maintaining.during(ctx, func() error { return m.group.store.SetSealings(m.Dir(), nil) })
+	err := m.maintaining.during(ctx, func() error {
+		m.postponed = postponedSealing{}
+		return m.group.store.SetSealings(m.Dir(), nil)
+	})
 	if err == nil {
 		_, err = m.Seal(ctx)
 	}
