@@ -4,17 +4,10 @@ import (
 	"context"
 	"errors"
 	"iter"
-	"sync"
 	"sync/atomic"
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/platform/bucket"
-)
-
-// A mirror has many small objects, so they are read several at a time.
-const (
-	aheadObjects = 32
-	aheadBytes   = 16 << 20
 )
 
 // fetcher reads objects, and tells a bad object from a bucket that has stopped working.
@@ -148,42 +141,32 @@ func (f *fetched) take(ctx context.Context, wanted []archive.Frame, found func(a
 	return wanted, nil
 }
 
-func (f *fetcher) list(ctx context.Context, prefix string) iter.Seq2[bucket.Object, error] {
-	return f.bucket.List(ctx, prefix, f.retry)
+// listAhead is list, but asks for the next page while the caller still works on one.
+func (f *fetcher) listAhead(ctx context.Context, prefix string) iter.Seq2[bucket.Object, error] {
+	type listed struct {
+		object bucket.Object
+		err    error
+	}
+	return func(yield func(bucket.Object, error) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		waiting := make(chan listed, f.bucket.PageSize)
+		go func() {
+			defer close(waiting)
+			for object, err := range f.list(ctx, prefix) {
+				waiting <- listed{object, err}
+			}
+		}()
+		for next := range waiting {
+			if !yield(next.object, next.err) {
+				break
+			}
+		}
+		cancel()
+		for range waiting { // The listing ends at its next request.
+		}
+	}
 }
 
-// visitAll visits the objects in order, and reads ahead those that are wanted.
-func (f *fetcher) visitAll(ctx context.Context, objects iter.Seq2[bucket.Object, error], wanted func(key string) bool, visit func(*fetched) error) error {
-	var batch []*fetched
-	var size int64
-	flush := func() (err error) {
-		var reads sync.WaitGroup
-		for _, object := range batch {
-			if versions := readable(object.Object); len(versions) > 0 && wanted(object.Key) {
-				reads.Go(func() { object.oldest = new(f.get(ctx, versionOf{object.Key, versions[0]}, f.retry)) })
-			}
-		}
-		reads.Wait()
-		for i := 0; err == nil && i < len(batch); i++ {
-			err, batch[i] = visit(batch[i]), nil
-		}
-		batch, size = nil, 0
-		return err
-	}
-	for object, listErr := range objects {
-		var more int64
-		if versions := readable(object); len(versions) > 0 {
-			more = versions[0].Size
-		}
-		if listErr != nil {
-			return listErr
-		}
-		if len(batch) == aheadObjects || size+more > aheadBytes {
-			if err := flush(); err != nil {
-				return err
-			}
-		}
-		batch, size = append(batch, &fetched{Object: object, from: f}), size+more
-	}
-	return flush()
+func (f *fetcher) list(ctx context.Context, prefix string) iter.Seq2[bucket.Object, error] {
+	return f.bucket.List(ctx, prefix, f.retry)
 }

@@ -35,7 +35,7 @@ func (r *restorer) readData(ctx context.Context) error {
 		index, found := p.pieceAt(key)
 		return found && p.pieces[index].data == key && p.needsData(index) && !p.wasRestored(ctx, index)
 	}
-	err := r.from.visitAll(ctx, r.from.list(ctx, dataFolder), wanted, func(object *fetched) error { return p.visit(ctx, object) })
+	err := r.from.visitAll(ctx, r.from.listAhead(ctx, dataFolder), wanted, func(object *fetched) error { return p.visit(ctx, object) })
 	for index := 0; err == nil && index < len(r.pieces); index++ {
 		if piece := r.pieces[index]; !piece.found && p.needsData(index) {
 			err = p.restorePiece(ctx, index, &fetched{Object: bucket.Object{Key: piece.data}})

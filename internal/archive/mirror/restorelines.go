@@ -44,7 +44,7 @@ type linesPass struct {
 func (r *restorer) readLines(ctx context.Context) error {
 	p, onProgress := &linesPass{restorer: r}, r.options.step("reading the manifest")
 	isNew := func(key string) bool { return parseManifestKey(key) > r.to.earlier.Seq }
-	err := r.from.visitAll(ctx, r.from.list(ctx, manifestFolder), isNew, func(object *fetched) error {
+	err := r.from.visitAll(ctx, r.from.listAhead(ctx, manifestFolder), isNew, func(object *fetched) error {
 		err := p.visit(ctx, object)
 		onProgress.Report(min(r.report.LastChange.Sub(p.began).Seconds()/max(time.Since(p.began).Seconds(), 1), 1), p.events)
 		if err == nil && r.reached {

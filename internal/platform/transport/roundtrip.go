@@ -47,7 +47,7 @@ func (r Route) newConnections(keys *keyring) *connections {
 			DialContext:            dial,
 			TLSClientConfig:        r.TLS.config(keys),
 			TLSHandshakeTimeout:    connectTimeout,
-			MaxIdleConnsPerHost:    64,
+			MaxIdleConnsPerHost:    128, // A restore makes so many requests at once.
 			IdleConnTimeout:        90 * time.Second,
 		}
 	}
