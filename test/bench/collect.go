@@ -49,7 +49,7 @@ func throughput(b *bench) {
 	b.show("1,000,000 records: curl | jq", loop, "s")
 	b.show("  read and discarded", discarding, "s")
 	b.show("  auditshipper, into a file", shipping, "s")
-	b.atLeast("  speed against curl | jq", loop/shipping, "times", 18)
+	b.show("  speed against curl | jq", loop/shipping, "times")
 	b.show("  speed against reading and discarding", discarding/shipping, "times")
 	b.atMost("  memory", memory, "MB", 128)
 	b.atMost("  live state for each record", float64(readState(last).live)/million, "bytes", 48)
@@ -68,6 +68,24 @@ func throughput(b *bench) {
 	last.run(0, "once")
 	b.atMost("an idle poll: requests", float64(api.requests.Load()-requests), "", 1)
 	b.atMost("  commits", float64(readState(last).commits-before.commits), "", 1)
+}
+
+func againstBaseline(b *bench) {
+	api := b.servePages(million, 90, 1000, 0)
+	defer api.Close()
+	ship := func(program string) usage {
+		i := b.install(api, setup{}, fileSink)
+		defer i.remove()
+		i.program = program
+		u := i.backfill(0)
+		expect("lines in the file", countLines(i.path("audit.jsonl")), million)
+		return u
+	}
+	r := runRace(11, func() usage { return ship(b.program) }, func() usage { return ship(b.baseline()) })
+	b.show("1,000,000 records into a file", r.ours, "s")
+	b.show("  "+baselineCommit, r.theirs, "s")
+	b.atMost("  time against that", r.ratio, "times", 1.1)
+	b.show("  CPU time against that", r.cpuRatio, "times")
 }
 
 func (b *bench) runCurlLoop(api *pages) float64 {

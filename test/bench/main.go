@@ -12,6 +12,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 )
 
@@ -29,13 +31,34 @@ var parts = []part{
 	{"throughput", throughput}, {"rules", sinkRules}, {"latency", latency}, {"scale", scale}, {"tenants", manyTenants},
 	{"archives", ownArchives}, {"mirrors", ownMirrors}, {"reconcile", reconcileTenants}, {"backfill", archiveAgainstFile},
 	{"archive", archiveSize}, {"mirror", mirrorAndRestore}, {"search", searchSpeed}, {"grep", againstGrep}, {"sealed", oneSealedDay},
-	{"years", tenYears}, {"elasticsearch", intoElasticsearch},
+	{"years", tenYears}, {"entries", entriesPerRound}, {"verify", verifySpeed}, {"decade", verifyMemory}, {"restore", restoreSpeed},
+	{"baseline", againstBaseline}, {"elasticsearch", intoElasticsearch},
 }
 
 // bench is one part's scratch folder, and what all parts share.
 type bench struct {
 	dir, program string
-	missed       *int
+	// baseline returns the program of baselineCommit.
+	baseline func() string
+	missed   *int
+}
+
+// baselineCommit is the release with which some parts compare the program.
+const baselineCommit = "dd41904"
+
+func build(source, program string) string {
+	command := exec.Command("go", "build", "-o", program, "auditshipper/cmd/auditshipper")
+	command.Dir, command.Env = source, append(os.Environ(), "CGO_ENABLED=0")
+	measure(command, 0)
+	return program
+}
+
+func buildBaseline(root string) string {
+	source := filepath.Join(root, baselineCommit)
+	repository := strings.TrimSpace(string(measure(exec.Command("git", "rev-parse", "--show-toplevel"), 0).stdout))
+	measure(exec.Command("git", "clone", "--shared", "--no-checkout", repository, source), 0)
+	measure(exec.Command("git", "-C", source, "checkout", "--detach", baselineCommit), 0)
+	return build(source, filepath.Join(root, "baseline"))
 }
 
 func main() {
@@ -54,16 +77,13 @@ func main() {
 func runParts(wanted []string) (missed int) {
 	root := must(os.MkdirTemp("", "auditshipper-bench-"))
 	defer os.RemoveAll(root)
-	program := filepath.Join(root, "auditshipper")
-	build := exec.Command("go", "build", "-o", program, "auditshipper/cmd/auditshipper")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	measure(build, 0)
+	program, baseline := build(".", filepath.Join(root, "auditshipper")), sync.OnceValue(func() string { return buildBaseline(root) })
 	fmt.Printf("%d cores, %s/%s, %s\n", runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
 	for _, p := range parts {
 		if len(wanted) == 0 || slices.Contains(wanted, p.name) {
 			fmt.Printf("\n%s\n", p.name)
 			dir := must(os.MkdirTemp(root, p.name))
-			p.run(&bench{dir, program, &missed})
+			p.run(&bench{dir, program, baseline, &missed})
 			check(os.RemoveAll(dir))
 		}
 	}

@@ -75,9 +75,8 @@ const (
 
 // install is a config and a state of its own.
 type install struct {
-	*bench
-	dir string
-	api *pages
+	dir, program string
+	api          *pages
 }
 
 // setup varies the config. Its zero value is one tenant with the defaults.
@@ -90,7 +89,7 @@ type setup struct {
 }
 
 func (b *bench) install(api *pages, s setup, sinks ...string) *install {
-	i := &install{b, must(os.MkdirTemp(b.dir, "install")), api}
+	i := &install{must(os.MkdirTemp(b.dir, "install")), b.program, api}
 	i.configure(s, sinks...)
 	return i
 }

@@ -73,7 +73,7 @@ func againstGrep(b *bench) {
 }
 
 func oneSealedDay(b *bench) {
-	decade := b.writePolls("decade", 3650)
+	decade := b.writePolls("decade", polls{tenants: 1, days: 3650, perDay: pollsPerDay})
 	manifest := filepath.Join(decade, archive.ManifestName)
 	hashManifest := func() usage { return measure(exec.Command("sha256sum", manifest), 0) }
 	b.show("the manifest of 3,650 days of five-minute polls", float64(must(os.Stat(manifest)).Size())/million, "MB")

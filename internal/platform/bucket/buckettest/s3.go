@@ -48,9 +48,14 @@ func StartS3(t testing.TB, lockDays int) *S3 { return ServeS3(t, nil, lockDays, 
 
 // ServeS3 is StartS3 with that listener, unless it is nil, and so many versions on a page.
 func ServeS3(t testing.TB, listener net.Listener, lockDays, pageSize int) *S3 {
-	s := &S3{objects: map[string][]version{}, lockDays: lockDays, pageSize: pageSize}
-	s.Front = startFront(t, listener, http.HandlerFunc(s.serve))
+	s := NewS3(lockDays, pageSize)
+	s.Front = startFront(t, listener, s)
 	return s
+}
+
+// NewS3 returns a bucket with no Front, for the caller to serve.
+func NewS3(lockDays, pageSize int) *S3 {
+	return &S3{objects: map[string][]version{}, lockDays: lockDays, pageSize: pageSize}
 }
 
 // Keys returns the keys of a bucket under a prefix, as one line of YAML without its braces.
@@ -98,7 +103,8 @@ func (s *S3) add(key string, content []byte) {
 	s.objects[key] = append(s.objects[key], v)
 }
 
-func (s *S3) serve(w http.ResponseWriter, r *http.Request) {
+// ServeHTTP answers the requests that the program makes.
+func (s *S3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	content, err := io.ReadAll(r.Body)
 	s.mu.Lock()
 	defer s.mu.Unlock()
