@@ -28,7 +28,7 @@ linters:
           allow: [
             bufio$, bytes$, cmp$, context$, crypto/ed25519$, crypto/sha256$, crypto/x509$, encoding/base64$, encoding/hex$,
             encoding/json$, errors$, fmt$, hash$, hash/maphash$, io$, io/fs$, iter$, maps$, math$, path$, path/filepath$,
-            regexp$, slices$, strconv$, strings$, sync$, time$, unique$,
+            reflect$, regexp$, slices$, strconv$, strings$, sync$, sync/atomic$, time$, unique$,
             github.com/klauspost/compress/zstd$, auditshipper/internal/archive$, auditshipper/internal/archive/scan$,
           ]
         format:

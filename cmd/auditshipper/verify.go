@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -67,10 +68,46 @@ given up. They limit what the archive proves, and fail the check only with --com
 			page.MirrorNotes = result.Mirror.Notes()
 		}
 		htmlErr := writeHTML(*flags.html, page)
-		printErr := printResult(os.Stdout, result, *flags.asJSON, result.OK, func(out io.Writer, _ mirror.Verification) error { return page.WriteText(out) })
+		printErr := printResult(os.Stdout, result, false, result.OK, func(out io.Writer, _ mirror.Verification) error {
+			if *flags.asJSON {
+				return printVerificationJSON(out, result)
+			}
+			return page.WriteText(out)
+		})
 		return cmp.Or(htmlErr, printErr)
 	}
 	return command
+}
+
+// printVerificationJSON gives the same text as printJSON. It encodes one tenant at a time,
+// since all the days of many tenants would take several times their size in buffers.
+func printVerificationJSON(out io.Writer, result mirror.Verification) error {
+	const listStart, indent = "\n  \"tenants\": [", "    "
+	tenants := result.Tenants
+	if len(tenants) == 0 {
+		return printJSON(out, result)
+	}
+	var text bytes.Buffer
+	result.Tenants = []verify.TenantReport{}
+	if err := printJSON(&text, result); err != nil {
+		return err
+	}
+	before, after, _ := strings.Cut(text.String(), listStart) // No string holds a line feed.
+	encoder := newJSONEncoder(&text)
+	encoder.SetIndent(indent, "  ")
+	separator := before + listStart
+	for _, tenant := range tenants {
+		text.Reset()
+		if err := encoder.Encode(tenant); err != nil {
+			return err
+		}
+		if _, err := fmt.Fprintf(out, "%s\n%s%s", separator, indent, bytes.TrimSpace(text.Bytes())); err != nil {
+			return err
+		}
+		separator = ","
+	}
+	_, err := io.WriteString(out, "\n  "+after)
+	return err
 }
 
 // verifyFlags say what to demand of an archive, wherever it lies, and how to report.

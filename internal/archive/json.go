@@ -1,10 +1,10 @@
 package archive
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"slices"
-	"strings"
 )
 
 var errAmbiguousJSON = errors.New("has a repeated or misspelt member, or is too large")
@@ -25,9 +25,10 @@ func decodeJSON[T any](text []byte, into *T) error {
 func isUnambiguous(text []byte) bool {
 	type container struct {
 		isList bool
-		names  []string
+		// firstName is where its members begin in names.
+		firstName int
 	}
-	var open []container
+	open, names := make([]container, 0, maxDepth+1), make([][]byte, 0, 16)
 	var lastString []byte
 	listItems := 0
 	for i := 0; i < len(text); i++ {
@@ -37,19 +38,20 @@ func isUnambiguous(text []byte) bool {
 			i = closingQuote(text, start)
 			lastString = text[start:i]
 		case '{', '[':
-			open = append(open, container{isList: text[i] == '['})
+			open = append(open, container{text[i] == '[', len(names)})
 		case '}', ']':
-			open = open[:len(open)-1]
+			open, names = open[:len(open)-1], names[:open[len(open)-1].firstName]
 		case ',':
 			if open[len(open)-1].isList {
 				listItems++
 			}
 		case ':':
-			object, name := &open[len(open)-1], string(lastString)
-			if !isPlainName(name) || slices.Contains(object.names, name) || len(object.names) == maxMembers {
+			earlier := names[open[len(open)-1].firstName:]
+			isRepeated := slices.ContainsFunc(earlier, func(name []byte) bool { return bytes.Equal(name, lastString) })
+			if !isPlainName(lastString) || isRepeated || len(earlier) == maxMembers {
 				return false
 			}
-			object.names = append(object.names, name)
+			names = append(names, lastString)
 		}
 		if len(open) > maxDepth || listItems > maxListItems {
 			return false
@@ -68,6 +70,6 @@ func closingQuote(text []byte, from int) int {
 	return from
 }
 
-func isPlainName(name string) bool {
-	return strings.TrimLeft(name, "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
+func isPlainName(name []byte) bool {
+	return !slices.ContainsFunc(name, func(c byte) bool { return (c < 'a' || c > 'z') && (c < '0' || c > '9') && c != '_' })
 }

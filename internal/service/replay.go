@@ -187,7 +187,7 @@ func (r *replay) check(ctx context.Context, source *reader.Reader) (err error) {
 		return err
 	}
 	r.faults = append([]archive.Fault{}, r.plan.Faults...)
-	for i, day := range r.plan.Days {
+	for i, day := range r.plan.Days.All() {
 		r.onProgress.Report(replayCheckShare*float64(i)/float64(len(r.plan.Days)), 0)
 		faults, err := r.plan.ReadDay(ctx, day, nil)
 		r.faults = append(r.faults, faults...)
@@ -218,7 +218,7 @@ func (r *replay) send(ctx context.Context, enqueue func([]audit.Event) error) er
 		batch, size = batch[:0], 0
 		return err
 	}
-	for i, day := range r.plan.Days {
+	for i, day := range r.plan.Days.All() {
 		faults, err := r.plan.Read(ctx, day, add)
 		if err != nil {
 			return err

@@ -1,6 +1,8 @@
 package e2e_test
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -288,6 +290,11 @@ func TestVerifyAndSearchTakeTheParentFolder(t *testing.T) {
 	contosoOnly := append(p.sealedRange(), "--tenant", "contoso", "--html", p.Path("report.html"))
 
 	all := p.verify("vault", p.sealedRange()...).RequireExit(0).Stdout
+	// The report is encoded one tenant at a time, and must look as if it were not.
+	asJSON, indented := p.verify("vault", "--json").RequireExit(0).Stdout, new(bytes.Buffer)
+	require.NoError(t, json.Indent(indented, []byte(asJSON), "", "  "))
+	assert.Equal(t, indented.String(), asJSON)
+	assert.Regexp(t, `(?s)"tenants": \[\s+{\s+"name": "contoso".*"name": "fabrikam".*"archives": \[`, asJSON)
 	assert.Contains(t, all, "head of fabrikam: "+p.headOf("fabrikam"))
 	assert.Regexp(t, "events 350,(?s:.*)OK: every byte matches the manifests of 2 archives.*cannot tell whether a whole archive is missing", all)
 	assert.NotContains(t, p.verify("vault", contosoOnly...).RequireExit(0).Stdout+string(p.ReadFile("report.html")), "fabrikam")

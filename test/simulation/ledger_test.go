@@ -125,7 +125,7 @@ func (w *world) verify(copied files, what string) map[string]bool {
 	found, err := source.Scan(w.t.Context(), scan.Options{})
 	require.NoError(w.t, err, what)
 	names, faults := map[string]bool{}, found.Faults
-	for _, d := range found.Days {
+	for _, d := range found.Days.All() {
 		more, err := found.ReadDay(w.t.Context(), d, func(lines []byte) error {
 			for line := range bytes.Lines(lines) {
 				names[nameOf(line)] = true

@@ -128,7 +128,7 @@ func (r *Rig) Read(s archive.Selection) (lines []string, err error) {
 		return nil, err
 	}
 	faults := plan.Faults
-	for _, d := range plan.Days {
+	for _, d := range plan.Days.All() {
 		more, err := plan.Read(r.Context(), d, Collect(&lines))
 		faults = append(faults, more...)
 		if err != nil {

@@ -36,7 +36,7 @@ func daysToExport(plan *reader.Plan, s archive.Selection, now time.Time) ([]scan
 	}
 	// A renamed tenant may have a day's latest seal in another folder only.
 	latest := map[time.Time]scan.Day{}
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		known, isKnown := latest[day.Day]
 		if day.Seal != nil && (!isKnown || day.Seal.Compared.After(known.Seal.Compared) || day.Seal.Compared.Equal(known.Seal.Compared) && day.Tenant == tenant) {
 			latest[day.Day] = day
@@ -45,7 +45,7 @@ func daysToExport(plan *reader.Plan, s archive.Selection, now time.Time) ([]scan
 	var days []scan.Day
 	var sealed []time.Time
 	elsewhere := map[string][]time.Time{}
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		if latest[day.Day].Tenant != day.Tenant {
 			continue
 		}
@@ -68,7 +68,7 @@ func daysToExport(plan *reader.Plan, s archive.Selection, now time.Time) ([]scan
 // firstFault passes over misdated files, which no export holds.
 func firstFault(plan *reader.Plan) *archive.Fault {
 	faults := slices.Clone(plan.Faults)
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		faults = append(faults, day.Faults()...)
 	}
 	for _, fault := range faults {

@@ -132,7 +132,7 @@ func copyDay(ctx context.Context, plan *reader.Plan, day scan.Day, to disk.Folde
 
 // copyStamps returns how many of the days have one.
 func copyStamps(ctx context.Context, plan *reader.Plan, days []scan.Day, to disk.Folder) (stamped int, err error) {
-	byDay, err := plan.StampsOf(ctx, days)
+	byDay, err := plan.StampsOf(ctx, slices.All(days))
 	copied := map[scan.Stamp]bool{}
 	for _, stamps := range byDay {
 		stamped += min(len(stamps), 1)

@@ -113,7 +113,7 @@ func TestLongFileThatChangesBetweenCheckAndUse(t *testing.T) {
 	plan, err := r.Reader().Plan(t.Context(), archive.Selection{})
 	require.NoError(t, err)
 	read := 0
-	faults, err := plan.Read(t.Context(), plan.Days[0], func(_ audit.Event, line []byte) error {
+	faults, err := plan.Read(t.Context(), plan.Days.At(0), func(_ audit.Event, line []byte) error {
 		read++
 		if read == 1 {
 			r.Put(NameOf(0), Flip(r.Get(NameOf(0)), 5*scan.ChunkBytes/2, 1))

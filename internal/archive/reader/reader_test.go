@@ -74,7 +74,7 @@ func TestExpiryOvertakesAReader(t *testing.T) {
 // checkDays returns the faults of a plan. It reports progress before each day.
 func checkDays(t testing.TB, plan *reader.Plan, onProgress progress.Func) []archive.Fault {
 	faults := plan.Faults
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		onProgress.Report(0, 0)
 		more, err := plan.ReadDay(t.Context(), day, nil)
 		require.NoError(t, err)
@@ -89,7 +89,7 @@ func checkAndRead(r *Rig, s archive.Selection, meanwhile func()) (lines []string
 	require.NoError(r, err)
 	checked := checkDays(r, plan, nil)
 	meanwhile()
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		more, err := plan.Read(r.Context(), day, Collect(&lines))
 		require.NoError(r, err)
 		faults = append(faults, more...)

@@ -51,8 +51,8 @@ type Chain struct {
 
 	// keyUnknown is set while the line that names the key has not been read.
 	keyUnknown bool
-	// signatureUnchecked is set while Last's signature has not been checked.
-	signatureUnchecked bool
+	// unchecked is Last's line while its signature has not been checked, and else zero.
+	unchecked parsedLine
 	// afterBadLine is set if the line before could not be parsed.
 	afterBadLine bool
 	badLines     int
@@ -86,15 +86,11 @@ func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
 	parser := newLineParser(c.NewFastPath)
 	c.tail, err = readBlocks(c.Manifest, c.Offset, func(block []byte) error {
 		for len(block) > 0 {
-			for _, line := range parser.parse(block) {
-				if ctx.Err() != nil {
-					return context.Cause(ctx)
-				}
-				if err := c.takeLine(ctx, line); err != nil {
-					return err
-				}
-				block = block[line.size:]
+			size, err := c.takeLines(ctx, parser.parse(block))
+			if err != nil {
+				return err
 			}
+			block = block[size:]
 		}
 		return nil
 	})
@@ -103,6 +99,23 @@ func (c *Chain) ReadToEnd(ctx context.Context) (err error) {
 		return nil
 	}
 	return err
+}
+
+func (c *Chain) takeLines(ctx context.Context, lines []parsedLine) (size int64, err error) {
+	const minLinesToShare = 16
+	if len(c.Key) > 0 && !c.LastSignatureOnly && len(lines) >= minLinesToShare {
+		defer checkSignaturesAhead(lines, c.Key)()
+	}
+	for _, line := range lines {
+		if ctx.Err() != nil {
+			return size, context.Cause(ctx)
+		}
+		if err := c.takeLine(ctx, line); err != nil {
+			return size, err
+		}
+		size += line.size
+	}
+	return size, nil
 }
 
 var errGiveUp = errors.New("too many lines are no entries")
@@ -143,7 +156,7 @@ func (c *Chain) takeLine(ctx context.Context, line parsedLine) (err error) {
 		c.badLines++
 		c.keyUnknown = c.keyUnknown || c.Last == nil
 	default:
-		err = c.takeEntry(ctx, line.entry, line.text)
+		err = c.takeEntry(ctx, line)
 	}
 	if err != nil || c.AfterLine == nil {
 		return err
@@ -151,18 +164,19 @@ func (c *Chain) takeLine(ctx context.Context, line parsedLine) (err error) {
 	return c.AfterLine()
 }
 
-func (c *Chain) takeEntry(ctx context.Context, e *archive.Entry, line []byte) error {
+func (c *Chain) takeEntry(ctx context.Context, line parsedLine) error {
+	e := line.entry
 	c.checkLink(e)
 	if e.Op == archive.OpCreate {
 		c.ID = e.ID
 	}
 	if e.Op == archive.OpCreate || e.Op == archive.OpKey {
-		c.takeKey(e, line)
+		c.takeKey(e, line.text)
 	}
 	c.checkTrust(ctx, e)
 	announced := c.Uncommitted
 	c.Last, c.Uncommitted = e, nil
-	c.afterBadLine, c.signatureUnchecked = false, true
+	c.afterBadLine, c.unchecked = false, line
 	if !c.LastSignatureOnly || (e.Signature == nil) != (len(c.Key) == 0) {
 		c.checkLastSignature()
 	}
@@ -170,7 +184,7 @@ func (c *Chain) takeEntry(ctx context.Context, e *archive.Entry, line []byte) er
 		c.Uncommitted = e
 	}
 	if c.OnEntry != nil {
-		if err := c.OnEntry(e, line); err != nil {
+		if err := c.OnEntry(e, line.text); err != nil {
 			return err
 		}
 	}
@@ -199,11 +213,11 @@ func (c *Chain) commit(e *archive.Entry, dropped []string) error {
 }
 
 func (c *Chain) checkLastSignature() {
-	if c.signatureUnchecked && !c.keyUnknown && !c.Last.SignedBy(c.Key) {
+	if c.unchecked.entry != nil && !c.keyUnknown && !c.unchecked.signedBy(c.Key) {
 		c.Last.Invalid = true
 		c.lineFault("lacks a true signature by the archive's key")
 	}
-	c.signatureUnchecked = false
+	c.unchecked = parsedLine{}
 }
 
 func (c *Chain) checkLink(e *archive.Entry) {

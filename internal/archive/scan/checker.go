@@ -50,7 +50,10 @@ const ChunkBytes = 1 << 20
 
 var chunkBuffers = sync.Pool{New: func() any { return new([ChunkBytes]byte) }}
 
-const notRegular = "it is no longer a regular file"
+const (
+	notRegular = "it is no longer a regular file"
+	missing    = "it is missing, and no retention has removed it"
+)
 
 var errCut = errors.New("cut")
 
@@ -60,12 +63,13 @@ type Checker struct {
 	file    File
 	size    int64
 	openErr error
-	buffer  *[ChunkBytes]byte
+	// buffer is nil until a chunk is read.
+	buffer *[ChunkBytes]byte
 }
 
 // NewChecker opens a file. If that fails, Check says why.
 func (f Folder) NewChecker(name string) *Checker {
-	c := &Checker{name: name, buffer: chunkBuffers.Get().(*[ChunkBytes]byte)}
+	c := &Checker{name: name}
 	c.file, c.size, c.openErr = f.Open(name)
 	return c
 }
@@ -75,7 +79,14 @@ func (c *Checker) Close() {
 	if c.openErr == nil {
 		_ = c.file.Close() // It was only read.
 	}
-	chunkBuffers.Put(c.buffer)
+	c.releaseBuffer()
+}
+
+func (c *Checker) releaseBuffer() {
+	if c.buffer != nil {
+		chunkBuffers.Put(c.buffer)
+		c.buffer = nil
+	}
 }
 
 // Check returns a fault if the span is missing, cut or changed, and an error if
@@ -87,7 +98,7 @@ func (c *Checker) Check(span Span, use func(chunk []byte)) (*archive.Fault, erro
 	case errors.Is(err, ErrNotRegular):
 		return c.fault(archive.Changed, notRegular), nil
 	case IsAbsent(err):
-		return c.fault(archive.Removed, "it is missing, and no retention has removed it"), nil
+		return c.fault(archive.Removed, missing), nil
 	case errors.Is(err, errCut):
 		return c.fault(archive.Cut, fmt.Sprintf("it has %d bytes, and should have at least %d", c.size, span.End())), nil
 	case err != nil:
@@ -126,6 +137,9 @@ func (c *Checker) matches(span Span, use func(chunk []byte)) (bool, error) {
 // readChunk returns, unchecked, the first chunk of the bytes from offset to end.
 // The chunk is valid until the next one is read.
 func (c *Checker) readChunk(offset, end int64) ([]byte, error) {
+	if c.buffer == nil {
+		c.buffer = chunkBuffers.Get().(*[ChunkBytes]byte)
+	}
 	chunk := c.buffer[:min(ChunkBytes, end-offset)]
 	_, err := c.file.ReadAt(chunk, offset)
 	if errors.Is(err, io.EOF) {

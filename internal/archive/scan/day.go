@@ -69,6 +69,30 @@ func (r *Result) ReadDay(ctx context.Context, d Day, use func(lines []byte) erro
 	return read.compareWithSeal(ctx, d)
 }
 
+// CheckDays is ReadDay for every day, several at a time. It visits them in order, with their faults.
+func (r *Result) CheckDays(ctx context.Context, visit func(Day, []archive.Fault)) error {
+	type checked struct {
+		day    Day
+		faults []archive.Fault
+		err    error
+	}
+	const daysAtOnce = 64
+	for some := range slices.Chunk(r.Days, daysAtOnce) {
+		done := make([]checked, len(some))
+		startEach(len(some), func(i int) {
+			done[i].day = some.At(i)
+			done[i].faults, done[i].err = r.ReadDay(ctx, done[i].day, nil)
+		})()
+		for _, c := range done {
+			if c.err != nil {
+				return c.err
+			}
+			visit(c.day, c.faults)
+		}
+	}
+	return nil
+}
+
 // dayReading is one call of ReadDay.
 type dayReading struct {
 	*Result

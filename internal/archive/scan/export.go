@@ -17,6 +17,7 @@ type exportScan struct {
 	trust Trust
 	// unclaimed has the size of each file on disk that no seal has accounted for yet.
 	unclaimed map[string]int64
+	days      []Day
 }
 
 // scanExport goes by the files on disk, so a range of a thousand years costs no more than a short one.
@@ -24,7 +25,8 @@ func (f Folder) scanExport(ctx context.Context, info *archive.ExportInfo, o Opti
 	s := exportScan{Result: &Result{Folder: f, Export: info, Format: info.Format, ID: info.Archive, Owners: map[string]string{}}, trust: o.Trust}
 	days := info.Selection
 	if o.Part == nil {
-		s.unclaimed, err = s.listAllBut(ctx, archive.ExportName)
+		s.unclaimed = map[string]int64{}
+		err = s.walkAllBut(ctx, archive.ExportName, func(name string, size int64) { s.unclaimed[name] = size })
 	} else {
 		days = days.Within(o.Part.WholeDays())
 		// A renamed tenant's files lie in several folders.
@@ -53,7 +55,10 @@ func (f Folder) scanExport(ctx context.Context, info *archive.ExportInfo, o Opti
 	for _, run := range days.Missing(present) {
 		s.takeMissing(run)
 	}
-	slices.SortFunc(s.Days, func(a, b Day) int { return a.Day.Compare(b.Day) })
+	slices.SortFunc(s.days, func(a, b Day) int { return a.Day.Compare(b.Day) })
+	for i := range s.days {
+		s.Days = append(s.Days, storedDay{whole: &s.days[i]})
+	}
 	if info.Format > archive.BaseFormat {
 		if err := s.takeStamps(ctx, o.Part == nil); err != nil {
 			return nil, err
@@ -82,7 +87,7 @@ func (s *exportScan) takeMissing(run archive.DayRange) {
 	} else {
 		day.Seals.setFault(archive.Removed, "the %d days from %s have no seal", run.Len(), run)
 	}
-	s.Days = append(s.Days, day)
+	s.days = append(s.days, day)
 }
 
 func (s *exportScan) takeDay(date time.Time) error {
@@ -92,7 +97,7 @@ func (s *exportScan) takeDay(date time.Time) error {
 	if seal != nil {
 		s.takeSeal(&day, seal)
 	}
-	s.Days = append(s.Days, day)
+	s.days = append(s.days, day)
 	return err
 }
 

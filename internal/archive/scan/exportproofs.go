@@ -71,10 +71,10 @@ func (s *exportScan) takeStamps(ctx context.Context, hasAllDays bool) error {
 		}
 	}
 	// A seal that is at fault has a report of its own, and its stamp is not to blame.
-	if !hasAllDays || slices.ContainsFunc(s.Days, func(d Day) bool { return d.Seal == nil }) {
+	if !hasAllDays || slices.ContainsFunc(s.days, func(d Day) bool { return d.Seal == nil }) {
 		return nil
 	}
-	byDay, err := s.StampsOf(ctx, s.Days)
+	byDay, err := s.StampsOf(ctx, s.Days.All())
 	used := map[Stamp]bool{}
 	for _, stamp := range slices.Concat(byDay...) {
 		used[stamp] = true

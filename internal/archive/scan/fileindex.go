@@ -3,8 +3,6 @@ package scan
 import (
 	"context"
 	"io"
-	"iter"
-	"slices"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -28,8 +26,10 @@ type FileIndex struct {
 
 	folder Folder
 	scope  func(archive.File) bool
-	// days lacks the files that have expired or were retired.
-	days map[archive.TenantDay][]*FileState
+	// fileTable lacks the files that have expired or were retired.
+	fileTable
+	// packs is set to pack each day once it is sealed.
+	packs bool
 	// owners has the tenant id in each folder's last seal, and foldersByOwner each folder with a seal of an id.
 	owners         map[string]string
 	foldersByOwner map[string][]string
@@ -37,19 +37,19 @@ type FileIndex struct {
 	lastSeals map[string]archive.Frame
 	// recentHashes holds the latest entries' hashes, by seq modulo its length. Without it, no stamp's head is checked.
 	recentHashes []string
-	// checker has the file of the last frame open, since the next is often in it too.
-	checker *Checker
+	// checkers has the file of each tenant's last frame open, since its next is often in it too.
+	checkers map[string]*Checker
 	// frameFailed is set when a frame fails its check.
 	frameFailed bool
 	// allowed is nil except during findUnlisted. It then holds the largest size
-	// that the manifest allows each file.
+	// that the manifest allows each file that is in doubt.
 	allowed map[string]int64
 }
 
 // NewFileIndex reads nothing yet. Call CatchUp.
 func (f Folder) NewFileIndex(manifest io.ReaderAt, scope func(archive.File) bool) *FileIndex {
 	x := &FileIndex{
-		folder: f, scope: scope, days: map[archive.TenantDay][]*FileState{},
+		folder: f, scope: scope, fileTable: newFileTable(), checkers: map[string]*Checker{},
 		owners: map[string]string{}, foldersByOwner: map[string][]string{}, lastSeals: map[string]archive.Frame{},
 	}
 	x.Chain = Chain{Manifest: manifest, OnEntry: x.takeEntry, OnFrame: x.takeFrame}
@@ -59,57 +59,12 @@ func (f Folder) NewFileIndex(manifest io.ReaderAt, scope func(archive.File) bool
 // CatchUp reads the manifest to its end. If a frame has failed, it looks for
 // more lines, since a running writer may just have let that frame expire.
 func (x *FileIndex) CatchUp(ctx context.Context) error {
-	defer x.closeFile()
+	defer x.closeFiles()
 	for {
 		x.frameFailed = false
 		if err := x.Chain.ReadToEnd(ctx); err != nil || !x.frameFailed {
 			return err
 		}
-	}
-}
-
-// All yields the files in no order.
-func (x *FileIndex) All() iter.Seq[*FileState] {
-	return func(yield func(*FileState) bool) {
-		for _, files := range x.days {
-			for _, state := range files {
-				if !yield(state) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// FilesOf returns the data files and the file of seals that a folder has for a day, in order.
-func (x *FileIndex) FilesOf(day archive.TenantDay) []*FileState {
-	return slices.SortedFunc(slices.Values(x.days[day]), func(a, b *FileState) int { return archive.CompareFiles(a.File, b.File) })
-}
-
-// Find returns nil for a file that the index does not have.
-func (x *FileIndex) Find(file archive.File) *FileState {
-	for _, state := range x.days[file.TenantDay()] {
-		if state.File == file {
-			return state
-		}
-	}
-	return nil
-}
-
-// stateOf adds the file to the index if it is new.
-func (x *FileIndex) stateOf(file archive.File) *FileState {
-	state := x.Find(file)
-	if state == nil {
-		state = &FileState{File: file}
-		x.days[file.TenantDay()] = append(x.days[file.TenantDay()], state)
-	}
-	return state
-}
-
-func (x *FileIndex) forgetRemoved(day archive.TenantDay, e *archive.Entry) {
-	x.days[day] = slices.DeleteFunc(x.days[day], func(state *FileState) bool { return e.Removes(state.File) })
-	if len(x.days[day]) == 0 {
-		delete(x.days, day)
 	}
 }
 
@@ -125,14 +80,12 @@ func (x *FileIndex) takeEntry(e *archive.Entry, _ []byte) error {
 		if e.KeptFrom.After(x.KeptFrom) {
 			x.KeptFrom = e.KeptFrom
 		}
-		for day := range x.days {
-			x.forgetRemoved(day, e)
-		}
+		x.expire(e)
 	case archive.OpRepair:
 		for _, repair := range e.Repairs {
 			file, named := archive.ParseName(repair.File)
-			if state := x.Find(file); named && state != nil {
-				state.Lost = repair.Lost
+			if named && x.Find(file) != nil {
+				x.stateOf(file).Lost = repair.Lost
 				x.forgetRemoved(file.TenantDay(), e)
 			}
 		}
@@ -176,9 +129,12 @@ func (x *FileIndex) takeFrame(f archive.Frame, listedBy *archive.Entry) error {
 	sound, err := x.checkFrame(state, f, listedBy)
 	switch {
 	case sound && state.Kind == archive.SealFile:
-		return x.checkSealFrame(state, f, isSeal)
+		err = x.checkSealFrame(state, f, isSeal)
 	case sound && state.Kind == archive.StampListFile && x.recentHashes != nil:
-		return x.checkStampList(state, f)
+		err = x.checkStampList(state, f)
+	}
+	if isSeal && x.packs {
+		x.pack(state.TenantDay())
 	}
 	return err
 }
@@ -188,19 +144,18 @@ func (x *FileIndex) checkFrame(state *FileState, f archive.Frame, listedBy *arch
 	if state.Fault != nil && state.Fault.Kind == archive.Removed {
 		return false, nil
 	}
-	wasOpen := x.checker != nil && x.checker.name == f.File
-	if !wasOpen {
-		x.closeFile()
-		x.checker = x.folder.NewChecker(f.File)
+	checker, wasOpen := x.checkerOf(f)
+	sum, fault, err := state.hashUpTo(f, checker)
+	if fault == nil && err == nil {
+		fault, err = checker.Check(SpanOf(f), func(chunk []byte) { sum.Write(chunk) })
 	}
-	sum := state.hashUpTo(f)
-	fault, err := x.checker.Check(SpanOf(f), func(chunk []byte) { sum.Write(chunk) })
+	checker.releaseBuffer()
 	switch {
 	case err != nil:
 		return false, err
 	case fault != nil && wasOpen:
 		// A running writer may have added to the file, or begun it anew, since it was opened.
-		x.closeFile()
+		x.closeFiles()
 		return x.checkFrame(state, f, listedBy)
 	case fault != nil:
 		state.setFault(fault.Kind, "%s", fault.Detail)
@@ -213,9 +168,28 @@ func (x *FileIndex) checkFrame(state *FileState, f archive.Frame, listedBy *arch
 	return true, nil
 }
 
-func (x *FileIndex) closeFile() {
-	if x.checker != nil {
-		x.checker.Close()
-		x.checker = nil
+// maxOpenFiles is far below any system's limit. Further tenants take turns with one more.
+const maxOpenFiles = 256
+
+func (x *FileIndex) checkerOf(f archive.Frame) (checker *Checker, wasOpen bool) {
+	slot := f.Target.Tenant
+	if x.checkers[slot] == nil && len(x.checkers) >= maxOpenFiles {
+		slot = ""
 	}
+	checker = x.checkers[slot]
+	if checker != nil && checker.name == f.File {
+		return checker, true
+	}
+	if checker != nil {
+		checker.Close()
+	}
+	x.checkers[slot] = x.folder.NewChecker(f.File)
+	return x.checkers[slot], false
+}
+
+func (x *FileIndex) closeFiles() {
+	for _, checker := range x.checkers {
+		checker.Close()
+	}
+	clear(x.checkers)
 }

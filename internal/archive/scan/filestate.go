@@ -31,7 +31,7 @@ type FileState struct {
 
 	// seal is LastSeal, once that has passed its checks.
 	seal *archive.Seal
-	// sum is the running hash of the last span.
+	// sum is the running hash of the last span. It is dropped when the day is packed.
 	sum hash.Hash
 }
 
@@ -57,12 +57,17 @@ func (s *FileState) continuesLastSpan(f archive.Frame) bool {
 }
 
 // hashUpTo returns a hash to write the frame to. It is a copy, since the frame may fail its check.
-func (s *FileState) hashUpTo(f archive.Frame) hash.Hash {
+func (s *FileState) hashUpTo(f archive.Frame, checker *Checker) (hash.Hash, *archive.Fault, error) {
 	if !s.continuesLastSpan(f) {
-		return sha256.New()
+		return sha256.New(), nil, nil
 	}
-	copied, _ := s.sum.(hash.Cloner).Clone() // SHA-256 can always be cloned.
-	return copied
+	if s.sum != nil {
+		copied, _ := s.sum.(hash.Cloner).Clone() // SHA-256 can always be cloned.
+		return copied, nil, nil
+	}
+	sum := sha256.New()
+	fault, err := checker.Check(s.Spans[len(s.Spans)-1], func(chunk []byte) { sum.Write(chunk) })
+	return sum, fault, err
 }
 
 // addSpan joins a frame to the span before it, so that memory grows with the files and not with the polls.

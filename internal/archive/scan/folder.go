@@ -97,21 +97,8 @@ func (f Folder) SizeOf(name string) (size int64, exists bool, err error) {
 	return size, true, file.Close()
 }
 
-// Listing is all that a folder holds, at any depth.
-type Listing struct {
-	// Sizes is by name. It leaves out folders and system files.
-	Sizes map[string]int64
-	// Ignored names the system files.
-	Ignored []string
-}
-
-// ListAll follows no link.
-func (f Folder) ListAll(ctx context.Context) (Listing, error) {
-	s := Listing{Sizes: map[string]int64{}, Ignored: []string{}}
-	return s, f.listInto(ctx, "", &s)
-}
-
-func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
+// walk visits each file below a folder, and passes the system files to ignore. It follows no link.
+func (f Folder) walk(ctx context.Context, dir string, ignore func(name string), visit func(name string, size int64)) error {
 	found, err := f.FS.ReadDir(f.Path(dir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && dir != archive.LostAndFound {
 		return Unreadable(err)
@@ -120,16 +107,16 @@ func (f Folder) listInto(ctx context.Context, dir string, s *Listing) error {
 		name := path.Join(dir, item.Name())
 		switch {
 		case archive.IsSystemFile(item.Name()):
-			s.Ignored = append(s.Ignored, name)
+			ignore(name)
 		case item.IsDir():
-			if err := f.listInto(ctx, name, s); err != nil {
+			if err := f.walk(ctx, name, ignore, visit); err != nil {
 				return err
 			}
 		case !item.Type().IsRegular():
-			s.Sizes[name] = irregular
+			visit(name, irregular)
 		default:
 			if info, err := item.Info(); err == nil {
-				s.Sizes[name] = info.Size()
+				visit(name, info.Size())
 			} else if !errors.Is(err, fs.ErrNotExist) {
 				return Unreadable(err)
 			}

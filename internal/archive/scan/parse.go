@@ -2,6 +2,7 @@ package scan
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"errors"
 	"io"
 	"slices"
@@ -46,13 +47,39 @@ type parsedLine struct {
 	crlf  bool
 	entry *archive.Entry
 	err   error
+	// isSigned reports whether key has signed the entry. It is nil unless checkSignaturesAhead has set both.
+	key      ed25519.PublicKey
+	isSigned func() bool
+}
+
+// checkSignaturesAhead starts to check the lines against the key, which most of them will have.
+// Signatures take three quarters of a verification, and need no other line. Call the result before the lines are reused.
+func checkSignaturesAhead(lines []parsedLine, key ed25519.PublicKey) (wait func()) {
+	for i := range lines {
+		if e := lines[i].entry; e != nil {
+			lines[i].key, lines[i].isSigned = key, sync.OnceValue(func() bool { return e.SignedBy(key) })
+		}
+	}
+	return startEach(len(lines), func(i int) {
+		if lines[i].isSigned != nil {
+			lines[i].isSigned()
+		}
+	})
+}
+
+// signedBy uses the check that was made ahead, if that had the right key.
+func (l parsedLine) signedBy(key ed25519.PublicKey) bool {
+	if l.isSigned != nil && l.key.Equal(key) {
+		return l.isSigned()
+	}
+	return l.entry.SignedBy(key)
 }
 
 // lineParser parses blocks of lines. That needs no other line, and takes most of
 // a reader's time, so it shares a large block among several goroutines.
 type lineParser struct {
-	// fastPaths has one for each goroutine. They may be nil.
-	fastPaths [4]archive.FastPath
+	// fastPaths has one for each share. They may be nil.
+	fastPaths [workers]archive.FastPath
 	lines     []parsedLine
 }
 
@@ -75,14 +102,12 @@ func (p *lineParser) parse(block []byte) []parsedLine {
 			break
 		}
 	}
-	var workers sync.WaitGroup
-	for i, share := range slices.Collect(slices.Chunk(p.lines, max(minShare, len(p.lines)/len(p.fastPaths)+1))) {
-		workers.Go(func() {
-			for j := range share {
-				share[j].entry, share[j].err = archive.ParseEntryWith(share[j].text, p.fastPaths[i])
-			}
-		})
-	}
-	workers.Wait()
+	shares := slices.Collect(slices.Chunk(p.lines, max(minShare, len(p.lines)/workers+1)))
+	startEach(len(shares), func(i int) {
+		for j := range shares[i] {
+			line := &shares[i][j]
+			line.entry, line.err = archive.ParseEntryWith(line.text, p.fastPaths[i])
+		}
+	})()
 	return p.lines
 }

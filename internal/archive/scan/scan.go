@@ -1,11 +1,8 @@
 package scan
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"auditshipper/internal/archive"
@@ -45,7 +42,7 @@ type Result struct {
 	// Faults holds those that belong to no day. The manifest's come first.
 	Faults []archive.Fault
 	// Days is in order of day and then tenant.
-	Days []Day
+	Days Days
 	// Owners has the tenant id that each folder's seals name, by the folder's name.
 	Owners map[string]string
 	// Keys has a period for the first key, and one for each change of key.
@@ -109,6 +106,7 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	defer manifest.Close()
 	r := &Result{Folder: f}
 	index := f.NewFileIndex(manifest, o.Part.Has)
+	index.packs = true
 	chain := &index.Chain
 	chain.Trust, chain.LastSignatureOnly = o.Trust, lastSignatureOnly
 	if o.Part != nil {
@@ -129,11 +127,15 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 		return nil, err
 	}
 	// Second, nothing else may be there.
-	foreign, err := index.findUnlisted(ctx, func(ctx context.Context) (map[string]int64, error) {
-		if o.Part != nil {
-			return o.Part.List(ctx, *o.Part)
+	foreign, err := index.findUnlisted(ctx, func(visit func(name string, size int64)) error {
+		if o.Part == nil {
+			return r.walkAllBut(ctx, archive.ManifestName, visit)
 		}
-		return r.listAllBut(ctx, archive.ManifestName)
+		sizes, err := o.Part.List(ctx, *o.Part)
+		for name, size := range sizes {
+			visit(name, size)
+		}
+		return err
 	})
 	if err != nil {
 		return nil, err
@@ -158,12 +160,14 @@ func (f Folder) scanArchive(ctx context.Context, o Options, lastSignatureOnly bo
 	return r, nil
 }
 
-// listAllBut returns the size of each file in the folder but the one that says what the folder is.
-func (r *Result) listAllBut(ctx context.Context, name string) (map[string]int64, error) {
-	listing, err := r.ListAll(ctx)
-	delete(listing.Sizes, name)
-	r.Ignored = listing.Ignored
-	return listing.Sizes, err
+// walkAllBut visits each file in the folder but the one that says what the folder is.
+func (r *Result) walkAllBut(ctx context.Context, but string, visit func(name string, size int64)) error {
+	r.Ignored = []string{}
+	return r.walk(ctx, "", func(name string) { r.Ignored = append(r.Ignored, name) }, func(name string, size int64) {
+		if name != but {
+			visit(name, size)
+		}
+	})
 }
 
 func (r *Result) takeEntry(e *archive.Entry, chain *Chain) {
@@ -196,15 +200,18 @@ func (r *Result) takeDays(index *FileIndex, uncommitted []archive.Frame) {
 	pending := map[archive.TenantDay][]archive.Frame{}
 	for _, f := range uncommitted {
 		if f.Target.Kind == archive.DataFile {
-			pending[f.Target.TenantDay()] = append(pending[f.Target.TenantDay()], f)
+			key := f.Target.TenantDay()
+			pending[key] = append(pending[key], f)
+			index.reopen(key)
+			put(index.open, key, index.unsorted(key)) // The day may have no committed file.
 		}
 	}
-	keys := slices.AppendSeq(slices.Collect(maps.Keys(index.days)), maps.Keys(pending))
-	slices.SortFunc(keys, func(a, b archive.TenantDay) int {
-		return cmp.Or(a.Day.Compare(b.Day), strings.Compare(a.Tenant, b.Tenant))
-	})
-	for _, key := range slices.Compact(keys) {
+	for key := range index.days() {
 		day := Day{TenantDay: key, Seal: index.SealOf(key), uncommitted: pending[key]}
+		if packed := index.packed[key.Day][key.Tenant]; packed != nil && day.Seal != nil {
+			r.Days = append(r.Days, storedDay{packed: packed})
+			continue
+		}
 		for _, state := range index.FilesOf(key) {
 			switch {
 			case state.Kind == archive.DataFile:
@@ -219,7 +226,7 @@ func (r *Result) takeDays(index *FileIndex, uncommitted []archive.Frame) {
 		}
 		// The month indexes and the stamps belong to no tenant.
 		if key.Tenant != "" {
-			r.Days = append(r.Days, day)
+			r.Days = append(r.Days, storedDay{whole: new(day)})
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"iter"
 
 	"auditshipper/internal/archive"
 )
@@ -46,14 +47,14 @@ func (r *Result) takeStamp(list *FileState, index *FileIndex) {
 }
 
 // StampsOf returns, for each of the days, the stamps whose lists have the hash of its seal.
-func (r *Result) StampsOf(ctx context.Context, days []Day) ([][]Stamp, error) {
+func (r *Result) StampsOf(ctx context.Context, days iter.Seq2[int, Day]) (found [][]Stamp, _ error) {
 	bySeal := map[[sha256.Size]byte]int{}
 	for i, day := range days {
+		found = append(found, nil)
 		if day.Seal != nil {
 			bySeal[day.Seals.LastSeal.sum] = i
 		}
 	}
-	found := make([][]Stamp, len(days))
 	for _, stamp := range r.Stamps {
 		content, err := r.LoadStampFile(ctx, stamp.List)
 		if err != nil {

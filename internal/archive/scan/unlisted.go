@@ -15,17 +15,24 @@ const unlisted = "the manifest does not list it"
 // no archive has.
 //
 // A writer may be at work, and it announces all that it does. So findUnlisted
-// calls listSizes between two readings of the manifest, and accepts any size
+// calls walk between two readings of the manifest, and accepts any size
 // that was right at some entry between them.
-func (x *FileIndex) findUnlisted(ctx context.Context, listSizes func(context.Context) (map[string]int64, error)) (foreign []archive.Fault, err error) {
+func (x *FileIndex) findUnlisted(ctx context.Context, walk func(visit func(name string, size int64)) error) (foreign []archive.Fault, err error) {
 	x.allowed = map[string]int64{}
 	defer func() { x.allowed = nil }()
-	for state := range x.All() {
-		x.allowed[state.Name()] = state.Size
-	}
 	underWay := x.Chain.Announced()
 	x.allow(underWay)
-	sizes, err := listSizes(ctx)
+	// sizes has only the files that the first reading does not account for.
+	sizes := map[string]int64{}
+	err = walk(func(name string, size int64) {
+		var listed int64
+		if file, named := archive.ParseName(name); named {
+			listed = x.sizeOf(file)
+		}
+		if listed == 0 || size == irregular || size > listed {
+			sizes[name], x.allowed[name] = size, max(x.allowed[name], listed)
+		}
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -30,7 +30,7 @@ type planned struct {
 
 // add puts prefix before each note.
 func (p *planned) add(plan *reader.Plan, prefix string) {
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		p.days = append(p.days, plannedDay{day, plan})
 	}
 	for _, fault := range plan.Faults {

@@ -12,17 +12,20 @@ import (
 	"auditshipper/internal/archive/scan"
 )
 
-// coverage gathers which days the archive has of each tenant, by the name of its folder.
-type coverage map[string]map[time.Time]*DayReport
+// coverage gathers which days the archive has of each tenant, in order, by the name of its folder.
+type coverage map[string][]DayReport
 
+func (c coverage) find(tenant string, date time.Time) (i int, found bool) {
+	return slices.BinarySearchFunc(c[tenant], date, func(d DayReport, date time.Time) int { return d.Day.Compare(date) })
+}
+
+// dayOf adds a day that is new. The result is valid until the next call.
 func (c coverage) dayOf(tenant string, date time.Time) *DayReport {
-	if c[tenant] == nil {
-		c[tenant] = map[time.Time]*DayReport{}
+	i, found := c.find(tenant, date)
+	if !found {
+		c[tenant] = slices.Insert(c[tenant], i, DayReport{Day: date, Condition: Unsealed})
 	}
-	if c[tenant][date] == nil {
-		c[tenant][date] = &DayReport{Day: date, Condition: Unsealed}
-	}
-	return c[tenant][date]
+	return &c[tenant][i]
 }
 
 func (c coverage) takeDay(day scan.Day, faults []archive.Fault) {
@@ -61,10 +64,8 @@ func describeFilters(s *archive.Seal) string {
 func (c coverage) reports() []TenantReport {
 	reports := []TenantReport{}
 	for _, name := range slices.Sorted(maps.Keys(c)) {
-		report := TenantReport{Name: name, APIs: []string{}, Filters: []string{}}
-		for _, date := range slices.SortedFunc(maps.Keys(c[name]), time.Time.Compare) {
-			day := c[name][date]
-			report.Days = append(report.Days, *day)
+		report := TenantReport{Name: name, APIs: []string{}, Filters: []string{}, Days: c[name]}
+		for _, day := range report.Days {
 			if day.Filters != "" {
 				report.APIs = appendNew(report.APIs, day.api)
 				report.Filters = appendNew(report.Filters, day.Filters)
@@ -100,10 +101,13 @@ func (c coverage) requireSealed(report *Report, found *scan.Result, s archive.Se
 // sealedDays returns, in order, those that are sealed under one of a tenant's names, and faulty under none.
 func (c coverage) sealedDays(names []string) (days []time.Time) {
 	for _, name := range names {
-		for date, day := range c[name] {
-			isFaulty := func(other string) bool { return c[other][date] != nil && c[other][date].Condition == Faulty }
+		for _, day := range c[name] {
+			isFaulty := func(other string) bool {
+				i, found := c.find(other, day.Day)
+				return found && c[other][i].Condition == Faulty
+			}
 			if day.Condition == Sealed && !slices.ContainsFunc(names, isFaulty) {
-				days = append(days, date)
+				days = append(days, day.Day)
 			}
 		}
 	}

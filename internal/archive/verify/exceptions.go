@@ -68,10 +68,10 @@ var sealCounts = []struct {
 
 // Exceptions returns those of the selected tenants and days, by tenant, and last those of the whole archive.
 func Exceptions(found *scan.Result, s archive.Selection) []Exception {
-	days, repairs := map[string][]scan.Day{}, map[string][]archive.Repair{}
-	for _, day := range found.Days {
+	days, repairs := map[string]scan.Days{}, map[string][]archive.Repair{}
+	for i, day := range found.Days.All() {
 		if day.Seal != nil && s.HasFile(day.Seals.File) {
-			days[day.Tenant] = append(days[day.Tenant], day)
+			days[day.Tenant] = append(days[day.Tenant], found.Days[i])
 		}
 	}
 	for _, repair := range found.Repairs {
@@ -85,9 +85,13 @@ func Exceptions(found *scan.Result, s archive.Selection) []Exception {
 	}
 	list := exceptionList{}
 	for _, tenant := range slices.Sorted(maps.Keys(days)) {
-		list.addFilters(tenant, days[tenant])
-		list.addCounts(tenant, days[tenant])
-		list.addIDChanges(tenant, days[tenant])
+		var own []scan.Day
+		for _, day := range days[tenant].All() {
+			own = append(own, day)
+		}
+		list.addFilters(tenant, own)
+		list.addCounts(tenant, own)
+		list.addIDChanges(tenant, own)
 	}
 	for _, tenant := range slices.Sorted(maps.Keys(repairs)) {
 		last := repairs[tenant][len(repairs[tenant])-1]

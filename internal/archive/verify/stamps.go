@@ -38,13 +38,13 @@ type checkedToken struct {
 
 // checkStamps notes the time of each selected day's stamp. It reports the days that have none, and those stamped late.
 func (c coverage) checkStamps(ctx context.Context, report *Report, found *scan.Result, asked archive.Selection, checkToken TokenCheck) error {
-	stamps, err := found.StampsOf(ctx, found.Days)
+	stamps, err := found.StampsOf(ctx, found.Days.All())
 	if err != nil {
 		return err
 	}
 	check := stampCheck{found, checkToken, map[scan.Stamp]checkedToken{}}
 	problems, late := map[string]map[stampProblem][]time.Time{}, map[string][]time.Time{}
-	for i, day := range found.Days {
+	for i, day := range found.Days.All() {
 		if day.Seal == nil || !asked.HasFile(day.Seals.File) {
 			continue
 		}

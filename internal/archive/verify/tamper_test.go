@@ -2,6 +2,7 @@ package verify_test
 
 import (
 	"crypto/ed25519"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -17,6 +18,7 @@ import (
 	"auditshipper/internal/archive/reader"
 	"auditshipper/internal/archive/scan"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/internal/audit"
 )
 
 func TestEachFileTamperedWith(t *testing.T) {
@@ -126,6 +128,48 @@ func TestEveryByteOfTheManifestFlipped(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A long manifest has its signatures checked ahead, against the key at the start of each block of lines.
+func TestEachSignatureOfALongManifestIsChecked(t *testing.T) {
+	r := NewRig(t, OurKey)
+	for n := range 40 {
+		if n == 25 {
+			r.HandOver(OtherKey)
+		}
+		r.Add(On(0, n, 1))
+	}
+	require.Empty(t, r.Faults(Trusting(OurKey)))
+	lines := r.ManifestLines()
+	for i, line := range lines {
+		_, signature, _ := strings.Cut(line, `"sig":`)
+		_, another, _ := strings.Cut(lines[(i+1)%len(lines)], `"sig":`)
+		r.Put(archive.ManifestName, strings.Replace(strings.Join(lines, ""), signature, another, 1))
+		faults := r.Verify(verify.Policy{}).Faults
+		require.NotEmpty(t, faults, "line %d", i+1)
+		require.Regexp(t, fmt.Sprintf("^line %d lacks a true (signature|endorsement)", i+1), faults[0].Detail)
+	}
+}
+
+func TestDamageIsFoundAmongMoreTenantsThanOpenFiles(t *testing.T) {
+	const tenants = 300
+	r := NewRig(t, nil)
+	for poll := range 2 {
+		var events []audit.Event
+		for n := range tenants {
+			events = append(events, OfTenant(fmt.Sprint("t", n), 0, poll*tenants+n, 1)...)
+		}
+		r.Add(events)
+	}
+	require.Empty(t, r.Faults(verify.Policy{}))
+
+	var want []string
+	for _, tenant := range []string{"t0", "t99"} {
+		name := archive.File{Series: archive.Series{Tenant: tenant, Day: Date(0)}, Part: 1}.Name()
+		r.Put(name, Flip(r.Get(name), len(r.Get(name))-1, 1))
+		want = append(want, "changed "+name)
+	}
+	assert.Equal(t, want, r.Faults(verify.Policy{}))
 }
 
 func TestManifestLinesTamperedWith(t *testing.T) {

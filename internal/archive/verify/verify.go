@@ -31,13 +31,9 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func
 	if err != nil {
 		return Report{}, err
 	}
-	report, days, events := newReport(found), coverage{}, 0
+	report, days, checked, events := newReport(found), coverage{}, 0, 0
 	asked := selectionOf(found, policy)
-	for i, day := range found.Days {
-		faults, err := found.ReadDay(ctx, day, nil)
-		if err != nil {
-			return Report{}, err
-		}
+	err = found.CheckDays(ctx, func(day scan.Day, faults []archive.Fault) {
 		report.Faults = append(report.Faults, withLosses(faults, day)...)
 		if asked.HasTenant(day.Tenant) {
 			days.takeDay(day, faults)
@@ -46,7 +42,11 @@ func Run(ctx context.Context, folder scan.Folder, policy Policy, onProgress func
 		for _, file := range day.Data {
 			events += int(file.Events)
 		}
-		onProgress(scanShare+(1-scanShare)*float64(i+1)/float64(len(found.Days)), events)
+		checked++
+		onProgress(scanShare+(1-scanShare)*float64(checked)/float64(len(found.Days)), events)
+	})
+	if err != nil {
+		return Report{}, err
 	}
 	if ctx.Err() != nil {
 		return Report{}, context.Cause(ctx)

@@ -78,7 +78,7 @@ func (a *Archive) indexFor(ctx context.Context, date time.Time) (*dayIndex, erro
 	if len(s.Faults) > 0 {
 		return nil, s.Explain(s.Faults[0])
 	}
-	for _, d := range s.Days {
+	for _, d := range s.Days.All() {
 		s.days[dayKey{d.Tenant, d.Day.Unix()}] = d
 	}
 	*kept = s

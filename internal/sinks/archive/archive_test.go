@@ -31,7 +31,7 @@ func idsIn(t *testing.T, dir string) (ids []string) {
 	plan, err := source.Plan(t.Context(), archive.Selection{})
 	require.NoError(t, err)
 	require.Empty(t, plan.Faults)
-	for _, day := range plan.Days {
+	for _, day := range plan.Days.All() {
 		faults, err := plan.Read(t.Context(), day, func(event audit.Event, _ []byte) error {
 			ids = append(ids, event.ID.String())
 			return nil
