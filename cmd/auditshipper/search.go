@@ -99,7 +99,8 @@ func runSearch(ctx context.Context, dir string, query search.Search, withBOM boo
 		fmt.Fprintln(os.Stderr, "auditshipper: the results may be incomplete, since they hold only what passed its check")
 	case summary.Matched+summary.Filtered == 0 && (query.Output == search.Table || console.IsTerminal(os.Stderr)):
 		fmt.Fprintf(os.Stderr, "no event matches; events read: %s\n", humanize.Comma(int64(summary.Read)))
-		if hint := query.Filter.Hint(); hint != "" {
+		// If no event was read, the filters are not why nothing matched.
+		if hint := query.Filter.Hint(); hint != "" && summary.Read > 0 {
 			fmt.Fprintln(os.Stderr, display.Line(hint))
 		}
 	}

@@ -87,6 +87,10 @@ func TestSearchFiltersAndSorts(t *testing.T) {
 	assert.Empty(t, nothing.Stdout)
 	assert.Equal(t, "no event matches; events read: 5\n"+
 		"--user wants the whole value; for a part of it, use --where 'actionUser=*nobody*'\n", nothing.Stderr)
+
+	emptyRange := harness.Run(t, "search", dir, "--to", "2020-01-01", "--user", "bo").RequireExit(0)
+	assert.Contains(t, emptyRange.Stderr, "no event matches; events read: 0\n")
+	assert.NotContains(t, emptyRange.Stderr, "--user")
 }
 
 func TestSearchRefusesBadInput(t *testing.T) {
