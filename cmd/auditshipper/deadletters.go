@@ -83,7 +83,7 @@ func listDeadLetters(ctx context.Context, s session.Session, sinks []string, asJ
 func newDeadLettersRetry() *cobra.Command {
 	command := &cobra.Command{
 		Use:     "retry",
-		Short:   "Send the dead letters again; those rejected again are kept",
+		Short:   "Send the dead letters again; none is lost if that fails",
 		Example: "  auditshipper dead-letters retry --sink siem",
 		Args:    arguments(),
 	}

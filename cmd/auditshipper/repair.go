@@ -66,7 +66,7 @@ func printRepaired(out io.Writer, done service.Repaired) error {
 		display.Linef(out, "the files as they were are in %s; remove that once you need them no longer", done.BackupDir)
 	}
 	if done.Uploaded > 0 {
-		fmt.Fprintf(out, "repaired: the mirror had lost objects, and %d were uploaded again\n", done.Uploaded)
+		fmt.Fprintf(out, "repaired: the mirror had lost objects; uploaded again: %d\n", done.Uploaded)
 	}
 	printConditions(out, notYetTold(done.Conditions, strings.Join(done.Problems, "\n")))
 	verdict := "OK: the archive verifies"

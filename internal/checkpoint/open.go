@@ -117,7 +117,7 @@ func (s *Store) explainOpen(err error) error {
 	_, isExplained := errors.AsType[explained](err)
 	switch {
 	case errors.Is(err, ErrLocked), errors.Is(err, bolterrors.ErrTimeout):
-		return fmt.Errorf("the state %s is locked: it is %w. Stop that auditshipper or let it finish, or set another state_dir", s.path, ErrLocked)
+		return fmt.Errorf("the state %s is locked: it is %w, such as the daemon. Stop that or let it finish. If it runs another config, give this one a state_dir of its own", s.path, ErrLocked)
 	case isExplained, errors.Is(err, ErrNewer):
 		return err
 	}

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/config"
+	"auditshipper/internal/platform/tempfile"
 	"auditshipper/internal/sinks"
 )
 
@@ -36,7 +38,7 @@ func openIfMade(c *config.Config, log Log, openStore storeOpener) (*Service, err
 	}
 	scratch, err := os.MkdirTemp("", "auditshipper-")
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("there is no state yet, and a temporary one cannot be made: %w; set %s to a folder that this user can write", err, tempfile.Variable)
 	}
 	s, err := open(c, scratch, log, openStore)
 	if err != nil {

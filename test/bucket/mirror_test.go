@@ -209,7 +209,7 @@ func TestRepairUploadsADeletedManifestObjectAgain(t *testing.T) {
 		require.NoError(s, s.store.Delete(s.Context(), s.name, prefix+key, ""))
 		assert.Regexp(s, "warning +sink +vault.*it lacks "+key, h.Run("check").RequireExit(0).Stdout)
 
-		assert.Contains(s, h.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "1 were uploaded again")
+		assert.Contains(s, h.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "uploaded again: 1")
 
 		h.audit("verify", h.url(), "--strict").RequireExit(0)
 		h.requireRestores("restored")

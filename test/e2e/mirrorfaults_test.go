@@ -37,7 +37,7 @@ func (m mirrored) requireRepairUploads() {
 	assert.Regexp(m.t, "warning +sink vault.*it lacks manifest/000000000001.jsonl.*repair --sink vault", m.Run("check").RequireExit(0).Stdout)
 	m.audit("restore", mirrorURL, m.t.TempDir()).RequireExit(1)
 
-	assert.Contains(m.t, m.Run(commandInFix(m.t, c, "repair")...).RequireExit(0).Stdout, "1 were uploaded again")
+	assert.Contains(m.t, m.Run(commandInFix(m.t, c, "repair")...).RequireExit(0).Stdout, "uploaded again: 1")
 
 	requireNoCondition(m.t, m.Rig)
 	m.requireRestoresAll()
@@ -94,7 +94,7 @@ func TestCheckAndRepairDoNotWaitForTheVerification(t *testing.T) {
 	puts := m.s3.Count(http.MethodPut)
 	assert.Regexp(t, "warning +sink vault.*manifest/000000000001.jsonl", m.Run("check").RequireExit(0).Stdout)
 	require.Equal(t, puts, m.s3.Count(http.MethodPut))
-	assert.Contains(t, m.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "1 were uploaded again")
+	assert.Contains(t, m.Run("repair", "--sink", "vault").RequireExit(0).Stdout, "uploaded again: 1")
 	m.requireRestoresAll()
 }
 

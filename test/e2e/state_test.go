@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"bytes"
 	"os"
+	"syscall"
 	"testing"
 	"time"
 
@@ -106,4 +107,15 @@ func TestDamagedStateIsRefused(t *testing.T) {
 
 		assertStateRefused(t, rig, "once", `(?i)damaged`)
 	})
+}
+
+// An upgrade restarts the daemon, and the operator's next command is status.
+func TestStatusAndAStartingDaemonWaitForEachOther(t *testing.T) {
+	rig := usedRig(t)
+	for range 8 {
+		daemon := rig.Start("run")
+		rig.Run("status").RequireExit(0)
+		daemon.AwaitLog("started")
+		daemon.Stop(syscall.SIGTERM).RequireExit(0)
+	}
 }

@@ -67,7 +67,14 @@ func (l Locks) String() string {
 	if l.ContainerPolicy {
 		parts = append(parts, "the container has an immutability policy; Azure does not show here until when it locks the objects")
 	} else if l.Unlocked > 0 {
-		parts = append(parts, fmt.Sprintf("%d objects are not locked, or these credentials may not see their locks", l.Unlocked))
+		parts = append(parts, describeUnlocked(l.Unlocked))
 	}
 	return strings.Join(parts, "; ")
+}
+
+func describeUnlocked(objects int) string {
+	if objects == 1 {
+		return "1 object is not locked, or these credentials may not see its lock"
+	}
+	return fmt.Sprintf("%d objects are not locked, or these credentials may not see their locks", objects)
 }

@@ -18,10 +18,10 @@ func TestALegalHoldCountsAsALock(t *testing.T) {
 		container bucket.DefaultLock
 		want      string
 	}{
-		{[]bucket.Lock{ended, running}, bucket.DefaultLock{}, dated + "1 objects are not locked, or these credentials may not see their locks"},
+		{[]bucket.Lock{ended, running}, bucket.DefaultLock{}, dated + "1 object is not locked, or these credentials may not see its lock"},
 		{[]bucket.Lock{held, running}, bucket.DefaultLock{}, dated + "1 objects are locked by a legal hold, until someone lifts it"},
 		{[]bucket.Lock{ended, {}}, bucket.DefaultLock{LegalHold: true}, "2 objects are locked by a legal hold, until someone lifts it"},
-		{[]bucket.Lock{{}}, bucket.DefaultLock{Exists: true, Days: 7}, "1 objects are not locked, or these credentials may not see their locks"},
+		{[]bucket.Lock{{}}, bucket.DefaultLock{Exists: true, Days: 7}, "1 object is not locked, or these credentials may not see its lock"},
 		{[]bucket.Lock{{}}, bucket.DefaultLock{Exists: true}, "the container has an immutability policy; Azure does not show here until when it locks the objects"},
 	} {
 		var locks Locks

@@ -7,9 +7,11 @@ import (
 	"errors"
 	"io"
 	"os"
+	"time"
 
 	"go.uber.org/zap"
 
+	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/cli/console"
 	"auditshipper/internal/cli/host"
 	"auditshipper/internal/config"
@@ -57,7 +59,34 @@ func With(ctx context.Context, path string, need Access, use func(Session) error
 	case remote != nil:
 		return use(Session{remote, os.Stdout})
 	}
-	return WithService(path, need, func(s *service.Service, results io.Writer) error { return use(Session{s, results}) })
+	err = WithService(path, need, func(s *service.Service, results io.Writer) error { return use(Session{s, results}) })
+	if served, ok := errors.AsType[servedError](err); ok {
+		return use(Session{served.by, os.Stdout})
+	}
+	return err
+}
+
+// servedError says that the state is locked by a process that answers on its socket.
+type servedError struct {
+	error
+	by *control.Client
+}
+
+func (e servedError) Unwrap() error { return e.error }
+
+// openOnceFree waits briefly for a process that holds the state but does not answer. That is a
+// short command such as status, or a daemon that is starting or stopping.
+func openOnceFree(dir string, open func() (*service.Service, error)) (*service.Service, error) {
+	const maxWait, pause = 3 * time.Second, 20 * time.Millisecond
+	for deadline := time.Now().Add(maxWait); ; time.Sleep(pause) {
+		s, err := open()
+		if !errors.Is(err, checkpoint.ErrLocked) || time.Now().After(deadline) {
+			return s, err
+		}
+		if holder, _ := control.Dial(context.Background(), dir); holder != nil {
+			return nil, servedError{err, holder}
+		}
+	}
 }
 
 // Dial returns nil where no process serves the config's state.
@@ -90,7 +119,7 @@ func WithService(path string, need Access, use func(s *service.Service, results 
 	case c.UsesStdout():
 		results = os.Stderr
 	}
-	s, err := open(c, log)
+	s, err := openOnceFree(c.StateDir, func() (*service.Service, error) { return open(c, log) })
 	if err != nil {
 		return err
 	}

@@ -95,7 +95,7 @@ func (s Settings) restoreAdvice() string {
 }
 
 func (m *Manager) heldCondition(held error) condition.Condition {
-	fix := "Events wait until it is put back; to go on with what is there, see " + m.command("accept", "--dry-run")
+	fix := "Events wait until the archive or its key is put back; to go on with what is there, see " + m.command("accept", "--dry-run")
 	if errors.Is(held, writer.ErrForeign) {
 		fix = "Events wait, and nothing is signed. Find out who else can write there; then see " + m.command("accept", "--dry-run")
 	} else if errors.Is(held, writer.ErrWrongKey) {

@@ -193,7 +193,7 @@ Error began: gap, tenant contoso
 Since 2024-10-14 07:41:50 UTC: a range is missing
 Fix: Run backfill
 Error ended: gap, tenant contoso
-It had held since 2024-10-14 07:41:50 UTC.`, r.post(sinks.Message{Events: digestOf(), Began: condition.List{gap}, Ended: condition.List{gap}}))
+It had lasted since 2024-10-14 07:41:50 UTC.`, r.post(sinks.Message{Events: digestOf(), Began: condition.List{gap}, Ended: condition.List{gap}}))
 	})
 }
 

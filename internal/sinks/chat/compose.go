@@ -111,7 +111,7 @@ func (t *text) addConditions(message sinks.Message, limit int) {
 		add(c, "began", "Since "+timeText(c.Since)+": "+c.Message, "Fix: "+c.Fix)
 	}
 	for _, c := range message.Ended {
-		add(c, "ended", "It had held since "+timeText(c.Since)+".")
+		add(c, "ended", "It had lasted since "+timeText(c.Since)+".")
 	}
 	if more := len(message.Began) + len(message.Ended) - len(t.sections); more > 0 {
 		t.notes = append(t.notes, "Not listed for lack of room: "+plural(more, "more error")+". Run auditshipper status to see those that hold.")

@@ -129,8 +129,8 @@ func (r overlaps) warnings() (warnings []string) {
 		if meta.Managed && r.own.DataStream != nil {
 			continue
 		}
-		warnings = append(warnings, fmt.Sprintf("the template %s displaces your template %s for new indices; "+
-			"see that it has what you need of yours and then narrow yours, or give yours our mappings, delete ours and set template: false", r.name, t.Name))
+		warnings = append(warnings, fmt.Sprintf("the template %s displaces your template %s for new indices. "+
+			"Either copy the settings that you need into %[1]s and narrow the index patterns of %[2]s, or copy the mappings into %[2]s, delete %[1]s and set template: false", r.name, t.Name))
 	}
 	return warnings
 }
