@@ -4,7 +4,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -13,20 +12,13 @@ import (
 
 	"auditshipper/internal/aos"
 	"auditshipper/internal/coverage"
+	"auditshipper/test/harness"
 )
 
 var (
-	histories = flag.Uint64("histories", usualHistories(), "how many histories TestHistories tries")
+	histories = flag.Uint64("histories", harness.Repeats[uint64](60, 1000), "how many histories TestHistories tries")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first")
 )
-
-// usualHistories allows for the race detector, which takes ten times as long.
-func usualHistories() uint64 {
-	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		return 100
-	}
-	return 1000
-}
 
 // TestHistories puts tenants through seeded lives under every quirk. A seed fixes
 // all of a history with one worker; with more, timing has a say.

@@ -13,6 +13,7 @@ import (
 	"auditshipper/internal/audit"
 	"auditshipper/internal/checkpoint"
 	"auditshipper/internal/sinks"
+	"auditshipper/test/harness"
 )
 
 func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
@@ -37,7 +38,7 @@ func TestTooLargeBatchIsHalvedDownToTheEventAtFault(t *testing.T) {
 func TestOnlyBadEventsAreRejectedAndTheOthersArriveOnce(t *testing.T) {
 	dice := rand.New(rand.NewPCG(1, 2))
 	isBad := func(event audit.Event) bool { return event.ID[0] < 40 }
-	for round := range 30 {
+	for round := range harness.Repeats(6, 30) {
 		withBacklog(t, 1+dice.IntN(200), func(r *rig) {
 			maxEvents := 1 + dice.IntN(100)
 			cursor := r.runFor(24*time.Hour, writeFunc(func(ctx context.Context, events []audit.Event) error {

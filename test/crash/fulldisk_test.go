@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/aos/simulator"
+	"auditshipper/test/harness"
 	"auditshipper/test/mounts"
 )
 
@@ -89,6 +90,7 @@ func TestOnceOnADiskThatIsFullFromTheStart(t *testing.T) {
 }
 
 func TestOnceOnADiskThatFillsUp(t *testing.T) {
+	harness.Slow(t)
 	onEachDisk(t, func(t *testing.T, d smallDisk) {
 		d.Once()
 		d.burst(2)
@@ -103,6 +105,7 @@ func TestOnceOnADiskThatFillsUp(t *testing.T) {
 }
 
 func TestDaemonOutlastsAFullDisk(t *testing.T) {
+	harness.Slow(t)
 	onEachDisk(t, func(t *testing.T, d smallDisk) {
 		d.Once()
 		d.API.SetBehaviour(simulator.Behaviour{PageSize: 1000})

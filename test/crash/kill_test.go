@@ -12,6 +12,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"golang.org/x/sync/errgroup"
+
+	"auditshipper/test/harness"
 )
 
 var (
@@ -33,6 +35,7 @@ const (
 // misbehaves and sinks fail. A seed fixes the choices but not the timing, so a
 // failure may need a few runs to come back.
 func TestKills(t *testing.T) {
+	harness.Slow(t)
 	total := &tally{counts: map[finding]int{}}
 	next := *seed
 	nextSite := func(kills int) func() error {

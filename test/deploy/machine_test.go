@@ -47,7 +47,7 @@ func packageBuild(version, outputs string) func() error {
 // packageFile builds a version's packages if need be, and returns the one with that extension.
 func packageFile(t *testing.T, version, format string) string {
 	t.Helper()
-	slow(t)
+	harness.Slow(t)
 	harness.Program(t) // The packages depend on its sources too.
 	dependOn(t, "deploy", "docs", "config.example.yaml")
 	require.NoError(t, packageBuilds[version]())

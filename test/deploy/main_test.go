@@ -33,13 +33,6 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-func slow(t *testing.T) {
-	t.Helper()
-	if !harness.ServersRequired() {
-		t.Skip("this test is slow; AUDITSHIPPER_REQUIRE_SERVERS=1 runs it")
-	}
-}
-
 func need(t *testing.T, tools ...string) {
 	t.Helper()
 	for _, tool := range tools {

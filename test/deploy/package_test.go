@@ -92,7 +92,7 @@ func TestBuildingRefusesWhatItCannotMake(t *testing.T) {
 
 func TestAFreshCloneInstallsAndRunsTheDemo(t *testing.T) {
 	t.Parallel()
-	slow(t)
+	harness.Slow(t)
 	harness.Program(t) // So that changed sources run this again.
 	source, err := filepath.Abs(checkout)
 	require.NoError(t, err)

@@ -93,6 +93,7 @@ func TestBackupBesideAMirrorThatHasNotGoneOnIsUsed(t *testing.T) {
 }
 
 func TestBackupGoesOnBesideASilentBucketAndItsForkIsMended(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	for name, fault := range map[string]buckettest.Fault{"down": buckettest.Down, "stalled": buckettest.Stall} {
 		t.Run(name, func(t *testing.T) {

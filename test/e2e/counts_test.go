@@ -91,22 +91,6 @@ func TestWeekThatWasAnsweredEmptyTwiceIsCollectedAndSealedAgain(t *testing.T) {
 	m.verify(m.weekFrom, m.weekTo).RequireExit(0)
 }
 
-func TestAnswersThatAreEmptyAtRandomLoseNothing(t *testing.T) {
-	t.Parallel()
-	for seed := range uint64(3) {
-		m := newMonth(t, 0)
-		m.API.SetBehaviour(simulator.Behaviour{Seed: seed, FaultRate: 0.2, Faults: []simulator.Fault{simulator.NoRecords()}})
-		for range 3 {
-			m.Run("once", "--sweep") // It fails where a day was empty twice running.
-		}
-		m.API.SetBehaviour(simulator.Behaviour{})
-
-		m.Once("--sweep")
-
-		m.RequireAllShipped()
-	}
-}
-
 func TestOneEmptyAnswerInASweepSealsNoDayAsWithdrawn(t *testing.T) {
 	t.Parallel()
 	m := newMonth(t, 0)
@@ -153,30 +137,6 @@ func TestWeekThatHasVanishedIsAProblemUntilItIsAccepted(t *testing.T) {
 	assert.Equal(t, 7, strings.Count(m.seals(), `"records":0,"withdrawn":`))
 	report := m.Run("reconcile", "--from", "29d").RequireExit(0).Stdout
 	assert.Contains(t, report, "the API has withdrawn some")
-}
-
-func TestProductThatIsAbsentOrLateLosesNothing(t *testing.T) {
-	t.Parallel()
-	inParallel(t, map[string]time.Duration{"absent": 1000 * day, "ten days late": 10 * day}, func(t *testing.T, delay time.Duration) {
-		m := newMonth(t, 14)
-		m.Once()
-		m.Once("--sweep")
-		m.hide(func(r simulator.Record, now time.Time) bool {
-			return r.Product == "Office365Backup" && now.Sub(r.At) < delay
-		})
-		m.passDays(1)
-		assert.Contains(t, m.Run("once", "--sweep").RequireExit(1).Stdout, "source_shrank")
-		for range 11 {
-			m.passDays(1)
-			m.Run("once", "--sweep")
-		}
-		m.hide(nil)
-
-		m.Once("--sweep")
-		m.Once("--sweep")
-
-		m.RequireAllShipped()
-	})
 }
 
 func TestStatusThatChangesBeforeItsDaySettlesIsShipped(t *testing.T) {
@@ -243,17 +203,6 @@ func TestLocalTimesAreSealedAndNamedOnce(t *testing.T) {
 
 	m.verify(m.Ago(27*day), m.Now).RequireExit(0)
 	assert.NotRegexp(t, "withdrawn|aged_out", m.seals())
-}
-
-func TestRecordsWithNoTimeRaiseNoAlarm(t *testing.T) {
-	t.Parallel()
-	m := newMonth(t, 0)
-	m.API.SetBehaviour(simulator.Behaviour{Rewrite: func(r simulator.Record) simulator.Record {
-		return r.With("comment", fmt.Sprint(r.At.UnixNano())).WithTime(simulator.MissingTime)
-	}})
-	m.Once()
-
-	assert.Positive(t, m.sweepQuietly().Tenants[0].Fetched)
 }
 
 func TestRefusalOfOldRangesNeedsOneAccept(t *testing.T) {

@@ -194,6 +194,7 @@ func scriptInSpecification(t *testing.T, name string) []byte {
 }
 
 func TestScriptInTheSpecificationChecksASealedDay(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	text := scriptInSpecification(t, "check-day")
 	s := newSealedRig(t)

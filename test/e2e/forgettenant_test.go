@@ -352,6 +352,7 @@ func TestForgetTenantDropsUndeliveredEventsOnlyWhenTold(t *testing.T) {
 }
 
 func TestForgetTenantIsFinishedByASecondRunAfterAKill(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	p := newDeparture(t)
 	p.AddSink("{name: stuck, type: file, path: blocked/out.jsonl}")

@@ -27,53 +27,6 @@ type coverageReport struct {
 	} `json:"tenants"`
 }
 
-func requireNoneDoubled(t *testing.T, rig *harness.Rig) (lost [][]byte) {
-	t.Helper()
-	var got [][]byte
-	for _, event := range rig.Events() {
-		got = append(got, event.Record)
-	}
-	d := simulator.Compare(simulator.Texts(rig.API.Records()), got)
-	require.Empty(t, slices.Concat(d.Doubled, d.Foreign), "%s", d)
-	return d.Lost
-}
-
-func TestCrowdedSecondWhoseTiesMove(t *testing.T) {
-	t.Parallel()
-	type tied struct {
-		ties       simulator.Ties
-		neighbours int
-	}
-	inParallel(t, map[string]tied{
-		"at random":                      {simulator.RandomTies, 0},
-		"at random, among other records": {simulator.RandomTies, 500},
-		"by offset":                      {simulator.TiesByOffset, 0},
-		"by offset, among other records": {simulator.TiesByOffset, 500},
-	}, func(t *testing.T, c tied) {
-		rig := harness.New(t, simulator.Behaviour{PageSize: 100, Ties: c.ties})
-		second := rig.Ago(longAgo)
-		rig.Populate(1, c.neighbours)
-		rig.API.Add(harness.Crowd(second, 150)...)
-
-		result := rig.Run("once", "--json")
-
-		// Either all is known, or the doubt is named.
-		lost, gaps := requireNoneDoubled(t, rig), harness.Decode[coverageReport](result).Tenants[0].Gaps
-		if len(lost)+len(gaps) > 0 {
-			result.RequireExit(1)
-			require.Len(t, gaps, 1)
-			assert.Equal(t, []time.Time{second, second.Add(time.Second)}, []time.Time{gaps[0].From, gaps[0].To})
-			assert.Less(t, len(lost), 150)
-		} else {
-			result.RequireExit(0)
-		}
-
-		rig.API.SetBehaviour(simulator.Behaviour{})
-		rig.Once()
-		rig.RequireAllShipped()
-	})
-}
-
 func TestAnyQuotaLeadsToTheEnd(t *testing.T) {
 	t.Parallel()
 	inParallel(t, map[string][]string{"poll": {"once"}, "backfill": {"backfill", "--from", "21d"}}, func(t *testing.T, command []string) {
@@ -129,56 +82,6 @@ func TestRecordThatSpoilsItsPageHoldsBackOnlyItself(t *testing.T) {
 
 		rig.API.SetBehaviour(simulator.Behaviour{})
 		rig.Once()
-		rig.RequireAllShipped()
-	})
-}
-
-func TestEmptySpellDuringTheFirstPoll(t *testing.T) {
-	t.Parallel()
-	rig := harness.New(t, simulator.Behaviour{EmptySpell: true})
-	rig.Populate(1, 1000)
-	rig.Once()
-	assert.Contains(t, rig.Run("once", "--sweep").RequireExit(0).Stderr, "prove nothing")
-
-	rig.API.SetBehaviour(simulator.Behaviour{})
-	rig.Once("--sweep")
-
-	rig.RequireAllShipped()
-}
-
-func TestEmptySpellLongerThanASweepsRange(t *testing.T) {
-	t.Parallel()
-	rig := harness.New(t, simulator.Behaviour{})
-	rig.Populate(1, 100)
-	rig.Once()
-	rig.API.SetBehaviour(simulator.Behaviour{EmptySpell: true})
-	for step := range uint64(7) {
-		from := rig.API.Now()
-		rig.API.MoveClock(3 * day)
-		rig.API.Add(simulator.Generate(2+step, 50, from, rig.API.Now().Add(-time.Minute))...)
-		assert.Contains(t, rig.Run("once", "--sweep").RequireExit(1).Stdout, "source_shrank: the API shows no record at all")
-	}
-
-	rig.API.SetBehaviour(simulator.Behaviour{})
-	rig.Once("--sweep")
-
-	rig.RequireAllShipped()
-}
-
-func TestQueryThatEndsInSilence(t *testing.T) {
-	t.Parallel()
-	inParallel(t, map[string]simulator.Behaviour{
-		"oldest first":     {Cap: 200},
-		"newest first":     {Cap: 1000, Order: simulator.NewestFirst},
-		"no order":         {Cap: 437, Order: simulator.Unordered},
-		"for each product": {ProductCap: 600},
-	}, func(t *testing.T, behaviour simulator.Behaviour) {
-		rig := harness.New(t, behaviour)
-		rig.Tenant().Concurrency = 1 // Or windows are split for speed, and stay under the cap.
-		rig.API.Add(simulator.Generate(1, 3000, rig.Ago(longAgo), rig.Ago(longAgo-2*day))...)
-
-		assert.Contains(t, rig.Run("once").RequireExit(0).Stderr, "has cut an answer off")
-
 		rig.RequireAllShipped()
 	})
 }

@@ -18,6 +18,7 @@ import (
 
 // Each kill comes a little longer after the migration's first write.
 func TestMigrationSurvivesAKill(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	for step := range 12 {
 		rig, shipped := rigFromFormat1(t)

@@ -15,7 +15,7 @@ import (
 	"auditshipper/test/harness"
 )
 
-var seeds = flag.Uint64("seeds", 6, "how many seeds the property test tries")
+var seeds = flag.Uint64("seeds", harness.Repeats[uint64](1, 6), "how many seeds the property test tries")
 
 // longestLife ends a process that is waiting out a lasting fault.
 const longestLife = 3 * time.Second

@@ -103,6 +103,7 @@ func TestTheDaemonStampsASweepOfSeveralTenantsWithOneRequest(t *testing.T) {
 }
 
 func TestScriptInTheSpecificationChecksAStamp(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	text := scriptInSpecification(t, "check-stamp")
 	s, authority := newSealedRig(t), tsatest.OpenSSL(t, "sha256")

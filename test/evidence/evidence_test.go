@@ -101,6 +101,7 @@ func exitCode(fails bool) int {
 }
 
 func TestEveryCommandGivesEachVectorItsVerdict(t *testing.T) {
+	harness.Slow(t)
 	paths, err := filepath.Glob("testdata/*.json")
 	require.NoError(t, err)
 	require.Len(t, paths, len(recipes))

@@ -25,6 +25,9 @@ const defaultParallelism = "8"
 
 var moduleRoot, program string
 
+// coverageDir, unless it is empty, is where the program records which of its statements have run.
+var coverageDir = os.Getenv("AUDITSHIPPER_COVERAGE_DIR")
+
 // Main builds the program, runs the tests and returns the exit code for TestMain.
 func Main(m *testing.M) int {
 	dir, err := os.MkdirTemp("", "auditshipper-build-")
@@ -34,6 +37,7 @@ func Main(m *testing.M) int {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 
+	debug.SetGCPercent(400) // The simulator makes much garbage, and keeps little.
 	// m.Run parses the command line afterwards, so -parallel still wins.
 	if err := errors.Join(flag.Set("test.parallel", defaultParallelism), build(dir)); err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -58,7 +62,12 @@ func build(dir string) error {
 	moduleRoot = filepath.Dir(strings.TrimSpace(string(goMod)))
 	program = filepath.Join(dir, "auditshipper")
 
-	command := exec.Command("go", "build", fmt.Sprintf("-race=%t", underRace()), "-o", program, "./cmd/auditshipper") // Our own paths.
+	// Unlike go build, go run keeps the linked program in the build cache, so only the first package's tests link it.
+	args := []string{"run", fmt.Sprintf("-race=%t", underRace())}
+	if coverageDir != "" {
+		args = append(args, "-coverpkg=./cmd/...,./internal/...")
+	}
+	command := exec.Command("go", append(args, "-exec", "cp", "./cmd/auditshipper", program)...) // Our own paths.
 	command.Dir = moduleRoot
 	if output, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("build the program: %w\n%s", err, output)

@@ -28,6 +28,8 @@ func Command(t testing.TB, args ...string) *exec.Cmd {
 		"TMPDIR=" + command.Dir,
 		"TZ=Asia/Kathmandu", // shows any use of local time
 		"GORACE=halt_on_error=1 atexit_sleep_ms=0",
+		"GOGC=200", // Most runs are so short that collecting garbage would take a fifth of their time.
+		"GOCOVERDIR=" + coverageDir,
 	}
 	return command
 }

@@ -26,6 +26,7 @@ func eventWithComment(size int) audit.Event {
 }
 
 func TestContract(t *testing.T) {
+	harness.Slow(t)
 	withEach(t, func(t *testing.T, start func(*testing.T) receiver) {
 		sinktest.Contract(t, func(t *testing.T) sinktest.Subject {
 			r := start(t)
@@ -41,6 +42,7 @@ func TestContract(t *testing.T) {
 }
 
 func TestTheProgramChecksAndShipsEveryRecord(t *testing.T) {
+	harness.Slow(t)
 	withEach(t, func(t *testing.T, start func(*testing.T) receiver) {
 		r, rig := start(t), harness.New(t, simulator.Behaviour{PageSize: 500})
 		records := rig.Populate(1, 3000)
@@ -58,6 +60,7 @@ func TestTheProgramChecksAndShipsEveryRecord(t *testing.T) {
 }
 
 func TestHugeAndMisdatedRecordsAreKept(t *testing.T) {
+	harness.Slow(t)
 	withEach(t, func(t *testing.T, start func(*testing.T) receiver) {
 		r, events := start(t), append(sinktest.Events(0, 3), eventWithComment(3<<20), eventWithComment(25<<20))
 		events[0].Time, events[1].Time = time.Date(1900, 1, 1, 0, 0, 0, 0, time.UTC), time.Now().AddDate(1, 0, 0)

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditshipper/internal/sinks/sentinel/sentineltest"
+	"auditshipper/test/harness"
 	"auditshipper/test/sigma"
 )
 
@@ -36,6 +37,7 @@ func TestSplunksQueriesUseOurFields(t *testing.T) {
 }
 
 func TestBurstsCountDistinctIDs(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	for target, c := range map[string]struct{ pipeline, count string }{
 		"splunk": {"splunk", `dc\(id\) as value_count by _time tenant record\.(?:actionUser|clientIP)\s+\| search value_count >= (\d+)`},
@@ -51,6 +53,7 @@ func TestBurstsCountDistinctIDs(t *testing.T) {
 }
 
 func TestKQLFitsTheTable(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	wrong := []string{"AvePointAudit_CL | where actionName == 'x'", "AvePointAudit_CL | where"}
 	queries := append(queriesInTheManual(t), wrong...)

@@ -19,11 +19,12 @@ import (
 	"time"
 
 	"auditshipper/internal/platform/transport"
+	"auditshipper/test/harness"
 	"auditshipper/test/mounts"
 )
 
 var (
-	lives     = flag.Int("lives", defaultLives, "how many lives to run")
+	lives     = flag.Int("lives", harness.Repeats(4, 40), "how many lives to run")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first life")
 	showLog   = flag.Bool("log", false, "add the program's log to the story of a life that fails")
 )

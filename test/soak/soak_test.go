@@ -42,6 +42,7 @@ var gauges = []gauge{{"go_goroutines", 20}, {"process_open_fds", 10}, {"go_memst
 // TestDaemonLevelsOff compares the second quarter of a run with the last. Only the
 // first and the third have reloads, since each begins much anew and would hide a leak.
 func TestDaemonLevelsOff(t *testing.T) {
+	harness.Slow(t)
 	rig := harness.New(t, simulator.Behaviour{})
 	rig.Config.Schedule, rig.Config.Listen, rig.Config.Log.Level = "@every 1s", "127.0.0.1:0", "info"
 	rig.Tenant().Sweep.Schedule, rig.Tenant().Lookback = "@every 3s", "5s"
@@ -49,6 +50,7 @@ func TestDaemonLevelsOff(t *testing.T) {
 		rig.AddTenant(fmt.Sprint("tenant-", i))
 	}
 	rig.AddSink("{name: vault, type: archive, path: vault}")
+	rig.Env = []string{"GOGC="} // Memory is measured, so the program chooses, as it does for a user.
 	rig.Populate(1, 40)
 	s := &soak{t: t, rig: rig, daemon: rig.StartDaemon()}
 	s.address = regexp.MustCompile(`"listen":"(.+?)"`).FindStringSubmatch(s.daemon.Stderr())[1]

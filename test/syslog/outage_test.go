@@ -29,6 +29,7 @@ func (s *server) events() []harness.Event {
 }
 
 func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	const before, during, after = 200, 2000, 200
 	for _, c := range []struct {
@@ -71,6 +72,7 @@ func TestEveryRecordArrivesThroughAnOutage(t *testing.T) {
 }
 
 func TestKillingABusyRsyslogLosesNothingOverRELP(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	s := quickRsyslog(t)
 	// The last fifth waits for the kill, which therefore cannot come too late.

@@ -47,6 +47,7 @@ func haproxy(t *testing.T, s *server) (port string, process *harness.Process) {
 }
 
 func TestNothingIsLostInAProxyWhoseBackendStartsLate(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	for _, command := range []string{"run", "once"} {
 		t.Run(command, func(t *testing.T) {

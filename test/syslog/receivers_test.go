@@ -16,6 +16,7 @@ import (
 	"auditshipper/internal/sinks"
 	"auditshipper/internal/sinks/sinktest"
 	"auditshipper/internal/sinks/syslog"
+	"auditshipper/test/harness"
 )
 
 var servers = map[string]func(testing.TB, ...string) *server{"rsyslog": rsyslog, "syslog-ng": syslogNG}
@@ -27,6 +28,7 @@ func open(t testing.TB, keys string) sinks.Sink {
 }
 
 func TestEachInputParsesEachMessage(t *testing.T) {
+	harness.Slow(t)
 	t.Parallel()
 	for _, c := range []struct{ server, scheme, more string }{
 		{"rsyslog", "udp", ""}, {"rsyslog", "tcp", ""}, {"rsyslog", "tcp", "framing: newline"},

@@ -1,7 +1,3 @@
-// Ten thousand signatures take minutes under the race detector, and nothing here is concurrent.
-
-//go:build !race
-
 package writer_test
 
 import (
@@ -14,9 +10,11 @@ import (
 	"auditshipper/internal/archive"
 	. "auditshipper/internal/archive/archivetest"
 	"auditshipper/internal/archive/verify"
+	"auditshipper/test/harness"
 )
 
 func TestARequestHasAtMostTenThousandHashes(t *testing.T) {
+	harness.Slow(t)
 	r, authority := NewRig(t, nil), authorityOn(t, 10)
 	var statements []archive.Statement
 	for n := range archive.MaxStampHashes {

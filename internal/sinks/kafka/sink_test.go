@@ -217,9 +217,7 @@ func TestARenewedPasswordIsUsed(t *testing.T) {
 
 // The client's own limits would end each request after 20 s.
 func TestABrokerThatAnswersIn22SecondsIsServed(t *testing.T) {
-	if !harness.ServersRequired() {
-		t.Skip("slow; set AUDITSHIPPER_REQUIRE_SERVERS=1")
-	}
+	harness.Slow(t)
 	c := newCluster(t)
 	c.ControlKey(kmsg.Produce.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
 		c.SleepControl(func() { <-time.After(22 * time.Second) })

@@ -1,5 +1,0 @@
-//go:build linux && !race
-
-package simulation_test
-
-const defaultLives = 40
