@@ -28,27 +28,29 @@ var roles = map[string]string{
 var (
 	products = []realserver.Product{realserver.Elasticsearch, realserver.OpenSearch}
 	shared   = map[realserver.Product]func() (*realserver.Search, error){}
-	started  []*realserver.Search
+	started  = make([]*realserver.Search, len(products))
 )
 
 func TestMain(m *testing.M) {
 	if !harness.ServersRequired() {
 		os.Exit(m.Run()) // Every test skips, so the program need not be built.
 	}
-	for _, product := range products {
+	for i, product := range products {
 		shared[product] = sync.OnceValues(func() (*realserver.Search, error) {
 			server, err := realserver.StartSearch(product, realserver.SearchOptions{
 				Users: roles, TLS: true, Settings: map[string]string{"http.max_content_length": fmt.Sprintf("%db", maxRequestBytes)},
 			})
 			if err == nil {
-				started = append(started, server)
+				started[i] = server
 			}
 			return server, err
 		})
 	}
 	code := harness.Main(m)
 	for _, server := range started {
-		_ = server.Close()
+		if server != nil {
+			_ = server.Close()
+		}
 	}
 	os.Exit(code)
 }
@@ -75,6 +77,9 @@ func on(t *testing.T, product realserver.Product) cluster {
 func onEach(t *testing.T, test func(*testing.T, cluster)) {
 	requireServers(t)
 	for _, product := range products {
-		t.Run(product.Name, func(t *testing.T) { test(t, on(t, product)) })
+		t.Run(product.Name, func(t *testing.T) {
+			t.Parallel() // A server takes most of a minute to start, and uses one core for that.
+			test(t, on(t, product))
+		})
 	}
 }
