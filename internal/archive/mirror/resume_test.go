@@ -52,14 +52,16 @@ func (r *rig) interruptAt(dir, step string, reports int) {
 }
 
 func TestSessionsThatAreEachTooShortAddUp(t *testing.T) {
+	// The reads that are under way arrive in any order, so a session must outlast them.
+	const requests = aheadObjects + 20
 	r, dir := rigAt(t, buckettest.ServeS3(t, nil, 30, 1000), t.TempDir()), t.TempDir()
-	for day := range 100 {
+	for day := range 2 * requests {
 		r.addPieces(day % 7)
 	}
 	runs := 0
 	for finished := false; !finished; runs++ {
-		require.Less(t, runs, 10)
-		r.expireAfter(50)
+		require.Less(t, runs, 40)
+		r.expireAfter(requests)
 		restored, err := r.restoreInto(dir)
 		finished = err == nil
 		require.Equal(t, finished, restored.OK, "an expired session is no object's fault")
