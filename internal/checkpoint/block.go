@@ -28,7 +28,11 @@ var scratchBuffers = sync.Pool{New: func() any { return new([]byte) }}
 func encodeBlock(events []audit.Event, sinks []string) []byte {
 	buffer := scratchBuffers.Get().(*[]byte)
 	defer scratchBuffers.Put(buffer)
-	plain := (*buffer)[:0]
+	size := 0
+	for i := range events {
+		size += int(maxSpoolSize(events[i].Tenant, events[i].Record))
+	}
+	plain := slices.Grow((*buffer)[:0], size+s2.MaxEncodedLen(size))
 	for i := range events {
 		plain = appendEvent(plain, &events[i])
 	}

@@ -2,6 +2,8 @@ package checkpoint
 
 import (
 	"encoding/binary"
+	"slices"
+	"sync"
 	"time"
 
 	"auditshipper/internal/audit"
@@ -60,17 +62,21 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 				return err
 			}
 		}
-		var fresh, again []audit.Event
+		scratch := scratchEvents.Get().(*[]audit.Event)
+		fresh := *scratch
+		defer func() {
+			clear(fresh) // Lets go of the page.
+			*scratch = fresh[:0]
+			scratchEvents.Put(scratch)
+		}()
+		var again []audit.Event
 		var misdated []audit.Record
 		now := time.Now()
 		for i, at := range c.places {
 			record := &records[i]
 			switch {
 			case at.occurrence > shipped[at.key]:
-				if fresh == nil {
-					fresh = make([]audit.Event, 0, len(records)-i)
-				}
-				fresh = append(fresh, intake.event(record, at.occurrence, now))
+				fresh = append(slices.Grow(fresh, len(records)-i), intake.event(record, at.occurrence, now))
 				if intake.ReadBefore.Holds(record.Time) {
 					added.Belated = append(added.Belated, *record)
 				}
@@ -100,6 +106,8 @@ func (s *Store) Add(intake Intake, records []audit.Record) *Added {
 	})
 	return added
 }
+
+var scratchEvents = sync.Pool{New: func() any { return new([]audit.Event) }}
 
 func (i *Intake) event(record *audit.Record, occurrence uint32, now time.Time) audit.Event {
 	event := record.Event(i.TenantName, occurrence, now)

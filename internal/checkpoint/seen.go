@@ -115,7 +115,7 @@ func (ct countTable) raise(c pageCounts) ([]uint32, error) {
 		if err != nil {
 			return nil, err
 		}
-		merged = merged[:0]
+		merged = slices.Grow(merged[:0], len(entries)+(len(c.keys)-i)*entrySize)
 		raised := false
 		for ; i < len(c.keys) && bytes.Compare(c.keys[i][:], upTo) <= 0; i++ {
 			key := c.keys[i][:]
