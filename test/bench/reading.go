@@ -58,7 +58,7 @@ func againstGrep(b *bench) {
 
 	r = runRace(3, func() usage {
 		u := search("--count-by", "actionUser")
-		expect("rows with the user's count", bytes.Count(u.stdout, fmt.Appendf(nil, `{"actionUser":%q,"count":%d}`, user, matches)), 1)
+		expect("rows with the user's count", bytes.Count(u.stdout, fmt.Appendf(nil, `{"actionUser":%q,"count":%d,`, user, matches)), 1)
 		return u
 	}, func() usage {
 		u := pipe(`grep -o '"actionUser":"[^"]*"' | sort | uniq -c`)
