@@ -92,6 +92,7 @@ func (w *world) fixAll() {
 	w.endOutages()
 	if w.mustReload {
 		w.reload()
+		w.run() // The reload may end a hold, and what waited is then still on its way.
 	}
 	w.noteWhatTheMirrorHas()
 	tried := map[string]bool{}
@@ -176,16 +177,17 @@ func (w *world) dryRun() string {
 	return fmt.Sprint(waiting)
 }
 
-// runWithAnEarlierKey reports whether one of them has released the archive.
+// runWithAnEarlierKey reports whether a run with one of them has released the archive for today's keys.
 func (w *world) runWithAnEarlierKey() (released bool) {
 	useKeys := func(key, previous int) {
 		w.stop()
 		w.edit(func(s *settings) { s.key, s.previousKey = key, previous })
 	}
-	defer useKeys(w.settings.key, w.settings.previousKey)
+	today := w.settings
 	for key := w.newestKey; key > 0 && !released; key-- {
 		useKeys(key, 0)
 		w.run()
+		useKeys(today.key, today.previousKey)
 		released = !w.listErrors().Has(condition.SinkHeld)
 	}
 	return released
