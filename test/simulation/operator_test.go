@@ -236,10 +236,7 @@ func (w *world) restore() bool {
 }
 
 func (w *world) openBucket() *bucket.Bucket {
-	environment := map[string]string{"AWS_ACCESS_KEY_ID": buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY": buckettest.Secret, "AWS_ENDPOINT_URL": w.bucket.URL}
-	settings, err := bucket.FromEnvironment("s3://"+buckettest.Name+"/"+w.prefix(), func(name string) string { return environment[name] })
-	require.NoError(w.t, err)
-	return settings.Open()
+	return buckettest.Open(w.t, w.bucket.URL, w.prefix())
 }
 
 // replayCopies replays each archive that was moved away. The operator keeps no other.

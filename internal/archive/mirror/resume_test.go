@@ -18,7 +18,6 @@ import (
 
 	"auditshipper/internal/archive"
 	"auditshipper/internal/archive/scan"
-	"auditshipper/internal/platform/bucket"
 	"auditshipper/internal/platform/bucket/buckettest"
 	"auditshipper/internal/platform/progress"
 	"auditshipper/test/harness"
@@ -41,15 +40,12 @@ func (r *rig) interruptAt(dir, step string, reports int) {
 	// The run has a server of its own, or a read that it cancelled could still arrive during the next run.
 	server := httptest.NewServer(r.s3)
 	defer server.Close()
-	environment := map[string]string{"AWS_ENDPOINT_URL": server.URL, "AWS_ACCESS_KEY_ID": buckettest.AccessKey, "AWS_SECRET_ACCESS_KEY": buckettest.Secret}
-	settings, err := bucket.FromEnvironment("s3://"+buckettest.Name, func(name string) string { return environment[name] })
-	require.NoError(r, err)
-	source := settings.Open()
+	source := buckettest.Open(r.T, server.URL, "")
 	defer source.Close()
 
 	ctx, interrupt := context.WithCancel(r.Context())
 	defer interrupt()
-	_, err = RestoreAndVerify(ctx, source, dir, scan.Trust{}, Options{Step: func(activity string) progress.Func {
+	_, err := RestoreAndVerify(ctx, source, dir, scan.Trust{}, Options{Step: func(activity string) progress.Func {
 		return func(progress.Update) {
 			if activity == step {
 				reports--
